@@ -1,10 +1,10 @@
 """The wire, the spool, the node server and the recording loop."""
 
-from .keys import make_keys
-from .node import Node
+from .node.server import Node
 from .parameters import FreshBlock, LiveEstimate
-from .recorder import Recorder, record
-from .remote import RemoteDetector
+from .recording.recorder import Recorder, record
+from .wire.keys import make_keys
+from .wire.remote import RemoteDetector
 
 __all__ = [
     "FreshBlock",

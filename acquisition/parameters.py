@@ -14,7 +14,7 @@ from distimator.drivers import own_idn
 from distimator.estimator import Estimate
 from distimator.storage import RunFile
 
-from .recorder import Recorder
+from .recording.recorder import Recorder
 
 _WEIGHTS = {
     "fidelity": "Fidelity",

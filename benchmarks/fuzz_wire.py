@@ -9,7 +9,7 @@ import atheris
 import qcodes  # noqa: F401  (loaded first, so that only our own code is instrumented)
 
 with atheris.instrument_imports(include=["distimator"]):
-    from distimator.acquisition import wire
+    from distimator.acquisition.wire import messages as wire
     from distimator.drivers import Outcomes
 
 SEPARATOR = b"\xfe|"

@@ -91,7 +91,7 @@ def _parser(chosen: str) -> argparse.ArgumentParser:
         # No abbreviations: a new option would break a script that relied on one.
         command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         if name == chosen:
-            module = importlib.import_module(f".{name}", __package__)
+            module = importlib.import_module(f".commands.{name}", __package__)
             module.add_arguments(command)
             command.set_defaults(execute=module.execute)
     return parser

@@ -1,6 +1,5 @@
 """From coincidence counts to a state with bounds. No clock, file, socket or QCoDeS."""
 
-from .checks import check_balance as check_balance, check_losses as check_losses
 from .counts import Counts, relative_to as relative_to
 from .direct import DirectCheck, compare_direct
 from .inference import estimate
@@ -10,14 +9,15 @@ from .leftovers import (
     Leftover as Leftover,
     Losses,
 )
-from .model import checked_weights as checked_weights, expected_cells
-from .noise import Noise, readout_interval
-from .online import OnlineEstimator
+from .model.apparatus import checked_weights as checked_weights, expected_cells
+from .model.noise import Noise, readout_interval
+from .model.rounds import Round, predict_rounds
 from .planning import Plan, plan
 from .result import Alarm, Distilled, Estimate
-from .rounds import Round, predict_rounds
 from .stopping import StopRule as StopRule
-from .tally import Tally
+from .stream.checks import check_balance as check_balance, check_losses as check_losses
+from .stream.online import OnlineEstimator
+from .stream.tally import Tally
 from .triplets import BELL_STATES as BELL_STATES, BITS as BITS, Triplets, bell_index as bell_index
 
 # A name imported as itself is shared with our other packages, but is not public.

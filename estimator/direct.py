@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from scipy import special
 
-from .model import correlations
+from .model.apparatus import correlations
 from .result import Alarm, Estimate
 from .triplets import BELL_STATES, bell_index
 

@@ -5,15 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from .affine import Array
-from .checks import check_counts
+from .bounds.affine import Array
+from .bounds.cover import DISTILLED, SOURCE, SUCCESS, Extremes, extremes
+from .bounds.likelihood import deviance, most_likely
+from .bounds.paper import paper_estimate
 from .counts import Counts, relative_to
-from .cover import DISTILLED, SOURCE, SUCCESS, Extremes, extremes
-from .likelihood import deviance, most_likely
-from .model import Apparatus, Four, four, mean_signs, weights
-from .noise import Noise
-from .paper import paper_estimate
+from .model.apparatus import Apparatus, Four, four, mean_signs, weights
+from .model.noise import Noise
 from .result import Distilled, Estimate
+from .stream.checks import check_counts
 
 METHODS = ("paper", "exact", "anytime")
 

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .bounds.paper import hoeffding_delta
 from .counts import CELLS, MAX_TRIPLETS, Counts
 from .inference import METHODS, check_options, estimate
-from .model import Apparatus, checked_weights, correlations
-from .noise import Noise
-from .paper import hoeffding_delta
+from .model.apparatus import Apparatus, checked_weights, correlations
+from .model.noise import Noise
 
 PLAN_METHODS = (*METHODS, "tomography", "three-protocol")
 _RELATIVE_STEP = 1e-4

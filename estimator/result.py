@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .counts import CELLS, Counts
-from .model import Four
+from .model.apparatus import Four
 from .triplets import BELL_STATES, bell_index
 
 Status = Literal["ok", "no_data", "inconclusive", "model_mismatch"]

@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass
 
-from .checks import check_counts
 from .result import Estimate
+from .stream.checks import check_counts
 
 _LEAST_GROWTH = 0.002  # between looks, so a run is at most about this much longer than it needs
 _HOPELESS_AFTER = 1 << 16  # triplets; by then a Werner source of fidelity 1/2 shows as correlated

@@ -6,13 +6,13 @@ The page and the figures are subpackages, so that their plotting libraries load 
 from .publishing import write_paper_figures, write_report
 from .serving import serve_page
 from .status import Status as Status
-from .summary import (
+from .text.summary import (
     describe,
     describe_direct as describe_direct,
     describe_many as describe_many,
     describe_rounds as describe_rounds,
 )
-from .terminal import TerminalView as TerminalView
+from .text.terminal import TerminalView as TerminalView
 from .words import duration as duration, printable as printable
 
 # A name imported as itself is shared with our other packages, but is not public.

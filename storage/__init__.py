@@ -1,6 +1,7 @@
 """The run file, imported tables, and what can be made of them. No QCoDeS."""
 
-from .analysis import (
+from .analysis.campaign import FileResult, analyze_many, pool
+from .analysis.reanalysis import (
     Options as Options,
     Window,
     analyze,
@@ -8,16 +9,15 @@ from .analysis import (
     is_run_file as is_run_file,
     read_triplets,
 )
-from .campaign import FileResult, analyze_many, pool
-from .checkpoint import NodePosition as NodePosition, Progress as Progress
+from .analysis.run_estimate import Origin as Origin, RunEstimate
+from .analysis.selection import Selection
 from .exporting import export, new_file as new_file, spreadsheet_text as spreadsheet_text
-from .layout import Header as Header, to_json as to_json
-from .recovery import recover
-from .run_estimate import Origin as Origin, RunEstimate
-from .run_file import RunFile, Segment as Segment
-from .selection import Selection
+from .run_file.checkpoint import NodePosition as NodePosition, Progress as Progress
+from .run_file.reader import RunFile, Segment as Segment
+from .run_file.recovery import recover
+from .run_file.schema import Header as Header, to_json as to_json
+from .run_file.writer import RunWriter as RunWriter
 from .tables import table_side as table_side
-from .writer import RunWriter as RunWriter
 
 # A name imported as itself is shared with our other packages, but is not public.
 __all__ = [

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from .analysis import analyze
-from .layout import TRIPLET_COLUMNS, to_json
-from .run_file import RunFile
+from .analysis.reanalysis import analyze
+from .run_file.reader import RunFile
+from .run_file.schema import TRIPLET_COLUMNS, to_json
 
 _TEXT_ROWS = 1 << 16
 _FORMULA_STARTS = ("=", "+", "-", "@")

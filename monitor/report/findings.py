@@ -4,7 +4,7 @@ from distimator.estimator import Estimate, Noise
 
 from .. import words
 from ..markup import Html, joined, tag
-from ..summary import since_change_lines
+from ..text.summary import since_change_lines
 from .evidence import Evidence
 from .markup import bullets, facts, section, table
 

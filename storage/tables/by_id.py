@@ -8,7 +8,7 @@ from typing import IO
 import numpy as np
 from numpy.typing import NDArray
 
-from .layout import Layout
+from .arrangement import Layout
 from .names import BITS
 from .rows import Rows, read_rows
 

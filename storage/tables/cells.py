@@ -7,8 +7,8 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from .arrangement import Layout
 from .header import COMMENT, readings, split
-from .layout import Layout
 from .problems import MAX_COLUMNS, refusal, shown
 from .shapes import Shapes, row_shapes, unclosed_quote
 from .values import Mark, is_number, mark

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 from distimator.estimator import Counts
 
+from .arrangement import Layout
 from .header import SEPARATORS, first_lines, is_comment, split
-from .layout import Layout
 from .names import BITS, CELLS, FLIPS, meaning, rejoin
 from .problems import refusal, shown
 from .rows import MAX_COUNT, read_rows
-from .source import Source
 from .table import Table, outcome_table
+from .text_file import Source
 from .values import is_number, whole
 
 COUNT_NAMES = (*CELLS, *FLIPS, "total")

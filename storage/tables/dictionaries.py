@@ -15,8 +15,8 @@ from .count_rows import COUNT_NAMES, counted_outcomes, named_counts
 from .names import CELLS, letters, meaning
 from .problems import refusal, shown
 from .rows import MAX_COUNT
-from .source import Source
 from .table import Table
+from .text_file import Source
 from .values import outcome, whole
 
 # Before the brace may come comments, and "counts = ", "Counter(" or "[".

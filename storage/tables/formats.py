@@ -6,15 +6,15 @@ from pathlib import Path
 
 from distimator.estimator import SIDES
 
+from .arrangement import Layout, named_layout, stated_layout
 from .count_rows import counts_across, counts_by_outcome, counts_down, lists_counts
 from .dictionaries import dictionary_counts, is_dictionary
 from .header import find_header
-from .layout import Layout, named_layout, stated_layout
 from .names import BITS, CELLS, meaning
 from .node_rows import joined_batches, node_layout
 from .problems import refusal, shown
-from .source import Source, first_bytes, text_source
 from .table import Table
+from .text_file import Source, first_bytes, text_source
 from .triplet_rows import triplet_batches
 from .values import is_number, plain
 from .workbook import listed, sheet_sources

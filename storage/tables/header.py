@@ -9,7 +9,7 @@ from distimator.estimator import SIDES
 
 from .names import BITS, CELLS, letters, meaning, rejoin
 from .problems import MAX_COLUMNS, MAX_LINE_CHARS, MAX_TITLE_CHARS, MAX_TITLE_LINES, refusal, shown
-from .source import Source
+from .text_file import Source
 from .values import Mark, is_number, mark
 
 SEPARATORS = ("\t", ";", ",", "|", ":", " ")

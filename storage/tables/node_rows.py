@@ -7,8 +7,8 @@ import numpy as np
 
 from distimator.estimator import SIDES, Losses, Triplets
 
+from .arrangement import Layout
 from .by_id import Records, sorted_by_id
-from .layout import Layout
 from .problems import refusal
 
 

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from .arrangement import Layout
 from .cells import cell_frames
-from .layout import Layout
 from .names import BITS, CELLS, FLIPS
 from .problems import shown
 from .values import EXACT_FLOAT, Mark, mark, outcome, whole

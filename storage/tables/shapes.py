@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from .layout import Layout
+from .arrangement import Layout
 from .problems import refusal
 
 _UNCLOSED = 'a quote (") opens here and is not closed in its cell'

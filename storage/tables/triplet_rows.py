@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from distimator.estimator import SIDES, Losses, Triplets
 
+from .arrangement import Layout
 from .by_id import sorted_by_id
-from .layout import Layout
 from .names import BITS
 from .rows import read_rows
 

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from .problems import MAX_LINE_CHARS, MAX_WORKBOOK_BYTES, refusal, shown
-from .source import Source
+from .text_file import Source
 from .values import EXACT_FLOAT
 
 _BLOCK_ROWS = 5000

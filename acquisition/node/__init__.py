@@ -1,0 +1,1 @@
+"""A node: it spools one detector's rows, and serves them."""

@@ -1,0 +1,1 @@
+"""The recorder: it reads the channel, and commits to the run file."""

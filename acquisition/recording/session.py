@@ -1,0 +1,166 @@
+"""Begins or resumes a run: checks the nodes, opens the file, and claims the nodes for it."""
+
+import contextlib
+import datetime
+import importlib.metadata
+import json
+import platform
+import time
+import uuid
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import h5py
+import zmq
+from qcodes.station import Station
+
+from distimator.drivers import CoincidenceChannel, Detector
+from distimator.estimator import Tally
+from distimator.storage import Header, NodePosition, Progress, RunFile, RunWriter, to_json
+
+from ..wire import messages
+from ..wire.remote import RemoteDetector
+
+_PACKAGES = ("distimator", "qcodes", "numpy", "scipy", "h5py", "pyzmq")
+
+
+def remotes(channel: CoincidenceChannel) -> dict[str, RemoteDetector]:
+    return {s: d for s, d in channel.detectors.items() if isinstance(d, RemoteDetector)}
+
+
+def begin_run(
+    channel: CoincidenceChannel,
+    path: Path,
+    settings: Mapping[str, Any],
+    *,
+    station: Station | None,
+    from_now: bool,
+) -> RunWriter:
+    if path.exists():  # before waiting for any node
+        raise FileExistsError(f"{path} already exists; choose another name, or use --resume")
+    statuses = _statuses(channel)
+    nodes = {side: _first_position(side, status, from_now) for side, status in statuses.items()}
+    instruments = [*channel.detectors.values(), channel]
+    snapshot = station.snapshot(update=False) if station else {}
+    snapshot["instruments"] = {
+        **snapshot.get("instruments", {}),
+        **{each.name: each.snapshot(update=False) for each in instruments},
+    }
+    header = Header(
+        run_id=uuid.uuid4().hex,
+        created=datetime.datetime.now().astimezone().isoformat(timespec="seconds"),
+        simulated=any(detector.simulated for detector in channel.detectors.values()),
+        settings=_all_settings(channel, settings),
+        station=snapshot,
+        versions={
+            **{name: importlib.metadata.version(name) for name in _PACKAGES},
+            "python": platform.python_version(),
+            "hdf5": h5py.version.hdf5_version,
+            "zeromq": zmq.zmq_version(),
+        },
+    )
+    progress = Progress(unix_s=time.time(), tally=Tally(target=settings["target"]))
+    # The file comes first: a node claimed for a run that has no file could never be resumed.
+    writer = RunWriter.create(path, header, progress, nodes)
+    with contextlib.ExitStack() as undo:
+        undo.callback(path.unlink)
+        undo.callback(writer.close)
+        for side, remote in remotes(channel).items():
+            remote.claim(header.run_id, statuses[side]["spool"], nodes[side].cursor)
+            undo.callback(remote.release)
+        undo.pop_all()
+    channel.begin(cursors={side: node.cursor for side, node in nodes.items()})
+    if from_now:
+        skipped = {side: s["head"] - s["committed"] for side, s in statuses.items()}
+        writer.add_event("skipped", rows=skipped)
+    return writer
+
+
+def resume_run(channel: CoincidenceChannel, path: Path, settings: Mapping[str, Any]) -> RunWriter:
+    run = RunFile(path)
+    if not run.recorded or run.progress.ended == "ids_restarted":
+        why = "its triplet ids restarted" if run.recorded else "distimator did not record it"
+        raise ValueError(f"{path} cannot be resumed, because {why}; begin a new run")
+    _statuses(channel)
+    _refuse_changes(run, _all_settings(channel, settings))
+    writer = RunWriter.reopen(path)
+    saved = writer.checkpoint
+    try:
+        for side, detector in channel.detectors.items():
+            node = saved.nodes.get(side, NodePosition())
+            if isinstance(detector, RemoteDetector):
+                detector.claim(run.header.run_id, node.spool or "", node.cursor)
+            else:
+                detector.continue_from(node.next_id)
+    except BaseException:
+        writer.close()
+        raise
+    channel.begin(
+        cursors={s: n.cursor for s, n in saved.nodes.items() if channel.detectors[s].can_wait},
+        state=dict(saved.pairing),
+        matched=saved.progress.stored,
+        losses=saved.progress.losses,
+    )
+    return writer
+
+
+def _statuses(channel: CoincidenceChannel) -> dict[str, messages.Message]:
+    statuses = {side: remote.status() for side, remote in remotes(channel).items()}
+    if len({status["spool"] for status in statuses.values()}) < len(statuses):
+        raise ValueError("alice and bob are the same node; give each its own address")
+    for side, detector in channel.detectors.items():
+        if (actual := _own_metadata(detector).get("side", side)) != side:
+            raise ValueError(f"the detector given as {side} says that it is {actual!r}")
+    return statuses
+
+
+def _first_position(side: str, status: messages.Message, from_now: bool) -> NodePosition:
+    if status["claimed"]:
+        raise ConnectionRefusedError(
+            f"{side}'s node is serving another run; stop or --resume that run, or restart the "
+            "node with a new --spool"
+        )
+    # A new simulator that runs ahead has no rows from an earlier experiment.
+    fresh = status["simulated"] and not status["committed"]
+    if status["restart_cursor"] > status["committed"] and not (from_now or fresh):
+        raise ConnectionRefusedError(
+            f"{side}'s node holds rows from both sides of a restart of the triplet ids; skip them "
+            "with --from-now, once both sequencers count alike"
+        )
+    return NodePosition(spool=status["spool"], cursor=status["head" if from_now else "committed"])
+
+
+def _own_metadata(detector: Detector) -> Mapping[str, Any]:
+    if not isinstance(detector, RemoteDetector):
+        return detector.metadata
+    metadata = detector.metadata["node"].get("metadata")
+    return metadata if isinstance(metadata, dict) else {}
+
+
+def _all_settings(channel: CoincidenceChannel, settings: Mapping[str, Any]) -> dict[str, Any]:
+    simulation = {
+        side: _own_metadata(detector).get("simulation", {})
+        for side, detector in channel.detectors.items()
+        if detector.simulated
+    }
+    return {**settings, "channel": channel.settings, "simulation": simulation}
+
+
+def _refuse_changes(run: RunFile, settings: Mapping[str, Any]) -> None:
+    now = _flattened(json.loads(to_json(settings)))
+    before = _flattened(run.header.settings)
+    for name in {**before, **now}:
+        if before.get(name) != now.get(name):
+            raise ValueError(
+                f"{run.path} was recorded with other settings: {name} was {before.get(name)}, "
+                f"and is now {now.get(name)}"
+            )
+
+
+def _flattened(settings: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    flat = {}
+    for name, value in settings.items():
+        nested = isinstance(value, Mapping) and value
+        flat.update(_flattened(value, f"{prefix}{name}.") if nested else {prefix + name: value})
+    return {name: value for name, value in flat.items() if value != {} or prefix == "simulation."}

@@ -1,0 +1,1 @@
+"""The protocol between a node and a recorder, and the recorder's end of it."""

@@ -1,0 +1,187 @@
+"""``distimator analyze``"""
+
+import argparse
+import csv
+import glob
+import os
+from collections.abc import Sequence
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ..options.common import (
+    add_direct,
+    add_json,
+    add_reanalysis,
+    add_rounds,
+    reanalysis,
+    whole_number,
+)
+from ..output import WRONG_INPUT, Output
+from ..progress import progress_bar
+
+if TYPE_CHECKING:
+    from distimator.storage import Options, RunEstimate
+
+Source = str | tuple[str, str]
+_BYTES_WORTH_A_PROCESS = 200e6
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("files", nargs="*", metavar="FILE", help="run files or tables")
+    parser.add_argument("--alice", metavar="FILE", help="Alice's table, joined by id with --bob")
+    parser.add_argument("--bob", metavar="FILE", help="Bob's table")
+    add_reanalysis(parser)
+    several = parser.add_mutually_exclusive_group()
+    several.add_argument(
+        "--window", type=whole_number, metavar="N", help="estimate each N triplets"
+    )
+    several.add_argument(
+        "--pool", action="store_true", help="also estimate from all files together"
+    )
+    parser.add_argument("--jobs", type=int, metavar="N", help="processes; by default, by the size")
+    parser.add_argument("--scheduler", metavar="ADDR", help="run on this Dask cluster")
+    parser.add_argument("--csv", metavar="FILE", help="also write the results as a table")
+    add_rounds(parser)
+    add_direct(parser)
+    add_json(parser)
+
+
+def execute(options: argparse.Namespace) -> Output:
+    from distimator.storage import analyze
+
+    options.files = [file for name in options.files for file in _expanded(name)]
+    sources, settings = _sources(options), reanalysis(options)
+    one_result = options.pool or (len(sources) == 1 and options.window is None)
+    extras = (options.rounds, options.distil_to, options.xx, options.yy, options.zz)
+    if not one_result and any(each is not None for each in extras):
+        raise ValueError("rounds and direct counts need one result; give one file, or --pool")
+    if options.window is not None:
+        if len(sources) > 1:
+            raise ValueError("--window takes one file")
+        return _windows(sources[0], settings, options)
+    if len(sources) > 1 or options.scheduler:
+        return _campaign(sources, settings, options)
+    with progress_bar("triplets") as advance:
+        result = analyze(sources[0], on_progress=advance, **settings)
+    _write_csv(options.csv, [(result.origin.files[0], result)])
+    return _in_full(result, options)
+
+
+def _expanded(name: str) -> list[str]:
+    """Windows shells leave wildcards to the program."""
+    return [name] if Path(name).exists() else sorted(glob.glob(name)) or [name]  # noqa: PTH207
+
+
+def _sources(options: argparse.Namespace) -> list[Source]:
+    from distimator.storage import is_run_file, table_side
+
+    if bool(options.alice) != bool(options.bob):
+        raise ValueError("--alice and --bob go together")
+    sources: list[Source] = [*options.files, *[(options.alice, options.bob)] * bool(options.alice)]
+    if not sources:
+        raise ValueError("give a file to analyze")
+    if len(options.files) == len(sources) == 2 and not any(map(is_run_file, options.files)):
+        sides = {table_side(file): file for file in options.files}
+        if set(sides) == {"alice", "bob"}:
+            return [(sides["alice"], sides["bob"])]
+    return sources
+
+
+def _in_full(result: "RunEstimate", options: argparse.Namespace) -> Output:
+    from distimator.estimator import compare_direct, predict_rounds
+    from distimator.monitor import describe, describe_direct, describe_rounds
+
+    data: dict[str, Any] = {}
+    texts = []
+    checks, alarms = compare_direct(result, xx=options.xx, yy=options.yy, zz=options.zz)
+    result = replace(result, warnings=(*result.warnings, *alarms))
+    if checks:
+        data["direct"] = [{**asdict(check), "agrees": check.agrees} for check in checks]
+        texts.append(describe_direct(checks))
+    if result.q and (options.rounds is not None or options.distil_to is not None):
+        q = [max(weight, 0) / sum(max(each, 0) for each in result.q) for weight in result.q]
+        rounds = predict_rounds(
+            q, rounds=options.rounds, fidelity=options.distil_to, noise=result.noise
+        )
+        data["rounds"] = [{**asdict(each), "fidelity": each.fidelity} for each in rounds]
+        texts.append(describe_rounds(rounds))
+    return Output(text="\n\n".join([describe(result), *texts]), data=result.to_dict() | data)
+
+
+def _windows(source: Source, settings: "Options", options: argparse.Namespace) -> Output:
+    from distimator.monitor import describe_many
+    from distimator.storage import analyze_windows
+
+    windows = []
+    with progress_bar("triplets") as advance:
+        for window in analyze_windows(source, options.window, **settings):
+            windows.append(window)
+            advance(window.estimate.triplets)
+    labelled = [(f"ids {each.first_id} to {each.last_id}", each.estimate) for each in windows]
+    _write_csv(options.csv, labelled)
+    rows = [vars(each) | each.estimate.to_dict() for each in windows]
+    for row in rows:
+        del row["estimate"]
+    return Output(text=describe_many(labelled), data={"windows": rows})
+
+
+def _campaign(sources: list[Source], settings: "Options", options: argparse.Namespace) -> Output:
+    from distimator.monitor import describe_many
+    from distimator.storage import analyze_many, pool
+
+    jobs = options.jobs
+    if jobs is None:
+        size = sum(Path(file).stat().st_size for file in options.files if Path(file).is_file())
+        jobs = min(1 + int(size / _BYTES_WORTH_A_PROCESS), os.cpu_count() or 1)
+    with progress_bar("files", len(sources)) as advance:
+        done = analyze_many(
+            sources,
+            jobs=jobs,
+            scheduler=options.scheduler,
+            on_done=lambda _: advance(1),
+            **settings,
+        )
+    good = [(each.file, each.estimate) for each in done if each.estimate]
+    bad = {each.file: each.error for each in done if each.error}
+    whole = Output()
+    if good and (options.pool or len(sources) == 1):
+        whole = _in_full(
+            pool([result for _, result in good]) if options.pool else good[0][1], options
+        )
+    _write_csv(options.csv, good)
+    return Output(
+        text="\n\n".join(filter(None, [describe_many(good), whole.text])),
+        data={
+            **whole.data,
+            "results": [result.to_dict() for _, result in good],
+            "errors": [{"file": file, "message": message} for file, message in bad.items()],
+        },
+        errors=[
+            message if file in message else f"{file}: {message}" for file, message in bad.items()
+        ],
+        code=WRONG_INPUT if bad else 0,
+    )
+
+
+def _write_csv(path: str | None, results: Sequence[tuple[str, "RunEstimate"]]) -> None:
+    from distimator.storage import new_file, spreadsheet_text
+
+    if path is None:
+        return
+    plain = ("status", "method", "delta", "triplets", "epsilon", "bound_valid")
+    states = ("q", "q_low", "q_high")
+    with new_file(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as stream:
+        writer = csv.writer(stream)
+        writer.writerow(
+            ["source", *plain, *(f"{s}_{k}" for s in states for k in range(4)), "warnings"]
+        )
+        for label, result in results:
+            writer.writerow(
+                [
+                    spreadsheet_text(label),
+                    *(getattr(result, name) for name in plain),
+                    *(value for name in states for value in getattr(result, name) or [""] * 4),
+                    " ".join(alarm.code for alarm in result.warnings),
+                ]
+            )

@@ -1,0 +1,54 @@
+"""``distimator check``"""
+
+import argparse
+from dataclasses import asdict
+
+from ..options.common import add_json
+from ..output import FAILURE, Output
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    what = parser.add_mutually_exclusive_group(required=True)
+    what.add_argument("file", nargs="?", metavar="FILE", help="a recording of the pattern")
+    what.add_argument(
+        "--station", metavar="FILE", help="test this station's detector; its rows are used up"
+    )
+    what.add_argument("--node", metavar="ADDR", help="test this node; it keeps its rows")
+    parser.add_argument("--pattern", metavar="FILE", help="the pattern that was played")
+    parser.add_argument("--instrument", metavar="NAME", help="if the station has several detectors")
+    parser.add_argument("--key", metavar="FILE", help="the recorder's secret key")
+    parser.add_argument("--node-key", metavar="FILE", help="the node's public key")
+    parser.add_argument("--duration", type=float, default=5.0, metavar="S", help="to read for (5)")
+    add_json(parser)
+
+
+def execute(options: argparse.Namespace) -> Output:
+    if bool(options.file) != bool(options.pattern):
+        raise ValueError("a recording and --pattern go together")
+    from distimator.acquisition import RemoteDetector
+    from distimator.monitor import printable
+    from distimator.sim_backend import check_detector, check_recording
+
+    from ..options.stations import one_detector
+
+    if options.file:
+        findings = check_recording(options.file, options.pattern)
+    elif options.station:
+        findings = check_detector(
+            one_detector(options.station, options.instrument), duration_s=options.duration
+        )
+    else:
+        node = RemoteDetector(
+            "node",
+            options.node,
+            key=options.key,
+            node_key=options.node_key,
+            connect_timeout_s=options.duration,
+        )
+        findings = check_detector(node, duration_s=options.duration)
+    lines = [printable(f"FAIL {each.code}: {each.message}") for each in findings]
+    return Output(
+        text="\n".join(lines) or "PASS",
+        data={"passed": not findings, "findings": [asdict(each) for each in findings]},
+        code=FAILURE if findings else 0,
+    )

@@ -1,0 +1,160 @@
+"""``distimator run``"""
+
+import argparse
+import contextlib
+import math
+import sys
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ..options.common import add_estimation, add_json, read_noise, whole_number
+from ..options.simulation import add_simulation, refuse_without_simulate
+from ..output import FAILURE, Output
+from ..signals import on_stop_signal
+
+if TYPE_CHECKING:
+    from distimator.acquisition import Recorder
+    from distimator.estimator import Tally
+
+_DEMO_TRIPLETS = 10_000
+_REFRESH_S = 0.5
+_ESTIMATE_EVERY_S = 0.9
+# A few more triplets hardly move the estimate, and making it is most of a slow run's work.
+_FEW_TRIPLETS, _SLOW_ESTIMATE_EVERY_S = 10, 4.9
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    source = parser.add_argument_group("where the triplets come from")
+    choice = source.add_mutually_exclusive_group(required=True)
+    choice.add_argument("--simulate", action="store_true", help="two simulated node processes")
+    choice.add_argument("--station", metavar="FILE", help="a QCoDeS station file")
+    choice.add_argument("--replay", metavar="FILE", help="an earlier run")
+    choice.add_argument("--alice", metavar="ADDR", help="Alice's node, with --bob")
+    source.add_argument("--bob", metavar="ADDR", help="Bob's node")
+    source.add_argument("--key", metavar="FILE", help="the recorder's secret key")
+    source.add_argument("--alice-key", metavar="FILE", help="Alice's public key")
+    source.add_argument("--bob-key", metavar="FILE", help="Bob's public key")
+    source.add_argument("--connect-timeout", type=float, default=10.0, metavar="S")
+    source.add_argument("--from-now", action="store_true", help="skip rows spooled before the run")
+    source.add_argument("--pair-by", choices=("id", "time"))
+    source.add_argument("--window-ps", type=whole_number, metavar="N", help="for pairing by time")
+    source.add_argument("--reorder-window", type=whole_number, metavar="IDS")
+    stop = parser.add_argument_group("when to stop, if not at Ctrl-C")
+    stop.add_argument("--triplets", type=whole_number, metavar="N")
+    stop.add_argument("--duration", type=float, metavar="S")
+    stop.add_argument("--precision", type=float, metavar="EPS", help="on the trace distance")
+    stop.add_argument("--fidelity", type=float, metavar="F", help="once shown to be met or missed")
+    stop.add_argument("--min-free-mb", type=float, default=64, metavar="MB", help="of disk (64)")
+    parser.add_argument("--out", metavar="FILE", help="by default, a new timestamped name")
+    parser.add_argument("--resume", action="store_true", help="carry on in the file given by --out")
+    parser.add_argument("--note", action="append", default=[], metavar="TEXT")
+    parser.add_argument(
+        "--silent-after", type=float, default=10.0, metavar="S", help="for the alarm (10)"
+    )
+    parser.add_argument("--monitor", action="store_true", help="also serve the live page")
+    parser.add_argument(
+        "--port", type=int, default=0, help="of the live page; by default a free one"
+    )
+    add_estimation(parser)
+    add_json(parser)
+    add_simulation(parser)
+
+
+def execute(options: argparse.Namespace) -> Output:
+    stops: list[str] = []
+    with on_stop_signal(stops.append), contextlib.ExitStack() as held:
+        _check(options)
+        from distimator.acquisition import Recorder
+        from distimator.monitor import describe
+
+        from ..options.sources import open_channel
+
+        channel, defaults = open_channel(options, held)
+        recorder = Recorder(
+            channel,
+            options.out,
+            triplets=_DEMO_TRIPLETS if _is_demo(options) else options.triplets,
+            duration_s=options.duration,
+            precision=options.precision,
+            fidelity=options.fidelity,
+            method=options.method,
+            delta=0.01 if options.delta is None else options.delta,
+            noise=read_noise(options.noise) or defaults.get("noise"),
+            target=options.target or defaults.get("target", "phi+"),
+            resume=options.resume,
+            from_now=options.from_now,
+            notes=options.note,
+            silent_after_s=options.silent_after,
+            min_free_mb=options.min_free_mb,
+        )
+        held.enter_context(recorder)
+        with on_stop_signal(recorder.request_stop):
+            if stops:
+                recorder.request_stop(stops[0])
+            if options.monitor:
+                from .monitor import page_beside
+
+                held.enter_context(page_beside(recorder.path, options.port))
+            _watch(recorder)
+            result = recorder.stop()
+    failure = result.origin.failure
+    return Output(
+        text=describe(result),
+        data=result.to_dict(),
+        errors=[failure] if failure else [],
+        code=FAILURE if failure else 0,
+    )
+
+
+def _is_demo(options: argparse.Namespace) -> bool:
+    given = (options.triplets, options.duration, options.precision, options.fidelity, options.rate)
+    return bool(options.simulate) and all(each is None for each in given)
+
+
+def _check(options: argparse.Namespace) -> None:
+    """Refuse what is plainly wrong before the seconds that starting takes."""
+    from distimator.estimator import StopRule
+
+    refuse_without_simulate(options)
+    if bool(options.alice) != bool(options.bob):
+        raise ValueError("--alice and --bob go together")
+    if options.resume and not options.out:
+        raise ValueError("--resume needs --out, the file to carry on in")
+    if options.out and not options.resume and Path(options.out).exists():
+        raise FileExistsError(f"{options.out} already exists; choose another name, or use --resume")
+    StopRule(duration_s=options.duration, precision=options.precision, fidelity=options.fidelity)
+    read_noise(options.noise)
+
+
+def _estimate_interval_s(shown: "Tally", latest: "Tally") -> float:
+    if latest.alarms != shown.alarms or (latest.counts.triplets and not shown.counts.triplets):
+        return 0.0
+    few = latest.counts.triplets - shown.counts.triplets <= _FEW_TRIPLETS
+    return _SLOW_ESTIMATE_EVERY_S if few else _ESTIMATE_EVERY_S
+
+
+def _watch(recorder: "Recorder") -> None:
+    from distimator.monitor import Status, TerminalView, printable
+    from distimator.storage import RunFile
+
+    run = RunFile(recorder.path)
+    stop, estimated, shown = run.stop_rule, -math.inf, recorder.progress.tally
+    notes = [event["text"] for event in run.events if event["kind"] == "note"]
+    # A terminal that has gone away must not end a run of days.
+    with contextlib.suppress(OSError), TerminalView(recorder.path.name, notes) as view:
+        print(f"Recording to {printable(recorder.path)}", file=sys.stderr, flush=True)
+        while not recorder.wait(_REFRESH_S):
+            progress = recorder.progress
+            if time.monotonic() - estimated >= _estimate_interval_s(shown, progress.tally):
+                result, estimated, shown = recorder.estimate(), time.monotonic(), progress.tally
+            view.show(
+                Status(
+                    progress=progress,
+                    result=result,
+                    simulated=run.header.simulated,
+                    stop=stop,
+                    now_unix_s=time.time(),
+                )
+            )
+    recorder.wait()

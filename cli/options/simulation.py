@@ -1,0 +1,92 @@
+"""The simulator's options, for ``run`` and ``node``."""
+
+import argparse
+from typing import Any
+
+from .common import BELL_STATES, listed, read_noise, read_settings, whole_number
+
+DEMO_RATE = 2000.0
+_OWN_OPTIONS = ("q", "density_matrix", "seed", "rate", "source_state", "heralds", "change", "fault")
+
+
+def add_simulation(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("the simulator")
+    state = group.add_mutually_exclusive_group()
+    state.add_argument(
+        "--q", type=listed(float, 4), metavar="W,W,W,W", help="the weights (0.88,0.02,0.05,0.05)"
+    )
+    state.add_argument("--density-matrix", metavar="FILE", help="a 4×4 matrix, as YAML or JSON")
+    group.add_argument("--seed", type=whole_number, metavar="N")
+    group.add_argument("--rate", type=float, metavar="R", help="triplets a second; 0 is flat out")
+    group.add_argument(
+        "--source-state", choices=BELL_STATES, help="what it really makes (the target)"
+    )
+    group.add_argument("--heralds", type=listed(str), metavar="STATES", help="such as psi+,psi-")
+    group.add_argument(
+        "--change",
+        type=_change,
+        action="append",
+        metavar="ID[:END]=W,W,W,W",
+        help="step to other weights at a triplet, or ramp to them by END",
+    )
+    group.add_argument(
+        "--fault",
+        type=_fault,
+        action="append",
+        metavar="SIDE:NAME=VALUE",
+        help="drop, duplicate or reorder with a chance; reset, slip, stall, stuck_z or stuck_x at "
+        "a triplet; stall_s in seconds",
+    )
+    parser.add_argument(
+        "--speed", type=float, default=1.0, help="of --replay: 1 is its own pace, 0 flat out"
+    )
+
+
+def refuse_without_simulate(options: argparse.Namespace) -> None:
+    for name in _OWN_OPTIONS:
+        if not options.simulate and getattr(options, name) is not None:
+            raise ValueError(f"--{name.replace('_', '-')} is for the simulator; add --simulate")
+
+
+def source_settings(options: argparse.Namespace, default_seed: int) -> dict[str, Any]:
+    """Return the checked arguments of the simulated source."""
+    from distimator.sim_backend import DEFAULT_Q, Source
+
+    noise = read_noise(options.noise)
+    made = None if options.density_matrix else options.target
+    settings = {
+        "q": None if options.density_matrix else options.q or list(DEFAULT_Q),
+        "density_matrix": options.density_matrix and read_settings(options.density_matrix),
+        "state": options.source_state or made or "phi+",
+        "heralds": options.heralds,
+        "changes": options.change,
+        "noise": noise and noise.to_dict(),
+        "seed": default_seed if options.seed is None else options.seed,
+    }
+    given: dict[str, Any] = {name: value for name, value in settings.items() if value is not None}
+    Source(**given)
+    return given
+
+
+def fault_settings(options: argparse.Namespace) -> dict[str, dict[str, float]]:
+    faults: dict[str, dict[str, float]] = {}
+    for side, name, value in options.fault or ():
+        faults.setdefault(side, {})[name] = value
+    return faults
+
+
+def _change(text: str) -> dict[str, Any]:
+    when, _, weights = text.partition("=")
+    ids = [whole_number(part) for part in when.split(":", 1)]
+    return {**dict(zip(("start", "end"), ids, strict=False)), "q": listed(float, 4)(weights)}
+
+
+def _fault(text: str) -> tuple[str, str, float]:
+    side, _, rest = text.partition(":")
+    name, _, value = rest.partition("=")
+    try:
+        if side in ("alice", "bob"):
+            return side, name, float(value)
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"expected something like alice:drop=0.01, got {text!r}")

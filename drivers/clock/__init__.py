@@ -1,0 +1,1 @@
+"""How Bob's clock runs against Alice's."""

@@ -1,0 +1,198 @@
+"""Pair rows by their times, for nodes that share no triplet numbers."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from distimator.estimator import SIDES, Leftover
+
+from ..clock.lock import ClockLock
+from ..clock.tracker import ClockTracker
+from ..outcomes import Outcomes
+from .backlog import READ_AHEAD_ROWS, Backlog
+from .coincidences import Coincidences, from_records, join, to_records
+from .time_matching import Indices, OrderedRuns, count_unpaired, next_pairs
+
+_PATIENCE_PAIRS = 24  # so many pairs fail to come, by chance, once in e^24
+_TAIL_ROWS = 1 << 10  # so few rows without pairs, at the very end, are no failure
+_NOWHERE = np.empty(0, np.intp)
+_COUNTERS = ("_patience", "_trusted", "_next_id", "_pairs", "_accidentals", "_last_bob_ps")
+
+
+def check_window(pair_by: str, window_ps: int | None) -> int | None:
+    if pair_by not in ("id", "time"):
+        raise ValueError(f"pair_by must be 'id' or 'time', got {pair_by!r}")
+    if pair_by == "id":
+        if window_ps is not None:
+            raise ValueError(f"window_ps is {window_ps}, but it applies only with pair_by='time'")
+        return None
+    if not isinstance(window_ps, int | float | np.integer) or not 1 <= window_ps <= 10**15:
+        raise ValueError(
+            f"pairing by time needs a window_ps from 1 to 10^15, got {window_ps!r}; "
+            "use about four times the timing jitter"
+        )
+    return int(window_ps)
+
+
+class TimePairing:
+    """Finds Bob's clock, follows it, and pairs rows that lie within ``window_ps`` on it.
+
+    A row with two possible partners gets none. Rows leave the backlog only up to the latest pair,
+    so if pairs stop coming they are still there to search for the clock again. The old clock stays
+    in use meanwhile, since a burst of background looks the same as a clock that has stepped.
+    """
+
+    def __init__(self, window_ps: int) -> None:
+        self.failure: str | None = None
+        self.clock: ClockTracker | None = None
+        self._window_ps = window_ps
+        self._lock = ClockLock(window_ps)
+        self._searching = True
+        self._recent = [Outcomes(), Outcomes()]
+        self._patience = 0  # rows of each node without a pair, after which the clock is lost
+        self._trusted = 0  # Alice's next rows in which the fit has already seen the clock
+        self._next_id = 0
+        self._stale_ids = 0
+        self._pairs = 0
+        self._accidentals = 0.0
+        self._last_bob_ps = 0
+
+    def readings(self) -> dict[str, float]:
+        """Return the values of the channel's parameters; the clock's only while it is known."""
+        readings = {"accidental_share": min(self._accidentals / max(self._pairs, 1), 1.0)}
+        if self.clock:
+            readings["clock_offset"] = self.clock.offset_ps(self._last_bob_ps)
+            readings["clock_drift"] = self.clock.drift * 1e6
+        return readings
+
+    def pair(self, alice: Backlog, bob: Backlog, limit: int, *, force: bool) -> Coincidences:
+        sides = (alice, bob)
+        full = force or (
+            all(side.ended or len(side) >= READ_AHEAD_ROWS for side in sides)
+            and not (alice.ended and bob.ended)
+        )
+        runs = (OrderedRuns(alice.rows.time_ps), OrderedRuns(bob.rows.time_ps))
+        rows, partners = self._follow(sides, runs, limit)
+        if self._searching and not self.failure and not any(run.taken for run in runs):
+            self._find_clock(alice, bob, runs, full)
+            if not self._searching:
+                rows, partners = self._follow(sides, runs, limit)
+        if full and limit and not self._searching and not any(run.taken for run in runs):
+            longest = max(runs, key=lambda run: run.left)
+            longest.taken = longest.left // 2
+        for ended, run, other in ((alice.ended, *runs), (bob.ended, *runs[::-1])):
+            if ended and not run.left and len(rows) < limit:
+                other.taken += other.left
+        return self._take(sides, runs, rows, partners)
+
+    def held(self) -> tuple[int, int]:
+        return 0, 0
+
+    def state(self) -> dict[str, NDArray[Any]]:
+        state = {name[1:]: np.array([getattr(self, name)]) for name in _COUNTERS}
+        for side, recent in zip(SIDES, self._recent, strict=True):  # where a replay is to go on
+            state[f"{side}_recent"] = to_records(recent, Leftover.NO_PARTNER)
+        return state | (self.clock.state() if self.clock else {})
+
+    def restore(self, state: dict[str, NDArray[Any]]) -> None:
+        if "accidentals" not in state:
+            raise ValueError("this run was paired by id, so it cannot go on paired by time")
+        for name in _COUNTERS:
+            setattr(self, name, state[name[1:]][0].item())
+        self.clock = ClockTracker.from_state(state) if "clock_drift" in state else None
+        self._searching = self.clock is None
+        self._recent = [from_records(state[f"{side}_recent"]) for side in SIDES]
+
+    def _find_clock(
+        self, alice: Backlog, bob: Backlog, runs: tuple[OrderedRuns, OrderedRuns], full: bool
+    ) -> None:
+        found = self._lock.attempt(alice, bob, full=full)
+        if found:
+            self.clock, self._trusted = found.clock, found.alice_rows
+            self._patience = round(_PATIENCE_PAIRS * found.rows_for_a_pair)
+            self._last_bob_ps = int(bob.rows.time_ps[0])
+            self._stop_searching()
+        elif not self._lock.failure:
+            for run, early in zip(runs, self._lock.early, strict=True):
+                run.taken = min(early, READ_AHEAD_ROWS) if full else 0
+        elif self.clock and alice.ended and bob.ended and min(len(alice), len(bob)) < _TAIL_ROWS:
+            runs[0].taken, runs[1].taken = len(alice), len(bob)
+        else:
+            self.failure = self._lock.failure
+
+    def _stop_searching(self) -> None:
+        self._searching, self._lock = False, ClockLock(self._window_ps)
+
+    def _follow(
+        self, sides: tuple[Backlog, Backlog], runs: tuple[OrderedRuns, OrderedRuns], limit: int
+    ) -> tuple[Indices, Indices]:
+        """Match an epoch at a time, and return the partners' places in the backlogs."""
+        clock, (alice, bob) = self.clock, runs
+        found = [(_NOWHERE, _NOWHERE)]
+        while clock and limit and alice.left and bob.left:
+            a, b, trusted = alice.run, bob.run, self._trusted - alice.taken
+            wanted = min(limit, clock.epoch - clock.pending)
+            rows, partners = next_pairs(
+                clock, a, b, wanted, self._window_ps, self._patience, trusted
+            )
+            if not len(rows):
+                unpaired = count_unpaired(
+                    (clock.to_bob(a), b - clock.bob_ps),
+                    broken=(len(a) < alice.left, len(b) < bob.left),
+                    ended=(bool(sides[0].ended), bool(sides[1].ended)),
+                    latest_ps=self._last_bob_ps - clock.bob_ps,
+                    window_ps=self._window_ps,
+                    patience=self._patience,
+                    trusted=trusted,
+                )
+                self._searching |= unpaired is None
+                if unpaired is None or not any(unpaired):
+                    break
+                alice.taken += unpaired[0]
+                bob.taken += unpaired[1]
+                continue
+            self._stop_searching()
+            found.append((rows + alice.taken, partners + bob.taken))
+            alice.taken += int(rows[-1]) + 1
+            bob.taken += int(partners[-1]) + 1
+            limit -= len(rows)
+            self._count(rows, partners, int(b[partners[-1]]))
+            new = rows >= trusted
+            if new.any():
+                clock.learn(a[rows[new]], b[partners[new]])
+        return np.concatenate([f[0] for f in found]), np.concatenate([f[1] for f in found])
+
+    def _count(self, rows: Indices, partners: Indices, bob_ps: int) -> None:
+        """Two rows without partners meet by chance at the rate 2 · window · R_A · R_B."""
+        alone = (int(rows[-1]) + 1 - len(rows)) * (int(partners[-1]) + 1 - len(rows))
+        self._accidentals += 2 * self._window_ps * alone / max(bob_ps - self._last_bob_ps, 1)
+        self._pairs += len(rows)
+        self._last_bob_ps = bob_ps
+
+    def _take(
+        self,
+        sides: tuple[Backlog, Backlog],
+        runs: tuple[OrderedRuns, OrderedRuns],
+        rows: Indices,
+        partners: Indices,
+    ) -> Coincidences:
+        alice, bob = (side.take(run.taken) for side, run in zip(sides, runs, strict=True))
+        self._trusted = max(self._trusted - len(alice), 0)
+        ids = alice.id[rows]
+        rising = ids >= self._next_id
+        rising[1:] &= ids[1:] > np.maximum.accumulate(ids)[:-1]
+        self._stale_ids = int(rising[::-1].argmax()) if rising.any() else self._stale_ids + len(ids)
+        if self._stale_ids > _PATIENCE_PAIRS:
+            self.failure = "Alice's ids started again, and triplets go by them; start a new run"
+        rows, partners = rows[rising], partners[rising]
+        if len(rows):
+            self._next_id = int(alice.id[rows[-1]]) + 1
+        leftovers = []
+        for side, (taken, paired) in enumerate(((alice, rows), (bob, partners))):
+            if len(taken):
+                self._recent[side] = taken[-1:]
+            alone = np.ones(len(taken), np.bool_)
+            alone[paired] = False
+            leftovers.append([to_records(taken[alone], Leftover.NO_PARTNER)])
+        return join(alice[rows], bob[partners], leftovers)

@@ -1,0 +1,1 @@
+"""Detectors for sequencers that decide the bits themselves."""

@@ -1,0 +1,159 @@
+"""Detectors for sequencers that decide the bits themselves: one polls, one is pushed to."""
+
+import pkgutil
+import threading
+from collections.abc import Callable, Sequence
+from typing import Unpack
+
+from qcodes.instrument import Instrument, InstrumentBaseKWArgs
+from qcodes.parameters import ParameterBase
+
+from ..detector import Detector
+from ..outcomes import END_OF_DATA, Outcomes
+from ..waiting import poll_until
+from .row_input import REQUIRED_COLUMNS, Rows, as_outcomes, check_columns
+
+_BATCHES_BEFORE_JOINING = 256
+
+
+class PollingDetector(Detector):
+    """Asks a QCoDeS parameter or a function for the rows since it last asked.
+
+    The answer may be a table with a row for each triplet, the same values in one flat array,
+    a dict or structured array of named columns, :class:`Outcomes`, or None if nothing is new.
+    A dict may also hold ``lost``, ``watermark`` and ``ended``.
+
+    Args:
+        source: The parameter or function. In Station YAML, ``instrument.parameter`` or
+            ``module:function``. A parameter is taken out of snapshots, which would swallow rows.
+        columns: The order of a table's columns: id, z, x, and optionally frame and time_ps.
+        interval_s: The pause between questions while a read waits.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        source: Callable[[], Rows] | str,
+        *,
+        columns: Sequence[str] = REQUIRED_COLUMNS,
+        interval_s: float = 0.01,
+        **kwargs: Unpack[InstrumentBaseKWArgs],
+    ) -> None:
+        if not interval_s > 0:
+            raise ValueError(f"interval_s must be above 0, got {interval_s}")
+        self._columns = check_columns(columns)
+        self._source = _find_source(source) if isinstance(source, str) else source
+        if not callable(self._source):
+            raise TypeError(f"source must be a parameter or a function, got {self._source!r}")
+        super().__init__(name, **kwargs)
+        self._interval_s = interval_s
+        self._ended: str | None = None
+        if isinstance(self._source, ParameterBase):
+            self._source.snapshot_exclude = True
+
+    def read(self, *, timeout_s: float) -> Outcomes:
+        if self._ended:
+            return Outcomes(ended=self._ended)
+        outcomes = poll_until(self._ask, timeout_s, self._interval_s)
+        self._ended = outcomes.ended
+        return outcomes
+
+    def _ask(self) -> Outcomes:
+        rows = self._source()
+        try:
+            return as_outcomes(rows, self._columns)
+        except ValueError as error:
+            raise ValueError(f"the source of {self.name} gave bad rows: {error}") from error
+
+
+class PushDetector(Detector):
+    """Takes rows from any thread, as ARTIQ's asynchronous calls to the host deliver them.
+
+    Args:
+        columns: The order of a table's columns: id, z, x, and optionally frame and time_ps.
+        capacity: How many rows may wait for a read. Later ones are counted in ``lost``.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        *,
+        columns: Sequence[str] = REQUIRED_COLUMNS,
+        capacity: int = 4_000_000,
+        **kwargs: Unpack[InstrumentBaseKWArgs],
+    ) -> None:
+        if not isinstance(capacity, int) or capacity < 1:
+            raise ValueError(f"capacity must be a whole number of rows above 0, got {capacity!r}")
+        self._columns = check_columns(columns)
+        self._capacity = capacity
+        self._arrival = threading.Condition()
+        self._joined: list[Outcomes] = []
+        self._recent: list[Outcomes] = []
+        self._waiting = 0
+        self._ended: str | None = None
+        super().__init__(name, **kwargs)
+
+    def push(self, rows: Rows) -> None:
+        """Check and queue rows, in any form that :class:`PollingDetector` takes. Never waits."""
+        batch = as_outcomes(rows, self._columns)
+        with self._arrival:
+            if self._ended:
+                raise RuntimeError(f"this detector has ended ({self._ended}); make a new one")
+            room = self._capacity - self._waiting
+            if len(batch) > room:
+                news = Outcomes(
+                    lost=batch.lost + len(batch) - room,
+                    watermark=batch.watermark,
+                    ended=batch.ended,
+                )
+                batch = Outcomes.concatenate([as_outcomes(batch[:room], self._columns), news])
+            if len(batch) or batch.lost or batch.watermark or batch.ended:
+                self._queue(batch)
+
+    def finish(self) -> None:
+        """Say that no more rows will come. Those that wait are still read."""
+        with self._arrival:
+            self._ended = self._ended or END_OF_DATA
+            self._arrival.notify_all()
+
+    def read(self, *, timeout_s: float) -> Outcomes:
+        with self._arrival:
+            self._arrival.wait_for(lambda: self._joined or self._recent or self._ended, timeout_s)
+            batches = [*self._joined, *self._recent, Outcomes(ended=self._ended)]
+            self._joined, self._recent, self._waiting = [], [], 0
+        return Outcomes.concatenate(batches)
+
+    def close(self) -> None:
+        if hasattr(self, "_arrival"):  # QCoDeS strips the attributes at the first close
+            self.finish()
+        super().close()
+
+    def _queue(self, batch: Outcomes) -> None:
+        self._recent.append(batch)
+        self._waiting += len(batch)
+        self._ended = batch.ended
+        # A batch of one row costs fifty times the row, so small ones are joined as they come.
+        if len(self._recent) >= _BATCHES_BEFORE_JOINING:
+            if self._joined and not any(map(len, self._recent)):
+                self._recent.insert(0, self._joined.pop())
+            self._joined.append(Outcomes.concatenate(self._recent))
+            self._recent = []
+        self._arrival.notify_all()
+
+
+def _find_source(name: str) -> Callable[[], Rows]:
+    try:
+        if ":" in name:
+            found = pkgutil.resolve_name(name)
+        else:
+            instrument, *path = name.split(".")
+            found = Instrument.find_instrument(instrument)
+            for part in path:
+                found = getattr(found, part)
+    except (AttributeError, ImportError, KeyError, ValueError) as error:
+        raise ValueError(
+            f"cannot find the source {name!r} ({error}); write module:function, "
+            "or instrument.parameter and load that instrument first"
+        ) from error
+    source: Callable[[], Rows] = found
+    return source

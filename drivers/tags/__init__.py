@@ -1,0 +1,1 @@
+"""Time tags: taggers, their files, and the rows that tags decode to."""

@@ -1,0 +1,218 @@
+"""Turn a stream of tags into rows, with the same result wherever the stream is cut."""
+
+from collections import Counter
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..outcomes import Outcomes
+from .blocks import Kind, TagBlock, Times
+from .wiring import ChannelMap, Readout
+
+DISORDER_PS = 1_000_000
+"""How far out of order a tagger may deliver its tags."""
+
+REJECTIONS = {
+    "overflowed": "Trials during which the tagger was losing tags.",
+    "overlapped": "Trials so close to another that both could claim a click.",
+    "double_click": "Trials in which two detectors of one readout or herald clicked.",
+    "no_click": "Trials in which no detector of a readout or herald clicked.",
+}
+"""Why a trial gives no row. It is counted under the first reason that applies."""
+
+_EARLIEST, _LATEST = -(2**63), 2**63 - 1
+_Mask = NDArray[np.bool_]
+
+
+class TagStage:
+    """Numbers the triggers, and reads each trial once all its windows have passed.
+
+    Attributes:
+        next_id: The number of the next trigger.
+        first_wanted: Trials below this number give neither a row nor a loss.
+        rejected: How many trials gave no row, for each of ``REJECTIONS``.
+    """
+
+    def __init__(self, channel_map: ChannelMap) -> None:
+        self.next_id = 0
+        self.first_wanted = 0
+        self.rejected: Counter[str] = Counter()
+        self._map = channel_map
+        self._spacing_ps = channel_map.spacing_ps
+        self._opens_ps = min(0, *(readout.delay_ps for readout in channel_map.readouts))
+        self._closes_ps = max(1, *(readout.end_ps for readout in channel_map.readouts))
+        self._complete_ps = _EARLIEST
+        self._decided = 0
+        self._previous_trigger_ps: int | None = None
+        self._triggers: Times = np.empty(0, np.int64)
+        self._ids = np.empty(0, np.uint64)
+        self._clicks = {channel: np.empty(0, np.int64) for channel in channel_map.detectors}
+        self._marks: Times = np.empty(0, np.int64)
+        # Entry k says whether tags were being lost just before mark k; the last entry is for now.
+        self._losing: _Mask = np.zeros(1, np.bool_)
+
+    def feed(self, block: TagBlock) -> Outcomes:
+        """Take the next stretch of the stream, and return the trials that it completes."""
+        if len(block.time_ps):
+            self._store(self._in_order(block))
+        if block.until_ps is not None:
+            self._complete_ps = max(self._complete_ps, block.until_ps)
+        elif len(block.time_ps):
+            self._complete_ps = max(self._complete_ps, int(block.time_ps.max()) - DISORDER_PS)
+        due_ps = self._complete_ps - max(self._closes_ps, self._spacing_ps)
+        return self._decide(_count_before(self._triggers, due_ps + 1))
+
+    def finish(self, *, cut_short: bool = False) -> Outcomes:
+        """Decide the trials that still wait, since the stream has ended.
+
+        Clicks may be missing from a window that was still open. That turns a bright count into a
+        dark one, so with a threshold, or if the stream was ``cut_short``, such a trial is lost.
+        """
+        if cut_short or any(readout.threshold for readout in self._map.readouts):
+            seen = [int(t[-1]) + 1 for t in (self._triggers, *self._clicks.values()) if len(t)]
+            end_ps = min(max([self._complete_ps, *seen]), _LATEST)
+            self._mark(np.array([end_ps]), np.array([Kind.BLIND], np.uint8))
+        return self._decide(len(self._triggers))
+
+    def _in_order(self, block: TagBlock) -> TagBlock:
+        times = block.time_ps
+        reached_ps, next_ps = self._complete_ps, int(times[0])
+        if (times[1:] < times[:-1]).any():
+            latest = np.maximum.accumulate(times)
+            behind = (latest - times).view(np.uint64)
+            worst = int(behind.argmax())
+            next_ps = int(times.min())
+            if behind[worst] > DISORDER_PS:
+                reached_ps, next_ps = int(latest[worst]), int(times[worst])
+            order = np.argsort(times, kind="stable")
+            block = TagBlock(
+                time_ps=times[order],
+                channel=block.channel[order],
+                kind=None if block.kind is None else block.kind[order],
+                missed=None if block.missed is None else block.missed[order],
+            )
+        if next_ps < reached_ps:
+            raise ValueError(
+                f"the tags go back in time, from {reached_ps} to {next_ps} ps; the tagger was "
+                "reset or recordings were joined, so treat each part as a run of its own"
+            )
+        return block
+
+    def _store(self, block: TagBlock) -> None:
+        tags = block.clicks()
+        for channel, earlier in self._clicks.items():
+            self._clicks[channel] = _merge(earlier, tags.time_ps.compress(tags.channel == channel))
+        triggers = tags.time_ps.compress(tags.channel == self._map.trigger)
+        numbers, total = np.arange(len(triggers), dtype=np.uint64), len(triggers)
+        if block.kind is not None and block.missed is not None:
+            # Triggers that the tagger missed keep their numbers, or all later rows would shift.
+            on_trigger = block.channel == self._map.trigger
+            missed = np.cumsum(block.missed * (on_trigger & (block.kind == Kind.MISSED)))
+            numbers += missed[on_trigger & (block.kind == Kind.CLICK)].astype(np.uint64)
+            total += int(missed[-1])
+            mark = block.kind != Kind.CLICK
+            self._mark(block.time_ps[mark], block.kind[mark])
+        self._triggers = _merge(self._triggers, triggers)
+        self._ids = np.concatenate([self._ids, numbers + np.uint64(self.next_id)])
+        self.next_id += total
+
+    def _mark(self, times: Times, kinds: NDArray[np.uint8]) -> None:
+        begins = (kinds == Kind.OVERFLOW_BEGIN) | (kinds == Kind.BLIND)
+        switches = begins | (kinds == Kind.OVERFLOW_END)
+        states = np.append(self._losing[-1], begins[switches])
+        self._marks = np.maximum.accumulate(np.concatenate([self._marks, times]))
+        self._losing = np.concatenate([self._losing, states[np.cumsum(switches)]])
+
+    def _decide(self, count: int) -> Outcomes:
+        decided = int(self._ids[count]) if count < len(self._ids) else self.next_id
+        trials = max(0, decided - max(self._decided, self.first_wanted))
+        skipped = int(np.searchsorted(self._ids[:count], np.uint64(self.first_wanted)))
+        self.rejected["overflowed"] += trials - (count - skipped)
+        columns = self._read_trials(skipped, count) if count > skipped else {}
+        self._decided = decided
+        self._forget(count)
+        lost = trials - len(columns.get("id", ()))
+        return Outcomes(**columns, lost=lost, watermark=decided, ended=None)
+
+    def _read_trials(self, start: int, stop: int) -> dict[str, NDArray[np.generic]]:
+        triggers = self._triggers[start:stop]
+        # Windows are placed relative to the first trigger, so that no sum passes 2^63.
+        origin, since = triggers[0], triggers - triggers[0]
+        values, silent, double = zip(
+            *(self._read(readout, origin, since) for readout in self._map.readouts), strict=True
+        )
+        faults = (
+            self._overflowed(origin, since),
+            self._overlapped(stop)[start:],
+            np.logical_or.reduce(double),
+            np.logical_or.reduce(silent),
+        )
+        good = np.ones(len(triggers), np.bool_)
+        for reason, fault in zip(REJECTIONS, faults, strict=True):
+            self.rejected[reason] += int(np.count_nonzero(good & fault))
+            good &= ~fault
+        z, x, *heralds = values
+        columns = {"id": self._ids[start:stop], "z": z, "x": x, "time_ps": triggers}
+        if heralds:
+            columns["frame"] = heralds[0] + 4 * heralds[1] + 16 * heralds[2]
+        return {name: column.compress(good) for name, column in columns.items()}
+
+    def _read(
+        self, readout: Readout, origin: np.int64, since: Times
+    ) -> tuple[NDArray[np.uint8], _Mask, _Mask]:
+        """Return each trial's value, and whether no detector or several clicked."""
+        value, clicked = np.zeros((2, len(since)), np.uint8)
+        for channel, meaning in readout.values.items():
+            clicks = self._clicks[channel]
+            clicks = clicks[_count_before(clicks, int(origin) + readout.delay_ps) :]
+            clicks = clicks - origin - readout.delay_ps
+            trial = np.searchsorted(since, clicks, "right") - 1
+            inside = clicks - since[trial] < readout.window_ps
+            photons = np.bincount(trial.compress(inside), minlength=len(since))
+            if readout.threshold:
+                value[:] = (photons < readout.threshold) ^ bool(meaning)
+                clicked += 1
+            else:
+                lit = (photons > 0).view(np.uint8)
+                value |= lit * np.uint8(meaning)
+                clicked += lit
+        return value, clicked == 0, clicked > 1
+
+    def _overflowed(self, origin: np.int64, since: Times) -> _Mask:
+        if not len(self._marks):
+            return np.full(len(since), self._losing[0])
+        marks = self._marks - origin
+        first = np.searchsorted(marks, since + self._opens_ps)
+        touched: _Mask = np.searchsorted(marks, since + self._closes_ps) > first
+        return touched | self._losing[first]
+
+    def _overlapped(self, count: int) -> _Mask:
+        close = np.zeros(count + 1, np.bool_)  # entry k: trigger k is too close to the one before
+        gaps = np.diff(self._triggers[: count + 1])
+        close[1 : len(gaps) + 1] = gaps < self._spacing_ps
+        if self._previous_trigger_ps is not None:
+            close[0] = int(self._triggers[0]) - self._previous_trigger_ps < self._spacing_ps
+        return close[:-1] | close[1:]
+
+    def _forget(self, count: int) -> None:
+        if count:
+            self._previous_trigger_ps = int(self._triggers[count - 1])
+        self._triggers, self._ids = self._triggers[count:], self._ids[count:]
+        oldest_ps = min([self._complete_ps, *self._triggers[:1].tolist()]) + self._opens_ps
+        for channel, clicks in self._clicks.items():
+            self._clicks[channel] = clicks[_count_before(clicks, oldest_ps) :]
+        passed = _count_before(self._marks, oldest_ps)
+        self._marks, self._losing = self._marks[passed:], self._losing[passed:]
+
+
+def _count_before(times: Times, limit_ps: int) -> int:
+    if limit_ps > _LATEST:
+        return len(times)
+    return int(np.searchsorted(times, np.int64(max(limit_ps, _EARLIEST))))
+
+
+def _merge(earlier: Times, later: Times) -> Times:
+    merged = np.concatenate([earlier, later])
+    if len(earlier) and len(later) and later[0] < earlier[-1]:
+        merged.sort()
+    return merged

@@ -1,0 +1,110 @@
+"""What all detectors that read time tags share: the channel map, and the counts of losses."""
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from typing import Any, Literal, Unpack
+
+from qcodes.instrument import InstrumentBaseKWArgs
+from qcodes.parameters import Parameter
+
+from ..detector import Detector
+from ..gauges import add_gauge
+from ..outcomes import END_OF_DATA, Outcomes
+from ..waiting import poll_until
+from .blocks import Kind, TagBlock
+from .decoding import REJECTIONS, TagStage
+from .wiring import ChannelMap
+
+PairBy = Literal["id", "time"]
+
+_POLL_INTERVAL_S = 0.002
+_LOST_COUNT = (
+    "the tagger lost an unknown number of triggers, so later ids would not match the other "
+    "node's; lower the tag rate, or set pair_by: time on the detector and the channel"
+)
+
+
+class TagDetector(Detector):
+    """A detector whose rows come from time tags. A subclass implements :meth:`next_tags`.
+
+    A row's id counts the triggers, and its time is the trigger's.
+
+    Args:
+        channel_map: The trigger, the ``z`` and ``x`` readouts and any ``heralds``, as plain data.
+        pair_by: How the recorder pairs the rows. With ``"id"`` the detector ends once it has lost
+            count of the triggers, since every later row would meet the wrong partner.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        *,
+        channel_map: Mapping[str, Any],
+        pair_by: PairBy = "id",
+        **kwargs: Unpack[InstrumentBaseKWArgs],
+    ) -> None:
+        if pair_by not in ("id", "time"):
+            raise ValueError(f"pair_by must be 'id' or 'time', got {pair_by!r}")
+        self._map = ChannelMap.from_dict(channel_map)
+        super().__init__(name, **kwargs)
+        self.metadata.update(channel_map=_plain(channel_map), pair_by=pair_by)
+        self._pair_by = pair_by
+        self._stage = TagStage(self._map)
+        self._ended: str | None = None
+        self.tags: Parameter = add_gauge(self, "tags", "Tags", "Tags read so far.")
+        self.overflows: Parameter = add_gauge(
+            self, "overflows", "Overflows", "Times that the tagger began to lose tags."
+        )
+        self.overflowed: Parameter = self._add_rejection("overflowed")
+        self.overlapped: Parameter = self._add_rejection("overlapped")
+        self.double_click: Parameter = self._add_rejection("double_click")
+        self.no_click: Parameter = self._add_rejection("no_click")
+
+    @abstractmethod
+    def next_tags(self) -> TagBlock | None:
+        """Return the tags since the last call without waiting, or None if the stream has ended."""
+
+    def read(self, *, timeout_s: float) -> Outcomes:
+        return poll_until(self._decode, timeout_s, _POLL_INTERVAL_S)
+
+    def number_from(self, next_id: int) -> None:
+        """Give the first trigger this id instead of 0. Call it before the first read."""
+        self._stage.next_id = self._stage.first_wanted = next_id
+
+    def _decode(self) -> Outcomes:
+        if self._ended:
+            return Outcomes(ended=self._ended)
+        block = self.next_tags()
+        if block is None:
+            self._ended = END_OF_DATA
+            outcomes = self._stage.finish()
+        else:
+            outcomes = self._feed(block)
+        for reason, trials in self._stage.rejected.items():
+            self.parameters[reason].cache.set(trials)
+        if self._ended:
+            return Outcomes.concatenate([outcomes, Outcomes(ended=self._ended)])
+        return outcomes
+
+    def _feed(self, block: TagBlock) -> Outcomes:
+        if self._pair_by == "id" and block.count(Kind.ERROR):
+            self._ended = _LOST_COUNT
+            block = block.through_first(Kind.ERROR)
+        self.tags.cache.set(self.tags.cache.get() + len(block.time_ps))
+        self.overflows.cache.set(self.overflows.cache.get() + block.count(Kind.OVERFLOW_BEGIN))
+        outcomes = self._stage.feed(block)
+        if self._ended:
+            return Outcomes.concatenate([outcomes, self._stage.finish(cut_short=True)])
+        return outcomes
+
+    def _add_rejection(self, reason: str) -> Parameter:
+        return add_gauge(self, reason, reason.replace("_", " ").capitalize(), REJECTIONS[reason])
+
+
+def _plain(settings: Any) -> Any:
+    """Copy into dicts and lists; Station hands over YAML types of its own."""
+    if isinstance(settings, Mapping):
+        return {str(key): _plain(value) for key, value in settings.items()}
+    if isinstance(settings, list | tuple):
+        return [_plain(value) for value in settings]
+    return None if settings is None else int(settings)

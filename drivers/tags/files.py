@@ -1,0 +1,85 @@
+"""Recorded tags: read them, or replay them as a detector."""
+
+from collections.abc import Generator, Iterator, Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any, Unpack
+
+from qcodes.instrument import InstrumentBaseKWArgs
+
+from .blocks import SYNC_CHANNEL, TagBlock, Tags
+from .detector import PairBy, TagDetector
+from .dumps import DumpRecording, looks_like_dump
+from .ptu import PTU_MAGIC, PtuRecording
+
+_CHUNK_SIZE = 1 << 17
+
+
+def read_tags(
+    path: str | PathLike[str], chunk_size: int = _CHUNK_SIZE, *, allow_truncated: bool = False
+) -> Iterator[Tags]:
+    """Yield the clicks of a PicoQuant PTU file (T2 or T3) or a Swabian dump, in bounded memory.
+
+    The format is told from the content. Inputs are channels 1, 2, ... and the sync is 0; a T3
+    file records no syncs, and its times count from sync number 0. Markers are left out.
+
+    Args:
+        chunk_size: How many records to read at a time. The clicks do not depend on it.
+        allow_truncated: Read what there is of a file that was cut short, instead of refusing it.
+    """
+    blocks = _open(Path(path), chunk_size, allow_truncated).blocks(chunk_size)
+    return (tags for tags in map(TagBlock.clicks, blocks) if len(tags) or tags.overflows)
+
+
+class TagFileDetector(TagDetector):
+    """Replays a file that :func:`read_tags` can read, as fast as its rows are taken.
+
+    With the sync of a T3 file as the trigger (channel 0), a row's id is its sync number.
+    See :class:`TagDetector` for ``channel_map`` and ``pair_by``.
+    """
+
+    can_wait = True
+
+    def __init__(
+        self,
+        name: str,
+        path: str | PathLike[str],
+        *,
+        channel_map: Mapping[str, Any],
+        pair_by: PairBy = "id",
+        chunk_size: int = _CHUNK_SIZE,
+        allow_truncated: bool = False,
+        **kwargs: Unpack[InstrumentBaseKWArgs],
+    ) -> None:
+        recording = _open(Path(path).absolute(), chunk_size, allow_truncated)
+        super().__init__(name, channel_map=channel_map, pair_by=pair_by, **kwargs)
+        self.metadata["path"] = str(path)
+        self._blocks = recording.blocks(chunk_size, with_syncs=self._map.trigger == SYNC_CHANNEL)
+
+    def next_tags(self) -> TagBlock | None:
+        return next(self._blocks, None)
+
+    def continue_from(self, next_id: int) -> None:
+        self._stage.first_wanted = next_id
+
+    def close(self) -> None:
+        blocks: Generator[TagBlock, None, None] | None = getattr(self, "_blocks", None)
+        if blocks is not None:
+            blocks.close()
+        super().close()
+
+
+def _open(path: Path, chunk_size: int, allow_truncated: bool) -> PtuRecording | DumpRecording:
+    if not isinstance(chunk_size, int) or chunk_size < 1:
+        raise ValueError(f"chunk_size must be a whole number above 0, got {chunk_size!r}")
+    with path.open("rb") as file:
+        start = file.read(len(PTU_MAGIC))
+    if start == PTU_MAGIC:
+        return PtuRecording(path, allow_truncated=allow_truncated)
+    if looks_like_dump(path):
+        return DumpRecording(path, allow_truncated=allow_truncated)
+    seen = f"it starts with {start!r}" if start else "it is empty"
+    raise ValueError(
+        f"{path} is neither a PicoQuant PTU file nor a Swabian dump ({seen}); "
+        "Swabian's .ttbin is a closed format, so record with Dump instead of FileWriter"
+    )

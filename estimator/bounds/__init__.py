@@ -1,0 +1,1 @@
+"""Confidence regions, and the extremes over them. docs/proofs.md has the proofs."""

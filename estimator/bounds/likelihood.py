@@ -1,0 +1,95 @@
+"""The physical state that makes the counts most likely."""
+
+import math
+
+import numpy as np
+from scipy import optimize, special
+
+from ..counts import Counts
+from ..model.apparatus import Apparatus, correlations, response, weights
+from .affine import Array
+
+# Rows of (a, b, c) whose sum with the limit may not be negative: a, b, c and three weights.
+_NORMALS = np.array([[1, 0, 0], [0, 1, 0], [0, 0, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]], float)
+_LIMITS = np.array([0, 0, 0, 1, 1, 1], float)
+_FAINT = 10  # standard errors of a³
+_INTERIOR = np.full(3, 0.5)
+_GRID = np.indices((9, 9, 9)).reshape(3, -1) / 8
+_GRID = _GRID[:, (_NORMALS @ _GRID + _LIMITS[:, None] >= 0).all(axis=0)]
+
+
+def most_likely(counts: Counts, apparatus: Apparatus) -> Array:
+    """Return the maximum-likelihood (a, b, c) among physical states with none of them negative."""
+    frequencies = np.array(counts.cells) / counts.triplets
+    z, x, p = apparatus.ideal(*correlations(frequencies.tolist()))
+    a = math.cbrt(max(z, 0))
+    plug_in = np.array([a, math.sqrt(max(x, 0)), math.sqrt(max(p, 0) / a) if a else 0.0])
+    if min(z, x, p) > 0 and min(weights(*plug_in)) >= 0:
+        return plug_in
+
+    offset, matrix = response(apparatus)
+
+    def cells(points: Array) -> Array:
+        a, b, c = points
+        expected: Array = offset[:, None] + matrix @ np.array([a**3, b**2, a * c**2])
+        return np.maximum(expected, 1e-18)
+
+    def misfit(points: Array) -> Array:
+        """Half the deviance, written so that it keeps its precision at any size."""
+        seen, excess = frequencies[:, None], cells(points) - frequencies[:, None]
+        terms = excess - special.xlog1py(
+            seen, np.maximum(excess / np.where(seen, seen, 1), -1 + 1e-15)
+        )
+        total: Array = counts.triplets * terms.sum(axis=0)
+        return total
+
+    def gradient(point: Array) -> Array:
+        a, b, c = point
+        jacobian = np.array([[3 * a * a, 0, 0], [0, 2 * b, 0], [c * c, 0, 2 * a * c]])
+        pull = 1 - frequencies / cells(point[:, None])[:, 0]
+        slope: Array = counts.triplets * pull @ matrix @ jacobian
+        return slope
+
+    scale = 1 / math.sqrt(counts.triplets)
+
+    def polished(start: Array) -> Array:
+        # The gradient vanishes where a, b or c is 0, so begin a little inside.
+        origin = start + (_INTERIOR - start) * scale / 4
+        unit = 1 + float(np.abs(gradient(origin)).max()) * scale
+
+        def objective(step: Array) -> tuple[float, Array]:
+            point = origin + scale * step
+            return float(misfit(point[:, None])[0]) / unit, gradient(point) * scale / unit
+
+        fit = optimize.minimize(
+            objective,
+            np.zeros(3),
+            jac=True,
+            method="SLSQP",
+            constraints=optimize.LinearConstraint(_NORMALS, -(_NORMALS @ origin + _LIMITS) / scale),
+            options={"ftol": 1e-9 / unit, "maxiter": 60},
+        )
+        return _physical(origin + scale * fit.x) if np.isfinite(fit.x).all() else start
+
+    starts = np.column_stack([_physical(plug_in), _GRID[:, misfit(_GRID).argmin()]])
+    if misfit(starts).argmin() == 0:
+        starts = starts[:, :1]
+    if z < _FAINT * scale:
+        # Near a = 0 the counts hardly depend on c, so a search stalls. Try c's extremes.
+        faint, b = np.geomspace(scale / 100, 1, 64), np.full(64, min(plug_in[1], 1))
+        for c in (np.maximum(faint + b - 1, 0), 1 - np.abs(faint - b)):
+            ridge = np.array([faint, b, c])
+            starts = np.column_stack([starts, ridge[:, misfit(ridge).argmin()]])
+    found = np.column_stack([starts, *map(polished, starts.T)])
+    return found[:, misfit(found).argmin()]
+
+
+def deviance(counts: Counts, apparatus: Apparatus, point: Array) -> float:
+    """Return twice the log-likelihood by which the state falls short of a perfect fit."""
+    expected = counts.triplets * np.maximum(apparatus.cells(*point.tolist()), 1e-18)
+    return float(2 * special.kl_div(np.array(counts.cells, float), expected).sum())
+
+
+def _physical(point: Array) -> Array:
+    q = np.maximum(weights(*np.clip(point, 0, 1)), 0)
+    return np.clip(correlations(q / q.sum()), 0, 1)

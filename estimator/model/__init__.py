@@ -1,0 +1,1 @@
+"""What a state gives in each circuit, on an imperfect apparatus."""

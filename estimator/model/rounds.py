@@ -1,0 +1,57 @@
+"""What further rounds of double selection would give."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from .apparatus import Apparatus, Four, checked_weights, correlations, four, weights
+from .noise import Noise
+
+_MAX_ROUNDS = 40
+
+
+@dataclass(frozen=True, kw_only=True)
+class Round:
+    """The pairs after one more round. ``pair_yield`` is pairs kept for each raw pair spent."""
+
+    q: Four
+    success_probability: float
+    pair_yield: float
+
+    @property
+    def fidelity(self) -> float:
+        return self.q[0]
+
+
+def predict_rounds(
+    q: Sequence[float],
+    *,
+    rounds: int | None = None,
+    fidelity: float | None = None,
+    noise: Noise | None = None,
+) -> list[Round]:
+    """Predict a number of ``rounds``, or as many as it takes to reach ``fidelity``.
+
+    X and Z are exchanged between rounds, so that each cleans up what the last one let through.
+    Every round has the same noise, taken at the middle of any interval.
+    """
+    if (rounds is None) == (fidelity is None):
+        raise ValueError("give either the number of rounds or the fidelity to reach")
+    if rounds is not None and rounds not in range(1, _MAX_ROUNDS + 1):
+        raise ValueError(f"rounds must be a whole number between 1 and {_MAX_ROUNDS}, got {rounds}")
+    if fidelity is not None and not 0 < fidelity < 1:
+        raise ValueError(f"the fidelity to reach must lie between 0 and 1, got {fidelity}")
+    apparatus = Apparatus.of(noise or Noise())
+    state, pair_yield = checked_weights(q), 1.0
+    found: list[Round] = []
+    while len(found) != rounds and (fidelity is None or state[0] < fidelity):
+        if len(found) == _MAX_ROUNDS:
+            best = max(q[0], *(each.fidelity for each in found))
+            raise ValueError(
+                f"no number of rounds reaches fidelity {fidelity}; with this source and noise "
+                f"the best is {best:.6g}"
+            )
+        a, b, c = correlations(state)
+        kept, success = apparatus.distilled(*((b, a, c) if found else (a, b, c)))
+        state, pair_yield = four(weights(*kept)), pair_yield * success / 3
+        found.append(Round(q=state, success_probability=success, pair_yield=pair_yield))
+    return found

@@ -1,0 +1,1 @@
+"""Simulated nodes in processes of their own."""

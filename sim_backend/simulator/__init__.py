@@ -1,0 +1,1 @@
+"""Simulated pairs, and the bits and tags that they give."""

@@ -1,0 +1,1 @@
+"""Estimates from run files and tables."""

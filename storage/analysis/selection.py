@@ -1,0 +1,70 @@
+"""Cuts on the triplets of a run or a table."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from ..run_file.reader import Columns, RunFile, Segment
+
+
+@dataclass(frozen=True, kw_only=True)
+class Selection:
+    """Which triplets to use. A range includes its start and not its end; None leaves it open.
+
+    Attributes:
+        ids: A range of triplet ids.
+        seconds: A range of time since the first stored triplet, on Alice's clock.
+        segments: Segment names. By default, every segment that is not excluded.
+    """
+
+    ids: tuple[int | None, int | None] | None = None
+    seconds: tuple[float | None, float | None] | None = None
+    segments: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        for name, span in (("ids", self.ids), ("seconds", self.seconds)):
+            given = [end for end in span or () if end is not None]
+            if not all(0 <= end < 1e20 for end in given) or given != sorted(given):
+                raise ValueError(f"the range of {name} must run upwards from 0 or more, got {span}")
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """What must be read, beside the bits, to apply the cuts."""
+        return ("id",) * bool(self.ids) + ("alice_time_ps",) * bool(self.seconds)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {name: list(cut) for name, cut in asdict(self).items() if cut}
+
+    def of_segments(self, run: RunFile) -> list[Segment]:
+        segments = run.segments
+        names = list(dict.fromkeys(segment.name for segment in segments if segment.name))
+        for name in self.segments:
+            if name not in names:
+                known = ", ".join(map(repr, names[:8])) or "none"
+                raise ValueError(f"{run.path} has no segment {name!r}; it has {known}")
+        if self.segments:
+            return [segment for segment in segments if segment.name in self.segments]
+        return [segment for segment in segments if not segment.excluded]
+
+    def applied(self, batches: Iterable[Columns], origin_ps: int | None) -> Iterator[Columns]:
+        """Cut each batch. Without ``origin_ps``, times count from the first row given."""
+        for batch in batches:
+            keep = []
+            if self.ids:
+                keep += _within(batch["id"], *self.ids)
+            if self.seconds and len(times := batch["alice_time_ps"]):
+                if len(times) > 1 and not times.any():
+                    raise ValueError("these triplets have no times to select by; select by id")
+                origin_ps = int(times[0]) if origin_ps is None else origin_ps
+                ends = [None if s is None else origin_ps + round(s * 1e12) for s in self.seconds]
+                keep += _within(times, *ends)
+            if keep:
+                rows = np.logical_and.reduce(keep)
+                batch = {name: column[rows] for name, column in batch.items()}
+            yield batch
+
+
+def _within(values: np.ndarray, start: int | None, end: int | None) -> list[np.ndarray]:
+    return [*([] if start is None else [values >= start]), *([] if end is None else [values < end])]

@@ -1,0 +1,338 @@
+"""``distimator report`` on run files, growing files and tables."""
+
+import base64
+import contextlib
+import csv
+import hashlib
+import json
+import re
+import sys
+import tracemalloc
+from html.parser import HTMLParser
+
+import numpy as np
+import pytest
+
+from distimator.cli import main
+from distimator.estimator import (
+    SIDES,
+    Counts,
+    Losses,
+    Noise,
+    Triplets,
+    estimate,
+    expected_cells,
+)
+from distimator.monitor import write_report
+from distimator.monitor.report import evidence as evidence_module
+from distimator.storage import Header, Progress, RunWriter, Selection, analyze
+
+GOOD, POOR = (0.88, 0.02, 0.05, 0.05), (0.65, 0.15, 0.1, 0.1)
+NOISE = {"alice": {"cnot_depolarizing": 0.02, "readout_z": [[0.96, 0.98], 0.99]}}
+NOTE = "<script>alert(1)</script> $\\frac{$ \x1b[31m"
+FIGURES = ("weights", "distillation", "convergence", "fidelity-time")
+
+
+def sampled(size, q=GOOD, *, start=0, noise=None):
+    """Triplets half a second apart."""
+    random = np.random.default_rng(start)
+    cell = random.choice(4, size, p=expected_cells(q, noise)).astype(np.uint8)
+    z, x = random.integers(2, size=(2, size), dtype=np.uint8)
+    ids = np.arange(start, start + size)
+    return Triplets(
+        id=ids.astype(np.uint64),
+        alice_z=z,
+        alice_x=x,
+        bob_z=z ^ (cell >> 1),
+        bob_x=x ^ (cell & 1),
+        frame=np.zeros(size, np.uint8),
+        alice_time_ps=(ids + 14) * 500_000_000_000,
+        bob_time_ps=ids * 500_000_000_000,
+    )
+
+
+@contextlib.contextmanager
+def recording(path, *, simulated=True, **settings):
+    header = Header(
+        run_id="abc",
+        created="2026-01-01T00:00:00",
+        simulated=simulated,
+        settings=settings,
+        station={},
+        versions={"distimator": "0.0.7"},
+    )
+    with contextlib.closing(RunWriter.create(path, header, Progress(), {})) as writer:
+        yield writer
+
+
+def commit(writer, **progress):
+    writer.commit(Progress(stored=writer.stored, **progress), {}, {})
+
+
+def count_table(path, *cells):
+    path.write_text("both,z_only,x_only,neither\n" + ",".join(map(str, cells)))
+    return path
+
+
+class Report(HTMLParser):
+    def __init__(self, files):
+        super().__init__()
+        self.folder, self.names = files[0].parent, {file.name for file in files}
+        self.tags, self.addresses, self._words = set(), [], []
+        self.feed(files[0].read_text("utf-8"))
+        self.text = " ".join(" ".join(self._words).split())
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.add(tag)
+        self.addresses += [value for name, value in attributes if name in ("src", "href")]
+
+    def handle_data(self, data):
+        if self.lasttag != "style":
+            self._words.append(data)
+
+    def column(self, figure, name, read=float):
+        with (self.folder / f"{figure}.csv").open(encoding="utf-8", newline="") as stream:
+            return [read(row[name]) for row in csv.DictReader(stream)]
+
+    def svg(self, figure):
+        return (self.folder / f"{figure}.svg").read_text("utf-8")
+
+
+@pytest.fixture(scope="module")
+def run(tmp_path_factory):
+    path = tmp_path_factory.mktemp("run") / "=1+1 $x^{$ &lt;.h5"
+    noise = Noise.from_dict(NOISE)
+    with recording(path, noise=NOISE, delta=0.05) as writer:
+        writer.add_event("start", stop={"triplets": 6500})
+        writer.add_event("note", text=NOTE, details={"power_mw": 3})
+        writer.add_event("segment", name="<i>warm-up", excluded=True)
+        writer.add_triplets(sampled(500, POOR))
+        writer.add_event("segment", name="steady", excluded=False)
+        writer.add_triplets(sampled(6000, start=500, noise=noise))
+        losses = dict.fromkeys(SIDES, Losses(unmatched=1, duplicate=17, lost=2))
+        commit(writer, ended="triplets", fixed_size=True, losses=losses)
+    return path
+
+
+@pytest.fixture(scope="module")
+def report(run):
+    return Report(write_report(run, windows=4, xx=(930, 70)))
+
+
+def test_the_report_goes_beside_the_file_with_every_figure(run, report):
+    assert report.folder == run.with_name(f"{run.stem}-report")
+    expected = {f"{name}.{kind}" for name in FIGURES for kind in ("pdf", "svg", "csv")}
+    assert report.names == {"report.html", *expected} == {f.name for f in report.folder.iterdir()}
+
+
+def test_the_page_holds_its_own_figures_and_loads_nothing(report):
+    embedded = [address.removeprefix("data:image/svg+xml;base64,") for address in report.addresses]
+    files = [(report.folder / f"{name}.svg").read_bytes() for name in FIGURES]
+    assert list(map(base64.b64decode, embedded)) == files
+
+
+def test_figures_are_one_column_wide_with_truetype_fonts_and_the_simulated_mark(report):
+    for name in FIGURES:
+        pdf = (report.folder / f"{name}.pdf").read_bytes()
+        assert b"/FontFile2" in pdf
+        assert not re.search(rb"/Type3|/Subtype /Image", pdf)
+        assert b"/MediaBox [ 0 0 244.8 " in pdf
+        assert "SIMULATED" in report.svg(name)
+        assert set(report.column(name, "source", str)) == {"SIMULATED"}
+
+
+def test_the_page_states_what_a_referee_needs(run, report):
+    for fact in (
+        *("SIMULATED", "Method exact", "95% confidence", "stop at 6,500 triplets"),
+        *("reached its number of triplets", "6,000, of 6,500 stored", "Cuts none"),
+        *("Excluded segments 500 triplets", "Alice 1 17 2 0", "Alice cnot_depolarizing 0.02"),
+        *("Assumptions", "What these data cannot see", "pointwise", "⟨XX⟩ 0.8600", "agrees"),
+        *("Recorded with distimator 0.0.7", "Analysed with distimator", '"power_mw": 3'),
+        hashlib.sha256(run.read_bytes()).hexdigest(),
+    ):
+        assert fact in report.text
+    assert not re.search("void|growing|HARDWARE|does not show that its size", report.text)
+
+
+def test_bounds_on_the_page_are_rounded_outwards(run, report):
+    result = analyze(run)
+    low, high = re.search(r"Fidelity \S+ \[(\S+), (\S+)\]", report.text).groups()
+    assert 0 <= result.q_low[0] - float(low) < 1e-4
+    assert 0 <= float(high) - result.q_high[0] < 1e-4
+    for label, value in (
+        ("Trace distance at most", result.epsilon),
+        ("Statistical error", result.epsilon_statistical),
+        ("Systematic error", result.epsilon_systematic),
+    ):
+        assert 0 <= float(re.search(rf"{label} (0\.\d+)", report.text)[1]) - value < 1e-4
+
+
+def test_the_weights_are_those_of_analyze(run, report):
+    result = analyze(run)
+    for figure, column, values in (
+        ("weights", "q", result.q),
+        ("weights", "q_low", result.q_low),
+        ("weights", "q_high", result.q_high),
+        ("weights", "q_raw", result.q_uncorrected),
+        ("distillation", "input", result.q),
+        ("distillation", "output", result.distilled.q),
+        ("distillation", "output_low", result.distilled.q_low),
+    ):
+        assert report.column(figure, column) == list(values)
+
+
+def test_convergence_is_the_anytime_estimate_of_each_beginning(run, report):
+    sizes, lows = (report.column("convergence", name) for name in ("triplets", "fidelity_low"))
+    assert sizes[-1] == 6000
+    for point in (0, 17, -1):
+        cut = Selection(ids=(None, 500 + int(sizes[point])))
+        assert lows[point] == analyze(run, method="anytime", selection=cut).q_low[0]
+
+
+def test_a_window_is_what_a_cut_at_its_times_gives(run, report):
+    assert report.column("fidelity-time", "first_s") == [250, 1000, 1750, 2500]
+    alone = analyze(run, selection=Selection(seconds=(1000, 1750)))
+    assert report.column("fidelity-time", "fidelity_high")[1] == alone.q_high[0]
+    assert "Time (min)" in report.svg("fidelity-time")
+
+
+def test_users_text_stays_text(run, report):
+    assert not report.tags & {"script", "i"}
+    for text in (NOTE.replace("\x1b", r"\x1b"), "<i>warm-up", run.name):
+        assert text in report.text
+    assert set(report.column("weights", "file", str)) == {f"'{run.name}"}
+
+
+def test_a_growing_file_is_reported_as_of_one_commit(tmp_path, monkeypatch):
+    path = tmp_path / "live.h5"
+    with recording(path, simulated=False) as writer:
+
+        def grow(_=None):
+            writer.add_triplets(sampled(1000, start=writer.stored))
+            commit(writer)
+
+        def analyze_between_commits(*arguments, **options):
+            grow()
+            result = analyze(*arguments, **options)
+            writer.add_event("segment", name="too late", excluded=True)
+            grow()
+            writer.add_event("note", text="too late", details={})
+            writer.add_event("segment", name="too late as well", excluded=False)
+            grow()
+            return result
+
+        grow()
+        monkeypatch.setattr(evidence_module, "analyze", analyze_between_commits)
+        report = Report(write_report(path, on_progress=grow))
+        assert writer.stored > 5000
+    assert "2,000, of 2,000 stored" in report.text
+    assert report.column("convergence", "triplets")[-1] == 2000
+    assert report.column("convergence", "fidelity_low")[-1] == report.column("weights", "q_low")[0]
+    assert sum(report.column("fidelity-time", "triplets")) == 2000
+    assert "too late" not in report.text
+    for fact in ("HARDWARE", "still recording", "hash of a growing file", "Method anytime"):
+        assert fact in report.text
+    assert "SIMULATED" not in report.text + report.svg("weights")
+
+
+def test_a_cut_table_without_times_shows_its_drift_by_triplet_number(tmp_path):
+    parts = [sampled(3000), sampled(3000, POOR, start=3000)]
+    bits = np.hstack([list(part.bits().values()) for part in parts]).T
+    path = tmp_path / "bits.csv"
+    np.savetxt(path, bits, "%d", ",", header=",".join(parts[0].bits()))
+    report = Report(write_report(path, selection=Selection(ids=(1000, None)), windows=5))
+    for fact in ("IMPORTED", "The bound is void", "drift:", "Since the change", "1,000 ≤ id"):
+        assert fact in report.text
+    assert all("BOUND VOID" in report.svg(name) for name in FIGURES)
+    assert "Triplet number" in report.svg("fidelity-time")
+    lows, highs = (report.column("fidelity-time", f"fidelity_{end}") for end in ("low", "high"))
+    assert min(lows[:2]) > max(highs[2:])
+
+
+def test_the_command_reports_a_count_table_and_catches_a_wrong_target(tmp_path, capsys):
+    table = count_table(tmp_path / "counts.csv", 7108, 452, 1590, 850)
+    out = tmp_path / "a" / "b"
+    assert main(["report", str(table), "--out", str(out), "--xx", "70,930", "--json"]) == 0
+    files = json.loads(capsys.readouterr().out)["files"]
+    assert sorted(files) == sorted(map(str, out.iterdir()))
+    report = Report([out / "report.html"])
+    assert len(files) == 7
+    assert report.column("weights", "q")[0] == pytest.approx(0.8799854646)
+    assert report.text.count("is left out: a table of counts has no time axis") == 2
+    for fact in ("DISAGREES", "try --target phi-", "The bound is void"):
+        assert fact in report.text
+
+
+@pytest.mark.parametrize(
+    ("cells", "status"),
+    [((0, 0, 0, 0), "no_data"), ((3, 1, 1, 1), "inconclusive"), ((0, 900, 0, 0), "model_mismatch")],
+)
+def test_every_status_gets_a_page(tmp_path, cells, status):
+    report = Report(write_report(count_table(tmp_path / "counts.csv", *cells)))
+    counts = Counts(**dict(zip(("both", "z_only", "x_only", "neither"), cells, strict=True)))
+    assert f"Status {status}." in report.text
+    assert ("weights.pdf" in report.names) == (estimate(counts).q is not None)
+    assert not re.search(r"\bnan\b", report.text)
+
+
+def test_where_method_paper_fails_the_history_keeps_the_confidence_asked_for(tmp_path):
+    with recording(tmp_path / "short.h5", delta=0.05) as writer:
+        writer.add_triplets(sampled(7))
+        commit(writer, ended="interrupted")
+    report = Report(write_report(tmp_path / "short.h5", method="paper"))
+    assert "none, because the method failed" in report.text
+    assert "does not show that its size was fixed" in report.text
+    assert set(report.column("convergence", "delta")) == {0.05}
+
+
+def test_nothing_is_overwritten(tmp_path, capsys):
+    path = tmp_path / "empty.h5"
+    with recording(path) as writer:
+        commit(writer, ended="stopped")
+    (first,), (second,) = write_report(path), write_report(path)
+    assert (first.parent.name, second.parent.name) == ("empty-report", "empty-report-2")
+    first.write_text("mine")
+    assert main(["report", str(path), "--out", str(first.parent)]) == 2
+    assert "already exists" in capsys.readouterr().err
+    assert first.read_text() == "mine"
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ([], "give one file"),
+        (["counts.csv", "--alice", "counts.csv"], "give one file"),
+        (["missing.h5"], "there is no file"),
+        (["counts.csv", "--windows", "0"], "from 1 to 200 windows"),
+        (["counts.csv", "--out", "counts.csv"], "is a file"),
+        (["counts.csv", "--ids", "0:5"], "only counts"),
+    ],
+)
+def test_wrong_input_leaves_nothing_behind(tmp_path, monkeypatch, capsys, arguments, message):
+    table = count_table(tmp_path / "counts.csv", 70, 5, 16, 9)
+    monkeypatch.chdir(tmp_path)
+    assert main(["report", *arguments]) == 2
+    assert message in capsys.readouterr().err
+    assert list(tmp_path.iterdir()) == [table]
+
+
+def test_memory_does_not_grow_with_the_run(tmp_path, monkeypatch):
+    path, size = tmp_path / "long.h5", 2_000_000
+    with recording(path) as writer:
+        writer.add_triplets(sampled(size))
+        commit(writer, ended="triplets")
+    monkeypatch.setattr(sys.modules["distimator.storage.run_file.reader"], "BATCH_ROWS", 1 << 15)
+    peaks = []
+
+    def watch(_):
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        if len(peaks) == 2 * -(-size >> 15):  # both passes are over, and tracing slows drawing
+            tracemalloc.stop()
+
+    tracemalloc.start()
+    try:
+        report = Report(write_report(path, windows=2, on_progress=watch))
+    finally:
+        tracemalloc.stop()
+    assert sum(report.column("fidelity-time", "triplets")) == size
+    assert max(peaks) < path.stat().st_size / 5
