@@ -7,8 +7,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-NO_FRAME = 255
-"""The frame of a row whose node does not know the heralds."""
+from distimator.core import NO_CIRCUIT, NO_FRAME, InputError
+from distimator.estimator import CIRCUITS
 
 END_OF_DATA = "end_of_data"
 """Why a finite source, such as a replayed file, has ended."""
@@ -19,6 +19,8 @@ COLUMNS: dict[str, type[np.integer]] = {
     "x": np.uint8,
     "frame": np.uint8,
     "time_ps": np.int64,
+    "circuit": np.uint8,
+    "kept": np.uint8,
 }
 
 
@@ -32,6 +34,8 @@ class Outcomes:
         z, x: The raw bits, 0 for eigenvalue +1.
         frame: The heralds as ``h0 + 4 h1 + 16 h2``. Leave it out if this node does not know them.
         time_ps: When the triplet happened, on this node's clock. 0 if left out.
+        circuit: Each trial's circuit, by number. Leave it out if this node does not know it.
+        kept: The raw bit of the kept pair, in circuits that measure it. 0 if left out.
         lost: How many trials since the last batch are known to have given no row.
         watermark: A promise that no later row has an id below this. It lets the channel tell a
             lost row from a late one at once.
@@ -43,6 +47,8 @@ class Outcomes:
     x: NDArray[np.uint8]
     frame: NDArray[np.uint8]
     time_ps: NDArray[np.int64]
+    circuit: NDArray[np.uint8]
+    kept: NDArray[np.uint8]
     lost: int
     watermark: int
     ended: str | None
@@ -55,6 +61,8 @@ class Outcomes:
         x: ArrayLike = (),
         frame: ArrayLike | None = None,
         time_ps: ArrayLike | None = None,
+        circuit: ArrayLike | None = None,
+        kept: ArrayLike | None = None,
         lost: int = 0,
         watermark: int = 0,
         ended: str | None = None,
@@ -68,12 +76,16 @@ class Outcomes:
             "time_ps": np.zeros(len(ids), np.int64)
             if time_ps is None
             else _column("time_ps", time_ps, -(2**63), 2**63 - 1),
+            "circuit": np.full(len(ids), NO_CIRCUIT, np.uint8)
+            if circuit is None
+            else _circuits(circuit),
+            "kept": np.zeros(len(ids), np.uint8) if kept is None else _column("kept", kept, 0, 1),
         }
         for name, column in columns.items():
             if len(column) != len(ids):
-                raise ValueError(f"{name} has {len(column)} rows but id has {len(ids)}")
+                raise InputError(f"{name} has {len(column)} rows but id has {len(ids)}")
         if lost < 0 or not 0 <= watermark <= 2**64:
-            raise ValueError(f"lost and watermark cannot be negative, got {lost} and {watermark}")
+            raise InputError(f"lost and watermark cannot be negative, got {lost} and {watermark}")
         self.__dict__.update(columns, lost=int(lost), watermark=int(watermark), ended=ended)
 
     def __len__(self) -> int:
@@ -112,14 +124,22 @@ def _frames(values: ArrayLike) -> NDArray[np.uint8]:
     frames = _column("frame", values, 0, NO_FRAME)
     wrong = (frames > 63) & (frames != NO_FRAME)
     if wrong.any():
-        raise ValueError(f"frame must lie between 0 and 63, got {frames[wrong][0]}")
+        raise InputError(f"frame must lie between 0 and 63, got {frames[wrong][0]}")
     return frames
+
+
+def _circuits(values: ArrayLike) -> NDArray[np.uint8]:
+    numbers = _column("circuit", values, 0, NO_CIRCUIT)
+    wrong = (numbers >= len(CIRCUITS)) & (numbers != NO_CIRCUIT)
+    if wrong.any():
+        raise InputError(f"no circuit has the number {numbers[wrong][0]}")
+    return numbers
 
 
 def _column(name: str, values: ArrayLike, low: int, high: int) -> NDArray[Any]:
     column = np.asarray(values)
     if column.ndim != 1:
-        raise ValueError(f"{name} must hold one value for each row, got shape {column.shape}")
+        raise InputError(f"{name} must hold one value for each row, got shape {column.shape}")
     dtype = COLUMNS[name]
     if column.size == 0 or (column.dtype == dtype and high == np.iinfo(dtype).max):
         return np.ascontiguousarray(column, dtype)
@@ -132,10 +152,10 @@ def _column(name: str, values: ArrayLike, low: int, high: int) -> NDArray[Any]:
                 isinstance(value, float) and value.is_integer() and abs(value) <= 2**53
             )
             if not exact:
-                raise ValueError(f"{name} must hold exact whole numbers, got {value!r}")
+                raise InputError(f"{name} must hold exact whole numbers, got {value!r}")
     for value in (int(column.min()), int(column.max())):
         if not low <= value <= high:
-            raise ValueError(f"{name} must lie between {low} and {high}, got {value}")
+            raise InputError(f"{name} must lie between {low} and {high}, got {value}")
     return np.ascontiguousarray(column, dtype)
 
 

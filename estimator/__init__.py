@@ -3,13 +3,9 @@
 from .counts import Counts, relative_to as relative_to
 from .direct import DirectCheck, compare_direct
 from .inference import estimate
-from .leftovers import (
-    LEFTOVER_DTYPE as LEFTOVER_DTYPE,
-    SIDES as SIDES,
-    Leftover as Leftover,
-    Losses,
-)
+from .losses import Losses
 from .model.apparatus import checked_weights as checked_weights, expected_cells
+from .model.circuits import CIRCUITS as CIRCUITS, circuit_number, circuit_shares as circuit_shares
 from .model.noise import Noise, readout_interval
 from .model.rounds import Round, predict_rounds
 from .planning import Plan, plan
@@ -18,7 +14,7 @@ from .stopping import StopRule as StopRule
 from .stream.checks import check_balance as check_balance, check_losses as check_losses
 from .stream.online import OnlineEstimator
 from .stream.tally import Tally
-from .triplets import BELL_STATES as BELL_STATES, BITS as BITS, Triplets, bell_index as bell_index
+from .triplets import BELL_STATES as BELL_STATES, Triplets, bell_index as bell_index
 
 # A name imported as itself is shared with our other packages, but is not public.
 __all__ = [
@@ -34,6 +30,7 @@ __all__ = [
     "Round",
     "Tally",
     "Triplets",
+    "circuit_number",
     "compare_direct",
     "estimate",
     "expected_cells",

@@ -4,6 +4,8 @@ import operator
 from collections.abc import Iterable
 from dataclasses import astuple, dataclass, fields
 
+from distimator.core import InputError
+
 from .triplets import bell_index
 
 CELLS = ("both", "z_only", "x_only", "neither")
@@ -31,10 +33,10 @@ class Counts:
         for field in fields(self):
             object.__setattr__(self, field.name, _whole(field.name, getattr(self, field.name)))
         if self.triplets > MAX_TRIPLETS:
-            raise ValueError(f"at most 10^15 triplets can be counted, got {self.triplets}")
+            raise InputError(f"at most 10^15 triplets can be counted, got {self.triplets}")
         either = self.z_flipped + self.x_flipped - self.both_flipped
         if self.both_flipped > min(self.z_flipped, self.x_flipped) or either > self.triplets:
-            raise ValueError(f"the flipped counts do not fit {self.triplets} triplets: {self}")
+            raise InputError(f"the flipped counts do not fit {self.triplets} triplets: {self}")
 
     @property
     def cells(self) -> tuple[int, int, int, int]:
@@ -81,4 +83,4 @@ def _whole(name: str, value: float) -> int:
             return int(value)
     except (TypeError, OverflowError):
         pass
-    raise ValueError(f"the count {name} must be a whole number, 0 or more, got {value!r}")
+    raise InputError(f"the count {name} must be a whole number, 0 or more, got {value!r}")

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 from scipy import special
 
+from distimator.core import InputError
+
 from .model.apparatus import correlations
 from .result import Alarm, Estimate
 from .triplets import BELL_STATES, bell_index
@@ -50,7 +52,7 @@ def compare_direct(
             continue
         equal, different = counts
         if min(counts) < 0 or not sum(counts):
-            raise ValueError(f"the {basis} counts are (equal, different), not both 0, got {counts}")
+            raise InputError(f"the {basis} counts are (equal, different), not both 0, got {counts}")
         low = 2 * _lowest(equal, different, tail) - 1
         high = 1 - 2 * _lowest(different, equal, tail)
         checks.append(

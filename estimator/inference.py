@@ -5,6 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from distimator.core import InputError
+
 from .bounds.affine import Array
 from .bounds.cover import DISTILLED, SOURCE, SUCCESS, Extremes, extremes
 from .bounds.likelihood import deviance, most_likely
@@ -43,7 +45,7 @@ def estimate(
     noise = noise or Noise()
     check_options(method=method, delta=delta, noise=noise)
     if widths is not None and (method != "paper" or [w > 0 for w in widths] != [True] * 3):
-        raise ValueError(f"widths are three positive numbers for method paper, got {widths}")
+        raise InputError(f"widths are three positive numbers for method paper, got {widths}")
     counts = relative_to(counts, target)
     result = Estimate(
         status="no_data",
@@ -70,13 +72,13 @@ def check_options(*, method: str, delta: float, noise: Noise) -> None:
     if not isinstance(noise, Noise):
         raise TypeError(f"noise must be made by Noise.from_dict, got {type(noise).__name__}")
     if method not in METHODS:
-        raise ValueError(f"method must be one of {', '.join(METHODS)}, got {method!r}")
+        raise InputError(f"method must be one of {', '.join(METHODS)}, got {method!r}")
     if not 1e-100 <= delta < 1:
-        raise ValueError(
+        raise InputError(
             f"delta must lie between 1e-100 and 1, got {delta}; for 99% confidence use 0.01"
         )
     if method == "paper" and has_intervals(noise):
-        raise ValueError("method paper takes no intervals in the noise; use exact or anytime")
+        raise InputError("method paper takes no intervals in the noise; use exact or anytime")
 
 
 def has_intervals(noise: Noise) -> bool:

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from distimator.core import InputError
+
 from .bounds.paper import hoeffding_delta
 from .counts import CELLS, MAX_TRIPLETS, Counts
 from .inference import METHODS, check_options, estimate
@@ -44,28 +46,28 @@ def plan(
     """
     noise = noise or Noise()
     if method not in PLAN_METHODS:
-        raise ValueError(f"method must be one of {', '.join(PLAN_METHODS)}, got {method!r}")
+        raise InputError(f"method must be one of {', '.join(PLAN_METHODS)}, got {method!r}")
     check_options(method=method if method in METHODS else "exact", delta=delta, noise=noise)
     state = checked_weights(q)
     if (precision is None) == (x_errors is None):
-        raise ValueError("give either a precision or the three x errors")
+        raise InputError("give either a precision or the three x errors")
     errors = [(precision or 0) / 3] * 3 if x_errors is None else list(x_errors)
     if len(errors) != 3 or not (min(errors) > 0 and sum(errors) < 1):
-        raise ValueError(
+        raise InputError(
             "a precision, or three x errors together, must lie between 0 and 1, "
             f"got {precision if x_errors is None else x_errors}"
         )
     if state[0] <= 0.5 and method != "tomography":
-        raise ValueError(
+        raise InputError(
             f"distillation data identify a state only above fidelity 1/2, got {state[0]:g}"
         )
     source = correlations(state)
     if precision is not None and method in METHODS:
         return Plan(method=method, triplets=_by_search(source, precision, method, delta, noise))
     if method in ("exact", "anytime"):
-        raise ValueError(f"method {method} takes a precision, not x errors")
+        raise InputError(f"method {method} takes a precision, not x errors")
     if noise != Noise():
-        raise ValueError("only our own methods, given a precision, can plan with noise")
+        raise InputError("only our own methods, given a precision, can plan with noise")
 
     if method == "tomography":
         size = _smallest(lambda n: sum(2 * math.exp(-2 * n * e * e) for e in errors) <= delta)
@@ -89,7 +91,7 @@ def _by_search(
 
     floor = epsilon(MAX_TRIPLETS)
     if floor > precision:
-        raise ValueError(
+        raise InputError(
             f"precision {precision:g} is out of reach: even 10^15 triplets leave {floor:.3g}"
             + (", so narrow the noise intervals" if floor > 1e-5 and noise != Noise() else "")
         )
@@ -99,7 +101,7 @@ def _by_search(
 def _smallest(enough: Callable[[int], bool], *, step: float = 0.0) -> int:
     low, high = 0, MAX_TRIPLETS
     if not enough(high):
-        raise ValueError("this precision is out of reach: it needs more than 10^15 triplets")
+        raise InputError("this precision is out of reach: it needs more than 10^15 triplets")
     while high - low > max(1, step * high):
         middle = max(math.isqrt(max(low, 1) * high), low + 1)
         low, high = (low, middle) if enough(middle) else (middle, high)
@@ -110,7 +112,7 @@ def _hoeffding_widths(source: Sequence[float], errors: Sequence[float]) -> tuple
     """Turn ε₁ and ε₂ into widths, and give what they leave of ε₃ to the joint one."""
     (a, b, c), (da, db, dc) = source, (2 * error for error in errors)
     if a <= da or b <= db or c <= dc:
-        raise ValueError("these x errors are out of reach: an interval would extend to x = 1/2")
+        raise InputError("these x errors are out of reach: an interval would extend to x = 1/2")
     width_z, width_x = (a**3 - (a - da) ** 3) / 2, (b**2 - (b - db) ** 2) / 2
 
     def joint(sign: int) -> float:
@@ -121,7 +123,7 @@ def _hoeffding_widths(source: Sequence[float], errors: Sequence[float]) -> tuple
 
     width_xz = min(joint(1), joint(-1))
     if width_xz <= 0:
-        raise ValueError("these x errors are out of reach: ε₁ and ε₂ alone use up ε₃, so raise ε₃")
+        raise InputError("these x errors are out of reach: ε₁ and ε₂ alone use up ε₃, so raise ε₃")
     return width_z, width_x, width_xz
 
 
@@ -130,7 +132,7 @@ def _three_protocol_delta(n: int, source: Sequence[float], errors: Sequence[floa
     success = 1.0
     for correlation, error in zip(source, errors, strict=True):
         if correlation <= error:
-            raise ValueError("these x errors are out of reach: an interval would extend to x = 1/2")
+            raise InputError("these x errors are out of reach: an interval would extend to x = 1/2")
         widths = error * correlation + error**2, error * correlation - error**2
         success *= max(1 - sum(math.exp(-2 * n * w * w) for w in widths), 0)
     return 1 - success

@@ -7,6 +7,8 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from distimator.core import InputError
+
 from .counts import CELLS, Counts
 from .model.apparatus import Four
 from .triplets import BELL_STATES, bell_index
@@ -83,7 +85,7 @@ class Estimate:
     def density_matrix(self) -> NDArray[np.float64]:
         """Return the 4×4 matrix in the basis 00, 01, 10, 11, for a pair heralded as the target."""
         if self.q is None:
-            raise ValueError(f"there is no estimate to convert; the status is {self.status}")
+            raise InputError(f"there is no estimate to convert; the status is {self.status}")
         vectors = _BELL_VECTORS[np.arange(4) ^ bell_index(self.target)]
         matrix: NDArray[np.float64] = vectors.T * self.q @ vectors
         return matrix

@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass
 
+from distimator.core import InputError
+
 from .result import Estimate
 from .stream.checks import check_counts
 
@@ -30,14 +32,14 @@ class StopRule:
         if self.triplets is not None and not (
             0 <= self.triplets <= 10**15 and self.triplets % 1 == 0
         ):
-            raise ValueError(f"triplets must be a whole number up to 10^15, got {self.triplets}")
+            raise InputError(f"triplets must be a whole number up to 10^15, got {self.triplets}")
         if self.duration_s is not None and not 0 < self.duration_s < math.inf:
-            raise ValueError(
+            raise InputError(
                 f"the duration must be a positive number of seconds, got {self.duration_s}"
             )
         for name, value in (("precision", self.precision), ("fidelity", self.fidelity)):
             if value is not None and not 0 < value < 1:
-                raise ValueError(f"the {name} to stop at must lie between 0 and 1, got {value}")
+                raise InputError(f"the {name} to stop at must lie between 0 and 1, got {value}")
 
     @property
     def watches(self) -> bool:

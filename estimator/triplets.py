@@ -1,22 +1,26 @@
 """The raw data: batches of matched triplets, and the Bell states that heralds name."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
+from distimator.core import BITS, KEPT_BITS, InputError
+
 BELL_STATES = ("phi+", "phi-", "psi+", "psi-")
 """In the order of q. Bit 0 of a state's index is a phase flip, and bit 1 a bit flip."""
-
-BITS = ("alice_z", "alice_x", "bob_z", "bob_x")
 
 
 def bell_index(state: str) -> int:
     """Return the position in q of a Bell state given by name."""
     if state not in BELL_STATES:
-        raise ValueError(f"a Bell state is one of {', '.join(BELL_STATES)}, got {state!r}")
+        raise InputError(f"a Bell state is one of {', '.join(BELL_STATES)}, got {state!r}")
     return BELL_STATES.index(state)
+
+
+def _left_out() -> NDArray[np.uint8]:
+    return np.empty(0, np.uint8)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -24,7 +28,8 @@ class Triplets:
     """Equal-length columns, one row for each triplet that both nodes reported.
 
     Bits are raw, 0 for eigenvalue +1. ``frame`` is ``h0 + 4 h1 + 16 h2``, where ``hk`` indexes
-    the heralded Bell state of pair k. Each time is on its own node's clock.
+    the heralded Bell state of pair k. Each time is on its own node's clock. ``circuit`` holds
+    each trial's :func:`circuit_number`; it and the kept pair's bits are 0 if left out.
     """
 
     id: NDArray[np.uint64]
@@ -35,6 +40,14 @@ class Triplets:
     frame: NDArray[np.uint8]
     alice_time_ps: NDArray[np.int64]
     bob_time_ps: NDArray[np.int64]
+    circuit: NDArray[np.uint8] = field(default_factory=_left_out)
+    alice_kept: NDArray[np.uint8] = field(default_factory=_left_out)
+    bob_kept: NDArray[np.uint8] = field(default_factory=_left_out)
+
+    def __post_init__(self) -> None:
+        for name in ("circuit", *KEPT_BITS):
+            if not len(getattr(self, name)):
+                object.__setattr__(self, name, np.zeros(len(self.id), np.uint8))
 
     def __len__(self) -> int:
         return len(self.id)
@@ -44,7 +57,7 @@ class Triplets:
 
     def columns(self) -> dict[str, NDArray[Any]]:
         """Return the columns by name, in the order of the run file."""
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+        return {each.name: getattr(self, each.name) for each in fields(self)}
 
     def bits(self) -> dict[str, NDArray[np.uint8]]:
         """Return the columns that an estimate needs: the four bits and the frame."""

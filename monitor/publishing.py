@@ -1,13 +1,11 @@
 """The ways in to reports and figures. They import late, because matplotlib is slow to load."""
 
-import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Unpack
 
+from distimator.core import PathLike
 from distimator.storage import Options
-
-PathLike = str | os.PathLike[str]
 
 
 def write_report(

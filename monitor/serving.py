@@ -4,13 +4,14 @@ import os
 import socket
 from collections.abc import Callable
 
+from distimator.core import InputError, PathLike
 from distimator.storage import RunFile
 
 _LOOPBACK = "127.0.0.1"
 
 
 def serve_page(
-    path: str | os.PathLike[str],
+    path: PathLike,
     *,
     port: int = 0,
     precision: float | None = None,
@@ -25,9 +26,9 @@ def serve_page(
         on_listening: Called with the page's URL as soon as a browser can connect.
     """
     if not 0 <= port <= 65535:
-        raise ValueError(f"the port must lie between 0 and 65535, got {port}")
+        raise InputError(f"the port must lie between 0 and 65535, got {port}")
     if precision is not None and not 0 < precision < 1:
-        raise ValueError(f"the precision must lie between 0 and 1, got {precision}")
+        raise InputError(f"the precision must lie between 0 and 1, got {precision}")
     run = RunFile(path)
     try:
         listener = socket.create_server((_LOOPBACK, port))

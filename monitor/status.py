@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass
 
-from distimator.estimator import BITS, Estimate, StopRule
+from distimator.core import BITS
+from distimator.estimator import Estimate, StopRule
 from distimator.storage import Progress
 
 from . import words

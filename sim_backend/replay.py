@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 from qcodes.instrument import InstrumentBaseKWArgs
 
+from distimator.core import SIDES, InputError, Leftover
 from distimator.drivers import END_OF_DATA, Detector, Outcomes
-from distimator.estimator import SIDES, Leftover
 from distimator.storage import RunFile, Selection
 
 _BATCH_ROWS = 1 << 17
@@ -43,9 +43,9 @@ class ReplayDetector(Detector):
     ) -> None:
         self._side = side or name
         if self._side not in SIDES:
-            raise ValueError(f"side must be alice or bob, got {self._side!r}")
+            raise InputError(f"side must be alice or bob, got {self._side!r}")
         if not 0 <= speed < math.inf:
-            raise ValueError(f"the speed must be 0 or more, got {speed}")
+            raise InputError(f"the speed must be 0 or more, got {speed}")
         self._run, self._speed = RunFile(path), speed
         super().__init__(name, **kwargs)
         header = self._run.header

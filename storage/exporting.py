@@ -1,13 +1,14 @@
 """Writes a run's triplets as CSV, netCDF or JSON, streaming, with every integer exact."""
 
 import contextlib
-import os
 from collections.abc import Iterator
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+
+from distimator.core import InputError, PathLike
 
 from .analysis.reanalysis import analyze
 from .run_file.reader import RunFile
@@ -17,14 +18,14 @@ _TEXT_ROWS = 1 << 16
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
-def export(path: str | os.PathLike[str], out: str | os.PathLike[str]) -> None:
+def export(path: PathLike, out: PathLike) -> None:
     """Write every stored triplet to a new file, whose suffix is ``.csv``, ``.nc`` or ``.json``.
 
     netCDF and JSON also hold the result, the settings, the station snapshot and the events.
     """
     writers = {".csv": _write_csv, ".nc": _write_netcdf, ".json": _write_json}
     if (suffix := Path(out).suffix.lower()) not in writers:
-        raise ValueError(f"the name to export to must end in .csv, .nc or .json, got {out}")
+        raise InputError(f"the name to export to must end in .csv, .nc or .json, got {out}")
     run = RunFile(path)
     with new_file(out) as temporary:
         writers[suffix](run, temporary)
@@ -41,7 +42,7 @@ def spreadsheet_text(text: str) -> str:
 
 
 @contextlib.contextmanager
-def new_file(out: str | os.PathLike[str]) -> Iterator[Path]:
+def new_file(out: PathLike) -> Iterator[Path]:
     """Give a temporary path that becomes ``out`` once it is whole. ``out`` must not exist."""
     out = Path(out)
     if out.exists():

@@ -3,7 +3,6 @@
 import contextlib
 import json
 import math
-import os
 import threading
 import time
 from collections.abc import Sequence
@@ -12,12 +11,13 @@ from typing import Self
 import zmq
 from qcodes.utils import NumpyJSONEncoder
 
+from distimator.core import InputError, PathLike
 from distimator.drivers import Detector, Outcomes
 from distimator.storage import NodePosition
 
 from ..wire import messages
 from ..wire.addresses import Socket, is_loopback, new_socket, tcp_address
-from ..wire.keys import PathLike, admit_only, key_pair, public_key
+from ..wire.keys import admit_only, key_pair, public_key
 from .intake import Intake
 from .spool import Spool, SpoolState
 
@@ -51,7 +51,7 @@ class Node:
     def __init__(
         self,
         detector: Detector,
-        spool: str | os.PathLike[str],
+        spool: PathLike,
         *,
         bind: str = "tcp://127.0.0.1:*",
         key: PathLike | None = None,
@@ -63,11 +63,11 @@ class Node:
     ) -> None:
         bind = tcp_address(bind)
         if (key is None) != (not allow):
-            raise ValueError(
+            raise InputError(
                 "keys need both --key, this node's secret, and --allow, the recorder's public key"
             )
         if key is None and not insecure and not is_loopback(bind):
-            raise ValueError(
+            raise InputError(
                 f"{bind} is open to the network; give --key and --allow (see `distimator keys`), "
                 "or --insecure"
             )

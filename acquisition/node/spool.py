@@ -1,7 +1,6 @@
 """A node's rows on its own disk, kept until a recorder has synced them."""
 
 import json
-import os
 import shutil
 import sqlite3
 import uuid
@@ -10,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from distimator.core import InputError, PathLike
 from distimator.drivers import REORDER_WINDOW, Outcomes
 
 from ..wire.messages import MAX_ROWS, ROW_BYTES, ROW_COLUMNS, column_frames, rows_from
@@ -46,7 +46,7 @@ class SpoolState:
 class Spool:
     """An SQLite file with a row for each batch. Every change is synced before it returns."""
 
-    def __init__(self, path: str | os.PathLike[str], initial: SpoolState | None = None) -> None:
+    def __init__(self, path: PathLike, initial: SpoolState | None = None) -> None:
         self.path = Path(path)
         try:
             self._db = sqlite3.connect(path, timeout=0, check_same_thread=False)
@@ -59,7 +59,7 @@ class Spool:
             self._db.close()
             if getattr(error, "sqlite_errorname", "") == "SQLITE_BUSY":
                 raise OSError(f"the spool {path} is in use by another node") from None
-            raise ValueError(f"{path} cannot serve as a spool: {error}") from error
+            raise InputError(f"{path} cannot serve as a spool: {error}") from error
 
     @property
     def size_mb(self) -> float:
@@ -129,7 +129,7 @@ class Spool:
             application != _APPLICATION_ID
             and self._db.execute("SELECT 1 FROM sqlite_master").fetchone()
         ):
-            raise ValueError("it is another program's database")
+            raise InputError("it is another program's database")
         # A rollback journal writes new rows once, where a write-ahead log would write them twice.
         self._db.executescript(
             "PRAGMA page_size = 16384; PRAGMA locking_mode = EXCLUSIVE; PRAGMA synchronous = FULL;"

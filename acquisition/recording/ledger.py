@@ -6,8 +6,9 @@ from dataclasses import asdict, replace
 
 import numpy as np
 
+from distimator.core import BITS, Leftover
 from distimator.drivers import CoincidenceChannel, Coincidences
-from distimator.estimator import BITS, Alarm, Leftover, OnlineEstimator, Triplets, check_losses
+from distimator.estimator import Alarm, OnlineEstimator, Triplets, check_losses
 from distimator.storage import NodePosition, Progress, RunFile, RunWriter, Selection
 
 from .session import remotes

@@ -3,7 +3,6 @@
 import contextlib
 import datetime
 import logging
-import os
 import queue
 import shutil
 import threading
@@ -14,6 +13,7 @@ from typing import Any, Self, TypedDict, Unpack
 
 from qcodes.station import Station
 
+from distimator.core import InputError, PathLike
 from distimator.drivers import CoincidenceChannel
 from distimator.estimator import Alarm, Estimate, Noise, OnlineEstimator, StopRule, Tally
 from distimator.storage import Origin, Progress, RunEstimate, RunFile
@@ -72,7 +72,7 @@ class Recorder:
     def __init__(
         self,
         channel: CoincidenceChannel,
-        path: str | os.PathLike[str] | None = None,
+        path: PathLike | None = None,
         **options: Unpack[RunOptions],
     ) -> None:
         if unknown := set(options) - set(RunOptions.__annotations__):
@@ -90,7 +90,7 @@ class Recorder:
             method=method or "exact", delta=self._delta, noise=self._noise
         )
         if stop.watches and method not in (None, "anytime"):
-            raise ValueError(f"stopping on the data needs method anytime, not {method}")
+            raise InputError(f"stopping on the data needs method anytime, not {method}")
         for note in options.get("notes", ()):
             _check_text("note", note)
         min_free_mb = options.get("min_free_mb", 64)
@@ -166,7 +166,7 @@ class Recorder:
         """Record a segment of exactly this many fresh triplets, pause, and return its estimate."""
         _check_text("segment name", name)
         if triplets < 1:
-            raise ValueError(f"a block holds at least one triplet, got {triplets}")
+            raise InputError(f"a block holds at least one triplet, got {triplets}")
         block = Block(
             missing=triplets, estimator=OnlineEstimator(target=self.progress.tally.target)
         )
@@ -263,7 +263,7 @@ class Recorder:
 
 def record(
     channel: CoincidenceChannel,
-    path: str | os.PathLike[str] | None = None,
+    path: PathLike | None = None,
     **options: Unpack[RunOptions],
 ) -> RunEstimate:
     """Record until the stop rule is met, or until Ctrl-C, and return the result either way.
@@ -289,4 +289,4 @@ def _new_name() -> Path:
 
 def _check_text(what: str, text: str) -> None:
     if not isinstance(text, str) or len(text) > _MAX_TEXT:
-        raise ValueError(f"a {what} is text of at most {_MAX_TEXT:,} characters")
+        raise InputError(f"a {what} is text of at most {_MAX_TEXT:,} characters")

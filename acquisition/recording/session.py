@@ -15,6 +15,7 @@ import h5py
 import zmq
 from qcodes.station import Station
 
+from distimator.core import InputError
 from distimator.drivers import CoincidenceChannel, Detector
 from distimator.estimator import Tally
 from distimator.storage import Header, NodePosition, Progress, RunFile, RunWriter, to_json
@@ -81,7 +82,7 @@ def resume_run(channel: CoincidenceChannel, path: Path, settings: Mapping[str, A
     run = RunFile(path)
     if not run.recorded or run.progress.ended == "ids_restarted":
         why = "its triplet ids restarted" if run.recorded else "distimator did not record it"
-        raise ValueError(f"{path} cannot be resumed, because {why}; begin a new run")
+        raise InputError(f"{path} cannot be resumed, because {why}; begin a new run")
     _statuses(channel)
     _refuse_changes(run, _all_settings(channel, settings))
     writer = RunWriter.reopen(path)
@@ -108,10 +109,10 @@ def resume_run(channel: CoincidenceChannel, path: Path, settings: Mapping[str, A
 def _statuses(channel: CoincidenceChannel) -> dict[str, messages.Message]:
     statuses = {side: remote.status() for side, remote in remotes(channel).items()}
     if len({status["spool"] for status in statuses.values()}) < len(statuses):
-        raise ValueError("alice and bob are the same node; give each its own address")
+        raise InputError("alice and bob are the same node; give each its own address")
     for side, detector in channel.detectors.items():
         if (actual := _own_metadata(detector).get("side", side)) != side:
-            raise ValueError(f"the detector given as {side} says that it is {actual!r}")
+            raise InputError(f"the detector given as {side} says that it is {actual!r}")
     return statuses
 
 
@@ -152,7 +153,7 @@ def _refuse_changes(run: RunFile, settings: Mapping[str, Any]) -> None:
     before = _flattened(run.header.settings)
     for name in {**before, **now}:
         if before.get(name) != now.get(name):
-            raise ValueError(
+            raise InputError(
                 f"{run.path} was recorded with other settings: {name} was {before.get(name)}, "
                 f"and is now {now.get(name)}"
             )

@@ -5,6 +5,8 @@ import re
 
 import zmq
 
+from distimator.core import InputError
+
 _ADDRESS = re.compile(
     r"(?:tcp://)?(?P<host>\[[0-9a-fA-F:.]+\]|[\w.*-]+):(?P<port>\d{1,5}|\*)", re.ASCII
 )
@@ -16,7 +18,7 @@ def tcp_address(address: str) -> str:
     """Return ``HOST:PORT`` or ``tcp://HOST:PORT`` in the form that ZeroMQ binds."""
     match = _ADDRESS.fullmatch(address.strip())
     if not match or (match["port"] != "*" and int(match["port"]) > 65535):
-        raise ValueError(f"an address looks like tcp://127.0.0.1:5555, got {address!r}")
+        raise InputError(f"an address looks like tcp://127.0.0.1:5555, got {address!r}")
     host = "127.0.0.1" if match["host"].lower() == "localhost" else match["host"]
     return f"tcp://{host}:{match['port']}"
 

@@ -1,6 +1,5 @@
 """CURVE keys: who may talk to a node, and how a recorder knows that it is the right node."""
 
-import os
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -9,9 +8,10 @@ import zmq.auth
 from zmq.auth.thread import ThreadAuthenticator
 from zmq.utils import z85
 
+from distimator.core import InputError, PathLike
+
 from .addresses import Socket
 
-PathLike = str | os.PathLike[str]
 _DOMAIN = "distimator"
 
 
@@ -36,7 +36,7 @@ def public_key(path: PathLike) -> bytes:
 def key_pair(path: PathLike) -> tuple[bytes, bytes]:
     public, secret = _load(path)
     if secret is None:
-        raise ValueError(f"{path} holds only a public key; give this computer's .key_secret file")
+        raise InputError(f"{path} holds only a public key; give this computer's .key_secret file")
     return public, secret
 
 
@@ -70,4 +70,4 @@ def _load(path: PathLike) -> tuple[bytes, bytes | None]:
             return keys
     except (ValueError, KeyError, IndexError):
         pass
-    raise ValueError(f"{path} is not a key file; `distimator keys FOLDER` makes them")
+    raise InputError(f"{path} is not a key file; `distimator keys FOLDER` makes them")

@@ -12,6 +12,7 @@ from qcodes.instrument import InstrumentBaseKWArgs
 from qcodes.parameters import Parameter
 from qcodes.validators import Ints
 
+from distimator.core import InputError
 from distimator.drivers import Detector, Outcomes
 
 from . import messages
@@ -52,9 +53,9 @@ class RemoteDetector(Detector):
     ) -> None:
         self.address = tcp_address(address)
         if "*" in self.address:
-            raise ValueError(f"a node's address needs its host and port, got {address!r}")
+            raise InputError(f"a node's address needs its host and port, got {address!r}")
         if (key is None) != (node_key is None):
-            raise ValueError(
+            raise InputError(
                 f"keys for {name} need both the recorder's secret and the node's public key"
             )
         self._keys = (*key_pair(key), public_key(node_key)) if key and node_key else None

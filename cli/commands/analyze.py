@@ -9,6 +9,8 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from distimator.core import InputError
+
 from ..options.common import (
     add_direct,
     add_json,
@@ -55,10 +57,10 @@ def execute(options: argparse.Namespace) -> Output:
     one_result = options.pool or (len(sources) == 1 and options.window is None)
     extras = (options.rounds, options.distil_to, options.xx, options.yy, options.zz)
     if not one_result and any(each is not None for each in extras):
-        raise ValueError("rounds and direct counts need one result; give one file, or --pool")
+        raise InputError("rounds and direct counts need one result; give one file, or --pool")
     if options.window is not None:
         if len(sources) > 1:
-            raise ValueError("--window takes one file")
+            raise InputError("--window takes one file")
         return _windows(sources[0], settings, options)
     if len(sources) > 1 or options.scheduler:
         return _campaign(sources, settings, options)
@@ -77,10 +79,10 @@ def _sources(options: argparse.Namespace) -> list[Source]:
     from distimator.storage import is_run_file, table_side
 
     if bool(options.alice) != bool(options.bob):
-        raise ValueError("--alice and --bob go together")
+        raise InputError("--alice and --bob go together")
     sources: list[Source] = [*options.files, *[(options.alice, options.bob)] * bool(options.alice)]
     if not sources:
-        raise ValueError("give a file to analyze")
+        raise InputError("give a file to analyze")
     if len(options.files) == len(sources) == 2 and not any(map(is_run_file, options.files)):
         sides = {table_side(file): file for file in options.files}
         if set(sides) == {"alice", "bob"}:

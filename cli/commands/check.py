@@ -3,6 +3,8 @@
 import argparse
 from dataclasses import asdict
 
+from distimator.core import InputError
+
 from ..options.common import add_json
 from ..output import FAILURE, Output
 
@@ -24,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(options: argparse.Namespace) -> Output:
     if bool(options.file) != bool(options.pattern):
-        raise ValueError("a recording and --pattern go together")
+        raise InputError("a recording and --pattern go together")
     from distimator.acquisition import RemoteDetector
     from distimator.monitor import printable
     from distimator.sim_backend import check_detector, check_recording

@@ -7,6 +7,8 @@ import sys
 import zlib
 from typing import TYPE_CHECKING
 
+from distimator.core import InputError
+
 from ..options.common import add_apparatus
 from ..options.simulation import (
     DEMO_RATE,
@@ -50,7 +52,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(options: argparse.Namespace) -> Output:
     refuse_without_simulate(options)
     if not options.station and not options.side:
-        raise ValueError("say which node this is, with --side alice or --side bob")
+        raise InputError("say which node this is, with --side alice or --side bob")
     from qcodes.instrument import Instrument
 
     from distimator.acquisition import Node

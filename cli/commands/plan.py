@@ -5,6 +5,8 @@ import math
 from dataclasses import asdict
 from typing import Any
 
+from distimator.core import InputError
+
 from ..options.common import METHODS, add_json, add_rounds, listed, read_noise
 from ..output import Output
 
@@ -45,7 +47,7 @@ def execute(options: argparse.Namespace) -> Output:
     from distimator.monitor import describe_rounds
 
     if options.rate is not None and not 0 < options.rate < math.inf:
-        raise ValueError(
+        raise InputError(
             f"--rate must be a positive number of triplets a second, got {options.rate}"
         )
     texts = []
@@ -61,7 +63,7 @@ def execute(options: argparse.Namespace) -> Output:
         data["rounds"] = [{**asdict(each), "fidelity": each.fidelity} for each in rounds]
         texts.append(describe_rounds(rounds))
     if not texts:
-        raise ValueError(
+        raise InputError(
             "say what to plan for, with --precision, --x-errors, --rounds or --distil-to"
         )
     return Output(text="\n\n".join(texts), data=data)

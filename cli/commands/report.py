@@ -2,6 +2,8 @@
 
 import argparse
 
+from distimator.core import InputError
+
 from ..options.common import add_direct, add_json, add_reanalysis, reanalysis, whole_number
 from ..output import Output
 from ..progress import progress_bar
@@ -24,7 +26,7 @@ def execute(options: argparse.Namespace) -> Output:
     from distimator.monitor import printable, write_report
 
     if not bool(options.alice) == bool(options.bob) != bool(options.file):
-        raise ValueError("give one file to report on, or both --alice and --bob")
+        raise InputError("give one file to report on, or both --alice and --bob")
     with progress_bar("triplets read, in two passes") as advance:
         files = write_report(
             options.file or (options.alice, options.bob),

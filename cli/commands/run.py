@@ -8,6 +8,8 @@ import time
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from distimator.core import InputError
+
 from ..options.common import add_estimation, add_json, read_noise, whole_number
 from ..options.simulation import add_simulation, refuse_without_simulate
 from ..output import FAILURE, Output
@@ -118,9 +120,9 @@ def _check(options: argparse.Namespace) -> None:
 
     refuse_without_simulate(options)
     if bool(options.alice) != bool(options.bob):
-        raise ValueError("--alice and --bob go together")
+        raise InputError("--alice and --bob go together")
     if options.resume and not options.out:
-        raise ValueError("--resume needs --out, the file to carry on in")
+        raise InputError("--resume needs --out, the file to carry on in")
     if options.out and not options.resume and Path(options.out).exists():
         raise FileExistsError(f"{options.out} already exists; choose another name, or use --resume")
     StopRule(duration_s=options.duration, precision=options.precision, fidelity=options.fidelity)

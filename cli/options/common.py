@@ -6,6 +6,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
+from distimator.core import InputError
+
 if TYPE_CHECKING:
     from distimator.estimator import Noise
     from distimator.storage import Options
@@ -140,7 +142,7 @@ def read_noise(path: str | None) -> "Noise | None":
     try:
         return Noise.from_dict(settings)
     except ValueError as error:
-        raise ValueError(f"{path}: {error}") from None
+        raise InputError(f"{path}: {error}") from None
 
 
 def read_settings(path: str) -> Any:
@@ -160,11 +162,11 @@ def read_settings(path: str) -> Any:
     if not Path(path).is_file():
         raise FileNotFoundError(f"there is no file {path}")
     if Path(path).stat().st_size > _MAX_SETTINGS_BYTES:
-        raise ValueError(f"{path} is larger than the 64 kB that a settings file may be")
+        raise InputError(f"{path} is larger than the 64 kB that a settings file may be")
     data = Path(path).read_bytes()
     encoding = "utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
     try:
         # Other encodings differ only in comments, so a replaced character does no harm.
         return yaml.load(data.decode(encoding, "replace").expandtabs(4), Loader)
     except (yaml.YAMLError, RecursionError) as error:
-        raise ValueError(f"{path} is not valid YAML or JSON: {error}") from None
+        raise InputError(f"{path} is not valid YAML or JSON: {error}") from None

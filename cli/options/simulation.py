@@ -3,6 +3,8 @@
 import argparse
 from typing import Any
 
+from distimator.core import InputError
+
 from .common import BELL_STATES, listed, read_noise, read_settings, whole_number
 
 DEMO_RATE = 2000.0
@@ -45,7 +47,7 @@ def add_simulation(parser: argparse.ArgumentParser) -> None:
 def refuse_without_simulate(options: argparse.Namespace) -> None:
     for name in _OWN_OPTIONS:
         if not options.simulate and getattr(options, name) is not None:
-            raise ValueError(f"--{name.replace('_', '-')} is for the simulator; add --simulate")
+            raise InputError(f"--{name.replace('_', '-')} is for the simulator; add --simulate")
 
 
 def source_settings(options: argparse.Namespace, default_seed: int) -> dict[str, Any]:

@@ -8,8 +8,8 @@ from typing import Any
 from qcodes.instrument import Instrument
 
 from distimator.acquisition import RemoteDetector
+from distimator.core import SIDES, InputError
 from distimator.drivers import CoincidenceChannel, Detector
-from distimator.estimator import SIDES
 from distimator.sim_backend import ReplayDetector, SimulatedBench
 from distimator.storage import RunFile
 
@@ -33,7 +33,7 @@ def open_channel(
         found = channel_of(options.station)
         if isinstance(found, CoincidenceChannel):
             if pairing:
-                raise ValueError(f"{options.station} has its own channel; set the pairing there")
+                raise InputError(f"{options.station} has its own channel; set the pairing there")
             return found, {}
         detectors = list(found)
     elif options.replay:
@@ -67,7 +67,7 @@ def _bench(options: argparse.Namespace) -> SimulatedBench:
         run = RunFile(options.out)
         earlier = run.header.settings.get("simulation", {}).get("alice", {})
         if "source" not in earlier:
-            raise ValueError(f"{options.out} was not recorded from the simulator")
+            raise InputError(f"{options.out} was not recorded from the simulator")
         seed, rate, positions = (
             earlier["source"].get("seed", 0),
             earlier["rate"],

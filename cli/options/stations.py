@@ -7,6 +7,7 @@ from pathlib import Path
 from qcodes.instrument import Instrument
 from qcodes.station import Station, ValidationWarning
 
+from distimator.core import InputError
 from distimator.drivers import CoincidenceChannel, Detector
 from distimator.monitor import printable
 
@@ -21,7 +22,7 @@ def open_station(path: str) -> Station:
             warnings.simplefilter("always", ValidationWarning)
             station = Station(config_file=str(Path(path).resolve()), use_monitor=False)
     except Exception as error:
-        raise ValueError(f"{path} is not a QCoDeS station file: {error}") from error
+        raise InputError(f"{path} is not a QCoDeS station file: {error}") from error
     # QCoDeS prints its whole schema with a complaint, and repeats that at each load.
     for line in {
         str(w.message).partition("\n")[0] for w in caught if w.category is ValidationWarning
@@ -39,7 +40,7 @@ def one_detector(path: str, name: str | None) -> Detector:
     """Load the named detector and the instruments before it, or find the only detector."""
     station = open_station(path)
     if name is not None and name not in _names(station):
-        raise ValueError(f"{path} has no instrument {name!r}; it has {', '.join(_names(station))}")
+        raise InputError(f"{path} has no instrument {name!r}; it has {', '.join(_names(station))}")
     detectors = {}
     for each in _names(station):
         if name is not None and each != name and each in ("alice", "bob"):
@@ -50,7 +51,7 @@ def one_detector(path: str, name: str | None) -> Detector:
             break
     if name in detectors or (name is None and len(detectors) == 1):
         return detectors[name or next(iter(detectors))]
-    raise ValueError(f"{path} has the detectors {list(detectors)}; name one with --instrument")
+    raise InputError(f"{path} has the detectors {list(detectors)}; name one with --instrument")
 
 
 def channel_of(path: str) -> CoincidenceChannel | tuple[Detector, Detector]:
@@ -61,7 +62,7 @@ def channel_of(path: str) -> CoincidenceChannel | tuple[Detector, Detector]:
             return instrument
     detectors = {each.name: each for each in instruments if isinstance(each, Detector)}
     if not {"alice", "bob"} <= set(detectors):
-        raise ValueError(f"{path} needs a CoincidenceChannel, or detectors named alice and bob")
+        raise InputError(f"{path} needs a CoincidenceChannel, or detectors named alice and bob")
     return detectors["alice"], detectors["bob"]
 
 
@@ -74,6 +75,6 @@ def _load(station: Station, path: str, name: str) -> Instrument:
         with warnings.catch_warnings(action="ignore", category=ValidationWarning):
             return station.load_instrument(name)
     except Exception as error:  # a lab's driver may raise anything
-        raise ValueError(
+        raise InputError(
             f"{path}: {name} does not load: {type(error).__name__}: {error}"
         ) from error

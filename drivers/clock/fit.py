@@ -7,6 +7,8 @@ from fractions import Fraction
 import numpy as np
 from numpy.typing import ArrayLike
 
+from distimator.core import InputError
+
 from ..tags.blocks import Times
 from . import peak as clock_peak
 from .search import Floats, find_peaks
@@ -19,7 +21,7 @@ _LONGEST_REACH_PS = 2e12
 _ATTEMPTS = ((0, 2**11, 1), (0, 2**15, 4), (0.5, 2**15, 4), (1, 2**15, 4), (0, 2**16, 16))
 
 
-class ClockFitError(ValueError):
+class ClockFitError(InputError):
     """The times show no peak or, if ``ambiguous``, several that are alike."""
 
     def __init__(self, message: str, *, ambiguous: bool = False) -> None:
@@ -152,11 +154,11 @@ def _since(times: Times, origin: int) -> Floats:
 def _times(name: str, values: ArrayLike) -> Times:
     times = np.asarray(values)
     if times.ndim != 1 or times.dtype.kind not in "iuf":
-        raise ValueError(
+        raise InputError(
             f"{name} must be a list of picoseconds, got {times.dtype} of shape {times.shape}"
         )
     if times.dtype.kind != "i" and len(times):
         for value in (times.min().item(), times.max().item()):
             if not -(2**63) <= value < 2**63:
-                raise ValueError(f"{name} must hold finite times that fit 64 bits, got {value}")
+                raise InputError(f"{name} must hold finite times that fit 64 bits, got {value}")
     return np.sort((np.rint(times) if times.dtype.kind == "f" else times).astype(np.int64))

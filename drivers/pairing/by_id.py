@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from distimator.estimator import SIDES, Leftover
+from distimator.core import SIDES, Leftover
 
 from ..outcomes import Outcomes
 from .backlog import Backlog

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from distimator.estimator import SIDES, Leftover
+from distimator.core import SIDES, InputError, Leftover
 
 from ..clock.lock import ClockLock
 from ..clock.tracker import ClockTracker
@@ -22,13 +22,13 @@ _COUNTERS = ("_patience", "_trusted", "_next_id", "_pairs", "_accidentals", "_la
 
 def check_window(pair_by: str, window_ps: int | None) -> int | None:
     if pair_by not in ("id", "time"):
-        raise ValueError(f"pair_by must be 'id' or 'time', got {pair_by!r}")
+        raise InputError(f"pair_by must be 'id' or 'time', got {pair_by!r}")
     if pair_by == "id":
         if window_ps is not None:
-            raise ValueError(f"window_ps is {window_ps}, but it applies only with pair_by='time'")
+            raise InputError(f"window_ps is {window_ps}, but it applies only with pair_by='time'")
         return None
     if not isinstance(window_ps, int | float | np.integer) or not 1 <= window_ps <= 10**15:
-        raise ValueError(
+        raise InputError(
             f"pairing by time needs a window_ps from 1 to 10^15, got {window_ps!r}; "
             "use about four times the timing jitter"
         )
@@ -97,7 +97,7 @@ class TimePairing:
 
     def restore(self, state: dict[str, NDArray[Any]]) -> None:
         if "accidentals" not in state:
-            raise ValueError("this run was paired by id, so it cannot go on paired by time")
+            raise InputError("this run was paired by id, so it cannot go on paired by time")
         for name in _COUNTERS:
             setattr(self, name, state[name[1:]][0].item())
         self.clock = ClockTracker.from_state(state) if "clock_drift" in state else None

@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 from qcodes.instrument import Instrument, InstrumentBaseKWArgs
 from qcodes.parameters import Parameter
 
-from distimator.estimator import SIDES, Leftover, Losses
+from distimator.core import SIDES, InputError, Leftover
+from distimator.estimator import Losses
 
 from ..detector import Detector
 from ..gauges import RateMeter, add_gauge, own_idn
@@ -58,13 +59,13 @@ class CoincidenceChannel(Instrument):
         **kwargs: Unpack[InstrumentBaseKWArgs],
     ) -> None:
         if not 0 <= reorder_window <= _MAX_REORDER_WINDOW:
-            raise ValueError(
+            raise InputError(
                 f"reorder_window must lie between 0 and {_MAX_REORDER_WINDOW}, got {reorder_window}"
             )
         window_ps = check_window(pair_by, window_ps)
         detectors = {"alice": _find(alice), "bob": _find(bob)}
         if detectors["alice"] is detectors["bob"]:
-            raise ValueError(f"alice and bob are the same detector, {detectors['bob'].name}")
+            raise InputError(f"alice and bob are the same detector, {detectors['bob'].name}")
         super().__init__(name, **kwargs)
         self.detectors = detectors
         self.settings: dict[str, Any] = {"pair_by": pair_by, "reorder_window": reorder_window}
@@ -257,7 +258,7 @@ def _find(detector: Detector | str) -> Detector:
     found: object = detector
     if isinstance(detector, str):
         if not Instrument.exist(detector):
-            raise ValueError(
+            raise InputError(
                 f"there is no instrument named {detector!r}; load it before the channel"
             )
         found = Instrument.find_instrument(detector)

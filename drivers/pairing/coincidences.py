@@ -6,10 +6,13 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from distimator.estimator import LEFTOVER_DTYPE, Leftover, Triplets
+from distimator.core import LEFTOVER_DTYPE, NO_FRAME, Leftover
+from distimator.estimator import Triplets
 
-from ..outcomes import COLUMNS, NO_FRAME, Outcomes
+from ..outcomes import COLUMNS, Outcomes
 from .backlog import Backlog
+
+_RECORDED = [name for name in COLUMNS if name in dict(LEFTOVER_DTYPE)]
 
 Records = NDArray[np.void]
 """Rows of one node as ``LEFTOVER_DTYPE`` records."""
@@ -48,14 +51,14 @@ class Pairing(Protocol):
 
 def to_records(rows: Outcomes, why: Leftover) -> Records:
     records = np.empty(len(rows), LEFTOVER_DTYPE)
-    for name, column in rows.columns().items():
-        records[name] = column
+    for name in _RECORDED:
+        records[name] = getattr(rows, name)
     records["why"] = why
     return records
 
 
 def from_records(records: Records) -> Outcomes:
-    return Outcomes(**{name: records[name] for name in COLUMNS})  # type: ignore[arg-type]
+    return Outcomes(**{name: records[name] for name in _RECORDED})  # type: ignore[arg-type]
 
 
 def join(alice: Outcomes, bob: Outcomes, leftovers: list[list[Records]]) -> Coincidences:

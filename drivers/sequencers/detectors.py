@@ -8,6 +8,8 @@ from typing import Unpack
 from qcodes.instrument import Instrument, InstrumentBaseKWArgs
 from qcodes.parameters import ParameterBase
 
+from distimator.core import InputError
+
 from ..detector import Detector
 from ..outcomes import END_OF_DATA, Outcomes
 from ..waiting import poll_until
@@ -40,7 +42,7 @@ class PollingDetector(Detector):
         **kwargs: Unpack[InstrumentBaseKWArgs],
     ) -> None:
         if not interval_s > 0:
-            raise ValueError(f"interval_s must be above 0, got {interval_s}")
+            raise InputError(f"interval_s must be above 0, got {interval_s}")
         self._columns = check_columns(columns)
         self._source = _find_source(source) if isinstance(source, str) else source
         if not callable(self._source):
@@ -63,7 +65,7 @@ class PollingDetector(Detector):
         try:
             return as_outcomes(rows, self._columns)
         except ValueError as error:
-            raise ValueError(f"the source of {self.name} gave bad rows: {error}") from error
+            raise InputError(f"the source of {self.name} gave bad rows: {error}") from error
 
 
 class PushDetector(Detector):
@@ -83,7 +85,7 @@ class PushDetector(Detector):
         **kwargs: Unpack[InstrumentBaseKWArgs],
     ) -> None:
         if not isinstance(capacity, int) or capacity < 1:
-            raise ValueError(f"capacity must be a whole number of rows above 0, got {capacity!r}")
+            raise InputError(f"capacity must be a whole number of rows above 0, got {capacity!r}")
         self._columns = check_columns(columns)
         self._capacity = capacity
         self._arrival = threading.Condition()
@@ -151,7 +153,7 @@ def _find_source(name: str) -> Callable[[], Rows]:
             for part in path:
                 found = getattr(found, part)
     except (AttributeError, ImportError, KeyError, ValueError) as error:
-        raise ValueError(
+        raise InputError(
             f"cannot find the source {name!r} ({error}); write module:function, "
             "or instrument.parameter and load that instrument first"
         ) from error

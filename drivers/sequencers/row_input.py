@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from distimator.core import InputError
+
 from ..outcomes import COLUMNS, Outcomes
 
 Rows = Outcomes | Mapping[str, Any] | ArrayLike | None
@@ -17,7 +19,7 @@ _NEWS = ("lost", "watermark", "ended")
 def check_columns(columns: Sequence[str], extra: Sequence[str] = ()) -> tuple[str, ...]:
     names = tuple(columns)
     if len(set(names)) < len(names) or not {*REQUIRED_COLUMNS} <= {*names} <= {*COLUMNS, *extra}:
-        raise ValueError(
+        raise InputError(
             f"rows need the columns id, z and x, and may have frame and time_ps; got {list(names)}"
         )
     return names
@@ -48,7 +50,7 @@ def _by_name(rows: Mapping[str, Any] | ArrayLike, columns: tuple[str, ...]) -> d
     width = len(columns)
     flat = table.ndim == 1 and table.size % width == 0
     if table.size and not flat and table.shape[1:] != (width,):
-        raise ValueError(
+        raise InputError(
             f"each row must hold {width} values ({', '.join(columns)}), got shape {table.shape}; "
             "hand over whole rows, or set columns to what the sequencer sends"
         )

@@ -6,6 +6,8 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import NDArray
 
+from distimator.core import InputError
+
 Times = NDArray[np.int64]
 
 SYNC_CHANNEL = 0
@@ -59,9 +61,9 @@ class TagBlock:
 
     def __post_init__(self) -> None:
         if (self.kind is None) != (self.missed is None):
-            raise ValueError("a block of tags needs both kind and missed, or neither")
+            raise InputError("a block of tags needs both kind and missed, or neither")
         if self.time_ps.dtype != np.int64 or self.time_ps.shape != self.channel.shape:
-            raise ValueError(
+            raise InputError(
                 f"time_ps must be int64 and as long as channel, got {self.time_ps.dtype} of "
                 f"shape {self.time_ps.shape} and channel of shape {self.channel.shape}"
             )

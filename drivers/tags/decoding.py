@@ -5,6 +5,8 @@ from collections import Counter
 import numpy as np
 from numpy.typing import NDArray
 
+from distimator.core import InputError
+
 from ..outcomes import Outcomes
 from .blocks import Kind, TagBlock, Times
 from .wiring import ChannelMap, Readout
@@ -92,7 +94,7 @@ class TagStage:
                 missed=None if block.missed is None else block.missed[order],
             )
         if next_ps < reached_ps:
-            raise ValueError(
+            raise InputError(
                 f"the tags go back in time, from {reached_ps} to {next_ps} ps; the tagger was "
                 "reset or recordings were joined, so treat each part as a run of its own"
             )

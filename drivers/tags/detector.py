@@ -7,6 +7,8 @@ from typing import Any, Literal, Unpack
 from qcodes.instrument import InstrumentBaseKWArgs
 from qcodes.parameters import Parameter
 
+from distimator.core import InputError
+
 from ..detector import Detector
 from ..gauges import add_gauge
 from ..outcomes import END_OF_DATA, Outcomes
@@ -44,7 +46,7 @@ class TagDetector(Detector):
         **kwargs: Unpack[InstrumentBaseKWArgs],
     ) -> None:
         if pair_by not in ("id", "time"):
-            raise ValueError(f"pair_by must be 'id' or 'time', got {pair_by!r}")
+            raise InputError(f"pair_by must be 'id' or 'time', got {pair_by!r}")
         self._map = ChannelMap.from_dict(channel_map)
         super().__init__(name, **kwargs)
         self.metadata.update(channel_map=_plain(channel_map), pair_by=pair_by)

@@ -6,6 +6,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from distimator.core import InputError
+
 from .blocks import Kind, TagBlock
 from .decoding import DISORDER_PS
 
@@ -35,7 +37,7 @@ class DumpRecording:
         self._path = path
         self._records, spare = divmod(path.stat().st_size, _RECORD.itemsize)
         if spare and not allow_truncated:
-            raise ValueError(
+            raise InputError(
                 f"{path} is truncated: it ends {spare} bytes into a 16-byte record; "
                 "copy it again, or set allow_truncated to read the whole records"
             )
@@ -47,14 +49,14 @@ class DumpRecording:
                 count = min(chunk_size, self._records - start)
                 records = np.fromfile(file, _RECORD, count)
                 if len(records) < count:
-                    raise ValueError(f"{self._path} was truncated while it was being read")
+                    raise InputError(f"{self._path} was truncated while it was being read")
                 yield self._block(records, start)
 
     def _block(self, records: NDArray[np.void], start: int) -> TagBlock:
         kind = records["kind"]
         worst = int(kind.max())
         if worst > Kind.MISSED:
-            raise ValueError(
+            raise InputError(
                 f"{self._path} is damaged: record {start + int(kind.argmax())} has the tag type "
                 f"{worst}, and only 0 to 4 exist"
             )

@@ -1,11 +1,12 @@
 """Recorded tags: read them, or replay them as a detector."""
 
 from collections.abc import Generator, Iterator, Mapping
-from os import PathLike
 from pathlib import Path
 from typing import Any, Unpack
 
 from qcodes.instrument import InstrumentBaseKWArgs
+
+from distimator.core import InputError, PathLike
 
 from .blocks import SYNC_CHANNEL, TagBlock, Tags
 from .detector import PairBy, TagDetector
@@ -16,7 +17,7 @@ _CHUNK_SIZE = 1 << 17
 
 
 def read_tags(
-    path: str | PathLike[str], chunk_size: int = _CHUNK_SIZE, *, allow_truncated: bool = False
+    path: PathLike, chunk_size: int = _CHUNK_SIZE, *, allow_truncated: bool = False
 ) -> Iterator[Tags]:
     """Yield the clicks of a PicoQuant PTU file (T2 or T3) or a Swabian dump, in bounded memory.
 
@@ -43,7 +44,7 @@ class TagFileDetector(TagDetector):
     def __init__(
         self,
         name: str,
-        path: str | PathLike[str],
+        path: PathLike,
         *,
         channel_map: Mapping[str, Any],
         pair_by: PairBy = "id",
@@ -71,7 +72,7 @@ class TagFileDetector(TagDetector):
 
 def _open(path: Path, chunk_size: int, allow_truncated: bool) -> PtuRecording | DumpRecording:
     if not isinstance(chunk_size, int) or chunk_size < 1:
-        raise ValueError(f"chunk_size must be a whole number above 0, got {chunk_size!r}")
+        raise InputError(f"chunk_size must be a whole number above 0, got {chunk_size!r}")
     with path.open("rb") as file:
         start = file.read(len(PTU_MAGIC))
     if start == PTU_MAGIC:
@@ -79,7 +80,7 @@ def _open(path: Path, chunk_size: int, allow_truncated: bool) -> PtuRecording | 
     if looks_like_dump(path):
         return DumpRecording(path, allow_truncated=allow_truncated)
     seen = f"it starts with {start!r}" if start else "it is empty"
-    raise ValueError(
+    raise InputError(
         f"{path} is neither a PicoQuant PTU file nor a Swabian dump ({seen}); "
         "Swabian's .ttbin is a closed format, so record with Dump instead of FileWriter"
     )

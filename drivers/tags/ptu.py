@@ -11,6 +11,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from distimator.core import InputError
+
 from .blocks import SYNC_CHANNEL, TagBlock, Times
 
 PTU_MAGIC = b"PQTTTR\0\0"
@@ -60,9 +62,9 @@ class PtuRecording:
             self._tick_ps = header["MeasDesc_GlobalResolution"] * 1e12
         # ptufile itself trips with UnboundLocalError over a header cut before its first entry.
         except (KeyError, UnboundLocalError, ValueError) as error:
-            raise ValueError(f"the PTU header of {path} is cut short or damaged") from error
+            raise InputError(f"the PTU header of {path} is cut short or damaged") from error
         if record_type not in _LAYOUTS:
-            raise ValueError(
+            raise InputError(
                 f"{path} has the unknown record type {record_type:#010x}; "
                 "PicoHarp, HydraHarp, TimeHarp 260 and MultiHarp files can be read"
             )
@@ -70,12 +72,12 @@ class PtuRecording:
         self._layout = _LAYOUTS[record_type]
         self._delay_ps = header.get("MeasDesc_Resolution", 0) * 1e12
         if not self._tick_ps > 0 or (self._layout.delay_bits and not self._delay_ps > 0):
-            raise ValueError(f"the PTU header of {path} is damaged: it has no time resolution")
+            raise InputError(f"the PTU header of {path} is damaged: it has no time resolution")
         present, spare = divmod(path.stat().st_size - self._start, _RECORD_BYTES)
         # The count stays 0 in the header if the recording program did not finish.
         promised = max(header.get("TTResult_NumberOfRecords", 0), 0) or present + bool(spare)
         if present < promised and not allow_truncated:
-            raise ValueError(
+            raise InputError(
                 f"{path} is truncated: it holds {present} of {promised} records; "
                 "copy it again, or set allow_truncated to read those"
             )
@@ -90,7 +92,7 @@ class PtuRecording:
                 count = min(chunk_size, self._records - start)
                 words = np.frombuffer(file.read(count * _RECORD_BYTES), "<u4")
                 if len(words) < count:
-                    raise ValueError(f"{self._path} was truncated while it was being read")
+                    raise InputError(f"{self._path} was truncated while it was being read")
                 ticks, delays, channel, wrapped = _decode(words, self._layout, wrapped)
                 time_ps = _scale(ticks, self._tick_ps)
                 if self._layout.delay_bits:

@@ -12,6 +12,8 @@ from qcodes.instrument import InstrumentBaseKWArgs, InstrumentChannel
 from qcodes.parameters import Parameter
 from qcodes.validators import Enum, Ints, MultiType, Numbers, Validator
 
+from distimator.core import InputError
+
 from ..gauges import add_gauge
 from .blocks import Kind, TagBlock
 from .decoding import DISORDER_PS
@@ -94,9 +96,9 @@ class SwabianDetector(TagDetector):
         **kwargs: Unpack[InstrumentBaseKWArgs],
     ) -> None:
         if serial and tagger is not None:
-            raise ValueError(f"give either an open tagger or the serial {serial!r}, not both")
+            raise InputError(f"give either an open tagger or the serial {serial!r}, not both")
         if not isinstance(buffer_size, int) or buffer_size < 1:
-            raise ValueError(f"buffer_size must be a whole number above 0, got {buffer_size!r}")
+            raise InputError(f"buffer_size must be a whole number above 0, got {buffer_size!r}")
         self._sdk = _import_sdk()
         self._serial, self._tagger, self._borrowed = serial, tagger, tagger is not None
         self._buffer_size = buffer_size
@@ -163,7 +165,7 @@ class SwabianDetector(TagDetector):
 
     def _configure(self, channel: int, settings: Mapping[str, float]) -> None:
         if channel not in self._inputs or not settings.keys() <= _KEYS.keys():
-            raise ValueError(
+            raise InputError(
                 f"inputs can set {', '.join(_KEYS)} on the channels {list(self._inputs)} of "
                 f"channel_map; got {list(settings)} on channel {channel}"
             )

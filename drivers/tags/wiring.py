@@ -6,6 +6,7 @@ from itertools import combinations
 from numbers import Real
 from typing import Any, Self
 
+from distimator.core import InputError
 from distimator.estimator import BELL_STATES
 
 _LONGEST_PS = 10**15
@@ -47,7 +48,7 @@ class ChannelMap:
         _check_keys("channel_map", settings, ("trigger", "z", "x"), ("heralds",))
         heralds = settings.get("heralds") or ()
         if not isinstance(heralds, Sequence) or len(heralds) not in (0, 3):
-            raise ValueError(f"channel_map.heralds must list pairs 0, 1 and 2, got {heralds!r}")
+            raise InputError(f"channel_map.heralds must list pairs 0, 1 and 2, got {heralds!r}")
         self = cls(
             trigger=_channel("channel_map.trigger", settings["trigger"]),
             z=_bit("channel_map.z", settings["z"]),
@@ -78,11 +79,11 @@ class ChannelMap:
 
     def _check_that_no_click_is_read_twice(self) -> None:
         if self.trigger in self.detectors:
-            raise ValueError(f"channel {self.trigger} is the trigger, so it cannot be a detector")
+            raise InputError(f"channel {self.trigger} is the trigger, so it cannot be a detector")
         for one, other in combinations(self.readouts, 2):
             shared = one.values.keys() & other.values.keys()
             if shared and one.delay_ps < other.end_ps and other.delay_ps < one.end_ps:
-                raise ValueError(
+                raise InputError(
                     f"channel {min(shared)} is read in two windows that overlap, from "
                     f"{one.delay_ps} and {other.delay_ps} ps; change delay_ps or window_ps"
                 )
@@ -104,7 +105,7 @@ def _bit(where: str, settings: Any) -> Readout:
 def _herald(where: str, settings: Any) -> Readout:
     _check_keys(where, settings, ("window_ps",), (*BELL_STATES, "delay_ps"))
     if settings.keys() <= {*_TIMING}:
-        raise ValueError(f"{where} needs a channel for at least one of {', '.join(BELL_STATES)}")
+        raise InputError(f"{where} needs a channel for at least one of {', '.join(BELL_STATES)}")
     return _one_of(where, settings, BELL_STATES)
 
 
@@ -114,7 +115,7 @@ def _one_of(where: str, settings: Mapping[str, Any], names: Sequence[str]) -> Re
         if name in settings:
             channel = _channel(f"{where}.{name}", settings[name])
             if channel in values:
-                raise ValueError(f"{where} uses channel {channel} twice; give each outcome its own")
+                raise InputError(f"{where} uses channel {channel} twice; give each outcome its own")
             values[channel] = value
     return Readout(values=values, **_timing(where, settings))
 
@@ -130,7 +131,7 @@ def _timing(where: str, settings: Mapping[str, Any]) -> dict[str, int]:
 def _check_keys(where: str, settings: Any, needed: Sequence[str], optional: Sequence[str]) -> None:
     if not isinstance(settings, Mapping) or not {*needed} <= {*settings} <= {*needed, *optional}:
         seen = list(settings) if isinstance(settings, Mapping) else settings
-        raise ValueError(
+        raise InputError(
             f"{where} needs {', '.join(needed)} and may have {', '.join(optional)}; got {seen!r}"
         )
 
@@ -142,5 +143,5 @@ def _channel(where: str, value: Any) -> int:
 def _whole(where: str, value: Any, low: int, high: int) -> int:
     number = isinstance(value, Real) and not isinstance(value, bool)
     if not (number and low <= value <= high and value == int(value)):
-        raise ValueError(f"{where} must be a whole number from {low} to {high}, got {value!r}")
+        raise InputError(f"{where} must be a whole number from {low} to {high}, got {value!r}")
     return int(value)

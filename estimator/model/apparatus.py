@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from distimator.core import InputError
+
 from ..bounds.affine import Affine, Array
 from ..counts import Counts
 from .noise import Interval, Noise
@@ -41,11 +43,11 @@ def four(values: Sequence[float] | Array) -> Four:
 def checked_weights(q: Sequence[float]) -> Four:
     """Return q as four floats that sum to 1, or say why it is no state."""
     if len(q) != 4:
-        raise ValueError(f"q needs four weights (phi+, phi-, psi+, psi-), got {len(q)}")
+        raise InputError(f"q needs four weights (phi+, phi-, psi+, psi-), got {len(q)}")
     if not all(0 <= weight <= 1 for weight in q):
-        raise ValueError(f"each weight of q must lie between 0 and 1, got {four(q)}")
+        raise InputError(f"each weight of q must lie between 0 and 1, got {four(q)}")
     if abs(sum(q) - 1) > 1e-6:
-        raise ValueError(f"the weights of q must sum to 1, but {four(q)} sums to {sum(q):.8g}")
+        raise InputError(f"the weights of q must sum to 1, but {four(q)} sums to {sum(q):.8g}")
     return four([weight / sum(q) for weight in q])
 
 

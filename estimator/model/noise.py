@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Self
 
 from scipy import special
 
-from ..leftovers import SIDES
+from distimator.core import SIDES, InputError
 
 
 class Interval(NamedTuple):
@@ -64,11 +64,11 @@ def readout_interval(
     ``delta``. That probability adds to the estimate's own, once for each calibration used.
     """
     if not 0 < delta < 1:
-        raise ValueError(f"delta must lie between 0 and 1, got {delta}")
+        raise InputError(f"delta must lie between 0 and 1, got {delta}")
     intervals = []
     for right, trials in ((read_0_given_0, prepared_0), (read_1_given_1, prepared_1)):
         if not 0 <= right <= trials or trials < 1:
-            raise ValueError(f"a calibration cannot read {right} of {trials} preparations right")
+            raise InputError(f"a calibration cannot read {right} of {trials} preparations right")
         wrong = trials - right
         low = special.betaincinv(right, wrong + 1, delta / 4) if right else 0.0
         high = 1 - special.betaincinv(wrong, right + 1, delta / 4) if wrong else 1.0
@@ -80,10 +80,10 @@ def _checked_keys(what: str, settings: object, allowed: tuple[str, ...]) -> Mapp
     if settings is None:
         return {}
     if not isinstance(settings, Mapping):
-        raise ValueError(f"{what} must be a mapping with keys from {', '.join(allowed)}")
+        raise InputError(f"{what} must be a mapping with keys from {', '.join(allowed)}")
     for key in settings:
         if key not in allowed:
-            raise ValueError(f"unknown key {key!r} in {what}; use {', '.join(allowed)}")
+            raise InputError(f"unknown key {key!r} in {what}; use {', '.join(allowed)}")
     return settings
 
 
@@ -98,11 +98,11 @@ def _read_node(side: str, settings: object) -> NodeNoise:
         elif isinstance(given, list | tuple) and len(given) == _LENGTHS[key]:
             intervals = tuple(_read_interval(where, each) for each in given)
         else:
-            raise ValueError(f"{where} must be a list of {_LENGTHS[key]} values, got {given!r}")
+            raise InputError(f"{where} must be a list of {_LENGTHS[key]} values, got {given!r}")
         if key in _CEILINGS and max(each.high for each in intervals) >= _CEILINGS[key]:
-            raise ValueError(f"{where} must be below {_CEILINGS[key]}, got {given!r}")
+            raise InputError(f"{where} must be below {_CEILINGS[key]}, got {given!r}")
         if key not in _CEILINGS and sum(each.low for each in intervals) <= 1:
-            raise ValueError(f"{where} needs F0 + F1 above 1 to say anything, got {given!r}")
+            raise InputError(f"{where} needs F0 + F1 above 1 to say anything, got {given!r}")
         values[key] = intervals if key in _LENGTHS else intervals[0]
     return NodeNoise(**values)
 
@@ -114,7 +114,7 @@ def _read_interval(where: str, given: Any) -> Interval:
     except (TypeError, ValueError):
         low = high = -1.0
     if not 0 <= low <= high <= 1 or isinstance(given, bool):
-        raise ValueError(f"{where} must be a probability or [low, high], got {given!r}")
+        raise InputError(f"{where} must be a probability or [low, high], got {given!r}")
     return Interval(low, high)
 
 

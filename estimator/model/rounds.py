@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from distimator.core import InputError
+
 from .apparatus import Apparatus, Four, checked_weights, correlations, four, weights
 from .noise import Noise
 
@@ -35,18 +37,18 @@ def predict_rounds(
     Every round has the same noise, taken at the middle of any interval.
     """
     if (rounds is None) == (fidelity is None):
-        raise ValueError("give either the number of rounds or the fidelity to reach")
+        raise InputError("give either the number of rounds or the fidelity to reach")
     if rounds is not None and rounds not in range(1, _MAX_ROUNDS + 1):
-        raise ValueError(f"rounds must be a whole number between 1 and {_MAX_ROUNDS}, got {rounds}")
+        raise InputError(f"rounds must be a whole number between 1 and {_MAX_ROUNDS}, got {rounds}")
     if fidelity is not None and not 0 < fidelity < 1:
-        raise ValueError(f"the fidelity to reach must lie between 0 and 1, got {fidelity}")
+        raise InputError(f"the fidelity to reach must lie between 0 and 1, got {fidelity}")
     apparatus = Apparatus.of(noise or Noise())
     state, pair_yield = checked_weights(q), 1.0
     found: list[Round] = []
     while len(found) != rounds and (fidelity is None or state[0] < fidelity):
         if len(found) == _MAX_ROUNDS:
             best = max(q[0], *(each.fidelity for each in found))
-            raise ValueError(
+            raise InputError(
                 f"no number of rounds reaches fidelity {fidelity}; with this source and noise "
                 f"the best is {best:.6g}"
             )

@@ -3,10 +3,12 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 
-from ..leftovers import Losses
+from distimator.core import BITS
+
+from ..losses import Losses
 from ..model.apparatus import correlations
 from ..result import Alarm
-from ..triplets import BELL_STATES, BITS, bell_index
+from ..triplets import BELL_STATES, bell_index
 from .bit_planes import WORD
 
 STUCK_EXCEPTIONS = 2  # in a word of 64; a 70/30 bias looks like this once in 10⁹ triplets

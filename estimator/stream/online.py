@@ -5,9 +5,11 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from distimator.core import BITS, InputError
+
 from ..counts import Counts, counts_from, relative_to
 from ..result import Alarm
-from ..triplets import BITS, bell_index
+from ..triplets import bell_index
 from .bit_planes import WORD, Words, count, pack
 from .checks import STUCK_EXCEPTIONS, check_counts, stuck_alarm
 from .drift import DriftDetector
@@ -45,7 +47,7 @@ class OnlineEstimator:
         size = len(columns[0])
         columns.append(np.zeros(size, np.uint8) if frame is None else _checked("frame", frame, 63))
         if any(len(column) != size for column in columns):
-            raise ValueError(f"the columns differ in length: {[len(each) for each in columns]}")
+            raise InputError(f"the columns differ in length: {[len(each) for each in columns]}")
 
         head = min(-len(self._partial[0]) % WORD, size)
         tail = size - (size - head) % WORD
@@ -116,10 +118,10 @@ class OnlineEstimator:
 def _checked(name: str, values: ArrayLike, highest: int) -> NDArray[np.uint8]:
     column = np.asarray(values)
     if column.ndim != 1 or (column.size and column.dtype.kind not in "biu"):
-        raise ValueError(
+        raise InputError(
             f"{name} must be one column of integers, got {column.dtype} {column.shape}"
         )
     if column.size and (column.max() > highest or (column.dtype.kind == "i" and column.min() < 0)):
         wrong = column[(column < 0) | (column > highest)][0]
-        raise ValueError(f"{name} must lie between 0 and {highest}, got {wrong}")
+        raise InputError(f"{name} must lie between 0 and {highest}, got {wrong}")
     return column.astype(np.uint8, copy=False)

@@ -6,6 +6,8 @@ import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
+from distimator.core import PathLike
+
 
 class NewFiles:
     """Checks the folder at once, so that a clash shows before any long work.
@@ -13,9 +15,7 @@ class NewFiles:
     Without ``out``, the folder is ``default``, with a number added if that name is taken.
     """
 
-    def __init__(
-        self, out: str | os.PathLike[str] | None, *, default: Path, names: Iterable[str]
-    ) -> None:
+    def __init__(self, out: PathLike | None, *, default: Path, names: Iterable[str]) -> None:
         numbered = (default.with_name(f"{default.name}-{k}") for k in itertools.count(2))
         free = (path for path in itertools.chain([default], numbered) if not os.path.lexists(path))
         self._folder = next(free) if out is None else Path(out)

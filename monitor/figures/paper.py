@@ -4,6 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from distimator.core import InputError
+
 from .chart import file_names
 from .cost import COST_STEPS, cost_chart
 from .histograms import HISTOGRAM_STEPS, histogram_chart
@@ -16,7 +18,7 @@ _STEPS = RATIO_STEPS + HISTOGRAM_STEPS + COST_STEPS
 def paper_files(*, seed: int, trials: int, advance: Callable[[int], None]) -> dict[str, bytes]:
     """Return the contents by file name. ``advance`` gets each further percentage done."""
     if not 100 <= trials <= 10**6:
-        raise ValueError(f"trials must lie between 100 and a million, got {trials}")
+        raise InputError(f"trials must lie between 100 and a million, got {trials}")
     random, done = np.random.default_rng(seed), 0
 
     def step() -> None:

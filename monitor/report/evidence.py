@@ -1,7 +1,6 @@
 """Reads all that a report says, so that every part of it describes the same rows."""
 
 import hashlib
-import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -9,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from distimator.core import InputError, PathLike
 from distimator.estimator import DirectCheck, compare_direct
 from distimator.storage import (
     Options,
@@ -22,7 +22,6 @@ from distimator.storage import (
 
 from .history import History, read_history
 
-PathLike = str | os.PathLike[str]
 Source = PathLike | tuple[PathLike, PathLike]
 
 _MAX_WINDOWS = 200
@@ -86,7 +85,7 @@ def gather(
 ) -> Evidence:
     """The result fixes the rows. A run file only grows, so later readings stop where it did."""
     if windows is not None and not 1 <= windows <= _MAX_WINDOWS:
-        raise ValueError(f"a report has from 1 to {_MAX_WINDOWS} windows, got {windows}")
+        raise InputError(f"a report has from 1 to {_MAX_WINDOWS} windows, got {windows}")
     paths = [Path(each) for each in (source if isinstance(source, tuple) else [source])]
     for path in paths:
         if not path.is_file():

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from distimator.estimator import BITS, Counts, Estimate, OnlineEstimator, estimate
+from distimator.core import BITS
+from distimator.estimator import Counts, Estimate, OnlineEstimator, estimate
 from distimator.storage import RunEstimate
 
 from ..figures import Stretch

@@ -11,8 +11,8 @@ from dataclasses import asdict
 from typing import Any, Self
 
 from distimator.acquisition import RemoteDetector
+from distimator.core import SIDES, InputError
 from distimator.drivers import CoincidenceChannel
-from distimator.estimator import SIDES
 from distimator.storage import NodePosition, to_json
 
 _EXIT_S = 3.0
@@ -37,7 +37,7 @@ class SimulatedBench:
         positions: Mapping[str, NodePosition] | None = None,
     ) -> None:
         if unknown := set(faults or ()) - set(SIDES):
-            raise ValueError(f"faults belong to alice or bob, got {min(unknown)!r}")
+            raise InputError(f"faults belong to alice or bob, got {min(unknown)!r}")
         self._held = contextlib.ExitStack()
         self._processes: dict[str, subprocess.Popen[str]] = {}
         self._addresses: dict[str, str] = {}
@@ -59,7 +59,7 @@ class SimulatedBench:
                 assert process.stdout is not None
                 report = json.loads(process.stdout.readline() or "{}")
                 if "error" in report:
-                    raise ValueError(report["error"])
+                    raise InputError(report["error"])
                 if "address" not in report:
                     raise RuntimeError(
                         f"the simulated node {side} exited with code {process.wait()}"

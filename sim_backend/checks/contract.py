@@ -9,6 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from distimator.acquisition import RemoteDetector
+from distimator.core import InputError
 from distimator.drivers import END_OF_DATA, REORDER_WINDOW, Detector, Outcomes
 
 from .findings import Finding
@@ -25,7 +26,7 @@ def check_detector(detector: Detector, *, duration_s: float = 5.0) -> list[Findi
     A local detector's rows are used up. A node keeps its rows.
     """
     if not 0 < duration_s < math.inf:
-        raise ValueError(f"the duration must be a positive number of seconds, got {duration_s}")
+        raise InputError(f"the duration must be a positive number of seconds, got {duration_s}")
     findings: list[Finding] = []
     try:
         if isinstance(detector, RemoteDetector):

@@ -1,6 +1,5 @@
 """A known pattern of bits, and what a recording of it says about a lab's wiring."""
 
-import os
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -8,13 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from distimator.estimator import BITS, SIDES, Leftover
+from distimator.core import BITS, SIDES, InputError, Leftover, PathLike
 from distimator.storage import RunFile, is_run_file, new_file, read_triplets
 
 from ..simulator.source import Source
 from .findings import Finding
 
-PathLike = str | os.PathLike[str]
 _Columns = dict[str, NDArray[np.integer]]
 
 _SIZES = (256, 1_000_000)
@@ -34,7 +32,7 @@ class _Match:
 def write_pattern(path: PathLike, *, triplets: int = 4096, seed: int = 0) -> None:
     """Write a new CSV file with a row for each triplet to play: its id and its four bits."""
     if not _SIZES[0] <= triplets <= _SIZES[1]:
-        raise ValueError(
+        raise InputError(
             f"a pattern has between {_SIZES[0]} and {_SIZES[1]:,} triplets, got {triplets}"
         )
     source = Source(q=_PATTERN_Q, seed=seed)
@@ -48,7 +46,7 @@ def check_recording(recording: PathLike, pattern: PathLike) -> list[Finding]:
     """Compare a run file or table with the pattern, bit for bit. No findings is a pass."""
     played, recorded = _load(pattern, _SIZES[1]), _load(recording, 2 * _SIZES[1])
     if not np.array_equal(played["id"], np.arange(max(len(played["id"]), _SIZES[0]))):
-        raise ValueError(f"{pattern} is not a pattern; `distimator pattern FILE` writes one")
+        raise InputError(f"{pattern} is not a pattern; `distimator pattern FILE` writes one")
     findings: list[Finding] = []
     for side in SIDES:
         rows = {"id": recorded["id"], "z": recorded[f"{side}_z"], "x": recorded[f"{side}_x"]}
@@ -65,7 +63,7 @@ def _load(path: PathLike, most: int) -> _Columns:
     for batch in read_triplets(path):
         batches.append(batch)
         if (size := size + len(batch["id"])) > most:
-            raise ValueError(f"{path} has more than the {most:,} triplets that can be checked")
+            raise InputError(f"{path} has more than the {most:,} triplets that can be checked")
     return {
         name: np.concatenate([np.empty(0, np.uint8), *(batch[name] for batch in batches)])
         for name in ("id", *BITS)

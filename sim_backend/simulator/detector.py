@@ -10,8 +10,8 @@ from qcodes.instrument import InstrumentBaseKWArgs
 from qcodes.parameters import Parameter
 from qcodes.validators import Lists, Numbers
 
+from distimator.core import SIDES, InputError
 from distimator.drivers import Detector, Outcomes
-from distimator.estimator import SIDES
 
 from .faults import REORDER_BLOCK, Faults
 from .source import DEFAULT_Q, Source
@@ -48,9 +48,9 @@ class SimulatedDetector(Detector):
     ) -> None:
         self._side = side or name
         if self._side not in SIDES:
-            raise ValueError(f"side must be alice or bob, got {self._side!r}")
+            raise InputError(f"side must be alice or bob, got {self._side!r}")
         if not (rate == 0 or 1e-3 <= rate < math.inf):
-            raise ValueError(f"the rate must be 0 or at least 0.001 triplets a second, got {rate}")
+            raise InputError(f"the rate must be 0 or at least 0.001 triplets a second, got {rate}")
         self._settings = dict(source or {})
         self._source = Source(**self._settings)
         self._faults = Faults.from_dict(faults)

@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
+from distimator.core import InputError
 from distimator.drivers import Outcomes
 
 from .source import random_words
@@ -45,9 +46,9 @@ class Faults:
         checked = {}
         for name, value in (settings or {}).items():
             if name not in names:
-                raise ValueError(f"unknown fault {name!r}; use {', '.join(names)}")
+                raise InputError(f"unknown fault {name!r}; use {', '.join(names)}")
             if not 0 <= value <= (1 if name in _CHANCES else 2**63):
-                raise ValueError(f"the fault {name} cannot be {value}")
+                raise InputError(f"the fault {name} cannot be {value}")
             checked[name] = value if name in (*_CHANCES, "stall_s") else int(value)
         return cls(**checked)  # type: ignore[arg-type]
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from distimator.core import InputError
 from distimator.estimator import Noise, bell_index, checked_weights
 
 from .density_matrix import Matrix, bell_mixture, outcome_probabilities, rotated
@@ -49,9 +50,9 @@ class Source:
         seed: int = 0,
     ) -> None:
         if q is not None and density_matrix is not None:
-            raise ValueError("give the source either q or a density matrix, not both")
+            raise InputError("give the source either q or a density matrix, not both")
         if seed < 0:
-            raise ValueError(f"the seed cannot be negative, got {seed}")
+            raise InputError(f"the seed cannot be negative, got {seed}")
         self.seed = seed
         self.heralded = bool(heralds)
         self._noise = noise if isinstance(noise, Noise) else Noise.from_dict(noise)
@@ -117,10 +118,10 @@ def _stages(first: Matrix, changes: Sequence[Mapping[str, Any]]) -> list[tuple[i
     stages = [(0, first)]
     for change in changes:
         if not {"start", "q"} <= set(change) <= {"start", "end", "q"}:
-            raise ValueError(f"a change has the keys start, q and perhaps end, got {dict(change)}")
+            raise InputError(f"a change has the keys start, q and perhaps end, got {dict(change)}")
         start, end = int(change["start"]), int(change.get("end", change["start"]))
         if not stages[-1][0] <= start <= end:
-            raise ValueError(f"changes must follow one another in order of id, got {dict(change)}")
+            raise InputError(f"changes must follow one another in order of id, got {dict(change)}")
         old, new = stages[-1][1], bell_mixture(checked_weights(change["q"]))
         if end > start:
             for step in range(_RAMP_STEPS):
@@ -136,13 +137,13 @@ def _checked_matrix(values: ArrayLike) -> Matrix:
     try:
         matrix = np.array(values).astype(complex)
     except (TypeError, ValueError) as error:
-        raise ValueError(f"the density matrix must hold numbers: {error}") from error
+        raise InputError(f"the density matrix must hold numbers: {error}") from error
     if matrix.shape != (4, 4):
-        raise ValueError(f"the density matrix must be 4×4, got shape {matrix.shape}")
+        raise InputError(f"the density matrix must be 4×4, got shape {matrix.shape}")
     if not np.allclose(matrix, matrix.conj().T, atol=1e-6):
-        raise ValueError("the density matrix must be Hermitian")
+        raise InputError("the density matrix must be Hermitian")
     if abs(matrix.trace() - 1) > 1e-6:
-        raise ValueError(f"the density matrix must have trace 1, got {matrix.trace().real:.8g}")
+        raise InputError(f"the density matrix must have trace 1, got {matrix.trace().real:.8g}")
     if (lowest := np.linalg.eigvalsh(matrix)[0]) < -1e-6:
-        raise ValueError(f"the density matrix has a negative eigenvalue, {lowest:.3g}")
+        raise InputError(f"the density matrix has a negative eigenvalue, {lowest:.3g}")
     return matrix

@@ -4,7 +4,6 @@ import math
 import time
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields
-from os import PathLike
 from pathlib import Path
 from typing import Any, Unpack
 
@@ -12,8 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 from qcodes.instrument import InstrumentBaseKWArgs
 
+from distimator.core import SIDES, InputError, PathLike
 from distimator.drivers import TagBlock, TagDetector, Tags
-from distimator.estimator import BELL_STATES, SIDES
+from distimator.estimator import BELL_STATES
 
 from .source import Source
 
@@ -71,9 +71,9 @@ class TagSource:
         hardware: Mapping[str, float] | None = None,
     ) -> None:
         if side not in SIDES:
-            raise ValueError(f"side must be alice or bob, got {side!r}")
+            raise InputError(f"side must be alice or bob, got {side!r}")
         if not 1 <= rate <= 1e6:
-            raise ValueError(f"the rate must lie between 1 and 10^6 triplets a second, got {rate}")
+            raise InputError(f"the rate must lie between 1 and 10^6 triplets a second, got {rate}")
         self._side = side
         self._source = source if isinstance(source, Source) else Source(**(source or {}))
         self._hardware = _checked(hardware or {})
@@ -118,7 +118,7 @@ class TagSource:
         """Return the time, on this node's clock, before which no tag of this triplet comes."""
         return int(self._on_own_clock(np.array([triplet * self._period_ps]))[0])
 
-    def write_dump(self, path: str | PathLike[str], triplets: int) -> None:
+    def write_dump(self, path: PathLike, triplets: int) -> None:
         """Write the tags of the first ``triplets`` as a new Swabian dump file."""
         with Path(path).open("xb") as file:
             for start in range(0, triplets, self._block_triplets):
@@ -215,8 +215,8 @@ def _checked(settings: Mapping[str, Any]) -> _Hardware:
     types: dict[str, Any] = {field.name: field.type for field in fields(_Hardware)}
     for name, value in settings.items():
         if name not in _LIMITS:
-            raise ValueError(f"hardware can set {', '.join(_LIMITS)}; got {name!r}")
+            raise InputError(f"hardware can set {', '.join(_LIMITS)}; got {name!r}")
         low, high = _LIMITS[name]
         if not isinstance(value, int | float) or not low <= value <= high:
-            raise ValueError(f"{name} must be a number from {low} to {high}, got {value!r}")
+            raise InputError(f"{name} must be a number from {low} to {high}, got {value!r}")
     return _Hardware(**{name: types[name](value) for name, value in settings.items()})

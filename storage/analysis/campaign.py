@@ -14,6 +14,7 @@ from typing import Unpack
 import numpy as np
 from scipy import special
 
+from distimator.core import InputError
 from distimator.estimator import Alarm, Counts, Tally
 
 from ..run_file.reader import RunFile
@@ -45,7 +46,7 @@ def analyze_many(
     A bad file does not stop the rest. A cluster's workers must see the files at the same paths.
     """
     if jobs < 1:
-        raise ValueError(f"jobs must be at least 1, got {jobs}")
+        raise InputError(f"jobs must be at least 1, got {jobs}")
     with _executor(min(jobs, len(sources)), scheduler) as executor:
         futures = [executor.submit(_analyze_one, source, Path.cwd(), options) for source in sources]
         try:
@@ -64,7 +65,7 @@ def pool(results: Sequence[RunEstimate]) -> RunEstimate:
     It warns with ``runs_disagree`` if the runs' coincidence rates differ by more than chance.
     """
     if not results:
-        raise ValueError("there is nothing to pool")
+        raise InputError("there is nothing to pool")
     first, seen = results[0], dict[str, str]()
     for result in results:
         name = result.origin.files[0]
@@ -77,10 +78,10 @@ def pool(results: Sequence[RunEstimate]) -> RunEstimate:
             ),
         ):
             if differs:
-                raise ValueError(f"{first.origin.files[0]} and {name} cannot be pooled: {what}")
+                raise InputError(f"{first.origin.files[0]} and {name} cannot be pooled: {what}")
         for identity in _identities(result):
             if identity in seen:
-                raise ValueError(
+                raise InputError(
                     f"{seen[identity]} and {name} cannot be pooled: they are the same run"
                 )
             seen[identity] = name
@@ -129,7 +130,7 @@ def _executor(jobs: int, scheduler: str | None) -> Iterator[Executor]:
     try:
         from distributed import Client
     except ImportError:
-        raise ValueError(
+        raise InputError(
             "--scheduler needs Dask; install distimator with its [dask] extra"
         ) from None
     try:

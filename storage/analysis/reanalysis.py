@@ -8,15 +8,15 @@ from typing import Any, TypedDict, Unpack
 
 import h5py
 
-from distimator.estimator import BITS, Alarm, Noise, OnlineEstimator, Tally, check_balance
+from distimator.core import BITS, Columns, InputError, PathLike
+from distimator.estimator import Alarm, Noise, OnlineEstimator, Tally, check_balance
 
-from ..run_file.reader import Columns, RunFile
+from ..run_file.reader import RunFile
 from ..run_file.schema import TRIPLET_COLUMNS
 from ..tables import Table, join_tables, open_table
 from .run_estimate import Origin, RunEstimate
 from .selection import Selection
 
-PathLike = str | os.PathLike[str]
 Source = PathLike | tuple[PathLike, PathLike]
 """A run file, a table, or Alice's and Bob's tables."""
 
@@ -88,7 +88,7 @@ def analyze(
 def analyze_windows(source: Source, size: int, **options: Unpack[Options]) -> Iterator[Window]:
     """Estimate each ``size`` triplets on their own. The last window may be shorter."""
     if size < 1:
-        raise ValueError(f"a window holds at least one triplet, got {size}")
+        raise InputError(f"a window holds at least one triplet, got {size}")
     data = _Data(source, options)
     filled = 0
     for batch in data.batches(("id", "alice_time_ps")):
@@ -148,16 +148,16 @@ class _Data:
             return self.selection.applied(batches, self._origin_ps(self.run))
         assert self.table is not None
         if self.table.counts is not None:
-            raise ValueError(f"{self.files[0]} holds only counts, so it has no rows to pick from")
+            raise InputError(f"{self.files[0]} holds only counts, so it has no rows to pick from")
         if self.selection.segments:
-            raise ValueError(f"{self.files[0]} is a table, and only run files have segments")
+            raise InputError(f"{self.files[0]} is a table, and only run files have segments")
         return self.selection.applied((each.columns() for each in self.table.batches()), None)
 
     def feed(self, estimator: OnlineEstimator, batch: Columns) -> None:
         try:
             estimator.update(**{name: batch[name] for name in _NEEDED})
         except ValueError as error:
-            raise ValueError(f"{self.files[0]}: {error}") from None
+            raise InputError(f"{self.files[0]}: {error}") from None
 
     def tally_of_counts(self, table: Table) -> Tally:
         if self.selection != Selection():

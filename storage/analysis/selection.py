@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ..run_file.reader import Columns, RunFile, Segment
+from distimator.core import Columns, InputError
+
+from ..run_file.reader import RunFile, Segment
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,7 +29,7 @@ class Selection:
         for name, span in (("ids", self.ids), ("seconds", self.seconds)):
             given = [end for end in span or () if end is not None]
             if not all(0 <= end < 1e20 for end in given) or given != sorted(given):
-                raise ValueError(f"the range of {name} must run upwards from 0 or more, got {span}")
+                raise InputError(f"the range of {name} must run upwards from 0 or more, got {span}")
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -43,7 +45,7 @@ class Selection:
         for name in self.segments:
             if name not in names:
                 known = ", ".join(map(repr, names[:8])) or "none"
-                raise ValueError(f"{run.path} has no segment {name!r}; it has {known}")
+                raise InputError(f"{run.path} has no segment {name!r}; it has {known}")
         if self.segments:
             return [segment for segment in segments if segment.name in self.segments]
         return [segment for segment in segments if not segment.excluded]
@@ -56,7 +58,7 @@ class Selection:
                 keep += _within(batch["id"], *self.ids)
             if self.seconds and len(times := batch["alice_time_ps"]):
                 if len(times) > 1 and not times.any():
-                    raise ValueError("these triplets have no times to select by; select by id")
+                    raise InputError("these triplets have no times to select by; select by id")
                 origin_ps = int(times[0]) if origin_ps is None else origin_ps
                 ends = [None if s is None else origin_ps + round(s * 1e12) for s in self.seconds]
                 keep += _within(times, *ends)

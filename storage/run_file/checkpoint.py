@@ -15,7 +15,8 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from distimator.estimator import SIDES, Losses, Tally
+from distimator.core import SIDES
+from distimator.estimator import Losses, Tally
 
 from .schema import SLOTS, TABLES
 

@@ -2,7 +2,6 @@
 
 import contextlib
 import json
-import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,7 +12,8 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from distimator.estimator import LEFTOVER_DTYPE, Leftover, Noise, StopRule
+from distimator.core import LEFTOVER_DTYPE, Columns, InputError, Leftover, PathLike
+from distimator.estimator import Noise, StopRule
 
 from .checkpoint import Checkpoint, Progress, read_checkpoint
 from .schema import DOCUMENTS, FORMAT_VERSION, HISTORY_DTYPE, TABLES, TRIPLET_COLUMNS, Header
@@ -24,8 +24,6 @@ if TYPE_CHECKING:
 
 BATCH_ROWS = 1 << 20
 _UNWRITTEN_BYTES = 1 << 20  # a killed writer may have reserved chunks past the end of the file
-
-Columns = dict[str, NDArray[Any]]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,14 +45,14 @@ class RunFile:
         recorded: False for a file that another program wrote with only the ``/triplets`` group.
     """
 
-    def __init__(self, path: str | os.PathLike[str]) -> None:
+    def __init__(self, path: PathLike) -> None:
         self.path = Path(path)
         with opened(self.path) as file:
             version = file.attrs.get("format_version")
             if not isinstance(version, int | np.integer) or version < 1 or "triplets" not in file:
-                raise ValueError(f"{path} is an HDF5 file, but not a distimator run file")
+                raise InputError(f"{path} is an HDF5 file, but not a distimator run file")
             if version > FORMAT_VERSION:
-                raise ValueError(
+                raise InputError(
                     f"{path} has format version {version}, and this distimator reads up to "
                     f"{FORMAT_VERSION}; upgrade distimator"
                 )
@@ -67,7 +65,7 @@ class RunFile:
                 progress = Progress(stored=min(lengths), ended="unknown")
                 checkpoint = Checkpoint(lengths=sizes, progress=progress)
             if checkpoint is None or min(lengths) < checkpoint.lengths["triplets"]:
-                raise ValueError(f"{path} is damaged: its columns do not hold all of its triplets")
+                raise InputError(f"{path} is damaged: its columns do not hold all of its triplets")
             self.checkpoint, self.progress = checkpoint, checkpoint.progress
             self.header = Header(
                 run_id=str(file.attrs.get("run_id", "")),
@@ -202,12 +200,12 @@ def opened(path: Path) -> Iterator[h5py.File]:
     if not path.exists():
         raise FileNotFoundError(f"there is no file {path}")
     if not path.is_file() or not h5py.is_hdf5(path):
-        raise ValueError(f"{path} is not a distimator run file")
+        raise InputError(f"{path} is not a distimator run file")
     try:
         with _open(path) as file:
             yield file
     except (OSError, KeyError, RuntimeError) as error:
-        raise ValueError(f"{path} is damaged or incomplete: {error}") from error
+        raise InputError(f"{path} is damaged or incomplete: {error}") from error
 
 
 def _open(path: Path) -> h5py.File:

@@ -1,11 +1,12 @@
 """Turns the file of a killed recorder into an ordinary HDF5 file."""
 
-import os
 from dataclasses import replace
 from pathlib import Path
 
 import h5py
 import numpy as np
+
+from distimator.core import PathLike
 
 from .checkpoint import write_checkpoint
 from .lock import writer_lock
@@ -15,7 +16,7 @@ from .schema import LIBVER, SLOTS, TABLES, append, free_mb, lay_out, move_into_p
 _SPARE_MB = 16
 
 
-def recover(path: str | os.PathLike[str]) -> bool:
+def recover(path: PathLike) -> bool:
     """Keep every committed row in a file that plain h5py opens. Return whether it needed that.
 
     The rows are copied to a new file, which replaces the old only once it is whole, so being

@@ -5,14 +5,14 @@ import math
 import os
 import shutil
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import h5py
 import numpy as np
 
-from distimator.estimator import BITS, LEFTOVER_DTYPE, SIDES, Counts
+from distimator.core import BITS, LEFTOVER_DTYPE, SIDES
 
 FORMAT_VERSION = 1
 
@@ -22,7 +22,18 @@ TRIPLET_COLUMNS = {
     "alice_time_ps": "<i8",
     "bob_time_ps": "<i8",
 }
-HISTORY_DTYPE = np.dtype([("unix_s", "<f8"), *((field.name, "<i8") for field in fields(Counts))])
+HISTORY_DTYPE = np.dtype(
+    [
+        ("unix_s", "<f8"),
+        ("both", "<i8"),
+        ("z_only", "<i8"),
+        ("x_only", "<i8"),
+        ("neither", "<i8"),
+        ("z_flipped", "<i8"),
+        ("x_flipped", "<i8"),
+        ("both_flipped", "<i8"),
+    ]
+)
 
 TABLES: dict[str, dict[str, Any]] = {
     "triplets": {f"triplets/{name}": dtype for name, dtype in TRIPLET_COLUMNS.items()},

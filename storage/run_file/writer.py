@@ -11,7 +11,8 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from distimator.estimator import SIDES, Triplets
+from distimator.core import SIDES
+from distimator.estimator import Triplets
 
 from .checkpoint import Checkpoint, NodePosition, Progress, write_checkpoint
 from .lock import writer_lock
@@ -22,6 +23,7 @@ from .schema import (
     LIBVER,
     SLOTS,
     TABLES,
+    TRIPLET_COLUMNS,
     Header,
     append,
     free_mb,
@@ -88,7 +90,7 @@ class RunWriter:
         return free_mb(self.path)
 
     def add_triplets(self, triplets: Triplets) -> None:
-        self._extend("triplets", list(triplets.columns().values()))
+        self._extend("triplets", [getattr(triplets, name) for name in TRIPLET_COLUMNS])
 
     def add_leftovers(self, leftovers: Sequence[NDArray[np.void]]) -> None:
         for side, rows in zip(SIDES, leftovers, strict=True):

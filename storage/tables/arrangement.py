@@ -4,8 +4,10 @@ import re
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
+from distimator.core import BITS
+
 from .header import SEPARATORS, Header, first_lines, is_comment, split
-from .names import BITS, CELLS, ORDER_HINT, SKIP, letters, meaning
+from .names import CELLS, ORDER_HINT, SKIP, letters, meaning
 from .problems import MAX_TITLE_LINES, refusal, shown
 from .text_file import Source
 from .values import Mark, is_bit_string, is_number, mark

@@ -8,8 +8,9 @@ from typing import IO
 import numpy as np
 from numpy.typing import NDArray
 
+from distimator.core import BITS
+
 from .arrangement import Layout
-from .names import BITS
 from .rows import Rows, read_rows
 
 _SORTED_AT_ONCE = 2**18

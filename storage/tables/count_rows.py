@@ -3,11 +3,12 @@
 import re
 from typing import NamedTuple
 
+from distimator.core import BITS, InputError
 from distimator.estimator import Counts
 
 from .arrangement import Layout
 from .header import SEPARATORS, first_lines, is_comment, split
-from .names import BITS, CELLS, FLIPS, meaning, rejoin
+from .names import CELLS, FLIPS, meaning, rejoin
 from .problems import refusal, shown
 from .rows import MAX_COUNT, read_rows
 from .table import Table, outcome_table
@@ -99,9 +100,9 @@ def counts_down(source: Source) -> Table:
         value, *others = (row.before[::-1] if values_first else row.after) or [""]
         try:
             if row.name in values:
-                raise ValueError(f"{row.name} is counted a second time; keep one set of counts")
+                raise InputError(f"{row.name} is counted a second time; keep one set of counts")
             if second := next(filter(is_number, others), None):
-                raise ValueError(f"{row.name} has a second value, {shown(second)}; keep one")
+                raise InputError(f"{row.name} has a second value, {shown(second)}; keep one")
             values[row.name] = whole(value, 0, MAX_COUNT, comma_groups=row.separator == ",")
         except ValueError as error:
             column = max(len(row.before), 1) if values_first else len(row.before) + 2

@@ -9,6 +9,7 @@ import re
 import warnings
 from dataclasses import replace
 
+from distimator.core import InputError
 from distimator.estimator import Counts, Noise, relative_to
 
 from .count_rows import COUNT_NAMES, counted_outcomes, named_counts
@@ -52,7 +53,7 @@ def dictionary_counts(source: Source, order: tuple[str, ...] | None) -> Table:
             if by_name and name not in COUNT_NAMES:
                 continue
             if name in seen:
-                raise ValueError(f"the key {shown(label)} comes twice")
+                raise InputError(f"the key {shown(label)} comes twice")
             seen.add(name)
             place = value
             count = _count(value, alone=len(entries) == 1)
@@ -60,7 +61,7 @@ def dictionary_counts(source: Source, order: tuple[str, ...] | None) -> Table:
             if by_name:
                 named[str(name)] = count
             elif isinstance(key, ast.Constant) and not isinstance(key.value, str):
-                raise ValueError(f"the key {label} is not text; write its bits, such as '0110'")
+                raise InputError(f"the key {label} is not text; write its bits, such as '0110'")
             else:
                 index = outcome(label, order)  # keys may differ only in bits that are skipped
                 by_outcome[index] = by_outcome.get(index, 0) + count
@@ -140,5 +141,5 @@ def _text(node: ast.expr) -> str:
 def _count(node: ast.expr, *, alone: bool) -> int:
     text = _text(node)
     if re.fullmatch(r"-?0\.\d*[1-9]\d*|-?[\d.]+e-\d+", text) or (alone and text == "1.0"):
-        raise ValueError(f"{shown(text)} is not a count: {_PROBABILITIES}")
+        raise InputError(f"{shown(text)} is not a count: {_PROBABILITIES}")
     return whole(text, 0, MAX_COUNT)

@@ -4,13 +4,13 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from distimator.estimator import SIDES
+from distimator.core import BITS, SIDES
 
 from .arrangement import Layout, named_layout, stated_layout
 from .count_rows import counts_across, counts_by_outcome, counts_down, lists_counts
 from .dictionaries import dictionary_counts, is_dictionary
 from .header import find_header
-from .names import BITS, CELLS, meaning
+from .names import CELLS, meaning
 from .node_rows import joined_batches, node_layout
 from .problems import refusal, shown
 from .table import Table

@@ -5,9 +5,9 @@ import re
 from dataclasses import dataclass, replace
 from itertools import chain, repeat
 
-from distimator.estimator import SIDES
+from distimator.core import BITS, SIDES
 
-from .names import BITS, CELLS, letters, meaning, rejoin
+from .names import CELLS, letters, meaning, rejoin
 from .problems import MAX_COLUMNS, MAX_LINE_CHARS, MAX_TITLE_CHARS, MAX_TITLE_LINES, refusal, shown
 from .text_file import Source
 from .values import Mark, is_number, mark

@@ -4,9 +4,10 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
+from distimator.core import BITS, InputError
+
 from .problems import shown
 
-BITS = ("alice_z", "alice_x", "bob_z", "bob_x")
 CELLS = ("both", "z_only", "x_only", "neither")
 FLIPS = ("z_flipped", "x_flipped", "both_flipped")
 SKIP = "skip"
@@ -81,7 +82,7 @@ def checked_order(bit_order: Sequence[str] | None) -> tuple[str, ...] | None:
     named = [name for name in order if name != SKIP]
     allowed = {*BITS, "id", "frame", "count", "alice_time_ps", "bob_time_ps"}
     if len(named) != len(set(named)) or not set(BITS) <= set(named) <= allowed:
-        raise ValueError(
+        raise InputError(
             f"--bit-order must name each of {', '.join(BITS)} once, with {SKIP} for a position "
             f"to ignore, got {shown(','.join(given))}"
         )

@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from distimator.estimator import SIDES, Losses, Triplets
+from distimator.core import SIDES
+from distimator.estimator import Losses, Triplets
 
 from .arrangement import Layout
 from .by_id import Records, sorted_by_id

@@ -1,15 +1,16 @@
 """The ways in. They import the readers late, because pandas is slow to load."""
 
 from collections.abc import Sequence
-from os import PathLike
 from pathlib import Path
+
+from distimator.core import PathLike
 
 from .names import checked_order
 from .table import Table
 
 
 def open_table(
-    path: str | PathLike[str], *, bit_order: Sequence[str] | None = None, sheet: str | None = None
+    path: PathLike, *, bit_order: Sequence[str] | None = None, sheet: str | None = None
 ) -> Table:
     """Open a table of triplets or counts, Stim's ``01`` output, or a count dictionary.
 
@@ -27,16 +28,14 @@ def open_table(
     return read_table(Path(path), checked_order(bit_order), sheet)
 
 
-def join_tables(
-    alice_path: str | PathLike[str], bob_path: str | PathLike[str], *, sheet: str | None = None
-) -> Table:
+def join_tables(alice_path: PathLike, bob_path: PathLike, *, sheet: str | None = None) -> Table:
     """Join two nodes' tables by id. Each has the columns id, z and x, in any row order."""
     from .formats import read_pair
 
     return read_pair(Path(alice_path), Path(bob_path), sheet)
 
 
-def table_side(path: str | PathLike[str]) -> str | None:
+def table_side(path: PathLike) -> str | None:
     """Return "alice" or "bob" if the header names that node's bits alone, and otherwise None."""
     from .formats import header_side
 

@@ -10,9 +10,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from distimator.core import BITS, InputError
+
 from .arrangement import Layout
 from .cells import cell_frames
-from .names import BITS, CELLS, FLIPS
+from .names import CELLS, FLIPS
 from .problems import shown
 from .values import EXACT_FLOAT, Mark, mark, outcome, whole
 
@@ -142,7 +144,7 @@ def _by_spelling(
 
 def _flag(text: str) -> int:
     if text.strip() and mark(text) not in (Mark.ZERO, Mark.TRUE, Mark.BARE_ONE):
-        raise ValueError(f"{shown(text)} is not 0, 1, True or False")
+        raise InputError(f"{shown(text)} is not 0, 1, True or False")
     return bool(text.strip()) and mark(text) != Mark.ZERO
 
 

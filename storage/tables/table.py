@@ -4,7 +4,8 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from distimator.estimator import SIDES, Counts, Losses, Triplets
+from distimator.core import SIDES
+from distimator.estimator import Counts, Losses, Triplets
 
 Reader = Callable[[dict[str, Losses]], Iterator[Triplets]]
 """Yields a table's triplets, and records in its argument the rows that it left out."""

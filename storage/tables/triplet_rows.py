@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from distimator.estimator import SIDES, Losses, Triplets
+from distimator.core import BITS, SIDES
+from distimator.estimator import Losses, Triplets
 
 from .arrangement import Layout
 from .by_id import sorted_by_id
-from .names import BITS
 from .rows import read_rows
 
 

@@ -7,7 +7,9 @@ import re
 from decimal import Decimal
 from enum import IntEnum
 
-from .names import BITS, ORDER_HINT
+from distimator.core import BITS, InputError
+
+from .names import ORDER_HINT
 from .problems import shown
 
 EXACT_FLOAT = 2**53
@@ -59,16 +61,16 @@ def is_bit_string(cell: str) -> bool:
 def outcome(cell: str, order: tuple[str, ...] | None) -> int:
     """Return 8 alice_z + 4 alice_x + 2 bob_z + bob_x for a key such as "01 10" or "0x6"."""
     if not is_bit_string(cell):
-        raise ValueError(f"{shown(cell)} is not a string of bits such as '0110'")
+        raise InputError(f"{shown(cell)} is not a string of bits such as '0110'")
     if order is None:
-        raise ValueError(f"the bit order of {shown(cell)} is not evident; {ORDER_HINT}")
+        raise InputError(f"the bit order of {shown(cell)} is not evident; {ORDER_HINT}")
     text = plain(cell)
     if text.startswith("0x"):
         digits = f"{int(text, 16):0{len(order)}b}"
     else:
         digits = re.sub(r"^0b|[ _]", "", text)
     if len(digits) != len(order):
-        raise ValueError(
+        raise InputError(
             f"{shown(cell)} has {len(digits)} bits, but --bit-order names {len(order)}"
         )
     return int("".join(digits[order.index(name)] for name in BITS), 2)
@@ -82,15 +84,15 @@ def whole(cell: str, low: int, high: int, *, comma_groups: bool = False) -> int:
         if several or between not in ",." or (between == "," and comma_groups):
             text = text.replace(between, "")
         else:
-            raise ValueError(
+            raise InputError(
                 f"{shown(cell)} may be a fraction or have a thousands mark; write digits only"
             )
     text = text.replace(",", ".")
     if not text:
-        raise ValueError("the cell is empty; fill it or delete the row")
+        raise InputError("the cell is empty; fill it or delete the row")
     number = Decimal(text) if _NUMBER.fullmatch(text) else None
     if number is None or not low <= number <= high or number != int(number):
-        raise ValueError(f"{shown(cell)} is not a whole number from {low} to {high}")
+        raise InputError(f"{shown(cell)} is not a whole number from {low} to {high}")
     if abs(number) >= EXACT_FLOAT and not text.lstrip("+-").isdigit():
-        raise ValueError(f"{shown(cell)} has been rounded as a float; save it as digits, or text")
+        raise InputError(f"{shown(cell)} has been rounded as a float; save it as digits, or text")
     return int(number)

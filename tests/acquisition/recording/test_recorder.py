@@ -13,8 +13,9 @@ from runs import NOISE, UNEQUAL, columns, local_channel, make_run, same_columns,
 from scripted import Scripted, rows
 
 from distimator.acquisition import Recorder, record
+from distimator.core import Leftover
 from distimator.drivers import CoincidenceChannel, PushDetector
-from distimator.estimator import Leftover, Noise
+from distimator.estimator import Noise
 from distimator.storage import RunFile, Selection, analyze
 
 WORSE = (0.7, 0.1, 0.1, 0.1)

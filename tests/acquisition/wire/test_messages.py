@@ -34,7 +34,7 @@ def test_rows_cross_the_wire_exactly(table, lost, watermark, ended):
     columns = {name: [row[k] for row in table] for k, name in enumerate(wire.ROW_COLUMNS)}
     sent = Outcomes(**columns, lost=lost, watermark=watermark, ended=ended)
     got = wire.decode(wire.encode_rows(1, 2, sent), wire.REPLIES)["outcomes"]
-    assert {name: column.tolist() for name, column in got.columns().items()} == columns
+    assert {name: getattr(got, name).tolist() for name in columns} == columns
     assert (got.lost, got.watermark, got.ended) == (lost, watermark, ended)
 
 

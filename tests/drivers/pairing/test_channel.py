@@ -5,8 +5,9 @@ from qcodes.instrument import Instrument
 from qcodes.station import Station
 from scripted import Scripted, rows
 
+from distimator.core import Leftover
 from distimator.drivers import END_OF_DATA, CoincidenceChannel, Outcomes
-from distimator.estimator import Leftover, Losses
+from distimator.estimator import Losses
 
 
 def channel_of(alice, bob, **options):

@@ -10,9 +10,9 @@ from hypothesis import given, settings, strategies as st
 from oracles import counts_of, distance
 from reference import NOISE
 
+from distimator.core import BITS
 from distimator.estimator import (
     BELL_STATES,
-    BITS,
     Losses,
     OnlineEstimator,
     Tally,

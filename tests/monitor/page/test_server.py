@@ -157,5 +157,5 @@ def test_a_frozen_and_then_killed_viewer_costs_the_recorder_nothing(tmp_path):
 
 
 def test_bokeh_loads_only_for_the_page():
-    code = "import sys, distimator.monitor, distimator.cli.commands.monitor; print('bokeh' in sys.modules)"
+    code = "import sys, distimator.cli.commands.monitor; print('bokeh' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "False\n"

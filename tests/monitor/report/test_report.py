@@ -14,15 +14,8 @@ import numpy as np
 import pytest
 
 from distimator.cli import main
-from distimator.estimator import (
-    SIDES,
-    Counts,
-    Losses,
-    Noise,
-    Triplets,
-    estimate,
-    expected_cells,
-)
+from distimator.core import SIDES
+from distimator.estimator import Counts, Losses, Noise, Triplets, estimate, expected_cells
 from distimator.monitor import write_report
 from distimator.monitor.report import evidence as evidence_module
 from distimator.storage import Header, Progress, RunWriter, Selection, analyze

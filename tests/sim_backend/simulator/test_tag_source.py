@@ -3,8 +3,9 @@ import pytest
 from fake_swabian import fake_swabian
 from tagging import DUMP_RECORD, drain
 
+from distimator.core import BITS
 from distimator.drivers import CoincidenceChannel, SwabianDetector, TagFileDetector
-from distimator.estimator import BITS, OnlineEstimator, estimate
+from distimator.estimator import OnlineEstimator, estimate
 from distimator.sim_backend import SimulatedTagDetector, Source, TagSource
 
 Q = [0.84, 0.02, 0.05, 0.09]

@@ -1,26 +1,6 @@
-"""Rows that did not become triplets, and how many there are."""
+"""How many of a node's rows did not become triplets."""
 
 from dataclasses import dataclass
-from enum import IntEnum
-
-import numpy as np
-
-SIDES = ("alice", "bob")
-
-
-class Leftover(IntEnum):
-    """Why a node's row is stored alone. The values are part of the run file format."""
-
-    NO_PARTNER = 0
-    DUPLICATE = 1
-    HERALD_CONFLICT = 2
-    IDS_RESTARTED = 3
-    AFTER_STOP = 4
-
-
-LEFTOVER_DTYPE = np.dtype(
-    [("id", "<u8"), ("z", "u1"), ("x", "u1"), ("frame", "u1"), ("time_ps", "<i8"), ("why", "u1")]
-)
 
 
 @dataclass(frozen=True, kw_only=True)

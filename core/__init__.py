@@ -1,0 +1,18 @@
+"""The few words that every layer shares: rows, paths and wrong input. Nothing here is public."""
+
+from .errors import InputError
+from .paths import PathLike
+from .rows import BITS, KEPT_BITS, LEFTOVER_DTYPE, NO_CIRCUIT, NO_FRAME, SIDES, Columns, Leftover
+
+__all__ = [
+    "BITS",
+    "KEPT_BITS",
+    "LEFTOVER_DTYPE",
+    "NO_CIRCUIT",
+    "NO_FRAME",
+    "SIDES",
+    "Columns",
+    "InputError",
+    "Leftover",
+    "PathLike",
+]
