@@ -1,6 +1,7 @@
 """Options that several commands share, and how their values are read."""
 
 import argparse
+import contextlib
 import decimal
 from collections.abc import Callable
 from pathlib import Path
@@ -28,6 +29,27 @@ def whole_number(text: str) -> int:
     except ArithmeticError:
         pass
     raise argparse.ArgumentTypeError(f"expected a whole number, 0 or more, got {text!r}")
+
+
+def positive_whole_number(text: str) -> int:
+    if value := whole_number(text):
+        return value
+    raise argparse.ArgumentTypeError(f"expected a whole number, 1 or more, got {text!r}")
+
+
+def non_negative(text: str) -> float:
+    """Read a number from 0 to ``inf``. Plain ``float`` would let ``nan`` pass every comparison."""
+    with contextlib.suppress(ValueError):
+        if float(text) >= 0:
+            return float(text)
+    raise argparse.ArgumentTypeError(f"expected a number, 0 or more, got {text!r}")
+
+
+def positive(text: str) -> float:
+    with contextlib.suppress(ValueError):
+        if float(text) > 0:
+            return float(text)
+    raise argparse.ArgumentTypeError(f"expected a number above 0, got {text!r}")
 
 
 def listed(read: Callable[[str], T], count: int | None = None) -> Callable[[str], tuple[T, ...]]:
@@ -60,6 +82,33 @@ def span(read: Callable[[str], T]) -> Callable[[str], tuple[T | None, T | None]]
 
 def add_json(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print one JSON object")
+
+
+def add_circuit(parser: argparse._ActionsContainer) -> None:
+    parser.add_argument(
+        "--circuit",
+        type=_circuit_name,
+        metavar="NAME",
+        help="the circuit of the trials that name none, such as single-y (double-zx)",
+    )
+
+
+def add_steady_over(parser: argparse._ActionsContainer) -> None:
+    parser.add_argument(
+        "--steady-over",
+        type=positive_whole_number,
+        metavar="N",
+        help="for the mean fidelity, assume the source steady over N trials at a time (1000)",
+    )
+
+
+def _circuit_name(text: str) -> str:
+    from distimator.estimator import CIRCUITS, circuit_number
+
+    try:
+        return CIRCUITS[circuit_number(text)].name
+    except InputError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
 
 
 def add_apparatus(parser: argparse.ArgumentParser) -> None:
