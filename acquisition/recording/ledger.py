@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import asdict, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -93,7 +93,9 @@ class Ledger:
             )
         raised = [alarm for alarm in tally.alarms if alarm not in known]
         for alarm in raised:
-            self.writer.add_event("alarm", **asdict(alarm))
+            self.writer.add_event(
+                "alarm", code=alarm.code, message=alarm.message, triplet=alarm.triplet
+            )
         if ended:
             self.writer.add_event("end", reason=ended, failure=failure)
         progress = Progress(

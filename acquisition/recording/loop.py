@@ -2,7 +2,7 @@
 
 import sys
 from concurrent.futures import Future
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from .session import remotes
 
 _READ_S = 0.25
 _PAUSED, _STALE = "(paused)", "(stale)"
+_STOP_FIELDS = ("triplets", "duration_s", "precision", "fidelity")  # as the start event has them
 
 
 @dataclass(kw_only=True)
@@ -39,12 +40,13 @@ class Loop:
         self._channel, self._stop, self._min_free_mb = channel, stop, min_free_mb
         self._delta, self._noise = run.delta, run.noise
         # A run that was looked at and then extended no longer has a size fixed beforehand.
+        rule = {name: getattr(stop, name) for name in _STOP_FIELDS}
         rules = [event["stop"] for event in run.events if event["kind"] == "start"]
-        self._planned = not stop.watches and all(rule == asdict(stop) for rule in rules)
+        self._planned = not stop.watches and all(each == rule for each in rules)
         self._stale_below = 0
         self._next_look = 0 if stop.watches else sys.maxsize
         self._counted = ledger.progress.tally.counts.triplets
-        ledger.writer.add_event("start", stop=asdict(stop))
+        ledger.writer.add_event("start", stop=rule)
         self.commit()
 
     def step(self) -> tuple[str, str | None] | None:

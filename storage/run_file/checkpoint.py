@@ -8,7 +8,7 @@ import json
 import struct
 import zlib
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import Any
 
 import h5py
@@ -21,6 +21,21 @@ from distimator.estimator import Losses, Tally
 from .schema import SLOTS, TABLES
 
 _PREFIX = struct.Struct("<QII")  # commit number, size, CRC-32
+# The stored fields are named here, so that a new attribute cannot change the format.
+_PROGRESS_FIELDS = (
+    "unix_s",
+    "stored",
+    "elapsed_s",
+    "rate",
+    "last_triplet_unix_s",
+    "accidental_share",
+    "paused",
+    "ended",
+    "failure",
+    "fixed_size",
+)
+_LOSS_FIELDS = ("unmatched", "duplicate", "lost", "waiting")
+_NODE_FIELDS = ("spool", "cursor", "next_id")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,10 +87,15 @@ class Checkpoint:
 
 
 def write_checkpoint(slot: h5py.Dataset, checkpoint: Checkpoint) -> None:
+    progress = checkpoint.progress
     summary = {
         "lengths": checkpoint.lengths,
-        "progress": asdict(checkpoint.progress),
-        "nodes": {side: asdict(node) for side, node in checkpoint.nodes.items()},
+        "progress": {
+            **_stored(progress, _PROGRESS_FIELDS),
+            "tally": progress.tally.to_dict(),
+            "losses": {side: _stored(each, _LOSS_FIELDS) for side, each in progress.losses.items()},
+        },
+        "nodes": {side: _stored(node, _NODE_FIELDS) for side, node in checkpoint.nodes.items()},
         "pairing": list(checkpoint.pairing),
     }
     buffer = io.BytesIO()
@@ -113,6 +133,10 @@ def read_checkpoint(file: h5py.File) -> Checkpoint | None:
         nodes={side: NodePosition(**node) for side, node in summary["nodes"].items()},
         pairing={name: np.load(buffer, allow_pickle=False) for name in summary["pairing"]},
     )
+
+
+def _stored(value: object, names: tuple[str, ...]) -> dict[str, Any]:
+    return {name: getattr(value, name) for name in names}
 
 
 def _checksum(number: int, body: bytes) -> int:

@@ -22,18 +22,8 @@ TRIPLET_COLUMNS = {
     "alice_time_ps": "<i8",
     "bob_time_ps": "<i8",
 }
-HISTORY_DTYPE = np.dtype(
-    [
-        ("unix_s", "<f8"),
-        ("both", "<i8"),
-        ("z_only", "<i8"),
-        ("x_only", "<i8"),
-        ("neither", "<i8"),
-        ("z_flipped", "<i8"),
-        ("x_flipped", "<i8"),
-        ("both_flipped", "<i8"),
-    ]
-)
+HISTORY_COUNTS = ("both", "z_only", "x_only", "neither", "z_flipped", "x_flipped", "both_flipped")
+HISTORY_DTYPE = np.dtype([("unix_s", "<f8"), *((name, "<i8") for name in HISTORY_COUNTS)])
 
 TABLES: dict[str, dict[str, Any]] = {
     "triplets": {f"triplets/{name}": dtype for name, dtype in TRIPLET_COLUMNS.items()},

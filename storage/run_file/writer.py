@@ -3,7 +3,7 @@
 import contextlib
 import time
 from collections.abc import Mapping, Sequence
-from dataclasses import astuple, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -19,6 +19,7 @@ from .lock import writer_lock
 from .reader import RunFile
 from .recovery import recover_locked
 from .schema import (
+    HISTORY_COUNTS,
     HISTORY_DTYPE,
     LIBVER,
     SLOTS,
@@ -109,7 +110,8 @@ class RunWriter:
         """Sync what was added, and only then the record that vouches for it."""
         last = self.checkpoint
         if progress.tally.counts != last.progress.tally.counts:
-            point = (progress.unix_s, *astuple(progress.tally.counts))
+            counts = (getattr(progress.tally.counts, name) for name in HISTORY_COUNTS)
+            point = (progress.unix_s, *counts)
             self._extend("history", [np.array([point], HISTORY_DTYPE)])
         if self._lengths != last.lengths:
             self._sync()
