@@ -1,0 +1,36 @@
+"""Numbers as text. Bounds are rounded outwards, so that what is shown still holds."""
+
+import math
+
+from .triplets import BELL_STATES, bell_index
+
+
+def decimals(epsilon: float) -> int:
+    """Return enough decimal places to show two digits of a bound."""
+    return min(max(4, 1 - math.floor(math.log10(max(epsilon, 1e-15)))), 14)
+
+
+def interval(low: float, high: float, places: int) -> str:
+    scale = 10**places
+    low, high = math.floor(low * scale) / scale, math.ceil(high * scale) / scale
+    return f"[{low:.{places}f}, {high:.{places}f}]"
+
+
+def bounded(value: float | None, low: float, high: float) -> str:
+    """Write a value with its interval, or the interval alone where there is no value."""
+    places = decimals((high - low) / 2) if high > low else 4
+    return ("" if value is None else f"{value:.{places}f} ") + interval(low, high, places)
+
+
+def upper_bound(value: float) -> str:
+    places = decimals(value)
+    return f"{math.ceil(value * 10**places) / 10**places:.{places}f}"
+
+
+def confidence(delta: float) -> str:
+    return f"{100 * (1 - delta):.10g}% confidence" if delta > 1e-8 else f"delta {delta:g}"
+
+
+def weight_names(target: str) -> list[str]:
+    """Name the Bell state of each weight, for a pair heralded as the target."""
+    return [BELL_STATES[k ^ bell_index(target)] for k in range(4)]
