@@ -1,10 +1,13 @@
 """Numbers and users' text, made fit to show."""
 
 import math
+import re
 
 from distimator.estimator import BELL_STATES, Estimate, bell_index
 from distimator.storage import Selection
 
+# Control codes, line separators, what reverses the text's direction, and undecodable bytes.
+_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 _ENDS = {
     "triplets": "reached its number of triplets",
     "duration": "reached its duration",
@@ -23,9 +26,14 @@ _ENDS = {
 }
 
 
-def printable(text: object) -> str:
-    """Spell out control characters, so that a note or file name cannot drive a terminal."""
-    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in str(text))
+def printable(text: object, *, lines: bool = False) -> str:
+    """Spell out control characters, so that a note or file name cannot drive a terminal.
+
+    With ``lines``, tabs and line ends stay, for a page that has room for them.
+    """
+    plain = re.sub("\r\n?|[\u2028\u2029]", "\n", str(text)) if lines else str(text)
+    kept = "\t\n" if lines else ""
+    return _CONTROL.sub(lambda c: c[0] if c[0] in kept else ascii(c[0])[1:-1], plain)
 
 
 def duration(seconds: float) -> str:
@@ -93,3 +101,8 @@ def verdict(result: Estimate) -> str:
     if any(alarm.code == "uncorrelated" for alarm in result.warnings):
         return "Fidelity is not shown to be above 1/2: the nodes' bits look unrelated."
     return "Too few triplets to show that fidelity is above 1/2."
+
+
+def symbol(name: str) -> str:
+    """Write a Bell state's name in Greek, and leave any other text as it is."""
+    return {"phi+": "Φ+", "phi-": "Φ−", "psi+": "Ψ+", "psi-": "Ψ−"}.get(name, name)
