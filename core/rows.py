@@ -30,7 +30,19 @@ class Leftover(IntEnum):
     AFTER_STOP = 4
     CIRCUIT_CONFLICT = 5
     STRAY_ID = 6
+    BEFORE_RESTART = 7
 
+
+ROW_COLUMNS = {
+    "id": "<u8",
+    "z": "u1",
+    "x": "u1",
+    "frame": "u1",
+    "time_ps": "<i8",
+    "circuit": "u1",
+    "kept": "u1",
+}
+"""One node's row."""
 
 LEFTOVER_DTYPE = [
     ("id", "<u8"),
@@ -40,3 +52,4 @@ LEFTOVER_DTYPE = [
     ("time_ps", "<i8"),
     ("why", "u1"),
 ]
+"""A row that is in no triplet, and its ``Leftover``. This is part of the run file format."""
