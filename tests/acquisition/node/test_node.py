@@ -6,38 +6,17 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 import zmq
+import zmq.auth
 from commands import ROOT, eventually, free_address
 from runs import columns, make_run, remote_channel, same_columns, simulated, unique
 from scripted import Scripted, rows
+from version_1 import Client, plain_socket
+from zmq.utils.monitor import recv_monitor_message
 
 from distimator.acquisition import Node, Recorder, RemoteDetector, make_keys, record
 from distimator.drivers import END_OF_DATA
 from distimator.sim_backend import check_detector
 from distimator.storage import RunFile
-
-
-@pytest.fixture
-def serve(tmp_path):
-    with contextlib.ExitStack() as held:
-
-        def start(detector, spool=None, **options):
-            return held.enter_context(
-                Node(detector, tmp_path / (spool or unique("spool")), **options)
-            )
-
-        yield start
-
-
-@pytest.fixture
-def path(tmp_path):
-    return tmp_path / "run.h5"
-
-
-@contextlib.contextmanager
-def plain_socket(kind):
-    with zmq.Context() as context, context.socket(kind) as socket:
-        socket.linger, socket.rcvtimeo = 0, 30_000
-        yield socket
 
 
 def status(node):
@@ -285,23 +264,41 @@ def test_only_a_listed_key_can_read_or_acknowledge(serve, tmp_path):
         allow=[tmp_path / "recorder.key"],
     )
 
-    def client(name, **options):
-        keys = (
-            {"key": tmp_path / f"{name}.key_secret", "node_key": tmp_path / "alice.key"}
-            if name
-            else {}
-        )
-        return RemoteDetector(unique("remote"), node.address, **keys, **options)
+    def keys(name):
+        return {"key": tmp_path / f"{name}.key_secret", "node_key": tmp_path / "alice.key"}
 
-    spool = client("recorder").status()["spool"]
-    for name in ("stranger", None):
-        outsider = client(name, connect_timeout_s=0.5)
-        with pytest.raises(ConnectionError, match="same keys"):
-            outsider.read(timeout_s=0)
-        with pytest.raises(ConnectionError, match="same keys"):
-            outsider.claim("run", spool, 0)
-        outsider.commit(5)
-    assert client("recorder").read(timeout_s=30).id.tolist() == list(range(5))
+    def connect(socket, name):
+        if name:
+            pair = zmq.auth.load_certificate(keys(name)["key"])
+            socket.curve_publickey, socket.curve_secretkey = pair
+            socket.curve_serverkey = zmq.auth.load_certificate(keys(name)["node_key"])[0]
+        socket.connect(node.address)
+        return Client(socket)
+
+    def release_as(name, committed):
+        """Send the owner's own request, so that only the key decides. Return whether it got in."""
+        with plain_socket(zmq.DEALER) as socket, socket.get_monitor_socket() as events:
+            client = connect(socket, name)
+            client.send("release", run="a", session="s", committed=committed, restarted=False)
+            events.rcvtimeo, event = 30_000, None
+            while event not in (zmq.EVENT_HANDSHAKE_SUCCEEDED, zmq.EVENT_DISCONNECTED):
+                event = recv_monitor_message(events)["event"]
+            admitted = event == zmq.EVENT_HANDSHAKE_SUCCEEDED
+            return admitted and socket.recv_json()["type"] == "ok"
+
+    recorder = RemoteDetector("recorder", node.address, **keys("recorder"))
+    assert recorder.read(timeout_s=30).id.tolist() == list(range(5))
+    with plain_socket(zmq.DEALER) as socket:
+        spool = recorder.status()["spool"]
+        connect(socket, "recorder").ask("claim", run="a", session="s", spool=spool, cursor=0)
+    assert not release_as("stranger", 5)
+    assert not release_as(None, 5)
+    assert recorder.status()["committed"] == 0
+    assert release_as("recorder", 3)
+    assert recorder.status()["committed"] == 3
+    stranger = RemoteDetector("stranger", node.address, **keys("stranger"), connect_timeout_s=0.3)
+    with pytest.raises(ConnectionError, match="same keys"):
+        stranger.read(timeout_s=0)
     with pytest.raises(FileExistsError, match="never replaced"):
         make_keys(tmp_path)
     if sys.platform != "win32":
