@@ -6,7 +6,8 @@ from .gauges import own_idn as own_idn
 from .outcomes import END_OF_DATA, Outcomes
 from .pairing.channel import REORDER_WINDOW as REORDER_WINDOW, CoincidenceChannel
 from .pairing.coincidences import Coincidences
-from .sequencers.detectors import PollingDetector, PushDetector
+from .sequencers.polling import PollingDetector
+from .sequencers.push import PushDetector
 from .tags.blocks import TagBlock, Tags
 from .tags.detector import TagDetector
 from .tags.files import TagFileDetector, read_tags

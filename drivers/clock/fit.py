@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from distimator.core import InputError
 
 from ..tags.blocks import Times
-from . import peak as clock_peak
+from . import peak
 from .search import Floats, find_peaks
 
 MAX_OFFSET_PS = 10**10
@@ -83,22 +83,22 @@ def fit_clock(alice_ps: ArrayLike, bob_ps: ArrayLike) -> ClockFit:
         b = everything[np.searchsorted(everything, -edge) : np.searchsorted(everything, edge)]
         if len(b) < _FEWEST_EVENTS:
             continue
-        for peak in find_peaks(a, b, reach_ps, drifts):
-            line = clock_peak.measure(a, b, peak)
-            pairs = clock_peak.count_pairs(a, b, line)
+        for candidate in find_peaks(a, b, reach_ps, drifts):
+            line = peak.measure(a, b, candidate)
+            pairs = peak.count_pairs(a, b, line)
             # An event has one partner. Several each are bursts that merely overlap.
-            if pairs > 1.5 * clock_peak.count_partnered(a, b, line):
+            if pairs > 1.5 * peak.count_partnered(a, b, line):
                 continue
-            if not clock_peak.leads(pairs, clock_peak.count_background(a, b, line)):
+            if not peak.leads(pairs, peak.count_background(a, b, line)):
                 continue
-            rival = clock_peak.count_best_rival(a, b, line, reach_ps)
-            if clock_peak.leads(pairs, rival):
+            rival = peak.count_best_rival(a, b, line, reach_ps)
+            if peak.leads(pairs, rival):
                 whole = _since(alice, origin)
-                line = clock_peak.extend(whole, everything, line, a[-1])
+                line = peak.extend(whole, everything, line, a[-1])
                 return _result(whole, everything, line, origin, offset_ps)
             ambiguous |= rival > pairs / 2
     starts = (_since(times[:4096], int(times[0])) for times in (alice, bob))
-    if ambiguous or all(map(clock_peak.is_periodic, starts)):
+    if ambiguous or all(map(peak.is_periodic, starts)):
         raise ClockFitError(
             "the clock offset is ambiguous: the times are periodic, so many offsets fit equally "
             "well; pair by id, or leave out the same irregular set of trials at both nodes",
@@ -132,17 +132,15 @@ def _searches(alice: Times, bob: Times) -> Iterator[tuple[Times, int, float, int
             yield part, offset_ps, 1.1 * MAX_OFFSET_PS + further_ps, drifts
 
 
-def _result(
-    alice: Floats, bob: Floats, line: clock_peak.Line, origin: int, offset_ps: int
-) -> ClockFit:
-    pairs = clock_peak.count_pairs(alice, bob, line)
+def _result(alice: Floats, bob: Floats, line: peak.Line, origin: int, offset_ps: int) -> ClockFit:
+    pairs = peak.count_pairs(alice, bob, line)
     return ClockFit(
         alice_ps=origin,
         bob_ps=origin + offset_ps + round(line.offset_ps),
         drift=float(line.drift),
         jitter_ps=line.jitter_ps,
         pairs=pairs,
-        accidental_share=min(clock_peak.count_background(alice, bob, line) / max(pairs, 1), 1.0),
+        accidental_share=min(peak.count_background(alice, bob, line) / max(pairs, 1), 1.0),
     )
 
 

@@ -12,13 +12,13 @@ from ..outcomes import COLUMNS, Outcomes
 
 Rows = Outcomes | Mapping[str, Any] | ArrayLike | None
 
-REQUIRED_COLUMNS = ("id", "z", "x")
+DEFAULT_COLUMNS = ("id", "z", "x")
 _NEWS = ("lost", "watermark", "ended")
 
 
 def check_columns(columns: Sequence[str], extra: Sequence[str] = ()) -> tuple[str, ...]:
     names = tuple(columns)
-    if len(set(names)) < len(names) or not {*REQUIRED_COLUMNS} <= {*names} <= {*COLUMNS, *extra}:
+    if len(set(names)) < len(names) or not {*DEFAULT_COLUMNS} <= {*names} <= {*COLUMNS, *extra}:
         raise InputError(
             f"rows need the columns id, z and x, and may have frame and time_ps; got {list(names)}"
         )

@@ -9,7 +9,7 @@ from distimator.core import InputError
 
 from ..outcomes import Outcomes
 from .blocks import Kind, TagBlock, Times
-from .wiring import ChannelMap, Readout
+from .wiring import Wiring, Readout
 
 DISORDER_PS = 1_000_000
 """How far out of order a tagger may deliver its tags."""
@@ -35,20 +35,20 @@ class TagStage:
         rejected: How many trials gave no row, for each of ``REJECTIONS``.
     """
 
-    def __init__(self, channel_map: ChannelMap) -> None:
+    def __init__(self, wiring: Wiring) -> None:
         self.next_id = 0
         self.first_wanted = 0
         self.rejected: Counter[str] = Counter()
-        self._map = channel_map
-        self._spacing_ps = channel_map.spacing_ps
-        self._opens_ps = min(0, *(readout.delay_ps for readout in channel_map.readouts))
-        self._closes_ps = max(1, *(readout.end_ps for readout in channel_map.readouts))
+        self._wiring = wiring
+        self._spacing_ps = wiring.spacing_ps
+        self._opens_ps = min(0, *(readout.delay_ps for readout in wiring.readouts))
+        self._closes_ps = max(1, *(readout.end_ps for readout in wiring.readouts))
         self._complete_ps = _EARLIEST
         self._decided = 0
         self._previous_trigger_ps: int | None = None
         self._triggers: Times = np.empty(0, np.int64)
         self._ids = np.empty(0, np.uint64)
-        self._clicks = {channel: np.empty(0, np.int64) for channel in channel_map.detectors}
+        self._clicks = {channel: np.empty(0, np.int64) for channel in wiring.detectors}
         self._marks: Times = np.empty(0, np.int64)
         # Entry k says whether tags were being lost just before mark k; the last entry is for now.
         self._losing: _Mask = np.zeros(1, np.bool_)
@@ -70,7 +70,7 @@ class TagStage:
         Clicks may be missing from a window that was still open. That turns a bright count into a
         dark one, so with a threshold, or if the stream was ``cut_short``, such a trial is lost.
         """
-        if cut_short or any(readout.threshold for readout in self._map.readouts):
+        if cut_short or any(readout.threshold for readout in self._wiring.readouts):
             seen = [int(t[-1]) + 1 for t in (self._triggers, *self._clicks.values()) if len(t)]
             end_ps = min(max([self._complete_ps, *seen]), _LATEST)
             self._mark(np.array([end_ps]), np.array([Kind.BLIND], np.uint8))
@@ -104,11 +104,11 @@ class TagStage:
         tags = block.clicks()
         for channel, earlier in self._clicks.items():
             self._clicks[channel] = _merge(earlier, tags.time_ps.compress(tags.channel == channel))
-        triggers = tags.time_ps.compress(tags.channel == self._map.trigger)
+        triggers = tags.time_ps.compress(tags.channel == self._wiring.trigger)
         numbers, total = np.arange(len(triggers), dtype=np.uint64), len(triggers)
         if block.kind is not None and block.missed is not None:
             # Triggers that the tagger missed keep their numbers, or all later rows would shift.
-            on_trigger = block.channel == self._map.trigger
+            on_trigger = block.channel == self._wiring.trigger
             missed = np.cumsum(block.missed * (on_trigger & (block.kind == Kind.MISSED)))
             numbers += missed[on_trigger & (block.kind == Kind.CLICK)].astype(np.uint64)
             total += int(missed[-1])
@@ -141,7 +141,7 @@ class TagStage:
         # Windows are placed relative to the first trigger, so that no sum passes 2^63.
         origin, since = triggers[0], triggers - triggers[0]
         values, silent, double = zip(
-            *(self._read(readout, origin, since) for readout in self._map.readouts), strict=True
+            *(self._read(readout, origin, since) for readout in self._wiring.readouts), strict=True
         )
         faults = (
             self._overflowed(origin, since),

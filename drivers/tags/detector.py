@@ -1,4 +1,4 @@
-"""What all detectors that read time tags share: the channel map, and the counts of losses."""
+"""What all detectors that read time tags share: the wiring, and the counts of losses."""
 
 from abc import abstractmethod
 from collections.abc import Mapping
@@ -15,7 +15,7 @@ from ..outcomes import END_OF_DATA, Outcomes
 from ..waiting import poll_until
 from .blocks import Kind, TagBlock
 from .decoding import REJECTIONS, TagStage
-from .wiring import ChannelMap
+from .wiring import Wiring
 
 PairBy = Literal["id", "time"]
 
@@ -47,11 +47,11 @@ class TagDetector(Detector):
     ) -> None:
         if pair_by not in ("id", "time"):
             raise InputError(f"pair_by must be 'id' or 'time', got {pair_by!r}")
-        self._map = ChannelMap.from_dict(channel_map)
+        self._wiring = Wiring.from_dict(channel_map)
         super().__init__(name, **kwargs)
         self.metadata.update(channel_map=_plain(channel_map), pair_by=pair_by)
         self._pair_by = pair_by
-        self._stage = TagStage(self._map)
+        self._stage = TagStage(self._wiring)
         self._ended: str | None = None
         self.tags: Parameter = add_gauge(self, "tags", "Tags", "Tags read so far.")
         self.overflows: Parameter = add_gauge(

@@ -55,7 +55,7 @@ class TagFileDetector(TagDetector):
         recording = _open(Path(path).absolute(), chunk_size, allow_truncated)
         super().__init__(name, channel_map=channel_map, pair_by=pair_by, **kwargs)
         self.metadata["path"] = str(path)
-        self._blocks = recording.blocks(chunk_size, with_syncs=self._map.trigger == SYNC_CHANNEL)
+        self._blocks = recording.blocks(chunk_size, with_syncs=self._wiring.trigger == SYNC_CHANNEL)
 
     def next_tags(self) -> TagBlock | None:
         return next(self._blocks, None)

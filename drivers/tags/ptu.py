@@ -22,7 +22,7 @@ _SYNCS_IN_A_BLOCK = 1 << 18
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Layout:
+class _RecordFormat:
     """From the low bits up, a record holds its count of ticks, a T3 delay, then its channel."""
 
     tick_bits: int
@@ -32,13 +32,13 @@ class _Layout:
     picoharp: bool = False
 
 
-_T2 = _Layout(tick_bits=25, delay_bits=0, wrap_ticks=2**25, counts_wraps=True)
-_T3 = _Layout(tick_bits=10, delay_bits=15, wrap_ticks=2**10, counts_wraps=True)
-_LAYOUTS = {
-    0x00010203: _Layout(tick_bits=28, delay_bits=0, wrap_ticks=210698240, picoharp=True),
-    0x00010303: _Layout(tick_bits=16, delay_bits=12, wrap_ticks=2**16, picoharp=True),
-    0x00010204: _Layout(tick_bits=25, delay_bits=0, wrap_ticks=33552000),  # HydraHarp V1
-    0x00010304: _Layout(tick_bits=10, delay_bits=15, wrap_ticks=2**10),
+_T2 = _RecordFormat(tick_bits=25, delay_bits=0, wrap_ticks=2**25, counts_wraps=True)
+_T3 = _RecordFormat(tick_bits=10, delay_bits=15, wrap_ticks=2**10, counts_wraps=True)
+_FORMATS = {
+    0x00010203: _RecordFormat(tick_bits=28, delay_bits=0, wrap_ticks=210698240, picoharp=True),
+    0x00010303: _RecordFormat(tick_bits=16, delay_bits=12, wrap_ticks=2**16, picoharp=True),
+    0x00010204: _RecordFormat(tick_bits=25, delay_bits=0, wrap_ticks=33552000),  # HydraHarp V1
+    0x00010304: _RecordFormat(tick_bits=10, delay_bits=15, wrap_ticks=2**10),
     # HydraHarp V2, TimeHarp 260 N and P, then MultiHarp and PicoHarp 330
     **dict.fromkeys((0x01010204, 0x00010205, 0x00010206, 0x00010207), _T2),
     **dict.fromkeys((0x01010304, 0x00010305, 0x00010306, 0x00010307), _T3),
@@ -63,15 +63,15 @@ class PtuRecording:
         # ptufile itself trips with UnboundLocalError over a header cut before its first entry.
         except (KeyError, UnboundLocalError, ValueError) as error:
             raise InputError(f"the PTU header of {path} is cut short or damaged") from error
-        if record_type not in _LAYOUTS:
+        if record_type not in _FORMATS:
             raise InputError(
                 f"{path} has the unknown record type {record_type:#010x}; "
                 "PicoHarp, HydraHarp, TimeHarp 260 and MultiHarp files can be read"
             )
         self._path = path
-        self._layout = _LAYOUTS[record_type]
+        self._format = _FORMATS[record_type]
         self._delay_ps = header.get("MeasDesc_Resolution", 0) * 1e12
-        if not self._tick_ps > 0 or (self._layout.delay_bits and not self._delay_ps > 0):
+        if not self._tick_ps > 0 or (self._format.delay_bits and not self._delay_ps > 0):
             raise InputError(f"the PTU header of {path} is damaged: it has no time resolution")
         present, spare = divmod(path.stat().st_size - self._start, _RECORD_BYTES)
         # The count stays 0 in the header if the recording program did not finish.
@@ -93,12 +93,12 @@ class PtuRecording:
                 words = np.frombuffer(file.read(count * _RECORD_BYTES), "<u4")
                 if len(words) < count:
                     raise InputError(f"{self._path} was truncated while it was being read")
-                ticks, delays, channel, wrapped = _decode(words, self._layout, wrapped)
+                ticks, delays, channel, wrapped = _decode(words, self._format, wrapped)
                 time_ps = _scale(ticks, self._tick_ps)
-                if self._layout.delay_bits:
+                if self._format.delay_bits:
                     time_ps += _scale(delays, self._delay_ps)
                 clicks = TagBlock(time_ps=time_ps, channel=channel)
-                if with_syncs and self._layout.delay_bits and len(ticks):
+                if with_syncs and self._format.delay_bits and len(ticks):
                     yield from self._add_syncs(clicks, ticks, next_sync)
                     next_sync = max(next_sync, int(ticks[-1]) + 1)
                 else:
@@ -121,23 +121,23 @@ class PtuRecording:
 
 
 def _decode(
-    words: NDArray[np.uint32], layout: _Layout, wrapped: int
+    words: NDArray[np.uint32], form: _RecordFormat, wrapped: int
 ) -> tuple[Times, Times, NDArray[np.int32], int]:
     """Return the clicks' ticks, delays and channels, and the ticks wrapped so far."""
-    ticks = (words & (2**layout.tick_bits - 1)).astype(np.int64)
-    delays = (words >> layout.tick_bits) & (2**layout.delay_bits - 1)
-    code = (words >> (layout.tick_bits + layout.delay_bits)).astype(np.int32)
-    if layout.picoharp:
+    ticks = (words & (2**form.tick_bits - 1)).astype(np.int64)
+    delays = (words >> form.tick_bits) & (2**form.delay_bits - 1)
+    code = (words >> (form.tick_bits + form.delay_bits)).astype(np.int32)
+    if form.picoharp:
         click, channel = code != 15, code
-        wrap = ~click & ((delays if layout.delay_bits else ticks & 15) == 0)
+        wrap = ~click & ((delays if form.delay_bits else ticks & 15) == 0)
     else:
         # Bit 6 marks a special record: 64 is the sync, 65 to 79 are markers, 127 is a wrap.
-        click = code < (64 if layout.delay_bits else 65)
+        click = code < (64 if form.delay_bits else 65)
         channel = np.where(code == 64, SYNC_CHANNEL, code + 1)
         wrap = code == 127
-    wraps = np.cumsum(wrap * np.maximum(ticks, 1) if layout.counts_wraps else wrap, dtype=np.int64)
-    ticks += wraps * layout.wrap_ticks + wrapped
-    wrapped += int(wraps[-1]) * layout.wrap_ticks
+    wraps = np.cumsum(wrap * np.maximum(ticks, 1) if form.counts_wraps else wrap, dtype=np.int64)
+    ticks += wraps * form.wrap_ticks + wrapped
+    wrapped += int(wraps[-1]) * form.wrap_ticks
     return ticks[click], delays[click].astype(np.int64), channel[click], wrapped
 
 

@@ -107,7 +107,9 @@ class SwabianDetector(TagDetector):
         self.buffer_overruns: Parameter = add_gauge(
             self, "buffer_overruns", "Buffer overruns", "Times that tags were read too late."
         )
-        self._inputs = {c: SwabianInput(self, c) for c in (self._map.trigger, *self._map.detectors)}
+        self._inputs = {
+            c: SwabianInput(self, c) for c in (self._wiring.trigger, *self._wiring.detectors)
+        }
         for module in self._inputs.values():
             self.add_submodule(module.short_name, module)
         for channel, settings in (inputs or {}).items():

@@ -34,7 +34,7 @@ class Readout:
 
 
 @dataclass(frozen=True, kw_only=True)
-class ChannelMap:
+class Wiring:
     """One trigger for each triplet, its two readouts, and the heralds of all pairs or none."""
 
     trigger: int
