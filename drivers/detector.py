@@ -1,13 +1,23 @@
 """The one seam between a source of rows and everything downstream."""
 
 from abc import abstractmethod
-from typing import Unpack
+from typing import Literal, Unpack
 
 from qcodes.instrument import Instrument, InstrumentBaseKWArgs
 from qcodes.parameters import Parameter
 
+from distimator.core import InputError
+
 from .gauges import RateMeter, add_gauge, own_idn
-from .outcomes import Outcomes
+from .outcomes import CLOSED, Outcomes
+
+PairBy = Literal["id", "time"]
+
+
+def check_pair_by(pair_by: PairBy) -> PairBy:
+    if pair_by not in ("id", "time"):
+        raise InputError(f"`pair_by` must be 'id' or 'time', got {pair_by!r}")
+    return pair_by
 
 
 class Detector(Instrument):
@@ -24,8 +34,18 @@ class Detector(Instrument):
     can_wait: bool = False
     """Whether unread rows keep for as long as it takes, as in a file. Hardware's do not."""
 
+    carries_kept: bool = True
+    """False if the kept pair's bit cannot get here, as from a node of protocol version 1."""
+
+    answers_in_time: bool = False
+    """Whether :meth:`read` is sure to keep its timeout. A recorder gives any other a thread."""
+
+    closed: bool = True
+    """Closing removes an instrument's attributes, and so uncovers this one."""
+
     def __init__(self, name: str, **kwargs: Unpack[InstrumentBaseKWArgs]) -> None:
         super().__init__(name, **kwargs)
+        self.closed = False
         self._meter = RateMeter()
         self.rows: Parameter = add_gauge(self, "rows", "Rows", "Rows handed over so far.")
         self.lost: Parameter = add_gauge(self, "lost", "Lost", "Trials that gave no row.")
@@ -42,21 +62,44 @@ class Detector(Instrument):
         """
 
     def acquire(self, *, timeout_s: float) -> Outcomes:
-        """Call :meth:`read` and update the parameters. Channels and nodes read through this."""
-        outcomes = self.read(timeout_s=timeout_s)
+        """Call :meth:`read` and update the parameters. Channels and nodes read through this.
+
+        A detector that is closed, even from another thread and during the call, gives an end.
+        """
+        outcomes = Outcomes(ended=CLOSED)
+        try:
+            if self.closed is not True:
+                outcomes = self.read(timeout_s=timeout_s)
+                self.__count(outcomes)
+        except Exception:
+            if self.closed is not True:
+                raise
+        return outcomes
+
+    def __count(self, outcomes: Outcomes) -> None:
         if not isinstance(outcomes, Outcomes):
             raise TypeError(f"{self.name}.read returned {type(outcomes).__name__}, not Outcomes")
         if len(outcomes) or outcomes.lost:
             self._meter.add(len(outcomes))
             self.rows.cache.set(self.rows.cache.get() + len(outcomes))
             self.lost.cache.set(self.lost.cache.get() + outcomes.lost)
-        return outcomes
 
     def continue_from(self, next_id: int) -> None:
         """Skip the triplets below ``next_id``, which an earlier process has already kept.
 
         Only a source that would otherwise start again from its beginning overrides this.
         """
+
+    def id_frontier(self) -> int:
+        """Return one more than the highest id of the rows that are made but kept elsewhere.
+
+        Only a detector that ``can_wait`` for hardware that does not, as a node does, overrides it.
+        """
+        return 0
+
+    def close(self) -> None:
+        self.closed = True
+        super().close()
 
     def get_idn(self) -> dict[str, str | None]:
         return own_idn(type(self).__name__ + (" (simulated)" if self.simulated else ""))

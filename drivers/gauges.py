@@ -31,6 +31,7 @@ def add_gauge(
         vals=Numbers(),
         get_cmd=getter,
         set_cmd=False,
+        max_val_age=0 if getter else None,  # a Monitor calls the getter only of an expired value
     )
     gauge.cache.set(0)
     return gauge

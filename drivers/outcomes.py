@@ -8,10 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from distimator.core import NO_CIRCUIT, NO_FRAME, InputError
-from distimator.estimator import CIRCUITS
+from distimator.estimator import CIRCUITS, circuit_number
 
 END_OF_DATA = "end_of_data"
 """Why a finite source, such as a replayed file, has ended."""
+
+CLOSED = "the instrument was closed"
+"""Why a detector or channel has ended that was closed while in use."""
 
 COLUMNS: dict[str, type[np.integer]] = {
     "id": np.uint64,
@@ -23,6 +26,18 @@ COLUMNS: dict[str, type[np.integer]] = {
     "kept": np.uint8,
 }
 
+_MEASURED = {
+    bit: np.array([n < len(CIRCUITS) and bit in CIRCUITS[n].bits for n in range(NO_CIRCUIT + 1)])
+    for bit in ("x", "kept")
+}
+
+
+def measures(circuits: NDArray[np.uint8], bit: str) -> NDArray[np.bool_]:
+    """Return which of the circuits are known to measure the bit ``x``, or ``kept``."""
+    if len(circuits) and circuits.min() == circuits.max():
+        return np.full(len(circuits), _MEASURED[bit][circuits[0]])
+    return _MEASURED[bit].take(circuits)
+
 
 @dataclass(frozen=True, init=False, eq=False)
 class Outcomes:
@@ -31,11 +46,12 @@ class Outcomes:
     Args:
         id: The triplet's number. It should come from the sequencer, so that a lost row does not
             shift all later ones.
-        z, x: The raw bits, 0 for eigenvalue +1.
+        z, x: The raw bits, 0 for eigenvalue +1. Circuits of one or two pairs need no ``x``.
         frame: The heralds as ``h0 + 4 h1 + 16 h2``. Leave it out if this node does not know them.
         time_ps: When the triplet happened, on this node's clock. 0 if left out.
-        circuit: Each trial's circuit, by number. Leave it out if this node does not know it.
-        kept: The raw bit of the kept pair, in circuits that measure it. 0 if left out.
+        circuit: Each trial's circuit, by name or number, or one for all rows. Leave it out if
+            this node does not know it.
+        kept: The raw bit of the kept pair, in circuits that measure it.
         lost: How many trials since the last batch are known to have given no row.
         watermark: A promise that no later row has an id below this. It lets the channel tell a
             lost row from a late one at once.
@@ -58,7 +74,7 @@ class Outcomes:
         *,
         id: ArrayLike = (),
         z: ArrayLike = (),
-        x: ArrayLike = (),
+        x: ArrayLike | None = None,
         frame: ArrayLike | None = None,
         time_ps: ArrayLike | None = None,
         circuit: ArrayLike | None = None,
@@ -68,18 +84,17 @@ class Outcomes:
         ended: str | None = None,
     ) -> None:
         ids = _column("id", id, 0, 2**64 - 1)
+        circuits = _circuits(circuit, len(ids))
         columns = {
             "id": ids,
             "z": _column("z", z, 0, 1),
-            "x": _column("x", x, 0, 1),
+            "x": _optional_bit("x", x, circuits),
             "frame": np.full(len(ids), NO_FRAME, np.uint8) if frame is None else _frames(frame),
             "time_ps": np.zeros(len(ids), np.int64)
             if time_ps is None
             else _column("time_ps", time_ps, -(2**63), 2**63 - 1),
-            "circuit": np.full(len(ids), NO_CIRCUIT, np.uint8)
-            if circuit is None
-            else _circuits(circuit),
-            "kept": np.zeros(len(ids), np.uint8) if kept is None else _column("kept", kept, 0, 1),
+            "circuit": circuits,
+            "kept": _optional_bit("kept", kept, circuits),
         }
         for name, column in columns.items():
             if len(column) != len(ids):
@@ -120,6 +135,10 @@ class Outcomes:
         return batch
 
 
+class StaleRows(Outcomes):
+    """Rows from before a node's ids restarted. They come first, and are never paired."""
+
+
 def _frames(values: ArrayLike) -> NDArray[np.uint8]:
     frames = _column("frame", values, 0, NO_FRAME)
     wrong = (frames > 63) & (frames != NO_FRAME)
@@ -128,12 +147,53 @@ def _frames(values: ArrayLike) -> NDArray[np.uint8]:
     return frames
 
 
-def _circuits(values: ArrayLike) -> NDArray[np.uint8]:
-    numbers = _column("circuit", values, 0, NO_CIRCUIT)
+def _circuits(values: ArrayLike | None, rows: int) -> NDArray[np.uint8]:
+    if values is None:
+        return np.full(rows, NO_CIRCUIT, np.uint8)
+    # As objects, numbers beside names are not turned into text.
+    column = np.array(values, object) if isinstance(values, list | tuple) else np.asarray(values)
+    if column.ndim == 0:
+        return np.repeat(_circuits(column.reshape(1), 1), rows)
+    if column.ndim == 1 and column.dtype.kind not in "biu":
+        column = np.array([_circuit(each) for each in column.tolist()], object)
+    numbers = _column("circuit", column, 0, NO_CIRCUIT)
+    if len(numbers) != rows:
+        raise InputError(f"circuit has {len(numbers)} rows but id has {rows}")
     wrong = (numbers >= len(CIRCUITS)) & (numbers != NO_CIRCUIT)
     if wrong.any():
         raise InputError(f"no circuit has the number {numbers[wrong][0]}")
     return numbers
+
+
+def _circuit(value: object) -> object:
+    if isinstance(value, bytes):
+        value = value.decode(errors="replace")
+    if _is_empty(value):
+        return NO_CIRCUIT
+    return circuit_number(value) if isinstance(value, str) else value
+
+
+def _optional_bit(
+    name: str, values: ArrayLike | None, circuits: NDArray[np.uint8]
+) -> NDArray[np.uint8]:
+    """A bit may be left out, or empty, unless the row's circuit measures it."""
+    if values is None:
+        if (needed := measures(circuits, name)).any():
+            circuit = CIRCUITS[circuits[needed][0]].name
+            raise InputError(f"the rows have no {name}, but their circuit {circuit} measures it")
+        return np.zeros(len(circuits), np.uint8)
+    column = np.asarray(values)
+    if column.dtype.kind not in "biu" and column.shape == circuits.shape:
+        unused = np.flatnonzero(~measures(circuits, name) & (circuits != NO_CIRCUIT))
+        if len(unused):
+            values = np.array(values, object)
+            values[unused] = [0 if _is_empty(each) else each for each in values[unused]]
+    return _column(name, values, 0, 1)
+
+
+def _is_empty(value: object) -> bool:
+    """Whether it is how Python, NumPy or pandas write a missing value."""
+    return str(value) in ("", "None", "nan", "<NA>")
 
 
 def _column(name: str, values: ArrayLike, low: int, high: int) -> NDArray[Any]:

@@ -1,5 +1,7 @@
 """Rows that the channel has read from one detector and not yet paired."""
 
+import math
+
 from ..outcomes import Outcomes
 
 READ_AHEAD_ROWS = 1 << 17
@@ -13,13 +15,12 @@ class Backlog:
     """
 
     def __init__(self, cursor: int = 0) -> None:
-        self.cursor = cursor
+        self.cursor = self._received = cursor
         self.watermark = 0
         self.ended: str | None = None
         self.lost = 0
         self._batches = [Outcomes()]
         self._length = 0
-        self._received = cursor
         self._losses: list[tuple[int, int]] = []  # (cursor at which it happened, rows lost)
 
     def __len__(self) -> int:
@@ -32,6 +33,11 @@ class Backlog:
             self._batches = [Outcomes.concatenate(self._batches)]
         return self._batches[0]
 
+    @property
+    def promised(self) -> float:
+        """No row that is yet to be put has an id below this."""
+        return math.inf if self.ended else self.watermark
+
     def put(self, batch: Outcomes) -> None:
         if batch.lost:
             self._losses.append((self._received, batch.lost))
@@ -39,7 +45,8 @@ class Backlog:
             self._batches.append(batch)
         self._received += batch.lost + len(batch)
         self._length += len(batch)
-        self.watermark = max(self.watermark, batch.watermark)
+        # The newest counts, not the highest, which an adapter may have taken from a stray id.
+        self.watermark = batch.watermark or self.watermark
         self.ended = batch.ended
         self._advance(0)
 

@@ -1,17 +1,17 @@
 """Pairs the two nodes' rows by triplet id."""
 
-import math
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
-from distimator.core import SIDES, Leftover
+from distimator.core import SIDES, Columns, Leftover
 
 from ..outcomes import Outcomes
 from .backlog import Backlog
-from .coincidences import Coincidences, Records, from_records, join, to_records
+from .coincidences import Partners, from_records, to_records
 from .id_stream import IdStream
+from .strays import TELLING_ROWS
+
+_HELD_IN_DOUBT = 1 << 14  # rows that are held for a node whose jump ahead may be a stray id
 
 
 class IdPairing:
@@ -24,89 +24,118 @@ class IdPairing:
     def __init__(self, window: int) -> None:
         self.failure: str | None = None
         self._window = window
-        self._streams = [IdStream(window), IdStream(window)]
-        self._held = [Outcomes(), Outcomes()]
+        self._streams = [IdStream(window, Outcomes(), Outcomes()) for _ in SIDES]
 
-    def pair(self, alice: Backlog, bob: Backlog, limit: int, *, force: bool) -> Coincidences:
-        backlogs = (alice, bob)
-        leftovers: list[list[Records]] = [[], []]
-        common = min(self._reach(side, backlogs[side], limit) for side in (0, 1))
-        for side, backlog in enumerate(backlogs):
-            count = _leading(backlog.rows.id[:limit], common)
-            if force and len(backlog) >= len(backlogs[1 - side]):
-                count = max(count, len(backlog) // 2)
-            self._admit(side, backlog.take(count), leftovers[side])
+    def pair(self, alice: Backlog, bob: Backlog, limit: int, *, force: bool) -> Partners:
+        backlogs, streams = (alice, bob), self._streams
+        counts = self._due(backlogs, limit, force)
+        leftovers = [streams[side].admit(backlogs[side], counts[side]) for side in (0, 1)]
+        for side, stream in enumerate(streams):
+            if stream.restarted:
+                rows = backlogs[side].take(counts[side])
+                leftovers[side].append(to_records(rows, Leftover.IDS_RESTARTED))
+                self.failure = (
+                    f"{SIDES[side]}'s triplet ids restarted (id {rows.id[0]} came after "
+                    f"{stream.top}), so nothing later is matched; restart both sequencers together "
+                    "and begin a new run. If the sequencer hands over all its rows so far each "
+                    "time, let it hand over only the new ones"
+                )
 
-        ids = [held.id for held in self._held]
-        if len(ids[0]) <= limit and np.array_equal(ids[0], ids[1]):
-            partners, self._held = self._held, [held[:0] for held in self._held]
-            return join(partners[0], partners[1], leftovers)
+        held = [stream.held for stream in streams]
+        if len(held[0]) <= limit and np.array_equal(held[0].id, held[1].id):
+            streams[0].held = streams[1].held = Outcomes()
+            return Partners(held[0], held[1], leftovers)
 
         partners = []
-        for side, held in enumerate(self._held):
-            paired = np.isin(ids[side], ids[1 - side], assume_unique=True)
+        for side, stream in enumerate(streams):
+            rows = held[side]
+            paired = np.isin(rows.id, held[1 - side].id, assume_unique=True)
             horizon = self._horizon(1 - side, backlogs[1 - side])
             if force:
-                horizon = max(horizon, self._streams[side].top - self._window)
+                horizon = max(horizon, stream.sure_top(rows.id[:0]) - self._window)
             alone = ~paired
-            alone[_leading(held.id, horizon - 1) :] = False
+            alone[_leading(rows.id, horizon - 1) :] = False
             paired[np.flatnonzero(paired)[limit:]] = False
-            partners.append(held[paired])
-            leftovers[side].append(to_records(held[alone], Leftover.NO_PARTNER))
-            self._held[side] = held[~(paired | alone)]
-        return join(partners[0], partners[1], leftovers)
+            partners.append(rows[paired])
+            leftovers[side].append(to_records(rows[alone], Leftover.NO_PARTNER))
+            stream.held = rows[~(paired | alone)]
+        return Partners(partners[0], partners[1], leftovers)
 
     def held(self) -> tuple[int, int]:
-        return len(self._held[0]), len(self._held[1])
+        return len(self._streams[0].held), len(self._streams[1].held)
 
-    def state(self) -> dict[str, NDArray[Any]]:
+    def state(self) -> Columns:
         state = {}
-        for side, stream, held in zip(SIDES, self._streams, self._held, strict=True):
+        for side, stream in zip(SIDES, self._streams, strict=True):
             state[f"{side}_recent"] = to_records(stream.recent, Leftover.NO_PARTNER)
-            state[f"{side}_waiting"] = to_records(held, Leftover.NO_PARTNER)
+            state[f"{side}_waiting"] = to_records(stream.held, Leftover.NO_PARTNER)
         return state
 
-    def restore(self, state: dict[str, NDArray[Any]]) -> None:
-        self._streams = [IdStream(self._window, from_records(state[f"{s}_recent"])) for s in SIDES]
-        self._held = [from_records(state[f"{side}_waiting"]) for side in SIDES]
+    def restore(self, state: Columns) -> None:
+        for side, stream in zip(SIDES, self._streams, strict=True):
+            stream.recent = from_records(state[f"{side}_recent"])
+            stream.held = from_records(state[f"{side}_waiting"])
 
-    def _reach(self, side: int, backlog: Backlog, limit: int) -> float:
-        """Return the highest id that this node will have passed once its next rows are taken."""
-        reach = self._streams[side].top
-        if len(backlog):
-            reach = max(reach, int(backlog.rows.id[:limit].max()))
-        if len(backlog) > limit:
-            return reach
-        return math.inf if backlog.ended else max(reach, backlog.watermark - 1)
+    def _due(self, backlogs: tuple[Backlog, Backlog], limit: int, force: bool) -> list[int]:
+        """Return how many rows to take from each backlog."""
+        reach, sure = zip(*(self._reach(s, backlogs[s], limit) for s in (0, 1)), strict=True)
+        counts = []
+        for side, stream in enumerate(self._streams):
+            ids, other = backlogs[side].rows.id, 1 - side
+            count = _leading_past_strays(ids, min(reach), limit, stream.top)
+            room = max(self._window + _HELD_IN_DOUBT - len(stream.held), 0)
+            if count > room:
+                count = min(count, room + int(np.count_nonzero(_up_to(ids[:count], sure[other]))))
+            if len(ids) > limit:  # rows that can have no partner do not count towards the limit
+                awaited = self._streams[other].held.id[:1].tolist()
+                hopeless = min([self._horizon(other, backlogs[other]), *awaited]) - 1
+                count = max(count, _leading(ids, hopeless))
+            if force and len(ids) >= len(backlogs[other]):
+                count = max(count, len(ids) // 2)
+            counts.append(count)
+        return counts
+
+    def _reach(self, side: int, backlog: Backlog, limit: int) -> tuple[float, float]:
+        """Return the highest id of this node after its next rows: as it seems, and for sure."""
+        stream, ids = self._streams[side], backlog.rows.id[:limit]
+        promised = -1 if len(backlog) > limit else backlog.promised - 1
+        highest = int(ids.max()) if len(ids) else -1
+        return max(highest, stream.top, promised), max(stream.sure_top(ids), promised)
 
     def _horizon(self, side: int, backlog: Backlog) -> float:
         """Return the id below which this node has no more rows to give."""
-        promised = math.inf if backlog.ended else backlog.watermark
-        if promised and len(backlog):
-            promised = min(promised, int(backlog.rows.id.min()))
-        return max(promised, self._streams[side].top - self._window)
+        ids, promised = backlog.rows.id, backlog.promised
+        if promised and len(ids):
+            promised = min(promised, int(ids.min()))
+        # Its next rows count before they are taken, or a late start would hold all the other's.
+        front = ids[:TELLING_ROWS]
+        passed = min([self._streams[side].sure_top(front) - self._window, *front.tolist()])
+        return max(promised, passed)
 
-    def _admit(self, side: int, rows: Outcomes, leftovers: list[Records]) -> None:
-        stream, held = self._streams[side], self._held[side]
-        admitted = stream.admit(rows)
-        if len(admitted.duplicates):
-            leftovers.append(to_records(admitted.duplicates, Leftover.DUPLICATE))
-        if len(admitted.restarted):
-            leftovers.append(to_records(admitted.restarted, Leftover.IDS_RESTARTED))
-            self.failure = (
-                f"{SIDES[side]}'s triplet ids restarted (id {admitted.restarted.id[0]} came after "
-                f"{stream.top}), so nothing later is matched; restart both sequencers together "
-                "and begin a new run with --from-now"
-            )
-        merged = Outcomes.concatenate([held, admitted.new])
-        if len(held) and len(admitted.new) and admitted.new.id[0] < held.id[-1]:
-            merged = merged[np.argsort(merged.id, kind="stable")]
-        self._held[side] = merged
+
+def _up_to(ids: NDArray[np.uint64], highest: float) -> NDArray[np.bool_]:
+    if highest < 0:
+        return np.zeros(len(ids), np.bool_)
+    return ids <= np.uint64(min(highest, 2**64 - 1))
 
 
 def _leading(ids: NDArray[np.uint64], highest: float) -> int:
     """Count the ids that come before the first one above ``highest``."""
-    if highest < 0:
-        return 0
-    above = ids > np.uint64(min(highest, 2**64 - 1))
-    return int(above.argmax()) if above.any() else len(ids)
+    within = _up_to(ids, highest)
+    return len(ids) if within.all() else int(within.argmin())
+
+
+def _leading_past_strays(ids: NDArray[np.uint64], highest: float, limit: int, top: int) -> int:
+    """As :func:`_leading`, but never stop at ids that the following rows show to be too high."""
+    count = 0
+    while count <= limit:
+        count += _leading(ids[count:limit], highest)
+        start = max(count - 1, 0)
+        near = ids[start : count + TELLING_ROWS]
+        before = max(top, int(ids[count - TELLING_ROWS]) if count >= TELLING_ROWS else -1)
+        goes_on = (near < np.maximum.accumulate(near)) & ~_up_to(near, before)
+        goes_on &= _up_to(near, highest)
+        if not goes_on.any():
+            break
+        count = start + int(goes_on.argmax()) + 1
+    return count

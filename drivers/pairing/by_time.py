@@ -1,35 +1,35 @@
 """Pair rows by their times, for nodes that share no triplet numbers."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
-from distimator.core import SIDES, InputError, Leftover
+from distimator.core import SIDES, Columns, InputError, Leftover
 
 from ..clock.lock import ClockLock
 from ..clock.tracker import ClockTracker
+from ..detector import PairBy, check_pair_by
 from ..outcomes import Outcomes
 from .backlog import READ_AHEAD_ROWS, Backlog
-from .coincidences import Coincidences, from_records, join, to_records
+from .coincidences import Partners, from_records, to_records
+from .strays import JUMP, STRAYS_IN_A_ROW, TELLING_ROWS, highest_id
 from .time_matching import Indices, OrderedRuns, count_unpaired, next_pairs
 
 _PATIENCE_PAIRS = 24  # so many pairs fail to come, by chance, once in e^24
 _TAIL_ROWS = 1 << 10  # so few rows without pairs, at the very end, are no failure
 _NOWHERE = np.empty(0, np.intp)
-_COUNTERS = ("_patience", "_trusted", "_next_id", "_pairs", "_accidentals", "_last_bob_ps")
+_COUNTERS = ("_patience", "_trusted", "_pairs", "_accidentals", "_last_bob_ps")
 
 
-def check_window(pair_by: str, window_ps: int | None) -> int | None:
-    if pair_by not in ("id", "time"):
-        raise InputError(f"pair_by must be 'id' or 'time', got {pair_by!r}")
-    if pair_by == "id":
+def check_window(pair_by: PairBy, window_ps: int | None) -> int | None:
+    if check_pair_by(pair_by) == "id":
         if window_ps is not None:
-            raise InputError(f"window_ps is {window_ps}, but it applies only with pair_by='time'")
+            raise InputError(
+                f"`window_ps` is {window_ps}, but it applies only when pairing by time"
+            )
         return None
     if not isinstance(window_ps, int | float | np.integer) or not 1 <= window_ps <= 10**15:
         raise InputError(
-            f"pairing by time needs a window_ps from 1 to 10^15, got {window_ps!r}; "
+            f"pairing by time needs a `window_ps` from 1 to 10^15, got {window_ps!r}; "
             "use about four times the timing jitter"
         )
     return int(window_ps)
@@ -52,7 +52,7 @@ class TimePairing:
         self._recent = [Outcomes(), Outcomes()]
         self._patience = 0  # rows of each node without a pair, after which the clock is lost
         self._trusted = 0  # Alice's next rows in which the fit has already seen the clock
-        self._next_id = 0
+        self._ids: list[int] = []  # of the latest triplets
         self._stale_ids = 0
         self._pairs = 0
         self._accidentals = 0.0
@@ -66,7 +66,7 @@ class TimePairing:
             readings["clock_drift"] = self.clock.drift * 1e6
         return readings
 
-    def pair(self, alice: Backlog, bob: Backlog, limit: int, *, force: bool) -> Coincidences:
+    def pair(self, alice: Backlog, bob: Backlog, limit: int, *, force: bool) -> Partners:
         sides = (alice, bob)
         full = force or (
             all(side.ended or len(side) >= READ_AHEAD_ROWS for side in sides)
@@ -89,17 +89,20 @@ class TimePairing:
     def held(self) -> tuple[int, int]:
         return 0, 0
 
-    def state(self) -> dict[str, NDArray[Any]]:
+    def state(self) -> Columns:
         state = {name[1:]: np.array([getattr(self, name)]) for name in _COUNTERS}
+        state["next_id"] = np.array([min(highest_id(self._ids) + 1, 2**64 - 1)])
         for side, recent in zip(SIDES, self._recent, strict=True):  # where a replay is to go on
             state[f"{side}_recent"] = to_records(recent, Leftover.NO_PARTNER)
         return state | (self.clock.state() if self.clock else {})
 
-    def restore(self, state: dict[str, NDArray[Any]]) -> None:
+    def restore(self, state: Columns) -> None:
         if "accidentals" not in state:
             raise InputError("this run was paired by id, so it cannot go on paired by time")
         for name in _COUNTERS:
             setattr(self, name, state[name[1:]][0].item())
+        if next_id := int(state["next_id"][0]):
+            self._ids = [next_id - 1] * TELLING_ROWS
         self.clock = ClockTracker.from_state(state) if "clock_drift" in state else None
         self._searching = self.clock is None
         self._recent = [from_records(state[f"{side}_recent"]) for side in SIDES]
@@ -176,23 +179,41 @@ class TimePairing:
         runs: tuple[OrderedRuns, OrderedRuns],
         rows: Indices,
         partners: Indices,
-    ) -> Coincidences:
+    ) -> Partners:
         alice, bob = (side.take(run.taken) for side, run in zip(sides, runs, strict=True))
         self._trusted = max(self._trusted - len(alice), 0)
         ids = alice.id[rows]
-        rising = ids >= self._next_id
-        rising[1:] &= ids[1:] > np.maximum.accumulate(ids)[:-1]
+        rising, stray = self._rising(ids)
         self._stale_ids = int(rising[::-1].argmax()) if rising.any() else self._stale_ids + len(ids)
         if self._stale_ids > _PATIENCE_PAIRS:
             self.failure = "Alice's ids started again, and triplets go by them; start a new run"
-        rows, partners = rows[rising], partners[rising]
-        if len(rows):
-            self._next_id = int(alice.id[rows[-1]]) + 1
+        strays, rows, partners = rows[stray], rows[rising], partners[rising]
         leftovers = []
         for side, (taken, paired) in enumerate(((alice, rows), (bob, partners))):
             if len(taken):
                 self._recent[side] = taken[-1:]
             alone = np.ones(len(taken), np.bool_)
             alone[paired] = False
+            alone[strays[: 0 if side else None]] = False
             leftovers.append([to_records(taken[alone], Leftover.NO_PARTNER)])
-        return join(alice[rows], bob[partners], leftovers)
+        leftovers[0].append(to_records(alice[strays], Leftover.STRAY_ID))
+        return Partners(alice[rows], bob[partners], leftovers)
+
+    def _rising(self, ids: NDArray[np.uint64]) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+        """Return which of Alice's ids may name a triplet, and which are strays."""
+        rising, stray = np.ones(len(ids), np.bool_), np.zeros(len(ids), np.bool_)
+        top = self._ids[-1] if self._ids else -1
+        if not len(ids) or (int(ids[0]) > top and (ids[1:] > ids[:-1]).all()):
+            self._ids = [*self._ids, *ids[-TELLING_ROWS:].tolist()][-TELLING_ROWS:]
+            return rising, stray
+        used = [(each, -1) for each in self._ids]  # with its place in ids, if it is there
+        for place, new in enumerate(ids.tolist()):
+            ahead = [each for each in used[-TELLING_ROWS:] if each[0] >= new]
+            most = STRAYS_IN_A_ROW if len(ahead) < len(used) else 1
+            if ahead and (len(ahead) > most or ahead[0][0] - new <= JUMP):
+                rising[place] = False
+                continue
+            stray[[at for _, at in ahead if at >= 0]] = True
+            used[len(used) - len(ahead) :] = [(new, place)]
+        self._ids = [each for each, _ in used[-TELLING_ROWS:]]
+        return rising & ~stray, stray

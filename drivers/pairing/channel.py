@@ -2,30 +2,28 @@
 
 import sys
 import time
-from collections import Counter
-from collections.abc import Mapping
-from typing import Any, Literal, Unpack
+from collections.abc import Callable, Mapping
+from typing import Any, Unpack
 
-import numpy as np
-from numpy.typing import NDArray
 from qcodes.instrument import Instrument, InstrumentBaseKWArgs
 from qcodes.parameters import Parameter
+from qcodes.validators import Strings
 
-from distimator.core import SIDES, InputError, Leftover
-from distimator.estimator import Losses
+from distimator.core import SIDES, Columns, InputError
+from distimator.estimator import CIRCUITS, Losses, circuit_number
 
-from ..detector import Detector
+from ..detector import Detector, PairBy
 from ..gauges import RateMeter, add_gauge, own_idn
-from ..outcomes import END_OF_DATA, Outcomes
-from .backlog import READ_AHEAD_ROWS, Backlog
+from ..outcomes import CLOSED, END_OF_DATA, Outcomes
 from .by_id import IdPairing
 from .by_time import TimePairing, check_window
-from .coincidences import Coincidences, Pairing, join, to_records
+from .coincidences import Coincidences, Pairing, Partners, from_records, join
+from .feed import MAX_BACKLOG_ROWS, Feed
+from .schedule import Schedule
 
 REORDER_WINDOW = 1024
 """How many ids late a row may come by default. A larger fall is a counter that restarted."""
 
-_MAX_BACKLOG_ROWS = 1 << 20  # of one that cannot
 _MAX_REORDER_WINDOW = 1 << 16
 _WAIT_SLICE_S = 0.1  # how long one detector may keep the other from being read
 _PATIENT_SLICE_S = 0.25  # the same, when neither can overflow
@@ -41,10 +39,18 @@ class CoincidenceChannel(Instrument):
         name: The instrument's name.
         alice, bob: The detectors, as objects or by instrument name.
         reorder_window: How many ids late a row may come. A row later than that, or an id used
-            again for other data, means that the node's counter restarted, and pairing stops.
+            again for other data, means that the node's counter restarted, and pairing stops;
+            unless the ids go on as before, which makes it a stray that is set aside.
         pair_by: ``"time"`` for nodes that share no triplet numbers. The channel then finds and
             follows Bob's clock, and triplets go by Alice's ids.
         window_ps: When pairing by time, how far apart partners may lie, either way.
+        circuit: The circuit of trials for which neither node names one; also a parameter. By
+            default it is ``double-zx``, or the one at which a resumed run was left.
+
+    Attributes:
+        in_reading_thread: Whoever reads the channel from a thread of its own sets this to a
+            function that runs a job there and waits for it. Setting ``circuit`` needs that.
+            From then on, a detector that hangs holds up a read for a second at most.
     """
 
     def __init__(
@@ -54,13 +60,14 @@ class CoincidenceChannel(Instrument):
         bob: Detector | str,
         *,
         reorder_window: int = REORDER_WINDOW,
-        pair_by: Literal["id", "time"] = "id",
+        pair_by: PairBy = "id",
         window_ps: int | None = None,
+        circuit: str | None = None,
         **kwargs: Unpack[InstrumentBaseKWArgs],
     ) -> None:
         if not 0 <= reorder_window <= _MAX_REORDER_WINDOW:
             raise InputError(
-                f"reorder_window must lie between 0 and {_MAX_REORDER_WINDOW}, got {reorder_window}"
+                f"`reorder_window` must lie from 0 to {_MAX_REORDER_WINDOW}, got {reorder_window}"
             )
         window_ps = check_window(pair_by, window_ps)
         detectors = {"alice": _find(alice), "bob": _find(bob)}
@@ -71,7 +78,20 @@ class CoincidenceChannel(Instrument):
         self.settings: dict[str, Any] = {"pair_by": pair_by, "reorder_window": reorder_window}
         self._meter = RateMeter()
         self._first_end = 0.0
-        self._backlogs = {side: Backlog() for side in SIDES}
+        self.closed = self._was_read = self._read_after_close = False
+        self.in_reading_thread: Callable[[Callable[[], None]], object] | None = None
+        self._feeds = {side: Feed(detector) for side, detector in detectors.items()}
+        self._schedule = Schedule(reorder_window)
+        self.circuit: Parameter = self.add_parameter(
+            "circuit",
+            Parameter,
+            label="Circuit",
+            docstring="Of trials that name none. Those that are already made keep the one before.",
+            vals=Strings(),
+            get_cmd=lambda: CIRCUITS[self._schedule.circuit].name,
+            set_cmd=self._set_circuit,
+            max_val_age=0,
+        )
         self.matched: Parameter = add_gauge(self, "matched", "Matched", "Triplets in this run.")
         self.unmatched: Parameter = add_gauge(
             self, "unmatched", "Unmatched", "Rows of either node that found no partner."
@@ -98,88 +118,98 @@ class CoincidenceChannel(Instrument):
                 self, "accidental_share", "Accidentals", "Share of triplets expected by chance."
             )
         self.begin()
+        if circuit is not None:
+            self.circuit.set(circuit)
+        self.circuit.get()  # for a snapshot that calls no getter
 
     def read(self, *, timeout_s: float, max_triplets: int = sys.maxsize) -> Coincidences:
         """Return what could be paired since the last read, waiting up to ``timeout_s`` for some.
 
         Rows past ``max_triplets`` stay for the next read.
         """
-        alice, bob = self._backlogs.values()
+        feeds, self._was_read = self._feeds.values(), True
+        alice, bob = (feed.backlog for feed in feeds)
         deadline = time.monotonic() + timeout_s
-        patient = all(detector.can_wait for detector in self.detectors.values())
-        wait_s, slice_s = 0.0, _PATIENT_SLICE_S if patient else _WAIT_SLICE_S
-        while self._pairing.failure is None:
-            before = self.cursors()
+        wait_s = 0.0
+        slice_s = _PATIENT_SLICE_S if all(feed.can_wait for feed in feeds) else _WAIT_SLICE_S
+        while not (self._pairing.failure or self._read_after_close):
+            before, self._read_after_close = self.cursors(), self.closed
             self._fetch(wait_s)
-            force = max(len(alice), len(bob)) > _MAX_BACKLOG_ROWS
-            found = self._pairing.pair(alice, bob, max_triplets, force=force)
+            if self.closed:
+                self.close()  # the threads that this last read has started
+            early = [feed.before_restart() for feed in feeds]
+            force = max(len(alice), len(bob)) > MAX_BACKLOG_ROWS
+            partners = self._pairing.pair(alice, bob, max_triplets, force=force)
+            for aside, rows in zip(partners.leftovers, early, strict=True):
+                aside[:0] = rows
             wait_s = min(deadline - time.monotonic(), slice_s)
-            if len(found.triplets) or self.cursors() != before or wait_s <= 0 or self.ended:
-                return self._count(found)
-            if any(len(rows) for rows in found.leftovers):
-                return self._count(found)
-        return join(Outcomes(), Outcomes(), [[], []])
+            alone = any(len(rows) for aside in partners.leftovers for rows in aside)
+            if (
+                len(partners.alice)
+                or alone
+                or self.cursors() != before
+                or wait_s <= 0
+                or self.ended
+            ):
+                return self._hand_over(partners)
+        return self._hand_over(Partners(Outcomes(), Outcomes(), [[], []]))
 
     def flush(self) -> Coincidences:
         """Hand over, alone, the rows that wait here and that their detector cannot give again."""
-        leftovers = [
-            [] if self.detectors[side].can_wait else [_after_stop(backlog)]
-            for side, backlog in self._backlogs.items()
-        ]
-        return self._count(join(Outcomes(), Outcomes(), leftovers))
+        leftovers = [feed.after_stop() for feed in self._feeds.values()]
+        return self._hand_over(Partners(Outcomes(), Outcomes(), leftovers))
 
     @property
     def ended(self) -> str | None:
         """Why no more triplets will come: ``END_OF_DATA``, or a failure in words."""
-        if self._pairing.failure:
-            return self._pairing.failure
-        drained = {s: b.ended for s, b in self._backlogs.items() if b.ended and not len(b)}
+        if self._pairing.failure or self._read_after_close:
+            return self._pairing.failure or CLOSED
+        backlogs = {side: feed.backlog for side, feed in self._feeds.items()}
+        drained = {side: b.ended for side, b in backlogs.items() if b.ended and not len(b)}
         if not drained:
             return None
         self._first_end = self._first_end or time.monotonic()
         if len(drained) == 1 and time.monotonic() - self._first_end < _END_GRACE_S:
             return None
         failures = [f"{side}: {why}" for side, why in drained.items() if why != END_OF_DATA]
+        if list(drained.values()) == [CLOSED, CLOSED]:
+            return CLOSED
         return failures[0] if failures else END_OF_DATA
 
     def losses(self) -> dict[str, Losses]:
         """Return, for each node, the rows of this run that are in no triplet."""
-        return {
-            side: Losses(
-                unmatched=self._alone[side, "unmatched"],
-                duplicate=self._alone[side, "duplicate"],
-                lost=self._backlogs[side].lost,
-                waiting=self._alone[side, "waiting"] + held,
-            )
-            for side, held in zip(SIDES, self._pairing.held(), strict=True)
-        }
+        held = dict(zip(SIDES, self._pairing.held(), strict=True))
+        return {side: feed.losses(held[side]) for side, feed in self._feeds.items()}
 
     def silence_s(self) -> dict[str, float]:
         """Return for how long each node has been asked for rows and has given none."""
-        now = time.monotonic()
-        return {side: now - heard for side, heard in self._heard.items()}
+        return {side: time.monotonic() - feed.heard for side, feed in self._feeds.items()}
 
     def cursors(self) -> dict[str, int]:
         """Return how many of each node's rows and losses are accounted for."""
-        return {side: backlog.cursor for side, backlog in self._backlogs.items()}
+        return {side: feed.backlog.cursor for side, feed in self._feeds.items()}
 
     def latest_ids(self) -> dict[str, int]:
         """Collect what the detectors hold now, and return each one's highest id so far, or -1."""
-        for side, detector in self.detectors.items():
-            while not detector.can_wait and len(self._backlogs[side]) <= _MAX_BACKLOG_ROWS:
-                if not self._fetch_from(side, 0.0):
-                    break
-        return dict(self._latest)
+        for feed in self._feeds.values():
+            feed.collect()
+        return {side: feed.latest for side, feed in self._feeds.items()}
 
-    def state(self) -> dict[str, NDArray[Any]]:
+    def next_id(self) -> int:
+        """Return the id of the first triplet of which no node has made a row yet."""
+        sides = SIDES if self.settings["pair_by"] == "id" else SIDES[:1]
+        latest = self.latest_ids()
+        return max(max(latest[side] + 1, self.detectors[side].id_frontier()) for side in sides)
+
+    def state(self) -> Columns:
         """Return what :meth:`begin` needs to carry on from here in another process."""
-        return self._pairing.state()
+        return self._pairing.state() | self._schedule.state()
 
     def begin(
         self,
         *,
         cursors: Mapping[str, int] | None = None,
-        state: dict[str, NDArray[Any]] | None = None,
+        state: Columns | None = None,
         matched: int = 0,
         losses: Mapping[str, Losses] | None = None,
     ) -> None:
@@ -193,65 +223,95 @@ class CoincidenceChannel(Instrument):
         )
         if state:
             self._pairing.restore(state)
-        self._backlogs.update({side: Backlog(cursor) for side, cursor in (cursors or {}).items()})
-        self._alone: Counter[tuple[str, str]] = Counter()
-        for side, held in zip(SIDES, self._pairing.held(), strict=True):
-            earlier = (losses or {}).get(side, Losses())
-            self._backlogs[side].lost = earlier.lost
-            self._alone[side, "unmatched"] = earlier.unmatched
-            self._alone[side, "duplicate"] = earlier.duplicate
-            self._alone[side, "waiting"] = earlier.waiting - held
-        self._heard = dict.fromkeys(SIDES, time.monotonic())
-        self._latest = dict.fromkeys(SIDES, -1)
+        for (side, feed), held in zip(self._feeds.items(), self._pairing.held(), strict=True):
+            feed.begin((cursors or {}).get(side), (losses or {}).get(side, Losses()), held)
+            if state:
+                feed.note_ids(from_records(state[f"{side}_recent"]))
         self._first_end = 0.0
         self._show(matched)
+        if state:
+            self._resume_schedule(state)
+            self.circuit.get()
+        else:
+            self._schedule.begin_run()
 
     def get_idn(self) -> dict[str, str | None]:
         return own_idn(type(self).__name__)
 
+    def close(self) -> None:
+        """Unlike other instruments it keeps its attributes, for a recorder to close its books."""
+        self.closed = True
+        self.remove_instance(self)
+        for feed in self._feeds.values():
+            feed.close()
+
+    def _set_circuit(self, name: str) -> None:
+        circuit, schedule = circuit_number(name), self._schedule
+
+        def change() -> None:
+            if circuit != schedule.circuit:
+                from_id = self.next_id() if self._was_read else 0
+                if late := [side for side, feed in self._feeds.items() if feed.overdue]:
+                    raise TimeoutError(
+                        f"{late[0]}'s detector does not answer, so it is not known which trials "
+                        "are already made; the circuit was not changed"
+                    )
+                schedule.change(from_id, circuit)
+            schedule.chosen = True
+
+        if self.in_reading_thread:
+            self.in_reading_thread(change)
+        else:
+            change()
+
+    def _resume_schedule(self, state: Columns) -> None:
+        schedule, self._was_read = self._schedule, True
+        wanted = schedule.circuit
+        schedule.restore(state)
+        if not schedule.chosen or wanted == schedule.circuit:
+            return
+        recorded = max(feed.latest for feed in self._feeds.values()) + 1
+        frontiers = [detector.id_frontier() for detector in self.detectors.values()]
+        by_id = self.settings["pair_by"] == "id"
+        if by_id and min(frontiers) > recorded:
+            raise InputError(
+                f"the run was left at the circuit {CIRCUITS[schedule.circuit].name}, and the nodes "
+                f"hold trials that may be of that one or of {CIRCUITS[wanted].name}; stop the "
+                "sequencers, resume once without `circuit` to store those, and change it then"
+            )
+        alice = max(self._feeds["alice"].latest + 1, frontiers[0])
+        schedule.change(max(recorded, *frontiers) if by_id else alice, wanted)
+
     def _fetch(self, wait_s: float) -> None:
-        for side in sorted(SIDES, key=lambda side: len(self._backlogs[side])):
-            backlog = self._backlogs[side]
-            if backlog.ended or (self.detectors[side].can_wait and len(backlog) >= READ_AHEAD_ROWS):
-                self._heard[side] = time.monotonic()
-            else:
-                self._fetch_from(side, wait_s)
+        for feed in sorted(self._feeds.values(), key=lambda feed: len(feed.backlog)):
+            if self.in_reading_thread:
+                feed.read_apart()
+            if feed.wants_rows:
+                feed.fetch(wait_s)
                 wait_s = 0.0
+            else:
+                feed.heard = time.monotonic()
 
-    def _fetch_from(self, side: str, wait_s: float) -> int:
-        batch = self.detectors[side].acquire(timeout_s=wait_s)
-        self._backlogs[side].put(batch)
-        if len(batch) or batch.lost:
-            self._heard[side] = time.monotonic()
-        if len(batch):
-            self._latest[side] = max(self._latest[side], int(batch.id.max()))
-        return len(batch)
-
-    def _count(self, found: Coincidences) -> Coincidences:
-        for side, rows in zip(SIDES, found.leftovers, strict=True):
-            duplicate = int(np.count_nonzero(rows["why"] == Leftover.DUPLICATE))
-            waiting = int(np.count_nonzero(rows["why"] == Leftover.AFTER_STOP))
-            self._alone[side, "duplicate"] += duplicate
-            self._alone[side, "waiting"] += waiting
-            self._alone[side, "unmatched"] += len(rows) - duplicate - waiting
+    def _hand_over(self, partners: Partners) -> Coincidences:
+        kept = all(detector.carries_kept for detector in self.detectors.values())
+        found = join(partners, self._schedule.of(partners.alice.id), both_carry_kept=kept)
+        for feed, alone in zip(self._feeds.values(), found.leftovers, strict=True):
+            feed.count(alone)
         self._meter.add(len(found.triplets))
         self._show(self.matched.cache.get() + len(found.triplets))
         return found
 
     def _show(self, matched: int) -> None:
         alice, bob = self.losses().values()
+        unread = sum(len(feed.backlog) for feed in self._feeds.values())
         self.matched.cache.set(matched)
         self.unmatched.cache.set(alice.unmatched + bob.unmatched)
         self.duplicate.cache.set(alice.duplicate + bob.duplicate)
         self.lost.cache.set(alice.lost + bob.lost)
-        self.waiting.cache.set(alice.waiting + bob.waiting + sum(map(len, self._backlogs.values())))
+        self.waiting.cache.set(alice.waiting + bob.waiting + unread)
         if isinstance(self._pairing, TimePairing):
             for name, value in self._pairing.readings().items():
                 self.parameters[name].cache.set(value)
-
-
-def _after_stop(backlog: Backlog) -> NDArray[np.void]:
-    return to_records(backlog.take(len(backlog)), Leftover.AFTER_STOP)
 
 
 def _find(detector: Detector | str) -> Detector:

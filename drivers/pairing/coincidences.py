@@ -1,18 +1,16 @@
 """What every way of pairing two nodes' rows has in common."""
 
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from distimator.core import LEFTOVER_DTYPE, NO_FRAME, Leftover
+from distimator.core import LEFTOVER_DTYPE, NO_CIRCUIT, NO_FRAME, Columns, Leftover
 from distimator.estimator import Triplets
 
-from ..outcomes import COLUMNS, Outcomes
+from ..outcomes import COLUMNS, Outcomes, measures
 from .backlog import Backlog
-
-_RECORDED = [name for name in COLUMNS if name in dict(LEFTOVER_DTYPE)]
 
 Records = NDArray[np.void]
 """Rows of one node as ``LEFTOVER_DTYPE`` records."""
@@ -26,13 +24,21 @@ class Coincidences:
     leftovers: tuple[Records, Records]
 
 
+class Partners(NamedTuple):
+    """Rows that are partners one for one, and each node's rows that have none."""
+
+    alice: Outcomes
+    bob: Outcomes
+    leftovers: list[list[Records]]
+
+
 class Pairing(Protocol):
-    """Turns two backlogs into triplets. Each row that it takes is paired, left over or held."""
+    """Finds the partners in two backlogs. Each row that it takes is paired, left over or held."""
 
     failure: str | None
     """Once set, it says why nothing more can be paired, and what to do."""
 
-    def pair(self, alice: Backlog, bob: Backlog, limit: int, *, force: bool) -> Coincidences:
+    def pair(self, alice: Backlog, bob: Backlog, limit: int, *, force: bool) -> Partners:
         """Take the rows that can be decided, for at most ``limit`` triplets.
 
         With ``force`` a backlog is full, and rows must leave it even though their partners may
@@ -42,49 +48,68 @@ class Pairing(Protocol):
     def held(self) -> tuple[int, int]:
         """Return how many rows of each node were taken and still await a partner."""
 
-    def state(self) -> dict[str, NDArray[Any]]:
+    def state(self) -> Columns:
         """Return all that is needed to carry on in another process. It must stay small."""
 
-    def restore(self, state: dict[str, NDArray[Any]]) -> None:
+    def restore(self, state: Columns) -> None:
         """Carry on from :meth:`state`."""
 
 
 def to_records(rows: Outcomes, why: Leftover) -> Records:
     records = np.empty(len(rows), LEFTOVER_DTYPE)
-    for name in _RECORDED:
-        records[name] = getattr(rows, name)
+    for name, column in _stored(records).items():
+        column[:] = getattr(rows, name)
     records["why"] = why
     return records
 
 
 def from_records(records: Records) -> Outcomes:
-    return Outcomes(**{name: records[name] for name in _RECORDED})  # type: ignore[arg-type]
+    """Also reads the records of format version 1, which lack the circuit and the kept bit."""
+    return Outcomes(**_stored(records))
 
 
-def join(alice: Outcomes, bob: Outcomes, leftovers: list[list[Records]]) -> Coincidences:
-    """Make triplets, under Alice's ids, from rows that are partners one for one.
+def _stored(records: Records) -> dict[str, Any]:
+    return {name: records[name] for name in records.dtype.names or () if name in COLUMNS}
 
-    Either node may report the heralds. If both do and they differ, neither can be believed.
+
+def join(partners: Partners, unnamed: NDArray[np.uint8], *, both_carry_kept: bool) -> Coincidences:
+    """Make triplets, under Alice's ids. ``unnamed`` is each one's circuit if no node names it.
+
+    Either node may report the heralds and the circuit. If both do and they differ, neither can be
+    believed. Nor can a measurement of the kept pair whose bit one node cannot send.
     """
-    frame = np.minimum(alice.frame, bob.frame)
-    other = np.maximum(alice.frame, bob.frame)
-    conflict = (other != frame) & (other != NO_FRAME)
-    if conflict.any():
-        leftovers = [
-            [*earlier, to_records(rows[conflict], Leftover.HERALD_CONFLICT)]
-            for earlier, rows in zip(leftovers, (alice, bob), strict=True)
-        ]
-        alice, bob, frame = alice[~conflict], bob[~conflict], frame[~conflict]
-    frame *= frame != NO_FRAME
+    alice, bob, leftovers = partners
+    circuit, circuits_differ = _either(alice.circuit, bob.circuit, NO_CIRCUIT)
+    frame, frames_differ = _either(alice.frame, bob.frame, NO_FRAME)
+    circuit = np.where(circuit == NO_CIRCUIT, unnamed, circuit)
+    has_x, has_kept = measures(circuit, "x"), measures(circuit, "kept")
+    if not both_carry_kept:
+        circuits_differ |= has_kept
     triplets = Triplets(
         id=alice.id,
         alice_z=alice.z,
-        alice_x=alice.x,
+        alice_x=alice.x & has_x,
         bob_z=bob.z,
-        bob_x=bob.x,
-        frame=frame,
+        bob_x=bob.x & has_x,
+        frame=frame * (frame != NO_FRAME),
         alice_time_ps=alice.time_ps,
         bob_time_ps=bob.time_ps,
+        circuit=circuit,
+        alice_kept=alice.kept & has_kept,
+        bob_kept=bob.kept & has_kept,
     )
+    if (conflict := circuits_differ | frames_differ).any():
+        triplets = triplets[~conflict]
+        for aside, rows in zip(leftovers, (alice, bob), strict=True):
+            aside.append(to_records(rows[conflict], Leftover.HERALD_CONFLICT))
+            aside[-1]["why"][circuits_differ[conflict]] = Leftover.CIRCUIT_CONFLICT
     of_alice, of_bob = (np.concatenate([np.empty(0, LEFTOVER_DTYPE), *side]) for side in leftovers)
     return Coincidences(triplets=triplets, leftovers=(of_alice, of_bob))
+
+
+def _either(
+    alice: NDArray[np.uint8], bob: NDArray[np.uint8], unknown: int
+) -> tuple[NDArray[np.uint8], NDArray[np.bool_]]:
+    """Return what either node reports, and where both do and differ. ``unknown`` is the highest."""
+    known, other = np.minimum(alice, bob), np.maximum(alice, bob)
+    return known, (other != known) & (other != unknown)

@@ -1,43 +1,71 @@
-"""Tells one node's new rows from its repeats, and notices when its ids start again."""
-
-from dataclasses import dataclass
+"""Tells one node's new rows from its repeats and strays, and notices when its ids start again."""
 
 import numpy as np
+from numpy.typing import NDArray
+
+from distimator.core import Leftover
 
 from ..outcomes import Outcomes
+from .backlog import Backlog
+from .coincidences import Records, to_records
+from .strays import JUMP, STRAYS_IN_A_ROW, TELLING_ROWS, highest_id
 
-
-@dataclass(frozen=True, kw_only=True)
-class Admitted:
-    """A batch sorted into new rows (in order of id), copies, and all from a restart onwards."""
-
-    new: Outcomes
-    duplicates: Outcomes
-    restarted: Outcomes
+_ROWS_AFTER_A_STRAY = 256  # one stray suggests more, and each makes us sort the rows again
 
 
 class IdStream:
-    """Remembers the last ``window`` ids of one node.
+    """Remembers the last ``window`` ids of one node, and holds its rows that await a partner.
 
     A row that does not raise the highest id is harmless in two cases: it is an exact copy of a
     remembered row, or it fills a hole in the window and did not happen after the newest row.
-    Anything else means that the id now names another triplet.
+    Any other is a misfit. Then either a few ids were strays, or the counter has restarted.
+
+    Attributes:
+        recent, held: In order of id.
+        restarted: Whether the counter has restarted, with the next row of the backlog.
     """
 
-    def __init__(self, window: int, recent: Outcomes | None = None) -> None:
-        self.window = window
-        self.recent = Outcomes() if recent is None else recent
+    def __init__(self, window: int, recent: Outcomes, held: Outcomes) -> None:
+        self.recent, self.held = recent, held
+        self.restarted = False
+        self._window = window
+        self._memory = window + TELLING_ROWS
 
     @property
     def top(self) -> int:
         """The highest id so far, or -1."""
         return int(self.recent.id[-1]) if len(self.recent) else -1
 
-    def admit(self, rows: Outcomes) -> Admitted:
-        none = rows[:0]
-        if not len(rows) or (int(rows.id[0]) > self.top and (rows.id[1:] > rows.id[:-1]).all()):
-            self._remember(Outcomes.concatenate([self.recent, rows[-self.window - 1 :]]))
-            return Admitted(new=rows, duplicates=none, restarted=none)
+    def sure_top(self, coming: NDArray[np.uint64]) -> int:
+        """Return the highest id that is surely no stray, once ``coming`` have come as well."""
+        return highest_id(self.recent.id[-TELLING_ROWS:].tolist() + coming[-TELLING_ROWS:].tolist())
+
+    def admit(self, backlog: Backlog, count: int) -> list[Records]:
+        """Take up to ``count`` rows. Hold the new ones, and return those that are set aside."""
+        aside: list[Records] = []
+        step = count
+        while count:
+            rows = backlog.rows[: min(count, step)]
+            fitting = len(backlog.take(self._admit_fitting(rows, aside)))
+            count -= fitting
+            step = 4 * step if fitting == len(rows) else _ROWS_AFTER_A_STRAY
+            if fitting == len(rows) or self._undo_jump(backlog.rows.id[0], aside):
+                continue
+            stray = self._fell_alone(backlog)
+            if not stray:
+                self.restarted = stray is not None
+                break
+            aside.append(to_records(backlog.take(1), Leftover.STRAY_ID))
+            count -= 1
+        return aside
+
+    def _admit_fitting(self, rows: Outcomes, aside: list[Records]) -> int:
+        """Admit the rows before the first misfit, and return how many they are."""
+        if int(rows.id[0]) > self.top and (rows.id[1:] > rows.id[:-1]).all():
+            self.recent = Outcomes.concatenate([self.recent, rows[-self._memory :]])
+            self.recent = self.recent[-self._memory :]
+            self.held = Outcomes.concatenate([self.held, rows])
+            return len(rows)
 
         known = len(self.recent)
         seen = Outcomes.concatenate([self.recent, rows])
@@ -45,20 +73,79 @@ class IdStream:
         original = firsts[group]
         repeat = original != np.arange(len(seen))
         behind = np.maximum.accumulate(seen.id) - seen.id
-        wrong = behind > self.window
+        misfit = behind > self._window
         for column in seen.columns().values():
-            wrong |= column != column[original]
+            misfit |= column != column[original]
         newest_ps = np.maximum.accumulate(seen.time_ps)
-        wrong[1:] |= (behind[1:] > 0) & ~repeat[1:] & (seen.time_ps[1:] > newest_ps[:-1])
+        misfit[1:] |= (behind[1:] > 0) & ~repeat[1:] & (seen.time_ps[1:] > newest_ps[:-1])
 
-        end = int(wrong.argmax()) if wrong.any() else len(seen)
+        end = int(misfit.argmax()) if misfit.any() else len(seen)
         firsts = firsts[firsts < end]
-        self._remember(seen[firsts[-self.window - 1 :]])
-        return Admitted(
-            new=seen[firsts[firsts >= known]],
-            duplicates=seen[np.flatnonzero(repeat[:end])],
-            restarted=seen[end:],
-        )
+        self.recent = seen[firsts[-self._memory :]]
+        held = Outcomes.concatenate([self.held, seen[firsts[firsts >= known]]])
+        self.held = held[np.argsort(held.id, kind="stable")]
+        aside.append(to_records(seen[np.flatnonzero(repeat[:end])], Leftover.DUPLICATE))
+        return end - known
 
-    def _remember(self, ordered: Outcomes) -> None:
-        self.recent = ordered[-self.window - 1 :]
+    def _undo_jump(self, misfit: np.uint64, aside: list[Records]) -> bool:
+        """If the misfit goes on from before the last few rows, set those aside as strays."""
+        below = int(np.searchsorted(self.recent.id, misfit))
+        above = self.recent.id[below:]
+        # With nothing before them, several rows are rather the last ones before a restart.
+        if not 0 < len(above) <= (STRAYS_IN_A_ROW if below else 1) or above[0] == misfit:
+            return False
+        stray = self.held.id > misfit
+        aside.append(to_records(self.held[stray], Leftover.STRAY_ID))
+        self.recent, self.held = self.recent[:below], self.held[~stray]
+        return True
+
+    def _fell_alone(self, backlog: Backlog) -> bool | None:
+        """Say whether the ids go on after the misfit, or None while the next row has not come.
+
+        A counter that had restarted could not pass so many of its earlier ids in one step.
+        """
+        misfit, *following = backlog.rows.id[:2].tolist()
+        many = np.count_nonzero(self.recent.id > np.uint64(misfit)) >= STRAYS_IN_A_ROW
+        if not many and self.top - misfit <= JUMP:
+            return False
+        if not following:
+            return False if backlog.ended else None
+        return bool(following[0] > self.top and (many or following[0] - self.top <= JUMP))
+
+
+class RestartWatch:
+    """Tells a node where its ids restart, by the very rules that the channel applies.
+
+    Args:
+        window: The channel's ``reorder_window``.
+        cursor: That of the first batch to come.
+        recent: The :attr:`recent` rows of an earlier watch.
+    """
+
+    def __init__(self, window: int, cursor: int = 0, recent: Outcomes | None = None) -> None:
+        self._window, self._backlog = window, Backlog(cursor)
+        self._stream = IdStream(window, recent or Outcomes(), Outcomes())
+
+    @property
+    def recent(self) -> Outcomes:
+        return self._stream.recent
+
+    @property
+    def next_id(self) -> int:
+        """One more than the highest id since the last restart, not counting strays."""
+        return self._stream.sure_top(self.recent.id[:0]) + 1
+
+    def follow(self, batch: Outcomes) -> int | None:
+        """Return the cursor of the row with which the ids last restarted, if this batch shows one.
+
+        That row may be the last one of the batch before.
+        """
+        self._backlog.put(batch)
+        restart = None
+        while True:
+            self._stream.admit(self._backlog, len(self._backlog))
+            self._stream.held = Outcomes()
+            if not self._stream.restarted:
+                return restart
+            restart = self._backlog.cursor
+            self._stream = IdStream(self._window, Outcomes(), Outcomes())

@@ -9,7 +9,7 @@ from qcodes.instrument import InstrumentBaseKWArgs
 from distimator.core import InputError
 
 from ..detector import Detector
-from ..outcomes import END_OF_DATA, Outcomes
+from ..outcomes import CLOSED, END_OF_DATA, Outcomes
 from .row_input import DEFAULT_COLUMNS, Rows, as_outcomes, check_columns
 
 _BATCHES_BEFORE_JOINING = 256
@@ -61,9 +61,7 @@ class PushDetector(Detector):
 
     def finish(self) -> None:
         """Say that no more rows will come. Those that wait are still read."""
-        with self._arrival:
-            self._ended = self._ended or END_OF_DATA
-            self._arrival.notify_all()
+        self._end(END_OF_DATA)
 
     def read(self, *, timeout_s: float) -> Outcomes:
         with self._arrival:
@@ -73,9 +71,14 @@ class PushDetector(Detector):
         return Outcomes.concatenate(batches)
 
     def close(self) -> None:
-        if hasattr(self, "_arrival"):  # QCoDeS strips the attributes at the first close
-            self.finish()
-        super().close()
+        """Unlike other instruments it keeps its attributes, so that what waits is still read."""
+        self._end(CLOSED)
+        self.remove_instance(self)
+
+    def _end(self, why: str) -> None:
+        with self._arrival:
+            self._ended = self._ended or why
+            self._arrival.notify_all()
 
     def _queue(self, batch: Outcomes) -> None:
         self._recent.append(batch)

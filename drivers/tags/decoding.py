@@ -9,7 +9,7 @@ from distimator.core import InputError
 
 from ..outcomes import Outcomes
 from .blocks import Kind, TagBlock, Times
-from .wiring import Wiring, Readout
+from .wiring import Readout, Wiring
 
 DISORDER_PS = 1_000_000
 """How far out of order a tagger may deliver its tags."""

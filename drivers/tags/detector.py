@@ -2,22 +2,18 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping
-from typing import Any, Literal, Unpack
+from typing import Any, Unpack
 
 from qcodes.instrument import InstrumentBaseKWArgs
 from qcodes.parameters import Parameter
 
-from distimator.core import InputError
-
-from ..detector import Detector
+from ..detector import Detector, PairBy, check_pair_by
 from ..gauges import add_gauge
 from ..outcomes import END_OF_DATA, Outcomes
 from ..waiting import poll_until
 from .blocks import Kind, TagBlock
 from .decoding import REJECTIONS, TagStage
 from .wiring import Wiring
-
-PairBy = Literal["id", "time"]
 
 _POLL_INTERVAL_S = 0.002
 _LOST_COUNT = (
@@ -45,12 +41,10 @@ class TagDetector(Detector):
         pair_by: PairBy = "id",
         **kwargs: Unpack[InstrumentBaseKWArgs],
     ) -> None:
-        if pair_by not in ("id", "time"):
-            raise InputError(f"pair_by must be 'id' or 'time', got {pair_by!r}")
+        self._pair_by = check_pair_by(pair_by)
         self._wiring = Wiring.from_dict(channel_map)
         super().__init__(name, **kwargs)
         self.metadata.update(channel_map=_plain(channel_map), pair_by=pair_by)
-        self._pair_by = pair_by
         self._stage = TagStage(self._wiring)
         self._ended: str | None = None
         self.tags: Parameter = add_gauge(self, "tags", "Tags", "Tags read so far.")

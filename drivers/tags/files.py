@@ -8,8 +8,9 @@ from qcodes.instrument import InstrumentBaseKWArgs
 
 from distimator.core import InputError, PathLike
 
+from ..detector import PairBy
 from .blocks import SYNC_CHANNEL, TagBlock, Tags
-from .detector import PairBy, TagDetector
+from .detector import TagDetector
 from .dumps import DumpRecording, looks_like_dump
 from .ptu import PTU_MAGIC, PtuRecording
 

@@ -14,10 +14,11 @@ from qcodes.validators import Enum, Ints, MultiType, Numbers, Validator
 
 from distimator.core import InputError
 
+from ..detector import PairBy
 from ..gauges import add_gauge
 from .blocks import Kind, TagBlock
 from .decoding import DISORDER_PS
-from .detector import PairBy, TagDetector
+from .detector import TagDetector
 
 _LATENCY_PS = 100_000_000_000  # five times the 20 ms by which the maker says tags may be late
 _SETTERS = {

@@ -221,9 +221,9 @@ def test_ids_that_start_again_never_reach_the_file_twice():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"pair_by": "time"}, "needs a window_ps"),
+        ({"pair_by": "time"}, "needs a `window_ps`"),
         ({"pair_by": "time", "window_ps": 0}, "got 0"),
-        ({"window_ps": 5}, "only with pair_by='time'"),
+        ({"window_ps": 5}, "only when pairing by time"),
         ({"pair_by": "clock"}, "got 'clock'"),
     ],
 )

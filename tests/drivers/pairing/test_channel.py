@@ -1,26 +1,23 @@
+import threading
+
 import numpy as np
 import pytest
 from hypothesis import given, strategies as st
+from pairing import channel_of, drain
 from qcodes.instrument import Instrument
 from qcodes.station import Station
 from scripted import Scripted, rows
 
 from distimator.core import Leftover
-from distimator.drivers import END_OF_DATA, CoincidenceChannel, Outcomes
+from distimator.drivers import (
+    END_OF_DATA,
+    CoincidenceChannel,
+    Outcomes,
+    PollingDetector,
+    PushDetector,
+    StaleRows,
+)
 from distimator.estimator import Losses
-
-
-def channel_of(alice, bob, **options):
-    Instrument.close_all()
-    return CoincidenceChannel("channel", Scripted("alice", alice), Scripted("bob", bob), **options)
-
-
-def drain(channel, reads=60, **options):
-    found = [channel.read(timeout_s=0, **options) for _ in range(reads)]
-    for each in found:
-        assert np.array_equal(each.triplets.alice_time_ps, each.triplets.bob_time_ps)
-    ids = np.concatenate([each.triplets.id for each in found]).tolist()
-    return ids, [np.concatenate([each.leftovers[side] for each in found]) for side in (0, 1)]
 
 
 @st.composite
@@ -134,3 +131,64 @@ def test_station_yaml_loads_and_snapshots_consume_no_row(tmp_path):
 def test_a_missing_detector_is_named():
     with pytest.raises(ValueError, match="no instrument named 'carol'"):
         CoincidenceChannel("channel", Scripted("alice"), "carol")
+
+
+def test_a_monitor_sees_the_rates_move():
+    channel = channel_of(*([rows([k]) for k in range(5000)] for _ in range(2)))
+    gauges = channel.rate, channel.detectors["bob"].rate
+    assert [gauge.get_latest() for gauge in gauges] == [0, 0]
+    while not all(gauge.get_latest() for gauge in gauges):
+        assert len(channel.read(timeout_s=0).triplets)
+
+
+def test_a_channel_that_is_closed_pairs_what_was_pushed_and_then_ends():
+    alice, bob = PushDetector("alice"), PushDetector("bob")
+    channel = CoincidenceChannel("channel", alice, bob)
+    alice.push(rows(range(5)))
+    bob.push(rows(range(3)))
+    Instrument.close_all()
+    channel.close()
+    assert drain(channel, reads=2)[0] == [0, 1, 2]
+    assert channel.ended == "the instrument was closed"
+    assert channel.losses()["alice"].unmatched == 2
+    assert not Instrument.exist("channel")
+    with pytest.raises(RuntimeError, match="was closed"):
+        alice.push(rows([5]))
+
+
+def test_a_detector_that_is_closed_during_a_read_gives_an_end():
+    class ClosedMeanwhile(Scripted):
+        def read(self, *, timeout_s):
+            self.close()
+            return super().read(timeout_s=timeout_s)
+
+    detector = ClosedMeanwhile("alice")
+    for _ in range(2):
+        assert detector.acquire(timeout_s=0).ended == "the instrument was closed"
+
+
+def test_an_adapter_that_hangs_holds_up_nobody_and_its_rows_come_later():
+    released = threading.Event()
+
+    def hanging():
+        assert released.wait(60)
+        return rows(range(3))
+
+    alice = PollingDetector("alice", hanging)
+    channel = CoincidenceChannel("channel", alice, Scripted("bob", [rows(range(3))]))
+    channel.in_reading_thread = lambda job: job()
+    assert drain(channel, reads=3)[0] == []
+    assert channel.waiting() == 3
+    with pytest.raises(TimeoutError, match="alice's detector does not answer"):
+        channel.circuit("direct-z")
+    released.set()
+    assert channel.read(timeout_s=60).triplets.id.tolist() == [0, 1, 2]
+
+
+def test_rows_from_before_a_restart_are_kept_alone():
+    old = StaleRows(id=range(500, 520), z=[0] * 20, x=[1] * 20, lost=2, watermark=520)
+    channel = channel_of([old, Outcomes(), rows(range(600))], [rows(range(600))])
+    ids, leftovers = drain(channel)
+    assert ids == list(range(600))
+    assert leftovers[0]["why"].tolist() == [Leftover.BEFORE_RESTART] * 20
+    assert channel.cursors() == {"alice": 622, "bob": 600}

@@ -1,0 +1,118 @@
+"""One node as the channel sees it: what it has sent, and what became of that."""
+
+import contextlib
+import time
+
+import numpy as np
+
+from distimator.core import Leftover
+from distimator.estimator import Losses
+
+from ..detector import Detector
+from ..outcomes import Outcomes, StaleRows
+from ..reading_thread import ReadingThread
+from .backlog import READ_AHEAD_ROWS, Backlog
+from .coincidences import Records, to_records
+from .strays import JUMP, TELLING_ROWS, highest_id
+
+MAX_BACKLOG_ROWS = 1 << 20
+"""Past this, rows of a detector that cannot wait are given up."""
+
+
+class Feed:
+    """Reads a detector into a backlog, and counts its rows that end in no triplet.
+
+    Attributes:
+        heard: When it last gave rows or was not asked for any, on the monotonic clock.
+        latest: The highest id so far, or -1.
+    """
+
+    def __init__(self, detector: Detector) -> None:
+        self.detector = detector
+        self.can_wait = detector.can_wait
+        self.thread: ReadingThread | None = None
+        self.begin(0, Losses(), 0)
+
+    def begin(self, cursor: int | None, earlier: Losses, held: int) -> None:
+        if cursor is not None:
+            self.backlog, self._stale = Backlog(cursor), 0
+        self.heard = time.monotonic()
+        self.latest = -1
+        self._newest: list[int] = []
+        self.backlog.lost = earlier.lost
+        self._unmatched, self._duplicate = earlier.unmatched, earlier.duplicate
+        self._after_stop = earlier.waiting - held
+        self.note_ids(self.backlog.rows)
+
+    @property
+    def wants_rows(self) -> bool:
+        return not (self.backlog.ended or (self.can_wait and len(self.backlog) >= READ_AHEAD_ROWS))
+
+    @property
+    def overdue(self) -> bool:
+        return self.thread is not None and self.thread.busy
+
+    def read_apart(self) -> None:
+        """From now on, do not let the detector hold up the thread that reads the channel."""
+        if self.thread is None and not self.detector.answers_in_time:
+            self.thread = ReadingThread(self.detector)
+
+    def close(self) -> None:
+        if self.thread:
+            self.thread.close()
+
+    def fetch(self, wait_s: float) -> int:
+        batch = (self.thread or self.detector).acquire(timeout_s=wait_s)
+        self.backlog.put(batch)
+        if len(batch) or batch.lost:
+            self.heard = time.monotonic()
+        if isinstance(batch, StaleRows):
+            self._stale += len(batch)
+            self.backlog.watermark = 0
+        else:
+            self.note_ids(batch)
+        return len(batch)
+
+    def collect(self) -> None:
+        """Fetch all that hardware holds now."""
+        if self.overdue:
+            self.fetch(0.0)
+        while not self.can_wait and len(self.backlog) <= MAX_BACKLOG_ROWS and self.fetch(0.0):
+            pass
+
+    def note_ids(self, rows: Outcomes) -> None:
+        if len(rows):
+            self._newest = [*self._newest, *rows.id[-TELLING_ROWS:].tolist()][-TELLING_ROWS:]
+            sure, ids = highest_id(self._newest), rows.id[-JUMP:]
+            # Rows come out of order, so the highest need not be among the very last.
+            near = ids[ids <= np.uint64(min(sure + JUMP, 2**64 - 1))]
+            self.latest = max(self.latest, sure, int(near.max()) if len(near) else -1)
+
+    def before_restart(self) -> list[Records]:
+        """Take the rows that the node made before its ids restarted."""
+        count, self._stale = self._stale, 0
+        return [to_records(self.backlog.take(count), Leftover.BEFORE_RESTART)] if count else []
+
+    def after_stop(self) -> list[Records]:
+        """Take the rows that wait here, unless the detector can give them again."""
+        if self.can_wait:
+            return []
+        if self.overdue:
+            with contextlib.suppress(Exception):  # a late failure must not cost the other rows
+                self.fetch(0.0)
+        return [to_records(self.backlog.take(len(self.backlog)), Leftover.AFTER_STOP)]
+
+    def count(self, alone: Records) -> None:
+        duplicate = int(np.count_nonzero(alone["why"] == Leftover.DUPLICATE))
+        after_stop = int(np.count_nonzero(alone["why"] == Leftover.AFTER_STOP))
+        self._duplicate += duplicate
+        self._after_stop += after_stop
+        self._unmatched += len(alone) - duplicate - after_stop
+
+    def losses(self, held: int) -> Losses:
+        return Losses(
+            unmatched=self._unmatched,
+            duplicate=self._duplicate,
+            lost=self.backlog.lost,
+            waiting=self._after_stop + held,
+        )
