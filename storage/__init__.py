@@ -1,6 +1,7 @@
 """The run file, imported tables, and what can be made of them. No QCoDeS."""
 
 from .analysis.campaign import FileResult, analyze_many, pool
+from .analysis.places import placed as placed
 from .analysis.reanalysis import (
     Options as Options,
     Window,
@@ -9,11 +10,11 @@ from .analysis.reanalysis import (
     is_run_file as is_run_file,
     read_triplets,
 )
-from .analysis.run_estimate import Origin as Origin, RunEstimate
+from .analysis.run_estimate import Origin, RunEstimate
 from .analysis.selection import Selection
 from .exporting import export, new_file as new_file, spreadsheet_text as spreadsheet_text
-from .run_file.checkpoint import NodePosition as NodePosition, Progress as Progress
-from .run_file.reader import RunFile, Segment as Segment
+from .run_file.checkpoint import NodePosition as NodePosition, Progress
+from .run_file.reader import RunFile, Segment
 from .run_file.recovery import recover
 from .run_file.schema import Header as Header, to_json as to_json
 from .run_file.writer import RunWriter as RunWriter
@@ -22,8 +23,11 @@ from .tables import table_side as table_side
 # A name imported as itself is shared with our other packages, but is not public.
 __all__ = [
     "FileResult",
+    "Origin",
+    "Progress",
     "RunEstimate",
     "RunFile",
+    "Segment",
     "Selection",
     "Window",
     "analyze",
