@@ -7,9 +7,15 @@ import io
 import json
 import os
 import sys
+import traceback
+import warnings
 from collections.abc import Sequence
+from pathlib import Path
 from typing import NoReturn
 
+from distimator.core import InputError
+
+from .messages import complain, flags_of, one_line, with_flags
 from .output import FAILURE, WRONG_INPUT, Output
 
 COMMANDS = {
@@ -27,7 +33,7 @@ COMMANDS = {
     "figures": "redraw the paper's figures, and the cost of each method",
 }
 _WRONG_INPUT = (
-    ValueError,
+    InputError,
     FileExistsError,
     FileNotFoundError,
     IsADirectoryError,
@@ -40,7 +46,7 @@ _INTERRUPTED = 130
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         self.exit(
-            WRONG_INPUT, f"{self.prog}: error: {_one_line(message)}\nSee {self.prog} --help.\n"
+            WRONG_INPUT, f"{self.prog}: error: {one_line(message)}\nSee {self.prog} --help.\n"
         )
 
 
@@ -52,31 +58,51 @@ def main(arguments: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")
     options = _parser(arguments[0] if arguments else "").parse_args(arguments)
     try:
-        # Drivers may print, and standard output is for the result alone.
-        with contextlib.redirect_stdout(sys.stderr):
-            output: Output = options.execute(options)
-        as_json = output.data and getattr(options, "json", False)
-        if text := json.dumps(output.data, allow_nan=False) if as_json else output.text:
-            print(text, flush=True)
-    except KeyboardInterrupt:
-        output = Output(errors=["interrupted"], code=_INTERRUPTED)
+        output = _execute(options)
     except BrokenPipeError:
         # Without this, exiting would raise again.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return FAILURE
-    except _WRONG_INPUT as error:
-        output = Output(errors=[str(error)], code=WRONG_INPUT)
-    except (OSError, RuntimeError, ImportError) as error:
-        output = Output(errors=[str(error)], code=FAILURE)
+    except (Exception, KeyboardInterrupt) as error:
+        if options.traceback:
+            traceback.print_exc()
+        output = _explained(error)
     for message in output.errors:
-        print(f"distimator: error: {_one_line(message)}", file=sys.stderr)
+        complain("error", message, options)
     return output.code
+
+
+def _execute(options: argparse.Namespace) -> Output:
+    # Drivers may print, and standard output is for the result alone.
+    with contextlib.redirect_stdout(sys.stderr), warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: complain("warning", message, options)
+        output: Output = options.execute(options)
+    if output.data and getattr(options, "json", False):
+        print(json.dumps(output.data, allow_nan=False), flush=True)
+    elif output.text:
+        print(with_flags(output.text, options), flush=True)
+    return output
+
+
+def _explained(error: BaseException) -> Output:
+    if isinstance(error, KeyboardInterrupt):
+        return Output(errors=["interrupted"], code=_INTERRUPTED)
+    if isinstance(error, _WRONG_INPUT):
+        return Output(errors=[str(error)], code=WRONG_INPUT)
+    if isinstance(error, OSError | ImportError) or type(error) is RuntimeError:
+        return Output(errors=[str(error)], code=FAILURE)
+    where = traceback.extract_tb(error.__traceback__)[-1]
+    message = (
+        f"unexpected {type(error).__name__} at {Path(where.filename).name}, line {where.lineno}: "
+        f"{error}. This is probably a bug; add --traceback to see where it comes from."
+    )
+    return Output(errors=[message], code=FAILURE)
 
 
 def _parser(chosen: str) -> argparse.ArgumentParser:
     parser = _Parser(
         prog="distimator",
-        description="Estimate the state of a quantum link from its double-selection data.",
+        description="Estimate the state of a quantum link from the data of its distillation.",
         epilog="Try: distimator run --simulate",
         allow_abbrev=False,
     )
@@ -93,9 +119,8 @@ def _parser(chosen: str) -> argparse.ArgumentParser:
         if name == chosen:
             module = importlib.import_module(f".commands.{name}", __package__)
             module.add_arguments(command)
-            command.set_defaults(execute=module.execute)
+            command.add_argument(
+                "--traceback", action="store_true", help="show where in the code an error arose"
+            )
+            command.set_defaults(execute=module.execute, flags=flags_of(command))
     return parser
-
-
-def _one_line(message: str) -> str:
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in " ".join(message.split()))

@@ -1,0 +1,45 @@
+"""Puts a library's messages in the command line's words."""
+
+import argparse
+import re
+import sys
+
+# Arguments whose flag is not simply their name, or their name without its unit.
+_OPTION_OF = {"notes": "note", "segments": "segment", "faults": "fault", "state": "source_state"}
+_ARGUMENT = re.compile(r"`(\w+)(?:=([^`]+))?`")
+
+
+def flags_of(parser: argparse.ArgumentParser) -> dict[str, str]:
+    """Return a command's flags, by each name that a library may use for them."""
+    flags = {
+        name: flag
+        for action in parser._actions
+        for flag in action.option_strings[-1:]
+        for name in (action.dest, flag.lstrip("-").replace("-", "_"))
+    }
+    timed = {f"{name}_s": flag for name, flag in flags.items()}
+    return timed | {name: flags[as_] for name, as_ in _OPTION_OF.items() if as_ in flags} | flags
+
+
+def with_flags(text: str, options: argparse.Namespace) -> str:
+    """Turn `bit_order` into --bit-order, `resume=True` into --resume, and so on."""
+
+    def flag(found: re.Match[str]) -> str:
+        name, value = found.groups()
+        if name not in options.flags:
+            return found[0]
+        values = [] if value in (None, "True") else [value.strip("'\"")]
+        return " ".join([options.flags[name], *values])
+
+    return _ARGUMENT.sub(flag, text)
+
+
+def complain(kind: str, message: object, options: argparse.Namespace) -> None:
+    """Print an ``error`` or a ``warning`` on standard error."""
+    line = one_line(with_flags(str(message), options))
+    print(f"distimator: {kind}: {line}", file=sys.stderr, flush=True)
+
+
+def one_line(message: str) -> str:
+    """Join the lines, and spell out control characters so that they cannot drive a terminal."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in " ".join(message.split()))
