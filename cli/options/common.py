@@ -4,10 +4,11 @@ import argparse
 import contextlib
 import decimal
 from collections.abc import Callable
-from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 from distimator.core import InputError
+
+from .settings_files import read_settings
 
 if TYPE_CHECKING:
     from distimator.estimator import Noise
@@ -15,7 +16,6 @@ if TYPE_CHECKING:
 
 BELL_STATES = ("phi+", "phi-", "psi+", "psi-")
 METHODS = ("exact", "anytime", "paper")
-_MAX_SETTINGS_BYTES = 1 << 16
 
 T = TypeVar("T")
 
@@ -190,32 +190,5 @@ def read_noise(path: str | None) -> "Noise | None":
     settings = read_settings(path)
     try:
         return Noise.from_dict(settings)
-    except ValueError as error:
+    except InputError as error:
         raise InputError(f"{path}: {error}") from None
-
-
-def read_settings(path: str) -> Any:
-    """Read a small YAML or JSON file, in whatever encoding and indentation an editor gave it."""
-    import yaml
-
-    class Loader(yaml.SafeLoader):
-        def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> Any:
-            keys = [key.value for key, _ in node.value]
-            for key, _ in node.value:
-                if keys.count(key.value) > 1:
-                    raise yaml.YAMLError(
-                        f"{key.value!r} is given twice, line {key.start_mark.line + 1}"
-                    )
-            return super().construct_mapping(node, deep)
-
-    if not Path(path).is_file():
-        raise FileNotFoundError(f"there is no file {path}")
-    if Path(path).stat().st_size > _MAX_SETTINGS_BYTES:
-        raise InputError(f"{path} is larger than the 64 kB that a settings file may be")
-    data = Path(path).read_bytes()
-    encoding = "utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
-    try:
-        # Other encodings differ only in comments, so a replaced character does no harm.
-        return yaml.load(data.decode(encoding, "replace").expandtabs(4), Loader)
-    except (yaml.YAMLError, RecursionError) as error:
-        raise InputError(f"{path} is not valid YAML or JSON: {error}") from None

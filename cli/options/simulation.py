@@ -5,10 +5,29 @@ from typing import Any
 
 from distimator.core import InputError
 
-from .common import BELL_STATES, listed, read_noise, read_settings, whole_number
+from .common import (
+    BELL_STATES,
+    listed,
+    non_negative,
+    positive_whole_number,
+    read_noise,
+    whole_number,
+)
+from .settings_files import read_settings
 
 DEMO_RATE = 2000.0
-_OWN_OPTIONS = ("q", "density_matrix", "seed", "rate", "source_state", "heralds", "change", "fault")
+_UNLOCKED_RAD = 10.0
+# These reach the source as they are, under the same names.
+_PLAIN_OPTIONS = (
+    "heralds",
+    "changes",
+    "circuits",
+    "repeat_every",
+    "phase_rad",
+    "common_phase_rad",
+    "wander_over",
+)
+_OWN_OPTIONS = ("q", "density_matrix", "seed", "rate", "source_state", "fault", *_PLAIN_OPTIONS)
 
 
 def add_simulation(parser: argparse.ArgumentParser) -> None:
@@ -19,35 +38,65 @@ def add_simulation(parser: argparse.ArgumentParser) -> None:
     )
     state.add_argument("--density-matrix", metavar="FILE", help="a 4×4 matrix, as YAML or JSON")
     group.add_argument("--seed", type=whole_number, metavar="N")
-    group.add_argument("--rate", type=float, metavar="R", help="triplets a second; 0 is flat out")
+    group.add_argument(
+        "--rate", type=non_negative, metavar="R", help="triplets a second; 0 is flat out"
+    )
     group.add_argument(
         "--source-state", choices=BELL_STATES, help="what it really makes (the target)"
     )
     group.add_argument("--heralds", type=listed(str), metavar="STATES", help="such as psi+,psi-")
     group.add_argument(
+        "--circuits", metavar="MIX", help="shares of the trials, such as double-zx:9,direct:1"
+    )
+    group.add_argument(
         "--change",
+        dest="changes",
         type=_change,
         action="append",
         metavar="ID[:END]=W,W,W,W",
         help="step to other weights at a triplet, or ramp to them by END",
     )
     group.add_argument(
+        "--repeat-every",
+        type=positive_whole_number,
+        metavar="N",
+        help="start the changes again after N triplets",
+    )
+    group.add_argument(
+        "--phase", dest="phase_rad", type=float, metavar="RAD", help="of every pair (0)"
+    )
+    group.add_argument(
+        "--common-phase",
+        dest="common_phase_rad",
+        type=non_negative,
+        nargs="?",
+        const=_UNLOCKED_RAD,
+        metavar="RAD",
+        help="the spread of a random phase that a trial's pairs share; alone, no lock at all",
+    )
+    group.add_argument(
+        "--wander-over",
+        type=positive_whole_number,
+        metavar="N",
+        help="let the phase glide to a new random angle every N triplets",
+    )
+    group.add_argument(
         "--fault",
         type=_fault,
         action="append",
         metavar="SIDE:NAME=VALUE",
-        help="drop, duplicate or reorder with a chance; reset, slip, stall, stuck_z or stuck_x at "
-        "a triplet; stall_s in seconds",
+        help="drop, duplicate or reorder with a chance; reset, slip, stall, stuck_z, stuck_x or "
+        "stuck_kept at a triplet; stall_s in seconds",
     )
     parser.add_argument(
-        "--speed", type=float, default=1.0, help="of --replay: 1 is its own pace, 0 flat out"
+        "--speed", type=non_negative, default=1.0, help="of --replay: 1 is its own pace, 0 flat out"
     )
 
 
 def refuse_without_simulate(options: argparse.Namespace) -> None:
     for name in _OWN_OPTIONS:
         if not options.simulate and getattr(options, name) is not None:
-            raise InputError(f"--{name.replace('_', '-')} is for the simulator; add --simulate")
+            raise InputError(f"`{name}` is for the simulator; add --simulate")
 
 
 def source_settings(options: argparse.Namespace, default_seed: int) -> dict[str, Any]:
@@ -60,8 +109,8 @@ def source_settings(options: argparse.Namespace, default_seed: int) -> dict[str,
         "q": None if options.density_matrix else options.q or list(DEFAULT_Q),
         "density_matrix": options.density_matrix and read_settings(options.density_matrix),
         "state": options.source_state or made or "phi+",
-        "heralds": options.heralds,
-        "changes": options.change,
+        **{name: getattr(options, name) for name in _PLAIN_OPTIONS},
+        "circuits": options.circuits or getattr(options, "circuit", None),
         "noise": noise and noise.to_dict(),
         "seed": default_seed if options.seed is None else options.seed,
     }

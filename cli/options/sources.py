@@ -5,8 +5,6 @@ import contextlib
 import secrets
 from typing import Any
 
-from qcodes.instrument import Instrument
-
 from distimator.acquisition import RemoteDetector
 from distimator.core import SIDES, InputError
 from distimator.drivers import CoincidenceChannel, Detector
@@ -14,14 +12,14 @@ from distimator.sim_backend import ReplayDetector, SimulatedBench
 from distimator.storage import RunFile
 
 from .simulation import DEMO_RATE, fault_settings, source_settings
-from .stations import channel_of
+from .stations import channel_of, close_instruments
 
 
 def open_channel(
     options: argparse.Namespace, held: contextlib.ExitStack
 ) -> tuple[CoincidenceChannel, dict[str, Any]]:
     """Return the channel, and the settings that its source suggests. ``held`` closes them."""
-    held.callback(Instrument.close_all)
+    held.callback(close_instruments)
     pairing = {
         name: value
         for name in ("pair_by", "window_ps", "reorder_window")

@@ -1,7 +1,12 @@
 """Loads instruments from a QCoDeS station file."""
 
+import atexit
+import re
 import sys
+import threading
 import warnings
+from collections.abc import Iterator
+from itertools import repeat
 from pathlib import Path
 
 from qcodes.instrument import Instrument
@@ -9,25 +14,42 @@ from qcodes.station import Station, ValidationWarning
 
 from distimator.core import InputError
 from distimator.drivers import CoincidenceChannel, Detector
-from distimator.monitor import printable
+
+from .settings_files import settings_text, yaml_problem
+
+_LIMIT_KB = 1024
+_CLOSE_S = 5.0
+
+
+class _FileStation(Station):
+    """QCoDeS would open the file again for each instrument, in the locale's encoding."""
+
+    def __init__(self, text: str) -> None:
+        self._text = text
+        super().__init__(use_monitor=False)
+
+    def load_config_files(self, *filenames: str) -> None:
+        self.load_config(self._text)
 
 
 def open_station(path: str) -> Station:
     """Read the file. A lab's adapters may sit beside it or in the working folder."""
-    if not Path(path).is_file():
-        raise FileNotFoundError(f"there is no station file {path}")
+    text = settings_text(path, "station file", _LIMIT_KB)
     sys.path += [str(Path(path).resolve().parent), str(Path.cwd())]
     try:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", ValidationWarning)
-            station = Station(config_file=str(Path(path).resolve()), use_monitor=False)
+            station = _FileStation(text)
+    except (KeyError, TypeError, AttributeError):
+        raise InputError(
+            f"{path} is not a QCoDeS station file: it has no list of names under 'instruments:'"
+        ) from None
     except Exception as error:
-        raise InputError(f"{path} is not a QCoDeS station file: {error}") from error
-    # QCoDeS prints its whole schema with a complaint, and repeats that at each load.
-    for line in {
-        str(w.message).partition("\n")[0] for w in caught if w.category is ValidationWarning
-    }:
-        print(printable(f"distimator: warning: {path}: {line}"), file=sys.stderr)
+        raise InputError(f"{path} is not a QCoDeS station file: {yaml_problem(error)}") from error
+    # QCoDeS prints its whole schema with a complaint.
+    for each in caught:
+        if each.category is ValidationWarning:
+            warnings.warn(f"{path}: {str(each.message).splitlines()[0]}", stacklevel=1)
     return station
 
 
@@ -51,7 +73,7 @@ def one_detector(path: str, name: str | None) -> Detector:
             break
     if name in detectors or (name is None and len(detectors) == 1):
         return detectors[name or next(iter(detectors))]
-    raise InputError(f"{path} has the detectors {list(detectors)}; name one with --instrument")
+    raise InputError(f"{path} has the detectors {list(detectors)}; name one with `instrument`")
 
 
 def channel_of(path: str) -> CoincidenceChannel | tuple[Detector, Detector]:
@@ -66,6 +88,17 @@ def channel_of(path: str) -> CoincidenceChannel | tuple[Detector, Detector]:
     return detectors["alice"], detectors["bob"]
 
 
+def close_instruments() -> None:
+    """Close every instrument, but do not wait for ever on a driver that hangs."""
+    closing = threading.Thread(target=Instrument.close_all, name="close", daemon=True)
+    closing.start()
+    closing.join(_CLOSE_S)
+    if closing.is_alive():
+        # QCoDeS would try again as the process exits, and hang there.
+        atexit.unregister(Instrument.close_all)
+        warnings.warn(f"an instrument did not close within {_CLOSE_S:g} s", stacklevel=1)
+
+
 def _names(station: Station) -> list[str]:
     return list(station.config["instruments"]) if station.config else []
 
@@ -75,6 +108,18 @@ def _load(station: Station, path: str, name: str) -> Instrument:
         with warnings.catch_warnings(action="ignore", category=ValidationWarning):
             return station.load_instrument(name)
     except Exception as error:  # a lab's driver may raise anything
-        raise InputError(
-            f"{path}: {name} does not load: {type(error).__name__}: {error}"
-        ) from error
+        # A backticked argument is a key of the file here, not a flag.
+        cause = str(error).replace("`", "'")
+        if not isinstance(error, InputError):
+            cause = f"{type(error).__name__}: {cause}"
+        if quoted := ", ".join(_quoted_numbers((station.config or {})["instruments"][name])):
+            cause += f". A number in quotes is text, so check {quoted}"
+        raise InputError(f"{path}: {name} does not load: {cause}") from error
+
+
+def _quoted_numbers(value: object, key: str = "") -> Iterator[str]:
+    if isinstance(value, dict | list):
+        for inner, each in value.items() if isinstance(value, dict) else zip(repeat(key), value):
+            yield from _quoted_numbers(each, inner)
+    elif isinstance(value, str) and re.fullmatch(r"[-+]?\.?\d[\d_]*\.?\d*([eE][-+]?\d+)?", value):
+        yield f"{key}: {value!r}"

@@ -1,10 +1,13 @@
-"""Double selection on a six-qubit density matrix. It shares no formula with the estimator.
+"""Every circuit, on density matrices. It shares no formula and no gate table with the estimator.
 
-Qubit 2k is Alice's half of pair k and qubit 2k + 1 is Bob's.
+A node acts on its own qubits only, one for each pair. So each node's circuit is run once on every
+matrix unit |i><j| of those qubits. Any state of the pairs is a sum of products of such units.
 """
 
+import itertools
 from collections.abc import Sequence
 from functools import reduce
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,13 +16,32 @@ from distimator.estimator import Noise
 
 Matrix = NDArray[np.complex128]
 
-_QUBITS = 6
 _I = np.eye(2, dtype=complex)
 _X = np.array([[0, 1], [1, 0]], complex)
+_Y = np.array([[0, -1j], [1j, 0]], complex)
 _Z = np.array([[1, 0], [0, -1]], complex)
-_HADAMARD = (_X + _Z) / np.sqrt(2)
-_CNOT = np.eye(4, dtype=complex)[[0, 1, 3, 2]]
-_PAULIS = (_I, _Z, _X, _X @ _Z)  # on Bob's half, they turn Φ+ into each Bell state in turn
+_PAULIS = (_I, _Z, _X, _Y)  # on Bob's half, they turn Φ+ into each Bell state in turn
+_OBSERVABLES = {"z": _Z, "x": _X, "y": _Y}
+_H = (_X + _Z) / np.sqrt(2)
+_S_DAG = np.diag([1, -1j]).astype(complex)
+_SQRT_X = ((1 + 1j) * _I + (1 - 1j) * _X) / 2
+# Alice's turn, by the bases in a circuit's name. Bob applies its complex conjugate.
+_TURNS = {
+    "z": _I,
+    "x": _H,
+    "y": _SQRT_X,
+    "zx": _I,
+    "zy": _S_DAG,
+    "xz": _H,
+    "xy": _S_DAG @ _H,
+    "yz": _H @ _S_DAG,
+    "yx": _SQRT_X,
+}
+_PAIRS = {"direct": 1, "single": 2, "double": 3}
+
+
+def pairs_of(circuit: str) -> int:
+    return _PAIRS[circuit.partition("-")[0]]
 
 
 def bell_mixture(q: Sequence[float]) -> Matrix:
@@ -30,53 +52,99 @@ def bell_mixture(q: Sequence[float]) -> Matrix:
 
 def rotated(pair: Matrix, bell: int) -> Matrix:
     """Apply to a pair the Pauli operator that turns Φ+ into Bell state ``bell``."""
-    pauli = np.kron(_I, _PAULIS[bell])
-    return (pauli @ pair @ pauli.conj().T).astype(complex)
+    return _applied(pair, np.kron(_I, _PAULIS[bell]))
 
 
-def outcome_probabilities(pairs: Sequence[Matrix], noise: Noise) -> NDArray[np.float64]:
-    """Return the 16 outcomes' probabilities, indexed 8 alice_z + 4 alice_x + 2 bob_z + bob_x."""
-    state = np.kron(np.kron(pairs[0], pairs[1]), pairs[2]).astype(complex)
-    state = state.reshape((2,) * (2 * _QUBITS))
-    nodes = (noise.alice, noise.bob)
-    for side, node in enumerate(nodes):
-        for pair in range(3):
-            qubit = 2 * pair + side
-            state = _depolarized(state, [qubit], node.memory_depolarizing[pair].middle)
-            if chance := node.memory_dephasing[pair].middle:
-                state = (1 - chance) * state + chance * _applied(state, _Z, [qubit])
-        for control in (side, 4 + side):
-            qubits = [control, 2 + side]
-            state = _depolarized(
-                _applied(state, _CNOT, qubits), qubits, node.cnot_depolarizing.middle
-            )
-        state = _applied(state, _HADAMARD, [4 + side])
+def with_phase(pair: Matrix, phase_rad: float) -> Matrix:
+    """Give Alice's |1> this phase, so that Φ+ becomes Φ- at π."""
+    return _applied(pair, np.kron(np.diag([1, np.exp(1j * phase_rad)]), _I))
 
-    populations = state.reshape(2**_QUBITS, -1).diagonal().real.reshape(4, 2, 2, 2, 2).sum(axis=0)
-    true = populations.transpose(0, 2, 1, 3).ravel()
-    confusions = [
-        np.array([[f0.middle, 1 - f1.middle], [1 - f0.middle, f1.middle]])
-        for node in nodes
-        for f0, f1 in (node.readout_z, node.readout_x)
+
+class Experiment:
+    """One circuit, such as ``double-zx+y``, at both nodes of an apparatus."""
+
+    def __init__(self, circuit: str, noise: Noise) -> None:
+        self.pairs = pairs_of(circuit)
+        self._alice = _response(circuit, noise.alice, conjugate=False)
+        self._bob = _response(circuit, noise.bob, conjugate=True)
+
+    def probabilities(self, states: Sequence[Matrix]) -> NDArray[np.float64]:
+        """Return the chance of each outcome, for each way to give every pair one of ``states``.
+
+        The axes are the state of each pair, then Alice's z, x and kept, then Bob's.
+        """
+        halves = np.reshape(states, (-1, 2, 2, 2, 2)).transpose(0, 1, 3, 2, 4).reshape(-1, 4, 4)
+        joint = self._bob
+        for _ in range(self.pairs):  # puts (state, Alice's unit) in place of Bob's unit
+            joint = np.tensordot(joint, halves, (1, 2))
+        own = range(1, self.pairs + 1)
+        joint = np.tensordot(self._alice, joint, (own, [2 * axis for axis in own]))
+        chances = np.moveaxis(joint.real, (0, 1), (-2, -1))
+        return chances.reshape(chances.shape[:-2] + (2,) * 6)
+
+
+def _response(circuit: str, node: Any, *, conjugate: bool) -> Matrix:
+    """Return what each matrix unit adds to each of a node's 8 outcomes, with an axis per qubit."""
+    family, _, rest = circuit.partition("-")
+    bases, _, kept = rest.partition("+")
+    qubits = pairs_of(circuit)
+
+    def on(qubit: int, gate: Matrix) -> Matrix:
+        return reduce(np.kron, [gate if each == qubit else _I for each in range(qubits)])
+
+    def depolarized(state: Matrix, which: Sequence[int], chance: float) -> Matrix:
+        mixed = state
+        for qubit in which:
+            mixed = np.mean([_applied(mixed, on(qubit, pauli)) for pauli in _PAULIS], axis=0)
+        return (1 - chance) * state + chance * mixed
+
+    state = np.eye(4**qubits, dtype=complex).reshape(-1, 2**qubits, 2**qubits)
+    for qubit in range(qubits):
+        for channel in (_dephasing(node.memory_dephasing[qubit - qubits].middle),):
+            state = np.sum([_applied(state, on(qubit, kraus)) for kraus in channel], axis=0)
+        state = depolarized(state, [qubit], node.memory_depolarizing[qubit - qubits].middle)
+
+    if family == "direct":
+        measured = [(0, bases), None, None]
+    else:
+        turn = _TURNS[bases].conj() if conjugate else _TURNS[bases]
+        state = _applied(state, reduce(np.kron, [turn] * qubits))
+        for control in (0, 2)[: qubits - 1]:
+            cnot = on(control, (_I + _Z) / 2) + on(control, (_I - _Z) / 2) @ on(1, _X)
+            state = _applied(state, cnot)
+            # A fully depolarized pair of qubits has the average infidelity 3/4.
+            for chance in (node.cnot_depolarizing.middle,):
+                state = depolarized(state, [control, 1], chance)
+        state = _applied(state, on(0, turn.conj().T))
+        measured = [(1, "z"), (2, "x") if qubits == 3 else None, (0, kept) if kept else None]
+
+    effects = []
+    for what, (f0, f1) in zip(
+        measured, (node.readout_z, node.readout_x, Noise().alice.readout_z), strict=True
+    ):
+        reads_0 = on(0, _I)  # a bit that is not measured is 0
+        if what:
+            plus = (_I + _OBSERVABLES[what[1]]) / 2
+            reads_0 = on(what[0], f0.middle * plus + (1 - f1.middle) * (_I - plus))
+        effects.append((reads_0, on(0, _I) - reads_0))
+    outcomes = [z @ x @ third for z, x, third in itertools.product(*effects)]
+    traces: Matrix = np.einsum("oij,uji->ou", outcomes, state).reshape(8, *(2,) * (2 * qubits))
+    by_qubit = [1 + qubit + side for qubit in range(qubits) for side in (0, qubits)]
+    return traces.transpose(0, *by_qubit).reshape(8, *(4,) * qubits)
+
+
+def _dephasing(chance: float) -> list[Matrix]:
+    return [np.sqrt(1 - chance) * _I, np.sqrt(chance) * _Z]
+
+
+def _relaxation(over_t1: float, over_t2: float) -> list[list[Matrix]]:
+    """Return the Kraus operators of a wait: decay to |0>, then the dephasing that T2 adds."""
+    damping = [
+        np.diag([1, np.exp(-over_t1 / 2)]).astype(complex),
+        np.sqrt(-np.expm1(-over_t1)) * np.array([[0, 1], [0, 0]], complex),
     ]
-    read: NDArray[np.float64] = reduce(np.kron, confusions) @ np.where(true < 1e-15, 0, true)
-    return read
+    return [damping, _dephasing(-np.expm1(min(over_t1 / 2 - over_t2, 0)) / 2)]
 
 
-def _applied(state: Matrix, gate: Matrix, qubits: list[int]) -> Matrix:
-    for matrix, axes in ((gate, qubits), (gate.conj(), [_QUBITS + qubit for qubit in qubits])):
-        front = np.moveaxis(state, axes, range(len(axes)))
-        product = (matrix @ front.reshape(len(matrix), -1)).reshape(front.shape)
-        state = np.moveaxis(product, range(len(axes)), axes)
-    return state
-
-
-def _depolarized(state: Matrix, qubits: list[int], chance: float) -> Matrix:
-    """With this chance, replace the qubits by the maximally mixed state."""
-    if not chance:
-        return state
-    mixed = state
-    for qubit in qubits:
-        rest = np.trace(mixed, axis1=qubit, axis2=_QUBITS + qubit)
-        mixed = np.moveaxis(np.multiply.outer(_I / 2, rest), (0, 1), (qubit, _QUBITS + qubit))
-    return (1 - chance) * state + chance * mixed
+def _applied(state: Matrix, gate: Matrix) -> Matrix:
+    return gate @ state @ gate.conj().T

@@ -1,8 +1,7 @@
 """A detector that reads its rows off a simulated source."""
 
-import math
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any, Unpack
 
 import numpy as np
@@ -10,10 +9,11 @@ from qcodes.instrument import InstrumentBaseKWArgs
 from qcodes.parameters import Parameter
 from qcodes.validators import Lists, Numbers
 
-from distimator.core import SIDES, InputError
+from distimator.core import InputError
 from distimator.drivers import Detector, Outcomes
 
 from .faults import REORDER_BLOCK, Faults
+from .settings import number, side_index
 from .source import DEFAULT_Q, Source
 
 _BATCH_ROWS = 1 << 17
@@ -30,6 +30,7 @@ class SimulatedDetector(Detector):
         rate: Triplets a second; 0 is as fast as they are read.
         faults: The fields of :class:`Faults` for this node.
         reports_heralds: Whether this node's rows carry the frame; by default Alice's do.
+        reports_circuit: False leaves the circuit out of the rows, as in a lab that sets it by hand.
     """
 
     simulated = True
@@ -44,13 +45,13 @@ class SimulatedDetector(Detector):
         rate: float = 0.0,
         faults: Mapping[str, float] | None = None,
         reports_heralds: bool | None = None,
+        reports_circuit: bool = True,
         **kwargs: Unpack[InstrumentBaseKWArgs],
     ) -> None:
         self._side = side or name
-        if self._side not in SIDES:
-            raise InputError(f"side must be alice or bob, got {self._side!r}")
-        if not (rate == 0 or 1e-3 <= rate < math.inf):
-            raise InputError(f"the rate must be 0 or at least 0.001 triplets a second, got {rate}")
+        self._side_index = side_index(self._side)
+        if 0 < number("rate", rate, 0) < 1e-3:
+            raise InputError(f"`rate` must be 0 or at least 0.001 triplets a second, got {rate}")
         self._settings = dict(source or {})
         self._source = Source(**self._settings)
         self._faults = Faults.from_dict(faults)
@@ -59,11 +60,12 @@ class SimulatedDetector(Detector):
         self._reports_heralds = (
             self._side == "alice" if reports_heralds is None else reports_heralds
         )
+        self._reports_circuit = reports_circuit
         self._block = REORDER_BLOCK if self._faults.reorder else 1
         self._next = 0
         self._started: tuple[float, int] | None = None  # when the first read came, and its id
         self._stall_until: float | None = None
-        simulation = {"source": self._settings, "rate": rate, "faults": faults or {}}
+        simulation = {"source": dict(self._settings), "rate": rate, "faults": faults or {}}
         self.metadata.update(side=self._side, simulation=simulation)
         self.q: Parameter = self.add_parameter(
             "q",
@@ -72,7 +74,27 @@ class SimulatedDetector(Detector):
             docstring="The weights that the source starts with. Set them on both nodes alike.",
             vals=Lists(Numbers(0, 1)),
             get_cmd=None,
-            set_cmd=self._set_q,
+            set_cmd=lambda q: self._change(q=q, density_matrix=None),
+        )
+        self.phase: Parameter = self.add_parameter(
+            "phase",
+            Parameter,
+            label="Source phase",
+            unit="rad",
+            docstring="The phase of every pair. Set it on both nodes alike.",
+            vals=Numbers(),
+            get_cmd=None,
+            set_cmd=lambda phase: self._change(phase_rad=phase),
+            initial_cache_value=self._settings.get("phase_rad", 0.0),
+        )
+        self.circuits: Parameter = self.add_parameter(
+            "circuits",
+            Parameter,
+            label="Circuits",
+            docstring="A circuit or a mix of circuits. Set it on both nodes alike.",
+            get_cmd=None,
+            set_cmd=lambda circuits: self._change(circuits=circuits),
+            initial_cache_value=self._settings.get("circuits", "double-zx"),
         )
         if "density_matrix" not in self._settings:
             self.q.cache.set(list(self._settings.get("q", DEFAULT_Q)))
@@ -93,9 +115,11 @@ class SimulatedDetector(Detector):
             x=columns["x"],
             frame=columns["frame"] if self._reports_heralds and self._source.heralded else None,
             time_ps=ids.view(np.int64) * period_ps,
+            circuit=columns.get("circuit") if self._reports_circuit else None,
+            kept=columns.get("kept"),
             watermark=self._next,
         )
-        return self._faults.applied(rows, self._source.seed, SIDES.index(self._side))
+        return self._faults.applied(rows, self._source.seed, self._side_index)
 
     def continue_from(self, next_id: int) -> None:
         self._next = -(-next_id // self._block) * self._block
@@ -116,6 +140,6 @@ class SimulatedDetector(Detector):
                 count = min(count, ahead)
         return max(count, 0) // self._block * self._block
 
-    def _set_q(self, q: Sequence[float]) -> None:
-        changed: dict[str, Any] = {"q": q, "density_matrix": None}
+    def _change(self, **changed: Any) -> None:
         self._source = Source(**self._settings | changed)
+        self._settings |= changed

@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from distimator.core import InputError
 from distimator.drivers import Outcomes
 
-from .source import random_words
+from .sampling import FIRST_FAULT_STREAM, random_words
+from .settings import number
 
 _CHANCES = ("drop", "duplicate", "reorder")
 REORDER_BLOCK = 8
@@ -27,7 +28,7 @@ class Faults:
         reset: The triplet at which the node's counter starts again from 0.
         slip: The triplet from which the node's ids are one too high.
         stall: The triplet before which the node falls silent, for ``stall_s`` seconds.
-        stuck_z, stuck_x: The triplet from which that bit reads 0.
+        stuck_z, stuck_x, stuck_kept: The triplet from which that bit reads 0.
     """
 
     drop: float = 0.0
@@ -39,6 +40,7 @@ class Faults:
     stall_s: float = 10.0
     stuck_z: int | None = None
     stuck_x: int | None = None
+    stuck_kept: int | None = None
 
     @classmethod
     def from_dict(cls, settings: Mapping[str, float] | None) -> Self:
@@ -47,8 +49,7 @@ class Faults:
         for name, value in (settings or {}).items():
             if name not in names:
                 raise InputError(f"unknown fault {name!r}; use {', '.join(names)}")
-            if not 0 <= value <= (1 if name in _CHANCES else 2**63):
-                raise InputError(f"the fault {name} cannot be {value}")
+            number(name, value, 0, 1 if name in _CHANCES else 2**63)
             checked[name] = value if name in (*_CHANCES, "stall_s") else int(value)
         return cls(**checked)  # type: ignore[arg-type]
 
@@ -60,11 +61,12 @@ class Faults:
         start = int(triplet[0])
 
         def happens(name: str, start: int, count: int) -> NDArray[np.bool_]:
-            words = random_words(seed, 1 + 3 * side + _CHANCES.index(name), start, count)
+            stream = FIRST_FAULT_STREAM + 3 * side + _CHANCES.index(name)
+            words = random_words(seed, stream, start, count)
             happened: NDArray[np.bool_] = (words >> 11) < int(getattr(self, name) * 2**53)
             return happened
 
-        for bit, since in (("z", self.stuck_z), ("x", self.stuck_x)):
+        for bit, since in (("z", self.stuck_z), ("x", self.stuck_x), ("kept", self.stuck_kept)):
             if since is not None:
                 columns[bit] = columns[bit] * (triplet < since)
         if self.slip is not None:

@@ -1,32 +1,31 @@
-"""A simulated source of Bell pairs, and the bits that double selection makes of them."""
+"""A simulated source of Bell pairs, and the bits that the circuits make of them."""
 
-import itertools
+import math
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from distimator.core import InputError
-from distimator.estimator import Noise, bell_index, checked_weights
+from distimator.estimator import Noise, bell_index, checked_weights, circuit_number, circuit_shares
 
-from .density_matrix import Matrix, bell_mixture, outcome_probabilities, rotated
+from .density_matrix import Experiment, Matrix, bell_mixture, rotated, with_phase
+from .sampling import OUTCOME_STREAM, Sampler, random_words
+from .schedule import Schedule
+from .settings import checked_matrix, number, side_index
 
 DEFAULT_Q = (0.88, 0.02, 0.05, 0.05)
-_RAMP_STEPS = 32
-_BUCKET_BITS = 16
-_UNDECIDED = 0xFFFF
-
-
-def random_words(seed: int, stream: int, start: int, count: int) -> NDArray[np.uint64]:
-    """Return one random word for each id from ``start``, the same however the ids are batched."""
-    generator = np.random.PCG64([seed, stream])
-    generator.advance(start)
-    return generator.random_raw(count)
+_SAMPLERS_KEPT = 128
+# A trial is drawn as one code. These are the positions in it of Alice's bits and of Bob's. Their
+# order decides which bits a seed gives, and a simulated run resumes from its seed.
+_BIT_SHIFTS = {"z": (5, 3), "x": (4, 2), "kept": (1, 0)}
+_FRAME_SHIFT, _CIRCUIT_SHIFT = 6, 12
 
 
 class Source:
-    """Gives triplet i the same bits in every process that has the same settings.
+    """Gives trial i the same bits in every process that has the same settings.
 
     Args:
         q: The pairs' weights, relative to the heralded state.
@@ -36,6 +35,13 @@ class Source:
         changes: Each ``{"start": id, "q": [...]}`` is a step; with ``"end": id`` it is a ramp.
         noise: The apparatus, as in a noise file. An interval counts as its middle.
         seed: Chooses the run.
+        circuits: A mix such as ``"double-zx:9,direct:1"``, or a share for each name. Each trial's
+            circuit is drawn at random. Without it, all are ``double-zx`` and the rows name none.
+        repeat_every: The source starts again, with its ``changes``, after this many trials.
+        phase_rad: A phase on Alice's half of every pair. At π, Φ+ has become Φ-.
+        common_phase_rad: The standard deviation of a further phase, which is drawn for each trial
+            and shared by its pairs. 10 is as good as no lock at all.
+        wander_over: The phase glides to a new random angle in the course of this many trials.
     """
 
     def __init__(
@@ -48,102 +54,117 @@ class Source:
         changes: Sequence[Mapping[str, Any]] = (),
         noise: Noise | Mapping[str, Any] | None = None,
         seed: int = 0,
+        circuits: str | Mapping[str, float] | None = None,
+        repeat_every: int | None = None,
+        phase_rad: float = 0.0,
+        common_phase_rad: float = 0.0,
+        wander_over: int | None = None,
     ) -> None:
         if q is not None and density_matrix is not None:
-            raise InputError("give the source either q or a density matrix, not both")
-        if seed < 0:
-            raise InputError(f"the seed cannot be negative, got {seed}")
+            raise InputError("give the source either `q` or `density_matrix`, not both")
+        if not isinstance(seed, int | np.integer) or seed < 0:
+            raise InputError(f"`seed` must be a whole number, 0 or more, got {seed!r}")
+        if heralds and isinstance(heralds, str):
+            raise InputError(f"`heralds` must be a list of Bell states, got {heralds!r}")
         self.seed = seed
         self.heralded = bool(heralds)
+        self.circuits = None if circuits is None else circuit_shares(circuits)
         self._noise = noise if isinstance(noise, Noise) else Noise.from_dict(noise)
         self._state = bell_index(state)
-        self._heralds = [bell_index(herald) for herald in heralds] or [0]
+        self._heralds, repeats = np.unique(
+            [bell_index(herald) for herald in heralds] or [0], return_counts=True
+        )
+        self._herald_shares = repeats / repeats.sum()
+        self._phases = _common_phases(number("common_phase_rad", common_phase_rad, 0, 1e6))
         if density_matrix is None:
             first = bell_mixture(checked_weights(DEFAULT_Q if q is None else q))
         else:
-            first = _checked_matrix(density_matrix)
-        self._stages = _stages(first, changes)
-        self._sampler: tuple[int, _Sampler] | None = None
+            first = checked_matrix(density_matrix)
+        self._schedule = Schedule(
+            first,
+            changes=changes,
+            repeat_every=repeat_every,
+            phase_rad=phase_rad,
+            wander_over=wander_over,
+            seed=seed,
+        )
+        self._samplers: dict[int, Sampler] = {}
 
     def sample(self, side: str, start: int, count: int) -> dict[str, NDArray[np.uint8]]:
-        """Return one node's columns ``z``, ``x`` and ``frame`` for ``count`` ids from ``start``."""
-        words = random_words(self.seed, 0, start, count)
-        codes = np.empty(count, np.uint16)
-        ends = [first for first, _ in self._stages[1:]] + [start + count]
-        for stage, ((first, pair), end) in enumerate(zip(self._stages, ends, strict=True)):
-            part = slice(max(first - start, 0), max(end - start, 0))
-            if words[part].size:
-                if self._sampler is None or self._sampler[0] != stage:
-                    self._sampler = stage, _Sampler(self._joint(pair))
-                codes[part] = self._sampler[1].draw(words[part])
+        """Return one node's columns ``z``, ``x`` and ``frame`` for ``count`` ids from ``start``.
+
+        A source that was given ``circuits`` adds the columns ``kept`` and ``circuit``.
+        """
+        own = side_index(side)
+        words = random_words(self.seed, OUTCOME_STREAM, start, count)
+        codes = np.empty(count, np.int32)
+        for state, rows in self._schedule.states(start, count):
+            if state not in self._samplers:
+                if len(self._samplers) == _SAMPLERS_KEPT:
+                    self._samplers.popitem()
+                self._samplers[state] = self._sampler(self._schedule.pair(state))
+            codes[rows] = self._samplers[state].draw(words[rows])
         bits = codes.astype(np.uint8)
-        z, x = (8, 4) if side == "alice" else (2, 1)
-        return {
-            "z": ((bits & z) > 0).view(np.uint8),
-            "x": ((bits & x) > 0).view(np.uint8),
-            "frame": (codes >> 4).astype(np.uint8),
-        }
+        names = ("z", "x", "kept") if self.circuits else ("z", "x")
+        columns = {name: (bits & 1 << _BIT_SHIFTS[name][own] > 0).view(np.uint8) for name in names}
+        columns["frame"] = (codes >> _FRAME_SHIFT).astype(np.uint8) & 63
+        if self.circuits:
+            columns["circuit"] = (codes >> _CIRCUIT_SHIFT).astype(np.uint8)
+        return columns
 
-    def _joint(self, pair: Matrix) -> NDArray[np.float64]:
-        """Return the probability of each code, 16 × frame + outcome."""
-        joint = np.zeros((64, 16))
-        for heralds in itertools.product(self._heralds, repeat=3):
-            pairs = [rotated(pair, herald ^ self._state) for herald in heralds]
-            frame = heralds[0] + 4 * heralds[1] + 16 * heralds[2]
-            joint[frame] += outcome_probabilities(pairs, self._noise)
-        return joint.ravel()
+    def mean_q(self, start: int, count: int) -> tuple[float, ...]:
+        """Return the true weights of a pair, averaged over ``count`` trials from id ``start``.
 
+        Like ``q``, they are relative to the heralded state, before any noise of the apparatus.
+        """
+        if count < 1:
+            raise InputError(f"a mean needs at least one trial, got {count}")
+        total = np.zeros((4, 4), complex)
+        for state, rows in self._schedule.states(start, count):
+            trials = count if isinstance(rows, slice) else len(rows)
+            for phase, weight in self._phases:
+                total += trials * weight * with_phase(self._schedule.pair(state), phase)
+        return tuple(float(np.vdot(bell_mixture(one), total).real) / count for one in np.eye(4))
 
-class _Sampler:
-    """Inverts a distribution by table. Only words in a bucket that holds an edge are searched."""
+    @cached_property
+    def _experiments(self) -> list[tuple[int, float, Experiment]]:
+        return [
+            (circuit_number(name), share, Experiment(name, self._noise))
+            for name, share in (self.circuits or {"double-zx": 1.0}).items()
+        ]
 
-    def __init__(self, probabilities: NDArray[np.float64]) -> None:
-        cumulative = probabilities.cumsum()
-        self._edges = cumulative / cumulative[-1]
-        bounds = self._search(np.arange(2**_BUCKET_BITS + 1) / 2**_BUCKET_BITS)
-        self._table = np.where(bounds[:-1] == bounds[1:], bounds[:-1], _UNDECIDED).astype(np.uint16)
-
-    def draw(self, words: NDArray[np.uint64]) -> NDArray[np.uint16]:
-        codes = self._table.take((words >> (64 - _BUCKET_BITS)).view(np.int64))
-        undecided = np.flatnonzero(codes == _UNDECIDED)
-        codes[undecided] = self._search((words[undecided] >> 11) / 2**53)
-        return codes
-
-    def _search(self, uniform: NDArray[np.floating]) -> NDArray[np.intp]:
-        return np.searchsorted(self._edges, uniform, side="right")
-
-
-def _stages(first: Matrix, changes: Sequence[Mapping[str, Any]]) -> list[tuple[int, Matrix]]:
-    """List each first id with the state that holds from there. A ramp is many small steps."""
-    stages = [(0, first)]
-    for change in changes:
-        if not {"start", "q"} <= set(change) <= {"start", "end", "q"}:
-            raise InputError(f"a change has the keys start, q and perhaps end, got {dict(change)}")
-        start, end = int(change["start"]), int(change.get("end", change["start"]))
-        if not stages[-1][0] <= start <= end:
-            raise InputError(f"changes must follow one another in order of id, got {dict(change)}")
-        old, new = stages[-1][1], bell_mixture(checked_weights(change["q"]))
-        if end > start:
-            for step in range(_RAMP_STEPS):
-                part = (step + 0.5) / _RAMP_STEPS
-                stages.append(
-                    (start + (end - start) * step // _RAMP_STEPS, old + part * (new - old))
-                )
-        stages.append((end, new))
-    return stages
+    def _sampler(self, pair: Matrix) -> Sampler:
+        variants = [
+            (weight, [rotated(with_phase(pair, phase), h ^ self._state) for h in self._heralds])
+            for phase, weight in self._phases
+        ]
+        codes, chances = [], []
+        for circuit, share, experiment in self._experiments:
+            given = sum(weight * experiment.probabilities(states) for weight, states in variants)
+            possible = np.nonzero(np.asarray(given) > 1e-15)
+            chance = share * np.asarray(given)[possible]
+            code = np.full(len(chance), circuit << _CIRCUIT_SHIFT)
+            for k, herald in enumerate(possible[: experiment.pairs]):
+                chance *= self._herald_shares[herald]
+                code |= self._heralds[herald] << _FRAME_SHIFT + 2 * k
+            shifts = [each[side] for side in (0, 1) for each in _BIT_SHIFTS.values()]
+            for bit, shift in zip(possible[experiment.pairs :], shifts, strict=True):
+                code |= bit << shift
+            order = code.argsort()
+            codes.append(code[order])
+            chances.append(chance[order])
+        return Sampler(np.concatenate(codes).astype(np.int32), np.concatenate(chances))
 
 
-def _checked_matrix(values: ArrayLike) -> Matrix:
-    try:
-        matrix = np.array(values).astype(complex)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"the density matrix must hold numbers: {error}") from error
-    if matrix.shape != (4, 4):
-        raise InputError(f"the density matrix must be 4×4, got shape {matrix.shape}")
-    if not np.allclose(matrix, matrix.conj().T, atol=1e-6):
-        raise InputError("the density matrix must be Hermitian")
-    if abs(matrix.trace() - 1) > 1e-6:
-        raise InputError(f"the density matrix must have trace 1, got {matrix.trace().real:.8g}")
-    if (lowest := np.linalg.eigvalsh(matrix)[0]) < -1e-6:
-        raise InputError(f"the density matrix has a negative eigenvalue, {lowest:.3g}")
-    return matrix
+def _common_phases(spread_rad: float) -> list[tuple[float, float]]:
+    """Return phases and weights that average over a normal distribution of this spread.
+
+    Three pairs put no harmonic above the third into a probability, so seven phases are exact.
+    """
+    if not spread_rad:
+        return [(0.0, 1.0)]
+    harmonics = np.arange(-3, 4)
+    survives = np.exp(-((harmonics * spread_rad) ** 2) / 2)
+    return [
+        (phase, np.mean(survives * np.cos(harmonics * phase))) for phase in harmonics * math.tau / 7
+    ]

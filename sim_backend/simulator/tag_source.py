@@ -11,17 +11,19 @@ import numpy as np
 from numpy.typing import NDArray
 from qcodes.instrument import InstrumentBaseKWArgs
 
-from distimator.core import SIDES, InputError, PathLike
+from distimator.core import InputError, PathLike
 from distimator.drivers import TagBlock, TagDetector, Tags
-from distimator.estimator import BELL_STATES
+from distimator.estimator import BELL_STATES, circuit_number
 
+from .density_matrix import pairs_of
+from .sampling import TAG_STREAM
+from .settings import number, side_index
 from .source import Source
 
-_TRIGGER, _Z_ZERO, _X_ZERO, _HERALD_PHI_PLUS = 1, 2, 4, 6
+_TRIGGER, _Z_ZERO, _X_ZERO, _HERALD_PHI_PLUS, _KEPT_ZERO, _FIRST_MARKER = 1, 2, 4, 6, 10, 12
 _WINDOW_PS = 10_000
-_Z_DELAY_PS, _X_DELAY_PS = 20_000, 40_000
+_MARKER_DELAY_PS, _Z_DELAY_PS, _X_DELAY_PS, _KEPT_DELAY_PS = 0, 20_000, 40_000, 60_000
 _HERALD_DELAYS_PS = (-150_000, -100_000, -50_000)
-_RANDOM_STREAM = 0x7A65  # apart from those of the source and its faults
 _DEFAULT_RATE = 100_000.0
 _BLOCK_S, _MAX_BLOCK_TRIPLETS = 0.1, 8192
 _DUMP_RECORD = np.dtype([("kind", "<u4"), ("channel", "<i4"), ("time_ps", "<i8")])
@@ -52,6 +54,7 @@ class TagSource:
 
     Each triplet has a slot of 1/``rate``, and its trigger comes at a random moment in it, the same
     at both nodes. Each outcome has a detector of its own; Alice also sees any heralds.
+    If the source has ``circuits``, each has a marker input, which is never missed.
 
     Args:
         side: ``alice`` or ``bob``.
@@ -70,14 +73,19 @@ class TagSource:
         rate: float = _DEFAULT_RATE,
         hardware: Mapping[str, float] | None = None,
     ) -> None:
-        if side not in SIDES:
-            raise InputError(f"side must be alice or bob, got {side!r}")
-        if not 1 <= rate <= 1e6:
-            raise InputError(f"the rate must lie between 1 and 10^6 triplets a second, got {rate}")
-        self._side = side
+        number("rate", rate, 1, 1e6)
+        self._side, self._side_index = side, side_index(side)
         self._source = source if isinstance(source, Source) else Source(**(source or {}))
         self._hardware = _checked(hardware or {})
         self._heralded = self._source.heralded and side == "alice"
+        self._markers = {
+            name: _FIRST_MARKER + k for k, name in enumerate(self._source.circuits or ())
+        }
+        self._measures_kept = any("+" in name for name in self._markers)
+        self._detectors = [
+            *range(_Z_ZERO, _HERALD_PHI_PLUS + len(BELL_STATES) * self._heralded),
+            *range(_KEPT_ZERO, _KEPT_ZERO + 2 * self._measures_kept),
+        ]
         self._period_ps = round(1e12 / rate)
         self._block_triplets = min(math.ceil(rate * _BLOCK_S), _MAX_BLOCK_TRIPLETS)
         self._blocks: dict[int, tuple[NDArray[np.int64], NDArray[np.int32]]] = {}
@@ -91,6 +99,11 @@ class TagSource:
             "z": {"zero": _Z_ZERO, "one": _Z_ZERO + 1, "delay_ps": _Z_DELAY_PS, **window},
             "x": {"zero": _X_ZERO, "one": _X_ZERO + 1, "delay_ps": _X_DELAY_PS, **window},
         }
+        if self._measures_kept:
+            kept = {"zero": _KEPT_ZERO, "one": _KEPT_ZERO + 1, "delay_ps": _KEPT_DELAY_PS}
+            channel_map["kept"] = {**kept, **window}
+        if self._markers:
+            channel_map["circuit"] = {**self._markers, "delay_ps": _MARKER_DELAY_PS, **window}
         if self._heralded:
             states = {state: _HERALD_PHI_PLUS + k for k, state in enumerate(BELL_STATES)}
             channel_map["heralds"] = [
@@ -109,7 +122,7 @@ class TagSource:
         begin, end = np.searchsorted(time_ps, [first_ps - self._hardware.dead_time_ps, stop_ps])
         time_ps, channel = time_ps[begin:end], channel[begin:end]
         kept = time_ps >= first_ps
-        for detector in self._detectors():
+        for detector in self._detectors:
             own = np.flatnonzero(channel == detector)
             kept[own[1:][np.diff(time_ps[own]) < self._hardware.dead_time_ps]] = False
         return Tags(time_ps=self._on_own_clock(time_ps[kept]), channel=channel[kept])
@@ -127,9 +140,6 @@ class TagSource:
                 records["channel"], records["time_ps"] = tags.channel, tags.time_ps
                 file.write(records.tobytes())
 
-    def _detectors(self) -> range:
-        return range(_Z_ZERO, _HERALD_PHI_PLUS + len(BELL_STATES) * self._heralded)
-
     def _on_own_clock(self, time_ps: NDArray[np.int64]) -> NDArray[np.int64]:
         drifted: NDArray[np.int64] = np.rint(time_ps * self._hardware.clock_drift).astype(np.int64)
         return time_ps + drifted + self._hardware.clock_offset_ps
@@ -137,27 +147,38 @@ class TagSource:
     def _photons(self, block: int) -> tuple[NDArray[np.int64], NDArray[np.int32]]:
         """Return a block's tags in true time, before dead time removes any."""
         count, period_ps, hardware = self._block_triplets, self._period_ps, self._hardware
-        start, key = block * count, [self._source.seed, _RANDOM_STREAM, block]
+        start, key = block * count, [self._source.seed, TAG_STREAM, block]
         shared = np.random.default_rng(key)
-        own = np.random.default_rng([*key, 1 + SIDES.index(self._side)])
+        own = np.random.default_rng([*key, 1 + self._side_index])
         triggers = np.arange(start, start + count) * period_ps
         triggers += shared.integers(period_ps // 4, 3 * period_ps // 4, count)
         bits = self._source.sample(self._side, start, count)
-        readouts = [(_Z_DELAY_PS, _Z_ZERO + bits["z"]), (_X_DELAY_PS, _X_ZERO + bits["x"])]
+        times, channels = [triggers], [np.full(count, _TRIGGER)]
+        pairs, kept = np.full(count, 3), np.zeros(count, bool)
+        for name, marker in self._markers.items():
+            rows = bits["circuit"] == circuit_number(name)
+            pairs[rows], kept[rows] = pairs_of(name), "+" in name
+            times.append(triggers[rows] + _MARKER_DELAY_PS + _WINDOW_PS // 2)
+            channels.append(np.full(rows.sum(), marker))
+        readouts = [
+            (_Z_DELAY_PS, _Z_ZERO + bits["z"], pairs > 0),
+            (_X_DELAY_PS, _X_ZERO + bits["x"], pairs == 3),
+        ]
+        if self._measures_kept:
+            readouts.append((_KEPT_DELAY_PS, _KEPT_ZERO + bits["kept"], kept))
         if self._heralded:
             readouts += [
-                (delay_ps, _HERALD_PHI_PLUS + (bits["frame"] >> 2 * pair & 3))
+                (delay_ps, _HERALD_PHI_PLUS + (bits["frame"] >> 2 * pair & 3), pairs > pair)
                 for pair, delay_ps in enumerate(_HERALD_DELAYS_PS)
             ]
-        times, channels = [triggers], [np.full(count, _TRIGGER)]
-        for delay_ps, detector in readouts:
-            seen = own.random(count) < hardware.efficiency
+        for delay_ps, detector, used in readouts:
+            seen = used & (own.random(count) < hardware.efficiency)
             times.append(triggers[seen] + delay_ps + _WINDOW_PS // 2)
             channels.append(detector[seen])
         times = [t + np.rint(own.normal(0, hardware.jitter_ps, len(t))).astype(int) for t in times]
-        dark = own.poisson(hardware.dark_rate * len(self._detectors()) * count * period_ps / 1e12)
+        dark = own.poisson(hardware.dark_rate * len(self._detectors) * count * period_ps / 1e12)
         times.append(own.integers(start * period_ps, (start + count) * period_ps, dark))
-        channels.append(own.choice(self._detectors(), dark))
+        channels.append(own.choice(self._detectors, dark))
         time_ps = np.concatenate(times)
         order = np.argsort(time_ps, kind="stable")
         return time_ps[order], np.concatenate(channels).astype(np.int32)[order]
@@ -216,7 +237,5 @@ def _checked(settings: Mapping[str, Any]) -> _Hardware:
     for name, value in settings.items():
         if name not in _LIMITS:
             raise InputError(f"hardware can set {', '.join(_LIMITS)}; got {name!r}")
-        low, high = _LIMITS[name]
-        if not isinstance(value, int | float) or not low <= value <= high:
-            raise InputError(f"{name} must be a number from {low} to {high}, got {value!r}")
+        number(name, value, *_LIMITS[name])
     return _Hardware(**{name: types[name](value) for name, value in settings.items()})

@@ -3,7 +3,7 @@ import subprocess
 import sys
 
 import pytest
-from commands import call, call_json, free_address, started
+from commands import call, call_json, free_address
 from runs import make_run
 
 from distimator.cli.dispatch import COMMANDS
@@ -25,7 +25,7 @@ def _in_scratch_folder(tmp_path, monkeypatch):
         ("run --simulate --triplets -3", "whole number"),
         ("run --simulate --triplets 1e999999999", "whole number"),
         ("run --simulate --precision 2", "between 0 and 1"),
-        ("run --simulate --rate -1", "the rate must be"),
+        ("run --simulate --rate -1", "--rate: expected a number, 0 or more"),
         ("run --simulate --fault alice:melt=1", "unknown fault 'melt'"),
         ("run --simulate --heralds psi", "a Bell state is one of"),
         ("run --simulate --noise missing.yaml", "there is no file missing.yaml"),
@@ -33,6 +33,10 @@ def _in_scratch_folder(tmp_path, monkeypatch):
         ("run --simulate --noise twice.yaml", "'alice' is given twice"),
         ("run --simulate --density-matrix typo.yaml", "density matrix"),
         ("run --simulate --out typo.yaml", "already exists"),
+        ("run --simulate --circuits double-zx:0", "must be a positive number"),
+        ("run --simulate --repeat-every 50", "--repeat-every needs --change, to end by"),
+        ("run --simulate --phase nan", "--phase must be a number"),
+        ("run --station lab.yaml --common-phase", "--common-phase is for the simulator"),
         ("run --simulate --resume", "--resume needs --out"),
         ("run --simulate --resume --out missing.h5", "there is no file"),
         ("run --alice 127.0.0.1:1", "--alice and --bob go together"),
@@ -121,8 +125,7 @@ def test_the_text_result_shows_raw_corrected_and_systematic_values(tmp_path):
 def test_a_mistyped_station_key_is_named_in_a_line(tmp_path):
     detector = "{type: distimator.drivers.PollingDetector, int: {source: 'lab:rows'}}"
     (tmp_path / "lab.yaml").write_text(f"instruments: {{alice: {detector}}}")
-    with started("check", "--station", "lab.yaml", stderr=subprocess.PIPE) as check:
-        warning, error = check.communicate()[1].splitlines()
+    warning, error = call("check", "--station", "lab.yaml").err.splitlines()
     assert warning.startswith("distimator: warning: lab.yaml: ")  # the rest is QCoDeS's to word
     assert "alice does not load" in error
     assert "'source'" in error

@@ -9,7 +9,7 @@ from reference import CIRCUIT, NOISE
 
 from distimator.estimator import BELL_STATES, Noise, expected_cells
 from distimator.sim_backend import Source
-from distimator.sim_backend.simulator.density_matrix import bell_mixture, outcome_probabilities
+from distimator.sim_backend.simulator.density_matrix import Experiment, bell_mixture
 
 Q = (0.8, 0.11, 0.06, 0.03)
 SHOTS = 200_000
@@ -18,6 +18,10 @@ SHOTS = 200_000
 def sampled(source, count=SHOTS):
     alice, bob = (source.sample(side, 0, count) for side in ("alice", "bob"))
     return 8 * alice["z"] + 4 * alice["x"] + 2 * bob["z"] + bob["x"], alice["frame"]
+
+
+def outcome_probabilities(pair, noise):
+    return Experiment("double-zx", noise).probabilities([pair])[0, 0, 0, :, :, 0, :, :, 0].ravel()
 
 
 def histogram(outcomes):
@@ -33,7 +37,7 @@ def alike(first, second):
 @pytest.mark.parametrize("case", CIRCUIT)
 def test_the_sixteen_outcomes_match_the_known_values_and_stim(case):
     noise = NOISE if case["noisy"] else None
-    computed = outcome_probabilities([bell_mixture(case["q"])] * 3, Noise.from_dict(noise))
+    computed = outcome_probabilities(bell_mixture(case["q"]), Noise.from_dict(noise))
     assert computed == pytest.approx(case["outcomes"], abs=1e-9)
     assert fits(histogram(sampled(Source(q=case["q"], noise=noise))[0]), computed)
     assert fits(histogram(stim_shots([bell_pair(case["q"])] * 3, noise, shots=SHOTS)[0]), computed)
@@ -80,5 +84,5 @@ def test_a_state_that_is_not_bell_diagonal_matches_stim():
 
     diagonal = (0.55, 0.05, 0.2, 0.2)
     assert not alike(histogram(sampled(Source(q=diagonal, noise=NOISE))[0]), theirs)
-    cells = np.bincount(cell_of(np.arange(16)), outcome_probabilities([matrix] * 3, Noise()))
+    cells = np.bincount(cell_of(np.arange(16)), outcome_probabilities(matrix, Noise()))
     assert cells == pytest.approx(expected_cells(diagonal), abs=1e-12)

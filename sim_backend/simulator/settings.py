@@ -1,0 +1,47 @@
+"""Checks the simulator's settings, which come as plain data from station files and scripts."""
+
+import math
+import numbers
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from distimator.core import SIDES, InputError
+
+from .density_matrix import Matrix
+
+
+def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
+    if not (isinstance(value, numbers.Real) and low <= value <= high and math.isfinite(value)):
+        limits = f" from {low:g}" * (low > -math.inf) + f" to {high:g}" * (high < math.inf)
+        raise InputError(f"`{name}` must be a number{limits}, got {value!r}")
+    return float(value)
+
+
+def whole(name: str, value: Any, low: int = 0) -> int:
+    """Return a trial's id or a number of trials. A fraction is cut off."""
+    number(name, value, low, 2**64 - 1)
+    return int(value)
+
+
+def side_index(side: str) -> int:
+    if side not in SIDES:
+        raise InputError(f"`side` must be alice or bob, got {side!r}")
+    return SIDES.index(side)
+
+
+def checked_matrix(values: ArrayLike) -> Matrix:
+    try:
+        matrix = np.array(values).astype(complex)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"the density matrix must hold numbers: {error}") from error
+    if matrix.shape != (4, 4):
+        raise InputError(f"the density matrix must be 4×4, got shape {matrix.shape}")
+    if not np.allclose(matrix, matrix.conj().T, atol=1e-6):
+        raise InputError("the density matrix must be Hermitian")
+    if abs(matrix.trace() - 1) > 1e-6:
+        raise InputError(f"the density matrix must have trace 1, got {matrix.trace().real:.8g}")
+    if (lowest := np.linalg.eigvalsh(matrix)[0]) < -1e-6:
+        raise InputError(f"the density matrix has a negative eigenvalue, {lowest:.3g}")
+    return matrix
