@@ -1,0 +1,196 @@
+"""Lists what a program can depend on: names, signatures, parameters, flags and JSON keys.
+
+It runs on any release. To pin one, run it with that release's Python:
+
+    python tests/support/surface.py > tests/release/VERSION.jsonl
+"""
+
+import contextlib
+import dataclasses
+import importlib
+import inspect
+import json
+import tempfile
+import typing
+from pathlib import Path
+
+from commands import call
+
+PACKAGES = ("acquisition", "cli", "drivers", "estimator", "monitor", "sim_backend", "storage")
+REQUIRED = "required"
+STATION = """
+instruments:
+  alice: &node
+    type: distimator.sim_backend.SimulatedDetector
+    init: {source: {seed: 1, changes: [{start: 10000, q: [0.7, 0.1, 0.1, 0.1]}]}}
+  bob: *node
+"""
+JSON_COMMANDS = {
+    "run": "run --station lab.yaml --triplets 8000 --out a.h5 --noise noise.yaml",
+    "run, drifting": "run --station other.yaml --triplets 20000 --out b.h5",
+    "analyze": "analyze a.h5 --ids 0:7000 --seconds 0:9 --rounds 1 --xx 90,10",
+    "analyze, windows": "analyze a.h5 --window 4000",
+    "analyze, pooled": "analyze a.h5 b.h5 --pool --noise noise.yaml",
+    "plan": "plan --q 0.88,0.02,0.05,0.05 --precision 0.1 --rate 2 --rounds 1",
+    "recover": "recover a.h5",
+    "export": "export a.h5 --format json",
+    "report": "report counts.csv",
+    "check": "check a.h5 --pattern pattern.csv",
+}
+
+
+def signature(function):
+    """Return [name, how it is passed, default] for each argument, with those of ``Unpack``."""
+    listed = []
+    for each in inspect.signature(function).parameters.values():
+        if typing.get_origin(each.annotation) is typing.Unpack:
+            (options,) = typing.get_args(each.annotation)
+            listed += [[name, "KEYWORD_ONLY", "optional"] for name in options.__annotations__]
+        elif each.default is each.empty:
+            starred = each.kind in (each.VAR_KEYWORD, each.VAR_POSITIONAL)
+            listed.append([each.name, each.kind.name, "optional" if starred else REQUIRED])
+        else:
+            plain = isinstance(each.default, str | int | float | tuple | None)
+            listed.append([each.name, each.kind.name, repr(each.default) if plain else "optional"])
+    return listed
+
+
+def members(name, cls):
+    """Yield what we define in a class, and the bases that a caller may rely on."""
+    ours = [base for base in cls.__mro__ if base.__module__.startswith("distimator")]
+    for base in cls.__mro__[1:]:
+        public = base in ours and base.__name__ in ("Detector", "TagDetector", "Estimate")
+        if public or base.__name__ in ("Instrument", "MultiParameter", "ValueError", "tuple"):
+            yield f"{name} is a {base.__name__}", True
+    special = ("__len__", "__add__", "__getitem__", "__enter__", "__iter__", "_repr_html_")
+    for member in sorted({each for base in ours for each in vars(base)}):
+        if not member.startswith("_") or member in special:
+            value = getattr(cls, member)
+            described = inspect.isroutine(value) and callable(value) and member not in special
+            yield f"{name}.{member}", signature(value) if described else True
+    for field in dataclasses.fields(cls) if dataclasses.is_dataclass(cls) else ():
+        yield f"{name}.{field.name}", True
+
+
+def names():
+    for package in PACKAGES:
+        module = importlib.import_module(f"distimator.{package}")
+        for each in module.__all__:
+            name, value = f"{package}.{each}", getattr(module, each)
+            if inspect.isclass(value):
+                # QCoDeS's metaclass hides an instrument's arguments behind its own.
+                made_by = value.__init__ if inspect.isfunction(value.__init__) else value
+                yield name, True if issubclass(value, Exception) else signature(made_by)
+                yield from members(name, value)
+            else:
+                yield name, signature(value) if callable(value) else repr(value)
+
+
+def objects():
+    """Yield the attributes and QCoDeS parameters of live objects, and of what they hand out."""
+    from qcodes.instrument import Instrument
+
+    from distimator import acquisition, drivers, sim_backend, storage
+
+    tags = sim_backend.TagSource("alice")
+    tags.write_dump("tags.dump", 10)
+    wiring = {"channel_map": tags.channel_map}
+    alice, bob = (sim_backend.SimulatedDetector(side) for side in ("alice", "bob"))
+    channel = drivers.CoincidenceChannel("channel", alice, bob)
+    with acquisition.Recorder(channel, "live.h5") as recorder:
+        live = acquisition.LiveEstimate("live", recorder)
+        block = acquisition.FreshBlock("block", recorder, triplets=100)
+        yield "FreshBlock gives", " ".join(block.names)
+        yield "FreshBlock's length", len(block.get())
+        yield "LiveEstimate.state gives", " ".join(live.state.names)
+        result, progress = recorder.stop(), recorder.progress
+    swabian = drivers.SwabianDetector("swabian", **wiring)
+    for instrument in (
+        alice,
+        channel,
+        live,
+        drivers.CoincidenceChannel("timed", alice, bob, pair_by="time", window_ps=1000),
+        drivers.PushDetector("push"),
+        drivers.PollingDetector("polling", list),
+        drivers.TagFileDetector("file", "tags.dump", **wiring),
+        swabian,
+        swabian.ch1,
+        sim_backend.SimulatedTagDetector("tags", "alice"),
+        sim_backend.ReplayDetector("replay", "live.h5", side="bob"),
+    ):
+        for name, parameter in instrument.parameters.items():
+            yield f"{instrument.short_name}: parameter {name}", f"in [{parameter.unit}]"
+            if parameter.settable:
+                yield f"{instrument.short_name}: parameter {name} can be set", True
+    run = storage.RunFile("live.h5")
+    handed_out = {
+        "Recorder": recorder,
+        "Recorder.progress": progress,
+        "RunEstimate.origin": result.origin,
+        "RunFile": run,
+        "RunFile.header": run.header,
+        "RunFile.segments[0]": run.segments[0],
+        "RunFile.stop_rule": run.stop_rule,
+        "Noise.alice": run.noise.alice,
+        "Source": sim_backend.Source(),
+    }
+    for name, value in handed_out.items():
+        yield from ((f"{name} has {each}", True) for each in dir(value) if each[0] != "_")
+    Instrument.close_all()
+
+
+def flags():
+    from distimator.cli.dispatch import COMMANDS, _parser
+
+    for command in COMMANDS:
+        parser = _parser(command)._subparsers._group_actions[0].choices[command]
+        for place, action in enumerate(parser._get_positional_actions()):
+            yield f"{command}, argument {place}", action.nargs
+        for action in parser._get_optional_actions():
+            for flag in action.option_strings:
+                repeats = ", repeats" * ("Append" in type(action).__name__)
+                yield f"{command} {flag}", f"takes {action.nargs}{repeats}"
+                yield f"{command} {flag} defaults to", repr(action.default)
+                yield from ((f"{command} {flag} {choice}", True) for choice in action.choices or ())
+        required = [each.dest for each in parser._actions if each.required]
+        yield f"{command} requires this many arguments", len(required)
+
+
+def keys(value, path):
+    """Yield the path and type of everything in a JSON value that is not null."""
+    if value is not None:
+        yield path, "number" if type(value) in (int, float) else type(value).__name__
+    if isinstance(value, dict):
+        for key, each in value.items():
+            yield from keys(each, f"{path}.{key}")
+    elif isinstance(value, list):
+        for each in value:
+            yield from keys(each, f"{path}[]")
+
+
+def json_keys():
+    Path("lab.yaml").write_text(STATION)
+    Path("other.yaml").write_text(STATION.replace("seed: 1", "seed: 2"))
+    Path("noise.yaml").write_text("alice: {readout_z: [0.99, 0.99]}")
+    Path("counts.csv").write_text("both,z_only,x_only,neither\n0,0,0,0\n")
+    call("pattern", "pattern.csv")
+    for name, command in JSON_COMMANDS.items():
+        done = call(*command.split(), "--json")
+        assert done.out, done.err
+        printed = json.loads(done.out)
+        yield from ((f"{name}: has {key}", True) for key in printed)
+        yield from keys(printed, f"{name}: ")
+
+
+PARTS = {"names": names, "objects": objects, "flags": flags, "json": json_keys}
+
+
+def surface(part):
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        return dict(PARTS[part]())
+
+
+if __name__ == "__main__":
+    for part in PARTS:
+        for name, value in surface(part).items():
+            print(json.dumps([part, name, value]))
