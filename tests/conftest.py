@@ -9,6 +9,11 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_runtest_setup(item):
+    if sys.platform == "win32" and item.get_closest_marker("posix"):
+        pytest.skip("this needs a POSIX system")
+
+
 @pytest.fixture(autouse=True)
 def _close_instruments():
     yield

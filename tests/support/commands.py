@@ -1,8 +1,10 @@
 """Runs the command line, in this process or in its own."""
 
 import contextlib
+import importlib
 import io
 import json
+import os
 import socket
 import subprocess
 import sys
@@ -40,6 +42,13 @@ def started(*arguments, **options):
             yield process
         finally:
             process.kill()
+
+
+def needs(module):
+    """Import an optional package. Without it the tests skip, but never in CI."""
+    import pytest  # surface.py uses this file under releases that are installed without it
+
+    return importlib.import_module(module) if os.environ.get("CI") else pytest.importorskip(module)
 
 
 def eventually(condition, timeout_s=60):
