@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from distimator.core import NO_CIRCUIT, NO_FRAME, InputError
+from distimator.core.rows import ROW_COLUMNS
 from distimator.estimator import CIRCUITS, circuit_number
 
 END_OF_DATA = "end_of_data"
@@ -15,16 +16,6 @@ END_OF_DATA = "end_of_data"
 
 CLOSED = "the instrument was closed"
 """Why a detector or channel has ended that was closed while in use."""
-
-COLUMNS: dict[str, type[np.integer]] = {
-    "id": np.uint64,
-    "z": np.uint8,
-    "x": np.uint8,
-    "frame": np.uint8,
-    "time_ps": np.int64,
-    "circuit": np.uint8,
-    "kept": np.uint8,
-}
 
 _MEASURED = {
     bit: np.array([n < len(CIRCUITS) and bit in CIRCUITS[n].bits for n in range(NO_CIRCUIT + 1)])
@@ -46,7 +37,8 @@ class Outcomes:
     Args:
         id: The triplet's number. It should come from the sequencer, so that a lost row does not
             shift all later ones.
-        z, x: The raw bits, 0 for eigenvalue +1. Circuits of one or two pairs need no ``x``.
+        z, x: The raw bits, 0 for eigenvalue +1. Rows that name a circuit of one or two pairs
+            need no ``x``.
         frame: The heralds as ``h0 + 4 h1 + 16 h2``. Leave it out if this node does not know them.
         time_ps: When the triplet happened, on this node's clock. 0 if left out.
         circuit: Each trial's circuit, by name or number, or one for all rows. Leave it out if
@@ -112,7 +104,11 @@ class Outcomes:
 
     def columns(self) -> dict[str, NDArray[Any]]:
         """Return the columns by name."""
-        return {name: getattr(self, name) for name in COLUMNS}
+        return {name: getattr(self, name) for name in ROW_COLUMNS}
+
+    def equals(self, other: Self) -> bool:
+        """Return whether both hold the same rows."""
+        return all(np.array_equal(getattr(self, n), getattr(other, n)) for n in ROW_COLUMNS)
 
     @classmethod
     def concatenate(cls, batches: Sequence[Self]) -> Self:
@@ -120,7 +116,7 @@ class Outcomes:
         filled = [batch for batch in batches if len(batch)] or [batches[0]]
         columns = filled[0].columns()
         if len(filled) > 1:
-            columns = {n: np.concatenate([getattr(b, n) for b in filled]) for n in COLUMNS}
+            columns = {n: np.concatenate([getattr(b, n) for b in filled]) for n in ROW_COLUMNS}
         return cls._unchecked(
             columns,
             lost=sum(batch.lost for batch in batches),
@@ -181,8 +177,10 @@ def _optional_bit(
         if (needed := measures(circuits, name)).any():
             circuit = CIRCUITS[circuits[needed][0]].name
             raise InputError(f"the rows have no {name}, but their circuit {circuit} measures it")
+        if name == "x" and (circuits == NO_CIRCUIT).any():
+            raise InputError("the rows have no x, and name no circuit that does without it")
         return np.zeros(len(circuits), np.uint8)
-    column = np.asarray(values)
+    column = _array(name, values)
     if column.dtype.kind not in "biu" and column.shape == circuits.shape:
         unused = np.flatnonzero(~measures(circuits, name) & (circuits != NO_CIRCUIT))
         if len(unused):
@@ -197,10 +195,10 @@ def _is_empty(value: object) -> bool:
 
 
 def _column(name: str, values: ArrayLike, low: int, high: int) -> NDArray[Any]:
-    column = np.asarray(values)
+    column = _array(name, values)
     if column.ndim != 1:
         raise InputError(f"{name} must hold one value for each row, got shape {column.shape}")
-    dtype = COLUMNS[name]
+    dtype = np.dtype(ROW_COLUMNS[name])
     if column.size == 0 or (column.dtype == dtype and high == np.iinfo(dtype).max):
         return np.ascontiguousarray(column, dtype)
     if column.dtype.kind in "fO" and not isinstance(values, np.ndarray):
@@ -217,6 +215,13 @@ def _column(name: str, values: ArrayLike, low: int, high: int) -> NDArray[Any]:
         if not low <= value <= high:
             raise InputError(f"{name} must lie between {low} and {high}, got {value}")
     return np.ascontiguousarray(column, dtype)
+
+
+def _array(name: str, values: ArrayLike) -> NDArray[Any]:
+    try:
+        return np.asarray(values)
+    except ValueError as error:
+        raise InputError(f"{name} must hold one value for each row") from error
 
 
 def _doubtful(column: NDArray[Any]) -> list[Any]:

@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from distimator.core import LEFTOVER_DTYPE, NO_CIRCUIT, NO_FRAME, Columns, Leftover
+from distimator.core.rows import ROW_COLUMNS
 from distimator.estimator import Triplets
 
-from ..outcomes import COLUMNS, Outcomes, measures
+from ..outcomes import Outcomes, measures
 from .backlog import Backlog
 
 Records = NDArray[np.void]
@@ -69,7 +70,7 @@ def from_records(records: Records) -> Outcomes:
 
 
 def _stored(records: Records) -> dict[str, Any]:
-    return {name: records[name] for name in records.dtype.names or () if name in COLUMNS}
+    return {name: records[name] for name in records.dtype.names or () if name in ROW_COLUMNS}
 
 
 def join(partners: Partners, unnamed: NDArray[np.uint8], *, both_carry_kept: bool) -> Coincidences:

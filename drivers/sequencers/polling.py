@@ -5,27 +5,29 @@ from collections.abc import Callable, Sequence
 from typing import Unpack
 
 from qcodes.instrument import Instrument, InstrumentBaseKWArgs
-from qcodes.parameters import ParameterBase
+from qcodes.parameters import MultiParameter, ParameterBase
 
 from distimator.core import InputError
 
 from ..detector import Detector
 from ..outcomes import Outcomes
 from ..waiting import poll_until
-from .row_input import DEFAULT_COLUMNS, Rows, as_outcomes, check_columns
+from .row_input import DEFAULT_COLUMNS, Rows, as_outcomes, by_label, check_columns
 
 
 class PollingDetector(Detector):
     """Asks a QCoDeS parameter or a function for the rows since it last asked.
 
     The answer may be a table with a row for each triplet, the same values in one flat array,
-    a dict or structured array of named columns, :class:`Outcomes`, or None if nothing is new.
-    A dict may also hold ``lost``, ``watermark`` and ``ended``.
+    anything with named columns (a dict, DataFrame or structured array), :class:`Outcomes`, or None
+    if nothing is new. A dict may also hold ``lost``, ``watermark`` and ``ended``. An answer that
+    begins with the whole of the one before is taken to hold all rows so far.
 
     Args:
         source: The parameter or function. In Station YAML, ``instrument.parameter`` or
             ``module:function``. A parameter is taken out of snapshots, which would swallow rows.
-        columns: The order of a table's columns: id, z, x, and optionally frame and time_ps.
+        columns: The order of a table's columns, if they have no names: id, z, x, and optionally
+            frame, time_ps, circuit and kept. Leave out x if no circuit of the run has one.
         interval_s: The pause between questions while a read waits.
     """
 
@@ -47,6 +49,7 @@ class PollingDetector(Detector):
         super().__init__(name, **kwargs)
         self._interval_s = interval_s
         self._ended: str | None = None
+        self._previous = Outcomes()
         if isinstance(self._source, ParameterBase):
             self._source.snapshot_exclude = True
 
@@ -60,9 +63,21 @@ class PollingDetector(Detector):
     def _ask(self) -> Outcomes:
         rows = self._source()
         try:
-            return as_outcomes(rows, self._columns)
+            if isinstance(self._source, MultiParameter) and isinstance(rows, tuple | list):
+                rows = by_label(list(zip(self._source.names, rows, strict=False)), self._columns)
+            return self._new_in(as_outcomes(rows, self._columns))
         except InputError as error:
             raise InputError(f"the source of {self.name} gave bad rows: {error}") from error
+
+    def _new_in(self, answer: Outcomes) -> Outcomes:
+        previous = self._previous
+        if len(answer):
+            self._previous = answer
+        if not len(previous) or not answer[: len(previous)].equals(previous):
+            return answer
+        lost = max(answer.lost - previous.lost, 0)
+        news = Outcomes(lost=lost, watermark=answer.watermark, ended=answer.ended)
+        return Outcomes.concatenate([answer[len(previous) :], news])
 
 
 def _find_source(name: str) -> Callable[[], Rows]:

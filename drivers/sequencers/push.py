@@ -19,7 +19,7 @@ class PushDetector(Detector):
     """Takes rows from any thread, as ARTIQ's asynchronous calls to the host deliver them.
 
     Args:
-        columns: The order of a table's columns: id, z, x, and optionally frame and time_ps.
+        columns: The order of a table's columns, as for :class:`PollingDetector`.
         capacity: How many rows may wait for a read. Later ones are counted in ``lost``.
     """
 
@@ -32,7 +32,7 @@ class PushDetector(Detector):
         **kwargs: Unpack[InstrumentBaseKWArgs],
     ) -> None:
         if not isinstance(capacity, int) or capacity < 1:
-            raise InputError(f"capacity must be a whole number of rows above 0, got {capacity!r}")
+            raise InputError(f"`capacity` must be a whole number above 0, got {capacity!r}")
         self._columns = check_columns(columns)
         self._capacity = capacity
         self._arrival = threading.Condition()

@@ -1,5 +1,6 @@
-"""Turn whatever a lab's sequencer hands over into checked rows."""
+"""Turn whatever a lab's sequencer hands over into checked rows. Names win over position."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -7,20 +8,23 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from distimator.core import InputError
+from distimator.core.rows import ROW_COLUMNS
 
-from ..outcomes import COLUMNS, Outcomes
+from ..outcomes import Outcomes
 
-Rows = Outcomes | Mapping[str, Any] | ArrayLike | None
+Rows = Outcomes | Mapping[str, Any] | Sequence[Mapping[str, Any]] | ArrayLike | None
 
 DEFAULT_COLUMNS = ("id", "z", "x")
 _NEWS = ("lost", "watermark", "ended")
+_OUR_NAME = re.compile(rf"(?<![a-z])({'|'.join(ROW_COLUMNS)})(?![a-z])")
 
 
-def check_columns(columns: Sequence[str], extra: Sequence[str] = ()) -> tuple[str, ...]:
+def check_columns(columns: Sequence[str], shown: Sequence[object] = ()) -> tuple[str, ...]:
     names = tuple(columns)
-    if len(set(names)) < len(names) or not {*DEFAULT_COLUMNS} <= {*names} <= {*COLUMNS, *extra}:
+    if len(set(names)) < len(names) or not {"id", "z"} <= {*names} <= {*ROW_COLUMNS}:
         raise InputError(
-            f"rows need the columns id, z and x, and may have frame and time_ps; got {list(names)}"
+            "rows need the columns id, z and x (unless their circuit has no x), and may have "
+            f"frame, time_ps, circuit and kept; got {list(shown or names)}"
         )
     return names
 
@@ -30,31 +34,85 @@ def as_outcomes(rows: Rows, columns: tuple[str, ...]) -> Outcomes:
     if rows is None:
         return Outcomes()
     if not isinstance(rows, Outcomes):
-        rows = Outcomes(**_by_name(rows, columns))
+        named = {name: _values(name, each) for name, each in _by_name(rows, columns).items()}
+        if "id" in named and "x" not in columns and not {"x", "circuit"} & {*named}:
+            named["x"] = np.zeros(len(named["id"]), np.uint8)
+        rows = Outcomes(**named)
     copies: dict[str, Any] = {name: column.copy() for name, column in rows.columns().items()}
     return Outcomes(**copies, lost=rows.lost, watermark=rows.watermark, ended=rows.ended)
 
 
-def _by_name(rows: Mapping[str, Any] | ArrayLike, columns: tuple[str, ...]) -> dict[str, Any]:
-    if isinstance(rows, Mapping):
-        if not rows.keys() <= {*_NEWS}:
-            check_columns(list(rows), _NEWS)
-        return {
-            name: [value] if name in COLUMNS and np.isscalar(value) else value
-            for name, value in rows.items()
-        }
+def by_label(labelled: Sequence[tuple[object, Any]], columns: tuple[str, ...]) -> dict[str, Any]:
+    """Name columns by labels such as ``Z`` or ``alice_z``, or by a position that they fit."""
+    labels = [label for label, _ in labelled]
+    found = [{*_OUR_NAME.findall(str(label).lower())} for label in labels]
+    names = [each.pop() if len(each) == 1 else "" for each in found]
+    if len(names) == len(columns) and all(n in ("", columns[k]) for k, n in enumerate(names)):
+        names = list(columns)
+    return dict(zip(check_columns(names, labels), (each for _, each in labelled), strict=True))
+
+
+def _by_name(rows: Any, columns: tuple[str, ...]) -> dict[str, Any]:
+    if isinstance(rows, dict) or (isinstance(rows, Mapping) and not hasattr(rows, "coords")):
+        if names := [name for name in rows if name not in _NEWS]:
+            check_columns(names)
+        return dict(rows)
+    if (labelled := _labelled(rows)) is not None:
+        return by_label(labelled, columns) if labelled else {}
     # As objects, Python's large integers are not rounded to floats.
-    table = rows if isinstance(rows, np.ndarray) else np.array(rows, dtype=object)
-    if table.dtype.names:
-        return {name: table[name] for name in check_columns(table.dtype.names)}
+    table = _plain(rows) if isinstance(rows, np.ndarray) else np.array(rows, dtype=object)
     width = len(columns)
     flat = table.ndim == 1 and table.size % width == 0
     if table.size and not flat and table.shape[1:] != (width,):
         raise InputError(
             f"each row must hold {width} values ({', '.join(columns)}), got shape {table.shape}; "
-            "hand over whole rows, or set columns to what the sequencer sends"
+            "hand over whole rows, or set `columns` to what the sequencer sends"
         )
     by_column = table.reshape(-1, width).T
     return dict(
         zip(columns, by_column.tolist() if table.dtype == object else by_column, strict=True)
     )
+
+
+def _labelled(rows: Any) -> list[tuple[object, Any]] | None:
+    """Return the columns of anything that labels them, without importing its library."""
+    if hasattr(rows, "coords"):  # xarray
+        rows = rows.to_pandas()
+    if hasattr(rows, "column_names"):  # Arrow
+        return list(zip(rows.column_names, rows.columns, strict=True))
+    if hasattr(rows, "columns"):  # pandas, Polars
+        if "id" in getattr(getattr(rows, "index", None), "names", ()) and "id" not in rows.columns:
+            rows = rows.reset_index()
+        return [(label, np.asarray(rows[label])) for label in rows.columns]
+    if isinstance(rows, list | tuple) and not hasattr(rows, "_fields"):
+        if not rows or _record(rows[0]) is None:
+            return None
+        records = [_record(each) or {} for each in rows]
+        labels = dict.fromkeys(label for record in records for label in record)
+        return [(label, [record.get(label) for record in records]) for label in labels]
+    record = _record(rows)
+    return None if record is None else list(record.items())
+
+
+def _record(row: Any) -> Mapping[object, Any] | None:
+    if isinstance(row, Mapping):
+        return row
+    if hasattr(row, "_asdict"):  # a named tuple
+        return dict(row._asdict())
+    if hasattr(row, "keys") and any(isinstance(key, str) for key in row.keys()):  # noqa: SIM118
+        return dict(row)  # a pandas Series, or a row of a database
+    names = getattr(getattr(row, "dtype", None), "names", None)
+    return {name: row[name] for name in names} if names and "value" not in names else None
+
+
+def _values(name: str, values: Any) -> Any:
+    if name in _NEWS or (name == "circuit" and np.isscalar(values)):
+        return values
+    return [values] if np.isscalar(values) else _plain(values)
+
+
+def _plain(values: Any) -> Any:
+    """Unwrap the records in which an OPX streams its values, and blank what a mask hides."""
+    if isinstance(values, np.ndarray) and "value" in (values.dtype.names or ()):
+        values = values["value"]
+    return np.array(values.tolist(), object) if np.ma.is_masked(values) else values

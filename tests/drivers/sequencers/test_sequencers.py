@@ -1,15 +1,20 @@
 import threading
+from collections import namedtuple
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+import pandas as pd
 import pytest
 from qcodes.instrument import Instrument
+from qcodes.parameters import MultiParameter
 from qcodes.station import Station
 from tagging import drain, table
 
 from distimator.drivers import END_OF_DATA, Outcomes, PollingDetector, PushDetector
+from distimator.estimator import circuit_number
 
 TWO_ROWS = [(7, 0, 1), (2**63 + 1, 1, 1)]
+FRAME = pd.DataFrame(TWO_ROWS, columns=["id", "z", "x"])[["id", "x", "z"]]
 
 
 @pytest.mark.parametrize(
@@ -21,6 +26,17 @@ TWO_ROWS = [(7, 0, 1), (2**63 + 1, 1, 1)]
         {"id": [7, 2**63 + 1], "z": [0, 1], "x": [True, True]},
         np.array(TWO_ROWS, [("id", "u8"), ("z", "u1"), ("x", "u1")]),
         Outcomes(id=[7, 2**63 + 1], z=[0, 1], x=[1, 1]),
+        FRAME,
+        FRAME.set_index("id"),
+        FRAME.set_index("id").to_xarray(),
+        FRAME.rename(columns={"id": "Trial ID", "z": "alice_z", "x": "X"}),
+        FRAME.astype({"x": "Int64", "z": float}),
+        FRAME.to_dict("records"),
+        list(FRAME.itertuples(index=False)),
+        namedtuple("Columns", "id x z")(*FRAME.to_dict("list").values()),
+        pd.DataFrame(TWO_ROWS),
+        pd.DataFrame(TWO_ROWS, columns=["shot", "z", "x"]),
+        {name: np.array([(v,) for v in each], [("value", "u8")]) for name, each in FRAME.items()},
     ],
 )
 def test_every_form_of_rows_arrives_exactly(rows):
@@ -54,6 +70,17 @@ def test_columns_give_a_table_its_meaning():
         ([(0, 1, 0), (1, 1)], "must hold 3 values"),
         ({"z": [0], "x": [0]}, "need the columns id, z and x"),
         ({"id": [0], "z": [0], "x": [0], "time": [0]}, "got .*'time'"),
+        (FRAME.rename(columns={"id": "shot"}), r"got \['shot', 'x', 'z'\]"),
+        (FRAME.assign(valid=0), "got .*'valid'"),
+        (FRAME.rename(columns={"x": "bob_z"}), "need the columns"),
+        ({"id": [0], "z": [0]}, "no x, and name no circuit"),
+        ({"id": [0], "z": [0], "circuit": "double-zy"}, "no x, but their circuit double-zy"),
+        ({"id": [0], "z": [0], "circuit": "single-z+y"}, "no kept, but"),
+        ({"id": [0], "z": [0], "x": [np.nan], "circuit": "double-zx"}, "x must hold exact"),
+        ({"id": [0], "z": [0], "x": [0], "circuit": ["tripple"]}, "no circuit 'tripple'"),
+        ({"id": [0], "z": [0], "x": [0], "circuit": [200]}, "no circuit has the number 200"),
+        ({"id": [0], "z": np.ma.array([0], mask=True), "x": [0]}, "z must hold exact"),
+        ({"id": [0, [1, 2]], "z": [0, 0], "x": [0, 0]}, "id must hold one value"),
     ],
 )
 def test_bad_rows_are_refused_where_they_enter(rows, message):
@@ -128,3 +155,38 @@ def test_finishing_keeps_what_waits_and_refuses_more():
     assert table(drain(detector)) == [(0, 1, 0)]
     detector.close()
     detector.close()
+
+
+def test_one_labelled_row_and_a_parameter_with_named_parts_go_by_their_names():
+    class Sorted(MultiParameter):
+        def get_raw(self):
+            return [0, 1, 2], [0, 0, 0], [1, 1, 1]
+
+    source = Sorted("rows", names=("id", "x", "z"), shapes=((3,),) * 3)
+    assert table(PollingDetector("polled", source).read(timeout_s=0))[2] == (2, 1, 0)
+    pushed = PushDetector("pushed")
+    pushed.push(pd.Series({"id": 5, "x": 0, "z": 1}))
+    pushed.push(np.array([(6, 0, 1)], [("id", "u8"), ("x", "u1"), ("z", "u1")])[0])
+    assert table(pushed.read(timeout_s=0)) == [(5, 1, 0), (6, 1, 0)]
+
+
+def test_circuits_come_by_name_or_number_and_need_only_their_own_bits():
+    detector = PushDetector("alice", columns=["id", "circuit", "z"])
+    detector.push([[0, "direct-y", 1], [1, circuit_number("single-x"), 0]])
+    detector.push({"id": [2], "z": [1], "kept": [1], "circuit": "Single-Z+X"})
+    mixed = {"circuit": ["direct-z", "double-zx"], "x": [None, 1], "kept": [None, None]}
+    detector.push(pd.DataFrame({"id": [3, 4], "z": [0, 0], **mixed}))
+    detector.push({"id": 5, "z": 1})
+    rows = detector.read(timeout_s=0)
+    names = ["direct-y", "single-x", "single-z+x", "direct-z", "double-zx"]
+    assert rows.circuit.tolist() == [*map(circuit_number, names), 255]
+    assert (rows.x.tolist(), rows.kept.tolist()) == ([0, 0, 0, 0, 1, 0], [0, 0, 1, 0, 0, 0])
+
+
+def test_a_source_may_return_all_its_rows_so_far():
+    every = np.column_stack([np.arange(5000), np.random.default_rng(0).integers(2, size=(5000, 2))])
+    restarted = [[0, 1 - every[0, 1], 0]]
+    answers = iter([every[:1], every[:1], None, every[:2000], every, every, restarted])
+    detector = PollingDetector("alice", lambda: next(answers))
+    rows = Outcomes.concatenate([detector.read(timeout_s=0) for _ in range(7)])
+    assert rows.id.tolist() == [*range(5000), 0]
