@@ -84,6 +84,9 @@ class Detector(Instrument):
             self.rows.cache.set(self.rows.cache.get() + len(outcomes))
             self.lost.cache.set(self.lost.cache.get() + outcomes.lost)
 
+    def open_hardware(self) -> None:
+        """Connect ahead of the first read, so that a snapshot shows the device and its settings."""
+
     def continue_from(self, next_id: int) -> None:
         """Skip the triplets below ``next_id``, which an earlier process has already kept.
 

@@ -81,7 +81,7 @@ class ClockLock:
         rows, partners = match(clock.to_bob(alice), bob - clock.bob_ps, self._window_ps)
         if fit.jitter_ps > self._window_ps or len(rows) < max(fit.pairs / 10, 2):
             raise ClockFitError(
-                f"window_ps is {self._window_ps}, but it must be wider than the jitter and "
+                f"`window_ps` is {self._window_ps}, but it must be wider than the jitter and "
                 f"narrower than the rows' spacing; try {4 * fit.jitter_ps:.0f}",
                 ambiguous=True,
             )

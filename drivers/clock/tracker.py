@@ -1,10 +1,11 @@
 """Follow Bob's clock during a run, from the pairs that it lets us match."""
 
 from dataclasses import dataclass, field, fields
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
+
+from distimator.core import Columns
 
 from ..tags.blocks import Times
 from .search import Floats
@@ -36,7 +37,7 @@ class ClockTracker:
 
     def offset_ps(self, bob_ps: int) -> int:
         """Return how far Bob's clock is ahead of Alice's when it reads ``bob_ps``."""
-        gained_ps = (bob_ps - self.bob_ps) * self.drift / (1 + self.drift)
+        gained_ps = _wrapped(bob_ps - self.bob_ps) * self.drift / (1 + self.drift)
         return self.bob_ps - self.alice_ps + round(gained_ps)
 
     def to_bob(self, alice_ps: Times) -> Times:
@@ -52,13 +53,13 @@ class ClockTracker:
         self.sums += [len(t), t.sum(), (t * t).sum(), r.sum(), (t * r).sum()]
         self.pending += len(t)
         if self.pending >= self.epoch:
-            self._refit(int(alice_ps[-1]) - self.alice_ps)
+            self._refit(_wrapped(int(alice_ps[-1]) - self.alice_ps))
 
-    def state(self) -> dict[str, NDArray[Any]]:
+    def state(self) -> Columns:
         return {f"clock_{f.name}": np.array(getattr(self, f.name), ndmin=1) for f in fields(self)}
 
     @classmethod
-    def from_state(cls, state: dict[str, NDArray[Any]]) -> Self:
+    def from_state(cls, state: Columns) -> Self:
         values = {f.name: state[f"clock_{f.name}"][0].item() for f in fields(cls)}
         return cls(**{**values, "sums": np.array(state["clock_sums"], np.float64)})
 
@@ -67,8 +68,8 @@ class ClockTracker:
         spread = tt - t * t / n
         tilt = (tr - t * r / n) / spread if spread > 0 else 0.0
         shift = (r - tilt * t) / n + (self.drift + tilt) * step_ps
-        self.alice_ps += step_ps
-        self.bob_ps += step_ps + round(shift)
+        self.alice_ps = _wrapped(self.alice_ps + step_ps)
+        self.bob_ps = _wrapped(self.bob_ps + step_ps + round(shift))
         self.drift += tilt
         # About the new line the residuals sum to nothing, but for the rounding of bob_ps.
         t, rounding = t - n * step_ps, shift - round(shift)
@@ -77,3 +78,8 @@ class ClockTracker:
         wanted = self.pending * _EPOCH_PS / max(abs(step_ps), 1)
         self.epoch = int(max(_EPOCH_PAIRS, min(wanted, n / 2, _MAX_EPOCH_PAIRS)))
         self.pending = 0
+
+
+def _wrapped(time_ps: int) -> int:
+    """Roll over as a tagger's 64 bits do, and as NumPy's differences of its times do."""
+    return (time_ps + 2**63) % 2**64 - 2**63

@@ -9,6 +9,9 @@ from numpy.typing import NDArray
 from distimator.core import InputError
 
 Times = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+
+EARLIEST_PS, LATEST_PS = -(2**63), 2**63 - 1
 
 SYNC_CHANNEL = 0
 
@@ -74,14 +77,17 @@ class TagBlock:
 
     def through_first(self, kind: Kind) -> "TagBlock":
         """Return the block up to and including its first mark of one kind."""
-        if self.kind is None or self.missed is None or not self.count(kind):
+        if not self.count(kind):
             return self
-        kept = slice(int(np.argmax(self.kind == kind)) + 1)
+        return self.select(slice(int(np.argmax(self.kind == kind)) + 1))
+
+    def select(self, tags: slice | Mask | NDArray[np.intp]) -> "TagBlock":
+        """Return some of the tags, without the promise of ``until_ps``."""
         return TagBlock(
-            time_ps=self.time_ps[kept],
-            channel=self.channel[kept],
-            kind=self.kind[kept],
-            missed=self.missed[kept],
+            time_ps=self.time_ps[tags],
+            channel=self.channel[tags],
+            kind=None if self.kind is None else self.kind[tags],
+            missed=None if self.missed is None else self.missed[tags],
         )
 
     def clicks(self) -> Tags:
@@ -93,3 +99,9 @@ class TagBlock:
             channel=self.channel[click],
             overflows=self.count(Kind.OVERFLOW_BEGIN),
         )
+
+
+def count_before(times: Times, limit_ps: int) -> int:
+    if limit_ps > LATEST_PS:
+        return len(times)
+    return int(np.searchsorted(times, np.int64(max(limit_ps, EARLIEST_PS))))

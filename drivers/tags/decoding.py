@@ -1,15 +1,17 @@
 """Turn a stream of tags into rows, with the same result wherever the stream is cut."""
 
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from distimator.core import InputError
+from distimator.core import Columns, InputError
 
 from ..outcomes import Outcomes
-from .blocks import Kind, TagBlock, Times
-from .wiring import Readout, Wiring
+from .blocks import EARLIEST_PS, LATEST_PS, Kind, Mask, TagBlock, Times, count_before
+from .trials import read_trials
+from .wiring import Wiring
 
 DISORDER_PS = 1_000_000
 """How far out of order a tagger may deliver its tags."""
@@ -22,8 +24,8 @@ REJECTIONS = {
 }
 """Why a trial gives no row. It is counted under the first reason that applies."""
 
-_EARLIEST, _LATEST = -(2**63), 2**63 - 1
-_Mask = NDArray[np.bool_]
+_ROLLS_OVER_PS = LATEST_PS - 86_400 * 10**12  # the last day that 64 bits can count
+_ROLLED_OVER_PS = 2**62
 
 
 class TagStage:
@@ -32,29 +34,37 @@ class TagStage:
     Attributes:
         next_id: The number of the next trigger.
         first_wanted: Trials below this number give neither a row nor a loss.
+        blind: Whether tags may be missing anywhere, so that no trial can be believed.
         rejected: How many trials gave no row, for each of ``REJECTIONS``.
     """
 
     def __init__(self, wiring: Wiring) -> None:
         self.next_id = 0
         self.first_wanted = 0
+        self.blind = False
         self.rejected: Counter[str] = Counter()
         self._wiring = wiring
         self._spacing_ps = wiring.spacing_ps
         self._opens_ps = min(0, *(readout.delay_ps for readout in wiring.readouts))
         self._closes_ps = max(1, *(readout.end_ps for readout in wiring.readouts))
-        self._complete_ps = _EARLIEST
         self._decided = 0
+        self._begin_time(np.zeros(1, np.bool_))
+
+    def _begin_time(self, losing: Mask) -> None:
+        self._complete_ps = EARLIEST_PS
         self._previous_trigger_ps: int | None = None
         self._triggers: Times = np.empty(0, np.int64)
         self._ids = np.empty(0, np.uint64)
-        self._clicks = {channel: np.empty(0, np.int64) for channel in wiring.detectors}
+        self._clicks = {channel: np.empty(0, np.int64) for channel in self._wiring.detectors}
         self._marks: Times = np.empty(0, np.int64)
         # Entry k says whether tags were being lost just before mark k; the last entry is for now.
-        self._losing: _Mask = np.zeros(1, np.bool_)
+        self._losing = losing
 
     def feed(self, block: TagBlock) -> Outcomes:
         """Take the next stretch of the stream, and return the trials that it completes."""
+        times = block.time_ps
+        if len(times) and times[-1] < _ROLLED_OVER_PS and self._in_last_day(times):
+            return self._roll_over(block)
         if len(block.time_ps):
             self._store(self._in_order(block))
         if block.until_ps is not None:
@@ -62,19 +72,33 @@ class TagStage:
         elif len(block.time_ps):
             self._complete_ps = max(self._complete_ps, int(block.time_ps.max()) - DISORDER_PS)
         due_ps = self._complete_ps - max(self._closes_ps, self._spacing_ps)
-        return self._decide(_count_before(self._triggers, due_ps + 1))
+        return self._decide(count_before(self._triggers, due_ps + 1))
 
     def finish(self, *, cut_short: bool = False) -> Outcomes:
         """Decide the trials that still wait, since the stream has ended.
 
         Clicks may be missing from a window that was still open. That turns a bright count into a
-        dark one, so with a threshold, or if the stream was ``cut_short``, such a trial is lost.
+        dark one, so such a trial is lost if clicks are counted, or the stream was ``cut_short``.
         """
-        if cut_short or any(readout.threshold for readout in self._wiring.readouts):
+        if cut_short or any(readout.counts_clicks for readout in self._wiring.readouts):
             seen = [int(t[-1]) + 1 for t in (self._triggers, *self._clicks.values()) if len(t)]
-            end_ps = min(max([self._complete_ps, *seen]), _LATEST)
+            end_ps = min(max([self._complete_ps, *seen]), LATEST_PS)
             self._mark(np.array([end_ps]), np.array([Kind.BLIND], np.uint8))
         return self._decide(len(self._triggers))
+
+    def _in_last_day(self, times: Times) -> bool:
+        return max(self._complete_ps, int(times[0])) > _ROLLS_OVER_PS
+
+    def _roll_over(self, block: TagBlock) -> Outcomes:
+        """Count on when the tagger's clock has run out. A trial that spans that moment is lost."""
+        after = block.time_ps < _ROLLED_OVER_PS
+        earlier = [self.feed(block.select(~after))]
+        self._complete_ps, losing = LATEST_PS, self._losing[-1:]
+        earlier.append(self.finish(cut_short=True))
+        self._begin_time(losing)
+        later = replace(block.select(after), until_ps=block.until_ps)
+        self._mark(later.time_ps.min(keepdims=True), np.array([Kind.ERROR], np.uint8))
+        return Outcomes.concatenate([*earlier, self.feed(later)])
 
     def _in_order(self, block: TagBlock) -> TagBlock:
         times = block.time_ps
@@ -86,13 +110,7 @@ class TagStage:
             next_ps = int(times.min())
             if behind[worst] > DISORDER_PS:
                 reached_ps, next_ps = int(latest[worst]), int(times[worst])
-            order = np.argsort(times, kind="stable")
-            block = TagBlock(
-                time_ps=times[order],
-                channel=block.channel[order],
-                kind=None if block.kind is None else block.kind[order],
-                missed=None if block.missed is None else block.missed[order],
-            )
+            block = block.select(np.argsort(times, kind="stable"))
         if next_ps < reached_ps:
             raise InputError(
                 f"the tags go back in time, from {reached_ps} to {next_ps} ps; the tagger was "
@@ -136,59 +154,26 @@ class TagStage:
         lost = trials - len(columns.get("id", ()))
         return Outcomes(**columns, lost=lost, watermark=decided, ended=None)
 
-    def _read_trials(self, start: int, stop: int) -> dict[str, NDArray[np.generic]]:
+    def _read_trials(self, start: int, stop: int) -> Columns:
         triggers = self._triggers[start:stop]
-        # Windows are placed relative to the first trigger, so that no sum passes 2^63.
-        origin, since = triggers[0], triggers - triggers[0]
-        values, silent, double = zip(
-            *(self._read(readout, origin, since) for readout in self._wiring.readouts), strict=True
-        )
-        faults = (
-            self._overflowed(origin, since),
-            self._overlapped(stop)[start:],
-            np.logical_or.reduce(double),
-            np.logical_or.reduce(silent),
-        )
+        columns, silent, double = read_trials(self._wiring, self._clicks, triggers)
+        faults = (self._overflowed(triggers), self._overlapped(stop)[start:], double, silent)
         good = np.ones(len(triggers), np.bool_)
         for reason, fault in zip(REJECTIONS, faults, strict=True):
             self.rejected[reason] += int(np.count_nonzero(good & fault))
             good &= ~fault
-        z, x, *heralds = values
-        columns = {"id": self._ids[start:stop], "z": z, "x": x, "time_ps": triggers}
-        if heralds:
-            columns["frame"] = heralds[0] + 4 * heralds[1] + 16 * heralds[2]
+        columns |= {"id": self._ids[start:stop], "time_ps": triggers}
         return {name: column.compress(good) for name, column in columns.items()}
 
-    def _read(
-        self, readout: Readout, origin: np.int64, since: Times
-    ) -> tuple[NDArray[np.uint8], _Mask, _Mask]:
-        """Return each trial's value, and whether no detector or several clicked."""
-        value, clicked = np.zeros((2, len(since)), np.uint8)
-        for channel, meaning in readout.values.items():
-            clicks = self._clicks[channel]
-            clicks = clicks[_count_before(clicks, int(origin) + readout.delay_ps) :]
-            clicks = clicks - origin - readout.delay_ps
-            trial = np.searchsorted(since, clicks, "right") - 1
-            inside = clicks - since[trial] < readout.window_ps
-            photons = np.bincount(trial.compress(inside), minlength=len(since))
-            if readout.threshold:
-                value[:] = (photons < readout.threshold) ^ bool(meaning)
-                clicked += 1
-            else:
-                lit = (photons > 0).view(np.uint8)
-                value |= lit * np.uint8(meaning)
-                clicked += lit
-        return value, clicked == 0, clicked > 1
-
-    def _overflowed(self, origin: np.int64, since: Times) -> _Mask:
-        if not len(self._marks):
-            return np.full(len(since), self._losing[0])
-        marks = self._marks - origin
+    def _overflowed(self, triggers: Times) -> Mask:
+        if self.blind or not len(self._marks):
+            return np.full(len(triggers), self.blind or self._losing[0])
+        marks, since = self._marks - triggers[0], triggers - triggers[0]
         first = np.searchsorted(marks, since + self._opens_ps)
-        touched: _Mask = np.searchsorted(marks, since + self._closes_ps) > first
+        touched: Mask = np.searchsorted(marks, since + self._closes_ps) > first
         return touched | self._losing[first]
 
-    def _overlapped(self, count: int) -> _Mask:
+    def _overlapped(self, count: int) -> Mask:
         close = np.zeros(count + 1, np.bool_)  # entry k: trigger k is too close to the one before
         gaps = np.diff(self._triggers[: count + 1])
         close[1 : len(gaps) + 1] = gaps < self._spacing_ps
@@ -202,15 +187,9 @@ class TagStage:
         self._triggers, self._ids = self._triggers[count:], self._ids[count:]
         oldest_ps = min([self._complete_ps, *self._triggers[:1].tolist()]) + self._opens_ps
         for channel, clicks in self._clicks.items():
-            self._clicks[channel] = clicks[_count_before(clicks, oldest_ps) :]
-        passed = _count_before(self._marks, oldest_ps)
+            self._clicks[channel] = clicks[count_before(clicks, oldest_ps) :]
+        passed = count_before(self._marks, oldest_ps)
         self._marks, self._losing = self._marks[passed:], self._losing[passed:]
-
-
-def _count_before(times: Times, limit_ps: int) -> int:
-    if limit_ps > _LATEST:
-        return len(times)
-    return int(np.searchsorted(times, np.int64(max(limit_ps, _EARLIEST))))
 
 
 def _merge(earlier: Times, later: Times) -> Times:

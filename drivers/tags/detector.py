@@ -28,7 +28,8 @@ class TagDetector(Detector):
     A row's id counts the triggers, and its time is the trigger's.
 
     Args:
-        channel_map: The trigger, the ``z`` and ``x`` readouts and any ``heralds``, as plain data.
+        channel_map: The trigger, the readouts ``z``, ``x`` and ``kept``, and any ``heralds`` and
+            ``circuit``, as plain data.
         pair_by: How the recorder pairs the rows. With ``"id"`` the detector ends once it has lost
             count of the triggers, since every later row would meet the wrong partner.
     """
@@ -47,6 +48,8 @@ class TagDetector(Detector):
         self.metadata.update(channel_map=_plain(channel_map), pair_by=pair_by)
         self._stage = TagStage(self._wiring)
         self._ended: str | None = None
+        self._cut_short = False  # whether clicks may be missing at the stream's end
+        self._failure: str | None = None  # what to end with then, if not END_OF_DATA
         self.tags: Parameter = add_gauge(self, "tags", "Tags", "Tags read so far.")
         self.overflows: Parameter = add_gauge(
             self, "overflows", "Overflows", "Times that the tagger began to lose tags."
@@ -72,8 +75,8 @@ class TagDetector(Detector):
             return Outcomes(ended=self._ended)
         block = self.next_tags()
         if block is None:
-            self._ended = END_OF_DATA
-            outcomes = self._stage.finish()
+            self._ended = self._failure or END_OF_DATA
+            outcomes = self._stage.finish(cut_short=self._cut_short)
         else:
             outcomes = self._feed(block)
         for reason, trials in self._stage.rejected.items():
@@ -103,4 +106,6 @@ def _plain(settings: Any) -> Any:
         return {str(key): _plain(value) for key, value in settings.items()}
     if isinstance(settings, list | tuple):
         return [_plain(value) for value in settings]
+    if isinstance(settings, str):
+        return str(settings)
     return None if settings is None else int(settings)

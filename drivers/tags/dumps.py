@@ -1,4 +1,4 @@
-"""Read the files of Swabian's ``Dump`` measurement: 16-byte records with no header."""
+"""Read Swabian's raw tag records, as its ``Dump`` writes them: 16 bytes each, with no header."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -10,6 +10,7 @@ from distimator.core import InputError
 
 from .blocks import Kind, TagBlock
 from .decoding import DISORDER_PS
+from .wiring import Wiring
 
 _RECORD = np.dtype(
     [("kind", "u1"), ("padding", "u1"), ("missed", "<u2"), ("channel", "<i4"), ("time_ps", "<i8")]
@@ -31,7 +32,10 @@ def looks_like_dump(path: Path) -> bool:
 
 
 class DumpRecording:
-    """A dump file whose length has been checked."""
+    """A dump file whose length has been checked. Its losses are marked where they happened."""
+
+    dropped = False
+    flaws = ()
 
     def __init__(self, path: Path, *, allow_truncated: bool) -> None:
         self._path = path
@@ -39,11 +43,11 @@ class DumpRecording:
         if spare and not allow_truncated:
             raise InputError(
                 f"{path} is truncated: it ends {spare} bytes into a 16-byte record; "
-                "copy it again, or set allow_truncated to read the whole records"
+                "copy it again, or set `allow_truncated` to read the whole records"
             )
 
-    def blocks(self, chunk_size: int, *, with_syncs: bool = False) -> Iterator[TagBlock]:
-        """Yield every tag. A dump leaves out no syncs, so ``with_syncs`` changes nothing."""
+    def blocks(self, chunk_size: int, wiring: Wiring | None = None) -> Iterator[TagBlock]:
+        """Yield every tag, whatever the wiring."""
         with self._path.open("rb") as file:
             for start in range(0, self._records, chunk_size):
                 count = min(chunk_size, self._records - start)

@@ -14,11 +14,14 @@ from numpy.typing import NDArray
 from distimator.core import InputError
 
 from .blocks import SYNC_CHANNEL, TagBlock, Times
+from .wiring import Wiring
 
 PTU_MAGIC = b"PQTTTR\0\0"
 
 _RECORD_BYTES = 4
 _SYNCS_IN_A_BLOCK = 1 << 18
+_DROPPED = 0x80 | 0x2000  # the warning flag as ptufile has it, and as the maker's libraries do
+_GOOD_STOPS = (0, 1, -1)  # the time was over, by hand, not known
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,7 +49,12 @@ _FORMATS = {
 
 
 class PtuRecording:
-    """A PTU file whose header has been checked."""
+    """A PTU file whose header has been checked.
+
+    Attributes:
+        dropped: Whether the device dropped events, at moments that the file does not give.
+        flaws: In words, what shows that the recording is not whole.
+    """
 
     def __init__(self, path: Path, *, allow_truncated: bool) -> None:
         try:
@@ -58,6 +66,7 @@ class PtuRecording:
         try:
             with ptufile.PtuFile(path) as file:
                 header, self._start = file.tags, file.record_offset
+                stop = file.stop_reason
             record_type = header["TTResultFormat_TTTRRecType"]
             self._tick_ps = header["MeasDesc_GlobalResolution"] * 1e12
         # ptufile itself trips with UnboundLocalError over a header cut before its first entry.
@@ -70,6 +79,13 @@ class PtuRecording:
             )
         self._path = path
         self._format = _FORMATS[record_type]
+        mode = 3 if self._format.delay_bits else 2
+        if header.get("Measurement_Mode", mode) != mode:
+            raise InputError(
+                f"the PTU header of {path} contradicts itself: its mode is "
+                f"T{header['Measurement_Mode']}, and its record type {record_type:#010x} is "
+                f"T{mode}; correct the program that wrote it"
+            )
         self._delay_ps = header.get("MeasDesc_Resolution", 0) * 1e12
         if not self._tick_ps > 0 or (self._format.delay_bits and not self._delay_ps > 0):
             raise InputError(f"the PTU header of {path} is damaged: it has no time resolution")
@@ -79,13 +95,39 @@ class PtuRecording:
         if present < promised and not allow_truncated:
             raise InputError(
                 f"{path} is truncated: it holds {present} of {promised} records; "
-                "copy it again, or set allow_truncated to read those"
+                "copy it again, or set `allow_truncated` to read those"
             )
-        self._records = min(present, promised)
+        self._records = present
+        self.dropped = bool(header.get("TTResult_MDescWarningFlags", 0) & _DROPPED)
+        self.flaws = ["the device dropped events"] * self.dropped
+        if header.get("TTResult_StopReason", 0) not in _GOOD_STOPS:
+            why = getattr(stop, "name", "unknown").replace("_", " ").lower()
+            self.flaws.append(f"the recording was stopped by a fault ({why})")
+        if present > promised:
+            self.flaws.append(f"its header counts {promised} records, but {present} follow")
 
-    def blocks(self, chunk_size: int, *, with_syncs: bool = False) -> Iterator[TagBlock]:
-        """Yield the clicks. T3 records no syncs; ``with_syncs`` puts them back, from number 0."""
+    def check_windows(self, wiring: Wiring, triggers_ps: Times | None = None) -> None:
+        """Refuse a window in which no T3 record can lie, for triggers so long after their syncs."""
+        range_ps = 2**self._format.delay_bits * self._delay_ps
+        if not self._format.delay_bits or range_ps + self._delay_ps >= self._tick_ps:
+            return
+        if wiring.trigger == SYNC_CHANNEL:
+            triggers_ps = np.zeros(1, np.int64)
+        for readout in wiring.readouts:
+            opens_ps = 0.0
+            if triggers_ps is not None:
+                opens_ps = ((triggers_ps + readout.delay_ps) % self._tick_ps).max(initial=0)
+            if opens_ps + readout.window_ps > range_ps + 0.5:
+                raise InputError(
+                    f"the window from {readout.delay_ps} to {readout.end_ps} ps reaches beyond the "
+                    f"{range_ps:.0f} ps after a sync that the T3 records of {self._path} can hold; "
+                    "move it, or record with a coarser resolution or in T2 mode"
+                )
+
+    def blocks(self, chunk_size: int, wiring: Wiring | None = None) -> Iterator[TagBlock]:
+        """Yield the clicks. T3 records no syncs; if they are the triggers, they are put back."""
         wrapped = next_sync = 0
+        with_syncs = wiring is not None and wiring.trigger == SYNC_CHANNEL
         with self._path.open("rb") as file:
             file.seek(self._start)
             for start in range(0, self._records, chunk_size):
@@ -96,7 +138,10 @@ class PtuRecording:
                 ticks, delays, channel, wrapped = _decode(words, self._format, wrapped)
                 time_ps = _scale(ticks, self._tick_ps)
                 if self._format.delay_bits:
-                    time_ps += _scale(delays, self._delay_ps)
+                    delay_ps = _scale(delays, self._delay_ps)
+                    time_ps += delay_ps
+                    if wiring:
+                        self.check_windows(wiring, delay_ps[channel == wiring.trigger])
                 clicks = TagBlock(time_ps=time_ps, channel=channel)
                 if with_syncs and self._format.delay_bits and len(ticks):
                     yield from self._add_syncs(clicks, ticks, next_sync)

@@ -1,7 +1,8 @@
 """A Swabian Time Tagger as a detector. Written to the maker's package; not yet run on a device."""
 
 import importlib
-from collections.abc import Mapping
+import threading
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from functools import partial
 from types import ModuleType
@@ -21,6 +22,7 @@ from .decoding import DISORDER_PS
 from .detector import TagDetector
 
 _LATENCY_PS = 100_000_000_000  # five times the 20 ms by which the maker says tags may be late
+_CLOSE_WAIT_S = 1.0
 _SETTERS = {
     "trigger_level": "setTriggerLevel",
     "delay": "setInputDelay",
@@ -48,8 +50,16 @@ class SwabianInput(InstrumentChannel):
     def connect(self, tagger: Any) -> None:
         self._tagger = tagger
         for name, value in self._values.items():
-            self._set(name, value)
-            self.parameters[name].cache.set(self._values[name])
+            if value is not None:
+                # A station file's limits replace the validator only after the inputs are set.
+                self.parameters[name].validate(self.parameters[name].get())
+                self._set(name, value)
+
+    def snapshot_base(
+        self, update: bool | None = False, params_to_skip_update: Sequence[str] | None = None
+    ) -> dict[Any, Any]:
+        """Show the dead time as applied, not as asked for. The getters do not touch the tagger."""
+        return super().snapshot_base(True, params_to_skip_update)
 
     def _add(self, name: str, unit: str, vals: Validator[Any], docstring: str) -> Parameter:
         return self.add_parameter(
@@ -61,10 +71,12 @@ class SwabianInput(InstrumentChannel):
             vals=MultiType(vals, Enum(None)),
             get_cmd=lambda: self._values[name],
             set_cmd=partial(self._set, name),
+            max_val_age=0,
         )
 
     def _set(self, name: str, value: float | None) -> None:
         if self._tagger is not None and value is not None:
+            value = value if name == "trigger_level" else round(value)
             applied = getattr(self._tagger, _SETTERS[name])(self._channel, value)
             value = applied if name == "dead_time" else value
         self._values[name] = value
@@ -104,6 +116,8 @@ class SwabianDetector(TagDetector):
         self._serial, self._tagger, self._borrowed = serial, tagger, tagger is not None
         self._buffer_size = buffer_size
         self._stream: Any = None
+        self._set_up = False
+        self._in_use = threading.RLock()
         super().__init__(name, channel_map=channel_map, pair_by=pair_by, **kwargs)
         self.buffer_overruns: Parameter = add_gauge(
             self, "buffer_overruns", "Buffer overruns", "Times that tags were read too late."
@@ -116,10 +130,25 @@ class SwabianDetector(TagDetector):
         for channel, settings in (inputs or {}).items():
             self._configure(int(channel), settings)
 
+    def open_hardware(self) -> None:
+        with self._in_use:
+            if self._set_up:
+                return
+            if self._tagger is None:
+                self._tagger = self._create_tagger()
+            for module in self._inputs.values():
+                module.connect(self._tagger)
+            self._tagger.sync()
+            self.IDN.get()
+            self._set_up = True
+
     def next_tags(self) -> TagBlock:
-        if self._stream is None:
-            self._start()
-        data = self._stream.getData()
+        with self._in_use:
+            if self._stream is None:
+                self.open_hardware()
+                channels = list(self._inputs)
+                self._stream = self._sdk.TimeTagStream(self._tagger, self._buffer_size, channels)
+            data = self._stream.getData()
         time_ps = np.asarray(data.getTimestamps(), np.int64)
         channel = np.asarray(data.getChannels(), np.int32)
         kind = np.asarray(data.getEventTypes(), np.uint8)
@@ -160,10 +189,14 @@ class SwabianDetector(TagDetector):
 
     def close(self) -> None:
         with ExitStack() as steps:  # each runs, in reverse, even if an unplugged tagger raises
+            # Freeing a tagger under a call that hangs in the maker's library could crash it.
+            idle = hasattr(self, "_in_use") and self._in_use.acquire(timeout=_CLOSE_WAIT_S)
+            if idle:
+                steps.callback(self._in_use.release)
             steps.callback(super().close)
-            if getattr(self, "_tagger", None) is not None and not self._borrowed:
+            if idle and self._tagger is not None and not self._borrowed:
                 steps.callback(self._sdk.freeTimeTagger, self._tagger)
-            if getattr(self, "_stream", None) is not None:
+            if idle and self._stream is not None:
                 steps.callback(self._stream.stop)
 
     def _configure(self, channel: int, settings: Mapping[str, float]) -> None:
@@ -175,19 +208,14 @@ class SwabianDetector(TagDetector):
         for key, value in settings.items():
             self._inputs[channel].parameters[_KEYS[key]].set(value)
 
-    def _start(self) -> None:
-        if self._tagger is None:
-            try:
-                self._tagger = self._sdk.createTimeTagger(self._serial)
-            except RuntimeError as error:
-                raise RuntimeError(
-                    f"cannot open the Time Tagger {self._serial or '(any serial)'}: {error}; "
-                    "check its cable, and that no other program has it open"
-                ) from error
-        for module in self._inputs.values():
-            module.connect(self._tagger)
-        self._tagger.sync()
-        self._stream = self._sdk.TimeTagStream(self._tagger, self._buffer_size, list(self._inputs))
+    def _create_tagger(self) -> Any:
+        try:
+            return self._sdk.createTimeTagger(self._serial)
+        except RuntimeError as error:
+            raise RuntimeError(
+                f"cannot open the Time Tagger {self._serial or '(any serial)'}: {error}; "
+                "check its cable, and that no other program has it open"
+            ) from error
 
 
 def _import_sdk() -> ModuleType:

@@ -6,8 +6,8 @@ from itertools import combinations
 from numbers import Real
 from typing import Any, Self
 
-from distimator.core import InputError
-from distimator.estimator import BELL_STATES
+from distimator.core import NO_CIRCUIT, InputError
+from distimator.estimator import BELL_STATES, CIRCUITS, circuit_number
 
 _LONGEST_PS = 10**15
 _LARGEST_CHANNEL = 2**31 - 1
@@ -21,46 +21,61 @@ class Readout:
     Attributes:
         values: The value that each channel stands for. Exactly one channel must click.
         threshold: If set, there is one channel, and fewer clicks than this give the other bit.
+        pulses: If set, there is one channel, and k clicks give entry k of this.
     """
 
     values: Mapping[int, int]
     delay_ps: int
     window_ps: int
     threshold: int | None = None
+    pulses: tuple[int, ...] = ()
 
     @property
     def end_ps(self) -> int:
         return self.delay_ps + self.window_ps
 
+    @property
+    def counts_clicks(self) -> bool:
+        """Whether a lost click changes the value, and not just leaves the trial without one."""
+        return bool(self.threshold or self.pulses)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Wiring:
-    """One trigger for each triplet, its two readouts, and the heralds of all pairs or none."""
+    """One trigger for each trial, and the readouts of its bits, heralds and circuit.
+
+    Attributes:
+        bits: By name: ``z``, and any of ``x`` and ``kept``.
+        circuit: A marker that tells each trial's circuit, or the number of the only one.
+    """
 
     trigger: int
-    z: Readout
-    x: Readout
-    heralds: tuple[Readout, ...] = ()
+    bits: Mapping[str, Readout]
+    heralds: tuple[Readout, ...]
+    circuit: Readout | int
 
     @classmethod
     def from_dict(cls, settings: Mapping[str, Any]) -> Self:
         """Check and read the ``channel_map`` of a station file."""
-        _check_keys("channel_map", settings, ("trigger", "z", "x"), ("heralds",))
+        _check_keys("channel_map", settings, ("trigger", "z"), ("x", "kept", "heralds", "circuit"))
         heralds = settings.get("heralds") or ()
-        if not isinstance(heralds, Sequence) or len(heralds) not in (0, 3):
+        if not isinstance(heralds, Sequence) or len(heralds) > 3:
             raise InputError(f"channel_map.heralds must list pairs 0, 1 and 2, got {heralds!r}")
+        bits = [bit for bit in ("z", "x", "kept") if bit in settings]
         self = cls(
             trigger=_channel("channel_map.trigger", settings["trigger"]),
-            z=_bit("channel_map.z", settings["z"]),
-            x=_bit("channel_map.x", settings["x"]),
+            bits={bit: _bit(f"channel_map.{bit}", settings[bit]) for bit in bits},
             heralds=tuple(_herald(f"channel_map.heralds[{k}]", h) for k, h in enumerate(heralds)),
+            circuit=_circuit("channel_map.circuit", settings.get("circuit")),
         )
         self._check_that_no_click_is_read_twice()
+        self._check_that_every_circuit_can_be_read()
         return self
 
     @property
     def readouts(self) -> tuple[Readout, ...]:
-        return (self.z, self.x, *self.heralds)
+        marker = [self.circuit] if isinstance(self.circuit, Readout) else []
+        return (*self.bits.values(), *self.heralds, *marker)
 
     @property
     def detectors(self) -> list[int]:
@@ -88,6 +103,40 @@ class Wiring:
                     f"{one.delay_ps} and {other.delay_ps} ps; change delay_ps or window_ps"
                 )
 
+    def _check_that_every_circuit_can_be_read(self) -> None:
+        marker = self.circuit
+        numbers = [marker] if isinstance(marker, int) else marker.pulses or marker.values.values()
+        for number in numbers:
+            circuit = CIRCUITS[0 if number == NO_CIRCUIT else number]
+            which = "a trial that names no circuit" if number == NO_CIRCUIT else circuit.name
+            if missing := [bit for bit in circuit.bits if bit not in self.bits]:
+                raise InputError(
+                    f"channel_map has no {missing[0]}, which {which} measures; add it, or give "
+                    "channel_map.circuit"
+                )
+            if 0 < len(self.heralds) < circuit.pairs:
+                pairs = ("pairs 0 and 1", "pairs 0, 1 and 2")[circuit.pairs - 2]
+                raise InputError(f"channel_map.heralds must list {pairs} for {which}")
+
+
+def _circuit(where: str, settings: Any) -> Readout | int:
+    if not isinstance(settings, Mapping):
+        return NO_CIRCUIT if settings is None else circuit_number(settings)
+    if settings.keys() & {"channel", "pulses"}:
+        _check_keys(where, settings, ("channel", "pulses", "window_ps"), ("delay_ps",))
+        names = settings["pulses"]
+        if not isinstance(names, list | tuple) or not names:
+            raise InputError(f"{where}.pulses must list circuits, got {names!r}")
+        return Readout(
+            values={_channel(f"{where}.channel", settings["channel"]): 0},
+            pulses=tuple(map(circuit_number, names)),
+            **_timing(where, settings),
+        )
+    numbers = {name: circuit_number(name) for name in settings if name not in _TIMING}
+    if not numbers or "window_ps" not in settings:
+        raise InputError(f"{where} needs window_ps, and a channel for each circuit by its name")
+    return _one_of(where, settings, numbers)
+
 
 def _bit(where: str, settings: Any) -> Readout:
     if isinstance(settings, Mapping) and settings.keys() & {"channel", "threshold"}:
@@ -99,19 +148,19 @@ def _bit(where: str, settings: Any) -> Readout:
             **_timing(where, settings),
         )
     _check_keys(where, settings, ("zero", "one", "window_ps"), ("delay_ps",))
-    return _one_of(where, settings, ("zero", "one"))
+    return _one_of(where, settings, {"zero": 0, "one": 1})
 
 
 def _herald(where: str, settings: Any) -> Readout:
     _check_keys(where, settings, ("window_ps",), (*BELL_STATES, "delay_ps"))
     if settings.keys() <= {*_TIMING}:
         raise InputError(f"{where} needs a channel for at least one of {', '.join(BELL_STATES)}")
-    return _one_of(where, settings, BELL_STATES)
+    return _one_of(where, settings, {name: k for k, name in enumerate(BELL_STATES)})
 
 
-def _one_of(where: str, settings: Mapping[str, Any], names: Sequence[str]) -> Readout:
+def _one_of(where: str, settings: Mapping[str, Any], names: Mapping[str, int]) -> Readout:
     values: dict[int, int] = {}
-    for value, name in enumerate(names):
+    for name, value in names.items():
         if name in settings:
             channel = _channel(f"{where}.{name}", settings[name])
             if channel in values:

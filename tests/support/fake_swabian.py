@@ -26,7 +26,8 @@ class FakeSwabian:
         sdk = vendor_package("Swabian.TimeTagger")
         self._stream_type, self._buffer_type = sdk.TimeTagStream, sdk.TimeTagStreamBuffer
         self.tagger = create_autospec(sdk.TimeTagger, instance=True, spec_set=True)
-        self.tagger.setDeadtime.side_effect = lambda channel, ps: -(-ps // 6000) * 6000
+        # A Time Tagger 20 rounds to the nearest cycle of its clock.
+        self.tagger.setDeadtime.side_effect = lambda channel, ps: max(round(ps / 6000), 1) * 6000
         self.tagger.getModel.return_value = "Time Tagger 20"
         self.tagger.getSerial.return_value = "1740000ABC"
         self.create = create_autospec(sdk.createTimeTagger, return_value=self.tagger)

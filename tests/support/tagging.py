@@ -59,7 +59,7 @@ def write_dump(path, tags):
     return path
 
 
-def write_ptu(path, record_type, words, *, tick_s=1e-12, delay_s=8e-12, promised=None):
+def write_ptu(path, record_type, words, *, tick_s=1e-12, delay_s=8e-12, promised=None, **more):
     def entry(name, value):
         code, form = (0x20000008, "d") if isinstance(value, float) else (0x10000008, "q")
         return struct.pack(f"<32siI{form}", name.encode(), -1, code, value)
@@ -72,6 +72,7 @@ def write_ptu(path, record_type, words, *, tick_s=1e-12, delay_s=8e-12, promised
         "TTResult_NumberOfRecords": len(words) if promised is None else promised,
         "MeasDesc_GlobalResolution": tick_s,
         "MeasDesc_Resolution": delay_s,
+        **more,
         "Header_End": 0,
     }
     entries = b"".join(entry(name, value) for name, value in header.items())

@@ -230,3 +230,14 @@ def test_ids_that_start_again_never_reach_the_file_twice():
 def test_wrong_pairing_options_are_explained(options, message):
     with pytest.raises(ValueError, match=message):
         CoincidenceChannel("link", Scripted("alice"), Scripted("bob"), **options)
+
+
+@pytest.mark.parametrize("next_ps", [0, -(2**63)])
+@pytest.mark.parametrize("side", [0, 1])
+def test_pairing_goes_on_when_a_clock_rolls_over(side, next_ps):
+    times = poisson(6000)
+    rolled = times - times[3000] + next_ps
+    rolled[:3000] = times[:3000] - times[3000] + (2**63 - 1)
+    found = finish(connect(*map(node, (times, rolled) if side else (rolled, times))))
+    assert len(found.ids) > 5900
+    assert not found.conflicts

@@ -7,6 +7,7 @@ from hypothesis import given, settings, strategies as st
 from tagging import BEGIN, END, MISSED, WIRING, drain, table, trial, write_dump
 
 from distimator.drivers import END_OF_DATA, TagBlock, TagDetector, TagFileDetector
+from distimator.estimator import circuit_number
 
 REASONS = ("overflowed", "overlapped", "double_click", "no_click")
 COUNTING = {
@@ -165,8 +166,60 @@ def test_clicks_with_no_trigger_do_not_pile_up():
         ({"z": {"zero": 4, "one": 3, "window_ps": 201}}, "channel 4 is read in two windows"),
         ({"heralds": [{"psi+": 6, "window_ps": 5}]}, "must list pairs 0, 1 and 2"),
         ({"heralds": [{"window_ps": 5}] * 3}, "needs a channel"),
+        ({"circuit": "single-z+x"}, r"no kept, which single-z\+x measures"),
+        ({"circuit": {"direct-w": 9, "window_ps": 5}}, "no circuit 'direct-w'"),
+        ({"circuit": {"direct-z": 9}}, "circuit needs window_ps"),
     ],
 )
 def test_a_wrong_channel_map_is_explained(decode, change, message):
     with pytest.raises(ValueError, match=message):
         decode(trial(0, 0, 0), WIRING | change)
+
+
+KEPT = {"kept": {"zero": 6, "one": 7, "delay_ps": 300, "window_ps": 50}}
+NAMES = ["direct-y", "single-z+x", "double-zx"]
+MARKERS = [
+    ({"direct-y": 10, "single-z+x": 11, "double-zx": 12}, [[10], [11], [12], [10, 11]]),
+    ({"channel": 10, "pulses": NAMES}, [[], [10], [10] * 2, [10] * 3]),
+]
+
+
+@pytest.mark.parametrize("chunk_size", [1, 100])
+@pytest.mark.parametrize(("marker", "pulses"), MARKERS)
+def test_a_marker_names_the_circuit_and_only_its_readouts_count(decode, marker, pulses, chunk_size):
+    heralds = [{"psi+": 8, "psi-": 9, "delay_ps": d, "window_ps": 9} for d in (-300, -200, -100)]
+    wiring = WIRING | KEPT | {"circuit": marker | {"window_ps": 50}, "heralds": heralds}
+    trials = [
+        (0, [(-300, 9), (-200, 8), (120, 3), (220, 4), (221, 5)]),
+        (1, [(-300, 8), (-200, 9), (120, 2), (320, 7)]),
+        (2, [(-300, 8), (-200, 8), (-100, 9), (120, 2), (220, 5), (320, 7)]),
+        (1, [(-300, 8), (-200, 9), (120, 2)]),
+        (3, [(-300, 8), (120, 2)]),
+    ]
+    tags = [(9000, 2)]
+    for start, (circuit, clicks) in zip(range(1000, 6000, 1000), trials, strict=True):
+        clicks = [(0, 1), *enumerate(pulses[circuit], 1), *clicks]
+        tags += [(start + since, channel) for since, channel in clicks]
+    rows, counts = decode(sorted(tags), wiring, chunk_size=chunk_size)
+    assert rows.circuit.tolist() == [*map(circuit_number, NAMES)]
+    assert (table(rows), rows.kept.tolist()) == ([(0, 1, 0), (1, 0, 0), (2, 0, 1)], [0, 1, 0])
+    assert rows.frame.tolist() == [3, 2 + 4 * 3, 2 + 4 * 2 + 16 * 3]
+    assert counts == {"no_click": 1, "double_click": 1}
+
+
+def test_a_node_with_one_circuit_wires_only_what_that_needs(decode):
+    herald = {"psi-": 9, "delay_ps": -50, "window_ps": 9}
+    wiring = {"trigger": 1, "z": WIRING["z"], "circuit": "direct-x", "heralds": [herald]}
+    rows, _ = decode([(950, 9), (1000, 1), (1120, 3)], wiring)
+    assert (table(rows), rows.frame.tolist()) == ([(0, 1, 0)], [3])
+    assert rows.circuit.tolist() == [circuit_number("direct-x")]
+
+
+@pytest.mark.parametrize("chunk_size", [1, 4, 100])
+@pytest.mark.parametrize("next_ps", [0, -(2**63)])
+def test_the_clock_may_roll_over_after_107_days(decode, next_ps, chunk_size):
+    starts = range(2**63 - 2150, 2**63 + 2000, 1000)
+    tags = [tag for start in starts for tag in trial(start, 1, 0)]
+    tags = [(t if t < 2**63 else t - 2**63 + next_ps, channel) for t, channel in tags]
+    rows, counts = decode(tags, chunk_size=chunk_size)
+    assert (table(rows), counts) == ([(k, 1, 0) for k in (0, 1, 3, 4)], {"overflowed": 1})

@@ -1,5 +1,6 @@
 import sys
 import tracemalloc
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
@@ -17,7 +18,7 @@ from tagging import (
     write_ptu,
 )
 
-from distimator.drivers import TagFileDetector, read_tags
+from distimator.drivers import END_OF_DATA, TagFileDetector, read_tags
 
 V2_T2, V2_T3 = 0x01010204, 0x01010304
 SPECIAL, WRAP = 1 << 31, 127 << 25
@@ -201,3 +202,70 @@ def test_without_ptufile_the_error_says_what_to_install(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "ptufile", None)
     with pytest.raises(ImportError, match=r"distimator\[picoquant\]"):
         read_tags(write_ptu(tmp_path / "a.ptu", V2_T2, [1]))
+
+
+T2_WIRING = {
+    "trigger": 1,
+    **{k: {"channel": c, "threshold": 1, "window_ps": 50} for k, c in (("z", 2), ("x", 3))},
+}
+T2_TRIALS = [word for start in (0, 1000, 2000) for word in (start, 1 << 25 | start + 10)]
+
+
+@pytest.mark.usefixtures("ptufile")
+@pytest.mark.parametrize(
+    ("header", "flaw", "good_rows"),
+    [
+        ({"TTResult_MDescWarningFlags": 0x80}, "dropped events", 0),
+        ({"TTResult_MDescWarningFlags": 0x2001}, "dropped events", 0),
+        ({"TTResult_StopReason": -2}, "fifo overrun", 2),
+        ({"TTResult_StopReason": -12}, "ref clk lost", 2),
+        ({"TTResult_StopReason": -13}, "sync lost", 2),
+        ({"promised": 2}, "counts 2 records, but 6 follow", 2),
+    ],
+)
+def test_a_loss_that_the_header_tells_of_is_not_passed_over(tmp_path, header, flaw, good_rows):
+    path = write_ptu(tmp_path / "a.ptu", V2_T2, T2_TRIALS, **header)
+    with pytest.warns(UserWarning, match=flaw):
+        chunks = list(read_tags(path))
+    assert (sum(map(len, chunks)), sum(each.overflows for each in chunks)) == (6, 1)
+    rows = drain(TagFileDetector("strict", path, channel_map=T2_WIRING))
+    assert (len(rows), rows.lost) == (good_rows, 3 - good_rows)
+    assert flaw in rows.ended
+    lenient = TagFileDetector("lenient", path, channel_map=T2_WIRING, allow_losses=True)
+    rows = drain(lenient)
+    assert (len(rows), rows.ended, lenient.overflows()) == (2, END_OF_DATA, 1)
+
+
+@pytest.mark.usefixtures("ptufile")
+def test_a_stop_by_hand_and_a_warning_about_rates_are_no_loss(tmp_path):
+    header = {"TTResult_StopReason": 1, "TTResult_MDescWarningFlags": 0x111}
+    path = write_ptu(tmp_path / "a.ptu", V2_T2, T2_TRIALS, **header)
+    assert drain(TagFileDetector("node", path, channel_map=T2_WIRING)).ended == END_OF_DATA
+
+
+@pytest.mark.usefixtures("ptufile")
+@pytest.mark.parametrize(("record_type", "mode"), [(V2_T2, 3), (V2_T3, 2)])
+def test_a_mode_that_contradicts_the_record_type_is_refused(tmp_path, record_type, mode):
+    with pytest.raises(ValueError, match=f"contradicts itself: its mode is T{mode}"):
+        read_tags(write_ptu(tmp_path / "a.ptu", record_type, [1], Measurement_Mode=mode))
+
+
+@pytest.mark.usefixtures("ptufile")
+@pytest.mark.parametrize(
+    ("trigger", "delay_ps", "fits"),
+    [
+        (0, 262_094, True),
+        (0, 262_095, False),
+        (0, 500_000, False),
+        (0, -100, False),
+        (0, -(10**6), True),
+        (1, 182_094, True),
+        (1, 182_095, False),
+    ],
+)
+def test_a_window_beyond_the_range_of_t3_records_is_refused(tmp_path, trigger, delay_ps, fits):
+    words = [10_000 << 10 | sync for sync in range(5)]  # on input 1, 80 ns after each sync
+    path = write_ptu(tmp_path / "a.ptu", V2_T3, words, tick_s=1e-6)  # the range is 262,144 ps
+    wiring = T2_WIRING | {"trigger": trigger, "x": T2_WIRING["x"] | {"delay_ps": delay_ps}}
+    with nullcontext() if fits else pytest.raises(ValueError, match="beyond the 262144 ps"):
+        assert len(drain(TagFileDetector("node", path, channel_map=wiring))) >= 3

@@ -1,11 +1,17 @@
+import json
+import runpy
 import sys
-from unittest.mock import call
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from unittest.mock import call, create_autospec
 
 import pytest
 from fake_swabian import fake_swabian
-from tagging import BEGIN, END, MISSED, WIRING, records, table, trial
+from qcodes.station import Station
+from tagging import BEGIN, END, MISSED, WIRING, drain, records, table, trial, vendor_package
 
-from distimator.drivers import END_OF_DATA, Outcomes, SwabianDetector
+from distimator.drivers import END_OF_DATA, Outcomes, SwabianDetector, TagFileDetector, read_tags
 
 SECOND_PS = 10**12
 
@@ -32,14 +38,14 @@ def test_the_tagger_is_opened_and_set_up_at_the_first_read(sdk):
     sdk.create.assert_not_called()
     detector.read(timeout_s=0)
     sdk.create.assert_called_once_with("1740000ABC")
-    assert sdk.tagger.method_calls == [
+    assert sdk.tagger.method_calls[:4] == [
         call.setTriggerLevel(2, 0.25),
         call.setInputDelay(2, -350),
         call.setDeadtime(2, 20_000),
         call.sync(),
     ]
     assert sdk.stream.call_args.args[2] == [1, 2, 3, 4, 5]
-    assert detector.ch2.dead_time() == 24_000
+    assert detector.ch2.dead_time() == 18_000
     assert detector.IDN()["model"] == "Time Tagger 20"
     detector.ch1.trigger_level(0.9)
     sdk.tagger.setTriggerLevel.assert_called_with(1, 0.9)
@@ -122,3 +128,72 @@ def test_without_the_package_the_error_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "Swabian.TimeTagger", None)
     with pytest.raises(ImportError, match=r"distimator\[swabian\]"):
         SwabianDetector("alice", channel_map=WIRING)
+
+
+def station_with(tmp_path, limits):
+    init = {"channel_map": WIRING, "inputs": {2: {"dead_time_ps": 20_000}}}
+    parameters = {name: {"limits": each} for name, each in limits.items()}
+    alice = {"type": "distimator.drivers.SwabianDetector", "init": init, "parameters": parameters}
+    (tmp_path / "station.yaml").write_text(json.dumps({"instruments": {"alice": alice}}))
+    return Station(config_file=str(tmp_path / "station.yaml"), default=False)
+
+
+def test_limits_in_a_station_file_work_and_the_snapshot_shows_what_was_applied(sdk, tmp_path):
+    limits = {"ch1.trigger_level": [0, 1], "ch2.dead_time": [19_000, 10**6]}
+    detector = station_with(tmp_path, limits).load_instrument("alice")
+    sdk.arrive(records(trial(0, 1, 0)), SECOND_PS)
+    assert table(detector.read(timeout_s=0)) == [(0, 1, 0)]
+    with pytest.raises(ValueError, match="must be between 0 and 1"):
+        detector.ch1.trigger_level(2)
+    detector.ch3.dead_time(10_000)
+    stored = detector.snapshot(update=False)
+    identity = stored["parameters"]["IDN"]["value"]
+    assert (identity["model"], identity["serial"]) == ("Time Tagger 20", "1740000ABC")
+    applied = [stored["submodules"][c]["parameters"]["dead_time"]["value"] for c in ("ch2", "ch3")]
+    assert applied == [18_000, 12_000]
+
+
+def test_an_input_outside_its_limits_never_reaches_the_tagger(sdk, tmp_path):
+    detector = station_with(tmp_path, {"ch2.dead_time": [0, 10_000]}).load_instrument("alice")
+    with pytest.raises(ValueError, match="20000 is invalid"):
+        detector.read(timeout_s=0)
+    sdk.tagger.setDeadtime.assert_not_called()
+
+
+def test_the_stream_goes_on_when_its_time_rolls_over(sdk):
+    detector = SwabianDetector("alice", channel_map=WIRING)
+    sdk.arrive(records(trial(2**63 - 10**6, 1, 0)), -(2**63) + 10**9)
+    sdk.arrive(records([(-(2**63) + 10**9, 2), *trial(-(2**63) + 10**10, 0, 1)]))
+    sdk.arrive(records([]), -(2**63) + SECOND_PS)
+    rows = Outcomes.concatenate([detector.acquire(timeout_s=0) for _ in range(3)])
+    assert (table(rows), rows.lost) == ([(0, 1, 0), (1, 0, 1)], 0)
+
+
+def test_closing_neither_waits_for_a_call_that_hangs_nor_frees_the_tagger_under_it(sdk):
+    detector = SwabianDetector("alice", channel_map=WIRING)
+    entered, released = threading.Event(), threading.Event()
+    sdk.stream.return_value.getData.side_effect = lambda: entered.set() or released.wait(60)
+    with ThreadPoolExecutor(1) as pool:
+        reading = pool.submit(detector.acquire, timeout_s=0)
+        assert entered.wait(60)
+        detector.close()
+        assert not reading.done()
+        released.set()
+        assert "closed" in reading.result().ended
+    sdk.free.assert_not_called()
+
+
+def test_a_ttbin_file_is_named_and_the_example_converts_it(sdk, tmp_path, monkeypatch):
+    (tmp_path / "a.ttbin").write_bytes(b"any closed format" * 9)
+    with pytest.raises(ValueError, match=r"FileWriter.*convert_ttbin"):
+        read_tags(tmp_path / "a.ttbin")
+    package = vendor_package("Swabian.TimeTagger")
+    reader = create_autospec(package.FileReader, instance=True, spec_set=True)
+    stream = sdk.stream(sdk.tagger, 100, [1, 2, 3, 4, 5])
+    sdk.arrive(records([*trial(0, 1, 0), (900, 1, MISSED, 3), *trial(2000, 0, 1)]))
+    reader.hasData.side_effect, reader.getData.return_value = [True, False], stream.getData()
+    monkeypatch.setattr(package, "FileReader", lambda name: reader)
+    monkeypatch.setattr(sys, "argv", ["", "a.ttbin", str(tmp_path / "a.dump")])
+    runpy.run_path(str(Path(__file__).parents[3] / "examples" / "convert_ttbin.py"))
+    rows = drain(TagFileDetector("alice", tmp_path / "a.dump", channel_map=WIRING))
+    assert table(rows) == [(0, 1, 0), (4, 0, 1)]

@@ -1,0 +1,71 @@
+"""Read each trial's bits, heralds and circuit from the clicks around its trigger."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import NDArray
+
+from distimator.core import NO_CIRCUIT, Columns
+from distimator.estimator import CIRCUITS
+
+from ..outcomes import measures
+from .blocks import Mask, Times, count_before
+from .wiring import Readout, Wiring
+
+_PAIRS = np.array([each.pairs for each in CIRCUITS] + [3] * (NO_CIRCUIT + 1 - len(CIRCUITS)))
+
+
+def read_trials(
+    wiring: Wiring, clicks: Mapping[int, Times], triggers: Times
+) -> tuple[Columns, Mask, Mask]:
+    """Return the columns, and the trials in which a readout had no click, or too many.
+
+    A readout that a trial's circuit does not use reads 0, whatever clicked in it.
+    """
+    silent, double = np.zeros((2, len(triggers)), np.bool_)
+
+    def read(readout: Readout, used: Mask | bool = True) -> NDArray[np.uint8]:
+        values, answers = _read(readout, clicks, triggers)
+        silent[:] |= (answers == 0) & used
+        double[:] |= (answers > 1) & used
+        return values * used
+
+    if isinstance(wiring.circuit, Readout):
+        circuit = read(wiring.circuit)
+    else:
+        circuit = np.full(len(triggers), wiring.circuit, np.uint8)
+    named = wiring.circuit != NO_CIRCUIT
+    columns: Columns = {"circuit": circuit}
+    for bit, readout in wiring.bits.items():
+        columns[bit] = read(readout, measures(circuit, bit) if named and bit != "z" else True)
+    for pair, herald in enumerate(wiring.heralds):
+        state = read(herald, _PAIRS[circuit] > pair if named else True)
+        columns["frame"] = columns.get("frame", 0) + (state << 2 * pair)
+    return columns, silent, double
+
+
+def _read(
+    readout: Readout, clicks: Mapping[int, Times], triggers: Times
+) -> tuple[NDArray[np.uint8], NDArray[np.uint8]]:
+    """Return each trial's value, and how many answers it had; only one is good."""
+    # Windows are placed relative to the first trigger, so that no sum passes 2^63.
+    origin, since = triggers[0], triggers - triggers[0]
+    value, answers = np.zeros((2, len(since)), np.uint8)
+    for channel, meaning in readout.values.items():
+        times = clicks[channel]
+        times = times[count_before(times, int(origin) + readout.delay_ps) :]
+        times = times - origin - readout.delay_ps
+        trial = np.searchsorted(since, times, "right") - 1
+        inside = times - since[trial] < readout.window_ps
+        photons = np.bincount(trial.compress(inside), minlength=len(since))
+        if readout.threshold:
+            value[:] = (photons < readout.threshold) ^ bool(meaning)
+            answers += 1
+        elif readout.pulses:
+            value[:] = np.take(readout.pulses, photons, mode="clip")
+            answers[:] = 1 + (photons >= len(readout.pulses))
+        else:
+            lit = (photons > 0).view(np.uint8)
+            value |= lit * np.uint8(meaning)
+            answers += lit
+    return value, answers
