@@ -112,7 +112,8 @@ def _load(station: Station, path: str, name: str) -> Instrument:
         cause = str(error).replace("`", "'")
         if not isinstance(error, InputError):
             cause = f"{type(error).__name__}: {cause}"
-        if quoted := ", ".join(_quoted_numbers((station.config or {})["instruments"][name])):
+        settings = station.config and station.config["instruments"][name]
+        if quoted := ", ".join(_quoted_numbers(settings)):
             cause += f". A number in quotes is text, so check {quoted}"
         raise InputError(f"{path}: {name} does not load: {cause}") from error
 

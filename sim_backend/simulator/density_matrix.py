@@ -52,12 +52,12 @@ def bell_mixture(q: Sequence[float]) -> Matrix:
 
 def rotated(pair: Matrix, bell: int) -> Matrix:
     """Apply to a pair the Pauli operator that turns Φ+ into Bell state ``bell``."""
-    return _applied(pair, np.kron(_I, _PAULIS[bell]))
+    return _applied(pair, _each(_I, _PAULIS[bell]))
 
 
 def with_phase(pair: Matrix, phase_rad: float) -> Matrix:
     """Give Alice's |1> this phase, so that Φ+ becomes Φ- at π."""
-    return _applied(pair, np.kron(np.diag([1, np.exp(1j * phase_rad)]), _I))
+    return _applied(pair, _each(np.diag([1, np.exp(1j * phase_rad)]), _I))
 
 
 class Experiment:
@@ -90,7 +90,7 @@ def _response(circuit: str, node: Any, *, conjugate: bool) -> Matrix:
     qubits = pairs_of(circuit)
 
     def on(qubit: int, gate: Matrix) -> Matrix:
-        return reduce(np.kron, [gate if each == qubit else _I for each in range(qubits)])
+        return _each(*(gate if k == qubit else _I for k in range(qubits)))
 
     def depolarized(state: Matrix, which: Sequence[int], chance: float) -> Matrix:
         mixed = state
@@ -108,7 +108,7 @@ def _response(circuit: str, node: Any, *, conjugate: bool) -> Matrix:
         measured = [(0, bases), None, None]
     else:
         turn = _TURNS[bases].conj() if conjugate else _TURNS[bases]
-        state = _applied(state, reduce(np.kron, [turn] * qubits))
+        state = _applied(state, _each(*[turn] * qubits))
         for control in (0, 2)[: qubits - 1]:
             cnot = on(control, (_I + _Z) / 2) + on(control, (_I - _Z) / 2) @ on(1, _X)
             state = _applied(state, cnot)
@@ -144,6 +144,11 @@ def _relaxation(over_t1: float, over_t2: float) -> list[list[Matrix]]:
         np.sqrt(-np.expm1(-over_t1)) * np.array([[0, 1], [0, 0]], complex),
     ]
     return [damping, _dephasing(-np.expm1(min(over_t1 / 2 - over_t2, 0)) / 2)]
+
+
+def _each(*gates: Matrix) -> Matrix:
+    """Return the gate that applies one of these to each qubit."""
+    return reduce(lambda left, right: np.kron(left, right).astype(complex), gates)
 
 
 def _applied(state: Matrix, gate: Matrix) -> Matrix:

@@ -107,7 +107,7 @@ class Source:
         bits = codes.astype(np.uint8)
         names = ("z", "x", "kept") if self.circuits else ("z", "x")
         columns = {name: (bits & 1 << _BIT_SHIFTS[name][own] > 0).view(np.uint8) for name in names}
-        columns["frame"] = (codes >> _FRAME_SHIFT).astype(np.uint8) & 63
+        columns["frame"] = (codes >> _FRAME_SHIFT & 63).astype(np.uint8)
         if self.circuits:
             columns["circuit"] = (codes >> _CIRCUIT_SHIFT).astype(np.uint8)
         return columns
@@ -124,7 +124,8 @@ class Source:
             trials = count if isinstance(rows, slice) else len(rows)
             for phase, weight in self._phases:
                 total += trials * weight * with_phase(self._schedule.pair(state), phase)
-        return tuple(float(np.vdot(bell_mixture(one), total).real) / count for one in np.eye(4))
+        bell_states = map(bell_mixture, np.eye(4).tolist())
+        return tuple(float((bell @ total).trace().real) / count for bell in bell_states)
 
     @cached_property
     def _experiments(self) -> list[tuple[int, float, Experiment]]:

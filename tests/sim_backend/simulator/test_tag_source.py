@@ -5,7 +5,7 @@ from tagging import DUMP_RECORD, drain
 
 from distimator.core import BITS
 from distimator.drivers import CoincidenceChannel, SwabianDetector, TagFileDetector
-from distimator.estimator import OnlineEstimator, estimate
+from distimator.estimator import OnlineEstimator, circuit_number, estimate
 from distimator.sim_backend import SimulatedTagDetector, Source, TagSource
 
 Q = [0.84, 0.02, 0.05, 0.09]
@@ -54,12 +54,27 @@ def test_the_swabian_driver_recovers_q_within_the_bound(pairing):
         assert_recovers_q(connect("alice"), connect("bob"), pairing)
 
 
-def test_perfect_hardware_gives_the_bits_of_the_source(tmp_path):
-    source = TagSource("alice", SOURCE)
+@pytest.mark.parametrize(
+    "mix", [None, "direct-y", "single+", "double-zx:3,double-yz+,single,direct"]
+)
+def test_perfect_hardware_gives_the_bits_of_the_source(tmp_path, mix):
+    settings = SOURCE | {"circuits": mix}
+    source = TagSource("alice", settings)
     source.write_dump(tmp_path / "a", 10_000)
     rows = drain(TagFileDetector("alice", tmp_path / "a", channel_map=source.channel_map))
-    for name, column in Source(**SOURCE).sample("alice", 0, 10_000).items():
+    for name, column in Source(**settings).sample("alice", 0, 10_000).items():
         assert np.array_equal(getattr(rows, name), column)
+
+
+def test_a_trial_is_lost_only_to_the_detectors_that_its_circuit_uses():
+    source = SOURCE | {"circuits": "direct-z,double-zx+z"}
+    rows = SimulatedTagDetector("alice", source=source, hardware={"efficiency": 0.8}).read(
+        timeout_s=0
+    )
+    direct = rows.circuit == circuit_number("direct-z")
+    assert np.array([direct.sum(), (~direct).sum()]) / rows.watermark == pytest.approx(
+        [0.8**2 / 2, 0.8**6 / 2], abs=0.02
+    )
 
 
 def test_tags_do_not_depend_on_how_many_are_asked_for():
