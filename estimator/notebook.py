@@ -23,7 +23,7 @@ def result_html(result: "Estimate") -> str:
     for table in found.tables:
         parts += [_line(table.title, ""), _table(table.rows, table.header), _line("", table.note)]
     parts.append(_table(found.facts))
-    parts += [_line(f"{caveat.code}:", caveat.message) for caveat in judged.caveats]
+    parts += [_line(f"{each.code}:", each.message) for each in (*judged.caveats, *judged.notes)]
     return "".join(parts)
 
 

@@ -29,10 +29,7 @@ _CAUSES: dict[str, tuple[str, frozenset[str]]] = {
     ),
     "kept_mismatch": ("the measured kept pairs contradict it", frozenset({"distilled"})),
 }
-_CAVEATS = (
-    *("partial_state", "direct_weaker", "exact_calibration"),
-    *("assumes_bell_diagonal", "assumes_unpolarised"),
-)
+_CAVEATS = ("partial_state", "direct_weaker", "assumes_bell_diagonal", "paper_ignores_circuits")
 _PART_OF_CLAIM = {"measured_input": "measured", "measured_kept": "measured"}
 
 
@@ -63,6 +60,7 @@ class Verdict:
         status: The result's own, unless it is ``void``, or ``partly void`` in its prediction.
         alarms: What went wrong, with the root cause first.
         caveats: Warnings that only say what the result assumes or lacks.
+        notes: What the result rests on. They are no sign of a fault.
         void: For each void part, the alarm that voids it.
         claims: The fidelities that may be quoted, with the one to lead with first.
     """
@@ -73,6 +71,7 @@ class Verdict:
     advice: str
     alarms: "tuple[Alarm, ...]"
     caveats: "tuple[Alarm, ...]"
+    notes: "tuple[Alarm, ...]"
     void: "Mapping[str, Alarm]"
     claims: tuple[Claim, ...]
 
@@ -117,16 +116,19 @@ def verdict(
     """Judge a result.
 
     Args:
-        threshold: The fidelity that a good link must reach. By default it must be above 1/2.
+        threshold: The fidelity that a good link must reach. By default, the one that its run
+            was started with, or else it must be above 1/2.
         running: Whether more data are on their way.
     """
+    threshold = threshold or getattr(result, "threshold", None)
     ranks = {code: rank for rank, code in enumerate(_CAUSES)}
     warnings = sorted(result.warnings, key=lambda each: ranks.get(each.code, len(ranks)))
     alarms = tuple(each for each in warnings if each.code not in _CAVEATS)
     void: dict[str, Alarm] = {}
     for alarm in alarms:
         void |= {part: alarm for part in PARTS if part in voids(alarm.code) - void.keys()}
-    order = _order({alarm.code for alarm in alarms}, void)
+    codes = {alarm.code for alarm in alarms}
+    order = _order(codes, void)
     claims = sorted(
         (
             each
@@ -138,7 +140,7 @@ def verdict(
     status: str = result.status
     mood: Mood
     if "state" in void and status != "no_data":
-        status, mood, advice = "void", "void", _way_out(claims, void)
+        status, mood, advice = "void", "void", _way_out(claims, void, codes)
         headline = f"The estimate is void: {_CAUSES[alarms[0].code][0]}."
     elif "distilled" in void and status != "no_data":
         status, mood = "partly void", "void"
@@ -153,6 +155,7 @@ def verdict(
         advice=advice,
         alarms=alarms,
         caveats=tuple(each for each in warnings if each.code in _CAVEATS),
+        notes=result.notes if claims else (),
         void=void,
         claims=tuple(claims),
     )
@@ -199,12 +202,14 @@ def _fidelities(result: "Estimate") -> Iterator[Claim]:
         yield from claim("distilled", "Distilled fidelity", predicted, basis)
 
 
-def _way_out(claims: list[Claim], void: "Mapping[str, Alarm]") -> str:
+def _way_out(claims: list[Claim], void: "Mapping[str, Alarm]", codes: set[str]) -> str:
     code = void["state"].code
     if code == "stuck_detector":
         return "No number from these data holds. Repair the detector, and take new data."
     if code == "optional_stopping":
         return "Analyze these data with method anytime, which holds whenever a run stops."
+    if claims and claims[0].name == "average" and "sign_unknown" in codes:
+        return "The mean fidelity holds only if no correlation changed sign. Add direct trials."
     if claims:
         return f"Quote the {claims[0].label.lower()} instead, which still holds."
     if code == "drift":
