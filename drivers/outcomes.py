@@ -19,12 +19,12 @@ CLOSED = "the instrument was closed"
 
 _MEASURED = {
     bit: np.array([n < len(CIRCUITS) and bit in CIRCUITS[n].bits for n in range(NO_CIRCUIT + 1)])
-    for bit in ("x", "kept")
+    for bit in ("z", "x", "kept")
 }
 
 
 def measures(circuits: NDArray[np.uint8], bit: str) -> NDArray[np.bool_]:
-    """Return which of the circuits are known to measure the bit ``x``, or ``kept``."""
+    """Return which of the circuits are known to measure the bit ``z``, ``x`` or ``kept``."""
     if len(circuits) and circuits.min() == circuits.max():
         return np.full(len(circuits), _MEASURED[bit][circuits[0]])
     return _MEASURED[bit].take(circuits)

@@ -130,6 +130,8 @@ def _leading_past_strays(ids: NDArray[np.uint64], highest: float, limit: int, to
     count = 0
     while count <= limit:
         count += _leading(ids[count:limit], highest)
+        if count == len(ids):
+            break
         start = max(count - 1, 0)
         near = ids[start : count + TELLING_ROWS]
         before = max(top, int(ids[count - TELLING_ROWS]) if count >= TELLING_ROWS else -1)

@@ -1,8 +1,10 @@
 """The classical coincidence channel, as a QCoDeS instrument."""
 
+import operator
 import sys
 import time
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any, Unpack
 
 from qcodes.instrument import Instrument, InstrumentBaseKWArgs
@@ -78,10 +80,12 @@ class CoincidenceChannel(Instrument):
         self.settings: dict[str, Any] = {"pair_by": pair_by, "reorder_window": reorder_window}
         self._meter = RateMeter()
         self._first_end = 0.0
-        self.closed = self._was_read = self._read_after_close = False
+        self.closed = self._read_after_close = False
         self.in_reading_thread: Callable[[Callable[[], None]], object] | None = None
         self._feeds = {side: Feed(detector) for side, detector in detectors.items()}
-        self._schedule = Schedule(reorder_window)
+        # Paired by time, triplets go by Alice's ids.
+        counting = list(self._feeds.values())[: 1 if window_ps else 2]
+        self._schedule = Schedule(counting, reorder_window)
         self.circuit: Parameter = self.add_parameter(
             "circuit",
             Parameter,
@@ -120,14 +124,13 @@ class CoincidenceChannel(Instrument):
         self.begin()
         if circuit is not None:
             self.circuit.set(circuit)
-        self.circuit.get()  # for a snapshot that calls no getter
 
     def read(self, *, timeout_s: float, max_triplets: int = sys.maxsize) -> Coincidences:
         """Return what could be paired since the last read, waiting up to ``timeout_s`` for some.
 
         Rows past ``max_triplets`` stay for the next read.
         """
-        feeds, self._was_read = self._feeds.values(), True
+        feeds, self._schedule.running = self._feeds.values(), True
         alice, bob = (feed.backlog for feed in feeds)
         deadline = time.monotonic() + timeout_s
         wait_s = 0.0
@@ -197,9 +200,7 @@ class CoincidenceChannel(Instrument):
 
     def next_id(self) -> int:
         """Return the id of the first triplet of which no node has made a row yet."""
-        sides = SIDES if self.settings["pair_by"] == "id" else SIDES[:1]
-        latest = self.latest_ids()
-        return max(max(latest[side] + 1, self.detectors[side].id_frontier()) for side in sides)
+        return self._schedule.next_id()
 
     def state(self) -> Columns:
         """Return what :meth:`begin` needs to carry on from here in another process."""
@@ -229,11 +230,8 @@ class CoincidenceChannel(Instrument):
                 feed.note_ids(from_records(state[f"{side}_recent"]))
         self._first_end = 0.0
         self._show(matched)
-        if state:
-            self._resume_schedule(state)
-            self.circuit.get()
-        else:
-            self._schedule.begin_run()
+        self._schedule.begin(state)
+        self.circuit.get()  # for a snapshot that calls no getter
 
     def get_idn(self) -> dict[str, str | None]:
         return own_idn(type(self).__name__)
@@ -246,41 +244,8 @@ class CoincidenceChannel(Instrument):
             feed.close()
 
     def _set_circuit(self, name: str) -> None:
-        circuit, schedule = circuit_number(name), self._schedule
-
-        def change() -> None:
-            if circuit != schedule.circuit:
-                from_id = self.next_id() if self._was_read else 0
-                if late := [side for side, feed in self._feeds.items() if feed.overdue]:
-                    raise TimeoutError(
-                        f"{late[0]}'s detector does not answer, so it is not known which trials "
-                        "are already made; the circuit was not changed"
-                    )
-                schedule.change(from_id, circuit)
-            schedule.chosen = True
-
-        if self.in_reading_thread:
-            self.in_reading_thread(change)
-        else:
-            change()
-
-    def _resume_schedule(self, state: Columns) -> None:
-        schedule, self._was_read = self._schedule, True
-        wanted = schedule.circuit
-        schedule.restore(state)
-        if not schedule.chosen or wanted == schedule.circuit:
-            return
-        recorded = max(feed.latest for feed in self._feeds.values()) + 1
-        frontiers = [detector.id_frontier() for detector in self.detectors.values()]
-        by_id = self.settings["pair_by"] == "id"
-        if by_id and min(frontiers) > recorded:
-            raise InputError(
-                f"the run was left at the circuit {CIRCUITS[schedule.circuit].name}, and the nodes "
-                f"hold trials that may be of that one or of {CIRCUITS[wanted].name}; stop the "
-                "sequencers, resume once without `circuit` to store those, and change it then"
-            )
-        alice = max(self._feeds["alice"].latest + 1, frontiers[0])
-        schedule.change(max(recorded, *frontiers) if by_id else alice, wanted)
+        job = partial(self._schedule.set, circuit_number(name))
+        (self.in_reading_thread or operator.call)(job)
 
     def _fetch(self, wait_s: float) -> None:
         for feed in sorted(self._feeds.values(), key=lambda feed: len(feed.backlog)):

@@ -82,7 +82,7 @@ def join(partners: Partners, unnamed: NDArray[np.uint8], *, both_carry_kept: boo
     alice, bob, leftovers = partners
     circuit, circuits_differ = _either(alice.circuit, bob.circuit, NO_CIRCUIT)
     frame, frames_differ = _either(alice.frame, bob.frame, NO_FRAME)
-    circuit = np.where(circuit == NO_CIRCUIT, unnamed, circuit)
+    circuit += (unnamed - circuit) * (circuit == NO_CIRCUIT)  # much faster than np.where
     has_x, has_kept = measures(circuit, "x"), measures(circuit, "kept")
     if not both_carry_kept:
         circuits_differ |= has_kept

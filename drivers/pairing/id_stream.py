@@ -89,12 +89,18 @@ class IdStream:
 
     def _undo_jump(self, misfit: np.uint64, aside: list[Records]) -> bool:
         """If the misfit goes on from before the last few rows, set those aside as strays."""
-        below = int(np.searchsorted(self.recent.id, misfit))
-        above = self.recent.id[below:]
-        # With nothing before them, several rows are rather the last ones before a restart.
-        if not 0 < len(above) <= (STRAYS_IN_A_ROW if below else 1) or above[0] == misfit:
+        ids = self.recent.id
+        above = ids[ids > misfit]
+        # If some are far ahead, the others may just have overtaken the misfit.
+        if len(far := above[above - misfit > max(self._window, JUMP)]):
+            above = far
+        elif misfit in ids:
             return False
-        stray = self.held.id > misfit
+        below = len(ids) - len(above)
+        # With nothing before them, several rows are rather the last ones before a restart.
+        if not 0 < len(above) <= (STRAYS_IN_A_ROW if below else 1):
+            return False
+        stray = self.held.id >= above[0]
         aside.append(to_records(self.held[stray], Leftover.STRAY_ID))
         self.recent, self.held = self.recent[:below], self.held[~stray]
         return True

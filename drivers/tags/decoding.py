@@ -171,7 +171,8 @@ class TagStage:
         marks, since = self._marks - triggers[0], triggers - triggers[0]
         first = np.searchsorted(marks, since + self._opens_ps)
         touched: Mask = np.searchsorted(marks, since + self._closes_ps) > first
-        return touched | self._losing[first]
+        touched |= self._losing[first]
+        return touched
 
     def _overlapped(self, count: int) -> Mask:
         close = np.zeros(count + 1, np.bool_)  # entry k: trigger k is too close to the one before

@@ -35,9 +35,9 @@ def read_trials(
     else:
         circuit = np.full(len(triggers), wiring.circuit, np.uint8)
     named = wiring.circuit != NO_CIRCUIT
-    columns: Columns = {"circuit": circuit}
+    columns: Columns = {"circuit": circuit, "x": np.zeros_like(circuit)}
     for bit, readout in wiring.bits.items():
-        columns[bit] = read(readout, measures(circuit, bit) if named and bit != "z" else True)
+        columns[bit] = read(readout, measures(circuit, bit) if named else True)
     for pair, herald in enumerate(wiring.heralds):
         state = read(herald, _PAIRS[circuit] > pair if named else True)
         columns["frame"] = columns.get("frame", 0) + (state << 2 * pair)

@@ -106,14 +106,12 @@ class Wiring:
     def _check_that_every_circuit_can_be_read(self) -> None:
         marker = self.circuit
         numbers = [marker] if isinstance(marker, int) else marker.pulses or marker.values.values()
+        largest = circuit_number("double-zx" if "x" in self.bits else "single-z")
         for number in numbers:
-            circuit = CIRCUITS[0 if number == NO_CIRCUIT else number]
-            which = "a trial that names no circuit" if number == NO_CIRCUIT else circuit.name
+            circuit = CIRCUITS[largest if number == NO_CIRCUIT else number]
+            which = "trials that name no circuit" if number == NO_CIRCUIT else circuit.name
             if missing := [bit for bit in circuit.bits if bit not in self.bits]:
-                raise InputError(
-                    f"channel_map has no {missing[0]}, which {which} measures; add it, or give "
-                    "channel_map.circuit"
-                )
+                raise InputError(f"channel_map has no {missing[0]}, which {which} measures")
             if 0 < len(self.heralds) < circuit.pairs:
                 pairs = ("pairs 0 and 1", "pairs 0, 1 and 2")[circuit.pairs - 2]
                 raise InputError(f"channel_map.heralds must list {pairs} for {which}")
@@ -169,7 +167,7 @@ def _one_of(where: str, settings: Mapping[str, Any], names: Mapping[str, int]) -
     return Readout(values=values, **_timing(where, settings))
 
 
-def _timing(where: str, settings: Mapping[str, Any]) -> dict[str, int]:
+def _timing(where: str, settings: Mapping[str, Any]) -> dict[str, Any]:
     delay_ps = settings.get("delay_ps", 0)
     return {
         "delay_ps": _whole(f"{where}.delay_ps", delay_ps, -_LONGEST_PS, _LONGEST_PS),
