@@ -12,6 +12,7 @@ from qcodes.station import Station
 from tagging import records, table
 
 from distimator.drivers import END_OF_DATA
+from distimator.estimator import circuit_number
 from distimator.sim_backend import TagSource
 
 ROOT = Path(__file__).parents[2]
@@ -84,3 +85,10 @@ def test_the_docs_quote_the_station_files_as_they_are():
     quotes = re.findall(r"```yaml\n(.*?)```", page, re.DOTALL)
     assert quotes
     assert [quote for quote in quotes if not any(quote in text for text in files)] == []
+
+
+def test_the_mixed_station_reads_a_direct_trial():
+    with fake_swabian() as sdk:
+        sdk.arrive(records([(0, 1), (1000, 8), (21_000, 8), (25_000, 3)]), 10**12)
+        rows = load("mixed_circuits.yaml", "alice").read(timeout_s=0)
+    assert (table(rows), rows.circuit.tolist()) == ([(0, 1, 0)], [circuit_number("direct-x")])

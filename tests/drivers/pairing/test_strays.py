@@ -58,6 +58,14 @@ def test_both_nodes_may_have_the_same_stray(size):
     assert channel.ended is None
 
 
+@pytest.mark.parametrize("size", [1, 100])
+def test_a_stray_takes_no_late_or_repeated_row_with_it(size):
+    ids = [*range(10), 11, 12, 2**40, 10, 13, 2**50, 13, 14]
+    channel = channel_of(in_batches(rows(ids), size), [rows(range(15))])
+    assert sorted(drain(channel)[0]) == list(range(15))
+    assert (channel.unmatched(), channel.duplicate()) == (2, 1)
+
+
 def test_a_stray_is_not_paired_with_the_triplet_whose_id_it_took():
     channel = channel_of([flipped(range(5000), [99], 12)], [rows(range(5000))])
     assert drain(channel, max_triplets=100)[0] == [k for k in range(5000) if k != 99]

@@ -213,6 +213,8 @@ def test_a_node_with_one_circuit_wires_only_what_that_needs(decode):
     rows, _ = decode([(950, 9), (1000, 1), (1120, 3)], wiring)
     assert (table(rows), rows.frame.tolist()) == ([(0, 1, 0)], [3])
     assert rows.circuit.tolist() == [circuit_number("direct-x")]
+    unnamed, _ = decode([(1000, 1), (1120, 3)], {"trigger": 1, "z": WIRING["z"]})
+    assert (table(unnamed), unnamed.circuit.tolist()) == ([(0, 1, 0)], [255])
 
 
 @pytest.mark.parametrize("chunk_size", [1, 4, 100])
