@@ -7,8 +7,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from distimator.core import NO_CIRCUIT, NO_FRAME, InputError
-from distimator.core.rows import ROW_COLUMNS
+from distimator.core import NO_CIRCUIT, NO_FRAME, ROW_COLUMNS, InputError
 from distimator.estimator import CIRCUITS, circuit_number
 
 END_OF_DATA = "end_of_data"

@@ -6,8 +6,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from distimator.core import LEFTOVER_DTYPE, NO_CIRCUIT, NO_FRAME, Columns, Leftover
-from distimator.core.rows import ROW_COLUMNS
+from distimator.core import LEFTOVER_DTYPE, NO_CIRCUIT, NO_FRAME, ROW_COLUMNS, Columns, Leftover
 from distimator.estimator import Triplets
 
 from ..outcomes import Outcomes, measures

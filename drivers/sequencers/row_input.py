@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from distimator.core import InputError
-from distimator.core.rows import ROW_COLUMNS
+from distimator.core import ROW_COLUMNS, InputError
 
 from ..outcomes import Outcomes
 
