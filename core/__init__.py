@@ -2,7 +2,17 @@
 
 from .errors import InputError
 from .paths import PathLike
-from .rows import BITS, KEPT_BITS, LEFTOVER_DTYPE, NO_CIRCUIT, NO_FRAME, SIDES, Columns, Leftover
+from .rows import (
+    BITS,
+    KEPT_BITS,
+    LEFTOVER_DTYPE,
+    NO_CIRCUIT,
+    NO_FRAME,
+    ROW_COLUMNS,
+    SIDES,
+    Columns,
+    Leftover,
+)
 
 __all__ = [
     "BITS",
@@ -10,6 +20,7 @@ __all__ = [
     "LEFTOVER_DTYPE",
     "NO_CIRCUIT",
     "NO_FRAME",
+    "ROW_COLUMNS",
     "SIDES",
     "Columns",
     "InputError",

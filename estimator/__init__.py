@@ -1,35 +1,57 @@
-"""From coincidence counts to a state with bounds. No clock, file, socket or QCoDeS."""
+"""From the outcomes of trials to a state with bounds. No clock, file, socket or QCoDeS."""
 
+from . import wording as wording
+from .budget import BudgetLine
 from .counts import Counts, relative_to as relative_to
-from .direct import DirectCheck, compare_direct
-from .inference import estimate
+from .direct import DirectCheck, compare_direct, with_direct as with_direct
+from .findings import Findings as Findings, Table as Table, findings as findings
+from .histogram import Histogram
+from .inference import check_options as check_options, estimate
 from .losses import Losses
-from .model.apparatus import checked_weights as checked_weights, expected_cells
+from .model.apparatus import expected_cells
 from .model.circuits import CIRCUITS as CIRCUITS, circuit_number, circuit_shares as circuit_shares
-from .model.noise import Noise, readout_interval
+from .model.noise import Memory as Memory, NodeNoise as NodeNoise, Noise, readout_interval
 from .model.rounds import Round, predict_rounds
+from .model.states import checked_weights as checked_weights
 from .planning import Plan, plan
-from .result import Alarm, Distilled, Estimate
+from .pooling import (
+    Comparison,
+    Part as Part,
+    compare_parts as compare_parts,
+    pool_parts as pool_parts,
+)
+from .result import Alarm, Average, Bounded, Distilled, Estimate, Measured, MeasuredState
+from .statistics import clopper_pearson as clopper_pearson, g_test as g_test
 from .stopping import StopRule as StopRule
-from .stream.checks import check_balance as check_balance, check_losses as check_losses
-from .stream.online import OnlineEstimator
+from .stream.checks import check_losses as check_losses
+from .stream.online import STEADY_OVER as STEADY_OVER, OnlineEstimator
 from .stream.tally import Tally
 from .triplets import BELL_STATES as BELL_STATES, Triplets, bell_index as bell_index
+from .verdict import Claim, Verdict, verdict, voids as voids
 
 # A name imported as itself is shared with our other packages, but is not public.
 __all__ = [
     "Alarm",
+    "Average",
+    "Bounded",
+    "BudgetLine",
+    "Claim",
+    "Comparison",
     "Counts",
     "DirectCheck",
     "Distilled",
     "Estimate",
+    "Histogram",
     "Losses",
+    "Measured",
+    "MeasuredState",
     "Noise",
     "OnlineEstimator",
     "Plan",
     "Round",
     "Tally",
     "Triplets",
+    "Verdict",
     "circuit_number",
     "compare_direct",
     "estimate",
@@ -37,4 +59,11 @@ __all__ = [
     "plan",
     "predict_rounds",
     "readout_interval",
+    "verdict",
 ]
+
+
+def check_balance(outcomes: "list[int] | tuple[int, ...]") -> tuple[Alarm, ...]:
+    """Goes once storage uses Tally.of."""
+    az, ax, bz, bx = ([k >> shift & 1 for k in range(16)] for shift in (3, 2, 1, 0))
+    return Tally.of(Histogram.of(alice_z=az, alice_x=ax, bob_z=bz, bob_x=bx, count=outcomes)).alarms

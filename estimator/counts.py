@@ -1,4 +1,4 @@
-"""The four coincidence counts, which are all that an estimate needs."""
+"""The four coincidence counts of the circuit ``double-zx``."""
 
 import operator
 from collections.abc import Iterable
@@ -9,6 +9,7 @@ from distimator.core import InputError
 from .triplets import bell_index
 
 CELLS = ("both", "z_only", "x_only", "neither")
+FLIPS = ("z_flipped", "x_flipped", "both_flipped")
 MAX_TRIPLETS = 10**15  # counts stay exact as floats
 
 
@@ -31,7 +32,7 @@ class Counts:
 
     def __post_init__(self) -> None:
         for field in fields(self):
-            object.__setattr__(self, field.name, _whole(field.name, getattr(self, field.name)))
+            object.__setattr__(self, field.name, whole_count(field.name, getattr(self, field.name)))
         if self.triplets > MAX_TRIPLETS:
             raise InputError(f"at most 10^15 triplets can be counted, got {self.triplets}")
         either = self.z_flipped + self.x_flipped - self.both_flipped
@@ -46,6 +47,15 @@ class Counts:
     @property
     def triplets(self) -> int:
         return sum(self.cells)
+
+    @property
+    def flips(self) -> tuple[int, int, int]:
+        """How often the heralds inverted the Z agreement, the X one, and their product."""
+        return (
+            self.z_flipped,
+            self.x_flipped,
+            self.z_flipped + self.x_flipped - 2 * self.both_flipped,
+        )
 
     def __add__(self, other: "Counts") -> "Counts":
         return counts_from(map(operator.add, astuple(self), astuple(other)))
@@ -77,7 +87,7 @@ def counts_from(values: Iterable[int]) -> Counts:
     return Counts(**{f.name: value for f, value in zip(fields(Counts), values, strict=True)})
 
 
-def _whole(name: str, value: float) -> int:
+def whole_count(name: str, value: float) -> int:
     try:
         if value >= 0 and value == int(value):
             return int(value)

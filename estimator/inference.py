@@ -1,4 +1,4 @@
-"""From counts to an estimate, by any of the three methods."""
+"""From counts or a histogram to an estimate, by any of the three methods."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -7,69 +7,74 @@ import numpy as np
 
 from distimator.core import InputError
 
-from .bounds.affine import Array
-from .bounds.cover import DISTILLED, SOURCE, SUCCESS, Extremes, extremes
-from .bounds.likelihood import deviance, most_likely
-from .bounds.paper import paper_estimate
+from . import caveats
+from .bounds.likelihood import apparatus_of, most_likely
+from .bounds.paper import check_paper_noise, paper_estimate
+from .bounds.polytope import Polytope
+from .bounds.prediction import GAIN, KEPT_GAUGES, SUCCESS
+from .budget import most_suspect
 from .counts import Counts, relative_to
-from .model.apparatus import Apparatus, Four, four, mean_signs, weights
+from .fitting import Fit, Region, most_used_distillation
+from .histogram import Cells, Histogram
+from .measuring import correlations_of, measured_input, measured_kept, region_of
+from .merits import best_circuit, hashing_yield
 from .model.noise import Noise
-from .result import Distilled, Estimate
-from .stream.checks import check_counts
+from .model.states import CORRELATIONS, physical_weights
+from .result import Alarm, Bounded, Distilled, Estimate, Measured, Status
+from .stream.checks import check_agreements, without_settled_signs
+from .triplets import bell_index
 
 METHODS = ("paper", "exact", "anytime")
+Parts = Sequence[tuple[Cells, Noise]]
 
 
 def estimate(
-    counts: Counts,
+    counts: Counts | Histogram,
     *,
     method: str = "exact",
     delta: float = 0.01,
     noise: Noise | None = None,
     target: str = "phi+",
     widths: Sequence[float] | None = None,
+    precision: float | None = None,
 ) -> Estimate:
     """Estimate the pairs' Bell-diagonal state, with bounds that fail with probability ``delta``.
 
     Args:
-        counts: The coincidence counts.
-        method: ``exact`` if the number of triplets was fixed beforehand; ``anytime`` if the data
-            had any say in when to stop; ``paper`` for the published Hoeffding bound.
+        counts: The four counts of ``double-zx``, or a histogram of any mix of circuits.
+        method: ``exact`` if the number of trials was fixed beforehand; ``anytime`` if the data
+            had any say in when to stop; ``paper`` for the published bound, from ``double-zx``.
         delta: 0.01 for 99% confidence.
         noise: The apparatus's known errors, to be undone.
         target: The Bell state that the source should make. It is XORed onto every herald.
         widths: For ``paper`` only, the Hoeffding widths for Z, X and XZ, in place of ``delta``.
+        precision: A trace distance at which ``anytime`` is to be tightest. It must be chosen
+            before the data are seen.
     """
-    if not isinstance(counts, Counts):
-        raise TypeError(f"counts must be Counts(both=..., ...), got {type(counts).__name__}")
-    noise = noise or Noise()
-    check_options(method=method, delta=delta, noise=noise)
+    if not isinstance(counts, Counts | Histogram):
+        raise TypeError(
+            f"counts must be Counts(both=..., ...) or a Histogram, got {type(counts).__name__}"
+        )
+    check_options(method=method, delta=delta, noise=noise, target=target, precision=precision)
     if widths is not None and (method != "paper" or [w > 0 for w in widths] != [True] * 3):
         raise InputError(f"widths are three positive numbers for method paper, got {widths}")
-    counts = relative_to(counts, target)
-    result = Estimate(
-        status="no_data",
-        method=method,
-        delta=delta,
-        counts=counts,
-        target=target,
-        warnings=tuple(check_counts(counts.cells, target)),
+    histogram = Histogram.of_counts(counts) if isinstance(counts, Counts) else counts
+    calibrated = {noise or Noise(): histogram}
+    return estimate_calibrated(
+        calibrated, method, delta, target, widths=widths, precision=precision
     )
-    if not counts.triplets:
-        return result
-    if method == "paper":
-        result = paper_estimate(result, noise, widths)
-    else:
-        result = _region_estimate(result, noise)
-    if noise != Noise():
-        result = replace(
-            result, q_uncorrected=_physical_q(most_likely(counts, Apparatus.of(Noise())))
-        )
-    return result
 
 
-def check_options(*, method: str, delta: float, noise: Noise) -> None:
-    if not isinstance(noise, Noise):
+def check_options(
+    *,
+    method: str = "exact",
+    delta: float = 0.01,
+    noise: Noise | None = None,
+    target: str = "phi+",
+    precision: float | None = None,
+) -> None:
+    """Refuse what :func:`estimate` would, before any data are read."""
+    if not isinstance(noise, Noise | None):
         raise TypeError(f"noise must be made by Noise.from_dict, got {type(noise).__name__}")
     if method not in METHODS:
         raise InputError(f"method must be one of {', '.join(METHODS)}, got {method!r}")
@@ -77,72 +82,152 @@ def check_options(*, method: str, delta: float, noise: Noise) -> None:
         raise InputError(
             f"delta must lie between 1e-100 and 1, got {delta}; for 99% confidence use 0.01"
         )
-    if method == "paper" and has_intervals(noise):
-        raise InputError("method paper takes no intervals in the noise; use exact or anytime")
+    if precision is not None and not 0 < precision < 1:
+        raise InputError(f"`precision` must lie between 0 and 1, got {precision}")
+    if method == "paper" and noise:
+        check_paper_noise(noise)
+    bell_index(target)
 
 
-def has_intervals(noise: Noise) -> bool:
-    return Apparatus.of(noise, value_of=lambda each: each.low) != Apparatus.of(
-        noise, value_of=lambda each: each.high
+def estimate_calibrated(
+    histograms: dict[Noise, Histogram],
+    method: str,
+    delta: float,
+    target: str,
+    *,
+    widths: Sequence[float] | None = None,
+    precision: float | None = None,
+) -> Estimate:
+    """Estimate one state from the histograms of one or more calibrations."""
+    total, (noise, *others) = sum(histograms.values(), Histogram()), histograms
+    parts = [(each.cells(target), noise) for noise, each in histograms.items() if each.trials]
+    cells = total.cells(target)
+    alarms = without_settled_signs(check_agreements(cells.agreements(), target), total.circuits)
+    alarms += [alarm for part in parts for alarm in caveats.readout_assumption(*part, method)][:1]
+    result = Estimate(
+        status="inconclusive" if total.trials else "no_data",
+        method=method,
+        delta=delta,
+        counts=relative_to(total.counts, target),
+        target=target,
+        warnings=tuple(alarms),
+        histogram=total,
+        calibration=None if others else noise,
     )
-
-
-def _region_estimate(blank: Estimate, noise: Noise) -> Estimate:
-    counts, uncertain = blank.counts, has_intervals(noise)
-    apparatus = Apparatus.of(noise, mean_signs(counts))
-    source = most_likely(counts, apparatus)
-    misfit = deviance(counts, apparatus, source)
-
-    def search(counts: Counts, *, over_intervals: bool) -> Extremes | None:
-        return extremes(
-            counts, blank.method, blank.delta, noise, over_intervals=over_intervals, misfit=misfit
+    if not total.trials:
+        return result
+    if not others:
+        circuit = most_used_distillation(cells)
+        kept = circuit and measured_kept(cells, circuit, noise, delta)
+        result = replace(
+            result, measured=Measured(input=measured_input(cells, noise, delta), kept=kept)
         )
+    if method == "paper":
+        result = _by_paper(result, parts, widths)
+    else:
+        result = _by_region(result, parts, precision)
+    if not others:
+        result = replace(result, notes=tuple(caveats.notes_on(result, noise)))
+    return result
 
-    found = search(counts, over_intervals=uncertain)
-    if found is None:
-        # A source on the other side of the Φ/Ψ divide is physical, but its fidelity is below 1/2.
-        other_side = search(relative_to(counts, "psi+"), over_intervals=uncertain)
-        return replace(blank, status="inconclusive" if other_side else "model_mismatch")
 
-    q, q_low, q_high, epsilon = _bounded(source, found, SOURCE)
-    systematic = 0.0
-    if uncertain:
-        central = search(counts, over_intervals=False)
-        systematic = max(epsilon - (_bounded(source, central, SOURCE)[3] if central else 0), 0.0)
-    kept, success = apparatus.distilled(*source.tolist())
-    kept_q, kept_low, kept_high, kept_epsilon = _bounded(np.array(kept), found, DISTILLED)
-    return replace(
-        blank,
-        status="ok" if q_low[0] > 0.5 else "inconclusive",
+def _by_paper(blank: Estimate, parts: Parts, widths: Sequence[float] | None) -> Estimate:
+    noise, counts = blank.calibration, blank.counts
+    if noise is None:
+        raise InputError("method paper cannot pool different noise settings; use exact or anytime")
+    if counts.triplets < blank.triplets or blank.measured.kept:
+        # The published bound has no use for the other trials, but they can still contradict it.
+        checked = _by_region(replace(blank, method="exact"), parts, None)
+        message = "Method paper uses the double-zx trials alone. Method exact uses them all."
+        blank = _warned(checked, Alarm(code="paper_ignores_circuits", message=message), onto=blank)
+    if not counts.triplets:
+        return blank
+    result = replace(paper_estimate(blank, noise, widths), assumed_positive=CORRELATIONS)
+    if noise != Noise():
+        raw = most_likely(counts, apparatus_of(counts, Noise()))
+        result = replace(result, q_uncorrected=physical_weights(raw))
+    return result
+
+
+def _by_region(blank: Estimate, parts: Parts, precision: float | None) -> Estimate:
+    fit = Fit(parts, blank.counts, blank.method, blank.delta, precision)
+    assumed = [
+        name
+        for name, *axis in zip(CORRELATIONS, fit.seen, fit.signed, strict=True)
+        if axis == [True, False]
+    ]
+    result = replace(blank, assumed_positive=tuple(assumed))
+    if blank.calibration not in (None, Noise()) and all(fit.seen):
+        raw = Fit([(parts[0][0], Noise())], blank.counts, blank.method, blank.delta)
+        result = replace(result, q_uncorrected=physical_weights(raw.point))
+    region = fit.region()
+    if region is None and fit.fits_with_other_signs():
+        return result  # a physical state, but not one that these circuits can identify
+    if fit.direct_trials_disagree(nothing_fits=region is None):
+        return _warned(replace(result, status="model_mismatch"), caveats.DIRECT_MISMATCH)
+    if region is None:
+        suspect = most_suspect(*parts[0]) if blank.calibration else None
+        result = replace(result, status="model_mismatch")
+        return _warned(result, caveats.noise_too_large(suspect)) if suspect else result
+    states = region.states
+    result = replace(result, correlations=correlations_of(states, fit.point, fit.seen))
+    if not all(fit.seen):
+        low, high = states.weight_bounds()
+        result = replace(result, status=_status(low[0]), q_low=low, q_high=high)
+        return _warned(result, caveats.partial_state(fit.seen))
+    q, low, high, epsilon = states.about(fit.point)
+    central = fit.states_at_centre() if fit.uncertain else states
+    result = replace(
+        result,
+        status=_status(low[0]),
         q=q,
-        q_low=q_low,
-        q_high=q_high,
+        q_low=low,
+        q_high=high,
         epsilon=epsilon,
-        epsilon_systematic=systematic,
+        epsilon_systematic=max(epsilon - (central.about(fit.point)[3] if central else 0), 0.0),
+        hashing_yield=hashing_yield(states, fit.point),
+        best_circuit=best_circuit(fit.point, parts[-1][1], fit.kind),
+    )
+    return _with_prediction(result, fit, region)
+
+
+def _with_prediction(result: Estimate, fit: Fit, region: Region) -> Estimate:
+    if fit.circuit is None or region.predicted is None:
+        return result
+    states = Polytope.under(region.predicted[:, KEPT_GAUGES].ravel())
+    kept, success = fit.distilled(fit.circuit)
+    if states is None or success < 1e-12:
+        return result  # the circuit would keep nothing
+    high, low = region.predicted * [[1], [-1]]
+    q, q_low, q_high, epsilon = states.about(np.array(kept))
+    chance = Bounded.about(success, max(low[SUCCESS], 0), min(high[SUCCESS], 1))
+    result = replace(
+        result,
         distilled=Distilled(
-            q=kept_q,
-            q_low=kept_low,
-            q_high=kept_high,
-            epsilon=kept_epsilon,
+            q=q,
+            q_low=q_low,
+            q_high=q_high,
+            epsilon=epsilon,
             success_probability=success,
-            success_low=float(np.clip(found.low[SUCCESS], 0, success)),
-            success_high=float(np.clip(found.high[SUCCESS], success, 1)),
+            success_low=chance.low,
+            success_high=chance.high,
+            circuit=fit.circuit.name,
+        ),
+        gain=Bounded.about(
+            float(sum(kept) - fit.point.sum()) / 4, max(low[GAIN], -1), min(high[GAIN], 1)
         ),
     )
+    measured = result.measured.kept and region_of(result.measured.kept)
+    return (
+        _warned(result, caveats.KEPT_MISMATCH)
+        if measured and not measured.meets(states)
+        else result
+    )
 
 
-def _bounded(point: Array, found: Extremes, rows: slice) -> tuple[Four, Four, Four, float]:
-    """Return q, its intervals and the largest trace distance from it.
-
-    The trace distance is the largest shift of any sum of weights: of one weight, which is also
-    that of the other three, or of two, which is half the shift of a correlation.
-    """
-    q = _physical_q(point)
-    centre = np.array([*q, *point])
-    low, high = np.clip(found.low[rows], 0, centre), np.clip(found.high[rows], centre, 1)
-    shifts = np.maximum(centre - low, high - centre)
-    return q, four(low[:4]), four(high[:4]), float(max(shifts[:4].max(), shifts[4:].max() / 2))
+def _status(lowest_fidelity: float) -> Status:
+    return "ok" if lowest_fidelity > 0.5 else "inconclusive"
 
 
-def _physical_q(point: Array) -> Four:
-    return four(np.clip(weights(*point), 0, 1))
+def _warned(result: Estimate, alarm: Alarm, *, onto: Estimate | None = None) -> Estimate:
+    return replace(onto or result, warnings=(*result.warnings, alarm))

@@ -1,33 +1,43 @@
 """How many pairs a wanted precision costs, by our methods and by the alternatives."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from distimator.core import InputError
 
 from .bounds.paper import hoeffding_delta
-from .counts import CELLS, MAX_TRIPLETS, Counts
+from .counts import MAX_TRIPLETS
+from .histogram import Histogram
 from .inference import METHODS, check_options, estimate
-from .model.apparatus import Apparatus, checked_weights, correlations
+from .model.circuits import CIRCUITS, circuit_number, circuit_shares
 from .model.noise import Noise
+from .model.outcomes import outcome_chances
+from .model.states import checked_weights, correlations
+from .result import Estimate
 
 PLAN_METHODS = (*METHODS, "tomography", "three-protocol")
-_RELATIVE_STEP = 1e-4
+_RELATIVE_STEP = 2e-3
 
 
 @dataclass(frozen=True, kw_only=True)
 class Plan:
-    """The cost of a run. For every method, ``triplets`` is a third of the Bell pairs."""
+    """The cost of a run: its trials, and the Bell pairs that each takes on average.
+
+    For the paper's two alternatives, ``triplets`` is a third of the pairs.
+    """
 
     method: str
     triplets: int
+    pairs_per_trial: float = 3.0
 
     @property
     def pairs(self) -> int:
-        return 3 * self.triplets
+        return round(self.pairs_per_trial * self.triplets)
 
 
 def plan(
@@ -38,8 +48,13 @@ def plan(
     method: str = "exact",
     delta: float = 0.01,
     noise: Noise | None = None,
+    circuits: str | Mapping[str, float] | None = None,
+    open_ended: bool = False,
 ) -> Plan:
     """Return the size at which ``epsilon`` falls to ``precision``, at the expected frequencies.
+
+    ``circuits`` is a mix such as ``"double-zx:9,direct:1"``. Method ``anytime`` is planned for a
+    run that is given this precision, or with ``open_ended`` for one that is not.
 
     For ``paper``, ``tomography`` and ``three-protocol``, ``x_errors`` may give (ε₁, ε₂, ε₃)
     instead. The last two assume a perfect apparatus, and split a precision evenly.
@@ -57,13 +72,21 @@ def plan(
             "a precision, or three x errors together, must lie between 0 and 1, "
             f"got {precision if x_errors is None else x_errors}"
         )
-    if state[0] <= 0.5 and method != "tomography":
+    shares = circuit_shares("double-zx" if circuits is None else circuits)
+    if shares.keys() != {"double-zx"} and method not in ("exact", "anytime"):
+        raise InputError(f"method {method} cannot plan other `circuits`; use exact or anytime")
+    signed = {"direct-z", "direct-x", "direct-y"} <= shares.keys()
+    if state[0] <= 0.5 and method != "tomography" and not signed:
         raise InputError(
             f"distillation data identify a state only above fidelity 1/2, got {state[0]:g}"
         )
     source = correlations(state)
     if precision is not None and method in METHODS:
-        return Plan(method=method, triplets=_by_search(source, precision, method, delta, noise))
+        tuned = None if open_ended else precision
+        options = {"method": method, "delta": delta, "noise": noise, "precision": tuned}
+        pairs = sum(share * CIRCUITS[circuit_number(name)].pairs for name, share in shares.items())
+        size = _by_search(source, shares, precision, options)
+        return Plan(method=method, triplets=size, pairs_per_trial=pairs)
     if method in ("exact", "anytime"):
         raise InputError(f"method {method} takes a precision, not x errors")
     if noise != Noise():
@@ -80,29 +103,48 @@ def plan(
 
 
 def _by_search(
-    source: Sequence[float], precision: float, method: str, delta: float, noise: Noise
+    source: Sequence[float], shares: Mapping[str, float], precision: float, options: dict[str, Any]
 ) -> int:
-    cells = np.maximum(Apparatus.of(noise).cells(*source), 0)
+    noise, chances = options["noise"], Counter[int]()
+    for name, share in shares.items():
+        for key, chance in outcome_chances(
+            CIRCUITS[circuit_number(name)].base, source, noise
+        ).items():
+            chances[key] += share * chance  # type: ignore[assignment]
+    edges = np.cumsum(list(chances.values()))
 
-    def epsilon(triplets: int) -> float:
-        counts = np.diff(np.minimum(np.round(triplets * cells.cumsum()), triplets), prepend=0)
-        expected = Counts(**dict(zip(CELLS, counts, strict=True)))
-        return estimate(expected, method=method, delta=delta, noise=noise).epsilon
+    def expected(trials: int) -> Estimate:
+        counts = np.diff(np.minimum(np.round(trials * edges), trials), prepend=0)
+        return estimate(Histogram.of_keys(chances, counts), **options)
 
-    floor = epsilon(MAX_TRIPLETS)
-    if floor > precision:
+    best = expected(MAX_TRIPLETS)
+    if partial := [each.message for each in best.warnings if each.code == "partial_state"]:
+        raise InputError(partial[0])
+    if best.epsilon > precision:
         raise InputError(
-            f"precision {precision:g} is out of reach: even 10^15 triplets leave {floor:.3g}"
-            + (", so narrow the noise intervals" if floor > 1e-5 and noise != Noise() else "")
+            f"precision {precision:g} is out of reach: even 10^15 triplets leave {best.epsilon:.3g}"
+            + (
+                ", so narrow the noise intervals"
+                if best.epsilon > 1e-5 and noise != Noise()
+                else ""
+            )
         )
-    return _smallest(lambda n: epsilon(n) <= precision, step=_RELATIVE_STEP)
+    # The bound falls about as the root of the size, so that is how each guess is made.
+    low, high, size = 0, MAX_TRIPLETS, int(min(precision**-2, MAX_TRIPLETS / 2))
+    while high - low > max(1, _RELATIVE_STEP * high):
+        ratio = expected(size).epsilon / precision
+        low, high = (low, size) if ratio <= 1 else (size, high)
+        size = round(size * ratio**2 * (1 + _RELATIVE_STEP / 2) ** (1 if ratio > 1 else -1))
+        if not low < size < high:
+            size = max(math.isqrt(max(low, 1) * high), low + 1)
+    return high
 
 
-def _smallest(enough: Callable[[int], bool], *, step: float = 0.0) -> int:
+def _smallest(enough: Callable[[int], bool]) -> int:
     low, high = 0, MAX_TRIPLETS
     if not enough(high):
         raise InputError("this precision is out of reach: it needs more than 10^15 triplets")
-    while high - low > max(1, step * high):
+    while high - low > 1:
         middle = max(math.isqrt(max(low, 1) * high), low + 1)
         low, high = (low, middle) if enough(middle) else (middle, high)
     return high

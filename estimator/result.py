@@ -1,36 +1,86 @@
 """What an estimate says."""
 
-import html
-from dataclasses import asdict, dataclass
-from typing import Any, Literal
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, is_dataclass, replace
+from functools import cached_property
+from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from distimator.core import InputError
 
-from .counts import CELLS, Counts
-from .model.apparatus import Four
-from .triplets import BELL_STATES, bell_index
+from .budget import BudgetLine, error_budget
+from .counts import CELLS, Counts, relative_to
+from .histogram import Histogram
+from .model.noise import Noise
+from .model.states import Four
+from .notebook import result_html
+from .triplets import bell_index
+from .verdict import verdict
 
 Status = Literal["ok", "no_data", "inconclusive", "model_mismatch"]
 
-_BREAK_THE_BOUND = ("drift", "stuck_detector", "wrong_target", "runs_disagree", "optional_stopping")
 _BELL_VECTORS = np.array([[1, 0, 0, 1], [1, 0, 0, -1], [0, 1, 1, 0], [0, 1, -1, 0]]) / np.sqrt(2)
+_PLAIN_KEYS = (
+    *("status", "method", "delta", "target", "triplets", "pairs", "circuits"),
+    *("q", "q_low", "q_high", "q_uncorrected", "correlations", "assumed_positive"),
+    *("epsilon", "epsilon_statistical", "epsilon_systematic", "bound_valid"),
+    *("distilled", "measured", "average", "gain", "hashing_yield", "key_fraction", "best_circuit"),
+    *("budget", "warnings", "notes"),
+)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Alarm:
-    """A reason to doubt the estimate. ``triplet`` is how many had come when it was raised."""
+    """A reason to doubt the estimate.
+
+    Attributes:
+        triplet: How many trials had come when it was raised.
+        began: How many had come when the trouble began, where that is known.
+        id, time_s: The id of the trial there, and its time in seconds into the data.
+    """
 
     code: str
     message: str
     triplet: int | None = None
+    began: int | None = None
+    id: int | None = None
+    time_s: float | None = None
+
+    def at(self, *, id: int, time_s: float | None = None) -> Self:
+        """Return the alarm with its place in the data, which the estimator does not know."""
+        if self.id is not None:
+            return self
+        verb = "was raised" if self.began is None else "began"
+        time = "" if time_s is None else f", {time_s:,.{1 if time_s >= 1 else 3}f} s into the data"
+        return replace(
+            self, message=f"{self.message} It {verb} near id {id:,}{time}.", id=id, time_s=time_s
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        names = "code", "message", "triplet", "began", "id", "time_s"
+        return {name: getattr(self, name) for name in names}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Bounded:
+    """A number with its interval. ``value`` is None where the data only bound it."""
+
+    value: float | None
+    low: float
+    high: float
+
+    @classmethod
+    def about(cls, value: float | None, low: float, high: float) -> Self:
+        """Widen the interval, if need be, to hold the value."""
+        ends = [float(each) for each in (low, high, value) if each is not None]
+        return cls(value=value, low=min(ends), high=max(ends))
 
 
 @dataclass(frozen=True, kw_only=True)
 class Distilled:
-    """The predicted state of the kept pair, and how often it is kept."""
+    """The predicted state of the pair that ``circuit`` keeps, and how often it is kept."""
 
     q: Four
     q_low: Four
@@ -39,20 +89,64 @@ class Distilled:
     success_probability: float
     success_low: float
     success_high: float
+    circuit: str = "double-zx"
+
+
+@dataclass(frozen=True, kw_only=True)
+class MeasuredState:
+    """The mean state of pairs that were measured. ``q`` is None while a basis is missing."""
+
+    q: Four | None
+    q_low: Four
+    q_high: Four
+    epsilon: float
+    trials: int
+    correlations: Mapping[str, Bounded] = field(default_factory=dict, hash=False)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Measured:
+    """The pairs as they came, and as the most used distillation kept them."""
+
+    input: MeasuredState | None = None
+    kept: MeasuredState | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Average:
+    """The mean fidelity over ``trials`` trials of ``circuits``, steady within each ``window``."""
+
+    fidelity: float
+    low: float
+    high: float
+    window: int
+    trials: int
+    circuits: tuple[str, ...]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Estimate:
     """A Bell-diagonal state with bounds that all hold together, except with probability ``delta``.
 
+    ``measured``, ``average`` and ``since_change`` each have a ``delta`` of their own.
+
     Attributes:
-        q: The weights relative to ``target``, so ``q[0]`` is the fidelity. None without a fit.
+        counts: Of the ``double-zx`` trials. ``histogram`` has every trial, without the target.
+        q: The weights relative to ``target``, so ``q[0]`` is the fidelity. None without a fit, or
+            if the circuits fix only a part of the state.
         epsilon: Bounds the trace distance from ``q`` to the true Bell-diagonal state.
         epsilon_systematic: The part of ``epsilon`` that is due to intervals in the noise settings.
         q_uncorrected: What ``q`` would read without the noise correction, if there is one.
+        correlations: ⟨ZZ⟩, ⟨XX⟩ and -⟨YY⟩ as ``zz``, ``xx`` and ``yy``, with the target as Φ+.
+        assumed_positive: Those whose sign no direct trial has measured.
+        gain: The distilled fidelity less the input's.
+        hashing_yield: Perfect pairs that hashing would give for each input pair.
+        best_circuit: The distillation that would do best, ``by_fidelity`` and ``by_yield``.
         bound_valid: False once an alarm has shown that the bounds' assumptions do not hold.
-        since_change: After a drift alarm, the estimate from the triplets since the change, unless
-            a bit is stuck.
+        since_change: After a drift alarm, the estimate from the trials since the change, if they
+            pass as steady.
+        notes: What the result rests on. Unlike ``warnings``, they are no sign of a fault.
+        calibration: The noise that was undone; None for a pool of different ones.
     """
 
     status: Status
@@ -69,18 +163,54 @@ class Estimate:
     distilled: Distilled | None = None
     warnings: tuple[Alarm, ...] = ()
     since_change: "Estimate | None" = None
+    histogram: Histogram = field(default_factory=Histogram, repr=False)
+    correlations: Mapping[str, Bounded] = field(default_factory=dict, hash=False)
+    assumed_positive: tuple[str, ...] = ()
+    measured: Measured = field(default_factory=Measured)
+    average: Average | None = None
+    gain: Bounded | None = None
+    hashing_yield: Bounded | None = None
+    best_circuit: Mapping[str, str] | None = field(default=None, hash=False)
+    notes: tuple[Alarm, ...] = ()
+    calibration: Noise | None = field(default=None, repr=False)
+
+    def __post_init__(self) -> None:
+        if not self.histogram.trials:
+            histogram = Histogram.of_counts(relative_to(self.counts, self.target))
+            object.__setattr__(self, "histogram", histogram)
 
     @property
     def triplets(self) -> int:
-        return self.counts.triplets
+        """The trials of every circuit."""
+        return self.histogram.trials
+
+    @property
+    def pairs(self) -> int:
+        return self.histogram.pairs
+
+    @property
+    def circuits(self) -> dict[str, int]:
+        return self.histogram.circuits
 
     @property
     def epsilon_statistical(self) -> float:
         return self.epsilon - self.epsilon_systematic
 
     @property
+    def key_fraction(self) -> Bounded | None:
+        """The six-state protocol's asymptotic secret bits for each sifted pair, 1 - H(q)."""
+        return self.hashing_yield
+
+    @property
     def bound_valid(self) -> bool:
-        return not any(each.code in _BREAK_THE_BOUND for each in self.warnings)
+        return verdict(self).holds("state")
+
+    @cached_property
+    def budget(self) -> tuple[BudgetLine, ...]:
+        """What each noise setting does to the fidelity. It costs a fit for each, once."""
+        if self.q is None or self.calibration in (None, Noise()):
+            return ()
+        return error_budget(self.histogram.cells(self.target), self.calibration or Noise())
 
     def density_matrix(self) -> NDArray[np.float64]:
         """Return the 4×4 matrix in the basis 00, 01, 10, 11, for a pair heralded as the target."""
@@ -93,49 +223,20 @@ class Estimate:
     def to_dict(self) -> dict[str, Any]:
         """Return the result as plain data, as ``--json`` prints it."""
         return {
-            "status": self.status,
-            "method": self.method,
-            "delta": self.delta,
-            "target": self.target,
-            "triplets": self.triplets,
+            **{name: _plain(getattr(self, name)) for name in _PLAIN_KEYS},
             "counts": dict(zip(CELLS, self.counts.cells, strict=True)),
-            **{
-                name: _plain(getattr(self, name))
-                for name in (
-                    *("q", "q_low", "q_high", "q_uncorrected"),
-                    *("epsilon", "epsilon_statistical", "epsilon_systematic", "bound_valid"),
-                )
-            },
-            "distilled": self.distilled
-            and {name: _plain(value) for name, value in asdict(self.distilled).items()},
-            "warnings": [asdict(each) for each in self.warnings],
             "since_change": self.since_change and self.since_change.to_dict(),
+            "verdict": verdict(self).to_dict(),
+            "histogram": self.histogram.to_list(),
         }
 
     def _repr_html_(self) -> str:
-        parts = [f"<b>{self.status}</b>: {self.triplets:,} triplets, method {self.method}"]
-        if self.q and self.q_low and self.q_high:
-            parts.append(
-                f"trace distance ≤ {self.epsilon:.3g} except with probability {self.delta:g}"
-                if self.bound_valid
-                else "the bounds below do not hold; see the alarms"
-            )
-            rows = "".join(
-                f"<tr><th>{BELL_STATES[k ^ bell_index(self.target)]}</th>"
-                + "".join(
-                    f"<td>{values[k]:.5f}</td>" for values in (self.q, self.q_low, self.q_high)
-                )
-                + "</tr>"
-                for k in range(4)
-            )
-            parts.append(
-                f"<table><tr><th></th><th>q</th><th>low</th><th>high</th></tr>{rows}</table>"
-            )
-        parts += [
-            f"⚠ <b>{html.escape(w.code)}</b>: {html.escape(w.message)}" for w in self.warnings
-        ]
-        return "".join(f"<div>{part}</div>" for part in parts)
+        return result_html(self)
 
 
-def _plain(value: object) -> object:
-    return list(value) if isinstance(value, tuple) else value
+def _plain(value: Any) -> Any:
+    if is_dataclass(value):
+        value = {each.name: getattr(value, each.name) for each in fields(value)}
+    if isinstance(value, Mapping):
+        return {name: _plain(each) for name, each in value.items()}
+    return [_plain(each) for each in value] if isinstance(value, tuple) else value

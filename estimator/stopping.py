@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from distimator.core import InputError
 
 from .result import Estimate
-from .stream.checks import check_counts
+from .stream.checks import check_agreements
 
 _LEAST_GROWTH = 0.002  # between looks, so a run is at most about this much longer than it needs
 _HOPELESS_AFTER = 1 << 16  # triplets; by then a Werner source of fidelity 1/2 shows as correlated
@@ -56,9 +56,11 @@ class StopRule:
             return "fidelity_missed"
         if self.precision is not None and result.epsilon <= self.precision:
             return "precision"
-        alarms = check_counts(result.counts.cells, result.target)
+        alarms = check_agreements(result.histogram.cells(result.target).agreements(), result.target)
         if result.triplets >= _HOPELESS_AFTER and any(a.code == "uncorrelated" for a in alarms):
             return "uncorrelated"  # such bits never pin the state down
+        if result.triplets >= _HOPELESS_AFTER and result.q is None:
+            return "no_fit"  # nor do circuits that see only a part of it
         return None
 
     def next_look(self, result: Estimate) -> int:

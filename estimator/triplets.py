@@ -60,5 +60,5 @@ class Triplets:
         return {each.name: getattr(self, each.name) for each in fields(self)}
 
     def bits(self) -> dict[str, NDArray[np.uint8]]:
-        """Return the columns that an estimate needs: the four bits and the frame."""
-        return {name: getattr(self, name) for name in (*BITS, "frame")}
+        """Return the columns that an estimate needs: the bits, the frame and the circuit."""
+        return {name: getattr(self, name) for name in (*BITS, "frame", "circuit", *KEPT_BITS)}

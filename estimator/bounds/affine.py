@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+from ..model.states import Array
 
 
 class Affine:
@@ -19,6 +19,22 @@ class Affine:
     def __init__(self, center: Array, slope: Array, error: Array) -> None:
         self.center, self.slope, self.error = center, slope, error
         self._radius: Array | None = None
+
+    @staticmethod
+    def between(low: float, high: float) -> "Affine | float":
+        """Return an unknown that nothing else depends on, or a number if it is known."""
+        if low == high:
+            return float(low)
+        return Affine(np.array([(low + high) / 2]), np.zeros((1, 1)), np.array([(high - low) / 2]))
+
+    @staticmethod
+    def on_boxes(centres: Array, halves: Array, symbols: int = 3) -> "list[Affine]":
+        """Return the three coordinates of boxes, given as arrays of shape (3, boxes)."""
+        slopes = np.zeros((3, symbols, centres.shape[1]))
+        slopes[range(3), range(3)] = halves
+        return [
+            Affine(*each, np.zeros(centres.shape[1])) for each in zip(centres, slopes, strict=True)
+        ]
 
     @property
     def radius(self) -> Array:
@@ -66,6 +82,9 @@ class Affine:
 
     __radd__ = __add__
     __rmul__ = __mul__
+
+    def __pow__(self, exponent: float) -> "Affine":
+        return self.power(exponent, floor=1e-30)
 
     def power(self, exponent: float, *, floor: float = 0.0) -> "Affine":
         """Enclose ``self ** exponent`` wherever the true value lies in [floor, 1].

@@ -1,7 +1,7 @@
 """Confidence regions of the form s_t(t) + s_u(u) + s_v(v) ≤ level, with each score s convex.
 
 t = P(Z agrees), u = P(X agrees | Z agrees) and v = P(X agrees | Z differs). The proofs are in
-docs/statistics.md.
+docs/proofs.md.
 """
 
 import math
@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from ..counts import Counts
-from .affine import Array
+from ..model.states import Array
 
 # Past these sizes exact binomial tails are slow, and their Zubkov-Serov bound is as good.
 _EXACT_RARE, _EXACT_TRIALS = 10**4, 10**9

@@ -1,21 +1,26 @@
-"""Extremes over a confidence region, found by covering it with boxes from outside.
+"""Extremes over the region of the four counts of ``double-zx``, covered with boxes from outside.
 
 A box is dropped only when it is shown to hold no state of the region, so the result can only be
 too wide. Splitting the boxes that set the extremes makes it tight.
 """
 
 import itertools
-from dataclasses import dataclass
+import math
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..counts import Counts
-from ..model.apparatus import Apparatus, Value, flip_counts, weights
-from ..model.noise import Interval, Noise
-from .affine import Affine, Array
+from ..model.apparatus import EITHER_KIND, Apparatus, Distillation
+from ..model.circuits import CIRCUITS
+from ..model.noise import Noise
+from ..model.parities import parity
+from ..model.states import Array, Value, weights
+from .affine import Affine
 from .binomials import Region, Score, confidence_region, mixture_level
+from .forms import constrained, top
+from .prediction import Symbols, quantities_of
 
 _FIRST_GRID = 8
 _SPLITS = 4
@@ -25,27 +30,15 @@ _STEPS = _FIRST_GRID << (_SPLITS + 1)  # box centres fall on whole steps
 _CORNERS = np.array(list(itertools.product((-1, 1), repeat=3))).T
 _ROUNDING = 1e-14
 _LEVEL_ROUNDING = 1 + 1e-5
-_LARGEST_MULTIPLE = 1e9  # each cut carries its own margin for rounding, which grows with it
 _SIGN_SHARE = 0.01  # of delta, spent on the mean herald signs when readout is asymmetric
-
-# Rows of Extremes: four weights and three correlations for each state, then one probability.
-SOURCE, DISTILLED, SUCCESS = slice(0, 7), slice(7, 14), 14
-
-# Once glibc has freed a block this large, it keeps the search's arrays between splits instead of
-# handing them back to the system, which would take a third of an estimate's time.
-np.empty(1 << 23, np.uint8)
-
-
-@dataclass(frozen=True)
-class Extremes:
-    low: Array
-    high: Array
 
 
 def extremes(
     counts: Counts, method: str, delta: float, noise: Noise, *, over_intervals: bool, misfit: float
-) -> Extremes | None:
-    """Bound every reported quantity at once, or return None if no state fits the counts.
+) -> Array | None:
+    """Return the top of every quantity and of its negative, or None if no state fits.
+
+    The columns are the source's seven gauges, and then those of :func:`quantities_of`.
 
     Noise intervals are searched with ``over_intervals``, and otherwise taken at their middle.
     ``misfit`` is the deviance of the best state known. If it is large the region may be empty,
@@ -73,8 +66,8 @@ def extremes(
         )
     if not leaves.size:
         return None
-    high, negated_low = np.split(tops.max(axis=1), 2)
-    return Extremes(low=-negated_low, high=high)
+    found: Array = tops.max(axis=1).reshape(2, -1)
+    return found
 
 
 def _halved(boxes: NDArray[np.intp]) -> NDArray[np.intp]:
@@ -88,32 +81,17 @@ def _enclosed_apparatus(
     counts: Counts, delta: float, noise: Noise, over_intervals: bool
 ) -> tuple[Apparatus, int, float]:
     """Return the apparatus with its unknowns as symbols, their number, and the delta left."""
-    intervals: list[Interval] = []
-
-    def note(interval: Interval) -> float:
-        intervals.append(interval)
-        return interval.middle
-
-    middle = Apparatus.of(noise, value_of=note)
-    symbols = 3 + over_intervals * sum(each.low < each.high for each in intervals)
-    unused = iter(np.eye(symbols)[3:, :, None])
-
-    def value_of(interval: Interval) -> Value:
-        if not over_intervals or interval.low == interval.high:
-            return interval.middle
-        slope = next(unused) * (interval.high - interval.low) / 2
-        return Affine(np.array([interval.middle]), slope, np.zeros(1))
-
-    if not any(middle.bias) and symbols == 3:
-        return middle, symbols, delta
-    signs = []
-    for flips in flip_counts(counts):
+    symbols = Symbols(noise, CIRCUITS[0], used=over_intervals)
+    if not any(Apparatus.of(noise).bias) and symbols.count == 3:
+        return Apparatus.of(noise, kind=EITHER_KIND, value_of=symbols), 3, delta
+    signs: list[Value] = [1.0]
+    for flips in counts.flips:
         score = Score(flips, counts.triplets, exact=False)
         level = mixture_level((flips, counts.triplets - flips), delta * _SIGN_SHARE / 3)
         low, high = score.span(level)
-        sign = Affine(np.array([1 - low - high]), np.zeros((symbols, 1)), np.array([high - low]))
-        signs.append(sign * (-1 if score.mirrored else 1))
-    return Apparatus.of(noise, signs, value_of), symbols, delta * (1 - _SIGN_SHARE)
+        signs.append(Affine.between(1 - 2 * high, 1 - 2 * low) * (-1 if score.mirrored else 1))
+    apparatus = Apparatus.of(noise, signs=signs, kind=EITHER_KIND, value_of=symbols)
+    return apparatus, symbols.count, delta * (1 - _SIGN_SHARE)
 
 
 class _Boxes:
@@ -122,6 +100,16 @@ class _Boxes:
     def __init__(self, region: Region, apparatus: Apparatus, symbols: int) -> None:
         self._scores, self._level = region.scores, region.level * _LEVEL_ROUNDING
         self._apparatus, self._symbols = apparatus, symbols
+        self._distillation = Distillation(apparatus)
+        # Four counts do not say which way relaxation pulled each pair.
+        pulls = [
+            1 + (p.radius + abs(p.center) if isinstance(p, Affine) else 0) for p in apparatus.pulls
+        ]
+        self._pulled = [
+            math.prod(pulls[pair] for pair, axis in parity(CIRCUITS[0], mask).factors if not axis)
+            - 1
+            for mask in (1, 2, 3)
+        ]
         spans = np.array([score.span(self._level) for score in region.scores])
         self._step = (spans[:, 1:] - spans[:, :1]) / _STEPS
         self._points = spans[:, :1] + self._step * np.arange(1, _STEPS)
@@ -134,7 +122,7 @@ class _Boxes:
         half = self._step * boxes[3]
         # A convex score lies above its tangent, so this form is at least 0 in the region.
         inside = np.vstack([self._level - self._values[at].sum(axis=0), -self._rates[at] * half])
-        near = _top(inside) >= 0
+        near = top(inside) >= 0
         boxes, inside, centres, half = _chosen(near, boxes, inside, self._points[at], half)
         quantities, possible = self._quantities(centres, half)
 
@@ -144,35 +132,32 @@ class _Boxes:
         forms = np.concatenate([center[None], slopes[:3]])
         forms = np.concatenate([forms, -forms], axis=1)
         forms[0] += np.vstack([error, error])
-        possible &= (_top(forms[:, 1:4]) >= 0).all(axis=0)  # no weight is negative
+        possible &= (top(forms[:, 1:4]) >= 0).all(axis=0)  # no weight is negative
         boxes, inside, forms = _chosen(possible, boxes, inside, forms)
         cuts = forms[:, 1:4]
 
-        tops = _top(_constrained(forms, inside))
+        tops = top(constrained(forms, inside[:, None]))
         crossed = cuts[0] < np.abs(cuts[1:]).sum(axis=0)
         edge = crossed.any(axis=0)
         if edge.any():
             forms, inside, cuts = _chosen(edge, forms, inside, cuts)
             forms = np.concatenate([forms, inside[:, None]], axis=1)
             for weight in np.flatnonzero(crossed.any(axis=1)):
-                forms = _constrained(forms, cuts[:, weight])
-            tops[:, edge] = np.minimum(tops[:, edge], _top(_constrained(forms[:, :-1], inside)))
-            edge[edge] = _top(forms[:, -1]) < 0
+                forms = constrained(forms, cuts[:, weight, None])
+            tops[:, edge] = np.minimum(
+                tops[:, edge], top(constrained(forms[:, :-1], inside[:, None]))
+            )
+            edge[edge] = top(forms[:, -1]) < 0
         boxes, tops = _chosen(~edge, boxes, tops)
         return boxes, tops
 
     def _quantities(self, centres: Array, half: Array) -> tuple[list[Affine], NDArray[np.bool_]]:
-        axes = []
-        for axis, score in enumerate(self._scores):
-            slope = np.zeros((self._symbols, centres.shape[1]))
-            slope[axis] = half[axis]
-            rarer = Affine(centres[axis], slope, np.zeros(centres.shape[1]))
-            axes.append(1 - rarer if score.mirrored else rarer)
-        t, u, v = axes
+        rarer = Affine.on_boxes(centres, half, self._symbols)
+        t, u, v = (1 - p if s.mirrored else p for p, s in zip(rarer, self._scores, strict=True))
         agreeing, differing = t * (2 * u - 1), (1 - t) * (2 * v - 1)
-        z, x, p = self._apparatus.ideal(2 * t - 1, agreeing + differing, agreeing - differing)
-        for ideal in (z, x, p):
-            ideal.error = ideal.error + _ROUNDING  # before the roots can magnify it
+        z, x, p = self._apparatus.ideal([2 * t - 1, agreeing + differing, agreeing - differing])
+        for ideal, pulled in zip((z, x, p), self._pulled, strict=True):
+            ideal.error = ideal.error + pulled + _ROUNDING  # before the roots can magnify it
 
         a_low, a_high = np.cbrt(np.clip([z.low, z.high], 0, 1))
         possible = (np.min([z.high, x.high, p.high], axis=0) >= 0) & (p.low <= a_high)
@@ -187,33 +172,9 @@ class _Boxes:
         c_high = np.minimum(np.where(unseen, 1, c_high), room)
         possible &= c_low <= room + _ROUNDING
         source = a, b, c.or_interval(c_low, c_high, also=unseen)
-        kept, _ = self._apparatus.distilled(*source)
-        return [*weights(*source), *source, *weights(*kept), *kept, t * u], possible
-
-
-def _top(forms: Array) -> Array:
-    """Return the largest value on the box of linear forms, given as (constant, three slopes)."""
-    top: Array = forms[0] + np.abs(forms[1:]).sum(axis=0)
-    return top
-
-
-def _constrained(forms: Array, cut: Array) -> Array:
-    """Add to each form the multiple λ ≥ 0 of ``cut`` that lowers its top most.
-
-    Where the cut is at least 0 this can only raise the form, so any λ gives a valid bound. The top
-    is convex and piecewise linear in λ, with a kink where each slope cancels, so the best λ is a
-    weighted median of the three kinks.
-    """
-    size = np.abs(cut[1:])
-    kinks = forms[1:] * (-1 / np.where(size > 1e-100, cut[1:], np.inf))[:, None]
-    needed = (size.sum(axis=0) - cut[0]) / 2
-    best = np.where(needed > 0, _LARGEST_MULTIPLE, 0.0)
-    for kink, (i, j, k) in zip(kinks, ((0, 1, 2), (1, 2, 0), (2, 0, 1)), strict=True):
-        passed = (kinks[j] <= kink) * size[j] + (kinks[k] <= kink) * size[k]
-        best = np.minimum(best, np.where(passed >= needed - size[i], kink, np.inf))
-    constrained: Array = np.maximum(best, 0) * cut[:, None]
-    constrained += forms
-    return constrained
+        kept, _ = self._distillation(*source)
+        gauges = [*weights(*source), *(each * 0.5 for each in source)]
+        return [*gauges, *quantities_of(source, kept, t * u)], possible
 
 
 def _chosen(mask: NDArray[np.bool_], *arrays: NDArray[Any]) -> list[NDArray[Any]]:

@@ -1,4 +1,4 @@
-"""The physical state that makes the counts most likely."""
+"""The physical state that makes the four counts of ``double-zx`` most likely."""
 
 import math
 
@@ -6,8 +6,9 @@ import numpy as np
 from scipy import optimize, special
 
 from ..counts import Counts
-from ..model.apparatus import Apparatus, correlations, response, weights
-from .affine import Array
+from ..model.apparatus import EITHER_KIND, Apparatus
+from ..model.noise import Noise
+from ..model.states import Array, correlations, weights
 
 # Rows of (a, b, c) whose sum with the limit may not be negative: a, b, c and three weights.
 _NORMALS = np.array([[1, 0, 0], [0, 1, 0], [0, 0, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]], float)
@@ -18,16 +19,23 @@ _GRID = np.indices((9, 9, 9)).reshape(3, -1) / 8
 _GRID = _GRID[:, (_NORMALS @ _GRID + _LIMITS[:, None] >= 0).all(axis=0)]
 
 
+def apparatus_of(counts: Counts, noise: Noise) -> Apparatus:
+    """Return the apparatus with these counts' heralds, and every setting at its centre."""
+    signs = [1 - 2 * flips / max(counts.triplets, 1) for flips in (0, *counts.flips)]
+    return Apparatus.of(noise, signs=signs, kind=EITHER_KIND)
+
+
 def most_likely(counts: Counts, apparatus: Apparatus) -> Array:
     """Return the maximum-likelihood (a, b, c) among physical states with none of them negative."""
     frequencies = np.array(counts.cells) / counts.triplets
-    z, x, p = apparatus.ideal(*correlations(frequencies.tolist()))
+    z, x, p = apparatus.ideal(correlations(frequencies.tolist()))
     a = math.cbrt(max(z, 0))
     plug_in = np.array([a, math.sqrt(max(x, 0)), math.sqrt(max(p, 0) / a) if a else 0.0])
     if min(z, x, p) > 0 and min(weights(*plug_in)) >= 0:
         return plug_in
 
-    offset, matrix = response(apparatus)
+    offset = np.array(weights(*apparatus.observed([0.0] * 3)))
+    matrix = np.array(weights(*apparatus.observed(list(np.eye(3))))) - offset[:, None]
 
     def cells(points: Array) -> Array:
         a, b, c = points

@@ -6,9 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..model.apparatus import Apparatus, correlations, four, mean_signs, weights
+from distimator.core import SIDES, InputError
+
+from ..model.apparatus import Apparatus, Distillation
 from ..model.noise import Noise
+from ..model.states import correlations, four, weights
 from ..result import Distilled, Estimate
+from .likelihood import apparatus_of
 
 
 def hoeffding_delta(triplets: float, widths: Sequence[float]) -> float:
@@ -38,6 +42,17 @@ def x_errors(p: Sequence[float], widths: Sequence[float]) -> tuple[float, ...] |
     return tuple(map(float, np.abs(np.subtract(edges, x)).max(axis=0)))
 
 
+def check_paper_noise(noise: Noise) -> None:
+    """Refuse settings that no single affine map undoes."""
+    nodes = [getattr(noise, side).settings() for side in SIDES]
+    if len(noise.exact_settings()) < sum(map(len, nodes)):
+        raise InputError(
+            "method paper takes no intervals in the noise, and no gate_error; use exact or anytime"
+        )
+    if any(Apparatus.of(noise).pulls):
+        raise InputError("method paper cannot undo relaxation at both nodes; use exact or anytime")
+
+
 def paper_estimate(blank: Estimate, noise: Noise, widths: Sequence[float] | None) -> Estimate:
     """Fill in an estimate that has its counts. Given widths, ``delta`` becomes their δ_T."""
     counts, delta = blank.counts, blank.delta
@@ -47,7 +62,7 @@ def paper_estimate(blank: Estimate, noise: Noise, widths: Sequence[float] | None
         delta = min(1.0, hoeffding_delta(counts.triplets, widths))
     p = np.array([counts.both + counts.z_only, counts.both + counts.x_only, counts.both])
     p, spread = p / counts.triplets, np.array(widths)
-    apparatus = Apparatus.of(noise, mean_signs(counts))
+    apparatus = apparatus_of(counts, noise)
     if noise != Noise():
         # The correction is affine, so the Hoeffding box maps into a box around the corrected point.
         shifted = np.array([_corrected(apparatus, p + step) for step in np.diag(spread)])
@@ -60,10 +75,10 @@ def paper_estimate(blank: Estimate, noise: Noise, widths: Sequence[float] | None
     epsilon = sum(errors)
     source = [2 * x - 1 for x in invert(*p)]
     q = np.array(weights(*source))
-    kept, success = apparatus.distilled(*source)
+    kept, success = Distillation(apparatus)(*source)
     kept_q = np.array(weights(*kept))
     # Asymmetric readout can steepen the kept pair's formulas, which the published bound leaves out.
-    reach = 2 * epsilon * (1 + sum(map(abs, apparatus.bias)))
+    reach = 2 * epsilon * sum(abs(apparatus.signed_bias(mask)) for mask in range(4))
     kept_epsilon = min(1.0, reach / (success - reach)) if success > reach else 1.0
     return replace(
         blank,
@@ -88,5 +103,5 @@ def paper_estimate(blank: Estimate, noise: Noise, widths: Sequence[float] | None
 def _corrected(apparatus: Apparatus, p: Sequence[float] | np.ndarray) -> list[float]:
     p_z, p_x, p_xz = p
     cells = p_xz, p_z - p_xz, p_x - p_xz, 1 - p_z - p_x + p_xz
-    both, z_only, x_only, _ = weights(*apparatus.ideal(*correlations(cells)))
+    both, z_only, x_only, _ = weights(*apparatus.ideal(correlations(cells)))
     return [both + z_only, both + x_only, both]

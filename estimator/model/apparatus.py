@@ -1,160 +1,207 @@
-"""The double-selection circuit as formulas in the correlations (a, b, c) = (⟨ZZ⟩, ⟨XX⟩, -⟨YY⟩).
+"""A circuit on a noisy apparatus, as polynomials in (a, b, c).
 
 Every formula works on floats, and on :class:`Affine` enclosures for the bounds.
 """
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple, Self
 
-import numpy as np
+from .circuits import CIRCUITS, Circuit
+from .noise import Memory, Noise
+from .noise_values import Interval
+from .parities import Parity, check_masks, parity
+from .states import Four, Value, checked_weights, correlations, four, weights
 
-from distimator.core import InputError
+Polynomial = dict[tuple[int, ...], Value]
+"""Coefficients by the exponents of (a, b, c)."""
 
-from ..bounds.affine import Affine, Array
-from ..counts import Counts
-from .noise import Interval, Noise
-
-Value = Any  # a float, an array of them or an Affine; unions of these defeat the type checker
-Four = tuple[float, float, float, float]
-
-
-def weights(a: Value, b: Value, c: Value) -> tuple[Value, Value, Value, Value]:
-    """Return q from (a, b, c). The same signs give the four cells from (E_Z, E_X, E_P)."""
-    plus, minus, total, difference = 1 + a, 1 - a, b + c, b - c
-    return (
-        (plus + total) * 0.25,
-        (plus - total) * 0.25,
-        (minus + difference) * 0.25,
-        (minus - difference) * 0.25,
-    )
+EITHER_KIND = Interval(-1.0, 1.0)
+PHI_KIND = Interval(1.0, 1.0)
 
 
-def correlations(q: Sequence[Value]) -> tuple[Value, Value, Value]:
-    """Invert :func:`weights`."""
-    return q[0] + q[1] - q[2] - q[3], q[0] - q[1] + q[2] - q[3], q[0] - q[1] - q[2] + q[3]
+class Factor(NamedTuple):
+    """The range of an unknown of the apparatus, and the value at which we estimate.
+
+    A ``shared`` one is the same number wherever it acts; any other varies from parity to parity.
+    """
+
+    low: float
+    high: float
+    centre: float
+    shared: bool = True
 
 
-def four(values: Sequence[float] | Array) -> Four:
-    first, second, third, fourth = map(float, values)
-    return first, second, third, fourth
+ValueOf = Callable[[Factor], Value]
 
 
-def checked_weights(q: Sequence[float]) -> Four:
-    """Return q as four floats that sum to 1, or say why it is no state."""
-    if len(q) != 4:
-        raise InputError(f"q needs four weights (phi+, phi-, psi+, psi-), got {len(q)}")
-    if not all(0 <= weight <= 1 for weight in q):
-        raise InputError(f"each weight of q must lie between 0 and 1, got {four(q)}")
-    if abs(sum(q) - 1) > 1e-6:
-        raise InputError(f"the weights of q must sum to 1, but {four(q)} sums to {sum(q):.8g}")
-    return four([weight / sum(q) for weight in q])
+def central(factor: Factor) -> float:
+    return factor.centre
 
 
-def flip_counts(counts: Counts) -> tuple[int, int, int]:
-    """Count the triplets whose heralds inverted the Z agreement, the X one, and their product."""
-    either = counts.z_flipped + counts.x_flipped - 2 * counts.both_flipped
-    return counts.z_flipped, counts.x_flipped, either
+class Monomials:
+    """Products of a, b and c, each worked out once."""
 
+    def __init__(self, state: Sequence[Value]) -> None:
+        self._state = state
+        self._known: Polynomial = {(0, 0, 0): 1.0}
 
-def mean_signs(counts: Counts) -> list[float]:
-    return [1 - 2 * flips / max(counts.triplets, 1) for flips in flip_counts(counts)]
+    def __getitem__(self, powers: tuple[int, ...]) -> Value:
+        if powers not in self._known:
+            axis = min((power, axis) for axis, power in enumerate(powers) if power)[1]
+            lower = tuple(power - (each == axis) for each, power in enumerate(powers))
+            self._known[powers] = self._state[axis] * self[lower]
+        return self._known[powers]
+
+    def value(self, polynomial: Polynomial) -> Value:
+        return sum(self[powers] * coefficient for powers, coefficient in polynomial.items())
 
 
 @dataclass(frozen=True, kw_only=True)
 class Apparatus:
-    """Both nodes' noise, as factors on correlations.
+    """One circuit with both nodes' noise, as factors on correlations.
 
-    ``gate`` is g, ``depolarizing`` m and ``dephasing`` d for each pair, and ``contrast`` λ for Z
-    and X. ``bias`` is μ for Z, for X and for their product, each times its mean herald sign.
+    Attributes:
+        gates: For each CNOT.
+        memories: For each pair, on a and on b and c.
+        pulls: For each pair, what relaxation adds to a before ``memories`` shrinks it.
+        contrast, bias: For each check, the products over the nodes of F0 + F1 - 1 and of F0 - F1.
+        signs: By mask, the mean sign that the heralds give to a parity of the checks.
     """
 
-    gate: Value
-    depolarizing: Sequence[Value]
-    dephasing: Sequence[Value]
+    circuit: Circuit
+    gates: Sequence[Value]
+    memories: Sequence[tuple[Value, Value]]
+    pulls: Sequence[Value]
     contrast: Sequence[Value]
     bias: Sequence[Value]
+    signs: Sequence[Value]
 
     @classmethod
     def of(
         cls,
         noise: Noise,
-        signs: Sequence[Value] = (1.0, 1.0, 1.0),
-        value_of: Callable[[Interval], Value] = lambda interval: interval.middle,
-    ) -> "Apparatus":
-        """Combine the settings. ``value_of`` is asked once for each independent factor."""
+        circuit: Circuit = CIRCUITS[0],
+        *,
+        signs: Sequence[Value] = (1.0,) * 4,
+        kind: Interval = PHI_KIND,
+        value_of: ValueOf = central,
+    ) -> Self:
+        """Combine the settings. ``value_of`` is asked once for each independent unknown.
+
+        ``kind`` is 1 if every pair is heralded as a Φ state, -1 if as a Ψ state, or else both.
+        """
         alice, bob = noise.alice, noise.bob
 
-        def survival(first: Interval, second: Interval, scale: int = 1) -> Value:
-            ends = [(1 - scale * x) * (1 - scale * y) for x, y in zip(first, second, strict=True)]
-            return value_of(Interval(ends[1], ends[0]))
+        def shared(*ends: float) -> Value:
+            return value_of(Factor(min(ends), max(ends), (min(ends) + max(ends)) / 2))
 
+        def survival(first: Interval, second: Interval, scale: int = 1) -> Value:
+            ends = zip(first, second, strict=True)
+            return shared(*((1 - scale * x) * (1 - scale * y) for x, y in ends))
+
+        depolarized = survival(alice.cnot_depolarizing, bob.cnot_depolarizing)
+        errors = list(zip(alice.gate_error, bob.gate_error, strict=True))[: len(circuit.cnots)]
+        memories, pulls = [], []
+        for one, other in zip(
+            *(node.memories(circuit.pairs) for node in (alice, bob)), strict=True
+        ):
+            mixed = survival(one.depolarizing, other.depolarizing)
+            flipped = survival(one.dephasing, other.dephasing, scale=2)
+            (t1, t2), (other_t1, other_t2) = _lifetimes(one), _lifetimes(other)
+            relaxed, decohered = (
+                shared(*(math.exp(-x - y) for x, y in zip(*each, strict=True)))
+                for each in ((t1, other_t1), (t2, other_t2))
+            )
+            memories.append((mixed * relaxed, mixed * flipped * decohered))
+            ends = [math.expm1(x) * math.expm1(y) for x, y in zip(t1, other_t1, strict=True)]
+            ends = [end * sign for end in ends for sign in kind]
+            pulls.append(value_of(Factor(min(ends), max(ends), sum(ends) / 4, shared=False)))
         contrast, bias = [], []
-        for readouts in ((alice.readout_z, bob.readout_z), (alice.readout_x, bob.readout_x)):
-            (a0, a1), (b0, b1) = (map(value_of, readout) for readout in readouts)
+        for readouts in list(zip(alice.readouts, bob.readouts, strict=True))[: len(circuit.checks)]:
+            (a0, a1), (b0, b1) = ([shared(*each) for each in readout] for readout in readouts)
             contrast.append((a0 + a1 - 1) * (b0 + b1 - 1))
             bias.append((a0 - a1) * (b0 - b1))
-        bias.append(bias[0] * bias[1])
-        memories = zip(alice.memory_depolarizing, bob.memory_depolarizing, strict=True)
-        phases = zip(alice.memory_dephasing, bob.memory_dephasing, strict=True)
         return cls(
-            gate=survival(alice.cnot_depolarizing, bob.cnot_depolarizing),
-            depolarizing=[survival(*pair) for pair in memories],
-            dephasing=[survival(*pair, scale=2) for pair in phases],
+            circuit=circuit,
+            gates=[depolarized * value_of(_benchmarked(*each)) for each in errors],
+            memories=memories,
+            pulls=pulls,
             contrast=contrast,
-            bias=[mu * sign for mu, sign in zip(bias, signs, strict=True)],
+            bias=bias,
+            signs=signs,
         )
 
-    def cells(self, a: Value, b: Value, c: Value) -> tuple[Value, Value, Value, Value]:
-        """Return the probabilities of (both, z_only, x_only, neither)."""
-        return self.cells_of_ideal(a * a * a, b * b, a * c * c)
-
-    def cells_of_ideal(self, z: Value, x: Value, p: Value) -> tuple[Value, Value, Value, Value]:
-        """Return the cells, given the (E_Z, E_X, E_P) that a perfect apparatus would show."""
-        (mu_z, mu_x, mu_p), (gain_z, gain_x, gain_p) = self.bias, self._gains()
-        z, x = gain_z * z, gain_x * x
-        return weights(mu_z + z, mu_x + x, mu_p + mu_x * z + mu_z * x + gain_p * p)
-
-    def ideal(self, z: Value, x: Value, p: Value) -> tuple[Value, Value, Value]:
-        """Undo the noise on observed (E_Z, E_X, E_P), which leaves (a³, b², a c²)."""
-        (mu_z, mu_x, mu_p), (gain_z, gain_x, gain_p) = self.bias, self._gains()
-        z, x = z - mu_z, x - mu_x
-        p = p - mu_p - mu_x * z - mu_z * x
-        return z * _inverse(gain_z), x * _inverse(gain_x), p * _inverse(gain_p)
-
-    def distilled(self, a: Value, b: Value, c: Value) -> tuple[tuple[Value, Value, Value], Value]:
-        """Return the kept pair's correlations, and the probability that it is kept.
-
-        Pushing the Pauli errors through both CNOTs gives the Z check x₀x₁x₂, the X check z₁z₂ and
-        the kept pair's errors x₀ and z₀z₁. Each product of these factors into one correlation for
-        each pair.
-        """
-        m, g = self.depolarizing, self.gate
-        md = [depolarizing * d for depolarizing, d in zip(m, self.dephasing, strict=True)]
-        (a0, a1, a2), (b0, b1, b2) = [a * each for each in m], [b * each for each in md]
-        c0, c1, c2 = (c * each for each in md)
-        (mu_z, mu_x, mu_p), (lambda_z, lambda_x) = self.bias, self.contrast
-        unchecked = g * (1 + mu_z + mu_x + mu_p)
-        z_check, x_check = g * g * lambda_z * (1 + mu_x), g * g * lambda_x * (1 + mu_z)
-        both_checks = g * g * lambda_z * lambda_x
-        c1a2, a1c2, c1c2, a1a2 = c1 * a2 * z_check, a1 * c2 * both_checks, c1 * c2, a1 * a2
-        plain_a = unchecked + b1 * b2 * x_check
-        checked_a = a1a2 * z_check + c1c2 * both_checks
-        plain_b, checked_b = b1 * unchecked + b2 * x_check, c1a2 + a1c2
-        success = (plain_a - unchecked + (1 + mu_z + mu_x + mu_p) + a0 * checked_a) * 0.25
-        scale = _inverse(success) * 0.25
-        kept = (
-            a0 * plain_a + checked_a,
-            b0 * plain_b + c0 * checked_b,
-            c0 * plain_b + b0 * checked_b,
+    def gain(self, of: Parity) -> Value:
+        """Return the factor by which gates and memories shrink a parity."""
+        return math.prod(
+            [self.gates[gate] for gate in of.gates]
+            + [self.memories[pair][axis > 0] for pair, axis in of.factors]
         )
-        return (kept[0] * scale, kept[1] * scale, kept[2] * scale), success
 
-    def _gains(self) -> tuple[Value, Value, Value]:
-        (m0, m1, m2), (_, d1, d2) = self.depolarizing, self.dephasing
-        shared = self.gate * self.gate * m1 * m2
-        z, x = m0 * self.contrast[0], d1 * d2 * self.contrast[1]
-        return shared * z, shared * x, shared * z * x
+    def passed(self, kept_axis: int | None = None) -> Polynomial:
+        """Return the chance that all checks agree, times a correlation of the pair then kept."""
+        masks = [0, *check_masks(self.circuit)]
+        terms = []
+        for mask in masks:
+            of = parity(self.circuit, mask, kept_axis)
+            unread = sum(self.signed_bias(other) for other in masks if not other & mask)
+            weight = _over(self.contrast, mask) * unread * self.gain(of) * (1 / len(masks))
+            terms.append((weight, product(of, self.pulls)))
+        return _sum(terms)
+
+    def signed_bias(self, mask: int) -> Value:
+        """Return the mean that asymmetric readout gives to a parity of unrelated bits."""
+        return _over(self.bias, mask) * self.signs[mask]
+
+    def observed(self, ideal: Sequence[Value]) -> list[Value]:
+        """Return the checks' parities as read from Bell-diagonal pairs, from their products."""
+        means = [1.0, *(self.shrink(m) * ideal[m - 1] for m in check_masks(self.circuit))]
+        return [
+            sum(means[part] * self.signed_bias(mask ^ part) for part in _parts(mask))
+            for mask in check_masks(self.circuit)
+        ]
+
+    def ideal(self, observed: Sequence[Value]) -> list[Value]:
+        """Undo :meth:`observed`."""
+        means: list[Value] = [1.0]
+        for mask, seen in enumerate(observed, 1):
+            rest = sum(means[p] * self.signed_bias(mask ^ p) for p in _parts(mask) if p != mask)
+            means.append(seen - rest)
+        return [means[mask] * self.shrink(mask) ** -1 for mask in check_masks(self.circuit)]
+
+    def cells(self, *state: Value) -> tuple[Value, Value, Value, Value]:
+        """Return the chances of (both, z_only, x_only, neither) in a double selection."""
+        monomials = Monomials(state)
+        products = [product(parity(self.circuit, mask), self.pulls) for mask in (1, 2, 3)]
+        return weights(*self.observed([monomials.value(each) for each in products]))
+
+    def shrink(self, mask: int) -> Value:
+        """Return the factor by which all the noise shrinks a parity of the checks."""
+        return _over(self.contrast, mask) * self.gain(parity(self.circuit, mask))
+
+
+class Distillation:
+    """What a circuit keeps."""
+
+    def __init__(self, apparatus: Apparatus) -> None:
+        self._polynomials = [apparatus.passed(axis) for axis in (None, 0, 1, 2)]
+
+    def __call__(self, *state: Value) -> tuple[list[Value], Value]:
+        """Return the kept pair's (a, b, c), and the probability that it is kept."""
+        success, *kept = map(Monomials(state).value, self._polynomials)
+        scale = (success + 1e-30) ** -1  # some states never pass
+        return [each * scale for each in kept], success
+
+
+def product(of: Parity, pulls: Sequence[Value]) -> Polynomial:
+    """Return a parity's mean over its gain: a monomial, but for the pull of relaxation."""
+    terms: Polynomial = {(0, *of.powers[1:]): 1.0}
+    for pull in (pulls[pair] for pair, axis in of.factors if axis == 0):
+        raised = {(a + 1, b, c): each for (a, b, c), each in terms.items()}
+        terms = _sum([(1.0, raised), (pull, terms)])
+    return terms
 
 
 def expected_cells(q: Sequence[float], noise: Noise | None = None) -> Four:
@@ -166,11 +213,30 @@ def expected_cells(q: Sequence[float], noise: Noise | None = None) -> Four:
     return four([min(max(cell, 0.0), 1.0) for cell in cells])  # rounding can leave -1e-17
 
 
-def response(apparatus: Apparatus) -> tuple[Array, Array]:
-    """Return ``offset`` and ``matrix`` with cells = offset + matrix @ (a³, b², a c²)."""
-    offset = np.array(apparatus.cells_of_ideal(0.0, 0.0, 0.0))
-    return offset, np.array(apparatus.cells_of_ideal(*np.eye(3))) - offset[:, None]
+def _benchmarked(*errors: Interval) -> Factor:
+    """A Pauli channel of average infidelity r leaves each parity between 1 - 5r/2 and 1."""
+    low = math.prod(1 - 2.5 * error.high for error in errors)
+    return Factor(low, 1.0, math.prod(1 - error.middle * 4 / 3 for error in errors), shared=False)
 
 
-def _inverse(value: Value) -> Value:
-    return value.power(-1, floor=1e-30) if isinstance(value, Affine) else 1 / value
+def _lifetimes(memory: Memory) -> list[tuple[float, float]]:
+    """Return the least and greatest wait, in units of T1 and of T2."""
+    wait = memory.wait_s
+    return [(wait.low / each.high, wait.high / each.low) for each in (memory.t1_s, memory.t2_s)]
+
+
+def _over(values: Sequence[Value], mask: int) -> Value:
+    return math.prod(value for bit, value in enumerate(values) if mask >> bit & 1)
+
+
+def _parts(mask: int) -> Iterator[int]:
+    return (part for part in range(mask + 1) if part & mask == part)
+
+
+def _sum(terms: Sequence[tuple[Value, Mapping[tuple[int, ...], Value]]]) -> Polynomial:
+    total: Polynomial = {}
+    for weight, polynomial in terms:
+        if not isinstance(weight, float) or weight:
+            for powers, coefficient in polynomial.items():
+                total[powers] = total.get(powers, 0.0) + weight * coefficient
+    return total

@@ -90,6 +90,9 @@ def _every_circuit() -> tuple[Circuit, ...]:
 CIRCUITS = _every_circuit()
 """Indexed by number."""
 
+BASE_CIRCUITS = CIRCUITS[: len(_TURNS)]
+"""Those that leave the kept pair unmeasured."""
+
 _NUMBERS = {circuit.name: circuit.number for circuit in CIRCUITS}
 
 

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 from distimator.core import InputError
 
-from .apparatus import Apparatus, Four, checked_weights, correlations, four, weights
+from .apparatus import Apparatus, Distillation
 from .noise import Noise
+from .states import Four, checked_weights, correlations, four, weights
 
 _MAX_ROUNDS = 40
 
@@ -42,7 +43,7 @@ def predict_rounds(
         raise InputError(f"rounds must be a whole number between 1 and {_MAX_ROUNDS}, got {rounds}")
     if fidelity is not None and not 0 < fidelity < 1:
         raise InputError(f"the fidelity to reach must lie between 0 and 1, got {fidelity}")
-    apparatus = Apparatus.of(noise or Noise())
+    distil = Distillation(Apparatus.of(noise or Noise()))
     state, pair_yield = checked_weights(q), 1.0
     found: list[Round] = []
     while len(found) != rounds and (fidelity is None or state[0] < fidelity):
@@ -53,7 +54,7 @@ def predict_rounds(
                 f"the best is {best:.6g}"
             )
         a, b, c = correlations(state)
-        kept, success = apparatus.distilled(*((b, a, c) if found else (a, b, c)))
+        kept, success = distil(*((b, a, c) if found else (a, b, c)))
         state, pair_yield = four(weights(*kept)), pair_yield * success / 3
         found.append(Round(q=state, success_probability=success, pair_yield=pair_yield))
     return found

@@ -1,40 +1,75 @@
-"""Counts triplets 64 at a time, as the bits of machine words."""
+"""Holds trials 64 at a time, as the bits of machine words, so that counting them is cheap."""
 
-from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..model.circuits import CIRCUITS, Circuit
+from ..model.parities import target_flips
+from ..trials import Trials
+
 WORD = 64
-
 Words = NDArray[np.uint64]
-"""Shape (6, words): the four raw bits, then whether the heralds invert the Z and X agreement."""
-
-# The Z agreement flips with the bit flips of all three pairs, the X one with pair 1 and 2's phase.
-_HERALD_BITS = ((0b10, 0b1000, 0b100000), (0b100, 0b10000))
+_ALL = ~np.uint64(0)
 
 
-def pack(columns: Sequence[NDArray[np.uint8]]) -> Words:
-    """Pack the four bits and the frame. A last, partial word is padded with zeros."""
-    *bits, frame = columns
-    packed = np.zeros((6, -(-len(frame) // WORD) * 8), np.uint8)
-    used = packed[:, : -(-len(frame) // 8)]
-    for row, column in zip(used, bits, strict=False):
-        row[:] = np.packbits(column)
-    if frame.size and frame.max():
-        for row, masks in zip(used[4:], _HERALD_BITS, strict=True):
-            for mask in masks:
-                row ^= np.packbits(frame & mask)
-    return packed.view(np.uint64)
+@dataclass(frozen=True, eq=False)
+class Planes:
+    """Each array has a word for every 64 trials, with the first in its lowest bit.
+
+    Attributes:
+        circuits: Which trials ran each circuit.
+        raw: The bits (z, x, kept) of Alice, and then of Bob.
+        differs: Where the nodes differ in z and in x, with the heralds and the target undone.
+    """
+
+    circuits: dict[Circuit, Words]
+    raw: Words
+    differs: Words
+
+    @classmethod
+    def of(cls, trials: Trials, target: int) -> Self:
+        """Pack a whole number of words."""
+        raw = np.array([_packed(trials.outcome & 1 << bit) for bit in range(6)])
+        first, last = int(trials.circuit.min()), int(trials.circuit.max())
+        masks = (
+            {first: np.full(raw.shape[1], _ALL)}
+            if first == last
+            else {number: _packed(trials.circuit == number) for number in range(first, last + 1)}
+        )
+        circuits = {CIRCUITS[number]: mask for number, mask in masks.items() if mask.any()}
+        differs = raw[:2] ^ raw[3:5]
+        if trials.heralds.any():
+            differs ^= np.array([_packed(trials.heralds & bit) for bit in (1, 2)])
+        for circuit, mask in circuits.items():
+            for bit in range(2):
+                if target_flips(target)[circuit.number] >> bit & 1:
+                    differs[bit] ^= mask
+            if "x" not in circuit.bits:
+                differs[1] &= ~mask
+        return cls(circuits, raw, differs)
+
+    def __len__(self) -> int:
+        return int(self.raw.shape[1])
+
+    def of_any(self, circuits: list[Circuit]) -> Words:
+        """Return the trials that ran any of these circuits."""
+        masks = [self.circuits[circuit] for circuit in circuits]
+        union: Words = np.bitwise_or.reduce(masks or [np.zeros(len(self), np.uint64)])
+        return union
+
+    def bases(self) -> dict[int, Words]:
+        """Return the trials of each circuit, by number, with or without a measured kept pair."""
+        numbers = sorted({circuit.base.number for circuit in self.circuits})
+        return {n: self.of_any([c for c in self.circuits if c.base.number == n]) for n in numbers}
+
+    def agreements(self, mask: Words) -> NDArray[np.uint8]:
+        """Count some trials in each word by the bits that differ: none, z, x, and both."""
+        z, x = self.differs
+        return np.bitwise_count(np.array([~(z | x), z & ~x, x & ~z, z & x]) & mask)
 
 
-def count(words: Words) -> NDArray[np.uint8]:
-    """Return the seven fields of ``Counts`` for each word. Padding counts as ``both``."""
-    alice_z, alice_x, bob_z, bob_x, z_flip, x_flip = words
-    z_differs, x_differs = alice_z ^ bob_z ^ z_flip, alice_x ^ bob_x ^ x_flip
-    neither = z_differs & x_differs
-    planes = ~(z_differs | x_differs), x_differs ^ neither, z_differs ^ neither, neither
-    counts: NDArray[np.uint8] = np.bitwise_count(
-        np.array([*planes, z_flip, x_flip, z_flip & x_flip])
-    )
-    return counts
+def _packed(bits: NDArray[np.generic]) -> Words:
+    return np.packbits(bits, bitorder="little").view("<u8")  # type: ignore[arg-type]

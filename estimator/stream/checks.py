@@ -1,43 +1,76 @@
 """Faults that show in totals alone."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 
-from distimator.core import BITS
+import numpy as np
 
+from ..histogram import Ints
 from ..losses import Losses
-from ..model.apparatus import correlations
+from ..model.circuits import BASE_CIRCUITS
+from ..model.parities import check_masks
+from ..model.states import CORRELATIONS
 from ..result import Alarm
 from ..triplets import BELL_STATES, bell_index
-from .bit_planes import WORD
 
-STUCK_EXCEPTIONS = 2  # in a word of 64; a 70/30 bias looks like this once in 10⁹ triplets
 _UNCORRELATED_AFTER = 1024
 _UNCORRELATED_STRENGTH = 0.011  # of E_Z² + E_X² + E_P²; a Werner state of fidelity 1/2 has 0.015
 _UNCORRELATED_CHI2 = 25.0  # unrelated streams stay below this at any size
 _WRONG_TARGET_SIGMAS = 5.5
 _UNMATCHED_SHARE = 0.001
+_PARITY_SIGNS = np.array([[1, -1, 1, -1], [1, 1, -1, -1], [1, -1, -1, 1]])
+_TURNED_BY = ((2, 3), (1, 3), (1, 2))  # the Pauli errors that turn the sign of a, b and c
 
 
-def check_counts(cells: Sequence[int], target: str) -> Iterator[Alarm]:
-    """Look for a wrong target and for streams out of step, in counts relative to the target."""
-    triplets = sum(cells)
-    z, x, p = correlations(cells)
-    if z < -_WRONG_TARGET_SIGMAS * math.sqrt(triplets):
-        other = bell_index(target) ^ 2
-        yield Alarm(
-            code="wrong_target",
-            message=f"Z agrees less than half the time, which a {target} source never does. Try "
-            f"--target {BELL_STATES[other]} (these data cannot tell it from "
-            f"{BELL_STATES[other ^ 1]}), or look for an inverted Z bit.",
-        )
-    weak = min(_UNCORRELATED_CHI2, _UNCORRELATED_STRENGTH * triplets)
-    if triplets >= _UNCORRELATED_AFTER and z * z + x * x + p * p < weak * triplets:
+def check_agreements(agreements: Ints, target: str) -> Iterator[Alarm]:
+    """Look for a wrong target and for streams out of step, in ``Cells.agreements``."""
+    sizes, sums = agreements.sum(axis=1).tolist(), (agreements @ _PARITY_SIGNS.T).tolist()
+    used = [circuit for circuit in BASE_CIRCUITS if sizes[circuit.number]]
+    negative = {}
+    for axis in range(3):
+        odd = [c.number for c in used if c.turn[0] == axis and c.family != "single"]
+        total = sum(sums[number][0] for number in odd)
+        if abs(total) > _WRONG_TARGET_SIGMAS * math.sqrt(sum(sizes[number] for number in odd)):
+            negative[axis] = total < 0
+    if any(negative.values()):
+        yield wrong_target(negative, target)
+    terms = [sums[c.number][m - 1] ** 2 / sizes[c.number] for c in used for m in check_masks(c)]
+    noise = _UNCORRELATED_CHI2 + 2 * max(len(terms) - 3, 0)
+    if sum(sizes) >= _UNCORRELATED_AFTER and sum(terms) < min(
+        noise, _UNCORRELATED_STRENGTH * sum(sizes)
+    ):
         yield Alarm(
             code="uncorrelated",
             message="The two nodes' bits look unrelated. Check that both give a triplet the same "
             "id, that the heralds are reported, and that the fidelity is well above 1/2.",
         )
+
+
+def wrong_target(negative: Mapping[int, bool], target: str) -> Alarm:
+    """Name the Bell states that fit the signs seen. ``negative`` is by axis, where known."""
+    misfits = {
+        error: sum((error in _TURNED_BY[axis]) != sign for axis, sign in negative.items())
+        for error in (1, 2, 3)
+    }
+    best, *others = (
+        BELL_STATES[bell_index(target) ^ error]
+        for error, count in misfits.items()
+        if count == min(misfits.values())
+    )
+    wrong = " and ".join(CORRELATIONS[axis].upper() for axis in sorted(negative) if negative[axis])
+    return Alarm(
+        code="wrong_target",
+        message=f"The {wrong} correlation has the wrong sign for a {target} source. Try "
+        f"`target='{best}'`"
+        + "".join(f" (these data cannot tell it from {other})" for other in others[:1])
+        + ", or look for an inverted bit.",
+    )
+
+
+def without_settled_signs(alarms: Iterable[Alarm], circuits: Iterable[str]) -> list[Alarm]:
+    """Drop ``wrong_target`` once all three bases are measured: the state may then be anywhere."""
+    settled = {"direct-z", "direct-x", "direct-y"} <= set(circuits)
+    return [alarm for alarm in alarms if not (settled and alarm.code == "wrong_target")]
 
 
 def check_losses(triplets: int, losses: Mapping[str, Losses]) -> Iterator[Alarm]:
@@ -49,29 +82,3 @@ def check_losses(triplets: int, losses: Mapping[str, Losses]) -> Iterator[Alarm]
             message="More than one row in a thousand is unmatched or lost. Check the triggers and "
             "ids. The estimate is biased if a loss depends on the outcome.",
         )
-
-
-def stuck_alarm(stuck: Mapping[str, tuple[int, int]]) -> Alarm:
-    """Describe stuck bits, given as ``{column: (value, first triplet)}``."""
-    details = " and ".join(
-        f"{bit} is stuck at {value} from near triplet {start:,}"
-        for bit, (value, start) in sorted(stuck.items())
-    )
-    return Alarm(
-        code="stuck_detector",
-        message=f"{details}. Check the detector, its threshold and its cable. Stuck bits can fake "
-        "a perfect fidelity.",
-        triplet=min(start for _, start in stuck.values()) + WORD,
-    )
-
-
-def check_balance(outcomes: Sequence[int]) -> Iterator[Alarm]:
-    """Look for stuck bits in counts of the 16 outcomes, indexed 8 az + 4 ax + 2 bz + bx."""
-    triplets = sum(outcomes)
-    stuck = {}
-    for place, bit in enumerate(reversed(BITS)):
-        ones = sum(count for outcome, count in enumerate(outcomes) if outcome >> place & 1)
-        if triplets >= WORD and min(ones, triplets - ones) * WORD <= STUCK_EXCEPTIONS * triplets:
-            stuck[bit] = int(2 * ones > triplets), 0
-    if stuck:
-        yield stuck_alarm(stuck)

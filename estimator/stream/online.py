@@ -1,127 +1,133 @@
 """Counts and health checks over a stream of batches, in constant memory."""
 
-from dataclasses import replace
-
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from distimator.core import BITS, InputError
+from distimator.core import InputError
 
-from ..counts import Counts, counts_from, relative_to
+from ..histogram import Cells, Histogram
+from ..inference import check_options
+from ..model.noise import Noise
 from ..result import Alarm
+from ..trials import Trials
 from ..triplets import bell_index
-from .bit_planes import WORD, Words, count, pack
-from .checks import STUCK_EXCEPTIONS, check_counts, stuck_alarm
-from .drift import DriftDetector
+from .bases import BasisOrder
+from .bit_planes import WORD, Planes
+from .mean import MeanTracker
+from .stretches import Stretches
+from .stuck import StuckDetector
 from .tally import Tally
+from .unsteady import UnsteadyDetector
+from .windows import Windows
 
-_SLICE_WORDS = 1 << 14
+STEADY_OVER = 1000
+_SLICE = 1 << 19
+_REMEMBERED = 4096  # trials; the estimate since a change begins at most this far before its alarm
+_FRAME = 1024
+_WINDOWS = range(10, 10**6 + 1)
 
 
 class OnlineEstimator:
-    """Takes raw bits as they come. Its :meth:`tally` is the same however the stream is cut."""
+    """Takes raw bits as they come. Its :meth:`tally` is the same however the stream is cut.
 
-    def __init__(self, *, target: str = "phi+") -> None:
-        bell_index(target)
-        self._target = target
-        self._partial = [np.empty(0, np.uint8)] * 5  # triplets that do not yet fill a word
-        self._ones = np.zeros(4, np.int64)
-        self._settled = Counts()  # before the present steady stretch
-        self._drift = DriftDetector()
-        self._before_change: Counts | None = None
-        self._alarms: dict[str, Alarm] = {}
-        self._stuck: dict[str, tuple[int, int]] = {}
+    Args:
+        target: The Bell state that the source should make.
+        noise: The calibration for the mean fidelity, which has to be known as the trials come.
+        steady_over: The trials in a window. The mean fidelity needs the source steady within each.
+        precision: The trace distance that the run is meant to reach, if it has one.
+    """
+
+    def __init__(
+        self,
+        *,
+        target: str = "phi+",
+        noise: Noise | None = None,
+        steady_over: int = STEADY_OVER,
+        precision: float | None = None,
+    ) -> None:
+        check_options(noise=noise, target=target, precision=precision)
+        if steady_over not in _WINDOWS:
+            raise InputError(
+                f"`steady_over` must be a whole number of trials from {_WINDOWS[0]} to "
+                f"{_WINDOWS[-1]:,}, got {steady_over!r}"
+            )
+        self._target, self._precision, window = target, precision, int(steady_over)
+        self._windows, self._mean = Windows(window), MeanTracker(window, noise or Noise())
+        self._stuck, self._stretches, self._bases = StuckDetector(), Stretches(target), BasisOrder()
+        self._own_frame = max(1 << (window * _FRAME // STEADY_OVER).bit_length() - 1, WORD)
+        self._unsteady = {frame: UnsteadyDetector(frame) for frame in {_FRAME, self._own_frame}}
+        self._trials, self._recent = 0, Trials.none()
+        self._before_change: Histogram | None = None
 
     def update(
         self,
         *,
         alice_z: ArrayLike,
-        alice_x: ArrayLike,
         bob_z: ArrayLike,
-        bob_x: ArrayLike,
+        alice_x: ArrayLike | None = None,
+        bob_x: ArrayLike | None = None,
         frame: ArrayLike | None = None,
+        circuit: ArrayLike | None = None,
+        alice_kept: ArrayLike | None = None,
+        bob_kept: ArrayLike | None = None,
     ) -> None:
-        """Add a batch of triplets, given as equal-length columns of raw bits."""
-        given = (alice_z, alice_x, bob_z, bob_x)
-        columns = [_checked(name, column, 1) for name, column in zip(BITS, given, strict=True)]
-        size = len(columns[0])
-        columns.append(np.zeros(size, np.uint8) if frame is None else _checked("frame", frame, 63))
-        if any(len(column) != size for column in columns):
-            raise InputError(f"the columns differ in length: {[len(each) for each in columns]}")
+        """Add a batch of trials, given as equal-length columns of raw bits.
 
-        head = min(-len(self._partial[0]) % WORD, size)
-        tail = size - (size - head) % WORD
-        partial = [
-            np.concatenate([p, c[:head]]) for p, c in zip(self._partial, columns, strict=True)
-        ]
-        if 0 < len(partial[0]) < WORD:
-            self._partial = partial
-            return
-        self._partial = [column[tail:].copy() for column in columns]
-        words = np.hstack([pack(partial), pack([column[head:tail] for column in columns])])
-        if words.size:
-            self._check_balance(words)
-            self._check_rates(count(words))
+        ``circuit`` holds numbers or names, or is one name for every row; by default ``double-zx``.
+        """
+        trials = Trials.of(
+            alice=(alice_z, alice_x, alice_kept),
+            bob=(bob_z, bob_x, bob_kept),
+            frame=frame,
+            circuit=circuit,
+        )
+        for start in range(0, len(trials), _SLICE):
+            self._add(trials[start : start + _SLICE])
 
     def tally(self) -> Tally:
         """Return everything known so far; its ``estimate`` gives the state."""
-        rest = count(pack(self._partial)).sum(axis=1, dtype=int)
-        rest[0] -= -len(self._partial[0]) % WORD
-        alarms = [*self._alarms.values(), *([stuck_alarm(self._stuck)] if self._stuck else [])]
-        return Tally(
-            counts=self._whole_words() + counts_from(rest),
-            target=self._target,
-            ones=tuple(int(n + p.sum()) for n, p in zip(self._ones, self._partial, strict=False)),
-            alarms=tuple(sorted(alarms, key=lambda alarm: (alarm.triplet, alarm.code))),
-            before_change=self._before_change,
-        )
-
-    def _whole_words(self) -> Counts:
-        return self._settled + counts_from(self._drift.totals)
-
-    def _check_balance(self, words: Words) -> None:
-        ones = np.bitwise_count(words[:4])
-        self._ones += ones.sum(axis=1, dtype=np.int64)
-        stuck = (ones <= STUCK_EXCEPTIONS) | (ones >= WORD - STUCK_EXCEPTIONS)
-        for bit in np.flatnonzero(stuck.any(axis=1)):
-            word = int(stuck[bit].argmax())
-            start = self._whole_words().triplets + word * WORD
-            self._stuck.setdefault(BITS[bit], (int(ones[bit, word] > WORD // 2), start))
-
-    def _check_rates(self, counts: NDArray[np.uint8]) -> None:
-        while counts.size:
-            # Short slices after a restart, or a restless source would be scanned again and again.
-            begun = self._drift.words
-            size = min(max(begun, 256), _SLICE_WORDS)
-            totals = self._drift.totals[:, None] + counts[:, :size].cumsum(axis=1, dtype=np.int64)
-            before_change = self._drift.advance(totals)
-            for power in range(begun.bit_length(), self._drift.words.bit_length()):
-                self._check_stretch(counts_from(totals[:, (1 << power) - begun - 1]))
-            counts = counts[:, self._drift.words - begun :]
-            if before_change is not None:
-                self._before_change = self._settled + counts_from(before_change)
-                self._settled, self._drift = self._whole_words(), DriftDetector()
-                self._alarms["drift"] = Alarm(
-                    code="drift",
-                    message="The coincidence rates changed near triplet "
-                    f"{self._before_change.triplets:,}, so the whole-run bound no longer holds. "
-                    "Use the estimate since the change, and check the source and its locks.",
-                    triplet=self._settled.triplets,
+        alarms = [*self._stretches.alarms(), *self._stuck.alarms()]
+        unsteady = {frame: d.noticed_at for frame, d in self._unsteady.items() if d.noticed_at}
+        if unsteady:
+            alarms.append(
+                Alarm(
+                    code="unsteady",
+                    message="Nearby trials fail together, so the source changes faster than a "
+                    "window. Check its locks, and what happens between relocks.",
+                    triplet=min(unsteady.values()),
                 )
-
-    def _check_stretch(self, counts: Counts) -> None:
-        for alarm in check_counts(relative_to(counts, self._target).cells, self._target):
-            triplet = self._settled.triplets + counts.triplets
-            self._alarms.setdefault(alarm.code, replace(alarm, triplet=triplet))
-
-
-def _checked(name: str, values: ArrayLike, highest: int) -> NDArray[np.uint8]:
-    column = np.asarray(values)
-    if column.ndim != 1 or (column.size and column.dtype.kind not in "biu"):
-        raise InputError(
-            f"{name} must be one column of integers, got {column.dtype} {column.shape}"
+            )
+        histogram, before = self._windows.histogram(), self._before_change
+        return Tally(
+            histogram=histogram,
+            target=self._target,
+            ones=histogram.ones,
+            alarms=tuple(sorted(alarms, key=lambda alarm: (alarm.triplet, alarm.code))),
+            before_change=before and before.counts,
+            steady_since=histogram - before if before and self._stretches.settled() else None,
+            precision=self._precision,
+            mean=None if min(unsteady, default=np.inf) <= self._own_frame else self._mean.sums,
+            in_blocks=self._bases.in_blocks(),
         )
-    if column.size and (column.max() > highest or (column.dtype.kind == "i" and column.min() < 0)):
-        wrong = column[(column < 0) | (column > highest)][0]
-        raise InputError(f"{name} must lie between 0 and {highest}, got {wrong}")
-    return column.astype(np.uint8, copy=False)
+
+    def _add(self, trials: Trials) -> None:
+        for counts in self._windows.add(trials):
+            keys = self._windows.keys
+            self._mean.add(Cells.of(keys, np.ones_like(keys), self._target), counts)
+        recent, unchecked = self._recent + trials, len(trials) + self._trials % WORD
+        self._trials += len(trials)
+        if unchecked >= WORD:
+            planes = Planes.of(
+                recent[-unchecked:][: unchecked // WORD * WORD], bell_index(self._target)
+            )
+            changes = self._stretches.changes
+            for check in (self._stuck, self._stretches, self._bases, *self._unsteady.values()):
+                check.add(planes)
+            if self._stretches.changes > changes:
+                start = max(self._stretches.changed_at, self._stretches.noticed_at - _REMEMBERED)
+                since = np.bincount(recent[start - self._trials :].keys())
+                seen = np.flatnonzero(since)
+                self._before_change = self._windows.histogram() - Histogram.of_keys(
+                    seen, since[seen]
+                )
+        self._recent = Trials.none() + recent[-_REMEMBERED - WORD :]

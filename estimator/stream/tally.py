@@ -1,14 +1,26 @@
-"""All that a stream of triplets has shown, small enough to save or send."""
+"""All that a stream of trials has shown, small enough to save or send."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
-from ..counts import Counts
+from ..counts import CELLS, FLIPS, Counts
+from ..histogram import Histogram
 from ..inference import estimate
 from ..model.noise import Noise
-from ..result import Alarm, Estimate
+from ..result import Alarm, Estimate, Measured
+from .average import with_average
 from .bit_planes import WORD
+from .checks import without_settled_signs
+from .mean_sums import MeanSums
+from .stuck import check_balance
+
+_NO_STRETCH_HOLDS = {"stuck_detector", "unsteady"}  # stuck bits can look perfect
+_IN_BLOCKS = Alarm(
+    code="bases_in_blocks",
+    message="The bases were measured in blocks, not drawn at random, so the measured state holds "
+    "only for a steady source.",
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -16,9 +28,14 @@ class Tally:
     """Counts and latched alarms.
 
     Attributes:
-        counts: With the heralds undone, and the target not yet applied.
+        counts: Of the ``double-zx`` trials, with the heralds undone and the target not yet applied.
+        histogram: Every trial. Either of these two is made from the other if it is left out.
         ones: How often ``alice_z``, ``alice_x``, ``bob_z`` and ``bob_x`` read 1.
         before_change: The counts up to the latest change, if the drift check has found one.
+        steady_since: The trials since then, if they pass as steady.
+        precision: The trace distance for which method ``anytime`` was tuned before the data came.
+        mean: The sums behind the mean fidelity, if the trials had an order and were steady enough.
+        in_blocks: Which of ``input`` and ``kept`` had their bases measured in blocks.
     """
 
     counts: Counts = field(default_factory=Counts)
@@ -26,28 +43,68 @@ class Tally:
     ones: tuple[int, ...] = (0, 0, 0, 0)
     alarms: tuple[Alarm, ...] = ()
     before_change: Counts | None = None
+    histogram: Histogram = field(default_factory=Histogram)
+    steady_since: Histogram | None = None
+    precision: float | None = None
+    mean: MeanSums | None = None
+    in_blocks: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        if self.counts.triplets and self.counts != self.histogram.counts:
+            object.__setattr__(self, "histogram", Histogram.of_counts(self.counts))
+        object.__setattr__(self, "counts", self.histogram.counts)
+
+    @classmethod
+    def of(
+        cls, histogram: Histogram, *, target: str = "phi+", precision: float | None = None
+    ) -> Self:
+        """Take totals that have no order, and look for stuck bits in them."""
+        return cls(
+            histogram=histogram,
+            target=target,
+            ones=histogram.ones,
+            alarms=tuple(check_balance(histogram)),
+            precision=precision,
+        )
+
+    @property
+    def trials(self) -> int:
+        return self.histogram.trials
 
     def estimate(
         self, *, method: str = "anytime", delta: float = 0.01, noise: Noise | None = None
     ) -> Estimate:
-        """Estimate the state. The default method stays valid however often one looks."""
-        result = estimate(self.counts, method=method, delta=delta, noise=noise, target=self.target)
-        since = None
-        stuck = any(alarm.code == "stuck_detector" for alarm in self.alarms)
-        if self.before_change is not None and not stuck:  # stuck bits can look perfect
+        """Estimate the state. The default method stays valid however often one looks.
+
+        ``average`` needs the ``noise`` that the :class:`OnlineEstimator` was given.
+        """
+        result = estimate(
+            self.histogram,
+            method=method,
+            delta=delta,
+            noise=noise,
+            target=self.target,
+            precision=self.precision,
+        )
+        alarms = without_settled_signs(self.with_alarms(result.warnings).alarms, result.circuits)
+        result, codes = replace(result, warnings=tuple(alarms)), {alarm.code for alarm in alarms}
+        if self.in_blocks:
+            result = replace(result, notes=(*result.notes, _IN_BLOCKS))
+            if codes & {"drift", "unsteady"}:
+                measured: Measured = replace(result.measured, **dict.fromkeys(self.in_blocks))
+                result = replace(result, measured=measured)
+        if self.steady_since and not codes & _NO_STRETCH_HOLDS:
             # The data chose the start, so delta is shared out over every start it could have been.
-            start = self.before_change.triplets // WORD
+            start = max((self.trials - self.steady_since.trials) // WORD, 1)
             since = estimate(
-                self.counts - self.before_change,
+                self.steady_since,
                 method="anytime",
                 delta=max(delta / (start * (start + 1)), 1e-100),
                 noise=noise,
                 target=self.target,
             )
-            since = replace(since, delta=delta)
-        return replace(
-            result, warnings=self.with_alarms(result.warnings).alarms, since_change=since
-        )
+            result = replace(result, since_change=replace(since, delta=delta))
+        return with_average(result, self.mean) if self.mean else result
 
     def with_alarms(self, alarms: Iterable[Alarm]) -> Self:
         """Add those of the alarms whose code is not yet raised."""
@@ -57,14 +114,37 @@ class Tally:
         return replace(self, alarms=tuple(by_code.values()))
 
     def to_dict(self) -> dict[str, Any]:
-        return asdict(self)
+        """Return plain data. Run files hold this, so a key once released never changes."""
+        return {
+            "counts": _saved(self.counts),
+            "target": self.target,
+            "ones": list(self.ones),
+            "alarms": [alarm.to_dict() for alarm in self.alarms],
+            "before_change": self.before_change and _saved(self.before_change),
+            "histogram": self.histogram.to_list(),
+            "steady_since": self.steady_since and self.steady_since.to_list(),
+            "precision": self.precision,
+            "mean": self.mean and self.mean.to_dict(),
+            "in_blocks": list(self.in_blocks),
+        }
 
     @classmethod
     def from_dict(cls, saved: Mapping[str, Any]) -> Self:
+        """Read what :meth:`to_dict` gave, in this release or an earlier one."""
+        since, mean = saved.get("steady_since"), saved.get("mean")
         return cls(
             counts=Counts(**saved["counts"]),
             target=saved["target"],
             ones=tuple(saved["ones"]),
             alarms=tuple(Alarm(**alarm) for alarm in saved["alarms"]),
             before_change=saved["before_change"] and Counts(**saved["before_change"]),
+            histogram=Histogram.from_list(saved.get("histogram", ())),
+            steady_since=Histogram.from_list(since) if since else None,
+            precision=saved.get("precision"),
+            mean=MeanSums.from_dict(mean) if mean else None,
+            in_blocks=tuple(saved.get("in_blocks", ())),
         )
+
+
+def _saved(counts: Counts) -> dict[str, int]:
+    return {name: getattr(counts, name) for name in (*CELLS, *FLIPS)}

@@ -1,0 +1,102 @@
+"""The physical state that fits the scores of any mix best, by weighted least squares."""
+
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import optimize
+
+from ..model.states import NORMALS, OFFSETS, Array
+from .bets import inside
+from .sample import Block, seen_axes
+
+_STEPS = 12
+_SHORTER = 2.0 ** -np.arange(6)[:, None]
+
+
+def best_fit(blocks: Sequence[Block], signed: Sequence[bool]) -> tuple[Array, float]:
+    """Return (a, b, c) and its χ². A correlation that no circuit sees has no meaning."""
+    sizes = [block.trials for block in blocks]
+    observed = [block.counts @ block.scores / block.trials for block in blocks]
+    margin = 0.25 / (1 + sum(sizes))
+    fixed = [axis for axis, seen in enumerate(seen_axes(blocks)) if seen and not signed[axis]]
+    normals = np.vstack([NORMALS[:4], np.eye(3)[fixed]])
+    offsets = np.hstack([OFFSETS[:4], np.zeros(len(fixed))])
+
+    def misfits(states: Array, inverses: Sequence[Array]) -> Array:
+        total = np.zeros(len(states))
+        for block, size, mean, inverse in zip(blocks, sizes, observed, inverses, strict=True):
+            residual = (mean - block.pulled_means(states))[:, None]
+            total += size * (residual @ inverse * residual).sum(axis=(1, 2))
+        return total
+
+    signs = np.array(list(itertools.product(*([1, -1] if s else [1] for s in signed))))
+    starts = inside(signs * _sizes(blocks, observed), 0)
+    state = starts[misfits(starts, [np.eye(len(mean)) for mean in observed]).argmin()]
+    state[fixed] = np.abs(state[fixed])
+    for _ in range(_STEPS):
+        information, pull, inverses = np.eye(3) * 1e-3, np.zeros(3), []
+        for block, size, mean in zip(blocks, sizes, observed, strict=True):
+            _, (slopes,), (inverse,) = block.response(inside(state[None], margin))
+            information += size * slopes.T @ inverse @ slopes
+            pull += size * slopes.T @ inverse @ (mean - block.pulled_means(state[None])[0])
+            inverses.append(inverse)
+        information += np.eye(3) * 1e-13 * np.trace(information)
+        goal = nearest(state + np.linalg.solve(information, pull), information, normals, offsets)
+        tried = state + _SHORTER * (goal - state)
+        found = misfits(tried, inverses)
+        step, state = tried[found.argmin()] - state, tried[found.argmin()]
+        if step @ information @ step < 1e-4:
+            break
+    state[fixed] = np.maximum(state[fixed], 0)
+    return inside(state[None], 0)[0], float(found.min())
+
+
+def fidelity_doubt(blocks: Sequence[Block], state: Array) -> float:
+    """Return how far the ranges of the settings can move the fitted fidelity, to first order."""
+    responses = [block.response(inside(state[None], 1e-6)) for block in blocks]
+    gains = [
+        b.trials * inverse[0] @ slopes[0]
+        for b, (_, slopes, inverse) in zip(blocks, responses, strict=True)
+    ]
+    information = sum(
+        slopes[0].T @ gain for (_, slopes, _), gain in zip(responses, gains, strict=True)
+    )
+    direction = np.linalg.pinv(information) @ NORMALS[0]
+    doubt = 0.0
+    for block, (means, _, _), gain in zip(blocks, responses, gains, strict=True):
+        moves = np.abs(block.ratio - 1).max(axis=0) * np.abs(means[0]) + block.slack
+        doubt += float(np.abs(gain @ direction) @ moves)
+    return doubt
+
+
+def nearest(point: Array, metric: Array, normals: Array, offsets: Array) -> Array:
+    """Return the state nearest to ``point`` that has ``offsets + normals @ state ≥ 0``."""
+    lacking = -(offsets + normals @ point)
+    if lacking.max() <= 0:
+        return point
+    # Least distance programming, as non-negative least squares (Lawson and Hanson, chapter 23).
+    root = np.linalg.inv(np.linalg.cholesky(metric)).T
+    rows = normals @ root
+    lengths = np.linalg.norm(rows, axis=1)
+    scale = (lacking / lengths).max()
+    system = np.vstack([rows.T, lacking / scale]) / lengths
+    residual = system @ optimize.nnls(system, np.eye(4)[3], maxiter=100)[0] - np.eye(4)[3]
+    moved: Array = point - root @ residual[:3] * scale / min(residual[3], -1e-30)
+    return np.clip(moved, -1, 1)
+
+
+def _sizes(blocks: Sequence[Block], observed: Sequence[Array]) -> Array:
+    """Guess |a|, |b| and |c|, each from the most used score that needs only earlier guesses."""
+    rows = [
+        (np.count_nonzero(powers), -block.trials, tuple(powers), abs(mean))
+        for block, means in zip(blocks, observed, strict=True)
+        for powers, mean in zip(block.model.powers, means, strict=True)
+    ]
+    sizes = np.full(3, np.nan)
+    for _, _, powers, mean in sorted(rows):
+        open_axes = [axis for axis in range(3) if powers[axis] and np.isnan(sizes[axis])]
+        if len(open_axes) == 1:
+            rest = np.nanprod(sizes ** np.array(powers))
+            sizes[open_axes] = np.clip((mean / rest) ** (1 / powers[open_axes[0]]), 0.02, 1)
+    return np.nan_to_num(sizes)

@@ -1,0 +1,148 @@
+"""Finds the state and its confidence region, by whichever search is valid and tightest."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .bounds.cover import extremes
+from .bounds.fit import best_fit
+from .bounds.likelihood import apparatus_of, deviance, most_likely
+from .bounds.polytope import Polytope
+from .bounds.prediction import Symbols, predicted_extremes
+from .bounds.sample import Block, blocks_of, seen_axes, signed_axes
+from .bounds.search import SLACK_SHARE, search
+from .counts import Counts
+from .histogram import Cells
+from .model.apparatus import Apparatus, Distillation
+from .model.circuits import BASE_CIRCUITS, Circuit
+from .model.noise import Noise
+from .model.readout import Readout
+from .model.scoring import kind_of, mean_signs
+from .model.states import Array
+from .trials import UNKNOWN
+
+_WORTH_A_LOOK = 9.0  # a χ² at which the direct trials are searched apart from the others
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Region:
+    """The states that fit, and over them the extremes of ``prediction.quantities_of``."""
+
+    states: Polytope
+    predicted: Array | None
+
+
+class Fit:
+    """The data of one or more calibrations. ``counts`` are their four counts, with the target.
+
+    Attributes:
+        point: The (a, b, c) that fits best.
+        circuit: The most used distillation, if there is one.
+    """
+
+    def __init__(
+        self,
+        parts: Sequence[tuple[Cells, Noise]],
+        counts: Counts,
+        method: str,
+        delta: float,
+        precision: float | None = None,
+    ) -> None:
+        self._counts, self._method, self._delta, self._precision = counts, method, delta, precision
+        self._blocks = blocks_of(parts, delta * SLACK_SHARE)
+        self.seen, self.signed = seen_axes(self._blocks), signed_axes(self._blocks)
+        self.uncertain = any(block.uncertain for block in self._blocks)
+        self.circuit = most_used_distillation(Cells(*np.hstack([cells for cells, _ in parts])))
+        # The prediction is for the latest calibration.
+        cells, self._noise = parts[-1]
+        own = cells.where(cells.base == (self.circuit or BASE_CIRCUITS[0]).number)
+        self._signs, self.kind = mean_signs(own), kind_of(own if len(own.trials) else cells)
+        first = self._blocks[0]
+        only = len(parts) == 1 and len(self._blocks) == 1 and not first.model.circuit.number
+        symmetric = Readout(self._noise).symmetric(3)
+        agreements = only and bool((cells.heralds == UNKNOWN).all())
+        # Four counts are all there is, or else all that the outcomes can tell about the state.
+        sufficient = agreements or (only and symmetric and not first.pulls.any())
+        self._by_counts = sufficient and (method == "exact" or not symmetric)
+        if sufficient:
+            apparatus = apparatus_of(counts, self._noise)
+            self.point = most_likely(counts, apparatus)
+            self._misfit = deviance(counts, apparatus, self.point)
+        else:
+            self.point, self._misfit = best_fit(self._blocks, self.signed)
+
+    def region(self) -> Region | None:
+        """Search over every setting in the noise's intervals; None if no state fits."""
+        if self._by_counts:
+            return self._covered(over_intervals=True)
+        parts = self._search(self._blocks)
+        if not parts:
+            return None
+        predicted = None
+        if self.circuit and all(self.seen):
+            symbols = Symbols(self._noise, self.circuit)
+            apparatus = Apparatus.of(
+                self._noise, self.circuit, signs=self._signs, kind=self.kind, value_of=symbols
+            )
+            predicted = predicted_extremes(parts, Distillation(apparatus), symbols.count)
+        return Region(states=Polytope.around(parts), predicted=predicted)
+
+    def states_at_centre(self) -> Polytope | None:
+        """Search with every setting at the value that gives ``point``."""
+        if self._by_counts:
+            found = self._covered(over_intervals=False)
+            return found and found.states
+        parts = self._search([block.at_centre() for block in self._blocks])
+        return Polytope.around(parts) if parts else None
+
+    def distilled(self, circuit: Circuit) -> tuple[list[float], float]:
+        apparatus = Apparatus.of(self._noise, circuit, signs=self._signs, kind=self.kind)
+        return Distillation(apparatus)(*self.point.tolist())
+
+    def fits_with_other_signs(self) -> bool:
+        """Whether a physical state would fit if no correlation were assumed positive."""
+        odd = {b.model.circuit.turn[0] for b in self._blocks if b.model.circuit.family == "double"}
+        if all(self.signed) or not (odd or any(self.signed)):
+            return False
+        parts = search(self._blocks, method=self._method, delta=self._delta, signed=[True] * 3)
+        shown = odd | {axis for axis in range(3) if self.signed[axis]}
+        return any(part.box[1, axis] < 0 for part in parts for axis in shown)
+
+    def direct_trials_disagree(self, *, nothing_fits: bool) -> bool:
+        """Whether the direct trials and the distillations each fit a state, but not the same."""
+        direct = [block for block in self._blocks if not block.model.circuit.cnots]
+        others = [block for block in self._blocks if block.model.circuit.cnots]
+        if not (direct and others and (nothing_fits or self._misfit > _WORTH_A_LOOK)):
+            return False
+        measured, inferred = self._search(direct), self._search(others)
+        apart = nothing_fits or not any(one.meets(other) for one in measured for other in inferred)
+        return bool(measured and inferred and apart)
+
+    def _search(self, blocks: Sequence[Block]) -> list[Polytope]:
+        return search(
+            blocks,
+            method=self._method,
+            delta=self._delta,
+            signed=self.signed,
+            precision=self._precision,
+        )
+
+    def _covered(self, *, over_intervals: bool) -> Region | None:
+        tops = extremes(
+            self._counts,
+            self._method,
+            self._delta,
+            self._noise,
+            over_intervals=over_intervals,
+            misfit=self._misfit,
+        )
+        states = None if tops is None else Polytope.under(tops[:, :7].ravel())
+        return (
+            None if tops is None or states is None else Region(states=states, predicted=tops[:, 7:])
+        )
+
+
+def most_used_distillation(cells: Cells) -> Circuit | None:
+    sizes = cells.agreements().sum(axis=1) * [bool(each.cnots) for each in BASE_CIRCUITS]
+    return BASE_CIRCUITS[sizes.argmax()] if sizes.any() else None

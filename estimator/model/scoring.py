@@ -1,0 +1,100 @@
+"""One circuit's scores under one calibration: a number for each parity of each trial.
+
+Under Pauli noise a score has the mean aⁱbʲcᵏ, for every two-qubit state and any heralds.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+
+from ..histogram import Cells
+from ..trials import PHI, PSI, UNKNOWN
+from .apparatus import EITHER_KIND, Apparatus
+from .circuits import Circuit
+from .noise import Noise
+from .noise_values import Interval
+from .parities import check_masks, parity
+from .readout import Readout
+from .states import Array
+
+
+class Scoring:
+    """The arrays have one entry for each parity of the checks.
+
+    Attributes:
+        powers: The exponents of (a, b, c) in each score's mean.
+        gain: What the gates and memories leave, at the settings with which we score.
+        ratio: The least and greatest true gain and contrast, over those with which we score.
+        possible: The scores of every outcome that a trial can have, one in each row.
+    """
+
+    def __init__(self, noise: Noise, circuit: Circuit) -> None:
+        self.circuit, self.readout, self.masks = circuit, Readout(noise), check_masks(circuit)
+        parities = [parity(circuit, mask) for mask in self.masks]
+        self.powers = np.array([each.powers for each in parities])
+        middle = Apparatus.of(noise, circuit)
+        self._ends = [
+            Apparatus.of(noise, circuit, value_of=lambda factor, end=end: factor[end])  # type: ignore[misc]
+            for end in (0, 1)
+        ]
+        self.gain: Array = np.array([middle.gain(each) for each in parities], float)
+        self._gains = np.array([[end.gain(each) for each in parities] for end in self._ends])
+        self.ratio: Array = np.array(
+            [[end.shrink(mask) / middle.shrink(mask) for mask in self.masks] for end in self._ends]
+        )
+        self.possible = np.unique(self.scores(_every_outcome(circuit, PHI)), axis=0)
+        self.possible_agreements = np.unique(self.scores(_every_outcome(circuit, UNKNOWN)), axis=0)
+
+    def scores(self, cells: Cells) -> Array:
+        """Return a row of scores for each cell."""
+        return np.column_stack([self.readout.scores(cells, m) for m in self.masks]) / self.gain
+
+    def pulls(self, kind: Interval) -> Array:
+        """Return the least and greatest pull of relaxation on each pair, as two rows."""
+        ends = np.array(
+            [[pull * sign for pull in end.pulls] for end in self._ends for sign in kind]
+        )
+        return np.array([ends.min(axis=0), ends.max(axis=0)])
+
+    def slack(self) -> Array:
+        """Return the most by which a score's mean can differ from its monomial, for any state."""
+        pulls = 1 + self.pulls(EITHER_KIND)[1]
+        pulled = [
+            np.prod([pulls[pair] for pair, axis in parity(self.circuit, mask).factors if not axis])
+            for mask in self.masks
+        ]
+        low, high = self._gains / self.gain
+        misread = np.array([self.readout.slack(mask) for mask in self.masks]) / self.gain
+        slack: Array = np.maximum(1 - low, high - 1) + high * (np.array(pulled) - 1) + misread
+        return slack
+
+    def second_moments(self, means: Array) -> Array:
+        """Return about the mean products of the scores, given their means in the last axis."""
+        before = np.concatenate([np.ones_like(means[..., :1]), means * self.gain], axis=-1)
+        masks = np.array(self.masks)
+        spread = [[self.readout.spread(one & other) for one in self.masks] for other in self.masks]
+        moments: Array = before[..., masks ^ masks[:, None]] * spread
+        return moments / np.outer(self.gain, self.gain)
+
+
+scoring = lru_cache(maxsize=256)(Scoring)
+
+
+def kind_of(cells: Cells) -> Interval:
+    """Return whether these trials' pairs were all heralded as Φ (1), all as Ψ (-1), or neither."""
+    for heralds, sign in ((PHI, 1.0), (PSI, -1.0)):
+        if (cells.heralds == heralds).all():
+            return Interval(sign, sign)
+    return EITHER_KIND
+
+
+def mean_signs(cells: Cells) -> list[float]:
+    """Return, by mask, the mean sign that the heralds give to a parity of the checks."""
+    odd = np.bitwise_count(cells.inverted & np.arange(4)[:, None]) & 1
+    return [float(each) for each in 1 - 2 * (odd @ cells.trials) / max(cells.trials.sum(), 1)]
+
+
+def _every_outcome(circuit: Circuit, heralds: int) -> Cells:
+    inverted, alice, bob = np.indices((1 << len(circuit.checks),) * 3).reshape(3, -1)
+    ones = np.ones_like(alice)
+    return Cells(circuit.number * ones, heralds * ones, inverted, alice, bob, ones)

@@ -1,0 +1,60 @@
+"""A Bell-diagonal state, as four weights q or as (a, b, c) = (⟨ZZ⟩, ⟨XX⟩, -⟨YY⟩)."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from distimator.core import InputError
+
+Array = NDArray[np.float64]
+Value = Any  # a float, an array of them or an Affine; unions of these defeat the type checker
+Four = tuple[float, float, float, float]
+
+CORRELATIONS = ("zz", "xx", "yy")
+NORMALS = np.vstack(
+    [np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]]) / 4, np.eye(3) / 2]
+)
+OFFSETS = np.array([0.25] * 4 + [0.0] * 3)
+"""``OFFSETS + NORMALS @ (a, b, c)`` are the seven *gauges*: the weights, and half of a, b and c.
+
+The trace distance between two states is the largest difference in a gauge.
+"""
+
+
+def weights(a: Value, b: Value, c: Value) -> tuple[Value, Value, Value, Value]:
+    """Return q from (a, b, c). The same signs give the four cells from (E_Z, E_X, E_P)."""
+    plus, minus, total, difference = 1 + a, 1 - a, b + c, b - c
+    return (
+        (plus + total) * 0.25,
+        (plus - total) * 0.25,
+        (minus + difference) * 0.25,
+        (minus - difference) * 0.25,
+    )
+
+
+def correlations(q: Sequence[Value]) -> tuple[Value, Value, Value]:
+    """Invert :func:`weights`."""
+    return q[0] + q[1] - q[2] - q[3], q[0] - q[1] + q[2] - q[3], q[0] - q[1] - q[2] + q[3]
+
+
+def four(values: Sequence[float] | Array) -> Four:
+    first, second, third, fourth = map(float, values)
+    return first, second, third, fourth
+
+
+def checked_weights(q: Sequence[float]) -> Four:
+    """Return q as four floats that sum to 1, or say why it is no state."""
+    if len(q) != 4:
+        raise InputError(f"q needs four weights (phi+, phi-, psi+, psi-), got {len(q)}")
+    if not all(0 <= weight <= 1 for weight in q):
+        raise InputError(f"each weight of q must lie between 0 and 1, got {four(q)}")
+    if abs(sum(q) - 1) > 1e-6:
+        raise InputError(f"the weights of q must sum to 1, but {four(q)} sums to {sum(q):.8g}")
+    return four([weight / sum(q) for weight in q])
+
+
+def physical_weights(point: Array) -> Four:
+    """Return q from (a, b, c), without the -1e-17 that rounding can leave."""
+    return four(np.clip(weights(*point), 0, 1))

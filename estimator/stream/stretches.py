@@ -1,0 +1,81 @@
+"""Cuts a stream into steady stretches, and checks the totals of each as it grows."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ..model.circuits import BASE_CIRCUITS
+from ..result import Alarm
+from .bit_planes import WORD, Planes
+from .checks import check_agreements
+from .drift import DriftDetector
+
+_SLICE_WORDS = 1 << 13
+_PROBATION = 2  # times the alarm's delay; a ramp that goes on shows again within that
+
+
+class Stretches:
+    """Attributes:
+    changes: How many were found.
+    changed_at, noticed_at: The number of trials at the latest change, and at its alarm.
+    """
+
+    def __init__(self, target: str) -> None:
+        self.changes = self.changed_at = self.noticed_at = 0
+        self._target = target
+        self._circuits: list[int] = []
+        self._drift = DriftDetector(0)
+        self._first_change = 0
+        self._alarms: dict[str, Alarm] = {}
+
+    def add(self, planes: Planes) -> None:
+        bases = planes.bases()
+        if new := sorted(bases.keys() - self._circuits):
+            self._drift.insert(np.searchsorted(self._circuits, new).tolist())
+            self._circuits = sorted([*self._circuits, *new])
+        counts = np.zeros((len(self._circuits), 4, len(planes)), np.uint8)
+        for number, mask in bases.items():
+            counts[self._circuits.index(number)] = planes.agreements(mask)
+        while counts.size:
+            # Short slices after a restart, or a restless source would be scanned again and again.
+            begun = self._drift.words
+            totals = counts[..., : min(max(begun, 256), _SLICE_WORDS)].cumsum(
+                axis=2, dtype=np.int64
+            )
+            totals += self._drift.totals[..., None]
+            before_change = self._drift.advance(totals)
+            for power in range(begun.bit_length(), self._drift.words.bit_length()):
+                self._check(totals[..., (1 << power) - begun - 1])
+            counts = counts[..., self._drift.words - begun :]
+            if before_change is not None:
+                self.changes += 1
+                self.changed_at = self.noticed_at + before_change
+                self.noticed_at += self._drift.words * WORD
+                self._first_change = self._first_change or self.changed_at
+                self._drift = DriftDetector(len(self._circuits))
+
+    def settled(self) -> bool:
+        """Whether the trials since the latest change pass as steady."""
+        delay = self.noticed_at - self.changed_at
+        return self._drift.words * WORD >= _PROBATION * delay and self._drift.halves_agree()
+
+    def alarms(self) -> Iterator[Alarm]:
+        yield from self._alarms.values()
+        if self.changes:
+            times = f" {self.changes:,} times" if self.changes > 1 else ""
+            yield Alarm(
+                code="drift",
+                message=f"The coincidence rates changed{times}. Check the source and its locks.",
+                triplet=self.noticed_at,
+                began=self._first_change,
+            )
+
+    def _check(self, totals: np.ndarray) -> None:
+        agreements = np.zeros((len(BASE_CIRCUITS), 4), np.int64)
+        agreements[self._circuits] = totals
+        for alarm in check_agreements(agreements, self._target):
+            raised = self.noticed_at + int(totals.sum())
+            self._alarms.setdefault(
+                alarm.code, replace(alarm, triplet=raised, began=self.changed_at)
+            )

@@ -1,0 +1,81 @@
+"""Finds a bit that no longer varies, among the trials that measure it."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from distimator.core import SIDES
+
+from ..histogram import Histogram
+from ..model.circuits import CIRCUITS
+from ..result import Alarm
+from ..trials import UNKNOWN
+from .bit_planes import WORD, Planes
+
+_BITS = ("z", "x", "kept")
+_EXCEPTIONS = 2  # in 64; a 70/30 bias looks like this once in 10⁹ trials
+
+
+class StuckDetector:
+    """Looks at each bit in stretches of whole words, which hold about 64 readings of it."""
+
+    def __init__(self) -> None:
+        self._words = 0
+        # For each bit: its readings and ones so far, and those and the word at the stretch's start.
+        self._totals = np.zeros((3, 3), np.int64)
+        self._starts = np.zeros((3, 4), np.int64)
+        self._stuck: dict[str, tuple[int, int, int]] = {}
+
+    def add(self, planes: Planes) -> None:
+        for place, bit in enumerate(_BITS):
+            if circuits := [circuit for circuit in planes.circuits if bit in circuit.bits]:
+                used = planes.of_any(circuits)
+                self._check(place, np.bitwise_count([used, *(planes.raw[place::3] & used)]))
+        self._words += len(planes)
+
+    def alarms(self) -> Iterator[Alarm]:
+        if self._stuck:
+            began, raised = min(each[1:] for each in self._stuck.values())
+            yield _alarm({name: each[0] for name, each in self._stuck.items()}, began, raised)
+
+    def _check(self, place: int, counts: np.ndarray) -> None:
+        totals = self._totals[place, :, None] + counts.cumsum(axis=1, dtype=np.int64)
+        ends = np.flatnonzero(np.diff(totals[0] >> 6, prepend=self._totals[place, 0] >> 6))
+        closed = np.vstack([totals.take(ends, axis=1), self._words + ends + 1])
+        marks = np.hstack([self._starts[place, :, None], closed])
+        self._totals[place], self._starts[place] = totals[:, -1], marks[:, -1]
+        size, *ones = np.diff(marks[:3])
+        allowed = np.minimum((size >> 3) - 6, _EXCEPTIONS)
+        for side, count in zip(SIDES, ones, strict=True):
+            stuck = np.minimum(count, size - count) <= allowed
+            if stuck.any():
+                at = int(stuck.argmax())
+                began, raised = (marks[3, at : at + 2] * WORD).tolist()
+                value = int(2 * count[at] > size[at])
+                self._stuck.setdefault(f"{side}_{_BITS[place]}", (value, began, raised))
+
+
+def check_balance(histogram: Histogram) -> Iterator[Alarm]:
+    """Look for stuck bits in totals that have no order."""
+    cells, stuck = histogram.cells(), {}
+    for place, bit in enumerate(_BITS):
+        measures = np.array([bit in circuit.bits for circuit in CIRCUITS])
+        used = cells.where(measures[cells.circuit] & (cells.heralds != UNKNOWN))
+        size = int(used.trials.sum())
+        for side, bits in zip(SIDES, (used.alice, used.bob), strict=True):
+            ones = int(used.trials @ (bits >> place & 1))
+            if size >= WORD and min(ones, size - ones) * WORD <= _EXCEPTIONS * size:
+                stuck[f"{side}_{bit}"] = int(2 * ones > size)
+    if stuck:
+        yield _alarm(stuck, None, WORD)
+
+
+def _alarm(stuck: Mapping[str, int], began: int | None, raised: int) -> Alarm:
+    details = " and ".join(f"{name} is stuck at {value}" for name, value in sorted(stuck.items()))
+    return Alarm(
+        code="stuck_detector",
+        message=f"{details}. Check the detector, its threshold and its cable. Stuck bits can fake "
+        "a perfect fidelity.",
+        triplet=raised,
+        began=began,
+    )
