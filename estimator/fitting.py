@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from distimator.core import InputError
+
 from .bounds.cover import extremes
 from .bounds.fit import best_fit
 from .bounds.likelihood import apparatus_of, deviance, most_likely
@@ -65,6 +67,11 @@ class Fit:
         # Four counts are all there is, or else all that the outcomes can tell about the state.
         sufficient = agreements or (only and symmetric and not first.pulls.any())
         self._by_counts = sufficient and (method == "exact" or not symmetric)
+        if not self._by_counts and not all(_can_be_scored(*part) for part in parts):
+            raise InputError(
+                "four counts with varying heralds cannot join other data under asymmetric readout; "
+                "give the raw outcomes"
+            )
         if sufficient:
             apparatus = apparatus_of(counts, self._noise)
             self.point = most_likely(counts, apparatus)
@@ -146,3 +153,9 @@ class Fit:
 def most_used_distillation(cells: Cells) -> Circuit | None:
     sizes = cells.agreements().sum(axis=1) * [bool(each.cnots) for each in BASE_CIRCUITS]
     return BASE_CIRCUITS[sizes.argmax()] if sizes.any() else None
+
+
+def _can_be_scored(cells: Cells, noise: Noise) -> bool:
+    """Asymmetric readout needs the agreements for each pattern of heralds; four counts mix them."""
+    patterns = set(cells.inverted[(cells.heralds == UNKNOWN) & (cells.circuit == 0)].tolist())
+    return len(patterns) < 2 or Readout(noise).symmetric(3)

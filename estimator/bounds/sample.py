@@ -7,8 +7,6 @@ from typing import Self
 
 import numpy as np
 
-from distimator.core import InputError
-
 from ..histogram import Cells
 from ..model.apparatus import Monomials, Polynomial, product
 from ..model.circuits import BASE_CIRCUITS, CIRCUITS
@@ -46,11 +44,6 @@ class Block:
         """Score one circuit's cells. ``slack`` fails with probability ``delta``."""
         model = scoring(noise, CIRCUITS[cells.base[0]])
         readout, agreements = model.readout, cells.heralds == UNKNOWN
-        if len(set(cells.inverted[agreements])) > 1 and not readout.symmetric(model.masks[-1]):
-            raise InputError(
-                "four counts with varying heralds cannot join other data under asymmetric readout; "
-                "give the raw outcomes"
-            )
         scores, which = np.unique(model.scores(cells), axis=0, return_inverse=True)
         slack = np.zeros(len(model.masks))
         for index, mask in enumerate(model.masks if readout.doubt.any() else ()):

@@ -1,6 +1,5 @@
 from estimator import *
 from estimator import (
-    check_balance as check_balance,
     BELL_STATES as BELL_STATES,
     CIRCUITS as CIRCUITS,
     STEADY_OVER as STEADY_OVER,
@@ -11,6 +10,7 @@ from estimator import (
     StopRule as StopRule,
     Table as Table,
     bell_index as bell_index,
+    check_balance as check_balance,
     check_losses as check_losses,
     check_options as check_options,
     checked_weights as checked_weights,
