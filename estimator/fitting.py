@@ -99,7 +99,7 @@ class Fit:
         """Search with every setting at the value that gives ``point``."""
         if self._by_counts:
             found = self._covered(over_intervals=False)
-            return found and found.states
+            return found.states if found else None
         parts = self._search([block.at_centre() for block in self._blocks])
         return Polytope.around(parts) if parts else None
 

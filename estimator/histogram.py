@@ -47,7 +47,8 @@ class Cells(NamedTuple):
     @property
     def differs(self) -> Ints:
         """The bits in which the nodes differ, with the heralds and the target undone."""
-        return (self.alice ^ self.bob ^ self.inverted) & np.take(_MEASURED, self.circuit)
+        differs: Ints = (self.alice ^ self.bob ^ self.inverted) & np.take(_MEASURED, self.circuit)
+        return differs
 
     @property
     def base(self) -> Ints:

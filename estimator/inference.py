@@ -118,7 +118,7 @@ def estimate_calibrated(
         return result
     if not others:
         circuit = most_used_distillation(cells)
-        kept = circuit and measured_kept(cells, circuit, noise, delta)
+        kept = measured_kept(cells, circuit, noise, delta) if circuit else None
         result = replace(
             result, measured=Measured(input=measured_input(cells, noise, delta), kept=kept)
         )

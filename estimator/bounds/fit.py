@@ -99,4 +99,4 @@ def _sizes(blocks: Sequence[Block], observed: Sequence[Array]) -> Array:
         if len(open_axes) == 1:
             rest = np.nanprod(sizes ** np.array(powers))
             sizes[open_axes] = np.clip((mean / rest) ** (1 / powers[open_axes[0]]), 0.02, 1)
-    return np.nan_to_num(sizes)
+    return np.where(np.isnan(sizes), 0.0, sizes)

@@ -54,7 +54,8 @@ def predicted_extremes(
         lowest = centres @ FACES.T + np.hstack([OFFSETS, -OFFSETS]) - np.abs(FACES) @ half
         centres = centres[(lowest <= part.tops).all(axis=1)]
         boxes.append(np.array([centres.T, np.broadcast_to(half, centres.shape).T]))
-    source = Affine.on_boxes(*np.concatenate(boxes, axis=2), symbols)
+    centres, halves = np.concatenate(boxes, axis=2)
+    source = Affine.on_boxes(centres, halves, symbols)
     quantities = quantities_of(source, *distillation(*source))
     center, error = np.array([(each.center, each.error) for each in quantities]).transpose(1, 0, 2)
     slopes = np.array([each.slope for each in quantities]).transpose(0, 2, 1)

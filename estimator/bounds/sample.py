@@ -56,7 +56,7 @@ class Block:
         return cls(
             model=model,
             scores=scores,
-            counts=np.bincount(which.ravel(), cells.trials),
+            counts=np.bincount(which.ravel(), cells.trials).astype(float),
             possible=np.vstack(
                 [model.possible, *[model.possible_agreements] * int(agreements.any())]
             ),

@@ -67,7 +67,9 @@ def search(
     return parts
 
 
-def _start(blocks: Sequence[Block], means: Array, signs: Array, seen: Array) -> Polytope | None:
+def _start(
+    blocks: Sequence[Block], means: Array, signs: Array, seen: np.ndarray
+) -> Polytope | None:
     """Bound the sizes of a, b and c by each score alone, given their signs."""
     powers = np.vstack([block.model.powers for block in blocks])
     slack, pulls, ratio = (
@@ -97,7 +99,12 @@ def _start(blocks: Sequence[Block], means: Array, signs: Array, seen: Array) -> 
 
 
 def _narrowed(
-    part: Polytope, blocks: Sequence[Block], means: Array, design: Design, seen: Array, budget: int
+    part: Polytope,
+    blocks: Sequence[Block],
+    means: Array,
+    design: Design,
+    seen: np.ndarray,
+    budget: int,
 ) -> Polytope | None:
     """Cut a part down by one family of bets."""
     anchors, centres, halves, coarseness = _cells(part.box, design, seen, budget)
@@ -106,7 +113,7 @@ def _narrowed(
     ).all(1)
     anchors, centres, halves = anchors[near], centres[near], halves[near]
     slopes, floors = half_spaces(blocks, design, anchors, coarseness)
-    cell = np.arange(len(anchors))
+    cell: np.ndarray = np.arange(len(anchors))
     kept, tops, doubt = _bounds(blocks, means, slopes, floors, centres, halves)
     cell, centres, halves = cell[kept], centres[kept], halves[kept]
     for _ in range(_REFINEMENTS):
@@ -143,7 +150,9 @@ def _narrowed(
     return Polytope.under(np.minimum(tops.max(axis=0), part.tops)) if len(cell) else None
 
 
-def _cells(box: Array, design: Design, seen: Array, budget: int) -> tuple[Array, Array, Array, int]:
+def _cells(
+    box: Array, design: Design, seen: np.ndarray, budget: int
+) -> tuple[Array, Array, Array, int]:
     """Tile a box by the finest grid within the budget.
 
     Returns each cell's anchor, the centre and half-widths of its share of the box, and the grid.

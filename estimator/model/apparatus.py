@@ -199,7 +199,7 @@ def product(of: Parity, pulls: Sequence[Value]) -> Polynomial:
     """Return a parity's mean over its gain: a monomial, but for the pull of relaxation."""
     terms: Polynomial = {(0, *of.powers[1:]): 1.0}
     for pull in (pulls[pair] for pair, axis in of.factors if axis == 0):
-        raised = {(a + 1, b, c): each for (a, b, c), each in terms.items()}
+        raised: Polynomial = {(a + 1, b, c): each for (a, b, c), each in terms.items()}
         terms = _sum([(1.0, raised), (pull, terms)])
     return terms
 

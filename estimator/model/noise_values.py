@@ -70,7 +70,8 @@ def read_waiting(where: str, given: Any, read: Reader) -> PerPair:
     if not isinstance(given, Mapping):
         return _listed(where, given, 3, read)
     checked_keys(where, given, _FAMILIES)
-    lists, last = [], (Interval(0.0, 0.0),) * 3
+    lists = []
+    last: tuple[Interval, ...] = (Interval(0.0, 0.0),) * 3
     for family, pairs in zip(_FAMILIES, (3, 2, 1), strict=True):
         values = given.get(family)
         last = (

@@ -88,4 +88,5 @@ def _bits(mask: int) -> list[int]:
 
 
 def _sign(masks: np.ndarray, bit: int) -> Array:
-    return 1.0 - 2 * (masks >> bit & 1)
+    signs: Array = 1.0 - 2 * (masks >> bit & 1)
+    return signs

@@ -1,7 +1,7 @@
 """Holds trials 64 at a time, as the bits of machine words, so that counting them is cheap."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -68,8 +68,10 @@ class Planes:
     def agreements(self, mask: Words) -> NDArray[np.uint8]:
         """Count some trials in each word by the bits that differ: none, z, x, and both."""
         z, x = self.differs
-        return np.bitwise_count(np.array([~(z | x), z & ~x, x & ~z, z & x]) & mask)
+        cells: Words = np.array([~(z | x), z & ~x, x & ~z, z & x]) & mask
+        counts: NDArray[np.uint8] = np.bitwise_count(cells)
+        return counts
 
 
-def _packed(bits: NDArray[np.generic]) -> Words:
-    return np.packbits(bits, bitorder="little").view("<u8")  # type: ignore[arg-type]
+def _packed(bits: NDArray[Any]) -> Words:
+    return np.packbits(bits, bitorder="little").view("<u8")

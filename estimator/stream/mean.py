@@ -196,8 +196,7 @@ def _rounded(scores: Array) -> Array:
 
 def _across(columns: Array) -> Array:
     """Sum each row in one fixed order."""
-    total: Array = sum(columns.T)
-    return total
+    return np.asarray(sum(columns.T))
 
 
 def _total(values: Array) -> int:

@@ -103,7 +103,7 @@ class OnlineEstimator:
             target=self._target,
             ones=histogram.ones,
             alarms=tuple(sorted(alarms, key=lambda alarm: (alarm.triplet, alarm.code))),
-            before_change=before and before.counts,
+            before_change=before.counts if before else None,
             steady_since=histogram - before if before and self._stretches.settled() else None,
             precision=self._precision,
             mean=None if min(unsteady, default=np.inf) <= self._own_frame else self._mean.sums,
@@ -121,8 +121,11 @@ class OnlineEstimator:
                 recent[-unchecked:][: unchecked // WORD * WORD], bell_index(self._target)
             )
             changes = self._stretches.changes
-            for check in (self._stuck, self._stretches, self._bases, *self._unsteady.values()):
-                check.add(planes)
+            self._stuck.add(planes)
+            self._stretches.add(planes)
+            self._bases.add(planes)
+            for detector in self._unsteady.values():
+                detector.add(planes)
             if self._stretches.changes > changes:
                 start = max(self._stretches.changed_at, self._stretches.noticed_at - _REMEMBERED)
                 since = np.bincount(recent[start - self._trials :].keys())

@@ -49,7 +49,8 @@ def _double_centre(means: Array) -> Array:
 
 def _double_fidelity(means: Array) -> Array:
     a, b, c = _roots(means)
-    return (1 + a + b + np.minimum(c, 1 - np.abs(a - b))) / 4
+    fidelity: Array = (1 + a + b + np.minimum(c, 1 - np.abs(a - b))) / 4
+    return fidelity
 
 
 def _double_floor(centre: Array) -> Parabola:

@@ -88,7 +88,7 @@ class UnsteadyDetector:
         self._sums, self._frames = sums[..., -1].copy(), int(frames[-1])
 
 
-def _ones(words: Words) -> Array:
+def _ones(words: np.ndarray) -> Array:
     ones: Array = np.einsum("fw->f", np.bitwise_count(words).astype(np.float32)).astype(float)
     return ones
 
@@ -96,7 +96,7 @@ def _ones(words: Words) -> Array:
 def _block_counts(words: Words, block: int) -> Array:
     """Count the ones in each block of a frame, as floats that hold their squares exactly."""
     if block < WORD:
-        return np.bitwise_count(words.view(f"<u{block // 8}")).astype(float)
+        return np.asarray(np.bitwise_count(words.view(f"<u{block // 8}")), float)
     counts = np.bitwise_count(words).astype(float).reshape(len(words), -1, block // WORD)
     totals: Array = np.einsum("fbw->fb", counts)
     return totals

@@ -33,10 +33,9 @@ class Windows:
         for start in range(0, len(keys), step):
             part = columns[start : start + step]
             full, filled = divmod(self._filled + len(part), self._size)
-            edges = np.arange(2 * full + 3) * self._size // 2 - self._filled
-            index = np.repeat(
-                np.arange(2 * full + 2) * width, np.diff(np.clip(edges, 0, len(part)))
-            )
+            edges: Ints = np.arange(2 * full + 3) * self._size // 2 - self._filled
+            sizes: np.ndarray = np.diff(np.clip(edges, 0, len(part)))
+            index = np.repeat(np.arange(2 * full + 2) * width, sizes)
             index += part
             counts = np.bincount(index, minlength=(2 * full + 2) * width).reshape(-1, 2, width)
             counts[0] += self._open
