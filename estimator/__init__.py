@@ -1,6 +1,7 @@
 """From the outcomes of trials to a state with bounds. No clock, file, socket or QCoDeS."""
 
 from . import wording as wording
+from .bounds.paper import plug_in as plug_in
 from .budget import BudgetLine
 from .counts import Counts, relative_to as relative_to
 from .direct import DirectCheck, compare_direct, with_direct as with_direct

@@ -10,7 +10,7 @@ from distimator.core import SIDES, InputError
 
 from ..model.apparatus import Apparatus, Distillation
 from ..model.noise import Noise
-from ..model.states import correlations, four, weights
+from ..model.states import Four, correlations, four, weights
 from ..result import Distilled, Estimate
 from .likelihood import apparatus_of
 
@@ -105,3 +105,9 @@ def _corrected(apparatus: Apparatus, p: Sequence[float] | np.ndarray) -> list[fl
     cells = p_xz, p_z - p_xz, p_x - p_xz, 1 - p_z - p_x + p_xz
     both, z_only, x_only, _ = weights(*apparatus.ideal(correlations(cells)))
     return [both + z_only, both + x_only, both]
+
+
+def plug_in(both: int, z_only: int, x_only: int, neither: int) -> Four:
+    """Return the paper's weights with no bounds, and NaN where they are not real."""
+    p = [each / (both + z_only + x_only + neither) for each in (both + z_only, both + x_only, both)]
+    return four(weights(*(2 * x - 1 for x in invert(*p))))

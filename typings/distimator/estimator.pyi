@@ -19,6 +19,7 @@ from estimator import (
     compare_parts as compare_parts,
     findings as findings,
     g_test as g_test,
+    plug_in as plug_in,
     pool_parts as pool_parts,
     relative_to as relative_to,
     voids as voids,
