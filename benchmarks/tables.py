@@ -12,6 +12,7 @@ from contextlib import suppress
 from multiprocessing.connection import Connection
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pandas as pd
 import psutil
@@ -39,6 +40,11 @@ def write_files(folder: Path, rows: int) -> None:
             part.to_csv(folder / name, mode="a", header=start == 0, index=False)
         with (folder / "shots.01").open("ab") as file:
             file.write(np.insert(bits + ord("0"), 4, ord("\n"), axis=1).tobytes())
+    table = pd.read_csv(folder / "triplets.csv", dtype=dict.fromkeys(BITS, np.uint8))
+    with h5py.File(folder / "arrays.h5", "w") as file:
+        file.update({f"datasets/{name}": table[name] for name in table})
+    lists = (f'"{name}": {table[name].to_json(orient="values")}' for name in table)
+    (folder / "lists.json").write_text("{" + ", ".join(lists) + "}", encoding="utf-8")
 
 
 def streamed(table: Table) -> int:
@@ -53,6 +59,8 @@ CASES: dict[str, Callable[[Path], int]] = {
         join_tables(folder / "alice.csv", folder / "bob.csv")
     ),
     "Stim 01": lambda folder: streamed(open_table(folder / "shots.01", bit_order=BITS)),
+    "HDF5 of another program": lambda folder: streamed(open_table(folder / "arrays.h5")),
+    "JSON, a list a column": lambda folder: streamed(open_table(folder / "lists.json")),
     "Imports alone": lambda folder: 0,
 }
 

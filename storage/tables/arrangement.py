@@ -1,198 +1,243 @@
-"""Work out from a table's first lines where its rows start and what each column holds."""
+"""Decide what each column of a grid holds. Names win over position, and nothing is guessed."""
 
-import re
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 from itertools import pairwise
 
-from distimator.core import BITS
+from distimator.core import SIDES, InputError
+from distimator.estimator import CIRCUITS
 
-from .header import SEPARATORS, Header, first_lines, is_comment, split
-from .names import CELLS, ORDER_HINT, SKIP, letters, meaning
-from .problems import MAX_TITLE_LINES, refusal, shown
-from .text_file import Source
-from .values import Mark, is_bit_string, is_number, mark
+from .grid import Grid
+from .keys import are_keys, is_key
+from .leftovers import checked_counts, ignored_columns
+from .names import ALL_BITS, CELLS, COUNT_NAMES, LABELS, NODE_BITS, TIMES, hint, mentions
+from .problems import Ignored, listed, refusal, shown
+from .request import ORDER_HINT, SKIP, Request
+from .values import counts_up, is_bit
 
-_SAMPLE_ROWS = 30
-_UNITS_OR_RULE = r"(?i)(?:[\s,;|:=+\"()\[\]-]|bits?|bool|counts?|int|ps|text|units?)*+"
+_BESIDE_BITS = ("id", "count", *LABELS, *TIMES)
 
 
-@dataclass(frozen=True, kw_only=True)
-class Layout:
-    """How to read the rows of one table.
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Arrangement:
+    """How to read the rows of one grid.
 
     Attributes:
-        columns: The position of each column that we read. "bits" holds strings of bits.
-        width: How many cells a row has.
-        order: What the characters of a string of bits stand for.
+        columns: The position of each column that we read. "bits" holds whole outcomes.
+        order: What the characters of such an outcome stand for.
+        circuit: The circuit of rows that name none, or None if each must name its own.
     """
 
-    source: Source
-    first_line: int
-    separator: str
+    grid: Grid
+    request: Request
     columns: dict[str, int]
-    width: int
-    header: Header | None = None
-    order: tuple[str, ...] | None = None
+    order: Sequence[str] = ()
+    ignored: Ignored
 
-    def refusal(self, reason: str, line: int, name: str) -> ValueError:
-        column = f"{self.columns[name] + 1} ({name})"
-        return refusal(self.source.name, reason, line=line, column=column)
+    @property
+    def circuit(self) -> int | None:
+        return self.request.circuit if "circuit" in self.columns else self.request.circuit or 0
 
-    def only(self, *names: str) -> "Layout":
-        """Leave out every other column."""
-        return replace(self, columns={n: at for n, at in self.columns.items() if n in names})
-
-    def sample(self) -> list[list[str]]:
-        """Return the cells of the first few rows."""
-        lines = [line for _, line in _row_lines(self.source, self.first_line)]
-        return [split(line, self.separator) for line in lines[:_SAMPLE_ROWS]]
+    def refusal(self, reason: str, line: int, name: str) -> InputError:
+        column = f"{self.columns[name] + 1} ({name})" if name in self.columns else None
+        if column and self.grid.unit != "line":
+            column = shown(self.grid.labels[self.columns[name]] or name, 100)
+        return refusal(self.grid.name, reason, line=line, column=column, unit=self.grid.unit)
 
 
-def named_layout(source: Source, headers: list[Header]) -> Layout:
-    """Choose the reading of the header, and the separator, that fit the first rows best.
-
-    The two may differ: numpy.savetxt writes any header above columns separated by spaces.
-    """
-    first_line = headers[0].line + 1
-    below = source.head.split("\n", first_line)[first_line - 1 : first_line]
-    if below and re.fullmatch(_UNITS_OR_RULE, below[0]):
-        first_line += 1
-    candidates = [
-        _with_row_labels(
-            Layout(
-                source=source,
-                first_line=first_line,
-                separator=separator,
-                columns=header.columns(source.name),
-                width=len(header.labels),
-                header=header,
+def arranged(grid: Grid, request: Request) -> Arrangement:
+    """Arrange a table of both nodes: a row for each trial or each outcome, or the four counts."""
+    request.check_found(grid.name, [*grid.labels, *grid.bit_labels])
+    named = _named(grid, grid.labels, request)
+    order: Sequence[str] = ()
+    if named.keys() >= {"alice_z", "bob_z", *request.bits}:
+        columns = {name: at for name, at in named.items() if name in (*ALL_BITS, *_BESIDE_BITS)}
+        if grid.is_ordered:
+            _check_order(grid, sorted(request.bits, key=columns.__getitem__), request, "the header")
+    elif len(named.keys() & set(CELLS)) >= 2:
+        columns = {name: at for name, at in named.items() if name in (*COUNT_NAMES, *LABELS)}
+    else:
+        _check_not_time_tags(grid)
+        columns, order = _by_position(grid, named, request)
+    columns = checked_counts(grid, columns, request)
+    ignored = grid.ignored | ignored_columns(grid, columns, request)
+    table = Arrangement(grid=grid, request=request, columns=columns, order=order, ignored=ignored)
+    if not columns.keys() & set(CELLS):
+        needed = CIRCUITS[table.circuit].bits if table.circuit is not None else ("z",)
+        bits = [f"{side}_{bit}" for side in SIDES for bit in needed]
+        if missing := [name for name in bits if name not in (*columns, *order)]:
+            raise grid.refusal(
+                f"has no {', '.join(missing)}, which {CIRCUITS[table.circuit or 0].name} measures;"
+                "\nname them with `columns`, or name another circuit with `circuit`"
             )
-        )
-        for header in headers
-        for separator in dict.fromkeys((header.separator, *SEPARATORS))
-    ]
-    layout = max(candidates, key=_fitting_rows)
-    if "count" in layout.columns and "bits" not in layout.columns:
-        position = layout.columns["count"]
-        is_n = layout.header is not None and letters(layout.header.labels[position]) == "n"
-        if is_n and _counts_up(layout.sample(), position):
-            return layout.only(*(layout.columns.keys() - {"count"}))
-    return layout
+    return table
 
 
-def stated_layout(source: Source, order: tuple[str, ...] | None) -> Layout:
-    """Lay out a table that does not name its columns, by the order that the user states."""
-    lines = _row_lines(source, 1)
-    first = next(((at, line) for at, line in lines if _starts_data(line)), None)
-    if first is None:
-        raise refusal(
-            source.name,
-            f"found no bits, no counts ({', '.join(CELLS)}) and no header with "
-            f"{', '.join(BITS)} in the first {MAX_TITLE_LINES} lines",
+def node_arranged(grid: Grid, request: Request) -> Arrangement:
+    """Arrange one node's table, under the names that its columns have in a triplet."""
+    side, named = request.side, _named(grid, grid.labels, request)
+    if f"{side}_z" not in named:
+        raise grid.refusal(
+            f"has no column z or {side}_z; check which is Alice's table and which is Bob's, "
+            "or name the columns with `columns`"
         )
-    number, line = first
+    if "id" not in named:
+        raise grid.refusal("has no column id; rows are joined by id, not by position")
+    own = ("id", *LABELS, *(f"{side}_{name}" for name in (*NODE_BITS, "time_ps")))
+    columns = {name: at for name, at in named.items() if name in own}
+    ignored = grid.ignored | ignored_columns(grid, columns, request)
+    return Arrangement(grid=grid, request=request, columns=columns, ignored=ignored)
+
+
+def are_bits(cells: Sequence[str]) -> bool:
+    return 4 * sum(map(is_bit, cells)) > 3 * len(cells)
+
+
+def _named(grid: Grid, labels: Sequence[str], request: Request) -> dict[str, int]:
+    claims = {n: at for n, at in request.claims(labels).items() if n not in ("x", "kept")}
+    if len(claims.get("z", ())) > 1:  # without a side, it is not read
+        del claims["z"]
+    for name, (first, *others) in claims.items():
+        if others:
+            both = f"{shown(labels[first])} and {shown(labels[others[0]])}"
+            raise grid.refusal(f"{both} both mean {name}; choose one with `columns`", others[0])
+    return {name: at for name, (at,) in claims.items()}
+
+
+def _by_position(
+    grid: Grid, named: dict[str, int], request: Request
+) -> tuple[dict[str, int], Sequence[str]]:
+    """Find the columns, or the column of outcomes, that a stated order speaks of."""
+    columns = {name: at for name, at in named.items() if name in _BESIDE_BITS}
+    filled = list(grid.shots) or [at for at, cells in enumerate(grid.sample) if any(cells)]
+    if len(filled) == 1:  # whatever its name, such as "shots"
+        columns = {name: at for name, at in columns.items() if at not in filled}
+    free = [at for at in filled if at not in columns.values() or at in grid.shots]
+    free = [at for at in free if request.meaning(grid.labels[at]) != SKIP]
+    order = request.order
+    bit_names = _named(grid, grid.bit_labels, request)
+    if bit_names.keys() >= {"alice_z", "bob_z"}:
+        at_position = {at: name for name, at in bit_names.items() if name in ALL_BITS}
+        order = tuple(at_position.get(at, SKIP) for at in range(len(grid.bit_labels)))
+        _check_order(grid, [name for name in order if name != SKIP], request, "the file")
+    keys = [at for at in free if are_keys(grid.sample[at], len(order) if order else None)]
+    if "bits" in named and all(map(is_key, grid.sample[named["bits"]][:1])):
+        keys = [named["bits"]]
     if order is None:
-        reason = (
-            f"no header names {', '.join(BITS)}, so the bit order of {shown(line)} is not "
-            f"evident;\n{ORDER_HINT}"
-        )
-        raise refusal(source.name, reason, line=number)
-    _check_partial_header(source, number, order)
-    candidates = []
-    for separator in SEPARATORS:
-        rows = [split(text, separator) for at, text in lines if at >= number][:_SAMPLE_ROWS]
-        width = len(rows[0])
-        filled = [at for at in range(width) if any(at < len(row) and row[at] for row in rows)]
-        names: tuple[str, ...] = ()
-        if len(filled) == len(order):
-            names = order
-        elif filled and is_bit_string(key := rows[0][filled[0]]):
-            is_whole_key = len(key) >= len(order) or "x" in key.lower()
-            if len(filled) == 1 or (len(filled) == 2 and is_whole_key):
-                names = ("bits", "count")[: len(filled)]
-        if names:
-            columns = {name: at for name, at in zip(names, filled, strict=True) if name != SKIP}
-            candidates.append(
-                Layout(
-                    source=source,
-                    first_line=number,
-                    separator=separator,
-                    columns=columns,
-                    width=width,
-                    order=order,
-                )
-            )
-    if not candidates:
-        reason = (
-            f"{shown(line)} does not have the {len(order)} values that --bit-order names; "
+        if not any(map(any, grid.sample)) and "bits" in named:
+            return columns | {"bits": named["bits"]}, ALL_BITS
+        raise _no_order(grid, named, keys)
+    if not bit_names:
+        _check_remarks(grid, request)
+    bits = [at for at in free if are_bits(grid.sample[at])]
+    is_labelled = any(grid.labels) and not grid.shots
+    for positions in () if len(keys) == 1 else (filled, free, bits * is_labelled):
+        if len(positions) == len(order) and (len(order) > 2 or set(positions) <= set(bits)):
+            if not grid.is_ordered:
+                raise grid.refusal("its arrays have no order; name each with `columns`")
+            labels = [grid.labels[at] for at in positions]
+            _check_labels(grid, labels, order, request, positions)
+            kept = {n: at for n, at in columns.items() if n in LABELS or at not in positions}
+            return kept | {n: at for n, at in zip(order, positions, strict=True) if n != SKIP}, ()
+    keys = keys or _integer_keys(grid, free, len(order))
+    if len(keys) != 1 or set(order) - {*ALL_BITS, SKIP}:
+        raise grid.refusal(
+            f"{_first_row(grid)} does not have the {len(order)} values that `bit_order` names; "
             f"list every column there, with id, frame, count or {SKIP} for the others"
         )
-        raise refusal(source.name, reason, line=number)
-    # "1 1 1 1" is four columns, which may be eigenvalues, before it is one string of bits.
-    return max(candidates, key=lambda found: ("bits" not in found.columns, _fitting_rows(found)))
+    _check_labels(grid, grid.bit_labels[-len(order) :], order, request, ())
+    return {n: at for n, at in columns.items() if at != keys[0]} | {"bits": keys[0]}, order
 
 
-def _row_lines(source: Source, first_line: int) -> list[tuple[int, str]]:
-    return [
-        (at, line) for at, line in first_lines(source) if at >= first_line and not is_comment(line)
-    ]
+def _integer_keys(grid: Grid, free: list[int], width: int) -> list[int]:
+    """Outcomes written as integers stand alone, after an index, or before their counts."""
+    whole = [at for at in free if all(map(is_key, grid.sample[at][:3]))]
+    if len(whole) == 2 and counts_up(index := grid.sample[whole[0]]):
+        if float(index[0]) + len(index) > 2**width:
+            return whole[1:]
+        raise grid.refusal(
+            "the first column may be an index or the outcomes; head the columns bits and count, "
+            "or id and bits"
+        )
+    return whole[:1] if len(whole) <= 2 else []
 
 
-def _starts_data(line: str) -> bool:
-    """Lean towards data: a damaged first row must be refused, not skipped as a title."""
-    if re.fullmatch(r"\d+|(?=\S{2,5}$).*[01].*[01].*", line.strip(' \t"')):
-        return True
-    for separator in SEPARATORS:
-        cells = [cell for cell in split(line, separator) if cell]
-        if cells == [str(position) for position in range(max(len(cells), 4))]:
-            return False  # the column labels of a bare DataFrame
-        bits = sum(mark(cell) != Mark.NO_BIT or letters(cell) in ("nan", "na") for cell in cells)
-        if bits >= 4 or (bits >= 2 and 2 * bits >= len(cells)) or 0 < bits == len(cells):
-            return True
-        if cells and is_bit_string(cells[0]) and len(cells) <= 2 and is_number(cells[-1][:1]):
-            return True
-    return False
+def _first_row(grid: Grid) -> str:
+    return shown(",".join(cells[0] for cells in grid.sample if cells))
 
 
-def _check_partial_header(source: Source, first_line: int, order: tuple[str, ...]) -> None:
-    """Refuse an order that contradicts the few names that we do know."""
-    for number, line in [(at, line) for at, line in first_lines(source) if at < first_line][-1:]:
-        for separator in SEPARATORS:
-            names = [meaning(label) for label in split(line, separator)]
-            if len(names) != len(order):
-                continue
-            for position, (name, stated) in enumerate(zip(names, order, strict=True), 1):
-                if name in BITS and name != stated:
-                    reason = f"the header says {name}, but --bit-order says {stated}"
-                    raise refusal(source.name, reason, line=number, column=str(position))
-
-
-def _with_row_labels(layout: Layout) -> Layout:
-    """Allow for an index column that has no place in the header, as R and pandas print it."""
-    rows = layout.sample()
-    if not _counts_up(rows, 0) or any(len(row) != layout.width + 1 for row in rows):
-        return layout
-    wider = replace(layout, width=layout.width + 1)
-    if _fitting_rows(wider) == len(rows):  # the unnamed column could as well be the last
-        return layout
-    return replace(wider, columns={name: at + 1 for name, at in layout.columns.items()})
-
-
-def _counts_up(rows: list[list[str]], position: int) -> bool:
-    cells = [row[position] if position < len(row) else "" for row in rows]
-    if len(cells) < 3 or not all(re.fullmatch(r"[0-9]{1,20}", cell) for cell in cells):
-        return False
-    return all(int(later) == int(earlier) + 1 for earlier, later in pairwise(cells))
-
-
-def _fitting_rows(layout: Layout) -> int:
-    def fits(name: str, cell: str) -> bool:
-        if name in (*BITS, "z", "x"):
-            return mark(cell) != Mark.NO_BIT
-        return name not in CELLS or is_number(cell[:1])
-
-    return sum(
-        (len(row) == layout.width or layout.separator != " ")
-        and all(at < len(row) and fits(name, row[at]) for name, at in layout.columns.items())
-        for row in layout.sample()
+def _no_order(grid: Grid, named: dict[str, int], keys: list[int]) -> InputError:
+    if not keys and named.keys() & {*ALL_BITS, "z"}:
+        missing = ", ".join(name for name in ALL_BITS[:4] if name not in named)
+        return grid.refusal(
+            f"the header lacks {missing}; one node's table needs the other's beside it,"
+            "\nand otherwise name the columns with `columns`, or list them all in `bit_order`"
+        )
+    labels = [label for label in grid.labels if label] if not keys and not grid.shots else []
+    return grid.refusal(
+        f"no header names the bits, so the bit order of {_first_row(grid)} is not evident;\n"
+        + ORDER_HINT
+        + (f", or say with `columns` what {listed(labels)} hold" if len(labels) > 1 else "")
     )
+
+
+def _check_order(grid: Grid, in_file: Sequence[str], request: Request, where: str) -> None:
+    if request.bits and [name for name in in_file if name in request.bits] != request.bits:
+        raise grid.refusal(
+            f"{where} has the order {','.join(in_file)}; leave out `bit_order`, which differs"
+        )
+
+
+def _check_remarks(grid: Grid, request: Request) -> None:
+    """Refuse an order that contradicts a list of the bits, in one remark or over several."""
+    texts = (*grid.remarks, *grid.labels)
+    for group in (texts, ["\n".join(grid.remarks)]):
+        orders = [[name for name in mentions(text) if name in request.bits] for text in group]
+        orders = [order for order in orders if len(order) == len(request.bits)]
+        if request.bits in orders:
+            return
+        if orders:
+            raise grid.refusal(
+                f"the file's text lists the bits as {','.join(orders[-1])}, but `bit_order` "
+                "differs; correct whichever is wrong"
+            )
+
+
+def _check_labels(
+    grid: Grid, labels: Sequence[str], order: Sequence[str], request: Request, at: Sequence[int]
+) -> None:
+    """Refuse an order that contradicts a label, even one that names only a side or a basis."""
+    hints = [hint(label) for label in labels]
+    differ = [len({each[part] for each in hints} - {""}) > 1 for part in (0, 1)]
+    for index, (label, stated) in enumerate(zip(labels, order, strict=False)):
+        name = request.meaning(label)
+        clashes = name in ALL_BITS and name != stated
+        if stated in ALL_BITS:
+            clashes |= name in ("id", *LABELS) or any(
+                matters and said not in ("", meant)
+                for matters, said, meant in zip(differ, hints[index], hint(stated), strict=True)
+            )
+        if clashes:
+            reason = f"the header says {shown(label)}, but `bit_order` says {stated}"
+            raise grid.refusal(reason, at[index] if at else None)
+
+
+def _check_not_time_tags(grid: Grid) -> None:
+    columns = [cells for cells in grid.sample if any(cells)]
+    if not 2 <= len(columns) <= 3 or len(columns[0]) < 6:
+        return
+    try:
+        numbers = [[float(cell) for cell in cells] for cells in columns]
+    except ValueError:
+        return
+    spelled = [are_keys(cells, None) for cells in columns]
+    has_times = any(
+        all(a <= b for a, b in pairwise(values)) and values[-1] > 1000 and not counts_up(cells)
+        for values, cells in zip(numbers, columns, strict=True)
+    )
+    has_channels = any(len(set(v)) < len(v) / 2 and 1 <= max(v) <= 64 for v in numbers)
+    if has_times and has_channels and not any(spelled) and "bits" not in grid.labels:
+        raise grid.refusal(
+            "these look like time tags (a time and a channel), not bits; record a run from them "
+            "with a TagDetector, or name the column of outcomes bits"
+        )

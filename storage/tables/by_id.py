@@ -1,22 +1,23 @@
 """Sort rows by id through a temporary file, and find the ids that repeat."""
 
 import tempfile
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from itertools import pairwise
 from typing import IO
 
 import numpy as np
 from numpy.typing import NDArray
 
-from distimator.core import BITS
+from distimator.core import Columns
 
-from .arrangement import Layout
-from .rows import Rows, read_rows
+from .arrangement import Arrangement
+from .names import ALL_BITS
+from .rows import NO_BIT
 
 _SORTED_AT_ONCE = 2**18
 _SAMPLE_STEP = 2**8
 _VALUES = [
-    *((name, "u1") for name in (*BITS, "frame")),
+    *((name, "u1") for name in (*ALL_BITS, "frame", "circuit", "excluded")),
     ("alice_time_ps", "i8"),
     ("bob_time_ps", "i8"),
 ]
@@ -26,11 +27,11 @@ Records = NDArray[np.void]
 
 
 def sorted_by_id(
-    layouts: Sequence[Layout], on_copies: Callable[[Records], None]
+    tables: Mapping[Arrangement, Iterable[Columns]], on_copies: Callable[[Records], None]
 ) -> Iterator[Records]:
     """Yield the rows of all the tables, by id and then by table. No id spans two batches.
 
-    A record has the columns of Triplets, its "line", and "table", which indexes ``layouts``.
+    A record has the columns of Triplets, its "line", and "table", which indexes ``tables``.
     Exact copies of an earlier row go to ``on_copies``. Any other repeat of an id is an error.
     """
 
@@ -38,11 +39,11 @@ def sorted_by_id(
         records = _joined(parts)
         # Parts come by table and line, which a stable sort keeps.
         records = records.take(records["id"].argsort(kind="stable"))
-        return _without_copies(records, layouts, on_copies)
+        return _without_copies(records, list(tables), on_copies)
 
     with tempfile.TemporaryFile() as file:
         run_ends, samples = [0], [np.empty(0, np.uint64)]
-        for parts in _gathered(layouts):
+        for parts in _gathered(tables.values()):
             run = in_order(parts)
             file.write(run.tobytes())
             run_ends.append(run_ends[-1] + len(run))
@@ -59,10 +60,10 @@ def sorted_by_id(
                 yield in_order(parts)
 
 
-def _gathered(layouts: Sequence[Layout]) -> Iterator[list[Records]]:
+def _gathered(tables: Iterable[Iterable[Columns]]) -> Iterator[list[Records]]:
     parts: list[Records] = []
-    for table, layout in enumerate(layouts):
-        for rows in read_rows(layout):
+    for table, batches in enumerate(tables):
+        for rows in batches:
             parts.append(_records(rows, table))
             if sum(map(len, parts)) >= _SORTED_AT_ONCE:
                 yield parts
@@ -71,9 +72,11 @@ def _gathered(layouts: Sequence[Layout]) -> Iterator[list[Records]]:
         yield parts
 
 
-def _records(rows: Rows, table: int) -> Records:
+def _records(rows: Columns, table: int) -> Records:
     records = np.zeros(len(rows["line"]), _RECORD)
     records["table"] = table
+    for name in ALL_BITS:
+        records[name] = NO_BIT
     for name in rows.keys() & set(_RECORD.names or ()):
         records[name] = rows[name]
     return records
@@ -90,7 +93,7 @@ def _read(file: IO[bytes], start: int, stop: int) -> Records:
 
 
 def _without_copies(
-    records: Records, layouts: Sequence[Layout], on_copies: Callable[[Records], None]
+    records: Records, arrangements: Sequence[Arrangement], on_copies: Callable[[Records], None]
 ) -> Records:
     ids, tables = records["id"], records["table"]
     repeats = np.flatnonzero((ids[1:] == ids[:-1]) & (tables[1:] == tables[:-1])) + 1
@@ -100,10 +103,11 @@ def _without_copies(
     differs = np.any([later[name] != earlier[name] for name, _ in _VALUES], axis=0)
     if differs.any():
         clash, first = later[differs][0], earlier[differs][0]
+        table = arrangements[clash["table"]]
         reason = (
-            f"id {clash['id']} is also on line {first['line']}, with other values; "
+            f"id {clash['id']} is also on {table.grid.unit} {first['line']}, with other values; "
             "give each triplet its own id, or each run its own file"
         )
-        raise layouts[clash["table"]].refusal(reason, int(clash["line"]), "id")
+        raise table.refusal(reason, int(clash["line"]), "id")
     on_copies(later)
     return np.delete(records, repeats)

@@ -1,98 +1,145 @@
 """Read tables of counts: four named counts across or down, or a count for each outcome."""
 
 import re
+from itertools import islice
 from typing import NamedTuple
 
-from distimator.core import BITS, InputError
-from distimator.estimator import Counts
+import numpy as np
 
-from .arrangement import Layout
+from distimator.core import NO_CIRCUIT, SIDES, InputError
+from distimator.estimator import CIRCUITS, Counts, Histogram
+
+from .arrangement import Arrangement
 from .header import SEPARATORS, first_lines, is_comment, split
-from .names import CELLS, FLIPS, meaning, rejoin
-from .problems import refusal, shown
-from .rows import MAX_COUNT, read_rows
-from .table import Table, outcome_table
-from .text_file import Source
-from .values import is_number, whole
+from .names import (
+    ALL_BITS,
+    CELLS,
+    COUNT_NAMES,
+    is_not_count,
+    may_be_herald_or_flag,
+    meaning,
+    rejoin,
+    unit_remark,
+)
+from .problems import MAX_COUNT, Ignored, refusal, shown
+from .request import Request
+from .rows import read_rows
+from .table import Table
+from .text_file import TextFile
+from .trials import chosen, measured_bits, trial_table
+from .values import NOT_A_COUNT, count, is_number
 
-COUNT_NAMES = (*CELLS, *FLIPS, "total")
+_AFTER_COUNT = r"(?i)[#(]|(counts?|triplets|trials|shots|events|times|coincidences)\b"
 
 
 class _NamedRow(NamedTuple):
-    """A line that names a count, with the cells on either side of the name."""
+    """A line that names a count, with the cells on either side of its label."""
 
     name: str
+    label: str
     separator: str
     before: list[str]
     after: list[str]
 
 
-def named_counts(file: str, values: dict[str, int]) -> Table:
+def arranged_table(source: Arrangement) -> Table:
+    if source.columns.keys() & set(CELLS):
+        return _counts_across(source)
+    return _counts_by_outcome(source) if "count" in source.columns else trial_table(source)
+
+
+def _four_counts(file: str, values: dict[str, int], circuit: int | None, ignored: Ignored) -> Table:
     """Return the table for counts by name, which must agree with any total among them."""
     if missing := [name for name in CELLS if name not in values]:
         raise refusal(file, f"has no count for {', '.join(missing)}; give all four, even if 0")
+    if circuit:
+        reason = (
+            f"the four counts are those of double-zx; count {CIRCUITS[circuit].name} by outcome"
+        )
+        raise refusal(file, reason)
     try:
         counts = Counts(**{name: value for name, value in values.items() if name != "total"})
-    except ValueError as error:
+    except InputError as error:
         raise refusal(file, str(error)) from None
     if values.get("total", counts.triplets) != counts.triplets:
         reason = f"the four counts add up to {counts.triplets}, but the total is {values['total']}"
         raise refusal(file, reason)
-    return Table(counts=counts)
+    return Table(name=file, histogram=Histogram.of_counts(counts), left_out=ignored)
 
 
-def counted_outcomes(file: str, outcome_counts: list[int]) -> Table:
-    try:
-        return outcome_table(outcome_counts)
-    except ValueError as error:
-        raise refusal(file, str(error)) from None
-
-
-def counts_across(layout: Layout) -> Table:
+def _counts_across(source: Arrangement) -> Table:
     """Read one row under the header both, z_only, x_only, neither."""
-    layout = layout.only(*COUNT_NAMES)
-    values = dict.fromkeys(CELLS, 0)
+    names = [name for name in source.columns if name in COUNT_NAMES]
+    values, circuit, excluded = dict.fromkeys(names, 0), 0, 0
     lines: list[int] = []
-    for rows in read_rows(layout):
+    for rows in read_rows(source, default=source.circuit):
+        excluded += sum(
+            sum(rows[name][rows["excluded"]].tolist()) for name in CELLS if name in rows
+        )
+        rows = chosen(rows, ~rows["excluded"])
         lines += rows["line"][:2].tolist()
         if len(lines) > 1:
             reason = "a second row of counts may add to the first or include it; keep one row"
-            raise layout.refusal(reason, lines[1], "both")
-        values = {name: int(rows[name][0]) for name in layout.columns}
-    return named_counts(layout.source.name, values)
+            raise source.refusal(reason, lines[1], "both")
+        if len(rows["line"]):
+            values = {name: int(rows[name][0]) for name in names}
+            circuit = int(rows["circuit"][0]) % NO_CIRCUIT
+            if "frame" in rows and rows["frame"][0]:
+                reason = "the four counts cannot carry heralds; count by outcome instead"
+                raise source.refusal(reason, lines[0], "frame")
+    table = _four_counts(source.grid.name, values, circuit, source.ignored)
+    table.excluded = excluded
+    return table
 
 
-def counts_by_outcome(layout: Layout) -> Table:
+def _counts_by_outcome(source: Arrangement) -> Table:
     """Read rows that each give an outcome and how often it came."""
-    outcome_counts = [0] * 16
-    lines: dict[int, int] = {}
-    for rows in read_rows(layout):
-        for row, line in enumerate(rows["line"][:17].tolist()):  # a 17th row must repeat one
-            outcome = int("".join(str(rows[name][row]) for name in BITS), 2)
-            if "frame" in rows and rows["frame"][row]:
-                reason = "counts cannot carry heralds; give a row for each triplet instead"
-                raise layout.refusal(reason, line, "frame")
-            if outcome in lines:
+    table = Table(name=source.grid.name, left_out=source.ignored)
+    histogram, total = Histogram(), 0
+    lines: dict[tuple[int, ...], int] = {}
+    for rows in read_rows(source, default=source.circuit):
+        table.excluded += sum(rows["count"][rows["excluded"]].tolist())
+        rows = chosen(rows, ~rows["excluded"])
+        if not len(rows["line"]):
+            continue
+        # Keys may differ only in bits that are skipped.
+        parts = [rows[n].tolist() for n in ("bits", "circuit", "frame", *ALL_BITS) if n in rows]
+        for line, outcome in zip(rows["line"].tolist(), zip(*parts, strict=True), strict=True):
+            if lines.setdefault(outcome, line) != line:
                 reason = (
-                    f"this outcome was already counted on line {lines[outcome]}; give each once, "
-                    "or rename the column if each row is one triplet"
+                    f"this outcome was already counted on {source.grid.unit} {lines[outcome]};"
+                    " give each once, or skip the column with `columns` if each row is one trial"
                 )
-                raise layout.refusal(reason, line, "count")
-            lines[outcome] = line
-            outcome_counts[outcome] = int(rows["count"][row])
-    return counted_outcomes(layout.source.name, outcome_counts)
+                raise source.refusal(reason, line, "count")
+        if (total := total + sum(rows["count"].tolist())) > MAX_COUNT:
+            raise refusal(table.name, "the counts add up to more than the limit of 10^15")
+        alice, bob = (measured_bits(source, rows, table.left_out, side) for side in SIDES)
+        counts = rows["count"].astype(np.int64)
+        histogram += Histogram.of(
+            **alice, **bob, frame=rows.get("frame"), circuit=rows["circuit"], count=counts
+        )
+    table.histogram = histogram
+    return table
 
 
-def lists_counts(source: Source) -> bool:
+def lists_counts(text: TextFile) -> bool:
     """Whether the first lines include rows such as "both,7108"."""
-    lines = [line for _, line in first_lines(source)[:100] if not is_comment(line)]
+    lines = [line for _, line in first_lines(text)[:100] if not is_comment(line)]
     return len({found.name for line in lines if (found := _named_row(line))} & set(CELLS)) >= 2
 
 
-def counts_down(source: Source) -> Table:
+def counts_down(text: TextFile, request: Request) -> Table:
     """Read rows of a name and a value. Rows with other names are notes."""
-    lines = enumerate(source.whole_text().split("\n"), 1)
+    if any(islice(text.blocks(), 1, 2)):
+        raise refusal(text.name, "is past the limit of 1 MiB for a list of counts")
+    lines = [(at, line) for at, line in enumerate(text.head.split("\n"), 1) if line.strip()]
     rows = {at: row for at, line in lines if not is_comment(line) and (row := _named_row(line))}
+    notes = {at: line for at, line in lines if at not in rows}
+    heads = split(notes.get(min(rows) - 1, ""), rows[min(rows)].separator)
+    if remark := unit_remark(notes.values()) or (
+        len(heads) == 2 and next(filter(is_not_count, heads), None)
+    ):
+        raise refusal(text.name, f"{shown(remark)} {NOT_A_COUNT}")
     # Decided for the whole file, or an index would pass for a missing value.
     values_first = not any(any(row.after) for row in rows.values())
     values: dict[str, int] = {}
@@ -103,13 +150,23 @@ def counts_down(source: Source) -> Table:
                 raise InputError(f"{row.name} is counted a second time; keep one set of counts")
             if second := next(filter(is_number, others), None):
                 raise InputError(f"{row.name} has a second value, {shown(second)}; keep one")
-            values[row.name] = whole(value, 0, MAX_COUNT, comma_groups=row.separator == ",")
-        except ValueError as error:
+            # A unit or a multiplier may follow the value, in the name or in a cell of its own.
+            if unit := next(filter(is_not_count, [row.label, *others[:1]]), None):
+                raise InputError(f"{shown(f'{value} {unit}')} {NOT_A_COUNT}")
+            if row.separator == " " and others and not re.match(_AFTER_COUNT, others[0]):
+                raise InputError(f"{shown(others[0])} follows the count; write digits only")
+            values[row.name] = count(value, comma_groups=row.separator == ",")
+        except InputError as error:
             column = max(len(row.before), 1) if values_first else len(row.before) + 2
-            raise refusal(source.name, str(error), line=line, column=str(column)) from None
+            raise refusal(text.name, str(error), line=line, column=str(column)) from None
     if values_first and list(values.values())[:4] == [0, 1, 2, 3]:
-        raise refusal(source.name, "the names have an index, but no counts")
-    return named_counts(source.name, values)
+        raise refusal(text.name, "the names have an index, but no counts")
+    left_out = {
+        f"line {at}, {shown(line)}": at > min(rows) and may_be_herald_or_flag(line)
+        for at, line in notes.items()
+        if not is_comment(line)
+    }
+    return _four_counts(text.name, values, request.circuit, left_out)
 
 
 def _named_row(line: str) -> _NamedRow | None:
@@ -126,5 +183,5 @@ def _named_row(line: str) -> _NamedRow | None:
             before, after = cells[:at], cells[at + 1 :]
             # Among words, "both" may be part of a title.
             if separator != " " or is_number((after or before)[0].lstrip("+-")[:1]):
-                return _NamedRow(name, separator, before, after)
+                return _NamedRow(name, cell, separator, before, after)
     return None

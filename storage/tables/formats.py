@@ -1,126 +1,150 @@
-"""Tell which format a file has, from its content, and hand it to that reader."""
+"""Tell which format a source has, from its content, and hand it to that reader."""
 
+import os
+import re
+from collections.abc import Mapping
+from contextlib import closing
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
+from typing import Any
 
-from distimator.core import BITS, SIDES
+from distimator.core import SIDES, InputError, PathLike
+from distimator.estimator import Counts, Histogram
 
-from .arrangement import Layout, named_layout, stated_layout
-from .count_rows import counts_across, counts_by_outcome, counts_down, lists_counts
-from .dictionaries import dictionary_counts, is_dictionary
-from .header import find_header
-from .names import CELLS, meaning
-from .node_rows import joined_batches, node_layout
-from .problems import refusal, shown
+from .arrangement import arranged, node_arranged
+from .choice import nested_table, node_grid
+from .containers import binary_content, decoding, is_workbook
+from .count_rows import arranged_table, counts_down, lists_counts
+from .documents import is_document, parsed
+from .grid import Grid
+from .header import find_header, first_lines
+from .names import ALL_BITS, CELLS
+from .nested import Nested
+from .problems import MAX_TITLE_CHARS, MAX_TITLE_LINES, Ignored, listed, refusal, shown
+from .request import Request
+from .saved import with_result, without_export
 from .table import Table
-from .text_file import Source, first_bytes, text_source
-from .triplet_rows import triplet_batches
-from .values import is_number, plain
-from .workbook import listed, sheet_sources
+from .text_file import TextFile, first_bytes, text_file
+from .text_grid import holds_rows, text_grid
+from .trees import tree
+from .trials import joined_table
+from .workbook import sheet_texts
 
-_TRIPLET_COLUMNS = ("id", "frame", "alice_time_ps", "bob_time_ps", "excluded")
 
-
-def read_table(path: Path, order: tuple[str, ...] | None, sheet: str | None) -> Table:
-    source = _source(path, sheet)
-    if is_dictionary(source):
-        return dictionary_counts(source, order)
-    headers = find_header(source)
-    layout = named_layout(source, headers) if headers else None
-    if layout and layout.columns.keys() >= set(BITS):
-        _check_order(layout, order)
-        _check_no_hidden_counts(layout)
-        layout = layout.only(*BITS, *_TRIPLET_COLUMNS, "count")
-    elif layout and layout.columns.keys() >= set(CELLS):
-        return counts_across(layout)
-    elif lists_counts(source):
-        return counts_down(source)
-    elif layout and layout.columns.keys() >= {"bits", "count"}:
-        layout = replace(layout, order=order).only("bits", "count", "frame")
-    elif layout and order is None:
-        raise _missing_bits(layout)
+def read_table(source: object, request: Request) -> Table:
+    if isinstance(source, Counts | Histogram):
+        histogram = Histogram.of_counts(source) if isinstance(source, Counts) else source
+        return Table(name=type(source).__name__, histogram=histogram)
+    content, ignored, result = _opened(source, request)
+    if isinstance(content, Nested):
+        table = nested_table(content)
+    elif _is_list_of_counts(content, request):
+        table = counts_down(content, request)
     else:
-        layout = stated_layout(source, order)
-    if "count" in layout.columns:
-        return counts_by_outcome(layout)
-    return Table(_reader=partial(triplet_batches, layout))
+        table = arranged_table(arranged(text_grid(content, request), request))
+    table.left_out |= ignored
+    return with_result(table, result) if result else table
 
 
-def read_pair(alice_path: Path, bob_path: Path, sheet: str | None) -> Table:
-    layouts = []
-    for side, path in zip(SIDES, (alice_path, bob_path), strict=True):
-        source = _source(path, sheet)
-        if not (headers := find_header(source)):
-            raise refusal(source.name, f"a table for --{side} needs a header with id, z and x")
-        layouts.append(node_layout(named_layout(source, headers), side))
-    alice, bob = layouts
-    if alice_path.samefile(bob_path) and alice.columns["alice_z"] == bob.columns["bob_z"]:
-        raise refusal(str(bob_path), "is given for both --alice and --bob; each has its own file")
-    return Table(_reader=partial(joined_batches, alice, bob))
+def read_pair(alice: object, bob: object, request: Request) -> Table:
+    nodes = []
+    for side, source in zip(SIDES, (alice, bob), strict=True):
+        own = replace(request, side=side)
+        grid = _only_grid(source, own)
+        nodes.append(node_arranged(grid, own))
+    first, second = nodes
+    request.check_found(first.grid.name, [*first.grid.labels, *second.grid.labels])
+    is_same = alice is bob
+    if isinstance(alice, str | os.PathLike) and isinstance(bob, str | os.PathLike):
+        is_same = Path(alice).samefile(bob)
+    labels = {node.grid.labels[node.columns[f"{node.request.side}_z"]] for node in nodes}
+    if is_same and len(labels) == 1:
+        raise refusal(second.grid.name, "is given for both Alice and Bob; each has its own table")
+    return joined_table(first, second)
 
 
-def header_side(path: Path) -> str | None:
-    headers = find_header(_source(path, None))
-    names = {meaning(label) for label in headers[0].labels} if headers else set()
-    return next((side for side in SIDES if names & set(BITS) == {f"{side}_z", f"{side}_x"}), None)
+def named_side(path: PathLike) -> str | None:
+    names = Request().claims(_only_grid(path, Request()).labels).keys() & set(ALL_BITS)
+    sides = {name.partition("_")[0] for name in names}
+    return sides.pop() if len(sides) == 1 else None
 
 
-def _source(path: Path, sheet: str | None) -> Source:
-    start = first_bytes(path)
-    is_workbook = start.startswith(b"PK\x03\x04")
-    sources = sheet_sources(path, sheet) if is_workbook else {"": text_source(path, start)}
-    filled = {title: source for title, source in sources.items() if source.head.strip()}
-    if not filled:
-        raise refusal(str(path), "is empty" if sheet is None else f"sheet {shown(sheet)} is empty")
-    if len(filled) > 1:  # the others may be notes
-        tables = {
-            t: found for t, found in filled.items() if find_header(found) or lists_counts(found)
-        }
-        if len(tables) != 1:
-            reason = f"has the sheets {listed(list(tables or filled))}; choose one with --sheet"
+def _opened(
+    source: object, request: Request
+) -> tuple[TextFile | Nested, Ignored, Mapping[str, Any] | None]:
+    """Return a source's content, the sheets that were passed over, and an export's result."""
+    name, kind, is_ordered = type(source).__name__, "", not hasattr(source, "get_parameter_data")
+    if isinstance(source, str | os.PathLike):
+        path = Path(source)
+        name, start = str(path), first_bytes(path)
+        if start.startswith(b"PK\x03\x04") and is_workbook(path):
+            return *_sheet(path, request), None
+        with decoding(name):
+            source = binary_content(path, start)
+        is_numpy = start.startswith((b"PK\x03\x04", b"\x93NUMPY"))
+        is_ordered, kind = source is None or is_numpy, "NumPy array " * is_numpy
+        if source is None:
+            text = text_file(path, start)
+            with closing(text.pieces()) as pieces:
+                opening = next(pieces, "")
+            if not opening.strip():
+                raise refusal(name, "is empty")
+            if not is_document(opening):
+                return text, {}, None
+            try:
+                with decoding(name):
+                    source = parsed(text, opening)
+            except InputError:
+                lines = list(enumerate(opening[:MAX_TITLE_CHARS].split("\n")[:MAX_TITLE_LINES], 1))
+                lines = [(at, line) for at, line in lines if not re.search(r"[{}]", line)]
+                if not find_header(name, [(at, line[:2000]) for at, line in lines], request):
+                    raise
+                return text, {}, None  # a table, under settings in JSON
+    with decoding(name):
+        source, result = without_export(source)
+        root = tree(source)
+    return Nested(name, root, request, kind=kind, is_ordered=is_ordered), {}, result
+
+
+def _sheet(path: Path, request: Request) -> tuple[TextFile, Ignored]:
+    sheets, wanted = sheet_texts(path), request.sheet
+    filled = [title for title, text in sheets.items() if text.head.strip()]
+    if wanted is not None:
+        found = [title for title in sheets if title.casefold().strip() == wanted.casefold().strip()]
+        if not found:
+            reason = f"has no sheet {shown(wanted)}; `sheet` takes one of {listed(sheets)}"
             raise refusal(str(path), reason)
-        filled = tables
-    return next(iter(filled.values()))
-
-
-def _check_order(layout: Layout, order: tuple[str, ...] | None) -> None:
-    in_file = sorted(BITS, key=layout.columns.__getitem__)
-    if order and layout.header and in_file != [name for name in order if name in BITS]:
-        reason = (
-            f"the header has the order {','.join(in_file)}; leave out --bit-order, which differs"
+    else:  # the others may be notes
+        found = [
+            title
+            for title in filled
+            if find_header(str(path), first_lines(sheets[title]), request)
+            or lists_counts(sheets[title])
+        ]
+        found = found or [title for title in filled if holds_rows(sheets[title])] or filled
+    if len(found) > 1:
+        raise refusal(str(path), f"has the sheets {listed(found)}; choose one with `sheet`")
+    if not found or found[0] not in filled:
+        raise refusal(
+            str(path), "is empty" if wanted is None else f"sheet {shown(wanted)} is empty"
         )
-        raise refusal(layout.source.name, reason, line=layout.header.line)
+    ignored = {}
+    for title in filled:
+        if title != found[0]:
+            matters = wanted is None and holds_rows(sheets[title])
+            ignored[f"the sheet {shown(title)}" + ", which may hold more rows" * matters] = matters
+    return sheets[found[0]], ignored
 
 
-def _check_no_hidden_counts(layout: Layout) -> None:
-    """Refuse to take counts, under a name that we do not know, for a handful of triplets."""
-    rows = layout.sample()
-    if not layout.header or layout.columns.keys() & {"id", "count"}:
-        return
-    if len(rows) < 4 or any(len(row) < layout.width for row in rows):
-        return
-    if len({tuple(row[layout.columns[name]] for name in BITS) for row in rows}) < len(rows):
-        return
-    labels = layout.header.labels
-    for position, label in enumerate(labels, layout.width - len(labels)):
-        cells = [row[position] for row in rows]
-        if not label or meaning(label) not in (None, "total") or not all(map(is_number, cells)):
-            continue
-        numbers = [float(plain(cell).replace(",", ".")) for cell in cells]
-        if numbers != sorted(numbers) or (len(rows) == 16 and position > layout.columns["alice_z"]):
-            reason = (  # a column that only rises is more likely an index or a time
-                f"each outcome has one row, so {shown(label)} may hold counts; "
-                "name it count, or delete it"
-            )
-            line, column = layout.header.line, str(position + 1)
-            raise refusal(layout.source.name, reason, line=line, column=column)
+def _is_list_of_counts(text: TextFile, request: Request) -> bool:
+    headers = find_header(text.name, first_lines(text), request)
+    names = request.claims(headers[0].labels).keys() if headers else set()
+    return not (names >= {*CELLS} or names >= {"alice_z", "bob_z"}) and lists_counts(text)
 
 
-def _missing_bits(layout: Layout) -> ValueError:
-    missing = ", ".join(name for name in BITS if name not in layout.columns)
-    reason = (
-        f"the header lacks {missing}; for one node's table give both with --alice FILE --bob FILE,"
-        "\nand otherwise rename the columns or list them all with --bit-order"
-    )
-    return refusal(layout.source.name, reason, line=layout.header.line if layout.header else None)
+def _only_grid(source: object, request: Request) -> Grid:
+    content, ignored, _ = _opened(source, request)
+    if isinstance(content, TextFile):
+        grid = text_grid(content, request)
+        return replace(grid, ignored=grid.ignored | ignored)
+    return node_grid(content)

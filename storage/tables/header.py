@@ -2,22 +2,31 @@
 
 import csv
 import re
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from itertools import chain, repeat
 
 from distimator.core import BITS, SIDES
 
-from .names import CELLS, letters, meaning, rejoin
-from .problems import MAX_COLUMNS, MAX_LINE_CHARS, MAX_TITLE_CHARS, MAX_TITLE_LINES, refusal, shown
-from .text_file import Source
-from .values import Mark, is_number, mark
+from .names import ALL_BITS, CELLS, letters, meaning, rejoin
+from .problems import MAX_COLUMNS, MAX_LINE_CHARS, MAX_TITLE_CHARS, MAX_TITLE_LINES, refusal
+from .request import Request
+from .text_file import TextFile
+from .values import is_bit, is_number
 
 SEPARATORS = ("\t", ";", ",", "|", ":", " ")
 """In order of trust. A space stands for any run of spaces and tabs."""
 
-_ENOUGH = (set(BITS[:2]), set(BITS[2:]), {"z", "x"}, set(CELLS), {"bits", "count"})
+_ENOUGH = (
+    *({f"{side}_z", other} for side in SIDES for other in (f"{side}_x", "id")),
+    *({"alice_z", "bob_z"}, {"z", "x"}, {"z", "id"}, {*CELLS}),
+    *({"bits", other} for other in ("count", "id", "circuit")),
+)
 # "#N/A" and "#REF!" are a spreadsheet's failed cells.
 COMMENT = r"[ \t]*(?:#(?!N/A|NV\b|NAME\?|[A-Z/0]+!)|% |//|```)"
+_SETTING = r"""[^,;\t=:]*[=:]\s*[\[("']*(.*?)(?:["']\s*\)|[\]}"'\s])*"""
+
+Lines = list[tuple[int, str]]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,20 +38,22 @@ class Header:
     separator: str
     labels: list[str]
 
-    def columns(self, file: str) -> dict[str, int]:
-        """Return the position of each column that we know, by our name for it."""
-        columns: dict[str, int] = {}
-        has_id = "id" in map(letters, self.labels)
-        for position, label in enumerate(self.labels):
-            name = meaning(label)
-            if name is None or (name == "id" and has_id and letters(label) != "id"):
-                continue
-            if name in columns:
-                other = self.labels[columns[name]]
-                reason = f"{shown(other)} and {shown(label)} both mean {name}; rename one"
-                raise refusal(file, reason, line=self.line, column=str(position + 1))
-            columns[name] = position
-        return columns
+
+@dataclass(frozen=True, kw_only=True)
+class Delimited:
+    """How to cut a text into rows of ``width`` cells, and which ``columns`` are wanted.
+
+    ``is_numbered`` says that its rows start with a number.
+    """
+
+    text: TextFile
+    request: Request
+    first_line: int
+    separator: str
+    width: int
+    header: Header | None = None
+    is_numbered: bool = False
+    columns: Mapping[str, int] = field(default_factory=dict)
 
 
 def split(line: str, separator: str) -> list[str]:
@@ -56,24 +67,31 @@ def is_comment(line: str) -> bool:
     return bool(re.match(COMMENT, line))
 
 
-def first_lines(source: Source) -> list[tuple[int, str]]:
+def first_lines(text: TextFile) -> Lines:
     """Return the lines where the header and first rows may be, numbered, without empty ones."""
-    end = source.head.find("\n", MAX_TITLE_CHARS + MAX_LINE_CHARS)
-    start = source.head if end < 0 else source.head[:end]
+    end = text.head.find("\n", MAX_TITLE_CHARS + MAX_LINE_CHARS)
+    start = text.head if end < 0 else text.head[:end]
     lines = start.split("\n", MAX_TITLE_LINES + 50)[: MAX_TITLE_LINES + 50]
     return [(at, line) for at, line in enumerate(lines, 1) if re.search(r"[^\s,;|:\"=+-]", line)]
 
 
-def readings(number: int, line: str) -> list[Header]:
-    """Return the ways to read a line as a header, the one that knows most columns first."""
+def labels_of(line: str, separator: str, request: Request) -> list[str]:
+    labels = split(re.sub(r"^ *(#+|%|//)", "", line), separator)
+    if separator == " ":
+        return rejoin(labels[: 3 * MAX_COLUMNS])
+    if labels and not meaning(labels[0]) and not request.is_given(labels[0]):
+        labels[0] = labels[0].rpartition(":")[2].strip()  # "columns: id,alice_z,..."
+    return labels
+
+
+def readings(number: int, line: str, request: Request) -> list[Header]:
+    """Return the ways to read a line as a header that know the most columns."""
+    ways = [(separator, labels_of(line, separator, request)) for separator in SEPARATORS]
+    if setting := re.fullmatch(_SETTING, line.strip()[:1000]):  # columns='alice_z;;alice_x;;...'
+        ways.insert(0, (" ", [each.strip("'\" ") for each in re.split(r"[,;|\t]+", setting[1])]))
     found = []
-    for separator in SEPARATORS:
-        labels = split(re.sub(r"^ *(#+|%|//)", "", line), separator)
-        if separator == " ":
-            labels = rejoin(labels[: 3 * MAX_COLUMNS])
-        elif labels and not meaning(labels[0]):
-            labels[0] = labels[0].rpartition(":")[2]  # "columns: id,alice_z,..."
-        names = {meaning(label) for label in labels[: MAX_COLUMNS + 1]} - {None}
+    for separator, labels in ways:
+        names = {request.meaning(label) for label in labels[: MAX_COLUMNS + 1]} - {None}
         # In "both 7108 z_only 452 ..." the names are not above their values.
         is_list = names >= set(CELLS) and sum(map(is_number, labels)) >= len(CELLS)
         if any(names >= enough for enough in _ENOUGH) and not is_list:
@@ -83,23 +101,32 @@ def readings(number: int, line: str) -> list[Header]:
     return [header for known, header in found if known == most]
 
 
-def find_header(source: Source) -> list[Header]:
-    """Return the readings of the header line, or none. A title may name columns too."""
+def find_header(file: str, lines: Lines, request: Request) -> list[Header]:
+    """Return the readings of the header line, or none, whatever stands above it.
+
+    A title may name columns too. Once a row follows, only a fuller header can take its place.
+    """
     best: list[Header] = []
-    above = ""
-    for number, line in first_lines(source):
-        found = [_under_sides(header, above) for header in readings(number, line)]
+    above, has_rows, follows_rows = "", False, False
+    for number, line in lines:
+        is_text = request.columns or re.search(r"(?i)[zx]|bit|outcome", line)
+        found = readings(number, line, request) if is_text else []
+        found = [_under_sides(header, above) for header in found]
         above = line
         if found:
-            if not best or _rank(found[0]) >= _rank(best[0]):
-                best = found
-        elif not is_comment(line) and _is_row(line, after_header=bool(best)):
-            break
-    if best and len(best[0].labels) > MAX_COLUMNS:
-        raise refusal(source.name, f"is past the limit of {MAX_COLUMNS} columns", line=best[0].line)
-    if best and sum(mark(label) != Mark.NO_BIT for label in best[0].labels) >= 2:
+            if not best or _rank(found[0], request) >= _rank(best[0], request) + has_rows:
+                best, has_rows = found, False
+        elif not is_comment(line) and not has_rows and is_row(line):
+            has_rows, follows_rows = bool(best), follows_rows or not best
+            if best and _rank(best[0], request) >= len(BITS):
+                break
+    if not best or (follows_rows and not has_rows):  # that is a footer
+        return []
+    if len(best[0].labels) > MAX_COLUMNS:
+        raise refusal(file, f"is past the limit of {MAX_COLUMNS} columns", line=best[0].line)
+    if sum(is_bit(label) and not request.is_given(label) for label in best[0].labels) >= 2:
         reason = "the header has bits among its names; start the first row on a new line"
-        raise refusal(source.name, reason, line=best[0].line)
+        raise refusal(file, reason, line=best[0].line)
     return best
 
 
@@ -109,24 +136,22 @@ def _under_sides(header: Header, above: str) -> Header:
     spans = chain(split(above, header.separator), repeat(""))
     for position, (label, span) in enumerate(zip(header.labels, spans, strict=False)):
         side = span or side
-        if meaning(label) in ("z", "x") and letters(side) in SIDES:
+        if letters(side) in SIDES and letters(label) in ("z", "x", "kept"):
             labels[position] = f"{side} {label}"
-    combined = replace(header, labels=labels)
-    return combined if header.separator != " " and _rank(combined) == len(BITS) else header
+    is_whole = set(map(meaning, labels)) >= {*BITS}
+    return replace(header, labels=labels) if header.separator != " " and is_whole else header
 
 
-def _rank(header: Header) -> int:
-    return len({*BITS, *CELLS} & {meaning(label) for label in header.labels})
+def _rank(header: Header, request: Request) -> int:
+    return min(len({*ALL_BITS, *CELLS} & set(map(request.meaning, header.labels))), len(BITS))
 
 
-def _is_row(line: str, *, after_header: bool) -> bool:
-    """Whether a line is data, which must never be skipped as a title."""
+def is_row(line: str) -> bool:
+    """Whether a line may be data, which is never left out in silence."""
     for separator in SEPARATORS:
         cells = [cell for cell in split(line, separator)[:MAX_COLUMNS] if cell]
-        bits = sum(mark(cell) != Mark.NO_BIT for cell in cells)
-        only_values = all(is_number(cell) or mark(cell) != Mark.NO_BIT for cell in cells)
-        if bits >= 4 or (bits >= 2 and (only_values or after_header)):
+        if sum(map(is_bit, cells)) >= 2 or (cells and all(map(is_number, cells))):
             return True
-        if after_header and len(cells) > 1 and only_values:
+        if separator != " " and any(re.fullmatch(r"[01]{2,}|0x[0-9a-f]+", c) for c in cells[:2]):
             return True
     return False

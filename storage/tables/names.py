@@ -1,42 +1,34 @@
-"""What people call the columns, and the bit order that they may state instead."""
+"""What people call the columns, and what their other words give away."""
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable
+from functools import lru_cache
 
-from distimator.core import BITS, InputError
+from distimator.core import BITS, KEPT_BITS, SIDES
 
-from .problems import shown
-
+NODE_BITS = ("z", "x", "kept")
+ALL_BITS = (*BITS, *KEPT_BITS)
 CELLS = ("both", "z_only", "x_only", "neither")
-FLIPS = ("z_flipped", "x_flipped", "both_flipped")
-SKIP = "skip"
-ORDER_HINT = (
-    "state it, left to right as in the file, such as --bit-order alice_z,alice_x,bob_z,bob_x"
-)
+COUNT_NAMES = (*CELLS, "z_flipped", "x_flipped", "both_flipped", "total")
+TIMES = ("alice_time_ps", "bob_time_ps")
+LABELS = ("circuit", "frame", "excluded", "included")
+"""The columns that say how a row's bits are to be counted."""
 
 _SPELLINGS = {
+    **dict.fromkeys((*ALL_BITS, *NODE_BITS, *COUNT_NAMES, *TIMES, "time_ps", *LABELS), ""),
     "alice_z": "zalice az za",
     "alice_x": "xalice ax xa",
     "bob_z": "zbob bz zb",
     "bob_x": "xbob bx xb",
-    "z": "",
-    "x": "",
-    "bits": "bitstring outcome",
+    "alice_kept": "keptalice",
+    "bob_kept": "keptbob",
+    "bits": "bitstring bitstrings outcome outcomes",
     "id": "tripletid trialid shotid triplet trial shot",
-    "frame": "",
-    "excluded": "",
-    "alice_time_ps": "",
-    "bob_time_ps": "",
-    "time_ps": "",
+    "circuit": "circuitname",
     "count": "counts n shots occurrences coincidences frequency freq",
-    "both": "",
     "z_only": "onlyz",
     "x_only": "onlyx",
-    "neither": "",
-    "z_flipped": "",
-    "x_flipped": "",
-    "both_flipped": "",
     "total": "triplets sum",
 }
 _MEANINGS = {
@@ -44,6 +36,22 @@ _MEANINGS = {
     for name, others in _SPELLINGS.items()
     for spelling in (name.replace("_", ""), *others.split())
 }
+_HERALD_OR_FLAG = re.compile(
+    r"herald|\bbell|\bbsm|pauli|\bframe|correction|\bh ?[012]\b|\bflip|\bbas[ei]s\b|\bcircuit"
+    r"|valid|flag|\b(?:ok|okay|good|bad|keep|kept|used?|pass|passed|drop|dropped|skip)\b|mask|veto"
+    r"|accept|reject|discard|exclu|includ|ignor|select|succe|\bfail|erasure|\bleak|weight|multipl"
+)
+_MENTION = re.compile(r"\b(?:(?:alice|bob) ?(?:z|x|kept)|[ab][zx]|[zx] ?(?:alice|bob))\b")
+_UNIT = (
+    r"[%‰]|\b[kmg]?(?:hz|cps)\b|hertz|(?:/|\bper )\s*(?:s|sec|second|ms|min|minute|h|hour)\b"
+    r"|\bs\^?[-⁻][1¹]|per ?cent\w*|thousand|million"
+    r"|^\W*(?:count |coincidence )?(?:rates|probabilities)\b"
+)
+_NOT_A_COUNT = re.compile(
+    _UNIT + r"|\brates?\b|prob(?:s?\b|abil)|^p\b(?!/)|\bpct\b|fraction|\bshares?\b|\bratio"
+    r"|normali[sz]ed|quasi|\bmean\b|average|(?:^|[\d(\[] ?)[km](?:$|[)\]])|\bkilo"
+    r"|(?:[x×*]|\bin) ?10\d*\b|/ ?1000\b|10\^|[(\[]1e\d|\b1?000s\b"
+)
 
 
 def letters(label: str) -> str:
@@ -51,39 +59,75 @@ def letters(label: str) -> str:
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", label).casefold())
 
 
+def _spaced(text: str) -> str:
+    """Put a space, and nothing else, between the words of "AliceXBit" or "alice_x (bit)"."""
+    return re.sub(r"[\W_]+|(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", " ", text).casefold()
+
+
+@lru_cache(maxsize=4096)
 def meaning(label: str) -> str | None:
-    """Return our name for a label such as "Alice Z" or "bob_x (bit)", if we have one."""
-    if len(label) > 200:
-        return None
-    without_unit = re.sub(r"[(\[].*[)\]]", "", label)
-    return _MEANINGS.get(letters(label)) or _MEANINGS.get(letters(without_unit))
+    """Return our name for a label such as "Alice Z", "bob_x (bit)" or "run/alice/z"."""
+    path = label[-200:].split("/")
+    for text in (
+        label[:200],
+        "".join(path[-2:]) * (letters("".join(path[-2:-1])) in SIDES),
+        path[-1],
+    ):
+        for spelling in (text, re.sub(r"[(\[].*[)\]]", "", text)):
+            if name := _MEANINGS.get(letters(spelling)):
+                return name
+    return None
+
+
+@lru_cache(maxsize=4096)
+def hint(label: str) -> tuple[str, str]:
+    """Return the side and the bit that a label such as "alice_x_result" speaks of, or ""."""
+    text = _spaced(" ".join(label[-200:].split("/")[-2:]))
+    words = re.sub(r"(alice|bob) ?(z|x|kept)", r" \1 \2 ", text).split()
+    parts = {part for word in words for part in (meaning(word) or word).split("_")}
+    side, bit = ("".join(parts & {*known}) for known in (SIDES, NODE_BITS))
+    return side * (side in SIDES), bit * (bit in NODE_BITS)
+
+
+def mentions(text: str) -> list[str]:
+    """Return the bits that a text names, in its order."""
+    return list(dict.fromkeys(str(meaning(each)) for each in _MENTION.findall(_spaced(text))))
+
+
+def may_be_herald_or_flag(label: str) -> bool:
+    return bool(
+        _HERALD_OR_FLAG.search(_spaced(re.sub(r"/\d+$", "", label[-200:]).rpartition("/")[2]))
+    )
+
+
+def is_not_count(label: str) -> bool:
+    """Whether the label or unit of some numbers makes them rates, shares or multiples."""
+    return bool(_NOT_A_COUNT.search(re.sub(r"_|(?<=[a-z])(?=[A-Z])", " ", label[-200:]).casefold()))
+
+
+def unit_remark(remarks: Iterable[str]) -> str | None:
+    """Return a remark such as "Rates in Hz". One with a number only records a setting."""
+    for remark in remarks:
+        rest, units = re.subn(_UNIT, "", remark[:200].replace("_", " ").casefold())
+        about_counts = re.search(r"^\W*units?\b|count|rate|coinc|value|^\W*(in)?\W*$", rest)
+        if units and about_counts and not re.search(r"\d", rest):
+            return remark
+    return None
 
 
 def rejoin(words: list[str]) -> list[str]:
-    """Undo the splitting of names such as "Alice Z" in a header separated by spaces."""
-    words = [word for word in words if letters(word)]
+    """Undo the splitting of names such as "Alice Z" or "both [Hz]" in a line split at spaces."""
+    words = [word for word in words if letters(word) or "%" in word]
     if words and words[0].endswith(":") and not meaning(words[0]):
         words = words[1:]  # "columns: id alice_z ..."
-    labels = []
+    labels: list[str] = []
     while words:
         known = (n for n in (3, 2) if letters("".join(words[:n])) in _MEANINGS)
         length = next(known, 1)
-        labels.append(" ".join(words[:length]))
+        if labels and re.fullmatch(r"[(\[]\D*[)\]]", words[0]):
+            labels[-1] += " " + words[0]
+            length = 1
+        else:
+            labels.append(" ".join(words[:length]))
         words = words[length:]
     return labels
-
-
-def checked_order(bit_order: Sequence[str] | None) -> tuple[str, ...] | None:
-    """Return a stated order in our names: each bit once, and perhaps id, frame, count or skip."""
-    if bit_order is None:
-        return None
-    given = bit_order.split(",") if isinstance(bit_order, str) else list(bit_order)
-    order = tuple(SKIP if letters(label) == SKIP else meaning(label) or "" for label in given)
-    named = [name for name in order if name != SKIP]
-    allowed = {*BITS, "id", "frame", "count", "alice_time_ps", "bob_time_ps"}
-    if len(named) != len(set(named)) or not set(BITS) <= set(named) <= allowed:
-        raise InputError(
-            f"--bit-order must name each of {', '.join(BITS)} once, with {SKIP} for a position "
-            f"to ignore, got {shown(','.join(given))}"
-        )
-    return order

@@ -1,45 +1,66 @@
 """The ways in. They import the readers late, because pandas is slow to load."""
 
 from collections.abc import Sequence
-from pathlib import Path
 
-from distimator.core import PathLike
+from distimator.core import InputError, PathLike
 
-from .names import checked_order
+from .request import ColumnNames, checked_request
 from .table import Table
 
 
 def open_table(
-    path: PathLike, *, bit_order: Sequence[str] | None = None, sheet: str | None = None
+    source: object,
+    *,
+    bit_order: Sequence[str] | None = None,
+    sheet: str | None = None,
+    columns: ColumnNames | None = None,
+    dataset: str | None = None,
+    circuit: str | None = None,
 ) -> Table:
-    """Open a table of triplets or counts, Stim's ``01`` output, or a count dictionary.
+    """Open trials or counts that another program recorded.
 
     Args:
-        path: The file. Its content decides the format, not its name.
+        source: A file, whose content decides its format. Or data in memory: a DataFrame, a mapping
+            of arrays, a counts dictionary, an array of shots, or a QCoDeS or xarray dataset.
         bit_order: What the characters or unnamed columns hold, left to right as written:
             alice_z, alice_x, bob_z and bob_x, with "skip" for a position to ignore.
-        sheet: The worksheet, if several hold a table. A text file ignores it.
+        sheet: The worksheet, if several hold a table. Other formats ignore it.
+        columns: Our names for the data's own, such as ``{"alice_z": "ch1"}``.
+        dataset: The path of the shots or counts, if nested data hold several.
+        circuit: The circuit of data that name none. By default it is double-zx.
 
     Raises:
-        ValueError: For bad or ambiguous input, here or later from ``Table.batches``.
+        InputError: For bad or ambiguous input, here or later from ``Table.batches``.
     """
     from .formats import read_table
 
-    return read_table(Path(path), checked_order(bit_order), sheet)
+    request = checked_request(
+        bit_order=bit_order, sheet=sheet, columns=columns, dataset=dataset, circuit=circuit
+    )
+    return read_table(source, request)
 
 
-def join_tables(alice_path: PathLike, bob_path: PathLike, *, sheet: str | None = None) -> Table:
+def join_tables(
+    alice: object,
+    bob: object,
+    *,
+    sheet: str | None = None,
+    columns: ColumnNames | None = None,
+    dataset: str | None = None,
+    circuit: str | None = None,
+) -> Table:
     """Join two nodes' tables by id. Each has the columns id, z and x, in any row order."""
     from .formats import read_pair
 
-    return read_pair(Path(alice_path), Path(bob_path), sheet)
+    request = checked_request(sheet=sheet, columns=columns, dataset=dataset, circuit=circuit)
+    return read_pair(alice, bob, request)
 
 
 def table_side(path: PathLike) -> str | None:
-    """Return "alice" or "bob" if the header names that node's bits alone, and otherwise None."""
-    from .formats import header_side
+    """Return "alice" or "bob" if a file names that node's bits alone, and otherwise None."""
+    from .formats import named_side
 
     try:
-        return header_side(Path(path))
-    except (ValueError, OSError):
+        return named_side(path)
+    except (InputError, OSError):
         return None

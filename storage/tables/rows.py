@@ -1,4 +1,4 @@
-"""Turn parsed cells into bits and exact integers, with one bit convention for the whole file."""
+"""Turn parsed cells into bits and exact integers, with one convention for the whole file."""
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -10,19 +10,22 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from distimator.core import BITS, InputError
+from distimator.core import KEPT_BITS, NO_CIRCUIT, Columns, InputError
+from distimator.estimator import CIRCUITS, circuit_number
 
-from .arrangement import Layout
-from .cells import cell_frames
-from .names import CELLS, FLIPS
+from .arrangement import Arrangement
+from .keys import key_reader
+from .names import ALL_BITS, COUNT_NAMES, NODE_BITS
 from .problems import shown
-from .values import EXACT_FLOAT, Mark, mark, outcome, whole
+from .values import EXACT_FLOAT, Mark, count, flag, is_number, mark, whole
 
-Rows = dict[str, NDArray[Any]]
-"""Equal-length columns by name. "line" holds the file's line numbers."""
+NO_BIT = 2
+"""Stands for a cell without a bit, which is wrong only if the row's circuit measures it."""
 
-MAX_COUNT = 10**15
-_COUNT_COLUMNS = ("count", "total", *CELLS, *FLIPS)
+MEASURES = {bit: np.full(NO_CIRCUIT + 1, bit == "z") for bit in NODE_BITS}
+"""For each of a node's bits, whether a circuit is known to measure it, by the circuit's number."""
+for _bit, _measures in MEASURES.items():
+    _measures[: len(CIRCUITS)] = [_bit in each.bits for each in CIRCUITS]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,44 +37,97 @@ class _Convention:
     line: int
 
 
-def read_rows(layout: Layout) -> Iterator[Rows]:
-    """Yield the layout's columns as numbers, in file order."""
-    bit_names = sorted(layout.columns.keys() & {*BITS, "z", "x"}, key=layout.columns.__getitem__)
-    convention = None
-    for frame in cell_frames(layout):
-        rows: Rows = {"line": frame.index.to_numpy()}
-        if bit_names:
-            marks = _marks(layout, frame, bit_names)
+def read_rows(table: Arrangement, *, default: int | None) -> Iterator[Columns]:
+    """Yield the columns as numbers, in file order, with "line", "circuit" and "excluded".
+
+    Rows that name no circuit get ``default``, or else NO_CIRCUIT.
+    """
+    names = sorted(table.columns.keys() & set(ALL_BITS), key=table.columns.__getitem__)
+    convention = read_key = None
+    for frame in table.grid.frames(table.columns):
+        rows = _labels(table, frame, default)
+        if names:
+            marks, needed = _marks(table, frame, names, rows)
             convention = (
                 convention
-                or _shown_convention(frame, bit_names, marks)
-                or _convention_ahead(layout, bit_names, int(frame.index[0]))
+                or _shown_convention(frame, names, marks, needed)
+                or _convention_ahead(table, names, default)
             )
-            rows.update(
-                zip(bit_names, _bits(layout, frame, bit_names, marks, convention), strict=True)
-            )
-        if "bits" in layout.columns:
-            outcomes = _by_spelling(layout, frame, "bits", partial(outcome, order=layout.order))
-            for shift, name in enumerate(reversed(BITS)):
-                rows[name] = (outcomes >> shift & 1).astype(np.uint8)
-        for name in layout.columns:
-            if name not in (*bit_names, "bits"):
-                rows[name] = _numbers(layout, frame, name)
+            bits = _bits(table, frame, names, marks, needed, convention)
+            rows.update(zip(names, bits, strict=True))
+        if "bits" in table.columns:
+            read_key = read_key or _key_reader(table)
+            rows["bits"] = _by_spelling(table, frame, "bits", read_key, ~rows["excluded"])
+            for shift, name in enumerate(reversed(table.order)):
+                if name in ALL_BITS:
+                    rows[name] = (rows["bits"] >> np.uint64(shift) & 1).astype(np.uint8)
+        for name in table.columns:
+            if name not in (*rows, "included"):
+                rows[name] = _numbers(table, frame, name, ~rows["excluded"])
         yield rows
 
 
-def _marks(layout: Layout, frame: pd.DataFrame, names: list[str]) -> NDArray[np.uint8]:
-    """Return the Mark of each cell, with shape (columns, rows)."""
+def _labels(table: Arrangement, frame: pd.DataFrame, default: int | None) -> Columns:
+    excluded = np.zeros(len(frame), bool)
+    for name in table.columns.keys() & {"excluded", "included"}:
+        excluded |= _by_spelling(table, frame, name, flag) == (name == "excluded")
+    circuit = np.full(len(frame), NO_CIRCUIT if default is None else default, np.uint8)
+    if "circuit" in table.columns:
+        circuit[:] = _by_spelling(table, frame, "circuit", partial(_circuit, table), ~excluded)
+    return {"line": frame.index.to_numpy(), "circuit": circuit, "excluded": excluded}
+
+
+def _circuit(table: Arrangement, cell: str) -> int:
+    given, cell = table.request.circuit, cell.strip()
+    if not cell:
+        return NO_CIRCUIT if given is None else given
+    # Other programs number their circuits too, so only our own columns vouch for a number.
+    is_ours = table.grid.has_circuit_numbers or table.columns.keys() >= {"frame", *KEPT_BITS}
+    if is_number(cell) and (is_ours or cell == "0"):
+        number = whole(cell, 0, len(CIRCUITS) - 1)
+    else:
+        try:
+            number = circuit_number(cell[:40].replace("_", "-"))
+        except InputError as error:
+            raise InputError(f"{error};\nor skip this column with `columns`") from None
+    if given not in (None, number):
+        raise InputError(
+            f"the data name {CIRCUITS[number].name}; leave out `circuit`, which differs"
+        )
+    return number
+
+
+def _key_reader(table: Arrangement) -> Callable[[str], int]:
+    frames = table.grid.frames({"bits": table.columns["bits"]})
+    read = key_reader((frame["bits"].unique() for frame in frames), len(table.order))
+    frames.close()
+    return read
+
+
+def _marks(
+    table: Arrangement, frame: pd.DataFrame, names: list[str], rows: Columns
+) -> tuple[NDArray[np.uint8], NDArray[np.bool_]]:
+    """Return the Mark of each cell, and whether it must be a bit, with shape (columns, rows)."""
     marks = np.empty((len(names), len(frame)), np.uint8)
-    for column, name in zip(marks, names, strict=True):
+    needed = np.empty(marks.shape, bool)
+    for at, name in enumerate(names):
         spellings = frame[name].cat
         known = np.array([mark(text) for text in spellings.categories], np.uint8)
-        column[:] = known.take(spellings.codes.to_numpy())
-    if found := _first(frame, names, marks == int(Mark.NO_BIT)):
+        marks[at] = known.take(spellings.codes.to_numpy())
+        needed[at] = is_measured(name, rows["circuit"]) & ~rows["excluded"]
+    if found := _first(frame, names, needed & (marks == int(Mark.NO_BIT))):
         cell, line, name = found
         what = shown(cell) if cell.strip() else "an empty cell"
-        raise layout.refusal(f"{what} is not a bit (0/1, True/False or +1/-1)", line, name)
-    return marks
+        raise table.refusal(f"{what} is not a bit (0/1, True/False or +1/-1)", line, name)
+    return marks, needed
+
+
+def is_measured(name: str, circuits: NDArray[np.uint8]) -> NDArray[np.bool_]:
+    """Return, for each row, whether its circuit is known to measure the bit of this name."""
+    measures = MEASURES[name.partition("_")[2]]
+    if circuits.min() == circuits.max():  # the usual case, at a tenth of the cost
+        return np.full(len(circuits), measures[circuits[0]])
+    return measures.take(circuits)
 
 
 def _first(
@@ -86,76 +142,83 @@ def _first(
 
 
 def _shown_convention(
-    frame: pd.DataFrame, names: list[str], marks: NDArray[np.uint8]
+    frame: pd.DataFrame, names: list[str], marks: NDArray[np.uint8], needed: NDArray[np.bool_]
 ) -> _Convention | None:
-    if found := _first(frame, names, marks != int(Mark.BARE_ONE)):
+    if found := _first(frame, names, needed & (marks != int(Mark.BARE_ONE))):
         cell, line, _ = found
         return _Convention(signed=mark(cell) >= Mark.PLUS_ONE, cell=cell, line=line)
     return None
 
 
-def _convention_ahead(layout: Layout, names: list[str], first_line: int) -> _Convention:
-    """Read on until some cell is not a bare 1."""
-    for frame in cell_frames(layout):
-        if convention := _shown_convention(frame, names, _marks(layout, frame, names)):
+def _convention_ahead(table: Arrangement, names: list[str], default: int | None) -> _Convention:
+    """Read on until some bit is not a bare 1."""
+    first = None
+    for frame in table.grid.frames(table.columns):
+        marks, needed = _marks(table, frame, names, _labels(table, frame, default))
+        if convention := _shown_convention(frame, names, marks, needed):
             return convention
+        first = first or _first(frame, names, needed)
+    if first is None:  # every row is excluded
+        return _Convention(signed=False, cell="", line=0)
     reason = (
         "every bit in the file is written 1, which is bit 1 among 0/1 but bit 0 among +1/-1; "
         "write one of them as True or as +1"
     )
-    raise layout.refusal(reason, first_line, names[0])
+    raise table.refusal(reason, *first[1:])
 
 
 def _bits(
-    layout: Layout,
+    table: Arrangement,
     frame: pd.DataFrame,
     names: list[str],
     marks: NDArray[np.uint8],
+    needed: NDArray[np.bool_],
     convention: _Convention,
 ) -> NDArray[np.uint8]:
     is_binary = marks <= int(Mark.TRUE)
     foreign = is_binary if convention.signed else ~is_binary & (marks != int(Mark.BARE_ONE))
-    if found := _first(frame, names, foreign):
+    if found := _first(frame, names, needed & foreign):
         cell, line, name = found
         reason = (
-            f"{shown(cell)} does not go with {shown(convention.cell)} on line {convention.line}; "
-            "write the whole file as 0/1 or as +1/-1"
+            f"{shown(cell)} does not go with {shown(convention.cell)} on {table.grid.unit} "
+            f"{convention.line}; write the whole file as 0/1 or as +1/-1"
         )
-        raise layout.refusal(reason, line, name)
-    bits = marks == int(Mark.MINUS_ONE) if convention.signed else marks != int(Mark.ZERO)
-    return np.asarray(bits, np.uint8)
+        raise table.refusal(reason, line, name)
+    is_one = marks == int(Mark.MINUS_ONE) if convention.signed else marks != int(Mark.ZERO)
+    bits = np.asarray(is_one, np.uint8)
+    bits[foreign | (marks == int(Mark.NO_BIT))] = NO_BIT
+    return bits
 
 
 def _by_spelling(
-    layout: Layout, frame: pd.DataFrame, name: str, read: Callable[[str], int]
-) -> NDArray[np.int64]:
-    """Read each distinct text of a column once, in order of appearance."""
+    table: Arrangement,
+    frame: pd.DataFrame,
+    name: str,
+    read: Callable[[str], int],
+    needed: NDArray[np.bool_] | bool = True,
+) -> NDArray[np.uint64]:
+    """Read each distinct text of a column once. A bad one gives 0 where it is not needed."""
     codes = frame[name].cat.codes.to_numpy()
     spellings = frame[name].cat.categories
-    values = np.zeros(len(spellings), np.int64)
+    values = np.zeros(len(spellings), np.uint64)
     for code in pd.unique(codes).tolist():
         try:
             values[code] = read(spellings[code])
-        except ValueError as error:
-            line = int(frame.index[(codes == code).argmax()])
-            raise layout.refusal(str(error), line, name) from None
+        except InputError as error:
+            if (where := needed & (codes == code)).any():
+                raise table.refusal(str(error), int(frame.index[where.argmax()]), name) from None
     return values.take(codes)
 
 
-def _flag(text: str) -> int:
-    if text.strip() and mark(text) not in (Mark.ZERO, Mark.TRUE, Mark.BARE_ONE):
-        raise InputError(f"{shown(text)} is not 0, 1, True or False")
-    return bool(text.strip()) and mark(text) != Mark.ZERO
-
-
-def _numbers(layout: Layout, frame: pd.DataFrame, name: str) -> NDArray[Any]:
-    read = partial(whole, comma_groups=layout.separator == ",")
+def _numbers(
+    table: Arrangement, frame: pd.DataFrame, name: str, needed: NDArray[np.bool_]
+) -> NDArray[Any]:
+    comma_groups = table.grid.comma_groups
     if name == "frame":
-        return _by_spelling(layout, frame, name, partial(read, low=0, high=63)).astype(np.uint8)
-    if name == "excluded":
-        return _by_spelling(layout, frame, name, _flag).astype(bool)
-    if name in _COUNT_COLUMNS:
-        return _by_spelling(layout, frame, name, partial(read, low=0, high=MAX_COUNT))
+        read = partial(whole, low=0, high=63)
+        return _by_spelling(table, frame, name, read, needed).astype(np.uint8)
+    if name in ("count", *COUNT_NAMES):
+        return _by_spelling(table, frame, name, partial(count, comma_groups=comma_groups), needed)
     dtype = np.dtype(np.uint64 if name == "id" else np.int64)
     low, high = int(np.iinfo(dtype.name).min), int(np.iinfo(dtype.name).max)
     values = frame[name].to_numpy()
@@ -174,7 +237,7 @@ def _numbers(layout: Layout, frame: pd.DataFrame, name: str) -> NDArray[Any]:
     numbers = []
     for line, cell in zip(frame.index, frame[name], strict=True):
         try:
-            numbers.append(read(str(cell), low, high))
-        except ValueError as error:
-            raise layout.refusal(str(error), line, name) from None
+            numbers.append(whole(str(cell), low, high, comma_groups=comma_groups))
+        except InputError as error:
+            raise table.refusal(str(error), line, name) from None
     return np.array(numbers, dtype)

@@ -7,7 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from .arrangement import Layout
+from distimator.core import InputError
+
+from .header import Delimited
 from .problems import refusal
 
 _UNCLOSED = 'a quote (") opens here and is not closed in its cell'
@@ -26,18 +28,18 @@ class Shapes:
     line_count: int
 
 
-def unclosed_quote(layout: Layout, line: int) -> ValueError:
-    return refusal(layout.source.name, _UNCLOSED, line=line)
+def unclosed_quote(table: Delimited, line: int) -> InputError:
+    return refusal(table.text.name, _UNCLOSED, line=line)
 
 
-def row_shapes(layout: Layout, block: bytes, first_line: int) -> Shapes:
+def row_shapes(table: Delimited, block: bytes, first_line: int) -> Shapes:
     """Measure a block that ends with a line end."""
-    separator = layout.separator.encode()
+    separator = table.separator.encode()
     empty = _line_lengths(block.translate(None, separator + b' \t"')) == 0
     line_count = len(empty)
     starts = np.arange(line_count)
     if b'"' in block:
-        starts, widths, line_count = _quoted_shapes(layout, block.decode(), first_line)
+        starts, widths, line_count = _quoted_shapes(table, block.decode(), first_line)
     elif separator == b" ":
         codes = np.frombuffer(block, np.uint8)
         in_cell = (codes != ord(" ")) & (codes != ord("\n"))
@@ -59,23 +61,23 @@ def _line_lengths(block: bytes) -> NDArray[np.int64]:
 
 
 def _quoted_shapes(
-    layout: Layout, text: str, first_line: int
+    table: Delimited, text: str, first_line: int
 ) -> tuple[NDArray[np.int64], NDArray[np.int64], int]:
-    if layout.separator == " ":
+    if table.separator == " ":
         text = "\n".join(map(str.rstrip, text.split("\n")))
     # The added line is a row of its own unless a quote is still open.
     lines = io.StringIO(text + "\n")
-    reader = csv.reader(lines, delimiter=layout.separator, skipinitialspace=True)
+    reader = csv.reader(lines, delimiter=table.separator, skipinitialspace=True)
     starts, widths = [0], []
     try:
         for cells in reader:
             if reader.line_num - starts[-1] > 1 and any(
-                "\n" in cell and cell.count(layout.separator) >= max(layout.width - 1, 1)
+                "\n" in cell and cell.count(table.separator) >= max(table.width - 1, 1)
                 for cell in cells
             ):  # two stray quotes would swallow the rows between them
-                raise unclosed_quote(layout, first_line + starts[-1])
+                raise unclosed_quote(table, first_line + starts[-1])
             starts.append(reader.line_num)
             widths.append(len(cells))
     except csv.Error as error:
-        raise unclosed_quote(layout, first_line + starts[-1]) from error
+        raise unclosed_quote(table, first_line + starts[-1]) from error
     return np.array(starts[:-2], np.int64), np.array(widths[:-1], np.int64), starts[-2]

@@ -1,50 +1,79 @@
-"""What reading any of the formats gives: counts, or a stream of triplets."""
+"""What reading any of the formats gives: counts, or a stream of trials."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 from distimator.core import SIDES
-from distimator.estimator import Counts, Losses, Triplets
+from distimator.estimator import Alarm, Counts, Histogram, Losses, Triplets
 
-Reader = Callable[[dict[str, Losses]], Iterator[Triplets]]
-"""Yields a table's triplets, and records in its argument the rows that it left out."""
+from .problems import Ignored
+
+_NAMED_IN_WARNING = 6
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@dataclass(kw_only=True, eq=False)
 class Table:
-    """Data that was recorded elsewhere. It holds no file open between readings.
+    """Data that was recorded elsewhere. It holds none of its files open between readings.
+
+    What was left out is known in full once ``batches`` is exhausted.
 
     Attributes:
-        counts: Set for a table of counts or a count dictionary, which has no batches.
-        outcome_counts: How often each raw outcome came, if the counts say so. The index is
-            8 alice_z + 4 alice_x + 2 bob_z + bob_x.
-        losses: The rows that were left out, by side. Complete once ``batches`` is exhausted.
-        settings: The method, noise and target of a saved result, to use unless others are given.
+        histogram: Set for counts, which have no batches. The target is not applied.
+        losses: The rows that are copies or have no partner, by side.
+        excluded: How many trials the data themselves mark as excluded.
+        saved: A result of ours that the file holds, as plain data.
+        settings: That result's settings, to use unless others are given.
     """
 
-    counts: Counts | None = None
-    outcome_counts: tuple[int, ...] | None = None
+    name: str = ""
+    histogram: Histogram | None = None
     losses: dict[str, Losses] = field(default_factory=lambda: dict.fromkeys(SIDES, Losses()))
+    excluded: int = 0
+    left_out: Ignored = field(default_factory=dict)
+    saved: Mapping[str, Any] | None = field(default=None, repr=False)
     settings: dict[str, Any] = field(default_factory=dict)
-    _reader: Reader | None = field(default=None, repr=False)
+    reader: Callable[["Table"], Iterator[Triplets]] | None = field(default=None, repr=False)
+
+    @property
+    def counts(self) -> Counts | None:
+        return None if self.histogram is None else self.histogram.counts
+
+    @property
+    def outcome_counts(self) -> tuple[int, ...] | None:
+        """By 8 alice_z + 4 alice_x + 2 bob_z + bob_x, if the counts say so."""
+        groups = [] if self.histogram is None else self.histogram.to_list()
+        if len(groups) != 1 or groups[0]["heralds"] == "unknown":
+            return None
+        return tuple(groups[0]["counts"].get(f"{index:04b}", 0) for index in range(16))
+
+    @property
+    def ignored(self) -> tuple[str, ...]:
+        """The columns, lines, sheets and arrays that were not read, in words."""
+        return tuple(self.left_out)
+
+    @property
+    def warnings(self) -> tuple[Alarm, ...]:
+        """One ``ignored_data``, if something that was not read could change the answer."""
+        doubts = [what for what, matters in self.left_out.items() if matters]
+        if not doubts:
+            return ()
+        if len(doubts) > _NAMED_IN_WARNING:
+            doubts[_NAMED_IN_WARNING:] = [f"{len(doubts) - _NAMED_IN_WARNING} more"]
+        message = (
+            f"This was left out, and could change the answer: {'; '.join(doubts)}. Heralds are "
+            "read from a column frame, and flags from excluded or included. Use `columns` to give "
+            "a column one of these names, or to skip it."
+        )
+        return (Alarm(code="ignored_data", message=message),)
 
     def batches(self) -> Iterator[Triplets]:
-        """Read the triplets from the start, in bounded memory; a bad row raises ValueError.
+        """Read the trials from the start, in bounded memory; a bad row raises InputError.
 
         One table comes in file order, and a joined pair in order of id. Ids default to the row
         number, from 0. Frames and times default to 0.
         """
-        self.losses.update(dict.fromkeys(SIDES, Losses()))
-        if self._reader is not None:
-            yield from self._reader(self.losses)
-
-
-def outcome_table(outcome_counts: Sequence[int]) -> Table:
-    """Return the table for the counts of the 16 raw outcomes, all heralded as Φ+."""
-    cells = [0, 0, 0, 0]
-    for outcome, count in enumerate(outcome_counts):
-        cells[(outcome >> 2) ^ (outcome & 3)] += count  # 2 if Z disagrees, plus 1 if X does
-    both, z_only, x_only, neither = cells
-    counts = Counts(both=both, z_only=z_only, x_only=x_only, neither=neither)
-    return Table(counts=counts, outcome_counts=tuple(outcome_counts))
+        if self.reader is not None:
+            self.losses.update(dict.fromkeys(SIDES, Losses()))
+            self.excluded = 0
+            yield from self.reader(self)

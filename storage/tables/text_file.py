@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 from pathlib import Path
 
-from .problems import MAX_COUNTS_CHARS, MAX_FILE_BYTES, MAX_LINE_CHARS, refusal
+from .problems import MAX_FILE_BYTES, MAX_LINE_CHARS, refusal
 
-BLOCK_CHARS = 2**21
+BLOCK_CHARS = 2**20
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -18,29 +18,26 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF8: "utf-8-sig",
 }
 _LEGACY_ENCODINGS = ["cp1252", "cp1250", "cp1251", "mac_roman", "cp932", "gb18030", "cp949"]
-_OTHER_FORMATS = {
-    b"\x1f\x8b": "is compressed; unpack it first",
-    b"\xfd7zXZ": "is compressed; unpack it first",
-    b"\xd0\xcf\x11\xe0": "is an old or encrypted Excel file; save it as plain xlsx or CSV",
-    b"\x89HDF": "is an HDF5 file, not a table",
-    b"\x93NUMPY": "is a binary NumPy array; write it with numpy.savetxt",
-    b"PAR1": "is a Parquet file; save it as CSV",
-}
-_NOT_TEXT = "holds binary data, not text; a table is CSV, TSV, plain text or xlsx"
+_NOT_TEXT = (
+    "holds binary data that we do not know; save it as CSV, JSON, NumPy, HDF5 or xlsx, or from "
+    "Stim in its format 01"
+)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Source:
+class TextFile:
     """Text that can be read any number of times.
 
     Attributes:
         name: What errors call it.
         blocks: Yields whole lines that end in "\\n", except perhaps the file's last.
+        pieces: Yields the same text, cut anywhere, so that a line may have any length.
         is_sheet: Rows of a worksheet, which cannot be short or cut off.
     """
 
     name: str
     blocks: Callable[[], Generator[str, None, None]]
+    pieces: Callable[[], Generator[str, None, None]]
     is_sheet: bool = False
 
     @cached_property
@@ -48,16 +45,6 @@ class Source:
         """The first block."""
         with closing(self.blocks()) as blocks:
             return next(blocks, "")
-
-    def whole_text(self) -> str:
-        """Return all of a file of counts, which is small."""
-        text = ""
-        with closing(self.blocks()) as blocks:
-            for block in blocks:
-                text += block
-                if len(text) > MAX_COUNTS_CHARS:
-                    raise refusal(self.name, "is past the limit of 1 MiB for a file of counts")
-        return text
 
 
 def first_bytes(path: Path) -> bytes:
@@ -74,15 +61,13 @@ def first_bytes(path: Path) -> bytes:
         raise refusal(str(path), f"cannot be read: {error.strerror}") from error
 
 
-def text_source(path: Path, start: bytes) -> Source:
-    for signature, reason in _OTHER_FORMATS.items():
-        if start.startswith(signature):
-            raise refusal(str(path), reason)
+def text_file(path: Path, start: bytes) -> TextFile:
     encoding = _encoding(start)
     sample = start.decode(encoding, errors="replace")
     if sum(sample.count(chr(code)) for code in (*range(9), *range(14, 26))) > len(sample) / 100:
         raise refusal(str(path), _NOT_TEXT)
-    return Source(name=str(path), blocks=partial(_blocks, path, encoding))
+    blocks, pieces = (partial(read, path, encoding) for read in (_blocks, _pieces))
+    return TextFile(name=str(path), blocks=blocks, pieces=pieces)
 
 
 def _encoding(start: bytes) -> str:
@@ -101,6 +86,12 @@ def _encoding(start: bytes) -> str:
         best = from_bytes(start, cp_isolation=_LEGACY_ENCODINGS).best()
         return best.encoding if best else "cp1252"
     return "utf-8"
+
+
+def _pieces(path: Path, encoding: str) -> Generator[str, None, None]:
+    with path.open(encoding=encoding, errors="replace") as file:
+        while piece := file.read(BLOCK_CHARS):
+            yield piece.replace("\ufeff", "").removesuffix("\x1a")
 
 
 def _blocks(path: Path, encoding: str) -> Generator[str, None, None]:

@@ -1,17 +1,24 @@
-"""What the text of one cell means: a bit, a string of bits, or a whole number.
+"""What the text of one cell means: a bit, a yes or no, or a whole number.
 
-Each ValueError here gives only the reason. The caller adds the place.
+Each InputError here gives only the reason. The caller adds the place.
 """
 
 import re
+from collections.abc import Sequence
 from decimal import Decimal
 from enum import IntEnum
+from functools import lru_cache
+from itertools import pairwise
 
-from distimator.core import BITS, InputError
+from distimator.core import InputError
 
-from .names import ORDER_HINT
-from .problems import shown
+from .names import is_not_count
+from .problems import MAX_COUNT, shown
 
+NOT_A_COUNT = (
+    "is not a count: probabilities, rates and rounded figures do not say how many trials there "
+    "were; save the raw counts"
+)
 EXACT_FLOAT = 2**53
 _NUMBER = re.compile(r"[+-]?(\d{1,40}\.?\d{0,40}|\.\d{1,40})(e[+-]?\d{1,3})?", re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([ ,.'’_\xa0\u202f\u2009])\d{3}(\1\d{3})*")
@@ -37,11 +44,12 @@ def plain(cell: str) -> str:
     return cell.strip().strip("\u200b'").translate(_TO_ASCII).lower()
 
 
+@lru_cache(maxsize=256)
 def mark(cell: str) -> Mark:
     text = plain(cell).replace(",", ".")
-    if text in _TRUE:
+    if text in (*_TRUE, "0x1"):
         return Mark.TRUE
-    if text in _FALSE:
+    if text in (*_FALSE, "0x0"):
         return Mark.ZERO
     if not _NUMBER.fullmatch(text) or re.match(r"0\d", text):  # "0001" is four bits
         return Mark.NO_BIT
@@ -54,26 +62,30 @@ def is_number(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(plain(cell).replace(",", ".")))
 
 
-def is_bit_string(cell: str) -> bool:
-    return bool(re.fullmatch(r"(0b)?[01][01 _]*[01]|0x[0-9a-f]+", plain(cell)))
+def is_bit(cell: str) -> bool:
+    return mark(cell) != Mark.NO_BIT
 
 
-def outcome(cell: str, order: tuple[str, ...] | None) -> int:
-    """Return 8 alice_z + 4 alice_x + 2 bob_z + bob_x for a key such as "01 10" or "0x6"."""
-    if not is_bit_string(cell):
-        raise InputError(f"{shown(cell)} is not a string of bits such as '0110'")
-    if order is None:
-        raise InputError(f"the bit order of {shown(cell)} is not evident; {ORDER_HINT}")
-    text = plain(cell)
-    if text.startswith("0x"):
-        digits = f"{int(text, 16):0{len(order)}b}"
-    else:
-        digits = re.sub(r"^0b|[ _]", "", text)
-    if len(digits) != len(order):
-        raise InputError(
-            f"{shown(cell)} has {len(digits)} bits, but --bit-order names {len(order)}"
-        )
-    return int("".join(digits[order.index(name)] for name in BITS), 2)
+def counts_up(cells: Sequence[str]) -> bool:
+    """Whether a column is an index."""
+    if len(cells) < 3 or not all(re.fullmatch(r"[0-9]{1,20}(\.0*)?", cell) for cell in cells[:30]):
+        return False
+    return all(float(later) == float(earlier) + 1 for earlier, later in pairwise(cells[:30]))
+
+
+def flag(cell: str) -> int:
+    """Read a yes or no. An empty cell is no."""
+    if plain(cell) in ("", "no", "yes"):
+        return plain(cell) == "yes"
+    if mark(cell) not in (Mark.ZERO, Mark.TRUE, Mark.BARE_ONE):
+        raise InputError(f"{shown(cell)} is not 0, 1, True or False")
+    return mark(cell) != Mark.ZERO
+
+
+def count(cell: str, *, comma_groups: bool = False) -> int:
+    if re.fullmatch(r"-?0[.,]\d*[1-9]\d*|-?[\d.]+e-\d+", plain(cell)) or is_not_count(cell):
+        raise InputError(f"{shown(cell)} {NOT_A_COUNT}")
+    return whole(cell, 0, MAX_COUNT, comma_groups=comma_groups)
 
 
 def whole(cell: str, low: int, high: int, *, comma_groups: bool = False) -> int:

@@ -4,7 +4,6 @@ Line n of the text is row n of the sheet.
 """
 
 import warnings
-import zipfile
 from collections.abc import Generator, Iterator
 from contextlib import closing, contextmanager
 from functools import partial
@@ -12,8 +11,8 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from .problems import MAX_LINE_CHARS, MAX_WORKBOOK_BYTES, refusal, shown
-from .text_file import Source
+from .problems import MAX_LINE_CHARS, refusal, shown
+from .text_file import TextFile
 from .values import EXACT_FLOAT
 
 _BLOCK_ROWS = 5000
@@ -21,27 +20,16 @@ _LAST_ROW = 2**20
 _HARMLESS = str.maketrans('\t\r\n"', "   '")
 
 
-def sheet_sources(path: Path, sheet: str | None) -> dict[str, Source]:
-    """Return the named sheet, or else every sheet, by title."""
+def sheet_texts(path: Path) -> dict[str, TextFile]:
+    """Return every sheet, by title."""
     with _opened(path) as workbook:
         titles = [worksheet.title for worksheet in workbook.worksheets]
-    if sheet is not None:
-        chosen = [title for title in titles if title.casefold().strip() == sheet.casefold().strip()]
-        if not chosen:
-            reason = f"has no sheet {shown(sheet)}; --sheet takes one of {listed(titles)}"
-            raise refusal(str(path), reason)
-        titles = chosen
-    sources = {}
+    texts = {}
     for title in titles:
         name = f"{path}, sheet {shown(title)}"
-        sources[title] = Source(
-            name=name, blocks=partial(_blocks, path, title, name), is_sheet=True
-        )
-    return sources
-
-
-def listed(titles: list[str]) -> str:
-    return ", ".join(map(shown, titles[:6])) + (", ..." if len(titles) > 6 else "")
+        blocks = partial(_blocks, path, title, name)
+        texts[title] = TextFile(name=name, blocks=blocks, pieces=blocks, is_sheet=True)
+    return texts
 
 
 @contextmanager
@@ -59,10 +47,6 @@ def _reading(path: Path) -> Iterator[None]:
 def _opened(path: Path, *, formulas: bool = False) -> Iterator[Any]:
     from openpyxl import load_workbook
 
-    with _reading(path), zipfile.ZipFile(path) as archive:
-        unpacked_bytes = sum(member.file_size for member in archive.infolist())
-    if unpacked_bytes > MAX_WORKBOOK_BYTES:
-        raise refusal(str(path), "unpacks to more than the limit of 512 MiB; save it as CSV")
     with path.open("rb") as file:  # given a path, openpyxl judges by the suffix
         with _reading(path):
             workbook = load_workbook(file, read_only=True, data_only=not formulas, keep_links=False)

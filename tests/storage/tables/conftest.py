@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from distimator.storage.tables import by_id, source
+from distimator.estimator import Histogram
+from distimator.storage.tables import arrays, by_id, open_table, text_file
 
 
 @pytest.fixture
@@ -36,8 +37,25 @@ def read():
 
 
 @pytest.fixture
+def counted():
+    def counted(source, **options):
+        """Return a source's histogram, whether it holds rows or counts, and its table."""
+        table = source if hasattr(source, "left_out") else open_table(source, **options)
+        found = (Histogram.of(**batch.bits()) for batch in table.batches())
+        return sum(found, table.histogram or Histogram()), table
+
+    return counted
+
+
+@pytest.fixture
+def truth(run):
+    return Histogram.of(**{name: run[name].to_numpy() for name in run.columns[1:]})
+
+
+@pytest.fixture
 def small_blocks(monkeypatch):
     """Make a small file span many blocks and many sorted runs."""
-    monkeypatch.setattr(source, "BLOCK_CHARS", 120)
+    monkeypatch.setattr(arrays, "ROWS_AT_ONCE", 7)
+    monkeypatch.setattr(text_file, "BLOCK_CHARS", 120)
     monkeypatch.setattr(by_id, "_SORTED_AT_ONCE", 8)
     monkeypatch.setattr(by_id, "_SAMPLE_STEP", 2)

@@ -5,7 +5,7 @@ from collections import Counter
 
 import pytest
 
-from distimator.estimator import Counts
+from distimator.estimator import Counts, Histogram
 from distimator.storage.tables import open_table
 
 BITS = ["alice_z", "alice_x", "bob_z", "bob_x"]
@@ -39,14 +39,14 @@ ORDER = ["bob_x", "alice_z", "alice_x", "bob_z"]
 )
 def test_four_named_counts_are_read_in_any_arrangement(text, save):
     table = open_table(save(text))
-    assert table.counts == Counts(**NAMED)
-    assert table.outcome_counts is None
+    assert table.histogram == Histogram.of_counts(Counts(**NAMED))
+    assert not table.warnings
     assert list(table.batches()) == []
 
 
 def test_counts_of_flipped_heralds_are_kept(save):
     counts = {**NAMED, "z_flipped": 30, "x_flipped": 20, "both_flipped": 5}
-    assert open_table(save(json.dumps({"counts": counts}))).counts == Counts(**counts)
+    assert open_table(save(json.dumps({"counts": counts}))).histogram.counts == Counts(**counts)
 
 
 def rows(keys, form):
@@ -70,26 +70,25 @@ FORMS = {
 
 
 @pytest.mark.parametrize("form", FORMS)
-def test_counts_by_outcome_match_the_triplets(form, run, save):
+def test_counts_by_outcome_match_the_triplets(form, run, save, truth):
     keys = dict(Counter("".join(map(str, bits)) for bits in run[ORDER].to_numpy()))
     path = save(FORMS[form](keys))
     table = open_table(path, bit_order=None if form == "named columns" else ORDER)
-    outcomes = Counter(run[BITS].to_numpy() @ [8, 4, 2, 1])
-    assert table.counts == Counts(both=21, z_only=10, x_only=6, neither=3)
-    assert table.outcome_counts == tuple(outcomes[index] for index in range(16))
+    assert table.histogram.counts == Counts(both=21, z_only=10, x_only=6, neither=3)
+    assert table.histogram == truth
     if form != "named columns":
-        with pytest.raises(ValueError, match="--bit-order"):
+        with pytest.raises(ValueError, match="`bit_order`"):
             open_table(path)
 
 
 def test_skipped_bits_are_summed_over(save):
     table = open_table(save("{'0 0001': 5, '1 0001': 2, '1 0010': 1}"), bit_order=["skip", *BITS])
-    assert table.counts == Counts(z_only=7, x_only=1)
+    assert table.histogram.counts == Counts(z_only=7, x_only=1)
 
 
 @pytest.mark.parametrize("text", ["{}", "both,z_only,x_only,neither\n", ",".join(BITS) + ",count"])
 def test_no_entries_are_no_triplets(text, save):
-    assert open_table(save(text)).counts == Counts()
+    assert open_table(save(text)).histogram.counts == Counts()
 
 
 SIXTEEN = rows({f"{index:04b}": 50 + index for index in range(16)}, "{bits},{count}\n")
@@ -98,21 +97,21 @@ SIXTEEN = rows({f"{index:04b}": 50 + index for index in range(16)}, "{bits},{cou
 @pytest.mark.parametrize(
     ("text", "expected"),
     [
-        ("{'0000': 0.75,\n '0101': 0.25}", "line 1, column 10: '0.75' is not a count: prob"),
+        ("{'0000': 0.75,\n '0101': 0.25}", "row 1, column 'count': '0.75' is not a count: prob"),
         ("{'0000': 1.0}", "save the raw counts"),
         ("{0: 0.99, 5: -0.01}", "save the raw counts"),
-        ("{5: 12}", "the key 5 is not text"),
-        ("{'0000': 3,\n '0101': -2}", "line 2, column 10: '-2' is not a whole number"),
+        ("{10: 12, 1: 3}", "'10' may be bits or an integer"),
+        ("{16: 12, 3: 3}", "'16' has 5 bits"),
+        ("{'0000': 3,\n '0101': -2}", "row 2, column 'count': '-2' is not a whole number"),
         ('{"0000": 3, "0000": 2}', "'0000' comes twice"),
-        ('{"0000": true}', "'true' is not a whole number"),
-        ('{"0000": NaN}', "'NaN' is not a whole number"),
-        ('{"000": 3}', "has 3 bits, but --bit-order names 4"),
+        ('{"0000": true}', "'True' is not a whole number"),
+        ('{"0000": NaN}', "the cell is empty"),
+        ('{"000": 3}', "has 3 bits, but the order names 4"),
         ('{"0x1f": 3}', "has 5 bits"),
         ('{"0000": 3,\n "0101": 2', "not one whole dictionary"),
-        ('[{"0000": 3}, {"0000": 4}]', "exactly one dictionary"),
-        ('{"0000": 3}\n{"0000": 4}\n', "not one whole dictionary"),
-        ('{"a":' + "[" * 9000, "not one whole dictionary"),
-        ("{" + '"0000": 1,\n' * 100_000 + "}", "limit of 1 MiB"),
+        ('[{"0000": 3}, {"0000": 4}]', "'0', '1'; choose with `dataset`"),
+        ('{"0000": 3}\n{"0000": 4}\n', "choose with `dataset`"),
+        ('{"a":' + "[" * 9000, "nested too deeply"),
         ('{"both": 3, "z_only": 1, "neither": 2}', "no count for x_only"),
         (DOWN + "both,5\n", "line 5, column 2: both is counted a second time"),
         ("0,both,7\n1,z_only,\n2,x_only,3\n3,neither,1\n", "line 2, column 3: the cell is empty"),
@@ -126,7 +125,6 @@ SIXTEEN = rows({f"{index:04b}": 50 + index for index in range(16)}, "{bits},{cou
         (DOWN.replace(",", ";").replace("7108", "7.108"), "thousands mark"),
         (ACROSS + "1,2,3,4\n", "line 3, column 1 (both): a second row"),
         (",".join(BITS) + ",count\n0,0,0,1,5\n0,0,0,1,6\n", "line 3, column 5 (count): this"),
-        (",".join(BITS) + ",count,frame\n0,0,0,1,5,2\n", "cannot carry heralds"),
         (",".join(BITS) + ",hits\n" + SIXTEEN, "line 1, column 5: each outcome has one row"),
     ],
     ids=lambda value: ascii(value)[-30:],

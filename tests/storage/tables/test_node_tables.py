@@ -66,7 +66,7 @@ def test_rows_are_never_joined_by_position(run, join):
 
 
 def test_swapped_files_are_refused(run, join):
-    with pytest.raises(ValueError, match="check --alice and --bob"):
+    with pytest.raises(ValueError, match="which is Alice's table"):
         join(run[["id", "bob_z", "bob_x"]], run[["id", "alice_z", "alice_x"]])
 
 

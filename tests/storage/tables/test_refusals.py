@@ -1,12 +1,16 @@
 """Bad or ambiguous input is refused briefly, with its place in the file."""
 
 import gzip
+import json
+from contextlib import suppress
 
 import numpy as np
 import pytest
 from hypothesis import HealthCheck, given, settings, strategies as st
 
-from distimator.storage.tables import open_table, source, table_side
+from distimator.core import InputError
+from distimator.storage.tables import open_table, table_side, text_file
+from distimator.storage.tables.problems import Refusal
 
 BITS = ["alice_z", "alice_x", "bob_z", "bob_x"]
 NAMES = "alice_z,alice_x,bob_z,bob_x"
@@ -15,10 +19,11 @@ WITH_ID = f"id,{NAMES}\n7,0,1,0,1\n"
 
 
 def refused(path, **options):
-    with pytest.raises(ValueError, match=path.name) as caught:
+    with pytest.raises(InputError, match=path.name) as caught:
         list(open_table(path, **options).batches())
     message = str(caught.value)
     assert message.count("\n") <= 1
+    assert " --" not in message
     assert len(message) < len(str(path)) + 260
     return message
 
@@ -50,7 +55,6 @@ def refused(path, **options):
         (f"{NAMES},frame\n0,1,0,1,64\n", "line 2, column 5 (frame): '64'"),
         (f'{NAMES},note\n0,1,0,1,"a\nb"\n0,1,0,7,\n', "line 4, column 4 (bob_x)"),
         (f'{NAMES},note\n0,1,0,1,"\n0,1,0,0,"\n', "line 2: a quote"),
-        (f"0,1,0,1\n{NAMES}\n0,1,0,1\n", "line 1: no header"),
         (f"{NAMES};bob_time_ps\n0;1;0;1;1.234\n".replace(",", ";"), "thousands mark"),
         (f"{NAMES},0,1,0,1\n0,1,0,0\n", "line 1: the header has bits among its names"),
         (WITH_ID + "7,0,1,0,0\n", "line 3, column 1 (id): id 7 is also on line 2"),
@@ -60,7 +64,7 @@ def refused(path, **options):
         (WITH_ID + f"{2**64},0,1,0,0\n", "line 3, column 1 (id)"),
         (WITH_ID + "9.2e18,0,1,0,0\n", "line 3, column 1 (id): '9.2e18' has been rounded"),
         (WITH_ID + "8,,,,\n", "line 3, column 2 (alice_z): an empty cell"),
-        ("id,alice_z,alice_x\n1,0,1\n", "lacks bob_z, bob_x; for one node's table give both with"),
+        ("id,alice_z,alice_x\n1,0,1\n", "lacks bob_z, bob_x; one node's table needs the other's"),
         ("", "is empty"),
         (" \n\n", "is empty"),
         ("Dear Bob,\nno data today.\n", "found no bits"),
@@ -85,7 +89,7 @@ def test_a_refusal_names_the_place_and_the_cause(text, expected, save):
         ("nan nan nan nan\n0 1 0 1\n", "line 1, column 1 (alice_z)"),
         ("5,0,1,0,1\n", "line 1: '5,0,1,0,1' does not have the 4 values"),
         ("alice_x,alice_z,bob_z,bob_x\n0,1,0,1\n", "line 1: the header has the order alice_x,"),
-        ("bob_z,a,b,c\n0,1,0,1\n", "line 1, column 1: the header says bob_z"),
+        ("bob_z,a,b,c\n0,1,0,1\n", "line 1, column 1: the header says 'bob_z'"),
     ],
 )
 def test_rows_must_fit_the_stated_order(text, expected, save):
@@ -94,7 +98,7 @@ def test_rows_must_fit_the_stated_order(text, expected, save):
 
 @pytest.mark.parametrize("order", [BITS[:3], [*BITS, "bob_x"], [*BITS, "carol_z"], []])
 def test_a_stated_order_must_name_each_bit_once(order, save):
-    with pytest.raises(ValueError, match="--bit-order must name each"):
+    with pytest.raises(InputError, match="`bit_order` must name each"):
         open_table(save("0110\n"), bit_order=order)
 
 
@@ -109,7 +113,7 @@ def test_a_missing_file_and_a_folder_are_refused(tmp_path):
 
 
 def test_a_file_past_the_size_limit_is_refused(save, monkeypatch):
-    monkeypatch.setattr(source, "MAX_FILE_BYTES", 20)
+    monkeypatch.setattr(text_file, "MAX_FILE_BYTES", 20)
     assert "past the limit" in refused(save(TOP))
 
 
@@ -130,10 +134,37 @@ def test_any_text_is_read_or_refused_by_name(save, start, pieces, is_ordered):
     assert table_side(path) is None
     try:
         batches = list(open_table(path, bit_order=BITS if is_ordered else None).batches())
-    except ValueError as error:
+    except InputError as error:
         message = str(error)
     else:
         assert all(batch.columns()[name].max() <= 1 for batch in batches for name in BITS)
         return
     assert message.startswith(str(path))
     assert message.count("\n") <= 1
+
+
+WORDS = st.sampled_from(
+    [*BITS, "alice", "z", "id", "bits", "count", "counts", "shots", "both", "neither", "circuit",
+     "frame", "excluded", "0110", "0x6", "0", "1", "11", "", "a/b", "num_bits", "width", "array",
+     "columns", "creg_sizes", "direct-z", "__value__", "packed_digits", "shape"]
+)  # fmt: skip
+TREES = st.recursive(
+    st.sampled_from([0, 1, 4, -1, 2**70, 0.5, None, True, [0, 1, 1, 0]]) | WORDS,
+    lambda inner: st.lists(inner, max_size=4) | st.dictionaries(WORDS, inner, max_size=5),
+    max_leaves=20,
+)
+
+
+@settings(
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=300,
+    suppress_health_check=[HealthCheck.function_scoped_fixture],
+)
+@given(st.lists(TREES, min_size=1, max_size=3), st.booleans())
+def test_any_json_is_read_or_refused_by_name(save, lines, is_ordered):
+    path = save("\n".join(map(json.dumps, lines)))
+    with suppress(Refusal):
+        for batch in open_table(path, bit_order=BITS if is_ordered else None).batches():
+            assert max(batch.columns()[name].max() for name in BITS) <= 1

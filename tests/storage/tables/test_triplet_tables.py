@@ -102,7 +102,8 @@ FORMS = {
 def test_a_table_reads_the_same_however_it_was_saved(form, run, save, read):
     table = open_table(save(FORMS[form](run)))
     assert read(table)[run.columns].to_numpy().tolist() == run.to_numpy().tolist()
-    assert table.counts is None
+    assert table.histogram is None
+    assert not table.warnings
     assert table.losses == {"alice": Losses(), "bob": Losses()}
 
 
@@ -117,7 +118,9 @@ def test_missing_columns_get_their_defaults(run, save, read, small_blocks):
     rows = read(open_table(save(csv(run[BITS]))))
     assert rows["id"].tolist() == list(range(40))
     assert not rows[["frame", "alice_time_ps", "bob_time_ps"]].to_numpy().any()
-    assert [dtype.name for dtype in rows.dtypes] == ["uint64", *["uint8"] * 5, "int64", "int64"]
+    assert not rows[["circuit", "alice_kept", "bob_kept"]].to_numpy().any()
+    dtypes = ["uint64", *["uint8"] * 5, "int64", "int64", *["uint8"] * 3]
+    assert [dtype.name for dtype in rows.dtypes] == dtypes
 
 
 @pytest.mark.parametrize("gap", ["\n", "\n\n"])
@@ -130,7 +133,7 @@ def test_ids_and_times_near_the_top_of_their_range_are_exact(gap, run, save, rea
         bob_time_ps=-(2**63) + steps,
     )
     rows = read(open_table(save(csv(exported.assign(segment="'=cold, #2"), lineterminator=gap))))
-    assert rows.to_dict("list") == exported.to_dict("list")
+    assert rows[exported.columns].to_dict("list") == exported.to_dict("list")
 
 
 def test_a_late_minus_one_decides_the_earlier_ones(save, read, small_blocks):
@@ -162,7 +165,7 @@ def test_unnamed_columns_follow_the_stated_order(title, separator, run, save, re
     order = ["bob_x", "alice_z", "bob_z", "alice_x"]
     path = save(title + csv(run[order], header=False).replace(",", separator))
     assert read(open_table(path, bit_order=order))[BITS].to_dict() == run[BITS].to_dict()
-    with pytest.raises(ValueError, match="--bit-order"):
+    with pytest.raises(ValueError, match="`bit_order`"):
         open_table(path)
 
 

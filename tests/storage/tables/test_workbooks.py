@@ -4,7 +4,7 @@ import pytest
 from openpyxl import Workbook
 
 from distimator.estimator import Counts
-from distimator.storage.tables import open_table, workbook
+from distimator.storage.tables import containers, open_table
 
 HEADER = ["ID", "Alice Z", "Alice X", "Bob Z", "Bob X"]
 
@@ -33,11 +33,13 @@ def test_the_one_sheet_with_a_table_is_found(run, book, read):
 def test_a_choice_of_sheets_is_left_to_the_user(book):
     counts = [["both", 9], ["z_only", 4], ["x_only", 2], ["neither", 1]]
     path = book(monday=[HEADER, [1, 0, 0, 0, 1]], tuesday=counts)
-    with pytest.raises(ValueError, match="'monday', 'tuesday'; choose one with --sheet"):
+    with pytest.raises(ValueError, match="'monday', 'tuesday'; choose one with `sheet`"):
         open_table(path)
     with pytest.raises(ValueError, match="no sheet 'friday'"):
         open_table(path, sheet="friday")
-    assert open_table(path, sheet="Tuesday").counts == Counts(both=9, z_only=4, x_only=2, neither=1)
+    assert open_table(path, sheet="Tuesday").histogram.counts == Counts(
+        both=9, z_only=4, x_only=2, neither=1
+    )
 
 
 @pytest.mark.parametrize(
@@ -55,6 +57,14 @@ def test_a_bad_cell_is_named_by_sheet_and_row(row, expected, book):
 
 
 def test_a_workbook_that_unpacks_past_the_limit_is_refused(book, monkeypatch):
-    monkeypatch.setattr(workbook, "MAX_WORKBOOK_BYTES", 1000)
+    monkeypatch.setattr(containers, "MAX_UNPACKED_BYTES", 1000)
     with pytest.raises(ValueError, match="unpacks to more than the limit"):
         open_table(book(data=[HEADER]))
+
+
+def test_a_sheet_that_is_left_out_is_named(book):
+    path = book(data=[HEADER, [1, 0, 0, 0, 1]], more=[[2, 0, 1, 0, 1]], notes=[["cold"]])
+    table = open_table(path)
+    assert table.ignored == ("the sheet 'more', which may hold more rows", "the sheet 'notes'")
+    assert "'more'" in table.warnings[0].message
+    assert not open_table(path, sheet="data").warnings

@@ -1,0 +1,167 @@
+"""Open binary files as trees, and say what the files are that we do not read."""
+
+import json
+import re
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from functools import partial, reduce
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+from numpy.typing import NDArray
+
+from distimator.core import InputError
+
+from .arrays import Stored, text_of
+from .problems import MAX_ARRAYS, MAX_UNPACKED_BYTES, Refusal, refusal
+
+_UNPACK = "a compressed archive; unpack it first"
+_OTHER_FORMATS = {
+    rb"\x1f\x8b|\xfd7zXZ|BZh\d1AY|\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!\x1a|.{257}ustar": _UNPACK,
+    rb"\xd0\xcf\x11\xe0": "an old or encrypted Excel file; save it as plain xlsx or CSV",
+    rb"PAR1|ARROW1": "a Parquet or Feather file; load it with pandas, and analyze the DataFrame",
+    rb"\x80[\x02-\x05]": "a Python pickle, which can run code; load it yourself, and analyze that",
+    rb"MATLAB 5": "a MATLAB file; save it with -v7.3, or as CSV",
+    rb"TDSm": "a LabVIEW TDMS file; save its channels as CSV, LVM or HDF5",
+    rb"SQLite format": "an SQLite database; if it is QCoDeS's, analyze load_by_id(...) in Python",
+    rb"PQTTTR": "a PicoQuant file of time tags, not bits; record a run from it with a TagDetector",
+    rb"QISKIT": "a Qiskit file of circuits, without results; save the counts as JSON",
+    rb"%PDF|\x89PNG|\xff\xd8\xff": "a PDF or a picture; save the data as CSV",
+    rb"(?i:\s*<(\?xml|!doctype|html))": "XML or HTML; save the data as CSV or JSON",
+}
+_NO_VARIABLE = "This is a netCDF dimension but not a netCDF variable"
+
+
+@contextmanager
+def decoding(name: str) -> Iterator[None]:
+    """Name the source in whatever a library raises for content that it cannot decode."""
+    try:
+        yield
+    except Refusal:
+        raise
+    except InputError as error:
+        raise refusal(name, str(error)) from None
+    except (
+        OSError,
+        ValueError,
+        TypeError,
+        LookupError,
+        EOFError,
+        OverflowError,
+        RuntimeError,
+        zlib.error,
+        zipfile.BadZipFile,
+    ) as error:
+        reason = str(error).partition("\n")[0][:150]
+        raise refusal(name, f"is damaged, or in a form that we do not read: {reason}") from error
+
+
+def is_workbook(path: Path) -> bool:
+    """Tell a zip archive's two kinds apart: xlsx, and NumPy's npz."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            members = archive.infolist()
+    except (zipfile.BadZipFile, NotImplementedError, UnicodeDecodeError):
+        raise refusal(
+            str(path), "is not a whole xlsx workbook or npz file; save it again"
+        ) from None
+    if sum(member.file_size for member in members) > MAX_UNPACKED_BYTES:
+        raise refusal(
+            str(path), "unpacks to more than the limit of 512 MiB; save it as CSV or HDF5"
+        )
+    names = [member.filename for member in members]
+    if all(name.endswith(".npy") for name in names):
+        return False
+    if any(name.startswith("xl/") for name in names):
+        return True
+    is_sheet = "content.xml" in names
+    what = "an OpenDocument file; save it as xlsx" if is_sheet else "a zip archive; unpack it first"
+    raise refusal(str(path), f"is {what}")
+
+
+def binary_content(path: Path, start: bytes) -> Any:
+    """Return the content of a NumPy, HDF5 or netCDF file, and None for any other."""
+    if start.startswith(b"PK\x03\x04"):
+        with np.load(path, allow_pickle=False) as archive:
+            return {name: _unpickled(path, partial(archive.__getitem__, name)) for name in archive}
+    if start.startswith(b"\x93NUMPY"):
+        array = _unpickled(path, partial(np.load, path, mmap_mode="r"))
+        return _stored(
+            array.shape, array.dtype, lambda at: np.array(np.load(path, mmap_mode="r")[at])
+        )
+    if re.match(rb"CDF[\x01\x02]", start):
+        import xarray
+
+        return xarray.load_dataset(path, engine="scipy", decode_times=False)
+    if h5py.is_hdf5(path):
+        return _hdf5(path)
+    for signature, what in _OTHER_FORMATS.items():
+        if re.match(signature, start, re.DOTALL):
+            raise refusal(str(path), f"is {what}")
+    return None
+
+
+def _unpickled(path: Path, load: Any) -> Any:
+    try:
+        return load()
+    except ValueError as error:
+        reason = "is cut off, or holds Python objects, which could run code; save plain arrays"
+        raise refusal(str(path), reason) from error
+
+
+def _stored(shape: tuple[int, ...], dtype: np.dtype[Any], read: Any) -> Any:
+    """Return an array, or one for each field of its records."""
+    if not dtype.names:
+        return Stored(shape, read)
+    fields = {
+        name: Stored(shape + dtype[name].shape, partial(lambda f, at: read(at)[f], name))
+        for name in dtype.names
+    }
+    return fields if len(fields) > 1 else fields[dtype.names[0]]
+
+
+def _hdf5(path: Path) -> dict[str, Any]:
+    """Return every dataset and attribute by its path."""
+    content: dict[str, Any] = {}
+
+    def read(name: str, at: Any) -> NDArray[Any]:
+        with decoding(str(path)), h5py.File(path, "r", locking=False) as file:
+            return np.asarray(file[name][at])
+
+    def visit(name: str, item: Any) -> None:
+        if len(content) > MAX_ARRAYS:
+            raise InputError(f"is past the limit of {MAX_ARRAYS} datasets; copy out the one group")
+        for key in item.attrs:
+            with suppress(OSError, TypeError):  # of a type that NumPy lacks
+                value = item.attrs[key]
+                if (
+                    isinstance(value, str | bytes | np.number | np.bool_)
+                    or value.dtype.kind in "SU"
+                    or isinstance(value.flat[0], str)
+                ):
+                    content[
+                        f"{name}/{key}" if isinstance(item, h5py.Group) else f"{name}@{key}"
+                    ] = value
+        if not isinstance(item, h5py.Dataset) or item.shape is None:
+            return
+        if not text_of(item.attrs.get("NAME")).startswith(_NO_VARIABLE):
+            is_small = item.size <= 1
+            content[name] = (
+                item[()] if is_small else _stored(item.shape, item.dtype, partial(read, name))
+            )
+
+    with h5py.File(path, "r", locking=False) as file:
+        visit("", file)
+        file.visititems(visit)
+    root: dict[str, Any] = {}
+    for name, value in content.items():
+        *groups, key = name.lstrip("/").split("/")
+        reduce(lambda group, each: group.setdefault(each, {}), groups, root)[key] = value
+    for name in ("result", "segments"):  # as our export writes them
+        with suppress(KeyError, TypeError, ValueError):
+            root[name] = json.loads(root[name])
+    return root

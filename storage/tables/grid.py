@@ -1,0 +1,50 @@
+"""What every format comes down to: columns of cells, with whatever the file says about them."""
+
+from collections.abc import Callable, Generator, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from distimator.core import InputError
+
+from .names import TIMES
+from .problems import Ignored, refusal
+
+INTEGER_COLUMNS = ("id", *TIMES)
+SAMPLE_ROWS = 1000
+
+
+@dataclass(frozen=True, kw_only=True)
+class Grid:
+    """Columns whose meaning is still to be decided.
+
+    Attributes:
+        labels: A label for each column, which is "" if the file gives none.
+        sample: The first cells of each column, as text.
+        frames: Given names and positions, yields those columns, indexed by line or row number.
+            Ids and times come as integers, or else text. The rest come as categories of text, so
+            that each distinct spelling is judged once.
+        remarks: The text around the data.
+        bit_labels: The file's names for the characters of a string of bits, left to right.
+        shots: The columns that hold the shots, if they are one array.
+        is_ordered: False if the format keeps its columns in no order of the user's.
+        has_circuit_numbers: Whether the file says that its circuits are numbered as ours.
+    """
+
+    name: str
+    labels: Sequence[str]
+    sample: Sequence[Sequence[str]]
+    frames: Callable[[Mapping[str, int]], Generator[pd.DataFrame, None, None]]
+    unit: str = "line"
+    header_line: int | None = None
+    remarks: Sequence[str] = ()
+    bit_labels: Sequence[str] = ()
+    shots: Sequence[int] = ()
+    ignored: Ignored = field(default_factory=dict)
+    is_ordered: bool = True
+    has_circuit_numbers: bool = False
+    comma_groups: bool = False
+
+    def refusal(self, reason: str, position: int | None = None) -> InputError:
+        column = None if position is None or self.unit != "line" else str(position + 1)
+        return refusal(self.name, reason, line=self.header_line, column=column)

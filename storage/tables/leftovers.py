@@ -1,0 +1,122 @@
+"""Judge the columns beside the bits: which one counts trials, and which could change the answer."""
+
+import re
+from collections.abc import Sequence
+
+from .grid import Grid
+from .names import (
+    ALL_BITS,
+    COUNT_NAMES,
+    LABELS,
+    is_not_count,
+    letters,
+    may_be_herald_or_flag,
+    unit_remark,
+)
+from .problems import Ignored, shown
+from .request import SKIP, Request
+from .values import NOT_A_COUNT, counts_up, is_bit, is_number, plain
+
+_HERALD_OR_FLAG = r"(?:phi|psi|[φψ]).{0,6}|true|false|yes|no|y|n|ok|bad|good|pass|fail"
+
+
+def checked_counts(grid: Grid, columns: dict[str, int], request: Request) -> dict[str, int]:
+    """Return the columns, with "count" only if it says how often each row's outcome came."""
+    columns = dict(columns)
+    numbers = _spare_numbers(grid, columns, request)
+    are_distinct = _are_distinct(grid, columns)
+    if "count" in columns:
+        at = columns["count"]
+        ids = grid.sample[columns["id"]] if "id" in columns else None
+        has_trials = ids is not None and len(set(ids)) == len(ids)
+        has_trials = has_trials and (
+            not are_distinct or letters(grid.labels[columns["id"]]) != "id"
+        )
+        is_index = letters(grid.labels[at]) == "n" and counts_up(grid.sample[at])
+        is_stated = request.is_given(grid.labels[at]) or "count" in (request.order or ())
+        if (has_trials or (is_index and "bits" not in columns)) and not is_stated:
+            del columns["count"]  # photons, perhaps
+    elif "id" not in columns and not columns.keys() & set(COUNT_NAMES):
+        if "bits" in columns and len(numbers) == 1 and (are_distinct or not any(grid.labels)):
+            columns["count"] = numbers[0]
+        elif are_distinct:
+            _check_no_hidden_counts(grid, columns, numbers)
+    counted = [at for name, at in columns.items() if name in ("count", *COUNT_NAMES)]
+    for at in counted:
+        # Of a path, such as "rates/both", the last two parts describe the numbers.
+        label = "/".join(grid.labels[at].split("/")[-2:])
+        if is_not_count(label) and (not request.is_given(grid.labels[at]) or unit_remark([label])):
+            raise grid.refusal(f"{shown(label)} {NOT_A_COUNT}", at)
+        if [cell for cell in grid.sample[at] if cell != "0.0"] == ["1.0"] and len(counted) == 1:
+            raise grid.refusal(f"'1.0' {NOT_A_COUNT}", at)
+    units = [cells[0] for at, cells in enumerate(grid.sample) if cells and at not in counted]
+    if counted and (remark := unit_remark([*grid.remarks, *units])):
+        raise grid.refusal(f"{shown(remark.strip())} {NOT_A_COUNT}")
+    return columns
+
+
+def ignored_columns(grid: Grid, columns: dict[str, int], request: Request) -> Ignored:
+    ignored = {}
+    may_count = not columns.keys() & {"id", "count", *COUNT_NAMES} and _are_distinct(grid, columns)
+    numbers = _spare_numbers(grid, columns, request) if may_count else []
+    for at, (label, cells) in enumerate(zip(grid.labels, grid.sample, strict=True)):
+        if at in columns.values() or not (label or any(cells)):
+            continue
+        what, name = f"column {shown(label, 100) if label else at + 1}", request.meaning(label)
+        is_skipped = name == SKIP or (SKIP in (request.order or ()) and "bits" not in columns)
+        if name != SKIP and _looks_like_herald_or_flag(label, () if is_skipped else cells):
+            ignored[f"{what}, which may hold heralds or a validity flag"] = True
+        elif not is_skipped and (at in numbers or (name == "count" and "count" not in columns)):
+            ignored[f"{what}, which may hold counts"] = not counts_up(cells)
+        else:
+            ignored[what] = False
+    return ignored
+
+
+def _looks_like_herald_or_flag(label: str, cells: Sequence[str]) -> bool:
+    if may_be_herald_or_flag(label):
+        return True
+    values = {plain(cell) for cell in set(cells)} - {""}
+    if not values or counts_up(cells) or letters(label) in ("", "segment", "index", "run"):
+        return False
+    if all(re.fullmatch(_HERALD_OR_FLAG, value) for value in values):
+        return True
+    varies = len(values) > 1 or not all(cells)
+    return varies and all(is_bit(value) or value in ("2", "3", "2.0", "3.0") for value in values)
+
+
+def _are_distinct(grid: Grid, columns: dict[str, int]) -> bool:
+    outcome = [
+        grid.sample[at] for name, at in columns.items() if name in (*ALL_BITS, "bits", *LABELS)
+    ]
+    rows = list(zip(*outcome, strict=True))
+    return len(set(rows)) == len(rows)
+
+
+def _spare_numbers(grid: Grid, columns: dict[str, int], request: Request) -> list[int]:
+    """Return the unread columns of numbers, but for an index before the bits."""
+    first = min(columns.values(), default=0)
+    return [
+        at
+        for at, cells in enumerate(grid.sample)
+        if at not in columns.values()
+        and request.meaning(grid.labels[at]) in (None, "total")
+        and (SKIP not in (request.order or ()) or "bits" in columns)
+        and any(is_number(cell[:1]) and not re.search(r"\d[-:/]\d", cell) for cell in cells[:3])
+        and not (at < first and (counts_up(cells) or cells in (["0"], ["0", "1"])))
+    ]
+
+
+def _check_no_hidden_counts(grid: Grid, columns: dict[str, int], numbers: list[int]) -> None:
+    """Refuse to take counts, under a name that we do not know, for a handful of trials."""
+    for at in numbers:
+        label, cells = grid.labels[at], grid.sample[at]
+        if is_not_count(label) and len(cells) > 1:
+            raise grid.refusal(f"each outcome has one row, but {shown(label)} {NOT_A_COUNT}", at)
+        if len(cells) < 4 or not all(is_number(cell.rstrip("% ")) for cell in cells):
+            continue
+        values = [float(plain(cell.rstrip("% ")).replace(",", ".")) for cell in cells]
+        # A column that only rises is more likely an index or a time.
+        if values != sorted(values) or (len(cells) == 16 and at > min(columns.values())):
+            reason = f"each outcome has one row, so {shown(label or cells[0])} "
+            raise grid.refusal(f"{reason}may hold counts; name it count or skip in `columns`", at)

@@ -1,0 +1,191 @@
+"""The arrays of a tree as columns, and what the rest of the tree says about them."""
+
+import math
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
+from typing import Any, TypeVar
+
+import numpy as np
+
+from distimator.estimator import BELL_STATES, CIRCUITS
+
+from .arrays import Array, Column, Stored, TreePath, column_frames, text_of
+from .grid import Grid
+from .names import ALL_BITS, LABELS, NODE_BITS, hint, may_be_herald_or_flag, mentions
+from .problems import MAX_COLUMNS, MAX_KEY_BITS, Ignored, refusal, shown
+from .request import SKIP, Request
+from .trees import Tree, leaves
+from .values import is_bit
+
+_CIRCUIT_NAMES = {each.name for each in CIRCUITS}
+_FEW = 8  # an axis of bits is no longer than this, and an axis of shots is
+_Value = TypeVar("_Value")
+
+
+def named(path: TreePath) -> str:
+    return shown("/".join(path), 100)
+
+
+class Nested:
+    """A tree's leaves, by path: ``scalars``, ``lists`` of names, and ``arrays`` of data."""
+
+    def __init__(
+        self, name: str, root: Tree, request: Request, *, kind: str, is_ordered: bool
+    ) -> None:
+        self.name, self.request, self.kind, self.is_ordered = name, request, kind, is_ordered
+        self.scalars: dict[TreePath, Any] = {}
+        self.lists: dict[TreePath, list[str]] = {}
+        self.arrays: dict[TreePath, Array] = {}
+        for path, leaf in leaves(root):
+            if self.meaning(path) == SKIP:
+                continue
+            if not isinstance(leaf, np.ndarray | Stored):
+                self.scalars[path] = leaf
+            elif names := self._names(path, leaf):
+                self.lists[path] = names
+            else:
+                self.arrays[path] = leaf
+        self.columns = [
+            c for path, each in self.arrays.items() for c in self._cut(path, each, path)
+        ]
+
+    def meaning(self, path: TreePath) -> str | None:
+        return self.request.meaning("/".join(path))
+
+    def grid(
+        self,
+        path: TreePath,
+        columns: Sequence[Column],
+        shots: Sequence[Column],
+        taken: set[TreePath],
+    ) -> Grid:
+        """Return some columns as a grid. The ``taken`` arrays belong to other sets of data."""
+        near = _near(path, self.scalars)
+        ignored = self._other_arrays(columns, taken)
+        # A circuit, frame or flag may be stated once for all the rows. The nearest counts.
+        stated = dict(("circuit", part) for part in path if part in _CIRCUIT_NAMES)  # noqa: C402
+        for at, value in near.items():
+            name, text = self.meaning(at), text_of(value).lower()
+            is_number = text.isdigit() if name == "frame" else name != "circuit" and is_bit(text)
+            if name in LABELS and (is_number or text in _CIRCUIT_NAMES):
+                stated[name] = text
+            elif (name in LABELS and 0 < len(text) < 20) or (
+                may_be_herald_or_flag(at[-1]) and text in ("false", *BELL_STATES)
+            ):
+                ignored[f"the setting {named(at)}"] = True
+        known = self.request.claims([column.label for column in columns])
+        columns = [
+            *columns,
+            *(Column.of((n,), stated[n], columns[0].length) for n in stated if n not in known),
+        ]
+        bit_labels = self._list_for(path, None) if len(shots) == 1 else ()
+        lists = [" ".join(names) for names in self._lists(path)]
+        if len(shots) == 1 and not bit_labels and any(len(mentions(each)) > 1 for each in lists):
+            ignored["a list of the bits, which does not say at which end a key starts"] = True
+        numbered = text_of(self.scalars.get(("circuit@flag_meanings",)))
+        return Grid(
+            name=f"{self.name}, {self.kind}{named(path)}" if path else self.name,
+            labels=[column.label for column in columns],
+            sample=[column.sample for column in columns],
+            frames=partial(column_frames, columns),
+            unit="row",
+            remarks=[*self._remarks(path, are_keys=len(shots) == 1), *path[-1:]],
+            bit_labels=bit_labels,
+            shots=[columns.index(column) for column in shots],
+            ignored=ignored,
+            is_ordered=self.is_ordered or bool(shots) or len({c.path for c in columns}) == 1,
+            has_circuit_numbers=numbered.startswith(CIRCUITS[0].name),
+        )
+
+    def _remarks(self, path: TreePath, *, are_keys: bool) -> Iterator[str]:
+        """Yield the text near a path. A list of bits may run either way along a key."""
+        for at, text in _near(path, self.scalars).items():
+            if isinstance(text, str) and "creg" in text:  # QASM starts from a key's right end
+                yield " and ".join(mentions(text)[::-1])
+            elif isinstance(text, str):
+                yield f"{at[-1]}: {text}"
+        for names in self._lists(path):
+            yield from (" and ".join(names[::step]) for step in (1, -1)[: 1 + are_keys])
+
+    def _lists(self, path: TreePath) -> list[list[str]]:
+        """Return the lists of names near a path, and the bits that are given a position there."""
+        near = _near(path, self.scalars)
+        places = {at[-1]: text_of(near[at]) for at in near if self.meaning(at) in ALL_BITS}
+        return [*_near(path, self.lists).values(), sorted(places, key=lambda n: places[n].zfill(9))]
+
+    def _names(self, path: TreePath, array: Array) -> list[str]:
+        """Return the entries of a list that names columns or bits, left to right."""
+        key = "".join(path[-1:])
+        if len(array.shape) != 1 or not 1 < array.shape[0] <= MAX_COLUMNS:
+            return []
+        names = [text_of(each) for each in array[:]]
+        are_words = all(re.match(r"[^\W\d]", name) and not is_bit(name) for name in names)
+        about_bits = sum(bool(self.request.meaning(name) or any(hint(name))) for name in names)
+        is_list = about_bits >= 2 or re.search("column|label|^bits|creg|items", key)
+        if not (are_words and is_list) or self.meaning(path) == "circuit":
+            return []
+        return names[::-1] if re.search("creg|clbit", key) else names  # Qiskit ends with bit 0
+
+    def _list_for(self, path: TreePath, width: int | None) -> list[str]:
+        """Return the nearest list that names an array's columns, or else a key's characters."""
+        lists = _near(path, self.lists)
+        stem = "".join(path[-1:]).partition("_")[0]  # block0_items is for block0_values
+        for at in sorted(lists, key=lambda at: at[-1].startswith(stem))[::-1]:
+            is_left_to_right = re.search("order|column|^bits|creg|clbit", at[-1])
+            if len(lists[at]) == width or (width is None and is_left_to_right):
+                return lists[at]
+        in_name = mentions("".join(path[-1:]))
+        return in_name if len(in_name) == (width or len(in_name)) > 1 else []
+
+    def _cut(self, path: TreePath, array: Array, source: TreePath) -> Iterator[Column]:
+        """Cut an array into columns. An axis before that of the shots separates experiments."""
+        (length, *others), label = array.shape, "/".join(path)
+        width, is_one_bit = math.prod(others), self.meaning(path) in (*ALL_BITS, *NODE_BITS)
+        bits = len(self.request.order or self._list_for(path, length)) or 4
+        if len(others) == 1 and length == bits and width > _FEW and not is_one_bit:
+            yield from self._cut(path, Stored((width, length), lambda at: array[:, at].T), source)
+        elif width > (1 if is_one_bit else MAX_KEY_BITS if len(others) == 1 else _FEW):
+            for index in range(length if length <= MAX_COLUMNS else 0):
+                part = (str(index),) * (length > 1)
+                inner = (*path[:-1], *part, path[-1]) if is_one_bit else (*path, *part)
+                read = partial(lambda first, at: array[first, *np.index_exp[at]], index)
+                yield from self._cut(inner, Stored(tuple(others), read), source)
+        else:
+            for at, name in enumerate(self._list_for(path, width) or map(str, range(width))):
+                own = label if width == 1 else f"{label}/{name}".lstrip("/")
+                yield Column(path=path, source=source, label=own, array=array, position=at)
+
+    def _other_arrays(self, columns: Sequence[Column], taken: set[TreePath]) -> Ignored:
+        """Name the arrays that a grid leaves out. None of them may be a column of its own."""
+        first, ignored = columns[0], {}
+        own = {column.source for column in columns}
+        for path, array in self.arrays.items():
+            if path in own or path in taken:
+                continue
+            label, fits = "/".join(path), array.shape[0] == first.length
+            is_beside = path[:-1] == first.path[:-1] or self.request.is_given(label)
+            is_column = self.meaning(path) in (*ALL_BITS, *NODE_BITS[::2], *LABELS, "id")
+            if is_beside and is_column and not fits:
+                sizes = f"{array.shape[0]} rows, but {named(first.path)} has {first.length}"
+                raise refusal(self.name, f"{named(path)} has {sizes}")
+            matters = (fits or is_beside) and may_be_herald_or_flag(label)
+            doubt = ", which may hold heralds or a validity flag" * matters
+            if array.shape[0]:
+                ignored[f"the array {named(path)}{doubt}"] = matters
+        return ignored
+
+
+def _near(path: TreePath, entries: Mapping[TreePath, _Value]) -> dict[TreePath, _Value]:
+    """Return what stands above a path or beside it, or in metadata there, the nearest last."""
+    found = {}
+    for at in entries:
+        home = at[:-1]
+        while home and re.search(
+            r"(?i)header|meta|attrs|settings|config|info|regist|keys|order", home[-1]
+        ):
+            home = home[:-1]
+        owner, is_attribute, _ = "".join(at[-1:]).partition("@")
+        if at and path[: len(home)] == home and (not is_attribute or owner in path[-1:]):
+            found[at] = len(home)
+    return {at: entries[at] for at in sorted(found, key=found.__getitem__)}

@@ -1,0 +1,136 @@
+"""What the user says about the data, checked once, and which name each label then has."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+from distimator.core import SIDES, InputError
+from distimator.estimator import circuit_number
+
+from .names import ALL_BITS, LABELS, NODE_BITS, TIMES, hint, letters, may_be_herald_or_flag, meaning
+from .problems import listed, refusal, shown
+
+SKIP = "skip"
+HINTED = 4
+ORDER_HINT = "give `bit_order`, left to right as in the file, such as alice_z,alice_x,bob_z,bob_x"
+
+ColumnNames = Mapping[str, str] | Sequence[str]
+"""Our names for the user's: {"alice_z": "ch1"}, "alice_z=ch1,bob_z=ch2", or a list of such."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    """The arguments of ``open_table``. ``side`` is set for one node's table."""
+
+    order: tuple[str, ...] | None = None
+    columns: tuple[tuple[str, str], ...] = ()
+    sheet: str | None = None
+    dataset: str | None = None
+    circuit: int | None = None
+    side: str | None = None
+
+    @property
+    def bits(self) -> list[str]:
+        """The bits in the stated order."""
+        return [name for name in self.order or () if name in ALL_BITS]
+
+    def ranked(self, label: str) -> tuple[int, str | None]:
+        """Return a label's name, after how sure it is: 0 and 1 are the user's own word."""
+        for rank in (0, 1):
+            for ours, theirs in self.columns:
+                if _matches(label, theirs, loosely=bool(rank)) and self._is_own(ours):
+                    return rank, ours
+        if name := meaning(label):
+            return 2 if letters(label).endswith(letters(name)) else 3, name
+        if all(hint(label)) and len(label.split()) <= 3 and not may_be_herald_or_flag(label):
+            return HINTED, "_".join(hint(label))
+        return HINTED, None
+
+    def meaning(self, label: str) -> str | None:
+        name = self.ranked(label)[1]
+        return f"{self.side}_{name}" if self.side and name in (*NODE_BITS, "time_ps") else name
+
+    def is_given(self, label: str) -> bool:
+        return self.ranked(label)[0] <= 1
+
+    def claims(self, labels: Sequence[str]) -> dict[str, list[int]]:
+        """Return, for each of our names, the positions of the labels with the best claim to it."""
+        claims: dict[str, list[int]] = {}
+        ranks = [self.ranked(label)[0] for label in labels]
+        for at in sorted(range(len(labels)), key=ranks.__getitem__):
+            name = self.meaning(labels[at])
+            if name and name != SKIP and ranks[claims.get(name, [at])[0]] == ranks[at]:
+                claims.setdefault(name, []).append(at)
+        return {n: at for n, at in claims.items() if len(at) == 1 or ranks[at[0]] < HINTED}
+
+    def check_found(self, file: str, labels: Iterable[str]) -> None:
+        """Refuse a name in ``columns`` that the data lack."""
+        known = [label for label in labels if label]
+        for ours, theirs in self.columns:
+            if ours != SKIP and not any(_matches(each, theirs, loosely=True) for each in known):
+                found = f"it has {listed(known)}" if known else "it names no columns"
+                raise refusal(file, f"has no {shown(theirs)}, which `columns` names; {found}")
+
+    def _is_own(self, name: str) -> bool:
+        return self.side is None or name.partition("_")[0] not in {*SIDES} - {self.side}
+
+
+def _matches(label: str, theirs: str, *, loosely: bool) -> bool:
+    if not loosely:
+        return f"/{label}".endswith("/" + theirs.strip("/"))
+    path = label.split("/")
+    return letters(theirs) in {letters("".join(path[at:])) for at in range(len(path))} - {""} or (
+        label == theirs
+    )
+
+
+def checked_request(
+    *,
+    bit_order: Sequence[str] | None = None,
+    columns: ColumnNames | None = None,
+    sheet: str | None = None,
+    dataset: str | None = None,
+    circuit: str | None = None,
+) -> Request:
+    return Request(
+        order=None if bit_order is None else _order(bit_order),
+        columns=_columns(columns or ()),
+        sheet=sheet,
+        dataset=None if dataset is None else str(dataset).strip("/"),
+        circuit=None if circuit is None else circuit_number(circuit),
+    )
+
+
+def _ours(label: object) -> str:
+    return SKIP if letters(str(label)) == SKIP else meaning(str(label)) or ""
+
+
+def _order(bit_order: Sequence[str]) -> tuple[str, ...]:
+    given = bit_order.split(",") if isinstance(bit_order, str) else list(map(str, bit_order))
+    order = tuple(map(_ours, given))
+    named = [name for name in order if name != SKIP]
+    is_paired = all((f"alice_{bit}" in named) == (f"bob_{bit}" in named) for bit in NODE_BITS)
+    allowed = {*ALL_BITS, *LABELS, *TIMES, "id", "count"}
+    if len(named) != len(set(named)) or not (is_paired and {"bob_z"} <= set(named) <= allowed):
+        raise InputError(
+            "`bit_order` must name each measured bit of both nodes once, such as alice_z, alice_x, "
+            f"bob_z, bob_x, with {SKIP} for a position to ignore, got {shown(','.join(given))}"
+        )
+    return order
+
+
+def _columns(columns: ColumnNames) -> tuple[tuple[str, str], ...]:
+    if isinstance(columns, Mapping):
+        entries = [(str(ours), str(theirs)) for ours, theirs in columns.items()]
+    else:
+        text = columns if isinstance(columns, str) else ",".join(map(str, columns))
+        entries = [entry.partition("=")[::2] for entry in text.split(",") if entry]
+    pairs = []
+    for left, right in entries:
+        # Only one side can be ours in "ch1=alice_z", so that is understood too.
+        is_reversed = _ours(right) == SKIP or (_ours(right) and not _ours(left))
+        ours, theirs = (right, left) if is_reversed else (left, right)
+        if not _ours(ours) or not theirs.strip():
+            entry = shown(f"{left}={right}")
+            raise InputError(f"`columns` takes our name and yours, as in alice_z=ch1, got {entry}")
+        pairs.append((_ours(ours), theirs.strip()))
+    return tuple(pairs)

@@ -1,0 +1,217 @@
+"""Work out from a text's first lines where its rows start, and what separates their cells."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import islice, takewhile
+
+from distimator.core import BITS
+
+from .cells import cell_frames
+from .grid import Grid
+from .header import (
+    SEPARATORS,
+    Delimited,
+    Header,
+    Lines,
+    find_header,
+    first_lines,
+    is_comment,
+    is_row,
+    labels_of,
+    split,
+)
+from .keys import are_keys, digits, is_key
+from .names import ALL_BITS, CELLS, letters
+from .problems import MAX_TITLE_LINES, Ignored, refusal
+from .request import Request
+from .text_file import TextFile
+from .values import counts_up, is_bit, is_number
+
+_TRIAL_ROWS = 30
+_WORD = r"(?i)\W*(?!nan|true|false|direct|single|double)[a-z]\w"
+
+
+def text_grid(text: TextFile, request: Request) -> Grid:
+    lines = first_lines(text)
+    rows = [(at, line) for at, line in lines if not is_comment(line)]
+    headers = find_header(text.name, lines, request)
+    if headers:
+        table, labels = _under_header(text, headers, rows, request)
+    else:
+        table, labels = _without_header(text, lines, rows, request)
+    header_line = table.header.line if table.header else table.first_line
+    sample = [
+        split(line, table.separator)
+        for at, line in rows
+        if at >= table.first_line and not (table.header and line == table.header.text)
+    ]
+    bit_labels: Sequence[str] = ()
+    if headers and sample and all(len(row) == 1 for row in sample) and not is_bit(sample[0][0]):
+        bit_labels, labels, table = labels, [""], replace(table, width=1)  # they name characters
+    sample = [row + [""] * table.width for row in sample]
+    columns = [[row[at] for row in sample] for at in range(table.width)]
+    table = replace(table, is_numbered=2 * sum(map(is_number, columns[0])) > len(sample))
+    above = [(at, line) for at, line in rows if at < table.first_line and at != header_line]
+    return Grid(
+        name=text.name,
+        labels=labels,
+        sample=columns,
+        frames=lambda wanted: cell_frames(replace(table, columns=wanted)),
+        header_line=header_line,
+        remarks=[
+            line
+            for at, line in lines
+            if (at < table.first_line or is_comment(line)) and at != header_line
+        ],
+        bit_labels=bit_labels,
+        ignored=_left_above(above, table),
+        comma_groups=table.separator == ",",
+    )
+
+
+def holds_rows(text: TextFile) -> bool:
+    return any(_starts_data(line) for _, line in first_lines(text)[:_TRIAL_ROWS])
+
+
+def _left_above(above: Lines, table: Delimited) -> Ignored:
+    # Settings such as "Delta_X,1,1,1,1" are no rows if other text closes them off.
+    closed = max((at for at, line in above if not is_row(line)), default=0)
+    alike = [
+        at
+        for at, line in above
+        if is_row(line)
+        and (at > closed or not re.match(_WORD, line))
+        and sum(map(bool, split(line, table.separator))) >= table.width - 1
+    ]
+    if alike:
+        return {f"{_span(alike)}, above the table, which may hold rows of it": True}
+    return {f"{_span([at for at, _ in above])}, above the table": False} if above else {}
+
+
+def _span(lines: list[int]) -> str:
+    return f"line {lines[0]}" if len(lines) == 1 else f"lines {lines[0]} to {lines[-1]}"
+
+
+def _under_header(
+    text: TextFile, headers: list[Header], rows: Lines, request: Request
+) -> tuple[Delimited, list[str]]:
+    """Choose the reading of the header, and the separator, that fit the first rows best.
+
+    The two may differ: numpy.savetxt writes any header above columns separated by spaces.
+    """
+    below = [(at, line) for at, line in rows if at > headers[0].line][:_TRIAL_ROWS]
+    first_line = headers[0].line + 1
+    # Units may stand under the names, or a rule, or a word that opens the data.
+    under = "".join(text.head.split("\n", first_line)[first_line - 1 : first_line])
+    if not re.search(r"(?i)\d|\bnan?\b|#", under) and not is_row(under):
+        first_line += 1
+        below = [(at, line) for at, line in below if at >= first_line]
+
+    def fit(labels: list[str], separator: str) -> int:
+        def fits(name: str, cell: str) -> bool:
+            if name in ALL_BITS or name in ("z", "x"):
+                return is_bit(cell) or (not cell and not name.endswith("z"))
+            return is_key(cell) if name == "bits" else name not in CELLS or is_number(cell[:1])
+
+        columns = request.claims(labels).items()
+        return sum(
+            (len(row) == len(labels) or separator != " ")
+            and all(at < len(row) and fits(name, row[at]) for name, (at, *_) in columns)
+            for row in (split(line, separator) for _, line in below)
+        )
+
+    ways = []
+    for header in headers:
+        for separator in dict.fromkeys((header.separator, *SEPARATORS)):
+            labels, cells = header.labels, [split(line, separator) for _, line in below]
+            # R and pandas print an index column that has no place in the header.
+            is_wider = all(len(row) == len(labels) + 1 for row in cells)
+            is_indexed = is_wider and counts_up([row[0] for row in cells])
+            if is_indexed and fit([*labels, ""], separator) < len(cells):
+                labels = ["", *labels]
+            ways.append((header, labels, separator))
+    header, labels, separator = max(ways, key=lambda way: fit(*way[1:]))
+    table = Delimited(
+        text=text,
+        request=request,
+        first_line=first_line,
+        separator=separator,
+        width=len(labels),
+        header=header,
+    )
+    return table, labels
+
+
+def _without_header(
+    text: TextFile, lines: Lines, rows: Lines, request: Request
+) -> tuple[Delimited, list[str]]:
+    """Find the rows by their look. The line above them may label them, in names of its own."""
+    pairs = zip(rows, [*rows[1:], *rows[-1:]], strict=True)
+    data = list(islice((row for row, after in pairs if _starts_data(row[1], after[1])), 100))
+    if not data:
+        if rows and all(re.fullmatch(r"shot( [MDL]\d+)* *", line) for _, line in rows):
+            raise refusal(text.name, "is in Stim's format dets; sample or convert it to format 01")
+        raise refusal(
+            text.name,
+            f"found no bits, no counts ({', '.join(CELLS)}) and no header with "
+            f"{', '.join(BITS)} in the first {MAX_TITLE_LINES} lines",
+        )
+    # Settings such as "Enabled,1,1,1,1" have a word where the rows below them have a number.
+    numbered = [at for at, line in data if not re.match(_WORD, line)]
+    first_line = numbered[0] if 2 * len(numbered) > len(data) else data[0][0]
+    below = [(at, line) for at, line in rows if at >= first_line][:_TRIAL_ROWS]
+    cut = {each: [split(line, each) for _, line in below] for each in SEPARATORS}
+    separator = max(SEPARATORS, key=lambda each: _fit(cut[each], request))
+    width = len(cut[separator][0])
+    for cells in zip(*cut[separator], strict=False):
+        words = len(list(takewhile(lambda cell: re.fullmatch(_WORD + r"\D*", cell), cells)))
+        if words < len(cells) and all(re.search(r"\d", cell) for cell in cells[words:]):
+            first_line = max(first_line, below[words][0])
+    table = Delimited(
+        text=text, request=request, first_line=first_line, separator=separator, width=width
+    )
+    for at, line in [(at, line) for at, line in lines if at < first_line][-1:]:
+        for each in dict.fromkeys((separator, *SEPARATORS)):
+            labels = labels_of(line, each, request)
+            has_note = each == separator != " " and len(labels) == width + 1
+            if (len(labels) == width or has_note) and not is_row(line):
+                header = Header(line=at, text=line, separator=each, labels=labels)
+                return replace(table, header=header, width=len(labels)), labels
+    return table, [""] * width
+
+
+def _fit(rows: list[list[str]], request: Request) -> tuple[int, int, int]:
+    """Score a separator. "1 1 1 1" is four columns, perhaps eigenvalues, before it is one key."""
+
+    def is_value(cell: str) -> bool:
+        is_whole_key = len(digits(cell)) == len(request.order or BITS) or not re.search(
+            "[ ,]", cell
+        )
+        return (is_key(cell) and is_whole_key) or (is_number(cell) and "," not in cell)
+
+    return (
+        sum(sum(map(is_bit, row)) >= len(request.bits or BITS) for row in rows),
+        sum(all(is_value(cell) for cell in row if cell) for row in rows),
+        sum(any(map(is_value, row)) for row in rows),
+    )
+
+
+def _starts_data(line: str, following: str = "") -> bool:
+    """Lean towards data: a damaged first row must be refused, not skipped as a title."""
+    if re.fullmatch(r"\d+|(?=\S{2,5}$).*[01].*[01].*", line.strip(' \t"')):
+        return True
+    for separator in SEPARATORS:
+        cells = [cell for cell in split(line, separator) if cell]
+        if cells == [str(position) for position in range(max(len(cells), 4))]:
+            return False  # the column labels of a bare DataFrame
+        bits = sum(is_bit(cell) or letters(cell) in ("nan", "na") for cell in cells)
+        if bits >= 4 or (bits >= 2 and 2 * bits >= len(cells)) or 0 < bits == len(cells):
+            return True
+        is_counted = 0 < len(cells) <= 2 and is_key(cells[0]) and is_number(cells[-1][:1])
+        if is_counted and len(split(following, separator)) == len(cells):
+            return True
+        keys = cells if separator not in " :" else cells[:1] * is_counted
+        if any(are_keys([cell], len(BITS)) for cell in keys):
+            return True
+    return False

@@ -1,0 +1,136 @@
+"""Stream the trials of one table, or of Alice's and Bob's joined by id."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
+
+from distimator.core import NO_CIRCUIT, SIDES, Columns
+from distimator.estimator import CIRCUITS, Losses, Triplets
+
+from .arrangement import Arrangement
+from .by_id import Records, sorted_by_id
+from .names import ALL_BITS, NODE_BITS, TIMES
+from .problems import Ignored
+from .rows import NO_BIT, is_measured, read_rows
+from .table import Table
+
+
+def trial_table(source: Arrangement) -> Table:
+    return Table(name=source.grid.name, left_out=source.ignored, reader=partial(_batches, source))
+
+
+def joined_table(alice: Arrangement, bob: Arrangement) -> Table:
+    left_out = {
+        f"{side.title()}'s {what}": matters
+        for side, node in zip(SIDES, (alice, bob), strict=True)
+        for what, matters in node.ignored.items()
+    }
+    name = " and ".join(dict.fromkeys((alice.grid.name, bob.grid.name)))
+    return Table(name=name, left_out=left_out, reader=partial(_joined_batches, alice, bob))
+
+
+def measured_bits(source: Arrangement, rows: Columns, left_out: Ignored, side: str) -> Columns:
+    """Return one side's three bits, with 0 for those that a row's circuit does not measure."""
+    bits, circuits = {}, rows["circuit"]
+    if (unnamed := circuits == NO_CIRCUIT).any():
+        reason = "the row names no circuit; fill it in, or give `circuit`"
+        raise source.refusal(reason, int(rows["line"][unnamed.argmax()]), "circuit")
+    for name in (f"{side}_{bit}" for bit in NODE_BITS):
+        values = rows[name] if name in rows else np.full(len(circuits), NO_BIT, np.uint8)
+        measured, is_one = is_measured(name, circuits), values == 1
+        if (missing := measured & (values == NO_BIT)).any():
+            at = missing.argmax()
+            reason = f"{CIRCUITS[circuits[at]].name} measures {name}, but the row has no such bit"
+            raise source.refusal(reason, int(rows["line"][at]), name)
+        if (is_one & ~measured).any():
+            left_out[f"the bits in {name} of trials whose circuit does not measure it"] = True
+        bits[name] = (is_one & measured).view(np.uint8)
+    return bits
+
+
+def chosen(rows: Columns, wanted: NDArray[np.bool_]) -> Columns:
+    return rows if wanted.all() else {name: column[wanted] for name, column in rows.items()}
+
+
+def _batches(source: Arrangement, table: Table) -> Iterator[Triplets]:
+    """Yield the rows in file order, without exact copies of an earlier row with the same id."""
+    row_count, last_id = 0, -1
+    copy_lines = None
+    for rows in read_rows(source, default=source.circuit):
+        size = len(rows["line"])
+        if "id" not in rows:
+            rows["id"] = np.arange(row_count, row_count + size, dtype=np.uint64)
+        row_count += size
+        ids, wanted = rows["id"], ~rows["excluded"]
+        table.excluded += size - int(np.count_nonzero(wanted))
+        # Rising ids cannot repeat, so most files are read once and nothing is remembered.
+        if copy_lines is None and (int(ids[0]) <= last_id or (ids[1:] <= ids[:-1]).any()):
+            copy_lines = _copy_lines(source)
+            table.losses.update(dict.fromkeys(SIDES, Losses(duplicate=len(copy_lines))))
+        last_id = int(ids[-1])
+        if copy_lines is not None and len(copy_lines):
+            nearest = copy_lines.take(copy_lines.searchsorted(rows["line"]), mode="clip")
+            wanted &= nearest != rows["line"]
+        if wanted.any():
+            rows = chosen(rows, wanted)
+            size = len(rows["line"])
+            alice, bob = (measured_bits(source, rows, table.left_out, side) for side in SIDES)
+            yield Triplets(
+                id=rows["id"],
+                circuit=rows["circuit"],
+                frame=rows.get("frame", np.zeros(size, np.uint8)),
+                **{name: rows.get(name, np.zeros(size, np.int64)) for name in TIMES},
+                **alice,
+                **bob,
+            )
+
+
+def _copy_lines(source: Arrangement) -> NDArray[np.int64]:
+    found = [np.empty(0, np.int64)]
+    rows = (chosen(each, ~each["excluded"]) for each in read_rows(source, default=source.circuit))
+    for _ in sorted_by_id({source: rows}, lambda copies: found.append(copies["line"].copy())):
+        pass
+    return np.sort(np.concatenate(found))
+
+
+def _joined_batches(alice: Arrangement, bob: Arrangement, table: Table) -> Iterator[Triplets]:
+    """Yield the trials in order of id. Rows whose heralds or circuits conflict are unmatched."""
+    unmatched, duplicate = np.zeros((2, 2), np.int64)
+
+    def count_copies(copies: Records) -> None:
+        duplicate[:] += np.bincount(copies["table"], minlength=2)
+
+    default = alice.circuit if alice.circuit == bob.circuit else None  # one may name it for both
+    nodes = {node: read_rows(node, default=default) for node in (alice, bob)}
+    for records in sorted_by_id(nodes, count_copies):
+        ids, frames, circuits = records["id"], records["frame"], records["circuit"]
+        if records["excluded"].any():  # either node's word is enough
+            excluded = np.unique(ids[records["excluded"] == 1])
+            table.excluded += len(excluded)
+            records = records[~np.isin(ids, excluded)]
+            ids, frames, circuits = records["id"], records["frame"], records["circuit"]
+        named = np.minimum(circuits[:-1], circuits[1:])
+        agree = (circuits[:-1] == circuits[1:]) | (
+            np.maximum(circuits[:-1], circuits[1:]) == NO_CIRCUIT
+        )
+        is_pair = (ids[:-1] == ids[1:]) & agree
+        if "frame" in alice.columns and "frame" in bob.columns:
+            is_pair &= frames[:-1] == frames[1:]
+        first = np.flatnonzero(is_pair)
+        unmatched += np.bincount(records["table"], minlength=2) - len(first)
+        for at, side in enumerate(SIDES):
+            table.losses[side] = Losses(unmatched=int(unmatched[at]), duplicate=int(duplicate[at]))
+        if not len(first):
+            continue
+        columns = {"circuit": named[first], "frame": frames[first + ("frame" not in alice.columns)]}
+        for side, node, own in zip(SIDES, (alice, bob), (first, first + 1), strict=True):
+            rows = {
+                name: records[name][own]
+                for name in ("line", *ALL_BITS)
+                if name in ("line", *node.columns)
+            }
+            columns |= measured_bits(node, rows | columns, table.left_out, side)
+            columns[f"{side}_time_ps"] = records[f"{side}_time_ps"][own]
+        yield Triplets(id=ids[first], **columns)
