@@ -1,9 +1,11 @@
 """Kills, freezes and restarts two nodes and a recorder, then compares with an undisturbed run.
 
     python benchmarks/chaos.py --faults 200 --seed 1 [--namespaces]
+    python benchmarks/chaos.py --power-cuts 10000 --seed 1
 
 With --namespaces (Linux, as root) each process has a network of its own, the links use CURVE keys,
-and cutting a link is one of the faults.
+and cutting a link is one of the faults. With --power-cuts it simulates those instead; see
+power_cuts.py.
 """
 
 import argparse
@@ -21,6 +23,7 @@ from pathlib import Path
 
 import h5py
 import numpy as np
+import power_cuts
 import psutil
 from tape import ROW, WIPED, write_tapes
 
@@ -179,7 +182,11 @@ def main():
     parser.add_argument("--faults", type=int, default=200)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--namespaces", action="store_true")
+    parser.add_argument("--power-cuts", type=int, metavar="N")
     options = parser.parse_args()
+    if options.power_cuts:
+        power_cuts.main(options.power_cuts, options.seed)
+        return
     triplets = (options.faults + 2) * ROWS_A_FAULT
     with contextlib.ExitStack() as held:
         folder = Path(held.enter_context(tempfile.TemporaryDirectory()))

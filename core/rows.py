@@ -51,5 +51,7 @@ LEFTOVER_DTYPE = [
     ("frame", "u1"),
     ("time_ps", "<i8"),
     ("why", "u1"),
+    ("circuit", "u1"),
+    ("kept", "u1"),
 ]
 """A row that is in no triplet, and its ``Leftover``. This is part of the run file format."""

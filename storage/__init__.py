@@ -13,15 +13,18 @@ from .analysis.reanalysis import (
 from .analysis.run_estimate import Origin, RunEstimate
 from .analysis.selection import Selection
 from .exporting import export, new_file as new_file, spreadsheet_text as spreadsheet_text
-from .run_file.checkpoint import NodePosition as NodePosition, Progress
+from .run_file.checkpoint import NodePosition as NodePosition
+from .run_file.header import Header as Header
+from .run_file.json_text import to_json as to_json
+from .run_file.progress import Episode, Progress
 from .run_file.reader import RunFile, Segment
 from .run_file.recovery import recover
-from .run_file.schema import Header as Header, to_json as to_json
 from .run_file.writer import RunWriter as RunWriter
 from .tables import table_side as table_side
 
 # A name imported as itself is shared with our other packages, but is not public.
 __all__ = [
+    "Episode",
     "FileResult",
     "Origin",
     "Progress",

@@ -2,22 +2,32 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cache, partial
 
 import numpy as np
 
-from distimator.core import BITS, Leftover
+from distimator.core import SIDES, Leftover
 from distimator.drivers import CoincidenceChannel, Coincidences
-from distimator.estimator import Alarm, OnlineEstimator, Triplets, check_losses
-from distimator.storage import NodePosition, Progress, RunFile, RunWriter, Selection
+from distimator.estimator import Alarm, Losses, Tally, Triplets, check_losses
+from distimator.storage import NodePosition, Progress, RunFile, RunWriter, placed
 
+from .outages import Outages
 from .session import remotes
 
 _COMMIT_S = 0.25
 _HEARTBEAT_S = 1.0
 _COMMIT_ROWS = 1 << 19
-_SILENT_INTERVALS = 20  # mean intervals; a working Poisson source is that late once in 5·10⁸ rows
 _UNMATCHED_ROWS = 10  # so that a ragged first second does not latch an alarm
+
+
+@dataclass(frozen=True)
+class Label:
+    """What a segment's event says. ``size`` is that of a block, as it was asked for."""
+
+    name: str
+    excluded: bool = False
+    size: int | None = None
 
 
 class Ledger:
@@ -31,17 +41,17 @@ class Ledger:
         silent_after_s: float,
         on_alarm: Callable[[Alarm], None],
     ) -> None:
-        self.writer = writer
+        self.writer, self.run = writer, RunFile(writer.path)
         self.progress = writer.checkpoint.progress
+        self.estimator = self.run.recount()
         self.ids_restarted = False
-        self._channel = channel
-        self._silent_after_s, self._on_alarm = silent_after_s, on_alarm
-        run = RunFile(writer.path)
-        self.estimator = OnlineEstimator(target=run.target)
-        for batch in run.batches((*BITS, "frame"), Selection().of_segments(run)):
-            self.estimator.update(**batch)
-        marks = [(e["name"], e["excluded"]) for e in run.events if e["kind"] == "segment"]
-        self._segment = marks[-1] if marks else ("", False)
+        self._channel, self._on_alarm = channel, on_alarm
+        segments = self.run.segments
+        self._label = Label(segments[-1].name, segments[-1].excluded) if segments else Label("")
+        self._counted = [(each.start, each.stop) for each in segments if not each.excluded]
+        self._outages = Outages(silent_after_s, self.progress, self.run.episodes)
+        self._before_restart = dict.fromkeys(SIDES, 0)
+        self._value_at = cache(writer.value_at)
         self._committed_at = time.monotonic()
         self._began = self._committed_at - self.progress.elapsed_s
         self._last_triplet_unix_s = self.progress.last_triplet_unix_s
@@ -51,28 +61,37 @@ class Ledger:
     def elapsed_s(self) -> float:
         return time.monotonic() - self._began
 
-    def add_triplets(self, triplets: Triplets, segment: str, *, excluded: bool) -> None:
+    @property
+    def counts_every_row(self) -> bool:
+        return sum(stop - start for start, stop in self._counted) == self.writer.stored
+
+    def add_triplets(self, triplets: Triplets, label: Label) -> None:
         if not len(triplets):
             return
-        if self._segment != (segment, excluded):
-            self._segment = segment, excluded
-            self.writer.add_event("segment", name=segment, excluded=excluded)
+        if label != self._label or (label.size and label is not self._label):
+            size = {"size": label.size} if label.size else {}
+            self.writer.add_event("segment", name=label.name, excluded=label.excluded, **size)
+        self._label, start = label, self.writer.stored
         self.writer.add_triplets(triplets)
+        self._outages.count(len(triplets))
         self._last_triplet_unix_s = time.time()
-        if not excluded:
+        if not label.excluded:
             self.estimator.update(**triplets.bits())
+            if self._counted and self._counted[-1][1] == start:
+                start = self._counted.pop()[0]
+            self._counted.append((start, self.writer.stored))
 
     def add_leftovers(self, found: Coincidences) -> None:
         self.writer.add_leftovers(found.leftovers)
-        self.ids_restarted |= any(
-            np.any(r["why"] == Leftover.IDS_RESTARTED) for r in found.leftovers
-        )
+        for side, rows in zip(SIDES, found.leftovers, strict=True):
+            if len(rows):
+                self.ids_restarted |= bool(np.any(rows["why"] == Leftover.IDS_RESTARTED))
+                self._before_restart[side] += int(np.sum(rows["why"] == Leftover.BEFORE_RESTART))
 
     def commit_due_in_s(self) -> float:
-        new = self.writer.stored - self.progress.stored
-        if new >= _COMMIT_ROWS:
+        if self.writer.waiting_rows >= _COMMIT_ROWS:
             return 0.0
-        changed = new or self._channel.cursors() != self._cursors
+        changed = self.writer.waiting_rows or self._channel.cursors() != self._cursors
         return self._committed_at + (_COMMIT_S if changed else _HEARTBEAT_S) - time.monotonic()
 
     def commit(
@@ -83,18 +102,17 @@ class Ledger:
         failure: str | None = None,
         fixed_size: bool = False,
     ) -> None:
-        channel, known = self._channel, self.progress.tally.alarms
-        losses = channel.losses()
-        tally = self.estimator.tally().with_alarms(known).with_alarms(self._silences())
-        if ended or sum(each.unmatched + each.lost for each in losses.values()) >= _UNMATCHED_ROWS:
-            alarms = check_losses(self.writer.stored, losses)
-            tally = tally.with_alarms(
-                replace(each, triplet=tally.counts.triplets) for each in alarms
-            )
-        raised = [alarm for alarm in tally.alarms if alarm not in known]
+        channel, losses = self._channel, self._channel.losses()
+        tally, raised = self._tally(losses, ended=bool(ended))
         for alarm in raised:
             self.writer.add_event(
-                "alarm", code=alarm.code, message=alarm.message, triplet=alarm.triplet
+                "alarm",
+                code=alarm.code,
+                message=alarm.message,
+                triplet=alarm.triplet,
+                began=alarm.began,
+                id=alarm.id,
+                time_s=alarm.time_s,
             )
         if ended:
             self.writer.add_event("end", reason=ended, failure=failure)
@@ -113,6 +131,7 @@ class Ledger:
             ended=ended,
             failure=failure,
             fixed_size=fixed_size,
+            episodes=self._outages.latest,
         )
         self._cursors, state = channel.cursors(), channel.state()
         nodes = {
@@ -125,24 +144,51 @@ class Ledger:
         }
         self.writer.commit(progress, nodes, state)
         self.progress, self._committed_at = progress, time.monotonic()
-        for side, remote in remotes(channel).items():
-            remote.commit(self._cursors[side])
+        if not self.writer.displaced:
+            for side, remote in remotes(channel).items():
+                remote.commit(self._cursors[side])
         for alarm in raised:
             self._on_alarm(alarm)
 
-    def _silences(self) -> list[Alarm]:
-        usual_s = self.elapsed_s / self.writer.stored if self.writer.stored else 0.0
-        limit_s = max(self._silent_after_s, _SILENT_INTERVALS * usual_s)
-        silent = [side for side, s in self._channel.silence_s().items() if s > limit_s]
-        if not silent:
-            return []
-        message = (
-            f"No row came from {' or '.join(silent)} for {limit_s:.0f} s. Check the node, its "
-            "network link and its sequencer. Rows that a node has spooled are not lost."
-        )
+    def _tally(self, losses: dict[str, Losses], *, ended: bool) -> tuple[Tally, list[Alarm]]:
+        """Return the tally with every alarm so far, and those of them that are new."""
+        known, tally = self.progress.tally.alarms, self.estimator.tally()
+        begun = self._note_outages()
+        tally = tally.with_alarms(self._outages.alarm(code, tally.trials) for code in begun)
+        tally = tally.with_alarms(known)
+        # Yesterday's leftovers say nothing about today's link.
+        losses = {
+            side: replace(each, unmatched=each.unmatched - self._before_restart[side])
+            for side, each in losses.items()
+        }
+        if ended or sum(each.unmatched + each.lost for each in losses.values()) >= _UNMATCHED_ROWS:
+            alarms = check_losses(self.writer.stored, losses)
+            tally = tally.with_alarms(replace(each, triplet=tally.trials) for each in alarms)
+        tally = replace(tally, alarms=placed(tally.alarms, self._counted, self._look_up))
+        old = {(alarm.code, alarm.triplet) for alarm in known if alarm.code not in begun}
+        return tally, [alarm for alarm in tally.alarms if (alarm.code, alarm.triplet) not in old]
+
+    def _look_up(self, rows: list[int]) -> list[tuple[int, float | None]]:
+        time_ps = partial(self._value_at, "alice_time_ps")
+        first_ps = time_ps(0)
+        timed = first_ps or time_ps(min(self.writer.stored - 1, 1023))
+        since_ps = [time_ps(row) - first_ps for row in rows]
         return [
-            Alarm(code="silent_node", message=message, triplet=self.progress.tally.counts.triplets)
+            (self._value_at("id", row), ps / 1e12 if ps > 0 or (ps == 0 and timed) else None)
+            for row, ps in zip(rows, since_ps, strict=True)
         ]
+
+    def _note_outages(self) -> list[str]:
+        changed = self._outages.update(self._channel.silence_s())
+        for each in changed:
+            self.writer.add_event(
+                "recovered" if each.end_unix_s else "outage",
+                code=each.code,
+                side=each.side,
+                start_unix_s=each.start_unix_s,
+                end_unix_s=each.end_unix_s,
+            )
+        return [each.code for each in changed if not each.end_unix_s]
 
 
 def _next_id(recent: np.ndarray | None) -> int:

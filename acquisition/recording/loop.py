@@ -1,30 +1,39 @@
 """The recording loop: read, store, commit, until the stop rule says enough."""
 
+import contextlib
+import errno
+import logging
 import sys
 from concurrent.futures import Future
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from distimator.drivers import END_OF_DATA, CoincidenceChannel
-from distimator.estimator import OnlineEstimator, StopRule, Tally, Triplets
-from distimator.storage import RunFile
+from distimator.drivers import CLOSED, END_OF_DATA, CoincidenceChannel
+from distimator.estimator import StopRule, Triplets
 
-from .ledger import Ledger
+from .ledger import Label, Ledger
 from .session import remotes
 
-_READ_S = 0.25
-_PAUSED, _STALE = "(paused)", "(stale)"
+End = tuple[str, str | None]
+"""Why a run ends, and what went wrong if something did."""
+
+_READ_S, _BLOCK_READ_S = 0.25, 0.05  # someone is waiting for a block
+_PAUSED, _STALE = Label("(paused)", excluded=True), Label("(stale)", excluded=True)
 _STOP_FIELDS = ("triplets", "duration_s", "precision", "fidelity")  # as the start event has them
+_TO_BE_RESUMED = ("disk_full", "file_lost")  # the nodes keep their rows for this run
+_log = logging.getLogger(__name__)
 
 
 @dataclass(kw_only=True)
 class Block:
     """A segment of a fixed size, which someone is waiting for."""
 
-    missing: int
-    estimator: OnlineEstimator
-    done: Future[Tally] = field(default_factory=Future)
+    size: int
+    taken: int = 0
+    first_id: int = 2**64
+    last_id: int = 0
+    done: Future[None] = field(default_factory=Future)
 
 
 class Loop:
@@ -33,91 +42,113 @@ class Loop:
     def __init__(
         self, channel: CoincidenceChannel, ledger: Ledger, stop: StopRule, *, min_free_mb: float
     ) -> None:
-        run = RunFile(ledger.writer.path)
         self.ledger = ledger
-        self.segment: str | None = ""  # None while paused
-        self.block: Block | None = None
+        self._label = Label("")
+        self._block: Block | None = None
         self._channel, self._stop, self._min_free_mb = channel, stop, min_free_mb
-        self._delta, self._noise = run.delta, run.noise
+        self._delta, self._noise = ledger.run.delta, ledger.run.noise
         # A run that was looked at and then extended no longer has a size fixed beforehand.
         rule = {name: getattr(stop, name) for name in _STOP_FIELDS}
-        rules = [event["stop"] for event in run.events if event["kind"] == "start"]
+        rules = [event["stop"] for event in ledger.run.events if event["kind"] == "start"]
         self._planned = not stop.watches and all(each == rule for each in rules)
         self._stale_below = 0
         self._next_look = 0 if stop.watches else sys.maxsize
-        self._counted = ledger.progress.tally.counts.triplets
+        self._counted = ledger.progress.tally.trials
         ledger.writer.add_event("start", stop=rule)
-        self.commit()
 
-    def step(self) -> tuple[str, str | None] | None:
-        """Record for a moment. Return the reason and any failure, once the run should end."""
+    def step(self) -> End | None:
+        """Record for a moment, unless the run should end."""
         if end := self._end():
             return end
-        limits = [
-            self._next_look - self._counted,
-            self.block.missing if self.block else sys.maxsize,
-        ]
+        writer = self.ledger.writer
+        limits = [self._next_look - self._counted, writer.rows_allowed()]
+        if self._block:
+            limits.append(self._block.size - self._block.taken)
         if self._stop.triplets is not None:
-            limits.append(int(self._stop.triplets) - self.ledger.writer.stored)
-        timeout_s = max(min(self.ledger.commit_due_in_s(), _READ_S), 0)
+            limits.append(int(self._stop.triplets) - writer.stored)
+        patience_s = _BLOCK_READ_S if self._block else _READ_S
+        timeout_s = max(min(self.ledger.commit_due_in_s(), patience_s), 0)
         try:
             found = self._channel.read(timeout_s=timeout_s, max_triplets=min(limits))
         except Exception as error:  # whatever a driver raises, what was read must be kept
-            self._channel.log.debug("read failed", exc_info=True)
+            _log.debug("read failed", exc_info=True)
             return "failed", f"a detector failed with {type(error).__name__}: {error}"
         self.ledger.add_leftovers(found)
         self._store(found.triplets)
-        if self.block and not self.block.missing:
-            block, self.block, self.segment = self.block, None, None
+        if self._block and self._block.taken == self._block.size:
+            block, self._block = self._block, None
+            self.pause()
             self.commit()
-            block.done.set_result(block.estimator.tally())
+            block.done.set_result(None)
         elif self.ledger.commit_due_in_s() <= 0:
             self.commit()
         return None
 
     def commit(self) -> None:
-        self.ledger.commit(paused=self.segment is None)
+        self.ledger.commit(paused=self._label is _PAUSED)
 
     def pause(self) -> None:
-        if self.block:
-            self.block.done.set_exception(RuntimeError("the block was cut short by a pause"))
-        self.segment = self.block = None
+        if self._block:
+            self._block.done.set_exception(RuntimeError("the block was cut short by a pause"))
+        if self._label is not _PAUSED:
+            self.ledger.writer.add_event("pause")
+        self._label, self._block = _PAUSED, None
 
-    def begin_segment(self, name: str, block: Block | None = None) -> None:
+    def begin_segment(self, name: str, circuit: str | None, block: Block | None = None) -> None:
         """Count only triplets that begin from now on, under this name."""
-        if self.block:
+        if self._block:
             raise RuntimeError("a block is still being taken")
-        next_ids = {side: latest + 1 for side, latest in self._channel.latest_ids().items()}
-        for side, remote in remotes(self._channel).items():
-            next_ids[side] = remote.status()["next_id"]
-        by_id = self._channel.settings["pair_by"] == "id"
+        if circuit is not None:
+            self._channel.circuit.set(circuit)
         # The next triplet may already hold a pair that was made before now.
-        self._stale_below = (max(next_ids.values()) if by_id else next_ids["alice"]) + 1
-        self.segment, self.block = name, block
+        self._stale_below = self._channel.next_id() + 1
+        for side, remote in remotes(self._channel).items():
+            if side == "alice" or self._channel.settings["pair_by"] == "id":
+                self._stale_below = max(self._stale_below, remote.status()["next_id"] + 1)
+        if self._label is _PAUSED:
+            self.ledger.writer.add_event("resume")
+        self._label, self._block = Label(name, size=block.size if block else None), block
 
     def finish(self, reason: str, failure: str | None) -> None:
-        self.ledger.add_leftovers(self._channel.flush())
-        fixed_size = self._planned and reason in ("triplets", "duration")
-        self.ledger.commit(paused=False, ended=reason, failure=failure, fixed_size=fixed_size)
-        if reason != "disk_full":  # then the nodes keep their rows for this run to resume
+        ledger = self.ledger
+        ledger.add_leftovers(self._channel.flush())
+        # Whoever pauses a run, perhaps after a look at it, chooses how many triplets count.
+        fixed = self._planned and reason in ("triplets", "duration") and ledger.counts_every_row
+        ledger.commit(paused=False, ended=reason, failure=failure, fixed_size=fixed)
+        if ledger.writer.displaced and reason != "file_lost":
+            self.finish("file_lost", ledger.writer.displaced)
+        elif reason not in _TO_BE_RESUMED:
             for remote in remotes(self._channel).values():
-                remote.release(restarted=self.ledger.ids_restarted)
+                remote.release(restarted=ledger.ids_restarted)
+
+    def give_up(self, error: Exception) -> None:
+        """End the run as of its last commit. The nodes keep all that came after."""
+        full = isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EFBIG)
+        reason = "disk_full" if full else "failed"
+        failure = f"storing stopped: {getattr(error, 'strerror', None) or error}"
+        self.ledger.progress = replace(self.ledger.progress, ended=reason, failure=failure)
+        with contextlib.suppress(Exception):
+            self.ledger.writer.abandon(reason, failure)
 
     def _store(self, triplets: Triplets) -> None:
-        if self.segment is None:
-            self.ledger.add_triplets(triplets, _PAUSED, excluded=True)
+        if self._label is _PAUSED:
+            self.ledger.add_triplets(triplets, _PAUSED)
             return
-        stale = int(np.count_nonzero(triplets.id < self._stale_below)) if self._stale_below else 0
-        self.ledger.add_triplets(triplets[:stale], _STALE, excluded=True)
-        fresh = triplets[stale:]
-        self.ledger.add_triplets(fresh, self.segment, excluded=False)
-        self._counted += len(fresh)
-        if self.block:
-            self.block.estimator.update(**fresh.bits())
-            self.block.missing -= len(fresh)
+        if self._stale_below and len(old := np.flatnonzero(triplets.id < self._stale_below)):
+            stale = int(old[-1]) + 1
+            self.ledger.add_triplets(triplets[:stale], _STALE)
+            triplets = triplets[stale:]
+        self.ledger.add_triplets(triplets, self._label)
+        self._counted += len(triplets)
+        if (block := self._block) and len(triplets):
+            block.taken += len(triplets)
+            block.first_id = min(block.first_id, int(triplets.id.min()))
+            block.last_id = max(block.last_id, int(triplets.id.max()))
 
-    def _end(self) -> tuple[str, str | None] | None:
+    def _end(self) -> End | None:
         stop, ledger = self._stop, self.ledger
+        if ledger.writer.displaced:
+            return "file_lost", ledger.writer.displaced
         if self._counted >= self._next_look:
             result = ledger.estimator.tally().estimate(delta=self._delta, noise=self._noise)
             if verdict := stop.verdict(result):
@@ -129,11 +160,10 @@ class Loop:
             return "duration", None
         if (ended := self._channel.ended) == END_OF_DATA:
             return END_OF_DATA, None
+        if ended and ended.endswith(CLOSED):
+            return "closed", f"the run could not go on, because {ended}"
         if ended:
             return "ids_restarted" if ledger.ids_restarted else "failed", ended
-        if (free_mb := ledger.writer.free_mb()) < self._min_free_mb:
-            return (
-                "disk_full",
-                f"the disk is nearly full ({free_mb:.0f} MB free); make room and --resume",
-            )
+        if why := ledger.writer.lack_of_room(self._min_free_mb):
+            return "disk_full", f"{why} and `resume`"
         return None

@@ -1,66 +1,30 @@
 """Records a run in the background, and takes notes, pauses and blocks while it does."""
 
 import contextlib
+import copy
 import datetime
 import logging
 import queue
-import shutil
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from concurrent.futures import Future, wait
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, Self, TypedDict, Unpack
-
-from qcodes.station import Station
+from typing import Any, Self, Unpack
 
 from distimator.core import InputError, PathLike
 from distimator.drivers import CoincidenceChannel
-from distimator.estimator import Alarm, Estimate, Noise, OnlineEstimator, StopRule, Tally
-from distimator.storage import Origin, Progress, RunEstimate, RunFile
+from distimator.estimator import Alarm, Tally
+from distimator.storage import Origin, Progress, RunEstimate, RunFile, Selection, analyze
 
 from .exclusive import exclusive_use
 from .ledger import Ledger
-from .loop import Block, Loop
-from .session import begin_run, resume_run
+from .loop import Block, End, Loop
+from .options import RunOptions as RunOptions, check_text, checked, count_of
+from .session import open_run
 
-_MAX_TEXT = 10_000
 _CALLBACK_GRACE_S = 5.0
 _log = logging.getLogger(__name__)
-
-
-class RunOptions(TypedDict, total=False):
-    """The settings of a run. A resumed run must repeat ``method`` to ``target``.
-
-    Attributes:
-        triplets, duration_s, precision, fidelity: When to stop; see ``StopRule``.
-        method: For the final result. By default the tightest that the stop allows.
-        delta, noise, target: As for ``estimate``.
-        resume: Carry on in an existing file.
-        paused: Begin paused, as for a sweep.
-        notes: Stored as the run begins.
-        from_now: Skip the rows that remote nodes spooled before the run began.
-        station: Its snapshot is stored. By default, QCoDeS's default station.
-        on_alarm: Called with each new alarm, in a thread of its own.
-        silent_after_s: The least time without a row that counts as a silent node (10).
-        min_free_mb: The run stops when less disk than this is free (64).
-    """
-
-    triplets: int | None
-    duration_s: float | None
-    precision: float | None
-    fidelity: float | None
-    method: str | None
-    delta: float
-    noise: Noise | None
-    target: str
-    resume: bool
-    paused: bool
-    notes: Sequence[str]
-    from_now: bool
-    station: Station | None
-    on_alarm: Callable[[Alarm], None] | None
-    silent_after_s: float
-    min_free_mb: float
 
 
 class Recorder:
@@ -75,108 +39,83 @@ class Recorder:
         path: PathLike | None = None,
         **options: Unpack[RunOptions],
     ) -> None:
-        if unknown := set(options) - set(RunOptions.__annotations__):
-            raise TypeError(f"a recorder has no option {min(unknown)!r}")
+        stop, settings = checked(options)
         self.path = (Path(path) if path is not None else _new_name()).absolute()
-        stop = StopRule(
-            triplets=options.get("triplets"),
-            duration_s=options.get("duration_s"),
-            precision=options.get("precision"),
-            fidelity=options.get("fidelity"),
-        )
-        method, target = options.get("method"), options.get("target", "phi+")
-        self._delta, self._noise = options.get("delta", 0.01), options.get("noise") or Noise()
-        Tally(target=target).estimate(
-            method=method or "exact", delta=self._delta, noise=self._noise
-        )
-        if stop.watches and method not in (None, "anytime"):
-            raise InputError(f"stopping on the data needs method anytime, not {method}")
-        for note in options.get("notes", ()):
-            _check_text("note", note)
-        min_free_mb = options.get("min_free_mb", 64)
-        if (
-            self.path.parent.is_dir()
-            and (free := shutil.disk_usage(self.path.parent).free) < min_free_mb * 1e6
-        ):
-            raise OSError(
-                f"the disk is nearly full: {self.path.parent} has {free / 1e6:.0f} MB free"
-            )
-
-        settings = {
-            "method": method,
-            "delta": self._delta,
-            "noise": self._noise.to_dict(),
-            "target": target,
-        }
         self._on_alarm = options.get("on_alarm")
         self._callbacks: list[threading.Thread] = []
-        with contextlib.ExitStack() as held:
-            held.enter_context(exclusive_use(channel.detectors.values()))
-            if options.get("resume"):
-                writer = resume_run(channel, self.path, settings)
-            else:
-                station = options.get("station") or Station.default
-                from_now = options.get("from_now", False)
-                writer = begin_run(channel, self.path, settings, station=station, from_now=from_now)
-            held.callback(writer.close)
-            self.run_id = RunFile(self.path).header.run_id
-            silent_after_s = options.get("silent_after_s", 10.0)
-            ledger = Ledger(channel, writer, silent_after_s=silent_after_s, on_alarm=self._alarm)
-            for note in options.get("notes", ()):
-                writer.add_event("note", text=note, details={})
-            self._loop = Loop(channel, ledger, stop, min_free_mb=min_free_mb)
-            if options.get("paused"):
-                self._loop.pause()
-            self._held = held.pop_all()
         self._commands: queue.SimpleQueue[tuple[Callable[[], object], Future[None]]] = (
             queue.SimpleQueue()
         )
         self._stop_reason: str | None = None
         self._finished: Future[None] = Future()
-        self._latest: tuple[Tally, Estimate] | None = None
-        threading.Thread(target=self._record, name="distimator-recorder").start()
+        self._latest: tuple[Tally, RunEstimate] | None = None
+        self._thread = threading.Thread(target=self._record, name="distimator-recorder")
+        min_free_mb = options.get("min_free_mb", 64)
+        with contextlib.ExitStack() as held:
+            held.enter_context(exclusive_use(channel.detectors.values()))
+            writer = open_run(channel, self.path, settings, options, min_free_mb=min_free_mb)
+            held.callback(writer.close)
+            silent_after_s = options.get("silent_after_s", 10.0)
+            ledger = Ledger(channel, writer, silent_after_s=silent_after_s, on_alarm=self._alarm)
+            self.run_id = ledger.run.header.run_id
+            for note in options.get("notes", ()):
+                writer.add_event("note", text=note, details={})
+            self._loop = Loop(channel, ledger, stop, min_free_mb=min_free_mb)
+            if options.get("paused"):
+                self._loop.pause()
+            self._loop.commit()
+            channel.in_reading_thread = self._do
+            held.callback(setattr, channel, "in_reading_thread", None)
+            self._held = held.pop_all()
+        self._thread.start()
 
     @property
     def progress(self) -> Progress:
         """The run as of its latest commit."""
         return self._loop.ledger.progress
 
-    def estimate(self) -> Estimate:
+    def estimate(self) -> RunEstimate:
         """Return the anytime estimate from what is on the disk so far."""
-        tally, latest = self.progress.tally, self._latest
-        if latest is None or latest[0] != tally:
-            latest = self._latest = tally, tally.estimate(delta=self._delta, noise=self._noise)
+        progress, latest = self.progress, self._latest
+        if latest is None or latest[0] != progress.tally:
+            try:
+                run = RunFile(self.path)
+            except (InputError, OSError):  # it was deleted or replaced, and the run is ending
+                run = copy.copy(self._loop.ledger.run)
+            run.progress = progress
+            latest = self._latest = progress.tally, _result(run, "anytime")
         return latest[1]
 
     def note(self, text: str, **details: Any) -> None:
         """Store a timestamped note."""
-        _check_text("note", text)
+        check_text("note", text)
         self._do(lambda: self._loop.ledger.writer.add_event("note", text=text, details=details))
 
     def pause(self) -> None:
         """Go on storing triplets, in an excluded segment, until the next one begins."""
         self._do(self._loop.pause)
 
-    def begin_segment(self, name: str) -> None:
-        """Label the triplets from now on. Those already under way go into an excluded segment."""
-        _check_text("segment name", name)
-        self._do(lambda: self._loop.begin_segment(name))
+    def begin_segment(self, name: str, *, circuit: str | None = None) -> None:
+        """Label the triplets from now on. Those already under way go into an excluded segment.
 
-    def take_block(self, triplets: int, name: str) -> Estimate:
+        A lab that sets its circuit by hand names it here, once the sequencers are running it.
+        """
+        check_text("segment name", name)
+        self._do(lambda: self._loop.begin_segment(name, circuit))
+
+    def take_block(self, triplets: int, name: str, *, circuit: str | None = None) -> RunEstimate:
         """Record a segment of exactly this many fresh triplets, pause, and return its estimate."""
-        _check_text("segment name", name)
-        if triplets < 1:
-            raise InputError(f"a block holds at least one triplet, got {triplets}")
-        block = Block(
-            missing=triplets, estimator=OnlineEstimator(target=self.progress.tally.target)
-        )
+        check_text("segment name", name)
+        block = Block(size=count_of("triplets", triplets))
         try:
-            self._do(lambda: self._loop.begin_segment(name, block))
+            self._do(lambda: self._loop.begin_segment(name, circuit, block))
             self._await(block.done)
         except KeyboardInterrupt:
             self._do(self._loop.pause)
             raise
-        return block.done.result().estimate(method="exact", delta=self._delta, noise=self._noise)
+        namesakes = sum(each.name == name for each in RunFile(self.path).segments) > 1
+        ids = (block.first_id, block.last_id + 1) if namesakes else None
+        return analyze(self.path, selection=Selection(segments=(name,), ids=ids), method="exact")
 
     def request_stop(self, reason: str = "stopped") -> None:
         """Ask the run to end, without waiting. It is safe in a signal handler."""
@@ -196,10 +135,14 @@ class Recorder:
         for thread in self._callbacks:
             if thread is not threading.current_thread():
                 thread.join(_CALLBACK_GRACE_S)
-        run = RunFile(self.path)
-        return RunEstimate.of(
-            self.progress.tally, Origin.of(run), method=run.method, delta=run.delta, noise=run.noise
-        )
+        self.path, last = self._loop.ledger.writer.path, self.progress
+        try:
+            run = RunFile(self.path)
+        except InputError as error:
+            raise OSError(last.failure or str(error)) from error
+        # A recorder that could no longer write has left no word of its end in the file.
+        run.progress = replace(run.progress, ended=last.ended, failure=last.failure)
+        return _result(run, run.method)
 
     def __enter__(self) -> Self:
         return self
@@ -211,17 +154,24 @@ class Recorder:
     def _record(self) -> None:
         try:
             with self._held:
-                end = None
-                while end is None:
-                    self._obey()
-                    if not threading.main_thread().is_alive():
-                        self.request_stop()
-                    end = (self._stop_reason, None) if self._stop_reason else self._loop.step()
-                self._loop.finish(*end)
+                try:
+                    self._loop.finish(*self._record_until_the_end())
+                except Exception as error:
+                    self._loop.give_up(error)
+                    if not isinstance(error, OSError):
+                        raise
         except BaseException as error:
             self._finished.set_exception(error)
         else:
             self._finished.set_result(None)
+
+    def _record_until_the_end(self) -> End:
+        while True:
+            self._obey()
+            if not threading.main_thread().is_alive():
+                self.request_stop()
+            if end := (self._stop_reason, None) if self._stop_reason else self._loop.step():
+                return end
 
     def _obey(self) -> None:
         while not self._commands.empty():
@@ -235,9 +185,12 @@ class Recorder:
                 done.set_result(None)
 
     def _do(self, command: Callable[[], object]) -> None:
-        done: Future[None] = Future()
-        self._commands.put((command, done))
-        self._await(done)
+        if threading.current_thread() is self._thread:
+            command()
+        else:
+            done: Future[None] = Future()
+            self._commands.put((command, done))
+            self._await(done)
 
     def _await(self, done: Future[Any]) -> None:
         while not wait([done], 0.2).done:
@@ -278,6 +231,11 @@ def record(
     return recorder.stop()
 
 
+def _result(run: RunFile, method: str) -> RunEstimate:
+    tally, origin = run.progress.tally, Origin.of(run)
+    return RunEstimate.of(tally, origin, method=method, delta=run.delta, noise=run.noise)
+
+
 def _new_name() -> Path:
     stem = f"run-{datetime.datetime.now():%Y%m%d-%H%M%S}"
     path, copy = Path(f"{stem}.h5"), 1
@@ -285,8 +243,3 @@ def _new_name() -> Path:
         copy += 1
         path = Path(f"{stem}-{copy}.h5")
     return path
-
-
-def _check_text(what: str, text: str) -> None:
-    if not isinstance(text, str) or len(text) > _MAX_TEXT:
-        raise InputError(f"a {what} is text of at most {_MAX_TEXT:,} characters")

@@ -5,6 +5,7 @@ import datetime
 import importlib.metadata
 import json
 import platform
+import shutil
 import time
 import uuid
 from collections.abc import Mapping
@@ -17,20 +18,53 @@ from qcodes.station import Station
 
 from distimator.core import InputError
 from distimator.drivers import CoincidenceChannel, Detector
-from distimator.estimator import Tally
+from distimator.estimator import STEADY_OVER, Tally
 from distimator.storage import Header, NodePosition, Progress, RunFile, RunWriter, to_json
 
 from ..wire import messages
 from ..wire.remote import RemoteDetector
+from .options import RunOptions
 
 _PACKAGES = ("distimator", "qcodes", "numpy", "scipy", "h5py", "pyzmq")
+_NOT_RESUMABLE = {
+    "ids_restarted": "its triplet ids restarted",
+    "damaged": "the record of where its nodes stood was damaged",
+    "unknown": "distimator did not record it",
+}
 
 
 def remotes(channel: CoincidenceChannel) -> dict[str, RemoteDetector]:
     return {s: d for s, d in channel.detectors.items() if isinstance(d, RemoteDetector)}
 
 
-def begin_run(
+def open_run(
+    channel: CoincidenceChannel,
+    path: Path,
+    settings: Mapping[str, Any],
+    options: RunOptions,
+    *,
+    min_free_mb: float,
+) -> RunWriter:
+    if closed := [each for each in (channel, *channel.detectors.values()) if each.closed]:
+        raise InputError(f"a {type(closed[0]).__name__} of this channel is closed; make a new one")
+    if path.parent.is_dir() and (free := shutil.disk_usage(path.parent).free) < min_free_mb * 1e6:
+        raise OSError(f"the disk is nearly full: {path.parent} has {free / 1e6:.0f} MB free")
+    if not options.get("resume"):
+        RunWriter.refuse_existing(path)  # before waiting for any node
+    if (circuit := options.get("circuit")) is not None:
+        channel.circuit.set(circuit)
+    for remote in remotes(channel).values():
+        remote.answers_in_time = True
+    for detector in channel.detectors.values():
+        detector.open_hardware()  # so that the snapshot has what the hardware says of itself
+    if options.get("resume"):
+        return _resume_run(channel, path, settings)
+    settings = {**settings, "steady_over": settings["steady_over"] or STEADY_OVER}
+    station, from_now = options.get("station") or Station.default, options.get("from_now", False)
+    return _begin_run(channel, path, settings, station=station, from_now=from_now)
+
+
+def _begin_run(
     channel: CoincidenceChannel,
     path: Path,
     settings: Mapping[str, Any],
@@ -38,8 +72,6 @@ def begin_run(
     station: Station | None,
     from_now: bool,
 ) -> RunWriter:
-    if path.exists():  # before waiting for any node
-        raise FileExistsError(f"{path} already exists; choose another name, or use --resume")
     statuses = _statuses(channel)
     nodes = {side: _first_position(side, status, from_now) for side, status in statuses.items()}
     instruments = [*channel.detectors.values(), channel]
@@ -70,18 +102,17 @@ def begin_run(
         for side, remote in remotes(channel).items():
             remote.claim(header.run_id, statuses[side]["spool"], nodes[side].cursor)
             undo.callback(remote.release)
+        channel.begin(cursors={side: node.cursor for side, node in nodes.items()})
         undo.pop_all()
-    channel.begin(cursors={side: node.cursor for side, node in nodes.items()})
     if from_now:
         skipped = {side: s["head"] - s["committed"] for side, s in statuses.items()}
         writer.add_event("skipped", rows=skipped)
     return writer
 
 
-def resume_run(channel: CoincidenceChannel, path: Path, settings: Mapping[str, Any]) -> RunWriter:
+def _resume_run(channel: CoincidenceChannel, path: Path, settings: Mapping[str, Any]) -> RunWriter:
     run = RunFile(path)
-    if not run.recorded or run.progress.ended == "ids_restarted":
-        why = "its triplet ids restarted" if run.recorded else "distimator did not record it"
+    if why := _NOT_RESUMABLE.get(run.progress.ended or ""):
         raise InputError(f"{path} cannot be resumed, because {why}; begin a new run")
     _statuses(channel)
     _refuse_changes(run, _all_settings(channel, settings))
@@ -94,15 +125,15 @@ def resume_run(channel: CoincidenceChannel, path: Path, settings: Mapping[str, A
                 detector.claim(run.header.run_id, node.spool or "", node.cursor)
             else:
                 detector.continue_from(node.next_id)
+        channel.begin(
+            cursors={s: n.cursor for s, n in saved.nodes.items() if channel.detectors[s].can_wait},
+            state=dict(saved.pairing),
+            matched=saved.progress.stored,
+            losses=saved.progress.losses,
+        )
     except BaseException:
         writer.close()
         raise
-    channel.begin(
-        cursors={s: n.cursor for s, n in saved.nodes.items() if channel.detectors[s].can_wait},
-        state=dict(saved.pairing),
-        matched=saved.progress.stored,
-        losses=saved.progress.losses,
-    )
     return writer
 
 
@@ -149,8 +180,10 @@ def _all_settings(channel: CoincidenceChannel, settings: Mapping[str, Any]) -> d
 
 
 def _refuse_changes(run: RunFile, settings: Mapping[str, Any]) -> None:
-    now = _flattened(json.loads(to_json(settings)))
-    before = _flattened(run.header.settings)
+    # The stop may change, and the bound then stays tuned as it was.
+    wanted = {**settings, "steady_over": settings["steady_over"] or run.steady_over}
+    now = _flattened(json.loads(to_json(wanted)) | {"precision": None})
+    before = _flattened({**run.header.settings, "steady_over": run.steady_over, "precision": None})
     for name in {**before, **now}:
         if before.get(name) != now.get(name):
             raise InputError(

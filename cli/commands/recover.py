@@ -1,13 +1,24 @@
 """``distimator recover``"""
 
 import argparse
+from pathlib import Path
+from typing import Any
 
 from ..options.common import add_json
 from ..output import Output
 
+_LOST = {
+    "triplets": "triplets",
+    "alice": "of Alice's unmatched rows",
+    "bob": "of Bob's unmatched rows",
+    "events": "bytes of events",
+    "history": "points of history",
+}
+_SPANS_SHOWN = 5
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", metavar="FILE", help="the run file of a recorder that was killed")
+    parser.add_argument("file", metavar="FILE", help="a run file that a crash or damage has left")
     add_json(parser)
 
 
@@ -15,9 +26,30 @@ def execute(options: argparse.Namespace) -> Output:
     from distimator.monitor import printable
     from distimator.storage import RunFile, recover
 
-    recovered, triplets = recover(options.file), len(RunFile(options.file))
+    recovered, run = recover(options.file), RunFile(options.file)
     done = "is recovered" if recovered else "was closed properly and is unchanged"
+    lines = [f"{options.file} {done}; it holds {len(run):,} triplets."]
+    lost: dict[str, Any] = {}
+    original = None
+    if recovered and run.events and (report := run.events[-1])["kind"] == "damaged":
+        lost, original = (
+            report["rows"],
+            str(Path(options.file).resolve().with_name(report["original"])),
+        )
+        for table, spans in lost.items():
+            where = ", ".join(f"{start:,} to {stop - 1:,}" for start, stop in spans[:_SPANS_SHOWN])
+            lines.append(
+                f"{sum(stop - start for start, stop in spans):,} {_LOST[table]} were damaged and "
+                f"are left out: rows {where}{' and more' * (len(spans) > _SPANS_SHOWN)}."
+            )
+        lines.append(f"Not all of the old file could be read, so it is kept as {original}.")
     return Output(
-        text=printable(f"{options.file} {done}; it holds {triplets:,} triplets."),
-        data={"file": options.file, "recovered": recovered, "triplets": triplets},
+        text="\n".join(map(printable, lines)),
+        data={
+            "file": options.file,
+            "recovered": recovered,
+            "triplets": len(run),
+            "lost_rows": lost.get("triplets", []),
+            "original": original,
+        },
     )

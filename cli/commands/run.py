@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import functools
 import math
 import sys
 import time
@@ -10,10 +11,19 @@ from typing import TYPE_CHECKING
 
 from distimator.core import InputError
 
-from ..options.common import add_estimation, add_json, read_noise, whole_number
+from ..options.common import (
+    add_circuit,
+    add_estimation,
+    add_json,
+    add_steady_over,
+    non_negative,
+    positive,
+    read_noise,
+    whole_number,
+)
 from ..options.simulation import add_simulation, refuse_without_simulate
 from ..output import FAILURE, Output
-from ..signals import on_stop_signal
+from ..signals import Starting, on_stop_signal
 
 if TYPE_CHECKING:
     from distimator.acquisition import Recorder
@@ -37,35 +47,44 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     source.add_argument("--key", metavar="FILE", help="the recorder's secret key")
     source.add_argument("--alice-key", metavar="FILE", help="Alice's public key")
     source.add_argument("--bob-key", metavar="FILE", help="Bob's public key")
-    source.add_argument("--connect-timeout", type=float, default=10.0, metavar="S")
+    source.add_argument("--connect-timeout", type=positive, default=10.0, metavar="S")
     source.add_argument("--from-now", action="store_true", help="skip rows spooled before the run")
     source.add_argument("--pair-by", choices=("id", "time"))
     source.add_argument("--window-ps", type=whole_number, metavar="N", help="for pairing by time")
     source.add_argument("--reorder-window", type=whole_number, metavar="IDS")
+    add_circuit(source)
     stop = parser.add_argument_group("when to stop, if not at Ctrl-C")
     stop.add_argument("--triplets", type=whole_number, metavar="N")
     stop.add_argument("--duration", type=float, metavar="S")
     stop.add_argument("--precision", type=float, metavar="EPS", help="on the trace distance")
     stop.add_argument("--fidelity", type=float, metavar="F", help="once shown to be met or missed")
-    stop.add_argument("--min-free-mb", type=float, default=64, metavar="MB", help="of disk (64)")
+    stop.add_argument(
+        "--min-free-mb", type=non_negative, default=64, metavar="MB", help="of disk (64)"
+    )
     parser.add_argument("--out", metavar="FILE", help="by default, a new timestamped name")
     parser.add_argument("--resume", action="store_true", help="carry on in the file given by --out")
     parser.add_argument("--note", action="append", default=[], metavar="TEXT")
     parser.add_argument(
-        "--silent-after", type=float, default=10.0, metavar="S", help="for the alarm (10)"
+        "--silent-after", type=non_negative, default=10.0, metavar="S", help="for the alarm (10)"
     )
     parser.add_argument("--monitor", action="store_true", help="also serve the live page")
     parser.add_argument(
         "--port", type=int, default=0, help="of the live page; by default a free one"
     )
     add_estimation(parser)
+    add_steady_over(parser)
     add_json(parser)
     add_simulation(parser)
 
 
 def execute(options: argparse.Namespace) -> Output:
-    stops: list[str] = []
-    with on_stop_signal(stops.append), contextlib.ExitStack() as held:
+    # A lab's run outlives its terminal. Made-up data are not worth a process that nobody sees.
+    on_stop = functools.partial(
+        on_stop_signal, hangup_stops=bool(options.simulate or options.replay)
+    )
+    starting = Starting()
+    with on_stop(starting.interrupt), contextlib.ExitStack() as held:
+        held.callback(starting.finish)
         _check(options)
         from distimator.acquisition import Recorder
         from distimator.monitor import describe
@@ -84,6 +103,8 @@ def execute(options: argparse.Namespace) -> Output:
             delta=0.01 if options.delta is None else options.delta,
             noise=read_noise(options.noise) or defaults.get("noise"),
             target=options.target or defaults.get("target", "phi+"),
+            steady_over=options.steady_over or defaults.get("steady_over"),
+            circuit=options.circuit,
             resume=options.resume,
             from_now=options.from_now,
             notes=options.note,
@@ -91,9 +112,9 @@ def execute(options: argparse.Namespace) -> Output:
             min_free_mb=options.min_free_mb,
         )
         held.enter_context(recorder)
-        with on_stop_signal(recorder.request_stop):
-            if stops:
-                recorder.request_stop(stops[0])
+        with on_stop(recorder.request_stop):
+            if reason := starting.finish():
+                recorder.request_stop(reason)
             if options.monitor:
                 from .monitor import page_beside
 

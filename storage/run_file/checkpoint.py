@@ -1,7 +1,4 @@
-"""The commit record: how much of the file is whole, and how the run stood at that moment.
-
-Two slots are written in turn, each with a checksum, so a crash can spoil only the newer one.
-"""
+"""The commit record: how much of the file is whole, and how the run stood at that moment."""
 
 import io
 import json
@@ -11,16 +8,16 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from distimator.core import SIDES
 from distimator.estimator import Losses, Tally
 
-from .schema import SLOTS, TABLES
+from .progress import Episode, Progress
+from .schema import TABLES, widened
 
-_PREFIX = struct.Struct("<QII")  # commit number, size, CRC-32
+PREFIX = struct.Struct("<QII")  # commit number, size, CRC-32
+
 # The stored fields are named here, so that a new attribute cannot change the format.
 _PROGRESS_FIELDS = (
     "unix_s",
@@ -36,34 +33,7 @@ _PROGRESS_FIELDS = (
 )
 _LOSS_FIELDS = ("unmatched", "duplicate", "lost", "waiting")
 _NODE_FIELDS = ("spool", "cursor", "next_id")
-
-
-@dataclass(frozen=True, kw_only=True)
-class Progress:
-    """A run at one commit. A live view needs nothing else.
-
-    Attributes:
-        unix_s: When it was written. A working recorder writes one at least every second.
-        stored: Triplets in the file; ``tally`` leaves out those of excluded segments.
-        elapsed_s: Time spent recording, over all sessions.
-        rate: Recent triplets a second.
-        accidental_share: When pairing by time, the share of triplets expected by chance.
-        ended: Why the run ended, or None while it has not; ``failure`` explains a bad end.
-        fixed_size: Whether it ended at a size or duration that was fixed beforehand.
-    """
-
-    unix_s: float = 0.0
-    stored: int = 0
-    elapsed_s: float = 0.0
-    rate: float = 0.0
-    last_triplet_unix_s: float | None = None
-    tally: Tally = field(default_factory=Tally)
-    losses: Mapping[str, Losses] = field(default_factory=lambda: dict.fromkeys(SIDES, Losses()))
-    accidental_share: float | None = None
-    paused: bool = False
-    ended: str | None = None
-    failure: str | None = None
-    fixed_size: bool = False
+_EPISODE_FIELDS = ("code", "side", "start_unix_s", "end_unix_s", "row")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,23 +47,31 @@ class NodePosition:
 
 @dataclass(frozen=True, kw_only=True)
 class Checkpoint:
-    """``pairing`` is the coincidence channel's state, with the rows that await a partner."""
+    """One commit.
+
+    Attributes:
+        tails: The checksum of each dataset's last block, while that is not full.
+        pairing: The coincidence channel's state, with the rows that await a partner.
+    """
 
     number: int = 0
     lengths: Mapping[str, int] = field(default_factory=lambda: dict.fromkeys(TABLES, 0))
+    tails: Mapping[str, int] = field(default_factory=dict)
     progress: Progress = field(default_factory=Progress)
     nodes: Mapping[str, NodePosition] = field(default_factory=dict)
     pairing: Mapping[str, NDArray[Any]] = field(default_factory=dict)
 
 
-def write_checkpoint(slot: h5py.Dataset, checkpoint: Checkpoint) -> None:
+def encode(checkpoint: Checkpoint) -> NDArray[np.uint8]:
     progress = checkpoint.progress
     summary = {
         "lengths": checkpoint.lengths,
+        "tails": checkpoint.tails,
         "progress": {
             **_stored(progress, _PROGRESS_FIELDS),
             "tally": progress.tally.to_dict(),
             "losses": {side: _stored(each, _LOSS_FIELDS) for side, each in progress.losses.items()},
+            "episodes": [_stored(each, _EPISODE_FIELDS) for each in progress.episodes],
         },
         "nodes": {side: _stored(node, _NODE_FIELDS) for side, node in checkpoint.nodes.items()},
         "pairing": list(checkpoint.pairing),
@@ -103,35 +81,29 @@ def write_checkpoint(slot: h5py.Dataset, checkpoint: Checkpoint) -> None:
     for array in checkpoint.pairing.values():
         np.save(buffer, array, allow_pickle=False)
     body = buffer.getvalue()
-    record = _PREFIX.pack(checkpoint.number, len(body), _checksum(checkpoint.number, body)) + body
-    if len(slot) < len(record):
-        slot.resize((len(record),))
-    slot[: len(record)] = np.frombuffer(record, np.uint8)
+    prefix = PREFIX.pack(checkpoint.number, len(body), _checksum(checkpoint.number, body))
+    return np.frombuffer(prefix + body, np.uint8)
 
 
-def read_checkpoint(file: h5py.File) -> Checkpoint | None:
-    """Return the newest whole checkpoint, if there is one."""
-    whole = []
-    for name in SLOTS:
-        record = file[name][:].tobytes().ljust(_PREFIX.size, b"\0")
-        number, size, checksum = _PREFIX.unpack_from(record)
-        body = record[_PREFIX.size :][:size]
-        if size and _checksum(number, body) == checksum:
-            whole.append((number, body))
-    if not whole:
-        return None
-    number, body = max(whole)
-    buffer = io.BytesIO(body)
+def is_whole(record: bytes) -> bool:
+    number, size, checksum = PREFIX.unpack_from(record)
+    return bool(size and _checksum(number, record[PREFIX.size :][:size]) == checksum)
+
+
+def decode(record: bytes) -> Checkpoint:
+    buffer = io.BytesIO(record[PREFIX.size :])
     summary = json.loads(buffer.readline())
     progress = summary["progress"]
     progress["tally"] = Tally.from_dict(progress["tally"])
     progress["losses"] = {side: Losses(**each) for side, each in progress["losses"].items()}
+    progress["episodes"] = tuple(Episode(**each) for each in progress.get("episodes", ()))
     return Checkpoint(
-        number=number,
+        number=PREFIX.unpack_from(record)[0],
         lengths=summary["lengths"],
+        tails=summary.get("tails", {}),
         progress=Progress(**progress),
         nodes={side: NodePosition(**node) for side, node in summary["nodes"].items()},
-        pairing={name: np.load(buffer, allow_pickle=False) for name in summary["pairing"]},
+        pairing={name: widened(np.load(buffer, allow_pickle=False)) for name in summary["pairing"]},
     )
 
 

@@ -1,59 +1,140 @@
-"""Turns the file of a killed recorder into an ordinary HDF5 file."""
+"""Turns a run file that a crash or damage has left into an ordinary HDF5 file."""
 
+import os
+import shutil
+import time
 from dataclasses import replace
 from pathlib import Path
 
 import h5py
 import numpy as np
 
-from distimator.core import PathLike
+from distimator.core import InputError, PathLike
 
-from .checkpoint import write_checkpoint
-from .lock import writer_lock
-from .reader import BATCH_ROWS, RunFile, marked_as_open, opened
-from .schema import LIBVER, SLOTS, TABLES, append, free_mb, lay_out, move_into_place, sync
+from .appending import Appender
+from .checkpoint import Checkpoint, encode, is_whole
+from .contents import Contents, opened
+from .disk import check_room, replacing, unused_name
+from .header import read_header
+from .lock import WriterLock, being_written
+from .opening import HDF5_ERRORS, held_by_another_writer
+from .reader import RunFile
+from .salvage import copy_additions, copy_tables, survey
+from .schema import DTYPES, LIBVER, SLOTS, checksums_of, lay_out
 
-_SPARE_MB = 16
+_SPARE_BYTES = 1 << 20
+_HEARTBEAT_PATIENCE_S = 2.0
 
 
 def recover(path: PathLike) -> bool:
     """Keep every committed row in a file that plain h5py opens. Return whether it needed that.
 
     The rows are copied to a new file, which replaces the old only once it is whole, so being
-    killed half-way loses nothing.
+    killed half-way loses nothing. Rows that fail their checksums are left out. The old file is
+    then kept under another name, and the run's last event, ``damaged``, names both.
     """
-    RunFile(path)
-    with writer_lock(Path(path)):
-        return recover_locked(Path(path))
+    with opened(Path(path)):  # so that no lock is made beside what is no run
+        pass
+    with WriterLock(Path(path)) as lock:
+        return recover_locked(Path(path), lock)
 
 
-def recover_locked(path: Path) -> bool:
+def recover_locked(path: Path, lock: WriterLock, *, resuming: bool = False) -> bool:
     path = path.resolve()
-    run = RunFile(path)
-    if not run.recorded or (run.progress.ended and not marked_as_open(path)):
-        return False
-    temporary = path.with_name(path.name + ".partial")
-    temporary.unlink(missing_ok=True)
-    needed_mb = path.stat().st_size / 1e6 + _SPARE_MB
-    if free_mb(path) < needed_mb:
-        raise OSError(
-            f"recovering {path} needs {needed_mb:,.0f} MB free beside it; it is unchanged"
-        )
-    progress = replace(run.progress, ended=run.progress.ended or "crashed")
-    checkpoint = replace(run.checkpoint, progress=progress)
-    with opened(path) as old, h5py.File(temporary, "x", libver=LIBVER, locking=False) as new:
-        lay_out(new, run.header)
-        for table, datasets in TABLES.items():
-            length = checkpoint.lengths[table]
-            for name in datasets:
-                for start in range(0, length, BATCH_ROWS):
-                    append(new[name], start, old[name][start : min(start + BATCH_ROWS, length)])
-        write_checkpoint(new[SLOTS[checkpoint.number % 2]], checkpoint)
-        new["ended"][()] = np.bytes_(progress.ended)
-        # A lab may have added its own data to the closed file before resuming it.
-        for name in set(old) - set(new):
-            old.copy(name, new)
-        new.attrs.update({name: old.attrs[name] for name in set(old.attrs) - set(new.attrs)})
-    sync(temporary)
-    move_into_place(temporary, path)
+    _refuse_other_writers(path, lock)
+    with opened(path) as old:
+        if not old.recorded:
+            return False
+        commit, doubtful = old.checkpoint()
+        header, spoilt = read_header(old.file)
+        unvouched = doubtful and not _has_lengths(old, commit)
+        if unvouched and not old.stream.mark and not old.verified:
+            # A closed file's columns end where its last commit did. What else that held is gone.
+            progress = replace(commit.progress, ended="damaged")
+            commit = replace(commit, lengths=old.lengths(), progress=progress)
+        damage = survey(old, commit)
+        if resuming and (damage or commit.progress.ended == "damaged"):
+            raise InputError(f"{path} is damaged; run `distimator recover` first")
+        if not (damage or spoilt) and _is_closed_whole(old, commit):  # noqa: SIM102
+            if not resuming or old.is_as_laid_out():
+                return False
+
+    size = path.stat().st_size
+    check_room(path, 0, size + (size // 8 if not old.verified else size // 64) + _SPARE_BYTES)
+    with replacing(path) as partial:
+        with opened(path) as old, h5py.File(partial, "x", libver=LIBVER, locking=False) as new:
+            lay_out(new, header)
+            report = None
+            if not copy_additions(old.file, new) or damage or spoilt or unvouched:
+                original = unused_name(path, "damaged")
+                report = {"rows": damage, "documents": spoilt, "original": original.name}
+            copied = copy_tables(old, commit, damage, Appender(new, Checkpoint().lengths), report)
+            ended = commit.progress.ended or "crashed"
+            progress = replace(commit.progress, ended=ended, stored=copied.lengths["triplets"])
+            copied = replace(copied, progress=progress)
+            _seal(new, copied)
+        if damage.keys() & {"triplets", "events"} or progress.stored != commit.progress.stored:
+            _recount(partial, copied)
+        shutil.copymode(path, partial)
+        if report:
+            _keep(path, original)
     return True
+
+
+def _refuse_other_writers(path: Path, lock: WriterLock) -> None:
+    if held_by_another_writer(path):
+        raise PermissionError(f"another program has {path} open for writing; close it first")
+    with opened(path) as contents:
+        if lock.was_there or not contents.stream.mark:
+            return
+        last = contents.checkpoint()[0]
+    # A recorder that died leaves its lock. One whose lock was deleted may still be at work.
+    age_s = abs(time.time() - last.progress.unix_s)
+    time.sleep(max(_HEARTBEAT_PATIENCE_S - age_s, 0))
+    with opened(path) as contents:
+        latest = contents.checkpoint()[0]
+    if latest.number != last.number:
+        raise being_written(path)
+
+
+def _has_lengths(old: Contents, commit: Checkpoint) -> bool:
+    try:
+        return old.lengths() == commit.lengths
+    except HDF5_ERRORS:
+        return False
+
+
+def _is_closed_whole(old: Contents, commit: Checkpoint) -> bool:
+    """Whether plain HDF5 finds the same run in it as we do."""
+    if old.stream.mark or old.stream.short or not all(map(is_whole, old.records())):
+        return False
+    try:
+        for name in [*SLOTS, *DTYPES, *map(checksums_of, DTYPES)] if old.verified else []:
+            if old.file[name].chunks:
+                old.file[name].id.get_num_chunks()  # which has HDF5 verify the whole index
+        ended = old.file["ended"][()].decode(errors="replace")
+    except HDF5_ERRORS:
+        return False
+    return ended == commit.progress.ended and _has_lengths(old, commit)
+
+
+def _seal(file: h5py.File, commit: Checkpoint) -> None:
+    appender, record = Appender(file, commit.lengths), encode(commit)
+    for slot in SLOTS:
+        appender.fill_slot(slot, record)
+    file["ended"][()] = np.bytes_(commit.progress.ended)
+
+
+def _recount(path: Path, commit: Checkpoint) -> None:
+    tally = RunFile(path).recount().tally().with_alarms(commit.progress.tally.alarms)
+    with h5py.File(path, "r+", libver=LIBVER, locking=False) as file:
+        _seal(file, replace(commit, progress=replace(commit.progress, tally=tally)))
+
+
+def _keep(path: Path, name: Path) -> None:
+    """Give the file a second name, on the disk, before its first is given to another."""
+    with replacing(name) as partial:
+        try:
+            os.link(path, partial)
+        except OSError:  # not every file system has links
+            shutil.copyfile(path, partial)

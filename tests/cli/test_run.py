@@ -14,7 +14,6 @@ from runs import columns, count_by_hand, make_run, same_columns, stored
 from distimator.storage import RunFile
 
 SIMULATE = ["run", "--simulate", "--q", "0.8,0.11,0.06,0.03", "--seed", 1]
-posix_only = pytest.mark.skipif(sys.platform == "win32", reason="it needs POSIX signals")
 
 
 @pytest.fixture
@@ -51,13 +50,13 @@ def test_live_offline_and_plain_h5py_counts_are_identical(path):
     assert same_columns(columns(file), columns(path))
 
 
-@posix_only
+@pytest.mark.posix
 @pytest.mark.parametrize(
     ("number", "reason", "rate"),
     [
         (signal.SIGINT, "interrupted", 0),
         (signal.SIGTERM, "terminated", 0),
-        (signal.SIGINT, "interrupted", 300),
+        (getattr(signal, "SIGHUP", 0), "terminated", 300),
     ],
 )
 def test_a_signal_closes_the_file_and_still_prints_the_result(path, number, reason, rate):
@@ -72,7 +71,7 @@ def test_a_signal_closes_the_file_and_still_prints_the_result(path, number, reas
     assert (len(nodes), gone(nodes)) == (2, True)
 
 
-@posix_only
+@pytest.mark.posix
 def test_a_killed_run_is_read_recovered_and_resumed(path):
     arguments = [*SIMULATE, "--rate", 200_000, "--triplets", 900_000, "--out", path]
     with started(*arguments) as run:
@@ -101,10 +100,11 @@ def test_a_killed_run_is_read_recovered_and_resumed(path):
     assert all((resumed[name] == calm[name]).all() for name in calm if "time" not in name)
 
 
-@posix_only
+@pytest.mark.posix
 def test_frozen_and_killed_readers_cost_the_writer_nothing(path):
     reader = (
-        "import h5py, sys; f = h5py.File(sys.argv[1], 'r', swmr=True); print(flush=True); input()"
+        "import h5py, sys; f = h5py.File(sys.argv[1], 'r', swmr=True, locking=False);"
+        "print(flush=True); input()"
     )
     with started(*SIMULATE, "--rate", 20_000, "--out", path) as run:
         for number in (signal.SIGSTOP, signal.SIGKILL):
@@ -121,7 +121,7 @@ def test_frozen_and_killed_readers_cost_the_writer_nothing(path):
     assert (columns(path)["id"] == range(stored(path))).all()
 
 
-@posix_only
+@pytest.mark.posix
 def test_a_terminal_gets_the_live_view_with_text_as_text(path):
     import pty
 
@@ -163,7 +163,7 @@ def test_a_terminal_gets_the_live_view_with_text_as_text(path):
     assert "\x1b]0;" not in screen.decode() + final
 
 
-@posix_only
+@pytest.mark.posix
 def test_nodes_from_the_command_line_with_keys_and_one_killed_on_the_way(path):
     assert call("keys", "keys").code == 0
     addresses = {"alice": free_address(), "bob": free_address()}
@@ -206,13 +206,67 @@ def test_nodes_from_the_command_line_with_keys_and_one_killed_on_the_way(path):
     assert RunFile(path).header.simulated
 
 
-@posix_only
+@pytest.mark.posix
 def test_after_random_kills_and_freezes_the_file_equals_an_undisturbed_run():
     command = [sys.executable, ROOT / "benchmarks/chaos.py", "--faults", "8", "--seed", "1"]
     done = subprocess.run(command, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     for expected in ("identical", "kill recorder", "kill alice", "kill bob", "freeze"):
         assert expected in done.stdout
+
+
+@pytest.mark.posix
+def test_a_labs_run_outlives_its_terminal_and_stops_although_an_adapter_hangs(path):
+    import pty
+
+    (path.parent / "lab.py").write_text(
+        "import pathlib, time\n"
+        "from distimator.sim_backend import SimulatedDetector\n"
+        "class Hanging(SimulatedDetector):\n"
+        "    def read(self, *, timeout_s):\n"
+        "        if pathlib.Path('hang').exists():\n"
+        "            pathlib.Path('hung').touch()\n"
+        "            time.sleep(1000)\n"
+        "        return super().read(timeout_s=timeout_s)\n"
+    )
+    (path.parent / "lab.yaml").write_text(
+        "instruments:\n"
+        + "".join(f"  {s}: {{type: lab.Hanging, init: {{rate: 2000}}}}\n" for s in ("alice", "bob"))
+    )
+    ours, theirs = pty.openpty()
+    with started(
+        "run", "--station", "lab.yaml", "--out", path, stdout=theirs, stderr=theirs
+    ) as run:
+        os.close(theirs)
+        eventually(lambda: stored(path))
+        os.close(ours)
+        run.send_signal(signal.SIGHUP)
+        before = stored(path)
+        eventually(lambda: stored(path) > before + 2000)
+        (path.parent / "hang").touch()
+        eventually((path.parent / "hung").exists)
+        run.terminate()
+        assert run.wait(60) == 0
+    assert (RunFile(path).progress.ended, len(columns(path)["id"])) == ("terminated", stored(path))
+
+
+def test_the_circuit_and_the_steady_window_reach_the_file(path):
+    (path.parent / "lab.yaml").write_text(
+        "instruments:\n"
+        + "".join(
+            f"  {s}: {{type: distimator.sim_backend.SimulatedDetector}}\n" for s in ("alice", "bob")
+        )
+    )
+    options = ["--circuit", "single-y", "--steady-over", 200, "--triplets", 500, "--out", path]
+    assert call_json("run", "--station", "lab.yaml", *options)["circuits"] == {"single-y": 500}
+    assert (set(columns(path)["circuit"]), RunFile(path).steady_over) == ({8}, 200)
+
+
+@pytest.mark.parametrize("flag", ["--min-free-mb", "--silent-after"])
+@pytest.mark.parametrize("value", ["nan", "-1"])
+def test_a_limit_that_is_no_number_is_refused(path, flag, value):
+    done = call(*SIMULATE, f"{flag}={value}")
+    assert (done.code, flag in done.err, list(path.parent.iterdir())) == (2, True, [])
 
 
 def test_a_lab_folder_with_its_own_drivers_runs_a_station_file(path):

@@ -8,6 +8,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from commands import eventually
+from qcodes.instrument import Instrument
 from qcodes.station import Station
 from runs import NOISE, UNEQUAL, columns, local_channel, make_run, same_columns, simulated, stored
 from scripted import Scripted, rows
@@ -16,6 +17,7 @@ from distimator.acquisition import Recorder, record
 from distimator.core import Leftover
 from distimator.drivers import CoincidenceChannel, PushDetector
 from distimator.estimator import Noise
+from distimator.sim_backend import SimulatedDetector
 from distimator.storage import RunFile, Selection, analyze
 
 WORSE = (0.7, 0.1, 0.1, 0.1)
@@ -150,6 +152,7 @@ def test_an_existing_file_is_refused_and_unchanged(path):
     assert path.read_bytes() == b"last year's data"
 
 
+@pytest.mark.posix
 def test_a_file_system_without_locks_fails_before_acquiring(path, monkeypatch):
     def no_locks(*_):
         raise OSError(errno.ENOSYS, "Function not implemented")
@@ -273,6 +276,127 @@ def test_the_file_holds_the_station_the_settings_and_the_versions(path):
     }
     assert (header.simulated, header.settings["delta"]) == (True, 0.05)
     assert header.versions["numpy"] == np.__version__
+
+
+@pytest.mark.parametrize(
+    ("option", "named"),
+    [
+        ({"min_free_mb": float("nan")}, "min_free_mb"),
+        ({"silent_after_s": -1}, "silent_after_s"),
+        ({"steady_over": 2.5}, "steady_over"),
+        ({"circuit": "triple"}, "triple"),
+        ({"delta": 2}, "delta"),
+        ({"notes": "one text"}, "notes"),
+    ],
+)
+def test_a_bad_option_is_refused_before_there_is_a_file(path, option, named):
+    with pytest.raises(ValueError, match=named):
+        make_run(path, run=option)
+    assert not path.exists()
+
+
+def test_a_pause_after_a_look_forfeits_the_exact_bound(path):
+    alice, bob, channel = pushed_channel()
+    with Recorder(channel, path, triplets=200) as recorder:
+        for start in (0, 100):
+            for detector in (alice, bob):
+                detector.push([[i, i % 2, i // 2 % 2] for i in range(start, start + 100)])
+            if not start:
+                eventually(lambda: recorder.progress.stored == 100)
+                recorder.pause()
+        assert recorder.wait(60)
+    result = recorder.stop()
+    assert (result.origin.ended, result.method, result.triplets) == ("triplets", "anytime", 100)
+    assert [event["row"] for event in RunFile(path).events if event["kind"] == "pause"] == [100]
+
+
+def test_the_exact_method_on_an_interrupted_run_is_void(path):
+    with Recorder(local_channel(rate=5000), path, triplets=10**6, method="exact") as recorder:
+        eventually(lambda: recorder.progress.stored)
+    assert "optional_stopping" in {alarm.code for alarm in recorder.stop().warnings}
+
+
+def test_an_alarm_gives_the_id_and_the_time_of_its_cause(path):
+    heard = []
+    faults = {"alice": {"drop": 0.005}, "bob": {"stuck_z": 20_000}}
+    live = make_run(path, 25_000, run={"on_alarm": heard.append}, **faults)
+    alarm = next(each for each in heard if each.code == "stuck_detector")
+    table = columns(path)
+    assert alarm.id == table["id"][alarm.began]
+    assert alarm.began + 50 < alarm.id == pytest.approx(20_000, abs=70)
+    assert alarm.time_s == (table["alice_time_ps"][alarm.began] - table["alice_time_ps"][0]) / 1e12
+    assert alarm in live.warnings
+    assert live == analyze(path)
+
+
+def test_a_mix_of_circuits_is_stored_whole_and_is_the_same_live_and_offline(path):
+    source = {"circuits": "double-zx+:3,single:2,direct:1", "heralds": ["phi+", "psi-"]}
+    live = make_run(path, 20_000, run={"steady_over": 500}, alice={"drop": 0.002}, **source)
+    table, alone = columns(path), RunFile(path).unmatched("bob")
+    sent = simulated("bob", **source).read(timeout_s=0)
+    for stored_as, name in (("circuit", "circuit"), ("bob_kept", "kept")):
+        assert np.array_equal(table[stored_as], getattr(sent, name)[table["id"]])
+        assert np.array_equal(alone[name], getattr(sent, name)[alone["id"]])
+    assert (len(live.circuits), alone["kept"].any(), RunFile(path).steady_over) == (9, True, 500)
+    assert RunFile(path).history()["trials"][-1] == 20_000
+    assert live == analyze(path)
+
+
+def test_a_lab_sets_its_circuit_by_hand_a_segment_at_a_time(path):
+    settings = {"source": {"q": UNEQUAL, "seed": 1}, "rate": 50_000, "reports_circuit": False}
+    detectors = [SimulatedDetector(side, **settings) for side in ("alice", "bob")]
+    channel = CoincidenceChannel("channel", *detectors)
+    with Recorder(channel, path, paused=True) as recorder:
+        for circuit in ("direct-z", "direct-x", "direct-y"):
+            for detector in channel.detectors.values():
+                detector.circuits(circuit)
+            block = recorder.take_block(3000, "basis", circuit=circuit)
+            assert block.circuits == {circuit: 3000}
+    result = recorder.stop()
+    assert result.circuits == dict.fromkeys(["direct-z", "direct-x", "direct-y"], 3000)
+    assert all(result.q_low[k] < UNEQUAL[k] < result.q_high[k] for k in range(4))
+    assert result == analyze(path)
+
+
+def test_a_resumed_run_stays_tuned_as_it_began(path):
+    record(local_channel(), path, precision=0.05, steady_over=200)
+    with pytest.raises(ValueError, match="steady_over was 200"):
+        record(local_channel(), path, precision=0.03, steady_over=300, resume=True)
+    result = record(local_channel(), path, precision=0.03, resume=True)
+    assert (result.tally.precision, RunFile(path).steady_over) == (0.05, 200)
+    assert result.epsilon <= 0.03
+    assert result == analyze(path)
+
+
+def test_closing_all_instruments_ends_the_run_with_its_rows_and_a_reason(path):
+    alice, bob, channel = pushed_channel()
+    with Recorder(channel, path) as recorder:
+        for detector in (alice, bob):
+            detector.push([[i, 0, 1] for i in range(9)])
+        Instrument.close_all()
+        assert recorder.wait(60)
+    result = recorder.stop()
+    assert (result.origin.ended, result.triplets, len(columns(path)["id"])) == ("closed", 9, 9)
+    with pytest.raises(ValueError, match="is closed"):
+        record(channel, path.with_name("next.h5"))
+
+
+def test_an_adapter_that_hangs_does_not_keep_a_run_from_ending(path):
+    released = threading.Event()
+
+    class Hanging(Scripted):
+        def read(self, *, timeout_s):
+            if not self.batches:
+                released.wait()
+            return super().read(timeout_s=timeout_s)
+
+    detectors = Scripted("alice", [rows(range(9))]), Hanging("bob", [rows(range(6))])
+    recorder = Recorder(CoincidenceChannel("channel", *detectors), path, duration_s=0.5)
+    ended = recorder.wait(60)
+    released.set()
+    result = recorder.stop()
+    assert (ended, result.origin.ended, result.triplets) == (True, "duration", 6)
+    assert RunFile(path).unmatched("alice")["id"].tolist() == [6, 7, 8]
 
 
 def test_a_second_recorder_on_the_same_detectors_is_refused(path):

@@ -1,4 +1,6 @@
 import json
+import subprocess
+import sys
 from pathlib import Path
 
 import h5py
@@ -14,7 +16,6 @@ from distimator.acquisition import Recorder, record
 from distimator.drivers import END_OF_DATA, CoincidenceChannel
 from distimator.storage import RunFile, analyze, export, recover
 
-VERSION_1 = Path(__file__).with_name("format_1.h5")
 HUGE_IDS = [2**63 - 1, 2**63 + 1, 2**64 - 3]
 HUGE_TIMES = [2**63 - 7, 2**63 - 5, 2**63 - 1]
 
@@ -28,46 +29,20 @@ def test_a_closed_file_has_the_promised_columns_for_plain_h5py_and_xarray(path):
     make_run(path, 100)
     with h5py.File(path, "r") as file:
         assert (file.attrs["format_version"], file.attrs["simulated"], file["ended"][()]) == (
-            1,
+            2,
             True,
             b"triplets",
         )
         assert {name: str(column.dtype) for name, column in file["triplets"].items()} == {
             "id": "uint64",
             **dict.fromkeys(["alice_z", "alice_x", "bob_z", "bob_x", "frame"], "uint8"),
+            **dict.fromkeys(["circuit", "alice_kept", "bob_kept"], "uint8"),
             **dict.fromkeys(["alice_time_ps", "bob_time_ps"], "int64"),
         }
         assert analyze(path).triplets == 100  # while the user has it open
     with xr.open_dataset(path, group="triplets", engine="h5netcdf", phony_dims="access") as dataset:
         assert dict(dataset.sizes) == {"id": 100}
     assert [each.name for each in path.parent.iterdir()] == ["run.h5"]
-
-
-def test_a_version_1_file_opens_whole():
-    run, result = RunFile(VERSION_1), analyze(VERSION_1)
-    table = run.to_pandas()
-    assert (len(table), table.id.sum()) == (900, 413_932)
-    assert all((table[name] == column).all() for name, column in columns(VERSION_1).items())
-    assert (run.target, run.delta, run.header.simulated) == ("psi+", 0.05, True)
-    assert run.noise.to_dict() == {"bob": {"readout_z": [0.95, 0.995]}}
-    assert result.counts.cells == (277, 94, 85, 44)
-    assert result.counts == run.progress.tally.estimate().counts
-    assert result.q[0] == pytest.approx(0.77057, abs=1e-5)
-    bob = run.progress.losses["bob"]
-    assert (bob.unmatched, bob.duplicate) == (22, 20)
-    assert [len(run.unmatched(side)) for side in ("alice", "bob")] == [0, 42]
-    assert [(each.name, each.stop, each.excluded) for each in run.segments] == [
-        ("(paused)", 1, True),
-        ("(stale)", 2, True),
-        ("first", 502, False),
-        ("(paused)", 900, True),
-    ]
-    kinds = ["note", "start", "segment", "segment", "segment", "alarm", "segment", "end"]
-    assert [event["kind"] for event in run.events] == kinds
-    assert run.events[0]["text"] == "µ-metal on"
-    assert len(run.history()) == 1
-    assert run.header.versions
-    assert run.header.station
 
 
 def test_a_file_with_only_the_public_columns_is_read(path):
@@ -93,12 +68,12 @@ def edited(path, edit):
         (lambda path: h5py.File(path, "w").close(), "HDF5 file, but not a distimator run file"),
         (lambda path: path.write_bytes(path.read_bytes()[:300_000]), "damaged"),
         (lambda path: path.write_bytes(path.read_bytes()[:1000]), "damaged"),
-        (lambda path: edited(path, lambda f: f.attrs.modify("format_version", 2)), "version 2"),
+        (lambda path: edited(path, lambda f: f.attrs.modify("format_version", 3)), "version 3"),
         (lambda path: edited(path, lambda f: f["triplets/bob_x"].resize((7,))), "damaged"),
         (lambda path: edited(path, lambda f: f["triplets"].pop("frame")), "damaged"),
         (
             lambda path: edited(path, lambda f: f["triplets/bob_x"].__setitem__(3, 2)),
-            "bob_x must lie",
+            "rows 0 to 99 of /triplets/bob_x",
         ),
     ],
 )
@@ -121,23 +96,35 @@ def test_no_data_gives_a_status_and_no_nan(path):
     assert call_json("analyze", path.with_suffix(".csv"))["status"] == "no_data"
 
 
-def test_a_torn_checkpoint_falls_back_to_the_one_before_and_recovery_trims_the_rest(path):
-    with Recorder(local_channel(rate=20_000), path) as recorder:
-        eventually(lambda: recorder.progress.stored)
-    whole, number = columns(path), RunFile(path).checkpoint.number
+def test_recovery_trims_what_was_not_committed_and_keeps_what_a_lab_added(path):
+    make_run(path, 700)
+    whole = columns(path)
 
-    def tear(file):
-        file[f"checkpoint/{number % 2}"][40:50] = 0
-        file["triplets/id"].resize((len(whole["id"]) + 500,))
-        file["lab"] = [1, 2]
+    def add(file):
+        file["triplets/id"].resize((1200,))
+        file["lab"], file["triplets/temperature"] = [1, 2], [3]
 
-    edited(path, tear)
-    kept = len(RunFile(path))
-    assert (RunFile(path).checkpoint.number, kept > 0) == (number - 1, True)
+    edited(path, add)
     assert (recover(path), recover(path)) == (True, False)
-    assert same_columns(columns(path), {name: column[:kept] for name, column in whole.items()})
+    assert same_columns(columns(path), whole | {"temperature": [3]})
     with h5py.File(path) as file:
-        assert (file["ended"][()], list(file["lab"])) == (b"crashed", [1, 2])
+        assert list(file["lab"]) == [1, 2]
+
+
+def test_a_misspelt_column_is_named_at_once(path):
+    make_run(path, 10)
+    with pytest.raises(ValueError, match=r"no column 'alice_Z'; it has id, alice_z"):
+        RunFile(path).batches(["alice_Z"])
+
+
+def test_python_exits_cleanly_with_a_read_half_done(path):
+    make_run(path, 10)
+    script = (
+        "import sys; from distimator.storage import RunFile;"
+        "sys.kept = RunFile(sys.argv[1]).batches(); next(sys.kept)"
+    )
+    done = subprocess.run([sys.executable, "-c", script, path], capture_output=True)
+    assert (done.returncode, done.stderr) == (0, b"")
 
 
 def test_a_file_still_being_written_can_be_read_but_not_recovered(path):

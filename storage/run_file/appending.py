@@ -1,0 +1,56 @@
+"""Adds rows to a run file's datasets, with their checksums."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import h5py
+import numpy as np
+from numpy.typing import NDArray
+
+from .checksums import BLOCK_ROWS, block_sums
+from .schema import DTYPES, SLOTS, TABLE_OF, checksums_of
+
+
+class Appender:
+    """Writes to a file that ``lay_out`` has made, and whose tables have these lengths."""
+
+    def __init__(self, file: h5py.File, lengths: Mapping[str, int]) -> None:
+        names = [*SLOTS, *DTYPES, *map(checksums_of, DTYPES)]
+        self.datasets = {name: file[name] for name in names}
+        self._lengths = {name: lengths[table] for name, table in TABLE_OF.items()}
+        self._tails = {
+            name: self.datasets[name][length - length % BLOCK_ROWS : length]
+            for name, length in self._lengths.items()
+        }
+        self._slot_sizes = {name: len(self.datasets[name]) for name in SLOTS}
+        self._chunk_rows = {name: dataset.chunks[0] for name, dataset in self.datasets.items()}
+
+    def growth(self, name: str, rows: int) -> int:
+        """Return the bytes of the new chunks that so many more rows would take."""
+        chunk, length = self._chunk_rows[name], self._lengths[name]
+        return int((-length // chunk - -(length + rows) // chunk) * chunk * DTYPES[name].itemsize)
+
+    def append(self, name: str, rows: NDArray[Any]) -> int:
+        """Add rows, and return the checksum of the last block."""
+        rows, start = np.ascontiguousarray(rows, DTYPES[name]), self._lengths[name]
+        _write(self.datasets[name], start, rows, grow=True)
+        self._lengths[name] += len(rows)
+        blocks = np.concatenate([self._tails[name], rows])
+        sums, full = block_sums(blocks), len(blocks) // BLOCK_ROWS
+        if full:
+            _write(self.datasets[checksums_of(name)], start // BLOCK_ROWS, sums[:full], grow=True)
+        self._tails[name] = blocks[full * BLOCK_ROWS :].copy()
+        return int(sums[-1])
+
+    def fill_slot(self, slot: str, record: NDArray[np.uint8]) -> None:
+        _write(self.datasets[slot], 0, record, grow=len(record) > self._slot_sizes[slot])
+        self._slot_sizes[slot] = max(self._slot_sizes[slot], len(record))
+
+
+def _write(dataset: h5py.Dataset, start: int, values: NDArray[Any], *, grow: bool) -> None:
+    """h5py's slicing costs several times the write itself, for the few rows of a slow run."""
+    if grow:
+        dataset.id.set_extent((start + len(values),))
+    space = dataset.id.get_space()
+    space.select_hyperslab((start,), values.shape)
+    dataset.id.write(h5py.h5s.create_simple(values.shape), space, values)

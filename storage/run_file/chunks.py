@@ -1,0 +1,102 @@
+"""Reads a growing dataset straight from the file, even when HDF5 no longer can.
+
+HDF5 rewrites a dataset's header and chunk index in place, so a power cut can leave them half old
+and half new. HDF5 then rejects them by their checksums. But a chunk never moves, so every address
+on the way to a committed row is the same in the old bytes and the new. This follows only those
+addresses. The caller verifies the rows by checksums of its own.
+
+The structures are those of the HDF5 File Format Specification 3.0: the version 2 object header,
+the version 4 layout message, and the extensible array of appendix C.
+"""
+
+import io
+import struct
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+_LAYOUT, _CONTINUATION = 0x08, 0x10
+_MAX_HEADER_BYTES, _MAX_HEADER_PARTS = 1 << 16, 16
+_EXTENSIBLE_ARRAY = bytes([4, 32, 4, 4, 16, 10])  # the index type, and the shape that HDF5 gives it
+_IN_INDEX_BLOCK, _SMALLEST_BLOCK, _PAGE = 4, 16, 1024  # in chunks
+_FIRST_BLOCK_OF_LEVEL = (0, 1, 2, 4, 6)  # the index block points at four levels' blocks itself
+_INDEX_PREFIX, _BLOCK_PREFIX, _CHECKSUM = 14, 18, 4  # in bytes
+
+
+class Chunks:
+    """The one-dimensional dataset whose object header is at ``address``.
+
+    ``chunk_rows`` is 0 if the dataset is not laid out as a run file's are.
+    """
+
+    def __init__(self, stream: io.FileIO, address: int) -> None:
+        self._stream = stream
+        self._size = stream.seek(0, io.SEEK_END)
+        self.chunk_rows, self._index_block = 0, 0
+        layout = self._layout(address)
+        if layout[:4] == bytes([4, 2, 0, 2]) and layout[-14:-8] == _EXTENSIBLE_ARRAY:
+            self.chunk_rows = int.from_bytes(layout[5 : 5 + layout[4]], "little")
+            self._index_block = self._address(int.from_bytes(layout[-8:], "little") + 60)
+
+    def read(self, dtype: np.dtype[Any], start: int, stop: int) -> NDArray[Any]:
+        """Return these rows, with zeros for any that cannot be found."""
+        rows = np.zeros(stop - start, dtype)
+        target, width, at = rows.view(np.uint8).data, dtype.itemsize, start
+        while at < stop and self.chunk_rows:
+            chunk, within = divmod(at, self.chunk_rows)
+            end = min(at - within + self.chunk_rows, stop)
+            if (address := self._chunk_address(chunk)) < self._size:
+                self._stream.seek(address + within * width)
+                self._stream.readinto(target[(at - start) * width : (end - start) * width])
+            at = end
+        return rows
+
+    def _chunk_address(self, chunk: int) -> int:
+        entries = self._index_block + _INDEX_PREFIX
+        if chunk < _IN_INDEX_BLOCK:
+            return self._address(entries + 8 * chunk)
+        chunk, entries = chunk - _IN_INDEX_BLOCK, entries + 8 * _IN_INDEX_BLOCK
+        # Each level holds twice the chunks of the one before, in blocks of equal size.
+        level = (chunk // _SMALLEST_BLOCK + 1).bit_length() - 1
+        block_size = _SMALLEST_BLOCK << ((level + 1) // 2)
+        block, entry = divmod(chunk - _SMALLEST_BLOCK * (2**level - 1), block_size)
+        pages = block_size // _PAGE if block_size > _PAGE else 0
+        if level < 4:
+            blocks = entries + 8 * _FIRST_BLOCK_OF_LEVEL[level]
+        else:
+            level_block = self._address(entries + 8 * (_FIRST_BLOCK_OF_LEVEL[4] + level - 4))
+            blocks = level_block + _BLOCK_PREFIX + 2 ** (level // 2) * -(-pages // 8)
+        between_pages = _CHECKSUM * (1 + entry // _PAGE) if pages else 0
+        first_entry = self._address(blocks + 8 * block) + _BLOCK_PREFIX
+        return self._address(first_entry + 8 * entry + between_pages)
+
+    def _layout(self, address: int) -> bytes:
+        start = self._bytes(address, 40)
+        if len(start) < 40 or start[:5] != b"OHDR\2":
+            return b""
+        flags = start[5]
+        at, width = 6 + 16 * bool(flags & 0x20) + 4 * bool(flags & 0x10), 1 << (flags & 3)
+        parts = [(address + at + width, int.from_bytes(start[at : at + width], "little"))]
+        prefix = 4 + 2 * bool(flags & 4)
+        for part, size in parts:
+            messages = self._bytes(part, min(size, _MAX_HEADER_BYTES))
+            while len(messages) >= prefix:
+                kind, length = struct.unpack_from("<BH", messages)
+                body, messages = messages[prefix : prefix + length], messages[prefix + length :]
+                if kind == _LAYOUT:
+                    return body
+                if kind == _CONTINUATION and len(body) == 16 and len(parts) < _MAX_HEADER_PARTS:
+                    further, size = struct.unpack("<QQ", body)
+                    parts.append((further + 4, max(size - 4 - _CHECKSUM, 0)))
+        return b""
+
+    def _address(self, at: int) -> int:
+        """An address that is missing leads past the end of the file, as HDF5's own do."""
+        return int.from_bytes(self._bytes(at, 8).ljust(8, b"\xff"), "little")
+
+    def _bytes(self, at: int, count: int) -> bytes:
+        if at >= self._size:
+            return b""
+        self._stream.seek(at)
+        return self._stream.read(count)

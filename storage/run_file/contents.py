@@ -1,0 +1,189 @@
+"""Gets a run file's rows and commits out of it, and verifies them. It reads both versions."""
+
+import contextlib
+import errno
+import json
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+from numpy.typing import NDArray
+
+from distimator.core import InputError
+
+from .checkpoint import PREFIX, Checkpoint, decode, is_whole
+from .checksums import BLOCK_ROWS, block_sums
+from .chunks import Chunks
+from .opening import HDF5_ERRORS, Stream, hdf5_in, open_stream
+from .progress import Progress
+from .schema import (
+    DTYPES,
+    FORMAT_VERSION,
+    SINCE_VERSION_2,
+    SLOTS,
+    TABLE_OF,
+    TABLES,
+    checksums_of,
+    widened,
+)
+
+_REWRITE_PATIENCE_S = 1.0  # a live writer can spoil one look at each slot in turn
+_SUMS, _BYTES = np.dtype("<u8"), np.dtype("u1")
+_Reader = Callable[[str, np.dtype[Any], int, int], NDArray[Any]]
+
+
+class Contents:
+    """An open run file. Use :func:`opened`.
+
+    Attributes:
+        recorded: False for a file that another program wrote with only the ``/triplets`` group.
+        verified: Whether its rows have checksums. Otherwise only HDF5 may read them.
+    """
+
+    def __init__(self, path: Path, stream: Stream, file: h5py.File) -> None:
+        self.path, self.stream, self.file = path, stream, file
+        version = file.attrs.get("format_version")
+        if not isinstance(version, int | np.integer) or version < 1 or "triplets" not in file:
+            raise InputError(f"{path} is an HDF5 file, but not a distimator run file")
+        if version > FORMAT_VERSION:
+            raise InputError(
+                f"{path} has format version {version}, and this distimator reads up to "
+                f"{FORMAT_VERSION}; upgrade distimator"
+            )
+        self.version = int(version)
+        self.recorded = "checkpoint" in file
+        self.verified = self.recorded and self.version >= 2
+        self._readers: list[_Reader] = [*[self._direct] * self.verified, self._through_hdf5]
+        self._chunks: dict[str, Chunks] = {}
+        self._datasets: dict[str, h5py.Dataset] = {}
+
+    def checkpoint(self) -> tuple[Checkpoint, bool]:
+        """Return the newest whole commit, and whether a newer one may be unreadable."""
+        if not self.recorded:
+            lengths = self.lengths()
+            progress = Progress(stored=lengths["triplets"], ended="unknown")
+            return Checkpoint(lengths=lengths, progress=progress), False
+        deadline = time.monotonic() + _REWRITE_PATIENCE_S * bool(self.stream.mark)
+        while True:
+            records = sorted(self.records(), key=PREFIX.unpack_from)
+            if whole := [record for record in records if is_whole(record)]:
+                break
+            if time.monotonic() > deadline:
+                raise OSError("neither of its commit records can be read")
+            time.sleep(0.01)
+            self._chunks.clear()
+        # Version 2 writes each commit to both slots, so one spoilt record hides nothing.
+        newest = decode(whole[-1])
+        later = PREFIX.unpack_from(records[-1])[0] > newest.number
+        return newest, later if self.verified else len(whole) < len(records)
+
+    def records(self) -> list[bytes]:
+        """Return the checkpoints' bytes, whole or not."""
+        return [self._record(name) for name in SLOTS]
+
+    def lengths(self) -> dict[str, int]:
+        """Return each table's length by HDF5's own account, committed or not."""
+        found = dict.fromkeys(TABLES, 0)
+        for table in TABLES if self.recorded else ["triplets"]:
+            lengths = {len(self.file[name]) for name in TABLES[table] if not self._lacks(name)}
+            if len(lengths) > 1:
+                raise OSError("its columns differ in length")
+            found[table] = min(lengths)
+        return found
+
+    def read(self, commit: Checkpoint, name: str, start: int, stop: int) -> NDArray[Any]:
+        """Return committed rows of a dataset, or raise an error that names the damaged ones."""
+        rows, damaged = self.salvage(commit, name, start, stop)
+        if damaged:
+            first, last = damaged[0][0], damaged[-1][1] - 1
+            raise InputError(
+                f"{self.path} is damaged{' or cut short' * self.stream.short}: rows {first:,} to "
+                f"{last:,} of /{name} fail their checksum; `distimator recover` saves the rest"
+            )
+        return rows
+
+    def salvage(
+        self, commit: Checkpoint, name: str, start: int, stop: int
+    ) -> tuple[NDArray[Any], list[tuple[int, int]]]:
+        """Return the rows as they are, and the start and stop of each block that is damaged."""
+        dtype = DTYPES[name]
+        if start >= stop or self._lacks(name):
+            return np.zeros(max(stop - start, 0), dtype), []
+        if not self.verified:
+            return widened(self._through_hdf5(name, dtype, start, stop)), []
+        length = commit.lengths[TABLE_OF[name]]
+        first, full = start // BLOCK_ROWS, length // BLOCK_ROWS
+        low, high = first * BLOCK_ROWS, min(stop + -stop % BLOCK_ROWS, length)
+        attempts = []
+        for read in self._readers:  # the second is for a file that was repacked or compressed
+            with contextlib.suppress(*HDF5_ERRORS):
+                rows = read(name, dtype, low, high)
+                sums = read(checksums_of(name), _SUMS, first, high // BLOCK_ROWS)
+                if high > full * BLOCK_ROWS:
+                    sums = np.append(sums, np.uint64(commit.tails[name]))
+                attempts.append((rows, first + np.flatnonzero(block_sums(rows) != sums)))
+                if not len(attempts[-1][1]):
+                    break
+        if not attempts:
+            raise OSError(f"/{name} cannot be read")
+        rows, blocks = min(attempts, key=lambda attempt: len(attempt[1]))
+        damaged = [(k * BLOCK_ROWS, min((k + 1) * BLOCK_ROWS, length)) for k in blocks.tolist()]
+        return rows[start - low : stop - low], damaged
+
+    def missing(self) -> list[str]:
+        exists = self.file.id.links.exists
+        return [name for name in DTYPES if self.verified and not exists(name.encode())]
+
+    def is_as_laid_out(self) -> bool:
+        """Whether a writer may append to it in place: nobody has repacked or compressed it."""
+        return self.verified and all(self._chunks_of(name).chunk_rows for name in DTYPES)
+
+    def _lacks(self, name: str) -> bool:
+        return name in SINCE_VERSION_2 and not self.verified and name not in self.file
+
+    def _record(self, name: str) -> bytes:
+        records = []
+        for read in self._readers:
+            with contextlib.suppress(*HDF5_ERRORS):
+                size = PREFIX.unpack(read(name, _BYTES, 0, PREFIX.size).tobytes())[1]
+                size *= size < self.stream.seek(0, 2)
+                records.append(read(name, _BYTES, 0, PREFIX.size + size).tobytes())
+                if is_whole(records[-1]):
+                    return records[-1]
+        return records[0] if records else bytes(PREFIX.size)
+
+    def _chunks_of(self, name: str) -> Chunks:
+        if name not in self._chunks:
+            self._chunks[name] = Chunks(self.stream, self.file.id.links.get_info(name.encode()).u)
+        return self._chunks[name]
+
+    def _direct(self, name: str, dtype: np.dtype[Any], start: int, stop: int) -> NDArray[Any]:
+        try:
+            return self._chunks_of(name).read(dtype, start, stop)
+        except HDF5_ERRORS:  # its group is damaged, and so are all its rows
+            return np.zeros(stop - start, dtype)
+
+    def _through_hdf5(self, name: str, _: np.dtype[Any], start: int, stop: int) -> NDArray[Any]:
+        if name not in self._datasets:
+            self._datasets[name] = self.file[name]
+        rows: NDArray[Any] = self._datasets[name][start:stop]
+        if len(rows) < stop - start:
+            raise OSError(f"/{name} does not hold all of its rows")
+        return rows
+
+
+@contextlib.contextmanager
+def opened(path: Path) -> Iterator[Contents]:
+    with open_stream(path) as stream:
+        if not stream.is_hdf5 and not h5py.is_hdf5(path):
+            raise InputError(f"{path} is not a distimator run file")
+        try:
+            with hdf5_in(stream) as file:
+                yield Contents(path, stream, file)
+        except (*HDF5_ERRORS, json.JSONDecodeError) as error:
+            if getattr(error, "errno", None) in (errno.EACCES, errno.EFBIG, errno.ENOSPC):
+                raise  # no fault of this file's
+            raise InputError(f"{path} is damaged or incomplete: {error}") from error

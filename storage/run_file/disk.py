@@ -1,0 +1,90 @@
+"""Makes files durable, puts them in place in one step, and knows how much room is left."""
+
+import contextlib
+import errno
+import math
+import os
+import shutil
+import sys
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+_READER_PATIENCE_S = 3.0  # our own readers hold a file for moments
+
+
+@contextlib.contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Give a name to write under. The file takes the place of ``path`` once it is whole."""
+    partial = path.with_name(path.name + ".partial")
+    partial.unlink(missing_ok=True)
+    try:
+        yield partial
+        with partial.open("r+b") as handle:
+            os.fsync(handle.fileno())
+        _replace(partial, path)
+    finally:
+        partial.unlink(missing_ok=True)
+    if os.name == "posix":  # elsewhere a folder cannot be opened, and the rename is journalled
+        folder = os.open(path.parent, os.O_RDONLY)
+        try:
+            os.fsync(folder)
+        finally:
+            os.close(folder)
+
+
+def unused_name(path: Path, word: str) -> Path:
+    """Return run.WORD.h5 for run.h5, or run.WORD-2.h5 if that is taken."""
+    name, copy = path.with_stem(f"{path.stem}.{word}"), 1
+    while name.exists():
+        copy += 1
+        name = path.with_stem(f"{path.stem}.{word}-{copy}")
+    return name
+
+
+def free_mb(path: Path) -> float:
+    """Return what is free on a file's disk, even if its folder has been deleted."""
+    return shutil.disk_usage(next(filter(Path.is_dir, path.absolute().parents))).free / 1e6
+
+
+def size_limit() -> float:
+    """Return the bytes that a file of this process may hold, as set by ``ulimit -f``."""
+    if sys.platform != "win32":
+        import resource
+
+        if (limit := resource.getrlimit(resource.RLIMIT_FSIZE)[0]) != resource.RLIM_INFINITY:
+            return limit
+    return math.inf
+
+
+def check_room(path: Path, size: int, growth: int) -> None:
+    """Refuse a write that would fail, since HDF5 can crash the process after one has."""
+    if size + growth > size_limit():
+        raise OSError(errno.EFBIG, too_large(path))
+    if growth > (free := free_mb(path)) * 1e6:
+        raise OSError(
+            errno.ENOSPC,
+            f"the disk is full: {path} needs {growth / 1e6:,.1f} MB, and {free:,.1f} MB are free",
+        )
+
+
+def too_large(path: Path) -> str:
+    return (
+        f"{path} would pass this process's limit on the size of a file, "
+        f"{size_limit() / 1e6:,.1f} MB; raise it with ulimit -f"
+    )
+
+
+def _replace(partial: Path, path: Path) -> None:
+    deadline = time.monotonic() + _READER_PATIENCE_S
+    while True:
+        try:
+            partial.replace(path)
+            return
+        except PermissionError:  # Windows replaces no file that is open
+            if time.monotonic() > deadline:
+                raise PermissionError(
+                    f"{path} is open in another program, or is read-only, so it cannot be "
+                    "replaced; it is unchanged. Close that program and try again"
+                ) from None
+            time.sleep(0.005)

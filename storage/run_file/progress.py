@@ -1,0 +1,55 @@
+"""How a run stands at one commit."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from distimator.core import SIDES
+from distimator.estimator import Losses, Tally
+
+
+@dataclass(frozen=True, kw_only=True)
+class Episode:
+    """A stretch of time in which no triplets were stored, although they were expected.
+
+    Attributes:
+        code: ``silent_node``, or ``nothing_stored`` if both nodes sent rows.
+        side: The silent node.
+        end_unix_s: None while it lasts, or if it lasted until the run ended.
+        row: How many triplets were stored before it.
+    """
+
+    code: str
+    side: str | None
+    start_unix_s: float
+    end_unix_s: float | None = None
+    row: int = 0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Progress:
+    """A run at one commit. A live view needs nothing else.
+
+    Attributes:
+        unix_s: When it was written. A working recorder writes one at least every second.
+        stored: Triplets in the file; ``tally`` leaves out those of excluded segments.
+        elapsed_s: Time spent recording, over all sessions.
+        rate: Recent triplets a second.
+        accidental_share: When pairing by time, the share of triplets expected by chance.
+        ended: Why the run ended, or None while it has not; ``failure`` explains a bad end.
+        fixed_size: Whether it ended at a size or duration that was fixed beforehand.
+        episodes: The latest outages, oldest first. ``RunFile.episodes`` has them all.
+    """
+
+    unix_s: float = 0.0
+    stored: int = 0
+    elapsed_s: float = 0.0
+    rate: float = 0.0
+    last_triplet_unix_s: float | None = None
+    tally: Tally = field(default_factory=Tally)
+    losses: Mapping[str, Losses] = field(default_factory=lambda: dict.fromkeys(SIDES, Losses()))
+    accidental_share: float | None = None
+    paused: bool = False
+    ended: str | None = None
+    failure: str | None = None
+    fixed_size: bool = False
+    episodes: tuple[Episode, ...] = ()
