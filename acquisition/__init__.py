@@ -3,6 +3,7 @@
 from .node.server import Node
 from .parameters import FreshBlock, LiveEstimate
 from .recording.recorder import Recorder, record
+from .sweep_plot import plot_sweep
 from .wire.keys import make_keys
 from .wire.remote import RemoteDetector
 
@@ -13,5 +14,6 @@ __all__ = [
     "Recorder",
     "RemoteDetector",
     "make_keys",
+    "plot_sweep",
     "record",
 ]

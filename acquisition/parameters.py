@@ -1,9 +1,11 @@
 """The estimate as QCoDeS parameters, for monitors, measurements and sweeps."""
 
 import itertools
+import logging
 import math
+from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Unpack
+from typing import Any, Unpack
 
 from qcodes.dataset import DataSetProtocol
 from qcodes.instrument import Instrument, InstrumentBaseKWArgs
@@ -11,131 +13,207 @@ from qcodes.parameters import MultiParameter, Parameter
 from qcodes.validators import Numbers, Strings
 
 from distimator.drivers import own_idn
-from distimator.estimator import Estimate
+from distimator.estimator import Estimate, circuit_number, verdict
 from distimator.storage import RunFile
 
+from .recording.options import count_of
 from .recording.recorder import Recorder
 
+_EDGES = {"": "", "_low": ", lower bound", "_high": ", upper bound"}
 _WEIGHTS = {
     "fidelity": "Fidelity",
     "phase_flip": "Phase-flip weight",
     "bit_flip": "Bit-flip weight",
     "both_flips": "Bit-and-phase-flip weight",
 }
-_EDGES = {"": "", "_low": ", lower bound", "_high": ", upper bound"}
+_CLAIMS = {  # the verdict's name for each
+    "distilled_fidelity": ("Predicted distilled fidelity", "distilled"),
+    "measured_fidelity": ("Measured fidelity", "measured_input"),
+    "kept_fidelity": ("Measured fidelity of the kept pair", "measured_kept"),
+    "average_fidelity": ("Mean fidelity", "average"),
+}
+_PREDICTED = {
+    "gain": "Gain in fidelity from distillation",
+    "hashing_yield": "Hashing yield",
+    "key_fraction": "Six-state key fraction",
+}
+_CORRELATIONS = {"zz": "ZZ correlation", "xx": "XX correlation", "yy": "-YY correlation"}
+_TEXTS: dict[str, tuple[str, Callable[[Estimate], str]]] = {
+    "status": (
+        "ok, no_data, inconclusive, model_mismatch, void or partly void.",
+        lambda result: verdict(result).status,
+    ),
+    "alarms": (
+        "The codes of the alarms, with the root cause first.",
+        lambda result: ", ".join(alarm.code for alarm in verdict(result).alarms),
+    ),
+    "circuits": (
+        "The trials of each circuit, as NAME:TRIALS.",
+        lambda result: ",".join(f"{name}:{n}" for name, n in result.circuits.items()),
+    ),
+}
+_log = logging.getLogger(__name__)
+
+
+def _with_edges(labels: Mapping[str, str]) -> dict[str, str]:
+    return {
+        name + e: label + words for name, label in labels.items() for e, words in _EDGES.items()
+    }
+
+
+# Scripts unpack these in this order, so later numbers go into the details.
 _LABELS = {
-    **{
-        name + edge: label + words
-        for name, label in _WEIGHTS.items()
-        for edge, words in _EDGES.items()
-    },
+    **_with_edges(_WEIGHTS),
     "epsilon": "Trace distance bound",
     "distilled_fidelity": "Predicted distilled fidelity",
     "success_probability": "Success probability",
     "triplets": "Triplets",
 }
+_BOUNDED = {name: label for name, (label, _) in _CLAIMS.items()} | _PREDICTED | _CORRELATIONS
+_DETAILS = {
+    **{name: label for name, label in _with_edges(_BOUNDED).items() if name not in _LABELS},
+    "pairs": "Bell pairs used",
+    "valid": "1 if the estimate holds, 0 if it is void",
+}
 
 
 def _numbers(result: Estimate) -> dict[str, float]:
-    """Flatten an estimate. QCoDeS marks a missing number as NaN."""
-    states = (result.q, result.q_low, result.q_high)
-    values = [state[k] if state else math.nan for k in range(4) for state in states]
-    kept = result.distilled
-    values += [
-        result.epsilon,
-        *((kept.q[0], kept.success_probability) if kept else (math.nan,) * 2),
-    ]
-    return dict(zip(_LABELS, [*values, result.triplets], strict=True))
+    """Flatten what the verdict lets a result claim. QCoDeS marks a missing number as NaN."""
+    judged = verdict(result)
+    found: dict[str, float | None] = {"triplets": result.triplets, "pairs": result.pairs}
+    bounded: dict[str, Any] = {name: judged.claim(claim) for name, (_, claim) in _CLAIMS.items()}
+    found["valid"] = int(judged.holds("state"))
+    if judged.holds("state"):
+        for edge, state in zip(_EDGES, (result.q, result.q_low, result.q_high), strict=True):
+            found |= {name + edge: q for name, q in zip(_WEIGHTS, state or (), strict=False)}
+        found["epsilon"] = result.epsilon
+        bounded |= {"hashing_yield": result.hashing_yield, "key_fraction": result.key_fraction}
+        bounded |= result.correlations
+    if judged.holds("distilled") and result.distilled:
+        found["success_probability"] = result.distilled.success_probability
+        bounded["gain"] = result.gain
+    for name, each in bounded.items():
+        if each:
+            found |= {name: each.value, f"{name}_low": each.low, f"{name}_high": each.high}
+    return {n: math.nan if (v := found.get(n)) is None else v for n in _LABELS | _DETAILS}
 
 
 class LiveEstimate(Instrument):
     """A recorder's anytime estimate so far. Reading a parameter never touches a row.
 
-    Beside the attributes below, it has a ``_low`` and ``_high`` parameter for each of ``fidelity``,
-    ``phase_flip``, ``bit_flip`` and ``both_flips``, and ``distilled_fidelity`` and
-    ``success_probability``.
+    docs/qcodes.md lists the parameters. A number that is void, or that the data do not give, is
+    NaN.
     """
 
     def __init__(
         self, name: str, recorder: Recorder, **kwargs: Unpack[InstrumentBaseKWArgs]
     ) -> None:
         super().__init__(name, **kwargs)
-        self._recorder = recorder
+        self._recorder, self._warned = recorder, ""
         self.metadata.update(run_file=str(recorder.path), run_id=recorder.run_id)
-        numbers = {
-            key: self.add_parameter(
-                key,
-                Parameter,
-                label=label,
-                docstring=f"{label}, from the run so far.",
-                vals=Numbers(),
-                get_cmd=partial(self._number, key),
-            )
-            for key, label in _LABELS.items()
-        }
-        self.fidelity: Parameter = numbers["fidelity"]
-        self.epsilon: Parameter = numbers["epsilon"]
-        self.triplets: Parameter = numbers["triplets"]
-        self.status: Parameter = self.add_parameter(
-            "status",
-            Parameter,
-            label="Status",
-            docstring="ok, no_data, inconclusive or model_mismatch.",
-            vals=Strings(),
-            get_cmd=lambda: recorder.estimate().status,
-        )
-        self.alarms: Parameter = self.add_parameter(
-            "alarms",
-            Parameter,
-            label="Alarms",
-            docstring="The codes of the alarms so far.",
-            vals=Strings(),
-            get_cmd=lambda: ", ".join(alarm.code for alarm in recorder.progress.tally.alarms),
-        )
-        self.state: MultiParameter = _EstimateParameter("state", recorder)
-        """All the numbers from one and the same estimate."""
+        # With no age allowed, a Monitor's look at the cache calls the getter.
+        add = partial(self.add_parameter, parameter_class=Parameter, max_val_age=0)
+        for key, label in (_LABELS | _DETAILS).items():
+            getter = partial(self._number, key)
+            add(key, label=label, docstring=f"{label}, so far.", vals=Numbers(), get_cmd=getter)
+        for key, (meaning, _) in _TEXTS.items():
+            text = partial(self._text, key)
+            add(key, label=key.capitalize(), docstring=meaning, vals=Strings(), get_cmd=text)
+        self.state: MultiParameter = _Numbers("state", recorder, _LABELS, self._estimate)
+        """The weights and their bounds, from one and the same estimate."""
+        self.details: MultiParameter = _Numbers("details", recorder, _DETAILS, self._estimate)
+        """All the other numbers, likewise."""
+
+    fidelity: Parameter
+    epsilon: Parameter
+    triplets: Parameter
+    status: Parameter
+    alarms: Parameter
 
     def get_idn(self) -> dict[str, str | None]:
         return own_idn(type(self).__name__)
 
+    def _estimate(self) -> Estimate:
+        result = self._recorder.estimate()
+        if (judged := verdict(result)).void and judged.headline != self._warned:
+            self._warned = judged.headline
+            _log.warning("%s: %s What is void reads NaN.", self.name, judged.headline)
+        return result
+
     def _number(self, key: str) -> float:
-        return _numbers(self._recorder.estimate())[key]
+        return _numbers(self._estimate())[key]
+
+    def _text(self, key: str) -> str:
+        return _TEXTS[key][1](self._estimate())
 
 
-class _EstimateParameter(MultiParameter):
-    def __init__(self, name: str, recorder: Recorder, labels: dict[str, str] = _LABELS) -> None:
+class _Numbers(MultiParameter):
+    def __init__(
+        self,
+        name: str,
+        recorder: Recorder,
+        labels: Mapping[str, str],
+        result: Callable[[], Estimate],
+        prefix: str | None = None,
+    ) -> None:
         super().__init__(
             name,
-            names=tuple(f"{name}_{key}" for key in labels),
+            names=tuple(f"{prefix or name}_{key}" for key in labels),
             labels=tuple(labels.values()),
             shapes=((),) * len(labels),
             setpoints=((),) * len(labels),
             snapshot_get=False,
             metadata={"run_file": str(recorder.path), "run_id": recorder.run_id},
         )
-        self._recorder = recorder
+        self._recorder, self._keys, self._result = recorder, tuple(labels), result
 
     def get_raw(self) -> tuple[float, ...]:
-        return tuple(_numbers(self._recorder.estimate()).values())
+        numbers = _numbers(self._result())
+        return tuple(numbers[key] for key in self._keys)
 
 
-class FreshBlock(_EstimateParameter):
+class FreshBlock(_Numbers):
     """Each get records ``triplets`` new triplets as a segment, and gives their exact estimate.
 
     Triplets that began before the get, such as those from before a knob was turned, are left out.
-    The segments are named "NAME 0", "NAME 1", ..., and ``NAME_segment`` holds that number.
-    It belongs to no instrument, so that no snapshot or monitor calls it unasked.
+    The segments are named "NAME 0", "NAME 1", ..., and ``NAME_segment`` holds that number. What is
+    void is NaN. It belongs to no instrument, so that no snapshot or monitor calls it unasked.
+
+    Args:
+        circuit: The circuit of its trials, in a lab whose nodes do not name it.
+
+    Attributes:
+        result: The whole estimate of the latest block.
+        details, status, alarms, circuits: Parameters that say more about the latest block, and
+            record nothing. In a measurement, list them after the block.
     """
 
-    def __init__(self, name: str, recorder: Recorder, *, triplets: int) -> None:
-        super().__init__(name, recorder, {**_LABELS, "segment": "Segment in the run file"})
-        self._triplets = triplets
+    def __init__(
+        self, name: str, recorder: Recorder, *, triplets: int, circuit: str | None = None
+    ) -> None:
+        self._triplets, self._circuit = count_of("triplets", triplets), circuit
+        if circuit is not None:
+            circuit_number(circuit)
+        labels = {**_LABELS, "segment": "Segment in the run file"}
+        super().__init__(name, recorder, labels, self._latest)
+        self.result: Estimate | None = None
+        self.details: MultiParameter = _Numbers(
+            f"{name}_details", recorder, _DETAILS, self._latest, prefix=name
+        )
+        self.status, self.alarms, self.circuits = map(self._text_parameter, _TEXTS)
 
     def get_raw(self) -> tuple[float, ...]:
         taken = {segment.name for segment in RunFile(self._recorder.path).segments}
         number = next(k for k in itertools.count() if f"{self.name} {k}" not in taken)
-        result = self._recorder.take_block(self._triplets, f"{self.name} {number}")
-        return (*_numbers(result).values(), number)
+        segment, self.result = f"{self.name} {number}", None
+        self.result = self._recorder.take_block(self._triplets, segment, circuit=self._circuit)
+        if (judged := verdict(self.result)).void:
+            cause = judged.alarms[0].message
+            _log.warning(
+                "%s: %s What is void is stored as NaN. %s", segment, judged.headline, cause
+            )
+        numbers = _numbers(self.result)
+        return (*(numbers[key] for key in _LABELS), number)
 
     def link(self, dataset: DataSetProtocol) -> None:
         """Make the dataset and the run file name each other."""
@@ -145,4 +223,20 @@ class FreshBlock(_EstimateParameter):
             f"The segments named {self.name!r} are in the QCoDeS dataset {dataset.guid}",
             dataset_guid=dataset.guid,
             database=dataset.path_to_db,
+        )
+
+    def _latest(self) -> Estimate:
+        if self.result is None:
+            raise RuntimeError(f"{self.name} has taken no block yet; list it before its details")
+        return self.result
+
+    def _text_parameter(self, key: str) -> Parameter:
+        meaning, text = _TEXTS[key]
+        return Parameter(
+            f"{self.name}_{key}",
+            label=key.capitalize(),
+            docstring=meaning,
+            vals=Strings(),
+            get_cmd=lambda: text(self.result) if self.result else "",
+            max_val_age=0,
         )

@@ -1,31 +1,42 @@
-"""Sweeps a knob with dond, taking a fresh block of triplets at each point. It writes files here."""
+"""Scans the source's phase with dond, with a fresh block of trials at each point.
+
+A tenth of the trials measure a pair directly. Double selection alone cannot tell a phase of 180°
+from 0°, and would find two peaks. The script writes sweep.db, sweep.h5 and sweep.png here.
+"""
+
+import math
 
 from qcodes.dataset import LinSweep, dond, initialise_or_create_database_at, new_experiment
 from qcodes.parameters import Parameter
 
-from distimator.acquisition import FreshBlock, Recorder
+from distimator.acquisition import FreshBlock, Recorder, plot_sweep
 from distimator.drivers import CoincidenceChannel
 from distimator.sim_backend import SimulatedDetector
 
-alice = SimulatedDetector("alice", rate=50_000)
-bob = SimulatedDetector("bob", rate=50_000)
+source = {"circuits": "double-zx:9,direct:1", "seed": 1}
+alice = SimulatedDetector("alice", source=source, rate=100_000)
+bob = SimulatedDetector("bob", source=source, rate=100_000)
 channel = CoincidenceChannel("channel", alice, bob)
 
 
-def set_dephasing(chance):
+def set_phase(degrees):
     """Stands in for a real knob."""
     for detector in (alice, bob):
-        detector.q([0.94 - chance, chance, 0.04, 0.02])
+        detector.phase(math.radians(degrees))
 
 
-dephasing = Parameter("dephasing", set_cmd=set_dephasing)
+phase = Parameter("phase", label="Phase", unit="°", set_cmd=set_phase)
 initialise_or_create_database_at("sweep.db")
-new_experiment("dephasing", "simulated link")
+new_experiment("phase scan", "simulated link")
 
-with Recorder(channel, "sweep.h5", paused=True) as recorder:
+# Each interval may fail with the chance delta, so a small one lets all of them hold together.
+with Recorder(channel, "sweep.h5", paused=True, delta=1e-4) as recorder:
     block = FreshBlock("block", recorder, triplets=10_000)
-    dataset, _, _ = dond(LinSweep(dephasing, 0.02, 0.2, 4), block, do_plot=False)
+    measured = (block, block.details, block.status, block.alarms)
+    dataset, _, _ = dond(LinSweep(phase, -135, 180, 8), *measured, do_plot=False)
     block.link(dataset)
 
-columns = ["block_fidelity", "block_fidelity_low", "block_fidelity_high", "block_segment"]
-print(dataset.to_pandas_dataframe()[columns].to_string())
+table = dataset.to_pandas_dataframe()
+print(table[["block_fidelity", "block_fidelity_low", "block_fidelity_high", "block_status"]])
+print(f"The fidelity peaks at {table.block_fidelity.idxmax():.0f}°.")
+plot_sweep(dataset).figure.savefig("sweep.png")

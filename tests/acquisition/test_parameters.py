@@ -2,9 +2,11 @@ import math
 import runpy
 
 import numpy as np
+import pandas as pd
 import pytest
 import qcodes
 from commands import ROOT, eventually
+from matplotlib.figure import Figure
 from qcodes.dataset import (
     LinSweep,
     Measurement,
@@ -18,7 +20,7 @@ from qcodes.station import Station
 from runs import columns, local_channel, remote_channel
 from scripted import Scripted, rows
 
-from distimator.acquisition import FreshBlock, LiveEstimate, Node, Recorder
+from distimator.acquisition import FreshBlock, LiveEstimate, Node, Recorder, plot_sweep
 from distimator.storage import RunFile, Selection, analyze
 
 
@@ -31,21 +33,77 @@ def database(tmp_path, monkeypatch):
     new_experiment("test", "test")
 
 
-def test_the_shipped_sweep_links_each_point_to_its_raw_rows():
-    dataset = runpy.run_path(str(ROOT / "examples/sweep.py"))["dataset"]
+def test_the_shipped_phase_scan_finds_its_one_peak_and_links_each_point_to_its_rows():
+    example = runpy.run_path(str(ROOT / "examples/sweep.py"))
+    dataset = example["dataset"]
     table, run = dataset.to_pandas_dataframe(), RunFile("sweep.h5")
-    assert len(table) == 4
-    for chance, point in table.iterrows():
-        assert point.block_fidelity_low < 0.94 - chance < point.block_fidelity_high
-        segment = Selection(segments=(f"block {point.block_segment:.0f}",))
-        offline = analyze("sweep.h5", selection=segment, method="exact")
-        expected = 10_000, point.block_fidelity, point.block_epsilon
+    for degrees, point in table.iterrows():
+        turned = math.sin(math.radians(degrees) / 2) ** 2
+        truth = 0.88 * (1 - turned) + 0.02 * turned
+        assert point.block_fidelity_low <= truth <= point.block_fidelity_high
+        offline = analyze(
+            "sweep.h5", selection=Selection(segments=(f"block {point.block_segment:.0f}",))
+        )
+        expected = point.block_triplets, point.block_fidelity, point.block_epsilon
         assert (offline.triplets, offline.q[0], offline.epsilon) == pytest.approx(
             expected, rel=1e-14
         )
+    assert table.block_fidelity_low[0] > table.block_fidelity_high.drop(0).max()
     assert columns("sweep.h5")["id"].tolist() == list(range(len(run)))
     assert dataset.metadata["distimator_run_id"] == run.header.run_id
     assert dataset.guid in [e["details"]["dataset_guid"] for e in run.events if e["kind"] == "note"]
+    assert "unmatched" not in {alarm.code for alarm in analyze("sweep.h5").warnings}
+
+
+def test_a_void_block_is_stored_as_nan_with_its_alarm_and_is_marked_in_the_plot(caplog):
+    channel = local_channel(rate=50_000, circuits="double-zx+:3,direct:1")
+    bob = channel.detectors["bob"]
+    read = bob.read
+
+    def set_fault(stuck):
+        def faulty(*, timeout_s):
+            batch = read(timeout_s=timeout_s)
+            batch.z[:] *= not stuck
+            return batch
+
+        bob.read = faulty
+
+    with Recorder(channel, "run.h5", paused=True) as recorder:
+        block, link = FreshBlock("block", recorder, triplets=3e3), LiveEstimate("link", recorder)
+        sweep = LinSweep(Parameter("fault", set_cmd=set_fault, unit="V"), 0, 1, 2)
+        dataset, _, _ = dond(sweep, block, block.details, block.status, block.alarms, do_plot=False)
+        assert (link.status(), math.isnan(link.fidelity()), link.valid()) == ("void", True, 0)
+    good, void = (point for _, point in dataset.to_pandas_dataframe().iterrows())
+    assert (good.block_status, good.block_alarms, good.block_valid) == ("ok", "", 1)
+    for name in ("fidelity", "measured_fidelity", "distilled_fidelity", "kept_fidelity"):
+        low, value, high = (good[f"block_{name}{edge}"] for edge in ("_low", "", "_high"))
+        assert 0.7 < value < 0.9
+        assert low < value < high
+    assert (void.block_status, void.block_alarms.split(", ")[0]) == ("void", "stuck_detector")
+    given = {name for name, value in void.items() if not pd.isna(value)}
+    assert given == {
+        f"block_{n}" for n in ("triplets", "pairs", "segment", "valid", "status", "alarms")
+    }
+    assert "a detector is stuck" in caplog.text
+
+    axes = plot_sweep(dataset, axes=Figure().subplots())
+    bar = axes.collections[0].get_segments()[0]
+    assert bar[:, 1] == pytest.approx([good.block_fidelity_low, good.block_fidelity_high])
+    assert (axes.lines[-1].get_xdata().tolist(), axes.get_xlabel()) == ([1], "fault (V)")
+    with pytest.raises(ValueError, match="block_kept_fidelity"):
+        plot_sweep(dataset, "kept")
+
+
+def test_a_block_keeps_the_released_tuple_and_checks_its_size_at_once():
+    with Recorder(local_channel(rate=1000), "run.h5", paused=True) as recorder:
+        names = FreshBlock("b", recorder, triplets=1e3).names
+        for wrong in (0, 2.5, "9", math.nan):
+            with pytest.raises(ValueError, match="`triplets` must be a whole number"):
+                FreshBlock("b", recorder, triplets=wrong)
+    weights = ("fidelity", "phase_flip", "bit_flip", "both_flips")
+    released = [weight + edge for weight in weights for edge in ("", "_low", "_high")]
+    released += ["epsilon", "distilled_fidelity", "success_probability", "triplets", "segment"]
+    assert list(names) == [f"b_{name}" for name in released]
 
 
 def test_a_block_leaves_out_rows_that_a_node_spooled_before_it(tmp_path):
@@ -77,12 +135,14 @@ def test_a_block_leaves_out_rows_that_a_node_spooled_before_it(tmp_path):
     assert np.sum(table.excluded & (table.frame == 0)) > 200
 
 
-def test_the_live_estimate_works_in_a_station_a_monitor_a_measurement_and_dond():
+def test_the_live_estimate_works_in_a_station_a_monitor_a_measurement_and_dond(monkeypatch):
+    monkeypatch.setattr(qcodes.monitor.monitor, "WEBSOCKET_PORT", 0)
     channel = local_channel(rate=20_000)
     with Recorder(channel, "run.h5", paused=True) as recorder:
         link = LiveEstimate("link", recorder)
         assert (link.status(), math.isnan(link.fidelity())) == ("no_data", True)
         block = recorder.take_block(4000, "first")
+        assert link.fidelity.cache.get() == block.q[0]  # all that a Monitor looks at
         station = Station(link, channel, FreshBlock("block", recorder, triplets=10), default=False)
         station.snapshot(update=True)
         monitor = Monitor(link.fidelity, link.alarms, channel.matched)
