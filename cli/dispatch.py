@@ -15,7 +15,7 @@ from typing import NoReturn
 
 from distimator.core import InputError
 
-from .messages import complain, flags_of, one_line, with_flags
+from .messages import complain, data_with_flags, flags_of, one_line, with_flags
 from .output import FAILURE, WRONG_INPUT, Output
 
 COMMANDS = {
@@ -78,7 +78,7 @@ def _execute(options: argparse.Namespace) -> Output:
         warnings.showwarning = lambda message, *_, **__: complain("warning", message, options)
         output: Output = options.execute(options)
     if output.data and getattr(options, "json", False):
-        print(json.dumps(output.data, allow_nan=False), flush=True)
+        print(json.dumps(data_with_flags(output.data, options), allow_nan=False), flush=True)
     elif output.text:
         print(with_flags(output.text, options), flush=True)
     return output

@@ -3,9 +3,11 @@
 import argparse
 import re
 import sys
+from typing import Any
 
 # Arguments whose flag is not simply their name, or their name without its unit.
 _OPTION_OF = {"notes": "note", "segments": "segment", "faults": "fault", "state": "source_state"}
+_PROSE_KEYS = ("message", "error", "errors", "failure", "headline", "advice")
 _ARGUMENT = re.compile(r"`(\w+)(?:=([^`]+))?`")
 
 
@@ -32,6 +34,15 @@ def with_flags(text: str, options: argparse.Namespace) -> str:
         return " ".join([options.flags[name], *values])
 
     return _ARGUMENT.sub(flag, text)
+
+
+def data_with_flags(data: Any, options: argparse.Namespace, key: str = "") -> Any:
+    """Do the same for the messages in JSON data, and leave the user's own text in it alone."""
+    if isinstance(data, dict):
+        return {name: data_with_flags(each, options, name) for name, each in data.items()}
+    if isinstance(data, list | tuple):
+        return [data_with_flags(each, options, key) for each in data]
+    return with_flags(data, options) if isinstance(data, str) and key in _PROSE_KEYS else data
 
 
 def complain(kind: str, message: object, options: argparse.Namespace) -> None:

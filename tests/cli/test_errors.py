@@ -6,7 +6,7 @@ import warnings
 from types import SimpleNamespace
 
 import pytest
-from commands import call
+from commands import call, call_json
 
 from distimator.cli import progress
 from distimator.cli.commands import analyze, run
@@ -59,12 +59,17 @@ def test_an_argument_in_an_error_becomes_the_commands_flag(failing):
 def test_an_argument_in_a_warning_becomes_the_commands_flag(monkeypatch):
     def execute(options):
         warnings.warn("give `sheet`\x1b", stacklevel=1)
-        return Output(text="WARNING ignored_data: give `bit_order`")
+        data = {"files": ["`sheet`"], "warnings": [{"message": "give `target='psi+'`"}]}
+        return Output(text="WARNING ignored_data: give `bit_order`", data=data)
 
     monkeypatch.setattr(analyze, "execute", execute)
     done = call("analyze")
     assert done.out == "WARNING ignored_data: give --bit-order\n"
     assert done.err == "distimator: warning: give --sheet\\x1b\n"
+    assert call_json("analyze") == {
+        "files": ["`sheet`"],
+        "warnings": [{"message": "give --target psi+"}],
+    }
 
 
 @pytest.mark.parametrize("terminal", [False, True])
