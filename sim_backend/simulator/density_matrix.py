@@ -7,12 +7,11 @@ matrix unit |i><j| of those qubits. Any state of the pairs is a sum of products 
 import itertools
 from collections.abc import Sequence
 from functools import reduce
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from distimator.estimator import Noise
+from distimator.estimator import NodeNoise, Noise
 
 Matrix = NDArray[np.complex128]
 
@@ -83,7 +82,7 @@ class Experiment:
         return chances.reshape(chances.shape[:-2] + (2,) * 6)
 
 
-def _response(circuit: str, node: Any, *, conjugate: bool) -> Matrix:
+def _response(circuit: str, node: NodeNoise, *, conjugate: bool) -> Matrix:
     """Return what each matrix unit adds to each of a node's 8 outcomes, with an axis per qubit."""
     family, _, rest = circuit.partition("-")
     bases, _, kept = rest.partition("+")
@@ -99,28 +98,32 @@ def _response(circuit: str, node: Any, *, conjugate: bool) -> Matrix:
         return (1 - chance) * state + chance * mixed
 
     state = np.eye(4**qubits, dtype=complex).reshape(-1, 2**qubits, 2**qubits)
-    for qubit in range(qubits):
-        for channel in (_dephasing(node.memory_dephasing[qubit - qubits].middle),):
+    for qubit, memory in enumerate(node.memories(qubits)):
+        wait_s = memory.wait_s.middle
+        for channel in (
+            *_relaxation(wait_s / memory.t1_s.middle, wait_s / memory.t2_s.middle),
+            _dephasing(memory.dephasing.middle),
+        ):
             state = np.sum([_applied(state, on(qubit, kraus)) for kraus in channel], axis=0)
-        state = depolarized(state, [qubit], node.memory_depolarizing[qubit - qubits].middle)
+        state = depolarized(state, [qubit], memory.depolarizing.middle)
 
     if family == "direct":
         measured = [(0, bases), None, None]
     else:
         turn = _TURNS[bases].conj() if conjugate else _TURNS[bases]
         state = _applied(state, _each(*[turn] * qubits))
-        for control in (0, 2)[: qubits - 1]:
+        for control, error in zip((0, 2)[: qubits - 1], node.gate_error, strict=False):
             cnot = on(control, (_I + _Z) / 2) + on(control, (_I - _Z) / 2) @ on(1, _X)
             state = _applied(state, cnot)
             # A fully depolarized pair of qubits has the average infidelity 3/4.
-            for chance in (node.cnot_depolarizing.middle,):
+            for chance in (node.cnot_depolarizing.middle, error.middle * 4 / 3):
                 state = depolarized(state, [control, 1], chance)
         state = _applied(state, on(0, turn.conj().T))
         measured = [(1, "z"), (2, "x") if qubits == 3 else None, (0, kept) if kept else None]
 
     effects = []
     for what, (f0, f1) in zip(
-        measured, (node.readout_z, node.readout_x, Noise().alice.readout_z), strict=True
+        measured, (node.readout_z, node.readout_x, node.readout_kept), strict=True
     ):
         reads_0 = on(0, _I)  # a bit that is not measured is 0
         if what:

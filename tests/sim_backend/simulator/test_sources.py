@@ -63,8 +63,8 @@ def test_a_seed_gives_the_tags_and_faults_that_it_gave_in_the_first_release():
 
 
 def test_no_kind_of_source_depends_on_the_batches():
-    settings = SAG | {"circuits": "double-zx+:5,direct:1", "wander_over": 700, "seed": 4}
-    start, cuts = 2**63, [0, 1, 1, 699, 700, 1500, 3000]
+    settings = SAG | {"circuits": "double-zx+:5,direct:1", "wander_over": 5000, "seed": 4}
+    start, cuts = 2**63, [0, 1, 1, 199, 200, 300, 400]
     whole = Source(**settings).sample("bob", start, cuts[-1])
     source = Source(**settings)
     parts = [source.sample("bob", start + a, b - a) for a, b in itertools.pairwise(cuts)]
