@@ -9,18 +9,26 @@ import numpy as np
 from numpy.typing import NDArray
 from qcodes.instrument import InstrumentBaseKWArgs
 
-from distimator.core import SIDES, InputError, Leftover
-from distimator.drivers import END_OF_DATA, Detector, Outcomes
+from distimator.core import NO_CIRCUIT, SIDES, InputError, Leftover
+from distimator.drivers import END_OF_DATA, Detector, Outcomes, from_records
 from distimator.storage import RunFile, Selection
 
 _BATCH_ROWS = 1 << 17
+_REPLAYED = (
+    Leftover.NO_PARTNER,
+    Leftover.DUPLICATE,
+    Leftover.HERALD_CONFLICT,
+    Leftover.CIRCUIT_CONFLICT,
+)
+_COUNTED_AS_LOST = (Leftover.STRAY_ID, Leftover.BEFORE_RESTART, Leftover.CIRCUIT_CONFLICT)
 _Timed = tuple[Outcomes, NDArray[np.float64]]  # rows, and the seconds at which each is due
 
 
 class ReplayDetector(Detector):
     """Gives the rows of a run file again, unmatched ones included, and then ends.
 
-    A replay is no new measurement, so a run recorded from it is marked as simulated.
+    A replay is no new measurement, so a run recorded from it is marked as simulated. Unmatched
+    rows that could now meet a false partner, such as those with stray ids, are counted as lost.
 
     Args:
         name: The instrument's name.
@@ -43,19 +51,20 @@ class ReplayDetector(Detector):
     ) -> None:
         self._side = side or name
         if self._side not in SIDES:
-            raise InputError(f"side must be alice or bob, got {self._side!r}")
+            raise InputError(f"`side` must be alice or bob, got {self._side!r}")
         if not 0 <= speed < math.inf:
-            raise InputError(f"the speed must be 0 or more, got {speed}")
+            raise InputError(f"`speed` must be 0 or more, got {speed}")
         self._run, self._speed = RunFile(path), speed
         super().__init__(name, **kwargs)
         header = self._run.header
         earlier = header.settings.get("simulation", {}).get(self._side, {})
         original = earlier.get("replay_of", header.run_id)
         self.metadata.update(side=self._side, simulation={"replay_of": original})
-        self._batches = self._timed_batches()
         self._rows, self._due_s = Outcomes(), np.empty(0)
         self._first_id = 0
-        self._unreported = self._run.progress.losses[self._side].lost
+        alone, left_out = self._unmatched()
+        self._batches = self._timed_batches(alone)
+        self._unreported = self._run.progress.losses[self._side].lost + left_out
         self._zero: float | None = None
 
     def read(self, *, timeout_s: float) -> Outcomes:
@@ -79,19 +88,21 @@ class ReplayDetector(Detector):
         self._first_id = next_id
         self._unreported *= not next_id
 
-    def _timed_batches(self) -> Iterator[_Timed]:
-        run, side = self._run, self._side
-        alone = run.unmatched(side)
+    def _unmatched(self) -> tuple[Outcomes, int]:
+        """Return the unmatched rows to give again, in order of id, and how many are left out."""
         # Paired by time, a node's own ids mean nothing beside the triplets' ids.
-        by_id = run.header.settings.get("channel", {}).get("pair_by") == "id"
-        alone = np.sort(alone[(alone["why"] <= Leftover.HERALD_CONFLICT) & by_id], order="id")
-        extra = Outcomes(
-            id=alone["id"],
-            z=alone["z"],
-            x=alone["x"],
-            frame=alone["frame"],
-            time_ps=alone["time_ps"],
-        )
+        if self._run.header.settings.get("channel", {}).get("pair_by") != "id":
+            return Outcomes(), 0
+        alone = self._run.unmatched(self._side)
+        rows, why = from_records(alone), alone["why"]
+        # In a conflict, a node that named no circuit is one that could not send the kept bit.
+        again = np.isin(why, _REPLAYED)
+        again &= (why != Leftover.CIRCUIT_CONFLICT) | (rows.circuit != NO_CIRCUIT)
+        left_out = int(np.count_nonzero(~again & np.isin(why, _COUNTED_AS_LOST)))
+        return rows[again][np.argsort(rows.id[again], kind="stable")], left_out
+
+    def _timed_batches(self, extra: Outcomes) -> Iterator[_Timed]:
+        run, side = self._run, self._side
         origin_ps, done, last_s = None, 0, 0.0
         for batch in run.batches(segments=Selection().of_segments(run)):
             times = batch["alice_time_ps"]
@@ -106,12 +117,15 @@ class ReplayDetector(Detector):
                 x=batch[f"{side}_x"],
                 frame=batch["frame"],
                 time_ps=batch[f"{side}_time_ps"],
+                circuit=batch["circuit"],
+                kept=batch[f"{side}_kept"],
             )
             places = np.searchsorted(np.maximum.accumulate(rows.id), extra.id)
             here = places[places < len(rows)]
-            # A copy must equal its original, whose stored frame may have come from the other node.
+            # A copy must equal its original, which was stored with what the other node knew.
             copies = np.flatnonzero(rows.id[here] == extra.id[: len(here)])
-            extra.frame[copies] = rows.frame[here[copies]]
+            for name, column in extra.columns().items():
+                column[copies] = getattr(rows, name)[here[copies]]
             order = np.insert(np.arange(len(rows)), here, len(rows) + np.arange(len(here)))
             yield (
                 Outcomes.concatenate([rows, extra[: len(here)]])[order],

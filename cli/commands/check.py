@@ -5,7 +5,7 @@ from dataclasses import asdict
 
 from distimator.core import InputError
 
-from ..options.common import add_json
+from ..options.common import add_circuit, add_json
 from ..output import FAILURE, Output
 
 
@@ -21,12 +21,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--key", metavar="FILE", help="the recorder's secret key")
     parser.add_argument("--node-key", metavar="FILE", help="the node's public key")
     parser.add_argument("--duration", type=float, default=5.0, metavar="S", help="to read for (5)")
+    add_circuit(parser)
     add_json(parser)
 
 
 def execute(options: argparse.Namespace) -> Output:
     if bool(options.file) != bool(options.pattern):
         raise InputError("a recording and --pattern go together")
+    if options.file and options.circuit:
+        raise InputError("--circuit is for a station or node; a recording holds its own circuits")
     from distimator.acquisition import RemoteDetector
     from distimator.monitor import printable
     from distimator.sim_backend import check_detector, check_recording
@@ -35,19 +38,15 @@ def execute(options: argparse.Namespace) -> Output:
 
     if options.file:
         findings = check_recording(options.file, options.pattern)
-    elif options.station:
-        findings = check_detector(
-            one_detector(options.station, options.instrument), duration_s=options.duration
-        )
     else:
-        node = RemoteDetector(
-            "node",
-            options.node,
-            key=options.key,
-            node_key=options.node_key,
-            connect_timeout_s=options.duration,
-        )
-        findings = check_detector(node, duration_s=options.duration)
+        if options.station:
+            detector = one_detector(options.station, options.instrument)
+        else:
+            keys = {"key": options.key, "node_key": options.node_key}
+            detector = RemoteDetector(
+                "node", options.node, **keys, connect_timeout_s=options.duration
+            )
+        findings = check_detector(detector, duration_s=options.duration, circuit=options.circuit)
     lines = [printable(f"FAIL {each.code}: {each.message}") for each in findings]
     return Output(
         text="\n".join(lines) or "PASS",

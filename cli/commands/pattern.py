@@ -10,11 +10,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE", help="a new CSV file")
     parser.add_argument("--triplets", type=whole_number, default=4096, metavar="N", help="(4096)")
     parser.add_argument("--seed", type=whole_number, default=0, metavar="N")
+    parser.add_argument("--circuits", metavar="MIX", help="such as double-zx+:3,direct:1")
 
 
 def execute(options: argparse.Namespace) -> Output:
     from distimator.monitor import printable
     from distimator.sim_backend import write_pattern
 
-    write_pattern(options.file, triplets=options.triplets, seed=options.seed)
+    write_pattern(
+        options.file, triplets=options.triplets, seed=options.seed, circuits=options.circuits
+    )
     return Output(text=printable(f"Wrote {options.file}"))

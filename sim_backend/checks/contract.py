@@ -1,6 +1,7 @@
 """Tests a lab's detector, or a node, against what the recorder relies on."""
 
 import copy
+import itertools
 import math
 import time
 import uuid
@@ -9,8 +10,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from distimator.acquisition import RemoteDetector
-from distimator.core import InputError
-from distimator.drivers import END_OF_DATA, REORDER_WINDOW, Detector, Outcomes
+from distimator.core import NO_CIRCUIT, InputError
+from distimator.drivers import END_OF_DATA, REORDER_WINDOW, Detector, Outcomes, measures
+from distimator.estimator import circuit_number
 
 from .findings import Finding
 
@@ -20,18 +22,22 @@ _ENOUGH_ROWS = 200_000  # in each phase
 _ROWS_FOR_BALANCE = 64
 
 
-def check_detector(detector: Detector, *, duration_s: float = 5.0) -> list[Finding]:
+def check_detector(
+    detector: Detector, *, duration_s: float = 5.0, circuit: str | None = None
+) -> list[Finding]:
     """Read from a running detector for a while, and close it. No findings is a pass.
 
-    A local detector's rows are used up. A node keeps its rows.
+    A local detector's rows are used up. A node keeps its rows. ``circuit`` is that of rows which
+    name none, by default ``double-zx``; it says which bits must vary.
     """
     if not 0 < duration_s < math.inf:
         raise InputError(f"the duration must be a positive number of seconds, got {duration_s}")
+    unnamed = circuit_number(circuit or "double-zx")
     findings: list[Finding] = []
     try:
         if isinstance(detector, RemoteDetector):
             findings += _check_node(detector, duration_s)
-        findings += _check_rows(detector, duration_s)
+        findings += _check_rows(detector, duration_s, unnamed)
     except ConnectionError:
         raise
     except Exception as error:
@@ -45,13 +51,13 @@ def check_detector(detector: Detector, *, duration_s: float = 5.0) -> list[Findi
     return findings
 
 
-def _check_rows(detector: Detector, duration_s: float) -> Iterator[Finding]:
+def _check_rows(detector: Detector, duration_s: float, unnamed: int) -> Iterator[Finding]:
     batches: list[Outcomes] = []
     copies: list[Outcomes] = []
     slowest_s, gaps = 0.0, []
     for snapshots in (False, True, False):
         deadline, rows = time.monotonic() + duration_s / 3, 0
-        while time.monotonic() < deadline and rows < _ENOUGH_ROWS:
+        while not (batches and batches[-1].ended):
             if snapshots:
                 detector.snapshot(update=True)
             timeout_s, began = _TIMEOUT_S * (len(batches) % 2), time.monotonic()
@@ -60,8 +66,8 @@ def _check_rows(detector: Detector, duration_s: float) -> Iterator[Finding]:
                 slowest_s = max(slowest_s, time.monotonic() - began - timeout_s)
             copies.append(copy.deepcopy(batches[-1]))
             rows += len(batches[-1])
-            if batches[-1].ended:
-                deadline = 0
+            if time.monotonic() >= deadline or rows >= _ENOUGH_ROWS:
+                break
         # From the start, since a trial can be counted as lost a phase before its gap shows.
         gaps.append(_missing(Outcomes.concatenate([Outcomes(), *copies])))
     if slowest_s > _LATE_S:
@@ -71,9 +77,10 @@ def _check_rows(detector: Detector, duration_s: float) -> Iterator[Finding]:
             "snapshot_consumes_rows",
             "rows go missing while snapshots are taken; no getter may read rows",
         )
-    if not all(map(_same, batches, copies)):
+    if not all(map(Outcomes.equals, batches, copies)):
         yield Finding("reuses_buffer", "a batch changed after it was returned; hand over a copy")
     yield from _check_stream(copies)
+    yield from _check_bits(Outcomes.concatenate(copies), unnamed)
     if isinstance(detector, RemoteDetector) and detector.malformed.get():
         yield Finding(
             "malformed", f"a reply broke the protocol: {detector.metadata['last_malformed']}"
@@ -89,7 +96,9 @@ def _check_stream(batches: list[Outcomes]) -> Iterator[Finding]:
         return
     ids, counts = np.unique(rows.id, return_counts=True)
     if (counts > 1).any():
-        yield Finding("repeated_ids", f"id {ids[counts > 1][0]} came more than once")
+        yield Finding(
+            "repeated_ids", f"id {ids[counts > 1][0]} came more than once; hand over only new rows"
+        )
     elif (np.maximum.accumulate(rows.id) - rows.id).max() > REORDER_WINDOW:
         yield Finding("ids_go_back", f"an id came more than {REORDER_WINDOW} ids late")
     elif (np.diff(rows.time_ps[np.argsort(rows.id)]) < 0).any():
@@ -97,12 +106,22 @@ def _check_stream(batches: list[Outcomes]) -> Iterator[Finding]:
     promised = np.maximum.accumulate(np.array([0, *(batch.watermark for batch in batches)], object))
     if any(len(b) and int(b.id.min()) < mark for b, mark in zip(batches, promised, strict=False)):
         yield Finding("broken_watermark", "a row came with an id below an earlier watermark")
-    if len(rows) >= _ROWS_FOR_BALANCE:
-        for name, column in (("z", rows.z), ("x", rows.x)):
-            if column.min() == column.max():
-                yield Finding("stuck_bit", f"{name} always reads {column[0]}")
-        if np.array_equal(rows.z, rows.x) and rows.z.min() != rows.z.max():
-            yield Finding("same_bit_twice", "z and x are always equal")
+
+
+def _check_bits(rows: Outcomes, unnamed: int) -> Iterator[Finding]:
+    """Judge each bit on the trials that measure it."""
+    circuits = np.where(rows.circuit == NO_CIRCUIT, np.uint8(unnamed), rows.circuit)
+    used = {name: measures(circuits, name) for name in ("z", "x", "kept")}
+    for name, trials in used.items():
+        bits = getattr(rows, name)[trials]
+        if len(bits) >= _ROWS_FOR_BALANCE and bits.min() == bits.max():
+            guessed = name != "z" and (rows.circuit == NO_CIRCUIT).all()
+            hint = f"; if the trials measure no {name}, give `circuit`" * bool(guessed)
+            yield Finding("stuck_bit", f"{name} always reads {bits[0]}{hint}")
+    for one, other in itertools.combinations(used, 2):
+        bits, others = (getattr(rows, name)[used[one] & used[other]] for name in (one, other))
+        if len(bits) >= _ROWS_FOR_BALANCE and bits.min() != bits.max() and (bits == others).all():
+            yield Finding("same_bit_twice", f"{one} and {other} are always equal")
 
 
 def _check_node(node: RemoteDetector, duration_s: float) -> Iterator[Finding]:
@@ -120,7 +139,7 @@ def _check_node(node: RemoteDetector, duration_s: float) -> Iterator[Finding]:
             node.release()
             node.claim(run_id, *position)
         common = min(map(len, reads))
-        if len(reads[0]) and not (common and _same(reads[0][:common], reads[1][:common])):
+        if len(reads[0]) and not (common and reads[0][:common].equals(reads[1][:common])):
             yield Finding(
                 "forgets_rows", "reading a cursor again gave other rows; keep all until committed"
             )
@@ -137,7 +156,3 @@ def _check_node(node: RemoteDetector, duration_s: float) -> Iterator[Finding]:
 def _missing(rows: Outcomes) -> bool:
     ids = np.unique(rows.id)
     return bool(len(ids)) and int(ids[-1]) - int(ids[0]) + 1 > len(ids) + rows.lost
-
-
-def _same(first: Outcomes, second: Outcomes) -> bool:
-    return all(map(np.array_equal, first.columns().values(), second.columns().values()))

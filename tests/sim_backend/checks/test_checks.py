@@ -15,6 +15,22 @@ from distimator.drivers import END_OF_DATA, CoincidenceChannel, Detector, Outcom
 from distimator.sim_backend import check_detector
 
 
+def check_played(folder, bobs_wiring, *options):
+    pattern, run = folder / "pattern.csv", folder / "run.h5"
+    assert call("pattern", pattern, "--triplets", 1000, *options).code == 0
+    played, detectors = pd.read_csv(pattern), []
+    for side in ("alice", "bob"):
+        table = played.rename(columns=lambda name, side=side: name.removeprefix(f"{side}_"))
+        table = table.filter(["id", "z", "x", "kept", "circuit"])
+        table = bobs_wiring(table) if side == "bob" else table
+        detectors.append(Scripted(side, [Outcomes(**table, ended=END_OF_DATA)]))
+    record(CoincidenceChannel("channel", *detectors), run)
+    done = call("check", run, "--pattern", pattern, "--json")
+    findings = json.loads(done.out)["findings"]
+    assert done.code == int(bool(findings))
+    return findings
+
+
 @pytest.mark.parametrize(
     ("wiring", "codes", "detail"),
     [
@@ -45,19 +61,37 @@ from distimator.sim_backend import check_detector
     ],
 )
 def test_a_recording_of_the_pattern_names_the_wiring_fault(tmp_path, wiring, codes, detail):
-    pattern, run = tmp_path / "pattern.csv", tmp_path / "run.h5"
-    assert call("pattern", pattern, "--triplets", 1000).code == 0
-    played, detectors = pd.read_csv(pattern), []
-    for side in ("alice", "bob"):
-        table = played.rename(columns={f"{side}_z": "z", f"{side}_x": "x"})
-        table = wiring(table) if side == "bob" else table
-        detectors.append(
-            Scripted(side, [Outcomes(id=table.id, z=table.z, x=table.x, ended=END_OF_DATA)])
-        )
-    record(CoincidenceChannel("channel", *detectors), run)
-    done = call("check", run, "--pattern", pattern, "--json")
-    assert [each["code"] for each in json.loads(done.out)["findings"]] == codes
-    assert (done.code, detail in done.out) == (int(bool(codes)), True)
+    findings = check_played(tmp_path, wiring)
+    assert [each["code"] for each in findings] == codes
+    assert detail in " ".join(each["message"] for each in findings)
+
+
+@pytest.mark.parametrize(
+    ("wiring", "codes", "detail"),
+    [
+        (lambda t: t, [], ""),
+        (lambda t: t.drop(columns="circuit"), [], ""),
+        (lambda t: t.assign(kept=1 - t.kept), ["inverted_bit"], "bob_kept"),
+        (lambda t: t.assign(kept=0), ["stuck_bit"], "bob_kept always reads 0"),
+        (lambda t: t.assign(kept=t.z), ["miswired"], "bob_kept carries the pattern's bob_z"),
+        (lambda t: t.assign(z=t.z ^ (t.id == 7)), ["bit_errors"], "pattern id 7"),
+        (lambda t: t.assign(id=t.id + 1), ["id_offset"], "+1"),
+        (lambda t: t.drop(columns="circuit").assign(id=t.id + 1), ["id_offset"], "+1"),
+        (lambda t: t.assign(id=t.id + 2**40 * (t.id == 9)), ["lost_rows", "extra_rows"], "id 9"),
+        (lambda t: t.replace("direct-x", "direct-y"), ["wrong_circuit"], "direct-y for direct-x"),
+    ],
+)
+def test_a_pattern_of_mixed_circuits_checks_the_third_bit_and_the_circuit(
+    tmp_path, wiring, codes, detail
+):
+    findings = check_played(tmp_path, wiring, "--circuits", "double-zx+:2,single-y,direct")
+    assert [each["code"] for each in findings] == codes
+    assert detail in " ".join(each["message"] for each in findings)
+
+
+def test_a_pattern_in_which_a_bit_is_too_rare_to_recognise_is_refused(tmp_path):
+    done = call("pattern", tmp_path / "pattern.csv", "--circuits", "direct:999,single-z+x:9")
+    assert (done.code, "would measure kept" in done.err) == (2, True)
 
 
 class Good(Detector):
@@ -96,7 +130,7 @@ class ReusedBuffer(Good):
 
 class Blocking(Good):
     def spoil(self, batch):
-        time.sleep(1.2 * (self.next_id == 100))
+        time.sleep(1.2 * (self.next_id == 100))  # every check makes at least three reads
         return batch
 
 
@@ -122,12 +156,21 @@ class ClosesOnce(Good):
         (changed(id=lambda batch: np.arange(50)), "repeated_ids"),
         (changed(x=lambda batch: batch.x * 0), "stuck_bit"),
         (changed(x=lambda batch: batch.z), "same_bit_twice"),
+        (changed(circuit=lambda batch: "double-zx+y"), "stuck_bit"),
+        (changed(circuit=lambda batch: "single-x+y", kept=lambda batch: batch.z), "same_bit_twice"),
         (changed(time_ps=lambda batch: batch.time_ps % 1000), "times_go_back"),
         (changed(watermark=lambda batch: 10**9), "broken_watermark"),
     ],
 )
 def test_a_broken_adapter_fails_the_check(adapter, code):
-    assert [each.code for each in check_detector(adapter("alice"), duration_s=0.6)] == [code]
+    assert [each.code for each in check_detector(adapter("alice"), duration_s=0.15)] == [code]
+
+
+def test_a_bit_that_the_circuit_does_not_measure_is_not_stuck():
+    named = changed(x=lambda batch: batch.x * 0, circuit=lambda batch: "direct-z")
+    assert check_detector(named("alice"), duration_s=0.05) == []
+    unnamed = changed(x=lambda batch: batch.x * 0)
+    assert check_detector(unnamed("alice"), duration_s=0.05, circuit="single-y") == []
 
 
 def test_trials_counted_as_lost_are_not_blamed_on_snapshots():
@@ -139,7 +182,7 @@ def test_trials_counted_as_lost_are_not_blamed_on_snapshots():
             self.spoil = lambda batch: batch
             return super().snapshot(update)
 
-    assert check_detector(LosesEachLastTrial("alice"), duration_s=0.6) == []
+    assert check_detector(LosesEachLastTrial("alice"), duration_s=0.15) == []
 
 
 def test_check_exits_by_its_verdict_on_a_station(tmp_path):
