@@ -1,17 +1,14 @@
 """The run file, imported tables, and what can be made of them. No QCoDeS."""
 
 from .analysis.campaign import FileResult, analyze_many, pool
+from .analysis.comparison import RunComparison, compare
+from .analysis.data import OnlyCountsError as OnlyCountsError, is_run_file as is_run_file
+from .analysis.options import Options as Options
 from .analysis.places import placed as placed
-from .analysis.reanalysis import (
-    Options as Options,
-    Window,
-    analyze,
-    analyze_windows,
-    is_run_file as is_run_file,
-    read_triplets,
-)
+from .analysis.reanalysis import Window, analyze, analyze_windows, read_triplets
 from .analysis.run_estimate import Origin, RunEstimate
 from .analysis.selection import Selection
+from .analysis.windows import Place as Place, Stretch as Stretch, Timeline as Timeline
 from .exporting import export, new_file as new_file, spreadsheet_text as spreadsheet_text
 from .run_file.checkpoint import NodePosition as NodePosition
 from .run_file.header import Header as Header
@@ -28,6 +25,7 @@ __all__ = [
     "FileResult",
     "Origin",
     "Progress",
+    "RunComparison",
     "RunEstimate",
     "RunFile",
     "Segment",
@@ -36,6 +34,7 @@ __all__ = [
     "analyze",
     "analyze_many",
     "analyze_windows",
+    "compare",
     "export",
     "pool",
     "read_triplets",

@@ -5,34 +5,26 @@ import csv
 import glob
 import os
 from collections.abc import Sequence
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from distimator.core import InputError
 
-from ..options.common import (
-    add_direct,
-    add_json,
-    add_reanalysis,
-    add_rounds,
-    reanalysis,
-    whole_number,
-)
+from ..options.common import add_json, add_rounds, whole_number
+from ..options.reanalysis import add_reanalysis, direct, reanalysis
 from ..output import WRONG_INPUT, Output
 from ..progress import progress_bar
 
 if TYPE_CHECKING:
     from distimator.storage import Options, RunEstimate
 
-Source = str | tuple[str, str]
+Files = str | tuple[str, str]
 _BYTES_WORTH_A_PROCESS = 200e6
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("files", nargs="*", metavar="FILE", help="run files or tables")
-    parser.add_argument("--alice", metavar="FILE", help="Alice's table, joined by id with --bob")
-    parser.add_argument("--bob", metavar="FILE", help="Bob's table")
     add_reanalysis(parser)
     several = parser.add_mutually_exclusive_group()
     several.add_argument(
@@ -45,7 +37,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--scheduler", metavar="ADDR", help="run on this Dask cluster")
     parser.add_argument("--csv", metavar="FILE", help="also write the results as a table")
     add_rounds(parser)
-    add_direct(parser)
     add_json(parser)
 
 
@@ -54,19 +45,23 @@ def execute(options: argparse.Namespace) -> Output:
 
     options.files = [file for name in options.files for file in _expanded(name)]
     sources, settings = _sources(options), reanalysis(options)
-    one_result = options.pool or (len(sources) == 1 and options.window is None)
-    extras = (options.rounds, options.distil_to, options.xx, options.yy, options.zz)
-    if not one_result and any(each is not None for each in extras):
+    counts = direct(options)
+    if not sources and (options.pool or options.window is not None or not counts):
+        raise InputError("give a file to analyze, or direct counts with --xx, --yy or --zz")
+    one_result = options.pool or (len(sources) <= 1 and options.window is None)
+    if not one_result and (counts or options.rounds is not None or options.distil_to is not None):
         raise InputError("rounds and direct counts need one result; give one file, or --pool")
+    if options.csv and Path(options.csv).exists():  # before the long work
+        raise FileExistsError(f"{options.csv} already exists; choose another name")
     if options.window is not None:
         if len(sources) > 1:
             raise InputError("--window takes one file")
         return _windows(sources[0], settings, options)
-    if len(sources) > 1 or options.scheduler:
+    if len(sources) > 1 or (sources and options.scheduler):
         return _campaign(sources, settings, options)
     with progress_bar("triplets") as advance:
-        result = analyze(sources[0], on_progress=advance, **settings)
-    _write_csv(options.csv, [(result.origin.files[0], result)])
+        result = analyze(*sources, on_progress=advance, **counts, **settings)
+    _write_csv(options.csv, [((*result.origin.files, "direct counts")[0], result)])
     return _in_full(result, options)
 
 
@@ -75,14 +70,12 @@ def _expanded(name: str) -> list[str]:
     return [name] if Path(name).exists() else sorted(glob.glob(name)) or [name]  # noqa: PTH207
 
 
-def _sources(options: argparse.Namespace) -> list[Source]:
+def _sources(options: argparse.Namespace) -> list[Files]:
     from distimator.storage import is_run_file, table_side
 
     if bool(options.alice) != bool(options.bob):
         raise InputError("--alice and --bob go together")
-    sources: list[Source] = [*options.files, *[(options.alice, options.bob)] * bool(options.alice)]
-    if not sources:
-        raise InputError("give a file to analyze")
+    sources: list[Files] = [*options.files, *[(options.alice, options.bob)] * bool(options.alice)]
     if len(options.files) == len(sources) == 2 and not any(map(is_run_file, options.files)):
         sides = {table_side(file): file for file in options.files}
         if set(sides) == {"alice", "bob"}:
@@ -91,35 +84,32 @@ def _sources(options: argparse.Namespace) -> list[Source]:
 
 
 def _in_full(result: "RunEstimate", options: argparse.Namespace) -> Output:
-    from distimator.estimator import compare_direct, predict_rounds
-    from distimator.monitor import describe, describe_direct, describe_rounds
+    from distimator.estimator import predict_rounds, verdict
+    from distimator.monitor import describe, describe_rounds
 
-    data: dict[str, Any] = {}
-    texts = []
-    checks, alarms = compare_direct(result, xx=options.xx, yy=options.yy, zz=options.zz)
-    result = replace(result, warnings=(*result.warnings, *alarms))
-    if checks:
-        data["direct"] = [{**asdict(check), "agrees": check.agrees} for check in checks]
-        texts.append(describe_direct(checks))
-    if result.q and (options.rounds is not None or options.distil_to is not None):
-        q = [max(weight, 0) / sum(max(each, 0) for each in result.q) for weight in result.q]
-        rounds = predict_rounds(
-            q, rounds=options.rounds, fidelity=options.distil_to, noise=result.noise
-        )
-        data["rounds"] = [{**asdict(each), "fidelity": each.fidelity} for each in rounds]
-        texts.append(describe_rounds(rounds))
-    return Output(text="\n\n".join([describe(result), *texts]), data=result.to_dict() | data)
+    data, texts = result.to_dict(), [describe(result)]
+    if options.rounds is not None or options.distil_to is not None:
+        if not result.one_calibration:
+            raise InputError("rounds need one set of noise settings; give it with --noise")
+        why = verdict(result).why("distilled") or (not result.q and "there is no whole state")
+        if why:
+            texts.append(f"No rounds are predicted, because {why}.")
+        elif result.q:
+            q = [max(weight, 0) / sum(max(each, 0) for each in result.q) for weight in result.q]
+            rounds = predict_rounds(
+                q, rounds=options.rounds, fidelity=options.distil_to, noise=result.noise
+            )
+            data["rounds"] = [{**asdict(each), "fidelity": each.fidelity} for each in rounds]
+            texts.append(describe_rounds(rounds))
+    return Output(text="\n\n".join(texts), data=data)
 
 
-def _windows(source: Source, settings: "Options", options: argparse.Namespace) -> Output:
+def _windows(source: Files, settings: "Options", options: argparse.Namespace) -> Output:
     from distimator.monitor import describe_many
     from distimator.storage import analyze_windows
 
-    windows = []
-    with progress_bar("triplets") as advance:
-        for window in analyze_windows(source, options.window, **settings):
-            windows.append(window)
-            advance(window.estimate.triplets)
+    with progress_bar("triplets read, in two passes") as advance:
+        windows = list(analyze_windows(source, options.window, on_progress=advance, **settings))
     labelled = [(f"ids {each.first_id} to {each.last_id}", each.estimate) for each in windows]
     _write_csv(options.csv, labelled)
     rows = [vars(each) | each.estimate.to_dict() for each in windows]
@@ -128,7 +118,7 @@ def _windows(source: Source, settings: "Options", options: argparse.Namespace) -
     return Output(text=describe_many(labelled), data={"windows": rows})
 
 
-def _campaign(sources: list[Source], settings: "Options", options: argparse.Namespace) -> Output:
+def _campaign(sources: list[Files], settings: "Options", options: argparse.Namespace) -> Output:
     from distimator.monitor import describe_many
     from distimator.storage import analyze_many, pool
 
@@ -148,9 +138,8 @@ def _campaign(sources: list[Source], settings: "Options", options: argparse.Name
     bad = {each.file: each.error for each in done if each.error}
     whole = Output()
     if good and (options.pool or len(sources) == 1):
-        whole = _in_full(
-            pool([result for _, result in good]) if options.pool else good[0][1], options
-        )
+        one = pool([result for _, result in good]) if options.pool else good[0][1]
+        whole = _in_full(one.beside(direct(options)), options)
     _write_csv(options.csv, good)
     return Output(
         text="\n\n".join(filter(None, [describe_many(good), whole.text])),
@@ -167,23 +156,35 @@ def _campaign(sources: list[Source], settings: "Options", options: argparse.Name
 
 
 def _write_csv(path: str | None, results: Sequence[tuple[str, "RunEstimate"]]) -> None:
+    from distimator.estimator import verdict
     from distimator.storage import new_file, spreadsheet_text
 
     if path is None:
         return
-    plain = ("status", "method", "delta", "triplets", "epsilon", "bound_valid")
+    plain = ("method", "delta", "triplets", "epsilon", "bound_valid")
     states = ("q", "q_low", "q_high")
+    others = ("average", "measured_input", "measured_kept")
     with new_file(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as stream:
         writer = csv.writer(stream)
         writer.writerow(
-            ["source", *plain, *(f"{s}_{k}" for s in states for k in range(4)), "warnings"]
+            [
+                *("source", "status", *plain),
+                *(f"{state}_{k}" for state in states for k in range(4)),
+                "warnings",
+                *(name + end for name in others for end in ("", "_low", "_high")),
+            ]
         )
         for label, result in results:
+            judged = verdict(result)
+            claims = [
+                (c.value, c.low, c.high) if c else [""] * 3 for c in map(judged.claim, others)
+            ]
             writer.writerow(
                 [
-                    spreadsheet_text(label),
+                    *(spreadsheet_text(label), judged.status),
                     *(getattr(result, name) for name in plain),
                     *(value for name in states for value in getattr(result, name) or [""] * 4),
                     " ".join(alarm.code for alarm in result.warnings),
+                    *(value for claim in claims for value in claim),
                 ]
             )

@@ -5,22 +5,23 @@ import hashlib
 import json
 import multiprocessing
 import os
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor, as_completed
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Unpack
 
-import numpy as np
-from scipy import special
-
 from distimator.core import InputError
-from distimator.estimator import Alarm, Counts, Tally
 
 from ..run_file.reader import RunFile
-from .reanalysis import Options, Source, analyze, files_of, is_run_file
-from .run_estimate import Origin, RunEstimate
+from .data import DataLike, files_of, is_run_file
+from .options import Options, checked
+from .pooling import name_of, pooled
+from .reanalysis import analyze
+from .run_estimate import RunEstimate
 
+_MOST_JOBS_ON_WINDOWS = 61  # it waits on at most 63 handles, and the pool needs two
 _SCHEDULER_TIMEOUT_S = 10
 
 
@@ -34,7 +35,7 @@ class FileResult:
 
 
 def analyze_many(
-    sources: Sequence[Source],
+    sources: Sequence[DataLike],
     *,
     jobs: int = 1,
     scheduler: str | None = None,
@@ -46,7 +47,10 @@ def analyze_many(
     A bad file does not stop the rest. A cluster's workers must see the files at the same paths.
     """
     if jobs < 1:
-        raise InputError(f"jobs must be at least 1, got {jobs}")
+        raise InputError(f"`jobs` must be at least 1, got {jobs}")
+    checked(options)  # say so once, not for every file
+    if sys.platform == "win32":
+        jobs = min(jobs, _MOST_JOBS_ON_WINDOWS)
     with _executor(min(jobs, len(sources)), scheduler) as executor:
         futures = [executor.submit(_analyze_one, source, Path.cwd(), options) for source in sources]
         try:
@@ -60,60 +64,41 @@ def analyze_many(
 
 
 def pool(results: Sequence[RunEstimate]) -> RunEstimate:
-    """Estimate from the summed counts of separate runs of one source.
+    """Estimate from separate runs together, each corrected with its own noise settings.
 
-    It warns with ``runs_disagree`` if the runs' coincidence rates differ by more than chance.
+    If they differ by more than chance, it warns with ``runs_disagree``. Then ``q`` is void, and
+    ``average`` gives their mean fidelity.
     """
-    if not results:
+    parts = [part for result in results for part in result.parts or [result]]
+    if not parts:
         raise InputError("there is nothing to pool")
-    first, seen = results[0], dict[str, str]()
-    for result in results:
-        name = result.origin.files[0]
-        for what, differs in (
-            ("they have different targets", result.target != first.target),
-            ("they have different noise settings", result.noise != first.noise),
-            (
-                "one is simulated and one is not",
-                bool(result.origin.simulated) != bool(first.origin.simulated),
-            ),
-        ):
-            if differs:
-                raise InputError(f"{first.origin.files[0]} and {name} cannot be pooled: {what}")
-        for identity in _identities(result):
+    first, seen = parts[0], dict[object, RunEstimate]()
+    for part in parts:
+        other, why = first, None
+        if part.target != first.target:
+            why = "they have different targets"
+        elif bool(part.origin.simulated) != bool(first.origin.simulated):
+            why = "one is simulated and one is not"
+        for identity in _identities(part):
             if identity in seen:
-                raise InputError(
-                    f"{seen[identity]} and {name} cannot be pooled: they are the same run"
-                )
-            seen[identity] = name
-
-    methods = {result.method for result in results}
-    delta = min(result.delta for result in results)
-    alarms = [
-        replace(alarm, message=f"In {result.origin.files[0]}: {alarm.message}", triplet=None)
-        for result in results
-        for alarm in result.warnings
-    ]
-    tally = Tally(counts=sum((r.tally.counts for r in results), Counts()), target=first.target)
-    return RunEstimate.of(
-        tally.with_alarms([*alarms, *_disagreement(results, delta)]),
-        Origin(
-            files=tuple(file for result in results for file in result.origin.files),
-            simulated=first.origin.simulated,
-            ended="pooled",
-            selection=first.origin.selection,
-        ),
-        method=methods.pop() if len(methods) == 1 else "anytime",
-        delta=delta,
-        noise=first.noise,
-    )
+                other, why = seen[identity], "they are the same run"
+            seen[identity] = part
+        if why:
+            raise InputError(f"{name_of(other)} and {name_of(part)} cannot be pooled: {why}")
+    return pooled(parts)
 
 
-def _analyze_one(source: Source, folder: Path, options: Options) -> FileResult:
+def _analyze_one(source: DataLike, folder: Path, options: Options) -> FileResult:
+    def found(each: DataLike) -> DataLike:
+        """A worker may have another working folder."""
+        moved = isinstance(each, str | os.PathLike) and folder != Path.cwd()
+        return folder / each if moved else each  # type: ignore[operator]
+
     files = files_of(source)
-    paths = [os.fspath(Path(file) if folder == Path.cwd() else folder / file) for file in files]
     try:
-        result = analyze((paths[0], paths[1]) if len(paths) == 2 else paths[0], **options)
-    except (ValueError, OSError) as error:
+        here = tuple(map(found, source)) if isinstance(source, tuple) else found(source)
+        result = analyze(here, **options)
+    except (InputError, OSError) as error:
         return FileResult(file=files[0], error=str(error))
     return FileResult(
         file=files[0], estimate=replace(result, origin=replace(result.origin, files=files))
@@ -131,7 +116,7 @@ def _executor(jobs: int, scheduler: str | None) -> Iterator[Executor]:
         from distributed import Client
     except ImportError:
         raise InputError(
-            "--scheduler needs Dask; install distimator with its [dask] extra"
+            "`scheduler` needs Dask; install distimator with its [dask] extra"
         ) from None
     try:
         client = Client(scheduler, timeout=_SCHEDULER_TIMEOUT_S, set_as_default=False)  # type: ignore[no-untyped-call]
@@ -141,31 +126,17 @@ def _executor(jobs: int, scheduler: str | None) -> Iterator[Executor]:
         yield client.get_executor(pure=False)  # type: ignore[no-untyped-call]
 
 
-def _identities(result: RunEstimate) -> set[str]:
+def _identities(result: RunEstimate) -> set[object]:
     """Name the data, so that a copy, or a simulation with the same seed, is seen to be the same."""
-    file = result.origin.files[0]
+    origin = result.origin
+    names: set[object] = {origin.run_id} - {None}
+    if not origin.files or not (file := Path(origin.files[0])).is_file():
+        return names or {result.tally.histogram}
     if is_run_file(file) and (run := RunFile(file)).recorded:
-        simulation = run.header.settings["simulation"].get("alice", {})
-        names = {str(simulation.get("replay_of", run.header.run_id))}
+        simulation = run.header.settings.get("simulation", {}).get("alice", {})
         if "source" in simulation:
             names.add(json.dumps(simulation["source"], sort_keys=True))
-        return names
-    with Path(file).open("rb") as stream:
-        return {hashlib.file_digest(stream, "sha256").hexdigest()}
-
-
-def _disagreement(results: Sequence[RunEstimate], delta: float) -> list[Alarm]:
-    table = np.array([result.counts.cells for result in results if result.triplets], float)
-    if len(table) < 2:
-        return []
-    g = (
-        2
-        * special.kl_div(table, np.outer(table.sum(axis=1), table.sum(axis=0)) / table.sum()).sum()
-    )
-    if (chance := special.chdtrc(3 * (len(table) - 1), g)) >= delta:
-        return []
-    message = (
-        f"The runs' coincidence rates differ by more than chance (G-test, p = {chance:.1g}), so "
-        "the pooled bound does not hold. Look at the runs one by one."
-    )
-    return [Alarm(code="runs_disagree", message=message)]
+        return names | {simulation.get("replay_of", run.header.run_id)}
+    with file.open("rb") as stream:
+        # One file may hold several runs, as sheets or datasets.
+        return names | {(hashlib.file_digest(stream, "sha256").digest(), result.tally.histogram)}

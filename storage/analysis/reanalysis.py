@@ -1,49 +1,32 @@
 """Estimates from a run file or an imported table, by the same path as a live run."""
 
-import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
-from typing import Any, TypedDict, Unpack
+from typing import Any, Unpack
 
-import h5py
+import numpy as np
 
-from distimator.core import BITS, Columns, InputError, PathLike
-from distimator.estimator import Alarm, Noise, OnlineEstimator, Tally, check_balance
+from distimator.core import Columns, InputError
+from distimator.estimator import Alarm, Histogram, OnlineEstimator, Tally, voids
 
-from ..run_file.reader import RunFile
 from ..run_file.schema import TRIPLET_COLUMNS
-from ..tables import Table, join_tables, open_table
+from .data import COUNTED, Data, DataLike
+from .options import Options, direct_counts, new_estimator
+from .places import placed
+from .pooling import pooled
 from .run_estimate import Origin, RunEstimate
+from .saved import saved_alarms, saved_direct, saved_parts, saved_tally
 from .selection import Selection
+from .windows import PLACED, Place, cut, multiples
 
-Source = PathLike | tuple[PathLike, PathLike]
-"""A run file, a table, or Alice's and Bob's tables."""
+Advance = Callable[[int], None]
 
-_NEEDED = (*BITS, "frame")
-_RUN_SUFFIXES = (".h5", ".hdf5", ".hdf")
-# The bits cannot show these, so they come from the recorder's own account.
-_RECORDED_ALARMS = ("silent_node", "unmatched")
-_ENDS_CHOSEN_BY_DATA = ("precision", "fidelity_met", "fidelity_missed", "no_fit", "uncorrelated")
-_OPTIONAL_STOPPING = Alarm(
-    code="optional_stopping",
-    message="The data chose when this run stopped, so only method anytime holds for all of it.",
-)
-
-
-class Options(TypedDict, total=False):
-    """What is not given comes from the run file; a table has exact, 0.01, no noise and phi+.
-
-    ``bit_order`` and ``sheet`` are for tables.
-    """
-
-    method: str | None
-    delta: float | None
-    noise: Noise | None
-    target: str | None
-    selection: Selection | None
-    bit_order: Sequence[str] | None
-    sheet: str | None
+# The bits raise these again. Of the rest, those that void nothing are the recorder's own.
+_HARMLESS_AND_IN_THE_BITS = ("uncorrelated", "sign_unknown")
+_EDGE_ROWS = 24  # a fair bit looks stuck over so many once in 50,000 times
+_BEYOND_EDGE_ROWS = 1024
+_STUCK_SEEN_WITHIN = 64
+_SHORT_WINDOW = 512
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,153 +41,186 @@ class Window:
 
 
 def analyze(
-    source: Source, *, on_progress: Callable[[int], None] | None = None, **options: Unpack[Options]
+    source: DataLike = None,
+    *,
+    xx: tuple[int, int] | None = None,
+    yy: tuple[int, int] | None = None,
+    zz: tuple[int, int] | None = None,
+    on_progress: Advance | None = None,
+    **options: Unpack[Options],
 ) -> RunEstimate:
-    """Stream a file through the estimator and its health checks. The file is never changed.
+    """Stream data through the estimator and its health checks. A file is never changed.
 
-    ``on_progress`` is called with the number of triplets in each batch.
+    Args:
+        source: A run file, a table or a saved result; a DataFrame, a mapping of arrays, a counts
+            dictionary or a QCoDeS dataset; or a tuple of Alice's and Bob's tables. Leave it out
+            to estimate from ``xx``, ``yy`` and ``zz`` alone.
+        xx, yy, zz: Direct counts of (equal, different) outcomes.
+        on_progress: Called with the number of triplets in each batch.
+        options: See :class:`Options`.
     """
-    data = _Data(source, options)
-    estimator = OnlineEstimator(target=data.target)
-    if data.table is not None and data.table.counts is not None:
-        return data.result(data.tally_of_counts(data.table))
-    for batch in data.batches(()):
-        data.feed(estimator, batch)
-        if on_progress:
-            on_progress(len(batch["frame"]))
-    tally = estimator.tally()
+    direct = direct_counts(xx=xx, yy=yy, zz=zz)
+    if source is None:
+        if not direct:
+            raise InputError("give data to analyze, or direct counts as `xx`, `yy` or `zz`")
+        result = _analyzed(Data(Histogram.of_direct(**direct), options), None)
+        return replace(result, origin=replace(result.origin, files=())).beside(direct)
+    data = Data(source, options)
+    if data.histogram is not None and not direct:
+        direct = saved_direct(data.table.saved or {}, data.name)
+    return _analyzed(data, on_progress).beside(direct)
+
+
+def analyze_windows(
+    source: DataLike, size: int, *, on_progress: Advance | None = None, **options: Unpack[Options]
+) -> Iterator[Window]:
+    """Estimate each ``size`` triplets on their own. The last window may be shorter.
+
+    The data are read twice, because some faults that void a window show only in the whole.
+    """
+    if not (size >= 1 and size == int(size)):
+        raise InputError(f"a window holds a whole number of triplets, at least one, got {size}")
+    data = Data(source, options)
+    data.require_rows()
+    return _windows(data, int(size), on_progress)
+
+
+def read_triplets(source: DataLike, **options: Unpack[Options]) -> Iterator[Columns]:
+    """Stream all columns of the selected triplets, from a run file or a table."""
+    return Data(source, options).batches(tuple(TRIPLET_COLUMNS))
+
+
+def _analyzed(data: Data, advance: Advance | None) -> RunEstimate:
+    saved = data.table.saved
+    if data.histogram is None:
+        return _result(data, *_streamed(data, advance))
+    if saved is None:
+        chosen = {name: data.settings[name] for name in ("target", "precision")}
+        tally = Tally.of(data.histogram, **chosen)
+    elif parts := saved_parts(saved):
+        whole = pooled([_saved_part(part, data.given) for part in parts])
+        return replace(whole, origin=data.origin())
+    else:
+        tally = saved_tally(saved, data.name, data.histogram, data.settings)
+    return _result(data, tally.with_alarms(data.table.warnings), data.origin())
+
+
+def _saved_part(part: Mapping[str, Any], given: Mapping[str, Any]) -> RunEstimate:
+    result = analyze(part, **given)
+    files = tuple(map(str, part.get("files") or result.origin.files))
+    return replace(result, origin=replace(result.origin, files=files))
+
+
+def _result(data: Data, tally: Tally, origin: Origin) -> RunEstimate:
+    settings = {name: data.settings[name] for name in ("method", "delta", "noise")}
+    return RunEstimate.of(tally, origin, **settings)
+
+
+def _streamed(data: Data, advance: Advance | None) -> tuple[Tally, Origin]:
+    estimator, selection = new_estimator(data.settings), data.selection
+    spans: list[tuple[int, int]] = []
+    for batch in data.batches(("row",) if selection.columns else ()):
+        _feed(data, estimator, batch)
+        if selection.columns:
+            spans += _spans(batch["row"])
+        if advance:
+            advance(len(batch["frame"]))
+    tally, origin = estimator.tally(), data.origin()
+    if not selection.columns:
+        segments = [] if data.run is None else selection.of_segments(data.run)
+        spans = [(each.start, each.stop) for each in segments] or [(0, tally.trials)]
+    if tally.trials and selection != Selection():
+        tally = tally.with_alarms(_stuck_at_edges(data, spans, tally.trials))
+        if origin.fixed_size is False and _ends_at_the_cut(data, spans):
+            origin = replace(origin, fixed_size=True)
+    tally = replace(tally, alarms=placed(tally.alarms, spans, data.look_up))
+    return tally.with_alarms([*_recorded_alarms(data), *data.table.warnings]), origin
+
+
+def _feed(data: Data, estimator: OnlineEstimator, batch: Columns) -> None:
+    try:
+        estimator.update(**{name: batch[name] for name in COUNTED})
+    except InputError as error:
+        raise InputError(f"{data.name}: {error}") from None
+
+
+def _spans(rows: np.ndarray) -> list[tuple[int, int]]:
+    if not len(rows):
+        return []
+    jumps = np.flatnonzero(np.diff(rows) > 1)
+    starts, lasts = rows[np.append(0, jumps + 1)], rows[np.append(jumps, -1)]
+    return list(zip(starts.tolist(), (lasts + 1).tolist(), strict=True))
+
+
+def _stuck_at_edges(data: Data, spans: Sequence[tuple[int, int]], trials: int) -> Iterator[Alarm]:
+    """A cut may hold too few rows of a stuck stretch to show it, so look outwards from each end."""
+    (start, first_stop), (last_start, stop) = spans[0], spans[-1]
+    head = data.rows(max(start - _BEYOND_EDGE_ROWS, 0), min(start + _EDGE_ROWS, first_stop))
+    tail = data.rows(max(stop - _EDGE_ROWS, last_start), stop + _BEYOND_EDGE_ROWS)
+    for rows, step, began in ((head, -1, 0), (tail, 1, max(trials - _EDGE_ROWS, 0))):
+        estimator = OnlineEstimator()
+        _feed(data, estimator, {name: column[::step] for name, column in rows.items()})
+        for alarm in estimator.tally().alarms:
+            if alarm.code == "stuck_detector" and (alarm.began or 0) < _EDGE_ROWS:
+                yield replace(alarm, began=began, triplet=trials)
+
+
+def _ends_at_the_cut(data: Data, spans: Sequence[tuple[int, int]]) -> bool:
+    """Whether the cut set the number of trials, and not the run's end or a pause."""
+    start, stop = spans[0][0], spans[-1][1]
+    if sum(end - begin for begin, end in spans) < stop - start:
+        return False
+    after = data.rows(stop - 1, stop + 1)
+    next_id = int(after["id"][-1]) + (len(after["id"]) == 1)
+    reached = next_id, data.seconds(int(after["alice_time_ps"][-1])) or 0.0
+    cuts = zip((data.selection.ids, data.selection.seconds), reached, strict=True)
+    return any(span and span[1] is not None and span[1] <= value for span, value in cuts)
+
+
+def _recorded_alarms(data: Data) -> list[Alarm]:
+    """Return what the recorder saw, and the bits cannot show."""
     if data.run is not None:
-        recorded = data.run.progress.tally.alarms
-        tally = tally.with_alarms(alarm for alarm in recorded if alarm.code in _RECORDED_ALARMS)
-        if (
-            data.run.progress.ended in _ENDS_CHOSEN_BY_DATA
-            and options.get("method") not in (None, "anytime")
-            and tally.counts == data.run.progress.tally.counts
-        ):
-            tally = tally.with_alarms([_OPTIONAL_STOPPING])
-    return data.result(tally)
+        alarms = list(data.run.progress.tally.alarms)
+    else:
+        alarms = saved_alarms(data.table.saved or {}, data.name)
+    return [a for a in alarms if not voids(a.code) and a.code not in _HARMLESS_AND_IN_THE_BITS]
 
 
-def analyze_windows(source: Source, size: int, **options: Unpack[Options]) -> Iterator[Window]:
-    """Estimate each ``size`` triplets on their own. The last window may be shorter."""
-    if size < 1:
-        raise InputError(f"a window holds at least one triplet, got {size}")
-    data = _Data(source, options)
-    filled = 0
-    for batch in data.batches(("id", "alice_time_ps")):
-        while len(batch["id"]):
-            part = {name: column[: size - filled] for name, column in batch.items()}
-            batch = {name: column[size - filled :] for name, column in batch.items()}
-            if not filled:
-                estimator, first = OnlineEstimator(target=data.target), part
-            data.feed(estimator, part)
-            filled = (filled + len(part["id"])) % size
-            if not filled:
-                yield data.window(estimator, first, part)
-    if filled:
-        yield data.window(estimator, first, part)
+def _windows(data: Data, size: int, advance: Advance | None) -> Iterator[Window]:
+    whole = _analyzed(data, advance)
+    faults = [
+        alarm
+        for alarm in whole.warnings
+        if "windows" in voids(alarm.code) and alarm.code != "optional_stopping"
+    ]
+    margin = _STUCK_SEEN_WITHIN if size < _SHORT_WINDOW else 0
+    trials = 0
+    for batch in data.batches(PLACED):
+        edges = multiples(size, trials, len(batch["row"]))
+        for begin, last, part in cut(data, batch, trials, edges):
+            if not begin.triplet % size:
+                estimator, first, spans = new_estimator(data.settings), begin, []
+            _feed(data, estimator, part)
+            spans += _spans(part["row"])
+            trials = last.triplet + 1
+            if trials % size == 0 or trials == whole.tally.trials:
+                tally = estimator.tally()
+                tally = replace(tally, alarms=placed(tally.alarms, spans, data.look_up))
+                earlier = (alarm for alarm in faults if (alarm.began or 0) < trials + margin)
+                full = trials % size == 0
+                origin = replace(
+                    whole.origin, losses={}, fixed_size=full or whole.origin.fixed_size
+                )
+                yield _window(first, last, _result(data, tally.with_alarms(earlier), origin))
+                if advance:
+                    advance(tally.trials)
 
 
-class _Data:
-    """One source, with the options that it implies filled in."""
-
-    def __init__(self, source: Source, options: Options) -> None:
-        self.selection = options.get("selection") or Selection()
-        self.run: RunFile | None = None
-        self.table: Table | None = None
-        self.files = files_of(source)
-        for file in self.files:
-            if Path(file).is_dir():
-                raise IsADirectoryError(f"{file} is a folder; name the files in it")
-            if not Path(file).is_file():
-                raise FileNotFoundError(f"there is no file {file}")
-        if isinstance(source, tuple):
-            self.table = join_tables(*source, sheet=options.get("sheet"))
-        elif is_run_file(source):
-            self.run = RunFile(source)
-        else:
-            self.table = open_table(
-                source, bit_order=options.get("bit_order"), sheet=options.get("sheet")
-            )
-        run = self.run
-        defaults: dict[str, Any] = {
-            "method": "exact",
-            "delta": 0.01,
-            "noise": Noise(),
-            "target": "phi+",
-            **(self.table.settings if self.table else {}),
-        }
-        self._settings: dict[str, Any] = {
-            name: given if (given := options.get(name)) is not None else getattr(run, name, default)
-            for name, default in defaults.items()
-        }
-        self.target: str = self._settings.pop("target")
-        self.result(Tally())  # refuse wrong options before a long read
-
-    def batches(self, extra: tuple[str, ...]) -> Iterator[Columns]:
-        if self.run is not None:
-            columns = tuple(dict.fromkeys((*_NEEDED, *extra, *self.selection.columns)))
-            batches = self.run.batches(columns, self.selection.of_segments(self.run))
-            return self.selection.applied(batches, self._origin_ps(self.run))
-        assert self.table is not None
-        if self.table.counts is not None:
-            raise InputError(f"{self.files[0]} holds only counts, so it has no rows to pick from")
-        if self.selection.segments:
-            raise InputError(f"{self.files[0]} is a table, and only run files have segments")
-        return self.selection.applied((each.columns() for each in self.table.batches()), None)
-
-    def feed(self, estimator: OnlineEstimator, batch: Columns) -> None:
-        try:
-            estimator.update(**{name: batch[name] for name in _NEEDED})
-        except ValueError as error:
-            raise InputError(f"{self.files[0]}: {error}") from None
-
-    def tally_of_counts(self, table: Table) -> Tally:
-        if self.selection != Selection():
-            self.batches(())
-        assert table.counts is not None
-        alarms = check_balance(table.outcome_counts) if table.outcome_counts else ()
-        return Tally(counts=table.counts, target=self.target).with_alarms(alarms)
-
-    def result(self, tally: Tally) -> RunEstimate:
-        return RunEstimate.of(tally, self._origin(), **self._settings)
-
-    def window(self, estimator: OnlineEstimator, first: Columns, last: Columns) -> Window:
-        origin = replace(self._origin(), losses={})
-        return Window(
-            first_id=int(first["id"][0]),
-            last_id=int(last["id"][-1]),
-            first_time_ps=int(first["alice_time_ps"][0]),
-            last_time_ps=int(last["alice_time_ps"][-1]),
-            estimate=RunEstimate.of(estimator.tally(), origin, **self._settings),
-        )
-
-    def _origin(self) -> Origin:
-        if self.run is not None:
-            return Origin.of(self.run, self.selection)
-        assert self.table is not None
-        return Origin(
-            files=self.files,
-            ended="imported",
-            losses=dict(self.table.losses),
-            selection=self.selection,
-        )
-
-    def _origin_ps(self, run: RunFile) -> int | None:
-        if not self.selection.seconds or not len(run):
-            return None
-        return int(next(run.batches(("alice_time_ps",)))["alice_time_ps"][0])
-
-
-def read_triplets(source: Source, **options: Unpack[Options]) -> Iterator[Columns]:
-    """Stream all eight columns of the selected triplets, from a run file or a table."""
-    return _Data(source, options).batches(tuple(TRIPLET_COLUMNS))
-
-
-def files_of(source: Source) -> tuple[str, ...]:
-    return tuple(os.fspath(each) for each in (source if isinstance(source, tuple) else (source,)))
-
-
-def is_run_file(path: PathLike) -> bool:
-    """Whether a file is HDF5 or named as if it were, so that it should not be read as a table."""
-    return Path(path).suffix.lower() in _RUN_SUFFIXES or bool(h5py.is_hdf5(path))
+def _window(first: Place, last: Place, estimate: RunEstimate) -> Window:
+    return Window(
+        first_id=first.id,
+        last_id=last.id,
+        first_time_ps=first.time_ps,
+        last_time_ps=last.time_ps,
+        estimate=estimate,
+    )

@@ -1,13 +1,31 @@
 """An estimate that knows where its data came from."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, fields
-from typing import Any
+from dataclasses import asdict, dataclass, field, fields, replace
+from typing import Any, Self
 
-from distimator.estimator import Estimate, Losses, Noise, Tally, check_losses
+from distimator.core import InputError
+from distimator.estimator import (
+    Alarm,
+    DirectCheck,
+    Estimate,
+    Histogram,
+    Losses,
+    Noise,
+    Tally,
+    check_losses,
+    compare_direct,
+    with_direct,
+)
 
 from ..run_file.reader import RunFile
 from .selection import Selection
+
+_OPTIONAL_STOPPING = Alarm(
+    code="optional_stopping",
+    message="These data did not end at a size or duration that was fixed beforehand, so the "
+    "outcomes may have had a say in where they end. Only method anytime allows for that.",
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -15,9 +33,15 @@ class Origin:
     """The file or files behind an estimate.
 
     Attributes:
+        files: Data in memory are named by their type. Direct counts alone have no name.
         simulated: None for an imported table, which does not say.
         ended: Why the run ended; None if it is running or its recorder died.
         failure: What went wrong, if it ended badly.
+        fixed_size: Whether the number of trials was fixed beforehand; None if that is not known.
+        threshold: The fidelity that an uncut run was to show, if it had one.
+        excluded: Rows left out as excluded, by their segment or by a table's column.
+        ignored: All else in a table that was left out, in words.
+        saved: Whether these facts come from a saved result.
     """
 
     files: tuple[str, ...]
@@ -28,46 +52,120 @@ class Origin:
     losses: Mapping[str, Losses] = field(default_factory=dict)
     accidental_share: float | None = None
     selection: Selection = field(default_factory=Selection)
+    fixed_size: bool | None = None
+    threshold: float | None = None
+    excluded: int = 0
+    ignored: tuple[str, ...] = ()
+    saved: bool = False
 
     @classmethod
     def of(cls, run: RunFile, selection: Selection | None = None) -> "Origin":
+        selection, progress = selection or Selection(), run.progress
+        left_out = [s for s in run.segments if s.excluded and s.name not in selection.segments]
+        rule = run.stop_rule
+        unwatched = not (left_out or rule.precision or rule.fidelity)
+        like_a_table = not run.recorded or (progress.ended == "end_of_data" and unwatched)
         return cls(
             files=(str(run.path),),
             run_id=run.header.run_id or None,
             simulated=run.header.simulated if run.recorded else None,
-            ended=run.progress.ended,
-            failure=run.progress.failure,
-            losses=run.progress.losses,
-            accidental_share=run.progress.accidental_share,
-            selection=selection or Selection(),
+            ended=progress.ended,
+            failure=progress.failure,
+            losses=progress.losses,
+            accidental_share=progress.accidental_share,
+            selection=selection,
+            fixed_size=None if like_a_table else progress.fixed_size or selection.picks_blocks(run),
+            threshold=rule.fidelity if selection == Selection() else None,
+            excluded=sum(each.stop - each.start for each in left_out),
         )
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "files": list(self.files),
+            "run_id": self.run_id,
+            "simulated": self.simulated,
+            "ended": self.ended,
+            "failure": self.failure,
+            "losses": {side: asdict(each) for side, each in self.losses.items()},
+            "accidental_share": self.accidental_share,
+            "selection": self.selection.to_dict(),
+            "fixed_size": self.fixed_size,
+            "threshold": self.threshold,
+            "excluded": self.excluded,
+            "ignored": list(self.ignored),
+        }
 
 
 @dataclass(frozen=True, kw_only=True)
 class RunEstimate(Estimate):
-    """An estimate with its ``origin``, the ``noise`` undone and the ``tally`` behind it."""
+    """An estimate with its ``origin``, the ``noise`` undone and the ``tally`` behind it.
+
+    Attributes:
+        asked_delta: ``delta``, unless method paper failed and made that 1.
+        direct_counts: The (equal, different) outcomes given as ``xx``, ``yy`` or ``zz``.
+        direct: Those counts, each beside what the other data predict for it.
+        parts: The results that were pooled. Each has its own noise; ``noise`` is the first's.
+    """
 
     origin: Origin
     noise: Noise
     tally: Tally
+    asked_delta: float = 0.01
+    direct_counts: Mapping[str, tuple[int, int]] = field(default_factory=dict)
+    direct: tuple[DirectCheck, ...] = ()
+    parts: tuple["RunEstimate", ...] = ()
 
     @classmethod
     def of(
         cls, tally: Tally, origin: Origin, *, method: str, delta: float, noise: Noise
     ) -> "RunEstimate":
-        whole = origin.selection == Selection()  # the losses belong to the whole run
-        tally = tally.with_alarms(
-            check_losses(tally.counts.triplets, origin.losses) if whole else ()
-        )
+        if origin.selection == Selection():  # the losses belong to the whole run
+            tally = tally.with_alarms(check_losses(tally.trials + origin.excluded, origin.losses))
+        if origin.fixed_size is False and method != "anytime" and tally.trials:
+            tally = tally.with_alarms([_OPTIONAL_STOPPING])
         result = tally.estimate(method=method, delta=delta, noise=noise)
-        values = {each.name: getattr(result, each.name) for each in fields(result)}
-        return cls(**values, origin=origin, noise=noise, tally=tally)
+        return cls.around(result, origin=origin, noise=noise, tally=tally, asked_delta=delta)
+
+    @classmethod
+    def around(cls, result: Estimate, **more: Any) -> Self:
+        return cls(**{each.name: getattr(result, each.name) for each in fields(result)}, **more)
+
+    @property
+    def threshold(self) -> float | None:
+        return self.origin.threshold
+
+    @property
+    def one_calibration(self) -> bool:
+        return all(part.noise == self.noise for part in self.parts)
+
+    def beside(self, counts: Mapping[str, tuple[int, int]]) -> "RunEstimate":
+        """Check the result against direct counts, given by ``"xx"``, ``"yy"`` or ``"zz"``."""
+        if not counts:
+            return self
+        if Histogram.of_direct(**counts) == self.tally.histogram:
+            return replace(self, direct_counts=counts)
+        if not self.one_calibration:
+            raise InputError(
+                "direct counts are corrected with the runs' noise settings, and these differ; "
+                "analyze the counts with the run that they belong to"
+            )
+        checks, _ = compare_direct(self, **counts)
+        checked = with_direct(self, **counts)
+        return replace(checked, direct_counts=counts, direct=tuple(checks))
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the result as plain data. ``analyze`` takes that, or its JSON, back."""
+        optional = {
+            "direct_counts": {basis: list(each) for basis, each in self.direct_counts.items()},
+            "direct": [{**asdict(check), "agrees": check.agrees} for check in self.direct],
+            "results": [part.to_dict() for part in self.parts],
+        }
         return {
             **super().to_dict(),
-            **asdict(self.origin),
-            "files": list(self.origin.files),
-            "selection": self.origin.selection.to_dict(),
-            "noise": self.noise.to_dict(),
+            **self.origin.to_dict(),
+            "noise": self.noise.to_dict() if self.one_calibration else None,
+            "asked_delta": self.asked_delta,
+            "precision": self.tally.precision,
+            "tally": self.tally.to_dict(),
+            **{key: value for key, value in optional.items() if value},
         }

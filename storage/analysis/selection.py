@@ -26,6 +26,8 @@ class Selection:
     segments: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
+        names = (self.segments,) if isinstance(self.segments, str) else tuple(self.segments)
+        object.__setattr__(self, "segments", names)
         for name, span in (("ids", self.ids), ("seconds", self.seconds)):
             given = [end for end in span or () if end is not None]
             if not all(0 <= end < 1e20 for end in given) or given != sorted(given):
@@ -49,6 +51,10 @@ class Selection:
         if self.segments:
             return [segment for segment in segments if segment.name in self.segments]
         return [segment for segment in segments if not segment.excluded]
+
+    def picks_blocks(self, run: RunFile) -> bool:
+        """Whether it names only segments whose size was fixed before they were recorded."""
+        return bool(self.segments) and all(each.fixed_size for each in self.of_segments(run))
 
     def applied(self, batches: Iterable[Columns], origin_ps: int | None) -> Iterator[Columns]:
         """Cut each batch. Without ``origin_ps``, times count from the first row given."""

@@ -2,8 +2,12 @@ from storage import *
 from storage import (
     Header as Header,
     NodePosition as NodePosition,
+    OnlyCountsError as OnlyCountsError,
     Options as Options,
+    Place as Place,
     RunWriter as RunWriter,
+    Stretch as Stretch,
+    Timeline as Timeline,
     is_run_file as is_run_file,
     new_file as new_file,
     placed as placed,

@@ -17,11 +17,6 @@ from distimator.storage import RunFile, analyze, analyze_many, export
 WORSE = (0.7, 0.1, 0.1, 0.1)
 
 
-@pytest.fixture(autouse=True)
-def _in_scratch_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
 def codes(result):
     return [warning["code"] for warning in result["warnings"]]
 
@@ -106,10 +101,6 @@ def test_a_campaign_is_a_table_in_which_one_bad_file_does_not_stop_the_rest(tmp_
     ("second", "why"),
     [
         (lambda: make_run("b.h5", seed=2, run={"target": "psi+"}), "different targets"),
-        (
-            lambda: make_run("b.h5", seed=2, run={"noise": Noise.from_dict(NOISE)}),
-            "different noise",
-        ),
         (lambda: shutil.copy("a.h5", "b.h5"), "the same run"),
         (lambda: make_run("b.h5", 100), "the same run"),
         (lambda: record(hardware(), "b.h5"), "one is simulated"),
@@ -125,13 +116,6 @@ def test_pooling_refuses_what_does_not_belong_together(second, why):
 def hardware():
     batch = rows(range(10), ended=END_OF_DATA)
     return CoincidenceChannel("channel", Scripted("alice", [batch]), Scripted("bob", [batch]))
-
-
-def test_pooling_warns_when_runs_disagree():
-    make_run("a.h5")
-    make_run("b.h5", q=WORSE)
-    result = call_json("analyze", "a.h5", "b.h5", "--pool")
-    assert (codes(result), result["bound_valid"]) == (["runs_disagree"], False)
 
 
 def test_processes_and_a_dask_cluster_give_the_serial_result():

@@ -1,0 +1,113 @@
+"""The options of the commands that analyze stored data."""
+
+import argparse
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from .common import (
+    add_circuit,
+    add_estimation,
+    add_steady_over,
+    listed,
+    positive,
+    read_noise,
+    whole_number,
+)
+
+if TYPE_CHECKING:
+    from distimator.storage import Options
+
+T = TypeVar("T")
+_BASES = ("xx", "yy", "zz")
+
+
+def add_settings(parser: argparse.ArgumentParser) -> None:
+    """Add every option that :func:`settings` reads."""
+    add_estimation(parser)
+    parser.add_argument(
+        "--precision",
+        type=positive,
+        metavar="D",
+        help="make method anytime tightest at this trace distance; choose it before you look",
+    )
+    add_steady_over(parser)
+    tables = parser.add_argument_group("imported tables")
+    add_circuit(tables)
+    tables.add_argument(
+        "--bit-order",
+        type=listed(str),
+        metavar="NAMES",
+        help="the bits from left to right, such as alice_z,alice_x,bob_z,bob_x",
+    )
+    tables.add_argument(
+        "--columns",
+        action="append",
+        metavar="OURS=THEIRS",
+        help="what the file calls our columns, such as alice_z=ch1,id=shot",
+    )
+    tables.add_argument("--sheet", metavar="NAME", help="the sheet of a workbook")
+    tables.add_argument("--dataset", metavar="PATH", help="the data to read, in a file of several")
+
+
+def add_cuts(parser: argparse.ArgumentParser, *, action: str = "store") -> None:
+    cuts = parser.add_argument_group(
+        "cuts (START counts, END does not, and either may be left out)"
+    )
+    cuts.add_argument("--ids", action=action, type=_span(whole_number), metavar="START:END")
+    cuts.add_argument(
+        "--seconds",
+        action=action,
+        type=_span(float),
+        metavar="START:END",
+        help="since the first triplet",
+    )
+    cuts.add_argument("--segment", action="append", default=[], metavar="NAME")
+
+
+def add_reanalysis(parser: argparse.ArgumentParser) -> None:
+    """Add the two nodes' tables, and every option that :func:`reanalysis` and ``direct`` read."""
+    parser.add_argument("--alice", metavar="FILE", help="Alice's table, joined by id with --bob")
+    parser.add_argument("--bob", metavar="FILE", help="Bob's table")
+    add_settings(parser)
+    add_cuts(parser)
+    counts = parser.add_argument_group("direct measurements on the pairs, alone or beside a file")
+    for basis in _BASES:
+        counts.add_argument(f"--{basis}", type=listed(whole_number, 2), metavar="EQUAL,DIFFERENT")
+
+
+def settings(options: argparse.Namespace) -> "Options":
+    return {
+        "method": options.method,
+        "delta": options.delta,
+        "noise": read_noise(options.noise),
+        "target": options.target,
+        "precision": options.precision,
+        "steady_over": options.steady_over,
+        "circuit": options.circuit,
+        "bit_order": options.bit_order,
+        "columns": options.columns,
+        "sheet": options.sheet,
+        "dataset": options.dataset,
+    }
+
+
+def reanalysis(options: argparse.Namespace) -> "Options":
+    from distimator.storage import Selection
+
+    cuts = Selection(ids=options.ids, seconds=options.seconds, segments=tuple(options.segment))
+    return {**settings(options), "selection": cuts}
+
+
+def direct(options: argparse.Namespace) -> dict[str, Any]:
+    return {basis: counts for basis in _BASES if (counts := getattr(options, basis))}
+
+
+def _span(read: Callable[[str], T]) -> Callable[[str], tuple[T | None, T | None]]:
+    def parse(text: str) -> tuple[T | None, T | None]:
+        try:
+            start, end = (read(part) if part else None for part in text.split(":"))
+        except ValueError:
+            raise argparse.ArgumentTypeError(f"expected START:END, got {text!r}") from None
+        return start, end
+
+    return parse

@@ -1,0 +1,191 @@
+"""Opens whatever was given to analyze, and reads its rows."""
+
+import os
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+from numpy.typing import NDArray
+
+from distimator.core import BITS, KEPT_BITS, Columns, InputError, PathLike
+from distimator.estimator import Histogram
+
+from ..run_file.opening import is_foreign_hdf5
+from ..run_file.reader import RunFile, Segment
+from ..tables import Table, join_tables, open_table
+from .options import DEFAULTS, check_settings, checked
+from .run_estimate import Origin
+from .saved import saved_origin
+from .selection import Selection
+
+DataLike = object
+"""A run file or its path, a table on disk or in memory, or a tuple of Alice's and Bob's tables."""
+
+COUNTED = (*BITS, "frame", "circuit", *KEPT_BITS)
+_RUN_SUFFIXES = (".h5", ".hdf5", ".hdf")
+
+
+class OnlyCountsError(InputError):
+    """Rows were asked of data that are only counts."""
+
+
+class Data:
+    """One source, with the settings that it implies filled in.
+
+    Attributes:
+        given: The options that the caller gave.
+        histogram: Set if the data are counts, which have no rows.
+    """
+
+    def __init__(self, source: DataLike, options: Mapping[str, Any]) -> None:
+        self.given = checked(options)
+        self.selection: Selection = self.given.get("selection", Selection())
+        self.files = files_of(source)
+        opened = self._opened(source)
+        self.run = opened if isinstance(opened, RunFile) else None
+        self.table = opened if isinstance(opened, Table) else Table()
+        self.histogram: Histogram | None = self.table.histogram
+        self.name = self.files[0]
+        if self.run is None:
+            if self.selection.segments:
+                raise InputError(f"{self.name} is a table, and only run files have segments")
+            if self.selection != Selection():
+                self.require_rows()
+        implied = self._table_settings() if self.run is None else self._run_settings(self.run)
+        self.settings = {
+            name: self.given.get(name, implied.get(name, usual)) for name, usual in DEFAULTS.items()
+        }
+        check_settings(self.settings)
+        self._cursor: Iterator[Columns] = iter(())
+        self._held: Columns | None = None
+
+    def require_rows(self) -> None:
+        if self.histogram is not None:
+            raise OnlyCountsError(f"{self.name} holds only counts, so it has no rows to pick from")
+
+    def origin(self) -> Origin:
+        """A table's losses are known once its rows have been read."""
+        if self.run is not None:
+            return Origin.of(self.run, self.selection)
+        table = self.table
+        found = Origin(
+            files=self.files,
+            ended="imported",
+            losses=dict(table.losses),
+            selection=self.selection,
+            excluded=table.excluded,
+            ignored=table.ignored,
+        )
+        if table.saved is None:
+            return found
+        saved = saved_origin(table.saved, self.files)
+        return saved if self.histogram is not None else replace(saved, selection=self.selection)
+
+    def batches(
+        self, extra: Sequence[str] = (), segments: Sequence[Segment] | None = None
+    ) -> Iterator[Columns]:
+        """Stream the selected triplets. The extra column ``row`` numbers them in the file."""
+        self.require_rows()
+        if self.run is not None and segments is None:
+            segments = self.selection.of_segments(self.run)
+        batches = self._uncut((*COUNTED, *extra, *self.selection.columns), segments)
+        by_time = self.selection.seconds and self.run  # a run may begin with excluded rows
+        return self.selection.applied(batches, int(self._first_times[0]) if by_time else None)
+
+    def rows(self, start: int, stop: int) -> Columns:
+        """Read a few rows, whatever the cuts. A table is read on from the previous call."""
+        if self.run is not None:
+            span = Segment(name="", start=start, stop=min(stop, len(self.run)))
+            parts = list(self._uncut((*COUNTED, "id", "alice_time_ps"), [span]))
+            return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+        if self._held is None or self._held["row"][0] > start:
+            self._cursor = self._uncut(("row",), None)
+            self._held = next(self._cursor)
+        held = self._held
+        while held["row"][-1] < stop - 1 and (batch := next(self._cursor, None)):
+            kept = held["row"] >= start
+            held = {name: np.concatenate([held[name][kept], batch[name]]) for name in held}
+        self._held, first = held, int(held["row"][0])
+        return {name: column[start - first : stop - first] for name, column in held.items()}
+
+    def look_up(self, rows: list[int]) -> list[tuple[int, float | None]]:
+        found = [self.rows(row, row + 1) for row in rows]
+        return [(int(each["id"][0]), self.seconds(int(each["alice_time_ps"][0]))) for each in found]
+
+    def seconds(self, time_ps: int) -> float | None:
+        """Count from the first triplet, as cuts do. None without a clock that runs forwards."""
+        start_ps = int(self._first_times[0])
+        timed = time_ps > start_ps or (time_ps == start_ps and self._first_times.any())
+        return (time_ps - start_ps) / 1e12 if timed else None
+
+    @cached_property
+    def _first_times(self) -> NDArray[np.int64]:
+        return self.rows(0, 1024)["alice_time_ps"].copy()
+
+    def _uncut(self, names: Sequence[str], segments: Sequence[Segment] | None) -> Iterator[Columns]:
+        if self.run is None:
+            batches = (each.columns() for each in self.table.batches() if len(each))
+        else:
+            batches = self.run.batches([n for n in dict.fromkeys(names) if n != "row"], segments)
+        spans = iter([(each.start, each.stop) for each in segments or ()] or [(0, sys.maxsize)])
+        row = stop = 0
+        for batch in batches:  # none crosses a segment's edge
+            if row == stop:
+                row, stop = next(spans)
+            start, row = row, row + len(batch["frame"])
+            yield {**batch, "row": np.arange(start, row)} if "row" in names else batch
+
+    def _opened(self, source: DataLike) -> RunFile | Table:
+        reading = {
+            name: self.given.get(name) for name in ("sheet", "columns", "dataset", "circuit")
+        }
+        for each in source if _is_pair(source) else [source]:  # type: ignore[attr-defined]
+            if isinstance(each, str | os.PathLike) and not Path(each).is_file():
+                if Path(each).is_dir():
+                    raise IsADirectoryError(f"{each} is a folder; name the files in it")
+                raise FileNotFoundError(f"there is no file {each}")
+        if isinstance(source, RunFile):
+            return source
+        if _is_pair(source):
+            return join_tables(*source, **reading)  # type: ignore[misc]
+        if isinstance(source, str | os.PathLike) and is_run_file(source):
+            return RunFile(source)
+        return open_table(source, bit_order=self.given.get("bit_order"), **reading)
+
+    def _table_settings(self) -> dict[str, Any]:
+        settings = dict(self.table.settings)
+        if settings.get("delta") == 1:  # a saved result of method paper that failed
+            asked = (self.table.saved or {}).get("asked_delta")
+            settings["delta"] = asked if isinstance(asked, float) else DEFAULTS["delta"]
+        return settings
+
+    def _run_settings(self, run: RunFile) -> dict[str, Any]:
+        settings = {name: getattr(run, name) for name in DEFAULTS}
+        if self.selection.picks_blocks(run):
+            settings["method"] = "exact"  # as when the block was taken
+        return settings
+
+
+def files_of(source: DataLike) -> tuple[str, ...]:
+    """Name the data: by their paths, or in memory by their type."""
+    parts = source if _is_pair(source) else [source.path if isinstance(source, RunFile) else source]
+    return tuple(
+        os.fspath(each) if isinstance(each, str | os.PathLike) else type(each).__name__
+        for each in parts  # type: ignore[attr-defined]
+    )
+
+
+def is_run_file(path: PathLike) -> bool:
+    """Whether a file is one of ours, or looks like a damaged one, and so is not a table."""
+    if not h5py.is_hdf5(path):
+        return Path(path).suffix.lower() in _RUN_SUFFIXES
+    return not is_foreign_hdf5(Path(path))
+
+
+def _is_pair(source: DataLike) -> bool:
+    return isinstance(source, tuple) and len(source) == 2

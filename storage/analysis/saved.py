@@ -1,0 +1,114 @@
+"""Takes back from a saved result all that its counts alone would forget."""
+
+import contextlib
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+from distimator.core import InputError
+from distimator.estimator import Alarm, Histogram, Losses, Tally
+
+from .options import direct_counts
+from .run_estimate import Origin
+from .selection import Selection
+
+Saved = Mapping[str, Any]
+
+# What only the order of the rows, or the recorder, could show. Release 0.1.0 saved no tally.
+_NOT_IN_THE_COUNTS = (
+    *("drift", "stuck_detector", "wrong_target", "direct_mismatch", "runs_disagree"),
+    *("silent_node", "unmatched"),
+)
+
+
+def saved_origin(saved: Saved, files: tuple[str, ...]) -> Origin:
+    with _reading(files[0]):
+        cuts = {name: tuple(cut) for name, cut in saved.get("selection", {}).items()}
+        return Origin(
+            files=files,
+            run_id=_optional(saved, "run_id", str),
+            simulated=_optional(saved, "simulated", bool),
+            ended=_optional({"ended": "imported", **saved}, "ended", str),
+            failure=_optional(saved, "failure", str),
+            losses={
+                str(side): Losses(**{kind: int(rows) for kind, rows in each.items()})
+                for side, each in saved.get("losses", {}).items()
+            },
+            accidental_share=_optional(saved, "accidental_share", int | float),
+            selection=Selection(**cuts),
+            fixed_size=_fixed_size(saved),
+            threshold=_optional(saved, "threshold", int | float),
+            excluded=int(saved.get("excluded", 0)),
+            ignored=tuple(map(str, saved.get("ignored", ()))),
+            saved=True,
+        )
+
+
+def saved_alarms(saved: Saved, name: str) -> list[Alarm]:
+    """Return the alarms that the data raised, without those that depend on the analysis."""
+    with _reading(name):
+        if "tally" in saved:
+            alarms = Tally.from_dict(saved["tally"]).alarms
+            return [each for each in alarms if each.code != "optional_stopping"]
+        return [
+            Alarm(code=each["code"], message=str(each["message"]), triplet=each.get("triplet"))
+            for each in saved.get("warnings", ())
+            if each["code"] in _NOT_IN_THE_COUNTS
+        ]
+
+
+def saved_tally(
+    saved: Saved, name: str, histogram: Histogram, settings: Mapping[str, Any]
+) -> Tally:
+    """The mean fidelity was summed for one target. Edited counts keep only the alarms."""
+    alarms, target = saved_alarms(saved, name), settings["target"]
+    tally = Tally.of(histogram)
+    with _reading(name):
+        if "tally" in saved and (whole := Tally.from_dict(saved["tally"])).histogram == histogram:
+            tally = replace(whole, alarms=())
+    if target != saved["target"]:
+        tally = replace(tally, mean=None)
+        alarms = [each for each in alarms if each.code != "wrong_target"]
+    blank = replace(tally, target=target, precision=settings["precision"], alarms=())
+    return blank.with_alarms([*alarms, *tally.alarms])
+
+
+def saved_direct(saved: Saved, name: str) -> dict[str, tuple[int, int]]:
+    with _reading(name):
+        counts = saved.get("direct_counts", {})
+        return direct_counts(**{basis: counts.get(basis) for basis in ("xx", "yy", "zz")})
+
+
+def saved_parts(saved: Saved) -> list[Saved]:
+    """Return the results that a pooled one was made of, if it has them in full."""
+    parts = saved.get("results") if saved.get("ended") == "pooled" else None
+    whole = isinstance(parts, list) and all(isinstance(p, dict) and "tally" in p for p in parts)
+    return parts if parts and whole else []
+
+
+def _fixed_size(saved: Saved) -> bool | None:
+    if "fixed_size" in saved:
+        fixed: bool | None = _optional(saved, "fixed_size", bool)
+        return fixed
+    if any(each["code"] == "optional_stopping" for each in saved.get("warnings", ())):
+        return False
+    if saved.get("ended", "imported") in ("imported", "unknown", "triplets", "duration"):
+        return None
+    return False if saved.get("method") == "anytime" else None
+
+
+def _optional(saved: Saved, key: str, kind: Any) -> Any:
+    if not isinstance(value := saved.get(key), kind | None):
+        raise TypeError(f"{key} is {value!r}")
+    return value
+
+
+@contextlib.contextmanager
+def _reading(name: str) -> Iterator[None]:
+    try:
+        yield
+    except (KeyError, TypeError, ValueError, AttributeError, OverflowError) as error:
+        raise InputError(
+            f"{name} is a saved result, but has been changed or damaged "
+            f"({type(error).__name__}: {error}); analyze the original data again"
+        ) from None
