@@ -22,11 +22,15 @@ def decode(data):
 
 
 if __name__ == "__main__":
+    rows = Outcomes(id=[1, 2], z=[0, 1], x=[1, 0], lost=1, watermark=3)
     seeds = [
-        wire.encode("hello", 1),
-        wire.encode("claim", 1, run="r", session="s", spool="p", cursor=0),
-        wire.encode("release", 1, run="r", session="s", committed=3, restarted=False),
-        wire.encode_rows(2, 0, Outcomes(id=[1, 2], z=[0, 1], x=[1, 0], lost=1, watermark=3)),
+        wire.encode_request("hello", 1),
+        wire.encode_request("claim", 1, run="r", session="s", spool="p", cursor=0),
+        wire.encode_request("release", 1, run="r", session="s", committed=3, restarted=False),
+        *(
+            wire.encode_rows({"number": 2, "cursor": 0, "accepts": v}, rows, began=0, damage=None)
+            for v in (1, 2)
+        ),
     ]
     with tempfile.TemporaryDirectory() as corpus:
         for index, frames in enumerate(seeds):

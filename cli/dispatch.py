@@ -29,6 +29,7 @@ COMMANDS = {
     "recover": "repair a run file after a crash",
     "check": "test a node, an adapter, or a recording of the known pattern",
     "pattern": "write the known pattern for a lab to play through its electronics",
+    "free": "free the nodes of a run whose file is lost; they keep their rows",
     "keys": "make the keys for nodes on a network",
     "figures": "redraw the paper's figures, and the cost of each method",
 }

@@ -1,4 +1,4 @@
-"""The smallest node that follows docs/wire.md, with pyzmq alone. It serves made-up rows.
+"""The smallest node that follows version 1 of docs/wire.md, with pyzmq alone. It makes rows up.
 
     python minimal_node.py tcp://127.0.0.1:5555
 

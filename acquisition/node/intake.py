@@ -1,85 +1,138 @@
-"""Moves a detector's rows into its node's spool."""
+"""Reads a node's detector in a thread of its own, so that neither can hold the other up."""
 
-import sqlite3
+import logging
+import threading
 import time
+from collections.abc import Callable
+from dataclasses import replace
 
+import numpy as np
+
+from distimator.core import NO_CIRCUIT, InputError
 from distimator.drivers import Detector, Outcomes
 
 from ..wire.messages import MAX_ROWS
-from .spool import Spool
 
 _GATHER_S = 0.02  # rows wait this long for company, since every write to the spool is synced
 _SLOW_GATHER_S = 0.1  # for a slow source, where waking up is most of the work
-_AHEAD_ROWS = 1 << 21  # how far a source that can wait runs ahead of the recorder
+_WAITING_ROWS = 1 << 22  # past this, while the spool is busy, rows are counted as lost
+_MOST_LOST = 1 << 48  # in one batch; cursors must stay below 2**63
+_LAST_READ_S = 3.0
+_log = logging.getLogger(__name__)
 
 
 class Intake:
-    """Reads in short bursts, between which the node answers its socket.
+    """Keeps what it has read until the node takes it.
+
+    Args:
+        circuit: The number given to rows that name no circuit.
+        on_news: Called from the reading thread when there is something to take.
 
     Attributes:
-        ended: Why the detector is no longer read, once it is not.
-        due: When to call :meth:`collect` next, on the monotonic clock.
+        polled_at: When the last finished look at the detector began, on the monotonic clock.
     """
 
     def __init__(
-        self, detector: Detector, spool: Spool, *, max_mb: float, min_free_mb: float
+        self, detector: Detector, circuit: int | None, on_news: Callable[[], None]
     ) -> None:
-        self.ended: str | None = None
-        self.due = 0.0
-        self._detector, self._spool = detector, spool
-        self._max_mb, self._min_free_mb = max_mb, min_free_mb
-        if spool.state.next_id:
-            detector.continue_from(spool.state.next_id)
+        self.polled_at = 0.0
+        self.can_wait = detector.can_wait
+        self._detector, self._circuit, self._on_news = detector, circuit, on_news
+        self._lock = threading.Lock()
+        self._batches: list[Outcomes] = []
+        self._waiting = 0
+        self._hurry, self._room = threading.Event(), threading.Event()
+        self._end: str | None = None
+        self._closing = False
+        self._thread = threading.Thread(target=self._run, name="distimator-intake", daemon=True)
 
-    def collect(self) -> None:
-        self.due = time.monotonic() + _GATHER_S
-        state, can_wait = self._spool.state, self._detector.can_wait
-        if self.ended or (
-            can_wait and (state.head - state.committed >= _AHEAD_ROWS or self._full())
-        ):
-            return
-        batch = self._gather()
-        self.ended = batch.ended
-        if len(batch) + batch.lost <= 1:
-            self.due += _SLOW_GATHER_S - _GATHER_S
-        if not len(batch) and not batch.lost:
-            return
-        if not can_wait and self._full():
-            batch = Outcomes(lost=batch.lost + len(batch), watermark=batch.watermark)
-        try:
-            self._spool.append(batch)
-        except sqlite3.Error as error:
-            self.ended = f"the node could not spool {len(batch)} rows ({error})"
-        if (free_mb := self._spool.free_mb()) < self._min_free_mb:
-            self.ended = (
-                f"the node's disk is nearly full ({free_mb:.0f} MB free); make room and restart it"
-            )
+    def start(self) -> None:
+        self._thread.start()
 
-    def _full(self) -> bool:
-        state = self._spool.state
-        return (
-            state.head > state.committed
-            and self._max_mb < float("inf")
-            and self._spool.size_mb >= self._max_mb
-        )
+    def take(self) -> Outcomes | None:
+        with self._lock:
+            batches, self._batches, self._waiting = self._batches, [], 0
+        return Outcomes.concatenate(batches) if batches else None
 
-    def _gather(self) -> Outcomes:
-        batches, rows = [], 0
+    def go_on(self) -> None:
+        """Let a source that can wait give its next rows. Any other is read regardless."""
+        if self.can_wait and not self._batches:
+            self._room.set()
+
+    def hurry(self) -> None:
+        """Look at the detector now, and call ``on_news`` even if it has nothing."""
+        self._hurry.set()
+
+    def end(self, reason: str) -> None:
+        """Stop reading. The last batch carries the reason."""
+        self._end = self._end or reason
+        self._hurry.set()
+        self._room.set()
+
+    def close(self) -> None:
+        """Read once more what would otherwise be lost, unless the detector hangs."""
+        self._closing = True
+        self.end("the node is stopping")
+        self._thread.join(_LAST_READ_S)
+        if self._thread.is_alive():
+            _log.warning("the detector does not answer, so the node stops without its last rows")
+
+    def _run(self) -> None:
         while True:
-            try:
-                batch = self._detector.acquire(timeout_s=0)
-            except (
-                Exception
-            ) as error:  # whatever a driver raises, the spooled rows must still be served
-                self._detector.log.debug("read failed", exc_info=True)
-                batch = Outcomes(ended=f"the detector failed with {type(error).__name__}: {error}")
-            batches.append(batch)
-            rows += len(batch)
+            if self.can_wait:
+                self._room.wait()
+            began, end, asked = time.monotonic(), self._end, self._hurry.is_set()
+            self._hurry.clear()
+            skip = end and (self.can_wait or not self._closing)
+            trials, more, ended = (0, False, None) if skip else self._gather(began + _GATHER_S)
+            if end and not ended:
+                self._keep(Outcomes(ended=end))
+            self.polled_at = began
+            if trials or asked or end or ended:
+                self._on_news()
+            if end or ended:
+                return
+            if not more:
+                pause_s = _GATHER_S if trials > 1 else _SLOW_GATHER_S
+                self._hurry.wait(began + pause_s - time.monotonic())
+
+    def _gather(self, deadline: float) -> tuple[int, bool, str | None]:
+        """Return how many trials were read, whether more may wait, and any end."""
+        trials = 0
+        while True:
+            batch = self._read()
+            trials += len(batch) + batch.lost
+            if len(batch) or batch.lost or batch.ended:
+                self._keep(batch)
             if batch.ended or not len(batch):
-                break
-            if rows >= MAX_ROWS or time.monotonic() >= self.due:
-                self.due = 0.0
-                break
-            if self._detector.can_wait and len(batch) < 1024:
-                break  # a paced source would trickle for the whole interval
-        return Outcomes.concatenate(batches)
+                return trials, False, batch.ended
+            if trials >= MAX_ROWS or time.monotonic() >= deadline:
+                return trials, True, None
+            if self.can_wait and len(batch) < 1024:
+                return trials, False, None  # a paced source would trickle for the whole interval
+
+    def _read(self) -> Outcomes:
+        try:
+            batch = self._detector.acquire(timeout_s=0)
+            if batch.lost > _MOST_LOST or not isinstance(batch.ended, str | None):
+                raise InputError(f"it gave lost={batch.lost} and ended={batch.ended!r}")
+        except BaseException as error:  # whatever a driver raises, the spool must still be served
+            _log.debug("read failed", exc_info=True)
+            return Outcomes(ended=f"the detector failed with {type(error).__name__}: {error}")
+        if self._circuit is None or not len(batch):
+            return batch
+        unnamed = batch.circuit == NO_CIRCUIT
+        return replace(batch, circuit=np.where(unnamed, np.uint8(self._circuit), batch.circuit))
+
+    def _keep(self, batch: Outcomes) -> None:
+        with self._lock:
+            if self._waiting > _WAITING_ROWS:
+                batch = as_lost(batch)
+            self._batches.append(batch)
+            self._waiting += len(batch)
+        if not self._end:
+            self._room.clear()
+
+
+def as_lost(batch: Outcomes) -> Outcomes:
+    return Outcomes(lost=batch.lost + len(batch), watermark=batch.watermark, ended=batch.ended)

@@ -1,41 +1,40 @@
 """Serves one detector's spooled rows to a recorder."""
 
 import contextlib
-import json
+import logging
 import math
+import socket
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Self
 
 import zmq
-from qcodes.utils import NumpyJSONEncoder
 
-from distimator.core import InputError, PathLike
-from distimator.drivers import Detector, Outcomes
+from distimator.core import SIDES, InputError, PathLike
+from distimator.drivers import Detector
+from distimator.estimator import circuit_number
 from distimator.storage import NodePosition
 
-from ..wire import messages
-from ..wire.addresses import Socket, is_loopback, new_socket, tcp_address
-from ..wire.keys import admit_only, key_pair, public_key
-from .intake import Intake
-from .spool import Spool, SpoolState
+from ..wire.addresses import Socket, is_loopback, listen, new_socket, tcp_address
+from ..wire.keys import Doorkeeper, key_pair, public_key
+from .desk import Desk
+from .intake import Intake, as_lost
+from .spool import Spool
+from .spool_format import SpoolState
 
-_SESSION_ALIVE_S = 2.5  # a recorder is heard at least every second
-_MAX_PARKED = 16
 _DISCONNECT_BYTES = 1 << 16
-
-
-class Refusal(Exception):
-    def __init__(self, reason: str, *, retry: bool = False) -> None:
-        super().__init__(reason)
-        self.retry = retry
+_AHEAD_ROWS = 1 << 21  # how far a source that can wait runs ahead of the recorder
+_TIDY_S = 2.0
+_LONGEST_WAIT_S = 0.5  # on Windows, Ctrl-C cannot break a wait
+_log = logging.getLogger(__name__)
 
 
 class Node:
     """Acquires into a spool whether or not a recorder is there, and serves it by cursor.
 
-    Use :meth:`serve` to block, or ``with Node(...) as node`` to serve from a thread.
+    Use :meth:`serve` to block, or ``with Node(...) as node`` to serve from a thread. Either way
+    the detector is read from a thread of its own.
 
     Args:
         detector: The source of rows.
@@ -46,6 +45,8 @@ class Node:
         spool_mb: Past this size new rows are counted as lost instead of kept.
         min_free_mb: With less free disk than this, the node stops acquiring.
         position: Where a new spool begins, for a source that can make its rows again.
+        side: ``"alice"`` or ``"bob"``, so that a recorder can catch swapped addresses.
+        circuit: The name of the circuit for rows that name none.
     """
 
     def __init__(
@@ -60,66 +61,90 @@ class Node:
         spool_mb: float = math.inf,
         min_free_mb: float = 64,
         position: NodePosition | None = None,
+        side: str | None = None,
+        circuit: str | None = None,
     ) -> None:
         bind = tcp_address(bind)
         if (key is None) != (not allow):
             raise InputError(
-                "keys need both --key, this node's secret, and --allow, the recorder's public key"
+                "keys need both `key`, this node's secret, and `allow`, the recorder's public key"
             )
         if key is None and not insecure and not is_loopback(bind):
             raise InputError(
-                f"{bind} is open to the network; give --key and --allow (see `distimator keys`), "
-                "or --insecure"
+                f"{bind} is open to the network; give `key` and `allow`, or `insecure` on a "
+                "network that you trust"
             )
+        for name, value in (("spool_mb", spool_mb), ("min_free_mb", min_free_mb)):
+            if not value >= 0:
+                raise InputError(f"`{name}` must be 0 or more, got {value}")
+        if side not in (None, *SIDES):
+            raise InputError(f"`side` must be alice or bob, got {side!r}")
+        if side and (own := detector.metadata.get("side", side)) != side:
+            raise InputError(f"`side` is {side}, but the detector says that it is {own!r}")
+        number = None if circuit is None else circuit_number(circuit)
         keys = key and (key_pair(key), {public_key(client) for client in allow})
         self.detector = detector
-        self.malformed = 0
-        self._session: str | None = None
-        self._heard = -math.inf
-        self._parked: dict[bytes, tuple[float, messages.Message]] = {}
-        self._stopping = threading.Event()
+        self._name = detector.name
+        self._spool_mb, self._min_free_mb = spool_mb, min_free_mb
+        self._stopping = False
         self._thread: threading.Thread | None = None
         with contextlib.ExitStack() as held:
+            # Any thread, and a signal handler, may ring this bell; none may touch a ZeroMQ socket.
+            self._bell, self._ear = map(held.enter_context, socket.socketpair())
+            self._bell.setblocking(False)
             context: zmq.Context[Socket] = held.enter_context(zmq.Context())
-            self._socket = new_socket(context, zmq.ROUTER, bind, _DISCONNECT_BYTES)
-            held.callback(self._socket.close)
-            if keys:
-                held.callback(admit_only(self._socket, *keys).stop)
-            try:
-                self._socket.bind(bind)
-            except zmq.ZMQError as error:
-                raise OSError(
-                    f"cannot listen on {bind}: {error.strerror}; choose another --bind"
-                ) from None
-            self.address = self._socket.getsockopt_string(zmq.LAST_ENDPOINT)
+            self._socket = held.enter_context(
+                new_socket(context, zmq.ROUTER, bind, _DISCONNECT_BYTES)
+            )
+            self._doorkeeper = Doorkeeper(self._socket, *keys) if keys else None
+            if self._doorkeeper:
+                held.enter_context(self._doorkeeper.socket)
+            self.address = listen(self._socket, bind)
             self._spool = held.enter_context(contextlib.closing(Spool(spool, _initial(position))))
-            self._intake = Intake(detector, self._spool, max_mb=spool_mb, min_free_mb=min_free_mb)
+            if self._spool.state.next_id:
+                detector.continue_from(self._spool.state.next_id)
+            self._intake = Intake(detector, number, self._ring)
+            self._desk = Desk(self._socket, self._spool, self._intake, detector, side)
             self._held = held.pop_all()
+
+    @property
+    def malformed(self) -> int:
+        """How many requests broke the protocol."""
+        return self._desk.malformed
 
     def serve(self) -> None:
         """Acquire and answer until :meth:`stop` is called, then close."""
+        handlers: dict[Socket | int, Callable[[], object]] = {
+            self._socket: self._desk.receive,
+            self._ear.fileno(): lambda: self._ear.recv(4096),
+        }
+        if self._doorkeeper:
+            handlers[self._doorkeeper.socket] = self._doorkeeper.answer
+        poller = zmq.Poller()
+        for source in handlers:
+            poller.register(source, zmq.POLLIN)
         with self._held:
-            ended = None
-            while not self._stopping.is_set():
-                if time.monotonic() >= self._intake.due:
-                    self._intake.collect()
-                    if self._intake.ended != ended:
-                        ended = self._intake.ended
-                        self.detector.log.warning("no longer acquiring: %s", ended)
-                self._answer_parked()
-                wait_ms = math.ceil(max(self._intake.due - time.monotonic(), 0) * 1000)
-                for _ in range(_MAX_PARKED):
-                    if not self._socket.poll(wait_ms):
-                        break
-                    peer, *frames = self._socket.recv_multipart()
-                    self._handle(peer, frames)
-                    wait_ms = 0
-            if not self.detector.can_wait:
-                self._intake.collect()
+            self._intake.start()
+            try:
+                tidy_at = 0.0
+                while not self._stopping:
+                    if time.monotonic() >= tidy_at:
+                        self._spool.tidy()
+                        tidy_at = time.monotonic() + _TIDY_S
+                    polled_at = self._intake.polled_at
+                    self._spool_new_rows()
+                    self._desk.answer_parked(polled_at)
+                    wait_s = min(max(self._desk.due - time.monotonic(), 0), _LONGEST_WAIT_S)
+                    for source, _ in poller.poll(math.ceil(wait_s * 1000)):
+                        handlers[source]()
+            finally:
+                self._intake.close()
+                self._spool_new_rows()
 
     def stop(self) -> None:
         """Ask :meth:`serve` to return. It is safe in a signal handler or another thread."""
-        self._stopping.set()
+        self._stopping = True
+        self._ring()
 
     def __enter__(self) -> Self:
         self._thread = threading.Thread(target=self.serve, name="distimator-node", daemon=True)
@@ -131,114 +156,38 @@ class Node:
         if self._thread:
             self._thread.join()
 
-    def _handle(self, peer: bytes, frames: list[bytes]) -> None:
-        try:
-            request = messages.decode(frames, messages.REQUESTS)
-        except messages.MalformedMessage as error:
-            self.malformed += 1
-            self._send(peer, messages.encode("refused", 0, reason=str(error), retry=False))
-            return
-        number, kind = request["number"], request["type"]
-        try:
-            if kind == "hello":
-                self._send(peer, self._status(number))
-            elif kind == "claim":
-                self._claim(request)
-                self._send(peer, messages.encode("ok", number))
-            elif kind == "read":
-                self._check_cursor(request)
-                self._commit(request)
-                wait_s = min(request["wait_ms"], messages.MAX_WAIT_MS) / 1000
-                self._parked[peer] = time.monotonic() + wait_s, request
-            else:
-                self._commit(request)
-                if kind == "release":
-                    self._release(request)
-                    self._send(peer, messages.encode("ok", number))
-        except Refusal as refusal:
-            self._send(
-                peer, messages.encode("refused", number, reason=str(refusal), retry=refusal.retry)
-            )
+    def _ring(self) -> None:
+        with contextlib.suppress(OSError):  # it is ringing already, or the node has closed
+            self._bell.send(b"!")
 
-    def _status(self, number: int) -> list[messages.Frame]:
-        if not self.detector.can_wait:
-            self._intake.collect()  # so that next_id covers every row up to this moment
+    def _spool_new_rows(self) -> None:
+        spool, intake = self._spool, self._intake
+        batch = intake.take()
+        if batch is not None and (len(batch) or batch.lost):
+            spool.append(as_lost(batch) if not intake.can_wait and self._full() else batch)
+            if (free_mb := spool.free_mb()) < self._min_free_mb:
+                intake.end(
+                    f"the node's disk is nearly full ({free_mb:.0f} MB free); make room and "
+                    "restart it"
+                )
+        if batch is not None and batch.ended and not self._stopping:
+            self._desk.ended = batch.ended
+            _log.warning("%s is no longer acquiring: %s", self._name, batch.ended)
+        if spool.problem:
+            intake.end(
+                f"the node cannot write its spool ({spool.problem}); mend that and restart it"
+            )
+        ahead = spool.state.head - spool.state.committed
+        if intake.can_wait and ahead < _AHEAD_ROWS and not self._full():
+            intake.go_on()
+
+    def _full(self) -> bool:
         state = self._spool.state
-        snapshot = json.dumps(self.detector.snapshot(update=False), cls=NumpyJSONEncoder)
-        return messages.encode(
-            "status",
-            number,
-            spool=state.identity,
-            committed=state.committed,
-            head=state.head,
-            restart_cursor=state.restart_cursor,
-            next_id=state.next_id,
-            claimed=state.run is not None,
-            simulated=self.detector.simulated,
-            malformed=self.malformed,
-            snapshot=json.loads(snapshot) if len(snapshot) < messages.MAX_FRAME_BYTES // 2 else {},
+        return (
+            state.head > state.committed
+            and self._spool_mb < math.inf
+            and self._spool.size_mb >= self._spool_mb
         )
-
-    def _claim(self, request: messages.Message) -> None:
-        if self._spool.state.run not in (None, request["run"]):
-            raise Refusal("it is serving another run")
-        if (
-            self._session not in (None, request["session"])
-            and time.monotonic() - self._heard < _SESSION_ALIVE_S
-        ):
-            raise Refusal("another recorder is recording this run", retry=True)
-        self._check_cursor(request)
-        self._spool.update(run=request["run"])
-        self._session, self._heard = request["session"], time.monotonic()
-        self._parked.clear()
-
-    def _check_cursor(self, request: messages.Message) -> None:
-        state = self._spool.state
-        if request["spool"] != state.identity or request["cursor"] > state.head:
-            raise Refusal(
-                "it has another spool than this run began with, so its ids may have restarted"
-            )
-        if request["cursor"] < state.committed:
-            raise Refusal("it has since given these rows to another run")
-
-    def _commit(self, request: messages.Message) -> None:
-        """Check that the request comes from the node's owner, and free what that has stored."""
-        state = self._spool.state
-        if request["run"] != state.run:
-            raise Refusal("it is serving another run")
-        if state.run is None:
-            return  # anyone who may connect may look at an unclaimed node, and frees nothing
-        if self._session not in (None, request["session"]):
-            raise Refusal("another recorder is recording this run")
-        self._session, self._heard = request["session"], time.monotonic()
-        if request["committed"] > state.head:
-            raise Refusal("the committed cursor is past its last row")
-        if request["committed"] > state.committed:
-            self._spool.update(committed=request["committed"])
-            self._intake.due = 0.0
-
-    def _release(self, request: messages.Message) -> None:
-        state = self._spool.state
-        # After a restart at either node, no row now here can be trusted to match the other's.
-        restart_cursor = state.head + 1 if request["restarted"] else state.restart_cursor
-        self._spool.update(run=None, restart_cursor=restart_cursor)
-        self._session = None
-        self._parked.clear()
-
-    def _answer_parked(self) -> None:
-        state, now = self._spool.state, time.monotonic()
-        for peer, (deadline, request) in list(self._parked.items()):
-            cursor = request["cursor"]
-            crowded = len(self._parked) > _MAX_PARKED
-            if cursor < state.head or now >= deadline or self._intake.ended or crowded:
-                del self._parked[peer]
-                rows = self._spool.read(cursor, min(request["max_rows"], messages.MAX_ROWS))
-                if cursor + rows.lost + len(rows) == state.head:
-                    rows = Outcomes.concatenate([rows, Outcomes(ended=self._intake.ended)])
-                self._send(peer, messages.encode_rows(request["number"], cursor, rows))
-
-    def _send(self, peer: bytes, frames: list[messages.Frame]) -> None:
-        self._socket.send_multipart([peer, *frames], copy=False)
 
 
 def _initial(position: NodePosition | None) -> SpoolState | None:

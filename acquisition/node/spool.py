@@ -1,163 +1,211 @@
 """A node's rows on its own disk, kept until a recorder has synced them."""
 
-import json
+import contextlib
+import itertools
+import logging
 import shutil
 import sqlite3
-import uuid
-from dataclasses import asdict, dataclass, field, replace
+from collections.abc import Generator
+from dataclasses import replace
 from pathlib import Path
-
-import numpy as np
 
 from distimator.core import InputError, PathLike
 from distimator.drivers import REORDER_WINDOW, Outcomes
 
-from ..wire.messages import MAX_ROWS, ROW_BYTES, ROW_COLUMNS, column_frames, rows_from
+from .counter import Counter, falls_far
+from .spool_file import SpoolFile
+from .spool_format import Record, SpoolState, records_of, rows_in, sound_record
 
-_APPLICATION_ID = 0x44535431
-_SCHEMA = f"""
-    PRAGMA application_id = {_APPLICATION_ID};
-    CREATE TABLE IF NOT EXISTS state (one INTEGER PRIMARY KEY, json TEXT);
-    CREATE TABLE IF NOT EXISTS batches (stop INTEGER PRIMARY KEY, lost, watermark TEXT, rows BLOB);
-"""
-
-
-@dataclass(frozen=True, kw_only=True)
-class SpoolState:
-    """A cursor counts rows and known losses since the spool began.
-
-    Attributes:
-        identity: Tells this spool's cursors from any other's.
-        run: The run that has claimed the node.
-        committed: Everything below this cursor is safe in a run file.
-        head: The cursor after the newest row.
-        restart_cursor: The ids restarted somewhere below this cursor.
-        next_id: One more than the highest id since the last restart.
-    """
-
-    identity: str = field(default_factory=lambda: uuid.uuid4().hex)
-    run: str | None = None
-    committed: int = 0
-    head: int = 0
-    restart_cursor: int = 0
-    next_id: int = 0
+_RECORDS_IN_A_READ = 4096  # so that a read takes milliseconds, however small the records are
+_SMALL_RECORD_ROWS = 64  # a record of this size shares its page, so adding to it costs nothing
+_WORTH_A_WRITE_ROWS = 1024
+_log = logging.getLogger(__name__)
 
 
 class Spool:
-    """An SQLite file with a row for each batch. Every change is synced before it returns."""
+    """Rows by cursor. They are synced before they can be read, for as long as the disk allows.
+
+    No trouble with the file raises once it is open. Damaged rows read as lost, a deleted file is
+    made again, and rows that cannot be written are kept in memory.
+
+    Attributes:
+        problem: Why the file cannot be written, while that is so.
+        damage: The latest damage found, in words.
+    """
 
     def __init__(self, path: PathLike, initial: SpoolState | None = None) -> None:
-        self.path = Path(path)
-        try:
-            self._db = sqlite3.connect(path, timeout=0, check_same_thread=False)
-        except sqlite3.Error as error:
-            raise OSError(f"the spool {path} cannot be opened: {error}") from error
-        try:
-            self.state = self._load() or initial or SpoolState()
-            self.update()
-        except (sqlite3.Error, ValueError) as error:
-            self._db.close()
-            if getattr(error, "sqlite_errorname", "") == "SQLITE_BUSY":
-                raise OSError(f"the spool {path} is in use by another node") from None
-            raise InputError(f"{path} cannot serve as a spool: {error}") from error
+        self.path = Path(path).resolve()
+        self._file = SpoolFile(self.path, initial or SpoolState())
+        self.state = self._saved = self._file.state
+        self.problem: str | None = None
+        self.damage: str | None = None
+        self._unwritten: list[Record] = []
+        self._growing = Outcomes()  # the newest record, while rows may still be added to it
+        self._named: set[int] = set()
+        self._torn = False  # the file's own structure is damaged
+        self._may_rebuild = True
+        recent = max(self.state.head - REORDER_WINDOW, self.state.committed, self.state.began)
+        rows = rows_in(list(self._records(recent)))[recent - self.state.head :]
+        self._ids = Counter(self.state.head, self.state.next_id, rows)
 
     @property
     def size_mb(self) -> float:
-        pages, free, size = (
-            self._db.execute(f"PRAGMA {name}").fetchone()[0]
-            for name in ("page_count", "freelist_count", "page_size")
-        )
-        return float((pages - free) * size / 1e6)
+        return self._file.used_bytes / 1e6
 
     def free_mb(self) -> float:
-        return shutil.disk_usage(self.path.resolve().parent).free / 1e6
+        try:
+            return shutil.disk_usage(self.path.parent).free / 1e6
+        except OSError:
+            return float("inf")  # the folder is gone, which the next write reports
 
     def append(self, batch: Outcomes) -> None:
         state = self.state
-        head, lost = state.head, batch.lost
-        with self._db:
-            if not len(batch):  # one record for a gap, however long it grows
-                query = "SELECT lost FROM batches WHERE stop = ? AND length(rows) = 0"
-                for (earlier,) in self._db.execute(query, (head,)).fetchall():
-                    self._db.execute("DELETE FROM batches WHERE stop = ?", (head,))
-                    head, lost = head - earlier, lost + earlier
-            for start in range(0, max(len(batch), 1), MAX_ROWS):
-                rows = batch[start : start + MAX_ROWS]
-                head += lost + len(rows)
-                watermark = batch.watermark if start + MAX_ROWS >= len(batch) else 0
-                record = head, lost, str(watermark), b"".join(column_frames(rows))
-                self._db.execute("INSERT INTO batches VALUES (?, ?, ?, ?)", record)
-                lost = 0
-            next_id, restarted = _follow_ids(batch.id, state.next_id)
-            restart_cursor = head if restarted else state.restart_cursor
-            state = replace(state, head=head, next_id=next_id, restart_cursor=restart_cursor)
-            self._save(state)
-        self.state = state
+        start, head = state.head, state.head + batch.lost + len(batch)
+        began = self._ids.follow(batch, start)
+        if began is not None:
+            state = replace(state, began=max(began, state.committed))
+            if falls_far(batch, state.next_id):
+                state = replace(state, restart_cursor=head)
+            # The watermark may be a promise about the earlier ids.
+            batch = Outcomes.concatenate([batch[:], Outcomes(lost=batch.lost)])
+        # Losses go to the front of a record, so joining two moves rows to other cursors.
+        movable = (self._ids.rising or not len(batch)) and not self._unwritten
+        if movable and len(batch) + len(self._growing) <= _SMALL_RECORD_ROWS:
+            start -= self._growing.lost + len(self._growing)
+            batch = Outcomes.concatenate([self._growing, batch])
+        self._growing = batch if movable and len(batch) < _SMALL_RECORD_ROWS else Outcomes()
+        self._unwritten += records_of(batch, start)
+        self.state = replace(state, head=head, next_id=self._ids.next_id)
+        self._write()
 
     def read(self, cursor: int, max_rows: int) -> Outcomes:
         """Return what follows the cursor. Losses come only at the front of a batch."""
-        found: list[Outcomes] = []
-        query = "SELECT * FROM batches WHERE stop > ? ORDER BY stop LIMIT 1"
-        while max_rows > 0 and cursor < self.state.head:
-            stop, _, watermark, blob = self._db.execute(query, (cursor,)).fetchone()
-            rows = _unpacked(blob)
-            lost = max(stop - cursor - len(rows), 0)
-            if lost and found:
-                break
-            rows = rows[len(rows) - (stop - cursor - lost) :]
-            news = Outcomes(lost=lost, watermark=int(watermark) if len(rows) <= max_rows else 0)
-            found += [rows[:max_rows], news]
-            cursor, max_rows = stop, max_rows - len(rows)
-            if max_rows < len(rows):
-                break  # the next batch is likely as large, and would be read twice
-        return Outcomes.concatenate(found or [Outcomes()])
+        if cursor >= self.state.head or not max_rows:
+            return Outcomes()
+        if len(self._growing):
+            self._growing = Outcomes()  # a cursor that has been read keeps its meaning
+        found: list[Record] = []
+        with contextlib.closing(self._records(cursor)) as records:
+            for record in itertools.islice(records, _RECORDS_IN_A_READ):
+                if record.lost and found and (found[-1].size or len(found) > 1):
+                    break
+                found.append(record)
+                if record.stop - max(cursor, found[0].stop - found[0].size) >= max_rows:
+                    break
+        if self._torn and self._rebuild():
+            return self.read(cursor, max_rows)
+        rows = rows_in(found)
+        first = found[-1].stop - len(rows)
+        rows = rows[max(cursor - first, 0) :]
+        watermark = int(found[-1].watermark) if len(rows) <= max_rows else 0
+        news = Outcomes(lost=max(first - cursor, 0), watermark=watermark)
+        return Outcomes.concatenate([rows[:max_rows], news])
+
+    def commit(self, cursor: int) -> None:
+        """Free the rows below a cursor. Forgetting that is harmless, so a few wait for a write."""
+        self.state = replace(self.state, committed=max(cursor, self.state.committed))
+        if cursor - self._saved.committed >= _WORTH_A_WRITE_ROWS:
+            self._write()
 
     def update(self, **changes: str | int | None) -> None:
-        """Change fields of the state, and free the batches below ``committed``."""
-        state = replace(self.state, **changes)  # type: ignore[arg-type]
-        with self._db:
-            self._db.execute("DELETE FROM batches WHERE stop <= ?", (state.committed,))
-            self._save(state)
-        self.state = state
+        """Change fields of the state, and sync it."""
+        self.state = replace(self.state, **changes)  # type: ignore[arg-type]
+        self._growing = Outcomes()
+        self._write()
+
+    def tidy(self) -> None:
+        """Write what waits, notice a file that is gone, and shrink one that is drained."""
+        self._may_rebuild = self._may_rebuild or not self._torn
+        if self.state != self._saved or self.problem or not self._file.is_in_place():
+            self._write()
+        with contextlib.suppress(sqlite3.Error):  # it needs some room itself
+            self._file.shrink()
 
     def close(self) -> None:
-        self._db.close()
+        self.tidy()
+        self._file.close()
+        if rows := sum(each.size for each in self._unwritten if each.stop > self.state.committed):
+            _log.error("%d rows could not be written to %s, and are lost", rows, self.path)
 
-    def _load(self) -> SpoolState | None:
-        (application,) = self._db.execute("PRAGMA application_id").fetchone()
-        if (
-            application != _APPLICATION_ID
-            and self._db.execute("SELECT 1 FROM sqlite_master").fetchone()
-        ):
-            raise InputError("it is another program's database")
-        # A rollback journal writes new rows once, where a write-ahead log would write them twice.
-        self._db.executescript(
-            "PRAGMA page_size = 16384; PRAGMA locking_mode = EXCLUSIVE; PRAGMA synchronous = FULL;"
-            "PRAGMA journal_mode = DELETE; PRAGMA secure_delete = OFF; PRAGMA cache_size = -16000;"
-            + _SCHEMA
-        )
-        saved = self._db.execute("SELECT json FROM state").fetchone()
-        return SpoolState(**json.loads(saved[0])) if saved else None
+    def _write(self) -> None:
+        try:
+            self._file.write(self.state, self._unwritten, free=True)
+            self._saved, self._unwritten, self.problem = self.state, [], None
+        except sqlite3.Error as error:
+            self.problem = str(error)
+            self._torn |= getattr(error, "sqlite_errorcode", 0) & 0xFF == sqlite3.SQLITE_CORRUPT
+            # The state alone needs no new page. With the head saved, no cursor is used twice.
+            for free in (False, True):
+                with contextlib.suppress(sqlite3.Error):
+                    self._file.write(self.state, free=free)
+                    self._saved = self.state
+        if (self._torn or not self._file.is_in_place()) and not self._rebuild():
+            self.problem = self.problem or (None if self._torn else "its file is gone")
 
-    def _save(self, state: SpoolState) -> None:
-        self._db.execute("REPLACE INTO state VALUES (1, ?)", (json.dumps(asdict(state)),))
+    def _rebuild(self) -> bool:
+        """Copy every sound record to a new file at the path, and keep any file that was there."""
+        if not self._may_rebuild:
+            return False
+        self._may_rebuild = False
+        new = self.path.with_name(f"{self.path.name}.new")
+        names = (self.path.with_name(f"{self.path.name}.old{n}") for n in itertools.count(1))
+        old = next(name for name in names if not name.exists())
+        try:
+            new.unlink(missing_ok=True)
+            with contextlib.closing(SpoolFile(new, self.state)) as copy:
+                copy.write(self.state, self._records(self.state.committed, scan=True), free=False)
+        except (sqlite3.Error, OSError, InputError) as error:
+            _log.warning("the spool %s could not be made again: %s", self.path, error)
+            with contextlib.suppress(OSError):
+                new.unlink()
+            return False
+        self._file.close()
+        try:
+            with contextlib.suppress(FileNotFoundError):
+                self.path.rename(old)
+            new.rename(self.path)
+        except PermissionError:  # on Windows, while another program has the file open
+            return False
+        finally:
+            self._file = SpoolFile(self.path, self.state)
+        why = "damaged" if self._torn else "replaced" if old.exists() else "deleted"
+        kept = f"; the other file is now {old.name}" if old.exists() else ""
+        _log.warning("the spool %s was %s, and has been made again%s", self.path, why, kept)
+        self._saved, self._unwritten, self.problem = self.state, [], None
+        self._torn, self._may_rebuild = False, True
+        return True
 
+    def _records(self, cursor: int, *, scan: bool = False) -> Generator[Record, None, None]:
+        """Yield records that cover each cursor from here on. A damaged stretch is one of losses.
 
-def _unpacked(blob: bytes) -> Outcomes:
-    count, frames, rest = len(blob) // ROW_BYTES, [], memoryview(blob)
-    for dtype in ROW_COLUMNS.values():
-        size = count * np.dtype(dtype).itemsize
-        frames.append(rest[:size])
-        rest = rest[size:]
-    return rows_from(frames)
+        Damage can mislead a search for the cursor, but not a ``scan`` from the first record.
+        """
+        end = self._unwritten[0].start if self._unwritten else self.state.head
+        unsound = 0
+        for stored in self._file.stored(-(2**63) if scan else cursor, end):
+            record = sound_record(stored, self.state)
+            if record is None:
+                unsound += 1
+                self._torn |= not stored or not cursor < stored[0] <= end
+            elif cursor < record.stop <= end:
+                if record.start > cursor:
+                    rows = rows_in([record])
+                    place = f"before id {rows.id[0]}" if len(rows) else "before a gap"
+                    yield self._lose(cursor, record.start, place, unsound=unsound, scan=scan)
+                yield record
+                cursor, unsound = record.stop, 0
+        if cursor < end:
+            place = f"up to id {self.state.next_id - 1}"
+            yield self._lose(cursor, end, place, unsound=unsound, scan=scan)
+        yield from (record for record in self._unwritten if record.stop > cursor)
 
-
-def _follow_ids(ids: np.ndarray, next_id: int) -> tuple[int, bool]:
-    """Return the next id after this batch, and whether the counter restarted in it."""
-    if not len(ids):
-        return next_id, False
-    if int(ids[0]) >= next_id and (ids[1:] >= ids[:-1]).all():
-        return int(ids[-1]) + 1, False
-    highest = np.maximum(np.maximum.accumulate(ids), np.uint64(max(next_id - 1, 0)))
-    restarted = bool((highest - ids > REORDER_WINDOW).any())
-    return int((ids if restarted else highest)[-1]) + 1, restarted
+    def _lose(self, start: int, stop: int, place: str, *, unsound: int, scan: bool) -> Record:
+        self._torn |= not unsound  # no record is there to explain the gap
+        if (scan or not self._torn or not self._may_rebuild) and stop not in self._named:
+            self._named.add(stop)
+            self.damage = (
+                f"the {stop - start:,} rows {place} (cursors {start} to {stop - 1}) are damaged or "
+                f"missing in the spool {self.path}, and count as lost"
+            )
+            _log.warning("%s", self.damage)
+        return next(records_of(Outcomes(lost=stop - start), start))

@@ -5,14 +5,11 @@ from pathlib import Path
 
 import zmq
 import zmq.auth
-from zmq.auth.thread import ThreadAuthenticator
 from zmq.utils import z85
 
 from distimator.core import InputError, PathLike
 
 from .addresses import Socket
-
-_DOMAIN = "distimator"
 
 
 def make_keys(folder: PathLike, names: Iterable[str] = ("alice", "bob", "recorder")) -> list[Path]:
@@ -40,25 +37,26 @@ def key_pair(path: PathLike) -> tuple[bytes, bytes]:
     return public, secret
 
 
-def admit_only(
-    socket: Socket, own: tuple[bytes, bytes], clients: set[bytes]
-) -> ThreadAuthenticator:
-    """Encrypt a node's socket and turn away every other key. Stop the result when done."""
-    authenticator = ThreadAuthenticator(socket.context)
-    authenticator.start()
-    authenticator.configure_curve_callback(_DOMAIN, _AllowList(clients))
-    socket.curve_publickey, socket.curve_secretkey = own
-    socket.curve_server = True
-    socket.zap_domain = _DOMAIN.encode()
-    return authenticator
+class Doorkeeper:
+    """Encrypts a node's socket and turns away every key but those of ``clients``.
 
+    ZeroMQ asks about each new connection on ``socket`` (its RFC 27). The node's own loop answers,
+    since pyzmq's authenticator needs an event loop of a kind that Windows does not start.
+    """
 
-class _AllowList:
-    def __init__(self, clients: set[bytes]) -> None:
+    def __init__(self, guarded: Socket, own: tuple[bytes, bytes], clients: set[bytes]) -> None:
         self._clients = clients
+        self.socket: Socket = guarded.context.socket(zmq.REP)
+        self.socket.linger = 0
+        self.socket.bind("inproc://zeromq.zap.01")
+        guarded.curve_publickey, guarded.curve_secretkey = own
+        guarded.curve_server = True
+        guarded.zap_domain = b"distimator"
 
-    def callback(self, domain: str, key: bytes) -> bool:
-        return key in self._clients
+    def answer(self) -> None:
+        version, number, _, _, _, mechanism, *keys = self.socket.recv_multipart()
+        known = mechanism == b"CURVE" and z85.encode(keys[0]) in self._clients
+        self.socket.send_multipart([version, number, b"200" if known else b"400", b"", b"", b""])
 
 
 def _load(path: PathLike) -> tuple[bytes, bytes | None]:

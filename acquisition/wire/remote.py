@@ -1,28 +1,28 @@
 """A node on another computer, seen as a detector."""
 
-import contextlib
-import itertools
-import math
+import logging
 import time
 import uuid
-from typing import Unpack
+from collections.abc import Callable
+from typing import Any, Unpack
 
-import zmq
 from qcodes.instrument import InstrumentBaseKWArgs
 from qcodes.parameters import Parameter
 from qcodes.validators import Ints
 
 from distimator.core import InputError
-from distimator.drivers import Detector, Outcomes
+from distimator.drivers import CLOSED, Detector, Outcomes, StaleRows
 
 from . import messages
-from .addresses import Socket, new_socket, tcp_address
+from .addresses import tcp_address
 from .keys import key_pair, public_key
+from .link import REPLY_TIMEOUT_S, Link
 
 _WAIT_MS = 500
-_REPLY_TIMEOUT_S = 2.0
 _MAX_REPLY_TIMEOUT_S = 16.0
 _RELEASE_TIMEOUT_S = 0.7
+_ROWS_TO_SEE_A_RESTART = 16
+_log = logging.getLogger(__name__)
 
 
 class RemoteDetector(Detector):
@@ -40,6 +40,7 @@ class RemoteDetector(Detector):
     """
 
     can_wait = True
+    answers_in_time = True
 
     def __init__(
         self,
@@ -58,17 +59,19 @@ class RemoteDetector(Detector):
             raise InputError(
                 f"keys for {name} need both the recorder's secret and the node's public key"
             )
-        self._keys = (*key_pair(key), public_key(node_key)) if key and node_key else None
-        self._socket: Socket | None = None
+        keys = (*key_pair(key), public_key(node_key)) if key and node_key else None
+        self._link = Link(name, self.address, keys, self._count_malformed)
         super().__init__(name, **kwargs)
         self._connect_timeout_s = connect_timeout_s
-        self._numbers = itertools.count(1)
         self._owner: dict[str, str | None] = {"run": None, "session": ""}
-        self._spool: str | None = None
-        self._cursor = self._committed = 0
-        self._asked: tuple[int, float] | None = None  # the open read's number, and when it lapses
-        self._patience_s = _REPLY_TIMEOUT_S
+        self._patience_s = REPLY_TIMEOUT_S
         self._max_rows = messages.MAX_ROWS
+        self._spool: str | None = None
+        self._cursor = 0  # of the next read
+        self._stored = self._committed = 0  # what the recorder has stored, and the node may free
+        self._first = self._restart = 0  # where this run's pairing begins, and the ids restart
+        self._gate: Callable[[float], int | str | None] | None = None
+        self._asked: tuple[int, float] | None = None  # the open read's number, and when it lapses
         self.metadata["address"] = self.address
         self.malformed: Parameter = self.add_parameter(
             "malformed",
@@ -84,79 +87,136 @@ class RemoteDetector(Detector):
     def read(self, *, timeout_s: float) -> Outcomes:
         if self._spool is None:
             status = self.status()
-            self._spool, self._cursor = status["spool"], status["committed"]
+            self._begin(status["spool"], status["committed"])
         deadline = time.monotonic() + timeout_s
-        while True:
+        if self._gate:
+            first = self._gate(timeout_s)
+            if not isinstance(first, int):
+                return Outcomes(ended=first)
+            self._gate, self._first = None, max(first, self._cursor)
+        while not self._link.closed:
             number, lapses = self._asked or self._ask()
-            reply = self._receive(number, min(deadline, lapses))
+            reply = self._link.receive(number, min(deadline, lapses))
             if reply is not None:
                 self._asked = None
                 if reply["type"] == "refused":
                     return Outcomes(ended=f"the node at {self.address} refused: {reply['reason']}")
                 if reply["type"] == "rows" and reply["cursor"] == self._cursor:
-                    return self._accept(reply["outcomes"])
+                    return self._accept(reply)
                 self._count_malformed("it does not answer the read")
             elif time.monotonic() >= lapses:
                 # An oversize message ends a connection for good. And the link may just be slow.
-                self._disconnect()
+                self._link.disconnect()
+                self._asked = None
                 self._patience_s = min(2 * self._patience_s, _MAX_REPLY_TIMEOUT_S)
                 self._max_rows = max(self._max_rows // 4, 1024)
             if time.monotonic() >= deadline:
                 return Outcomes()
+        return Outcomes(ended=CLOSED)
 
-    def status(self) -> messages.Message:
+    def status(self, *, timeout_s: float | None = None) -> messages.Message:
         """Ask the node for its spool's cursors, its ``next_id`` and its detector's snapshot."""
-        status = self._call("hello", "status", self._connect_timeout_s)
-        self.simulated = status["simulated"]
+        self._asked = None  # its reply would be dropped, so the read is asked again later
+        status = self._link.call("hello", "status", timeout_s or self._connect_timeout_s)
+        self.simulated, self.carries_kept = status["simulated"], status["version"] > 1
         self.metadata["node"] = status["snapshot"]
         return status
+
+    def id_frontier(self) -> int:
+        deadline = time.monotonic() + self._connect_timeout_s
+        while not (status := self.status())["current"]:
+            if time.monotonic() >= deadline:
+                raise TimeoutError(f"the detector of the node at {self.address} does not answer")
+        return int(status["next_id"])
 
     def claim(self, run_id: str, spool: str, cursor: int) -> None:
         """Bind the node to a run, and read on from a cursor in its spool."""
         owner: dict[str, str | None] = {"run": run_id, "session": uuid.uuid4().hex}
-        self._call("claim", "ok", self._connect_timeout_s, **owner, spool=spool, cursor=cursor)
-        self._owner, self._spool = owner, spool
-        self._cursor = self._committed = cursor
+        self._asked = None
+        self._link.call("claim", "ok", self._connect_timeout_s, **owner, spool=spool, cursor=cursor)
+        self._owner = owner
+        self._begin(spool, cursor)
 
     def commit(self, cursor: int) -> None:
         """Let the node free what is below the cursor. It also shows that the recorder lives."""
-        self._committed = cursor
-        self._send("commit", **self._owner, committed=cursor)
+        # A run that reads past a restart of the ids ends there, and the rows after it belong to
+        # the next run. They are freed only once it is clear that this one goes on.
+        if cursor > self._stored > self._restart + _ROWS_TO_SEE_A_RESTART:
+            self._first = max(self._first, self._restart)
+        self._stored = cursor
+        held = min(cursor, self._restart) if self._restart > self._first else cursor
+        self._committed = max(held, self._committed)
+        self._link.send("commit", **self._owner, committed=self._committed)
 
     def release(self, *, restarted: bool = False) -> None:
         """Free the node for another run. It keeps the rows that were not committed."""
         if self._owner["run"] is None:
             return
-        owner, self._owner, self._spool = self._owner, {"run": None, "session": ""}, None
+        owner, self._owner = self._owner, {"run": None, "session": ""}
+        committed = self._committed if restarted else self._stored
+        self._begin(None, 0)
         try:
-            self._call(
-                "release",
-                "ok",
-                _RELEASE_TIMEOUT_S,
-                **owner,
-                committed=self._committed,
-                restarted=restarted,
+            self._link.last_call(
+                "release", _RELEASE_TIMEOUT_S, **owner, committed=committed, restarted=restarted
             )
         except ConnectionError:
-            self.log.info("the node at %s may still be claimed by this run", self.address)
+            _log.info("the node at %s may still be claimed by this run", self.address)
+
+    def free(self) -> int:
+        """Free the node from a run whose file is lost. Return how many rows it keeps for the next.
+
+        A node whose recorder is still there refuses.
+        """
+        status = self.status()
+        if status["claimed"]:
+            if status["version"] == 1:
+                raise ConnectionRefusedError(
+                    f"the node at {self.address} is too old to be freed; restart it with "
+                    "distimator 0.2 or later and the same spool"
+                )
+            self._link.call("free", "ok", min(self._connect_timeout_s, 2 * REPLY_TIMEOUT_S))
+        return int(status["head"] - status["committed"])
+
+    def hold_back(self, gate: Callable[[float], int | str | None]) -> None:
+        """Give no rows until ``gate(timeout_s)`` returns the cursor at which pairing is to begin.
+
+        The rows below it then come as :class:`StaleRows`. Text in its place ends the run.
+        """
+        self._gate = gate
 
     def close(self) -> None:
-        if getattr(self, "_socket", None) is not None:
-            self._disconnect()
-        super().close()
+        """Unlike other instruments it keeps its attributes, for a recorder to release the node."""
+        self.closed = True
+        if link := getattr(self, "_link", None):  # QCoDeS also closes one whose arguments failed
+            link.close()
+        self.remove_instance(self)
 
-    def _accept(self, rows: Outcomes) -> Outcomes:
+    def _begin(self, spool: str | None, cursor: int) -> None:
+        self._spool, self._restart, self._gate, self._asked = spool, 0, None, None
+        self._cursor = self._stored = self._committed = self._first = cursor
+
+    def _accept(self, reply: messages.Message) -> Outcomes:
+        rows: Outcomes = reply["outcomes"]
+        self.carries_kept = reply["version"] > 1
+        if self._restart <= self._first:
+            self._restart = reply["began"]
+        if reply["damage"] not in (None, self.metadata.get("damage")):
+            self.metadata["damage"] = reply["damage"]
+            _log.warning("the node at %s reports: %r", self.address, reply["damage"])
+        if (stale := self._first - self._cursor - rows.lost) > 0:
+            columns: dict[str, Any] = rows[:stale].columns()
+            rows = StaleRows(**columns, lost=rows.lost)
+        elif self._cursor < self._first and not len(rows):
+            rows = Outcomes(lost=rows.lost)  # its watermark is about the earlier ids
         self._cursor += rows.lost + len(rows)
-        self._patience_s, self._max_rows = (
-            _REPLY_TIMEOUT_S,
-            min(2 * self._max_rows, messages.MAX_ROWS),
-        )
+        self._patience_s = REPLY_TIMEOUT_S
+        self._max_rows = min(2 * self._max_rows, messages.MAX_ROWS)
         if not rows.ended:
             self._ask()  # the next batch travels while this one is stored
         return rows
 
     def _ask(self) -> tuple[int, float]:
-        number = self._send(
+        number = self._link.send(
             "read",
             **self._owner,
             spool=self._spool,
@@ -168,67 +228,6 @@ class RemoteDetector(Detector):
         self._asked = number, time.monotonic() + self._patience_s
         return self._asked
 
-    def _call(self, kind: str, answer: str, timeout_s: float, **fields: object) -> messages.Message:
-        """Repeat a request until it is answered. An open read is dropped, and asked again later."""
-        self._asked = None
-        deadline = time.monotonic() + timeout_s
-        problem: ConnectionError = ConnectionError(
-            f"no node answers for {self.name} at {self.address}; check that `distimator node` "
-            "runs there, and that both ends have the same keys or none"
-        )
-        while (now := time.monotonic()) < deadline:
-            reply = self._receive(self._send(kind, **fields), min(deadline, now + _REPLY_TIMEOUT_S))
-            if reply is None:
-                self._disconnect()
-            elif reply["type"] == answer:
-                return reply
-            elif reply["type"] == "refused":
-                problem = ConnectionRefusedError(
-                    f"{self.name}'s node at {self.address} refused: {reply['reason']}"
-                )
-                if not reply["retry"]:
-                    break
-                time.sleep(0.2)
-        raise problem
-
-    def _send(self, kind: str, **fields: object) -> int:
-        number = next(self._numbers)
-        with contextlib.suppress(
-            zmq.Again
-        ):  # the queue to an absent node is full; it is asked again
-            self._connected().send_multipart(messages.encode(kind, number, **fields), zmq.NOBLOCK)
-        return number
-
-    def _receive(self, number: int, deadline: float) -> messages.Message | None:
-        socket = self._connected()
-        while socket.poll(math.ceil(max(deadline - time.monotonic(), 0) * 1000)):
-            try:
-                reply = messages.decode(
-                    [f.buffer for f in socket.recv_multipart(copy=False)], messages.REPLIES
-                )
-            except messages.MalformedMessage as error:
-                self._count_malformed(str(error))
-            else:
-                if reply["number"] == number:
-                    return reply
-        return None
-
     def _count_malformed(self, why: str) -> None:
         self.malformed.cache.set(self.malformed.cache.get() + 1)
         self.metadata["last_malformed"] = why
-
-    def _connected(self) -> Socket:
-        if self._socket is None:
-            socket = new_socket(
-                zmq.Context.instance(), zmq.DEALER, self.address, messages.MAX_FRAME_BYTES
-            )
-            if self._keys:
-                socket.curve_publickey, socket.curve_secretkey, socket.curve_serverkey = self._keys
-            socket.connect(self.address)
-            self._socket = socket
-        return self._socket
-
-    def _disconnect(self) -> None:
-        if self._socket is not None:
-            self._socket.close()
-        self._socket, self._asked = None, None

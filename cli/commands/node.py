@@ -7,9 +7,9 @@ import sys
 import zlib
 from typing import TYPE_CHECKING
 
-from distimator.core import InputError
+from distimator.core import SIDES, InputError
 
-from ..options.common import add_apparatus
+from ..options.common import add_apparatus, add_circuit, non_negative
 from ..options.simulation import (
     DEMO_RATE,
     add_simulation,
@@ -30,7 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     choice.add_argument("--simulate", action="store_true", help="a simulated detector, with --side")
     choice.add_argument("--replay", metavar="FILE", help="one side of an earlier run, with --side")
     parser.add_argument("--instrument", metavar="NAME", help="if the station has several detectors")
-    parser.add_argument("--side", choices=("alice", "bob"))
+    parser.add_argument("--side", choices=SIDES, help="so that swapped addresses are caught")
     parser.add_argument("--bind", metavar="ADDR", help="tcp://127.0.0.1:5555, or 5556 for bob")
     parser.add_argument("--key", metavar="FILE", help="this node's secret key")
     parser.add_argument(
@@ -39,12 +39,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--insecure", action="store_true", help="listen on a network without keys")
     parser.add_argument("--spool", metavar="FILE", help="by default, one in the working folder")
     parser.add_argument(
-        "--spool-mb", type=float, default=math.inf, metavar="MB", help="past this, rows are lost"
+        "--spool-mb",
+        type=non_negative,
+        default=math.inf,
+        metavar="MB",
+        help="past this, rows are lost",
     )
-    parser.add_argument("--min-free-mb", type=float, default=64, metavar="MB", help="of disk (64)")
+    parser.add_argument(
+        "--min-free-mb", type=non_negative, default=64, metavar="MB", help="of disk (64)"
+    )
     parser.add_argument(
         "--json", action="store_true", help="print the address as JSON, once listening"
     )
+    add_circuit(parser)
     add_apparatus(parser)
     add_simulation(parser)
 
@@ -53,10 +60,10 @@ def execute(options: argparse.Namespace) -> Output:
     refuse_without_simulate(options)
     if not options.station and not options.side:
         raise InputError("say which node this is, with --side alice or --side bob")
-    from qcodes.instrument import Instrument
-
     from distimator.acquisition import Node
     from distimator.monitor import printable
+
+    from ..options.stations import close_instruments
 
     try:
         detector = _detector(options)
@@ -73,6 +80,8 @@ def execute(options: argparse.Namespace) -> Output:
             insecure=options.insecure,
             spool_mb=options.spool_mb,
             min_free_mb=options.min_free_mb,
+            side=options.side,
+            circuit=options.circuit,
         )
         with on_stop_signal(lambda _: node.stop()):
             kind = "SIMULATED" if detector.simulated else "HARDWARE"
@@ -86,7 +95,7 @@ def execute(options: argparse.Namespace) -> Output:
                 )
             node.serve()
     finally:
-        Instrument.close_all()
+        close_instruments()
     return Output()
 
 

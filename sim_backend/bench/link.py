@@ -26,6 +26,7 @@ class SimulatedBench:
         rate: Triplets a second; 0 is as fast as they are read.
         faults: The faults of each side that has any.
         positions: Where each node begins, to resume a run.
+        reports_circuit: Whether the rows name their circuit, if ``source`` has ``circuits``.
     """
 
     def __init__(
@@ -35,6 +36,7 @@ class SimulatedBench:
         rate: float = 0.0,
         faults: Mapping[str, Mapping[str, float]] | None = None,
         positions: Mapping[str, NodePosition] | None = None,
+        reports_circuit: bool = True,
     ) -> None:
         if unknown := set(faults or ()) - set(SIDES):
             raise InputError(f"faults belong to alice or bob, got {min(unknown)!r}")
@@ -42,9 +44,10 @@ class SimulatedBench:
         self._processes: dict[str, subprocess.Popen[str]] = {}
         self._addresses: dict[str, str] = {}
         self._channel: CoincidenceChannel | None = None
+        shared = {"source": source, "rate": rate, "reports_circuit": reports_circuit}
         try:
             for side in SIDES:
-                detector = {"source": source, "rate": rate, "faults": (faults or {}).get(side)}
+                detector = {**shared, "faults": (faults or {}).get(side)}
                 position = asdict((positions or {}).get(side, NodePosition()))
                 self._start(side, {"side": side, "detector": detector, "position": position})
         except BaseException:
@@ -70,9 +73,8 @@ class SimulatedBench:
     def channel(self) -> CoincidenceChannel:
         """Return a channel that reads both nodes. It closes with the bench."""
         if self._channel is None:
-            suffix = uuid.uuid4().hex[
-                :6
-            ]  # QCoDeS names are global, and the lab's may be alice and bob
+            # QCoDeS names are global, and the lab's may be alice and bob.
+            suffix = uuid.uuid4().hex[:6]
             alice, bob = (RemoteDetector(f"{s}_{suffix}", a) for s, a in self.addresses.items())
             self._channel = CoincidenceChannel(f"channel_{suffix}", alice, bob)
             for instrument in (alice, bob, self._channel):

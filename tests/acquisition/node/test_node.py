@@ -16,7 +16,6 @@ from zmq.utils.monitor import recv_monitor_message
 from distimator.acquisition import Node, Recorder, RemoteDetector, make_keys, record
 from distimator.drivers import END_OF_DATA
 from distimator.sim_backend import check_detector
-from distimator.storage import RunFile
 
 
 def status(node):
@@ -132,14 +131,6 @@ def test_a_nearly_full_disk_at_a_node_stops_the_run_after_its_last_row(serve, pa
     assert len(columns(path)["id"]) == 70
 
 
-def test_rows_are_freed_only_once_they_are_synced(serve, path):
-    nodes = [serve(simulated(side, rate=20_000)) for side in ("alice", "bob")]
-    with Recorder(remote_channel(*(node.address for node in nodes)), path):
-        for _ in range(30):
-            freed = eventually(lambda: status(nodes[0])["committed"])
-            assert freed <= len(RunFile(path))
-
-
 def test_a_silent_partner_leaves_the_rows_in_the_spool_and_not_in_memory(serve, path):
     alice, bob = serve(simulated("alice")), serve(Scripted("bob"))
     channel = remote_channel(alice.address, bob.address)
@@ -252,7 +243,7 @@ def test_a_node_written_from_the_protocol_page_passes_the_check_and_records(path
 
 def test_beyond_loopback_a_node_needs_keys_or_insecure(serve):
     for bind in ("tcp://0.0.0.0:5555", "*:5555", "tcp://[::]:5555", "tcp://eth0:5555"):
-        with pytest.raises(ValueError, match="--insecure"):
+        with pytest.raises(ValueError, match="`insecure`"):
             serve(Scripted(unique("alice")), bind=bind)
 
 

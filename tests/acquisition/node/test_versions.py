@@ -3,13 +3,15 @@
 import shutil
 from pathlib import Path
 
+import pytest
 import version_1
 from commands import eventually
 from runs import columns, remote_channel
 from scripted import Scripted, rows
 
-from distimator.acquisition import record
+from distimator.acquisition import RemoteDetector, record
 from distimator.drivers import END_OF_DATA
+from distimator.estimator import circuit_number
 
 BIG = 2**63
 
@@ -69,3 +71,20 @@ def test_a_spool_of_version_1_opens_whole_and_takes_new_rows(serve, tmp_path):
             ended = reply["ended"]
         assert got == expected
         assert client.ask("hello")["next_id"] == BIG + 52
+
+
+@pytest.mark.parametrize("by_hand", [False, True])
+def test_a_version_1_client_is_never_given_another_circuit(serve, by_hand):
+    other = circuit_number("single-y")
+    circuits = [0] * 5 + [255 if by_hand else other] + [0] * 4
+    batch = rows(range(10), circuit=circuits, lost=1, watermark=10, ended=END_OF_DATA)
+    node = serve(Scripted("alice", [batch]), circuit="single-y" if by_hand else None)
+    with version_1.client(node.address) as client:
+        spool = client.ask("hello")["spool"]
+        before = eventually(lambda: (reply := client.read(spool, 0))["rows"] and reply)
+        assert before["rows"] == plain_rows(range(5))
+        assert (before["lost"], before["watermark"], before["ended"]) == (1, 0, None)
+        refusal = client.read(spool, 6)
+    assert (refusal["type"], "single-y" in refusal["reason"]) == ("refused", True)
+    ours = RemoteDetector("ours", node.address).read(timeout_s=60)
+    assert ours.circuit.tolist() == [0] * 5 + [other] + [0] * 4

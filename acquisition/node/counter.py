@@ -1,0 +1,59 @@
+"""Follows a sequencer's counter through the rows that its node spools."""
+
+import numpy as np
+
+from distimator.drivers import REORDER_WINDOW, Outcomes, RestartWatch
+
+_PIECE_ROWS = 1024  # each restart costs a sort of the rows after it
+_RESTARTS_IN_A_BATCH = 4  # ids that restart more often than this are not worth following
+
+
+class Counter:
+    """Finds where the ids start again, also across a restart of the node itself.
+
+    Args:
+        next_id: One more than the highest id that an earlier process saw.
+        recent: The last of that process's rows, as far as the spool still has them.
+
+    Attributes:
+        next_id: One more than the highest id since the last restart, strays aside.
+        rising: Whether the last rows went on upwards from those before them.
+    """
+
+    def __init__(self, cursor: int, next_id: int, recent: Outcomes) -> None:
+        self.next_id, self.rising = next_id, True
+        self._fell, self._last_id, self._first = cursor, next_id - 1, True
+        recent = recent[np.unique(recent.id, return_index=True)[1]]
+        self._watch = RestartWatch(REORDER_WINDOW, cursor, recent)
+
+    def follow(self, batch: Outcomes, cursor: int) -> int | None:
+        """Return the cursor at which the ids last restarted, if the batch at a cursor shows one."""
+        began = self._watch.follow(Outcomes(lost=batch.lost)) if batch.lost else None
+        if not len(batch):
+            return began
+        ids, start = batch.id, cursor + batch.lost
+        fell = np.concatenate([[int(ids[0]) <= self._last_id], ids[1:] <= ids[:-1]])
+        falls = np.append(self._fell, start + np.flatnonzero(fell))
+        behind = int(ids[0]) < self.next_id
+        self.rising = len(falls) == 1 and not behind
+        # Rows may come again after a restart of the node, but none comes late.
+        if self._first and behind and ids[0] not in self._watch.recent.id:
+            began, self._watch = start, RestartWatch(REORDER_WINDOW, start)
+        self._fell, self._last_id, self._first = int(falls[-1]), int(ids[-1]), False
+
+        step, restarts = len(batch) if self.rising else _PIECE_ROWS, 0
+        for first in range(0, len(batch), step):
+            if (shown := self._watch.follow(batch[first : first + step])) is not None:
+                # The first new rows may equal old ones by chance, so go back to where the ids fell.
+                began, restarts = int(falls[falls <= shown].max(initial=0)) or shown, restarts + 1
+            if restarts > _RESTARTS_IN_A_BATCH:
+                began, self._watch = self._fell, RestartWatch(REORDER_WINDOW, start + len(batch))
+                break
+        self.next_id = max(self._watch.next_id, self.next_id if began is None else 0)
+        return began
+
+
+def falls_far(batch: Outcomes, next_id: int) -> bool:
+    """Say whether an id falls by more than the window, which alone moves ``restart_cursor``."""
+    highest = np.maximum(np.maximum.accumulate(batch.id), np.uint64(max(next_id - 1, 0)))
+    return bool((highest - batch.id > REORDER_WINDOW).any())
