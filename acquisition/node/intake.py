@@ -17,6 +17,7 @@ _GATHER_S = 0.02  # rows wait this long for company, since every write to the sp
 _SLOW_GATHER_S = 0.1  # for a slow source, where waking up is most of the work
 _WAITING_ROWS = 1 << 22  # past this, while the spool is busy, rows are counted as lost
 _MOST_LOST = 1 << 48  # in one batch; cursors must stay below 2**63
+_SPOOLING_TURNS = 8  # counted, not timed, so that a suspended computer does not use them up
 _LAST_READ_S = 3.0
 _log = logging.getLogger(__name__)
 
@@ -55,9 +56,10 @@ class Intake:
         return Outcomes.concatenate(batches) if batches else None
 
     def go_on(self) -> None:
-        """Let a source that can wait give its next rows. Any other is read regardless."""
-        if self.can_wait and not self._batches:
-            self._room.set()
+        """Say that what was taken is in the spool, and that there is room for more."""
+        with self._lock:
+            if not self._batches:
+                self._room.set()
 
     def hurry(self) -> None:
         """Look at the detector now, and call ``on_news`` even if it has nothing."""
@@ -65,9 +67,10 @@ class Intake:
 
     def end(self, reason: str) -> None:
         """Stop reading. The last batch carries the reason."""
-        self._end = self._end or reason
+        with self._lock:
+            self._end = self._end or reason
+            self._room.set()
         self._hurry.set()
-        self._room.set()
 
     def close(self) -> None:
         """Read once more what would otherwise be lost, unless the detector hangs."""
@@ -79,8 +82,7 @@ class Intake:
 
     def _run(self) -> None:
         while True:
-            if self.can_wait:
-                self._room.wait()
+            self._await_room()
             began, end, asked = time.monotonic(), self._end, self._hurry.is_set()
             self._hurry.clear()
             skip = end and (self.can_wait or not self._closing)
@@ -95,6 +97,12 @@ class Intake:
             if not more:
                 pause_s = _GATHER_S if trials > 1 else _SLOW_GATHER_S
                 self._hurry.wait(began + pause_s - time.monotonic())
+
+    def _await_room(self) -> None:
+        """Leave rows in the hardware until the last ones are safe, but not for long."""
+        for _ in range(_SPOOLING_TURNS):
+            if self._room.wait(None if self.can_wait else _SLOW_GATHER_S):
+                return
 
     def _gather(self, deadline: float) -> tuple[int, bool, str | None]:
         """Return how many trials were read, whether more may wait, and any end."""
@@ -130,8 +138,8 @@ class Intake:
                 batch = as_lost(batch)
             self._batches.append(batch)
             self._waiting += len(batch)
-        if not self._end:
-            self._room.clear()
+            if not self._end:
+                self._room.clear()
 
 
 def as_lost(batch: Outcomes) -> Outcomes:

@@ -178,7 +178,7 @@ class Node:
                 f"the node cannot write its spool ({spool.problem}); mend that and restart it"
             )
         ahead = spool.state.head - spool.state.committed
-        if intake.can_wait and ahead < _AHEAD_ROWS and not self._full():
+        if not intake.can_wait or (ahead < _AHEAD_ROWS and not self._full()):
             intake.go_on()
 
     def _full(self) -> bool:

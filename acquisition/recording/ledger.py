@@ -12,8 +12,8 @@ from distimator.drivers import CoincidenceChannel, Coincidences
 from distimator.estimator import Alarm, Losses, Tally, Triplets, check_losses
 from distimator.storage import NodePosition, Progress, RunFile, RunWriter, placed
 
+from ..wire.beginning import remotes
 from .outages import Outages
-from .session import remotes
 
 _COMMIT_S = 0.25
 _HEARTBEAT_S = 1.0

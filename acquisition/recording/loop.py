@@ -12,8 +12,8 @@ import numpy as np
 from distimator.drivers import CLOSED, END_OF_DATA, CoincidenceChannel
 from distimator.estimator import StopRule, Triplets
 
+from ..wire.beginning import remotes
 from .ledger import Label, Ledger
-from .session import remotes
 
 End = tuple[str, str | None]
 """Why a run ends, and what went wrong if something did."""
@@ -102,9 +102,6 @@ class Loop:
             self._channel.circuit.set(circuit)
         # The next triplet may already hold a pair that was made before now.
         self._stale_below = self._channel.next_id() + 1
-        for side, remote in remotes(self._channel).items():
-            if side == "alice" or self._channel.settings["pair_by"] == "id":
-                self._stale_below = max(self._stale_below, remote.status()["next_id"] + 1)
         if self._label is _PAUSED:
             self.ledger.writer.add_event("resume")
         self._label, self._block = Label(name, size=block.size if block else None), block

@@ -22,6 +22,7 @@ from distimator.estimator import STEADY_OVER, Tally
 from distimator.storage import Header, NodePosition, Progress, RunFile, RunWriter, to_json
 
 from ..wire import messages
+from ..wire.beginning import begin_at_restart, first_positions, remotes
 from ..wire.remote import RemoteDetector
 from .options import RunOptions
 
@@ -31,10 +32,6 @@ _NOT_RESUMABLE = {
     "damaged": "the record of where its nodes stood was damaged",
     "unknown": "distimator did not record it",
 }
-
-
-def remotes(channel: CoincidenceChannel) -> dict[str, RemoteDetector]:
-    return {s: d for s, d in channel.detectors.items() if isinstance(d, RemoteDetector)}
 
 
 def open_run(
@@ -53,8 +50,6 @@ def open_run(
         RunWriter.refuse_existing(path)  # before waiting for any node
     if (circuit := options.get("circuit")) is not None:
         channel.circuit.set(circuit)
-    for remote in remotes(channel).values():
-        remote.answers_in_time = True
     for detector in channel.detectors.values():
         detector.open_hardware()  # so that the snapshot has what the hardware says of itself
     if options.get("resume"):
@@ -73,7 +68,7 @@ def _begin_run(
     from_now: bool,
 ) -> RunWriter:
     statuses = _statuses(channel)
-    nodes = {side: _first_position(side, status, from_now) for side, status in statuses.items()}
+    nodes = first_positions(channel, statuses, from_now=from_now)
     instruments = [*channel.detectors.values(), channel]
     snapshot = station.snapshot(update=False) if station else {}
     snapshot["instruments"] = {
@@ -103,6 +98,8 @@ def _begin_run(
             remote.claim(header.run_id, statuses[side]["spool"], nodes[side].cursor)
             undo.callback(remote.release)
         channel.begin(cursors={side: node.cursor for side, node in nodes.items()})
+        if not from_now:
+            begin_at_restart(channel)
         undo.pop_all()
     if from_now:
         skipped = {side: s["head"] - s["committed"] for side, s in statuses.items()}
@@ -131,6 +128,8 @@ def _resume_run(channel: CoincidenceChannel, path: Path, settings: Mapping[str, 
             matched=saved.progress.stored,
             losses=saved.progress.losses,
         )
+        if not saved.progress.stored and not any(node.next_id for node in saved.nodes.values()):
+            begin_at_restart(channel)
     except BaseException:
         writer.close()
         raise
@@ -145,22 +144,6 @@ def _statuses(channel: CoincidenceChannel) -> dict[str, messages.Message]:
         if (actual := _own_metadata(detector).get("side", side)) != side:
             raise InputError(f"the detector given as {side} says that it is {actual!r}")
     return statuses
-
-
-def _first_position(side: str, status: messages.Message, from_now: bool) -> NodePosition:
-    if status["claimed"]:
-        raise ConnectionRefusedError(
-            f"{side}'s node is serving another run; stop or --resume that run, or restart the "
-            "node with a new --spool"
-        )
-    # A new simulator that runs ahead has no rows from an earlier experiment.
-    fresh = status["simulated"] and not status["committed"]
-    if status["restart_cursor"] > status["committed"] and not (from_now or fresh):
-        raise ConnectionRefusedError(
-            f"{side}'s node holds rows from both sides of a restart of the triplet ids; skip them "
-            "with --from-now, once both sequencers count alike"
-        )
-    return NodePosition(spool=status["spool"], cursor=status["head" if from_now else "committed"])
 
 
 def _own_metadata(detector: Detector) -> Mapping[str, Any]:

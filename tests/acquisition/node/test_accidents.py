@@ -1,18 +1,22 @@
 """A node keeps serving whatever its adapter and its disk do."""
 
+import json
 import math
 import shutil
+import signal
+import subprocess
 import threading
 
 import pytest
-from commands import call, eventually
+from commands import call, call_json, eventually, started
 from qcodes.instrument import Instrument
 from runs import columns, remote_channel, unique
 from scripted import Scripted, rows
 
-from distimator.acquisition import Node, Recorder, RemoteDetector
+from distimator.acquisition import Node, Recorder, RemoteDetector, record
 from distimator.core import InputError
 from distimator.drivers import END_OF_DATA, PushDetector
+from distimator.estimator import circuit_number
 
 
 def probe(node, **options):
@@ -125,6 +129,60 @@ def test_rows_that_a_full_disk_refuses_are_served_or_counted(serve, tmp_path, re
         for spool, kept in (("killed", 40_000), ("spool", 65_000)):
             again = serve(Scripted(unique("alice"), [rows([], ended=END_OF_DATA)]), spool)
             assert drain(probe(again))[:2] == (list(range(kept)), 65_000 - kept)
+
+
+@pytest.mark.posix
+def test_a_node_outlives_its_terminal_and_stops_although_its_adapter_hangs(tmp_path):
+    (tmp_path / "hanging.py").write_text(
+        "import threading\n"
+        "from distimator.drivers import Detector, Outcomes\n"
+        "class Hanging(Detector):\n"
+        "    def read(self, *, timeout_s):\n"
+        "        if self.rows():\n"
+        "            threading.Event().wait()\n"
+        "        return Outcomes(id=[7], z=[1], x=[0])\n"
+    )
+    (tmp_path / "station.yaml").write_text("instruments:\n  counter:\n    type: hanging.Hanging\n")
+    options = ["--station", "station.yaml", "--side", "bob", "--circuit", "direct-x"]
+    with started(
+        "node", *options, "--bind", "127.0.0.1:*", "--json", cwd=tmp_path, stderr=subprocess.PIPE
+    ) as node:
+        address = json.loads(node.stdout.readline())["address"]
+        node.stderr.close()
+        node.send_signal(signal.SIGHUP)
+        remote = RemoteDetector("remote", address)
+        batch = remote.read(timeout_s=60)
+        assert remote.status()["snapshot"]["metadata"]["side"] == "bob"
+        assert (batch.id.tolist(), batch.circuit.tolist()) == ([7], [circuit_number("direct-x")])
+        node.terminate()
+        assert node.wait(60) == 0
+    assert not (tmp_path / "counter.spool-journal").exists()
+
+
+def test_the_nodes_of_a_lost_run_are_freed_and_keep_their_rows(serve, path):
+    nodes = [serve(Scripted(unique(side), [rows(range(50))])) for side in ("alice", "bob")]
+    for node in nodes:
+        lost_run = probe(node)
+        lost_run.claim("lost", lost_run.status()["spool"], 0)
+        lost_run.commit(20)
+    channel = remote_channel(*(node.address for node in nodes))
+    with pytest.raises(ConnectionRefusedError, match="distimator free"):
+        record(channel, path)
+    freed = call_json("free", "--alice", nodes[0].address, "--bob", nodes[1].address)
+    assert freed == {"rows": {"alice": 30, "bob": 30}}
+    with Recorder(channel, path) as recorder:
+        eventually(lambda: recorder.progress.stored == 30)
+        refused = call("free", "--alice", nodes[0].address, "--connect-timeout", 1)
+    assert (refused.code, "a recorder is recording" in refused.err) == (1, True)
+    assert columns(path)["id"].tolist() == list(range(20, 50))
+
+
+def test_swapped_addresses_are_caught_by_side_or_by_name(serve, path):
+    told = [serve(Scripted(unique("counter")), side=side) for side in ("bob", "alice")]
+    named = [serve(Scripted(side)) for side in ("bob", "alice")]
+    for nodes, message in ((told, "given as alice says that it is 'bob'"), (named, "swap")):
+        with pytest.raises(InputError, match=message):
+            record(remote_channel(*(node.address for node in nodes)), path, duration_s=1)
 
 
 @pytest.mark.parametrize("value", [math.nan, -1])

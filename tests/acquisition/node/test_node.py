@@ -66,7 +66,7 @@ def test_after_a_restart_of_the_ids_a_new_run_must_skip_the_spooled_rows(serve, 
     channel = remote_channel(alice.address, bob.address)
     assert record(channel, path).origin.ended == "ids_restarted"
     again = path.with_name("again.h5")
-    with pytest.raises(ConnectionRefusedError, match="--from-now"):
+    with pytest.raises(ConnectionRefusedError, match="`from_now`"):
         record(channel, again)
     with Recorder(channel, again, from_now=True, triplets=5) as recorder:
         for node in (alice, bob):

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 import version_1
 from commands import eventually
-from runs import columns, remote_channel
+from runs import columns, make_run, remote_channel, same_columns, simulated
 from scripted import Scripted, rows
 
 from distimator.acquisition import RemoteDetector, record
@@ -88,3 +88,24 @@ def test_a_version_1_client_is_never_given_another_circuit(serve, by_hand):
     assert (refusal["type"], "single-y" in refusal["reason"]) == ("refused", True)
     ours = RemoteDetector("ours", node.address).read(timeout_s=60)
     assert ours.circuit.tolist() == [0] * 5 + [other] + [0] * 4
+
+
+def test_a_version_1_node_takes_its_partners_circuit_but_has_no_kept_bit(serve, path):
+    circuits = [circuit_number(name) for name in ("double-zx", "direct-y", "double-zx+z")]
+    batch = rows(range(30), circuit=circuits * 10, kept=[1] * 30, ended=END_OF_DATA)
+    alice = serve(Scripted("alice", [batch]))
+    with version_1.Node(plain_rows(range(30))) as bob:
+        result = record(remote_channel(alice.address, bob.address), path)
+    assert columns(path)["circuit"].tolist() == circuits[:2] * 10
+    assert result.origin.losses["bob"].unmatched == 10
+
+
+def test_the_circuit_and_the_kept_bit_reach_the_file_as_without_nodes(serve, path):
+    mix = "double-zx+:2,single-y:1,direct:1"
+    nodes = [serve(simulated(side, circuits=mix)) for side in ("alice", "bob")]
+    record(remote_channel(*(node.address for node in nodes)), path, triplets=9000)
+    make_run(path.with_name("local.h5"), 9000, circuits=mix)
+    stored = columns(path)
+    assert len(set(stored["circuit"])) == 7
+    assert 0 < stored["bob_kept"].mean() < 0.5
+    assert same_columns(stored, columns(path.with_name("local.h5")))
