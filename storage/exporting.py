@@ -1,25 +1,28 @@
-"""Writes a run's triplets as CSV, netCDF or JSON, streaming, with every integer exact."""
+"""Writes a run's trials as CSV, netCDF or JSON, streaming, with every integer exact."""
 
 import contextlib
-from collections.abc import Iterator
-from dataclasses import asdict
+import json
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from distimator.core import InputError, PathLike
+from distimator.core import KEPT_BITS, Columns, InputError, PathLike
+from distimator.estimator import CIRCUITS
 
 from .analysis.reanalysis import analyze
+from .run_file.json_text import to_json
 from .run_file.reader import RunFile
-from .run_file.schema import TRIPLET_COLUMNS, to_json
+from .run_file.schema import TRIPLET_COLUMNS
 
 _TEXT_ROWS = 1 << 16
+_CIRCUIT_NAMES = np.array([each.name for each in CIRCUITS], object)
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
 def export(path: PathLike, out: PathLike) -> None:
-    """Write every stored triplet to a new file, whose suffix is ``.csv``, ``.nc`` or ``.json``.
+    """Write every stored trial to a new file, whose suffix is ``.csv``, ``.nc`` or ``.json``.
 
     netCDF and JSON also hold the result, the settings, the station snapshot and the events.
     """
@@ -58,42 +61,62 @@ def new_file(out: PathLike) -> Iterator[Path]:
 
 
 def _metadata(run: RunFile) -> dict[str, Any]:
+    header = ("run_id", "created", "simulated", "settings", "station", "versions")
+    segment = ("name", "start", "stop", "excluded")
     return {
-        **asdict(run.header),
+        **{name: getattr(run.header, name) for name in header},
         "result": analyze(run.path).to_dict(),
-        "segments": [asdict(segment) for segment in run.segments],
+        "segments": [{name: getattr(each, name) for name in segment} for each in run.segments],
         "events": run.events,
     }
+
+
+def _columns(run: RunFile) -> dict[str, str]:
+    """Return the columns to write, and their types. A plain run needs only the first eight."""
+    columns = dict(TRIPLET_COLUMNS)
+    if not any(batch["circuit"].any() for batch in run.batches(["circuit"])):
+        columns = {name: columns[name] for name in columns if name not in ("circuit", *KEPT_BITS)}
+    if any(segment.name or segment.excluded for segment in run.segments):
+        columns["excluded"] = "u1"
+    return columns
+
+
+def _batches(run: RunFile, names: Sequence[str]) -> Iterator[tuple[str, Columns]]:
+    """Yield every row, with its segment's name and its column "excluded"."""
+    stored = [name for name in names if name != "excluded"] or ["frame"]
+    for segment in run.segments:
+        for batch in run.batches(stored, [segment]):
+            excluded = np.full(len(batch[stored[0]]), segment.excluded, np.uint8)
+            yield segment.name, batch | {"excluded": excluded}
 
 
 def _write_csv(run: RunFile, out: Path) -> None:
     import pandas as pd
 
-    labelled = any(segment.name for segment in run.segments)
+    names = list(_columns(run))
+    header = [*names[:-1], "segment", "excluded"] if "excluded" in names else names
     with out.open("w", encoding="utf-8", newline="") as stream:
-        stream.write(",".join([*TRIPLET_COLUMNS, *(("segment", "excluded") * labelled)]) + "\n")
-        for segment in run.segments:
-            for batch in run.batches(segments=[segment]):
-                table = pd.DataFrame(batch)
-                if labelled:
-                    table["segment"] = spreadsheet_text(segment.name)
-                    table["excluded"] = int(segment.excluded)
-                table.to_csv(
-                    stream, header=False, index=False, lineterminator="\n", chunksize=_TEXT_ROWS
-                )
+        stream.write(",".join(header) + "\n")
+        for segment, batch in _batches(run, names):
+            if "circuit" in batch:
+                batch["circuit"] = _CIRCUIT_NAMES[batch["circuit"]]
+            table = pd.DataFrame(batch).assign(segment=spreadsheet_text(segment))[header]
+            table.to_csv(
+                stream, header=False, index=False, lineterminator="\n", chunksize=_TEXT_ROWS
+            )
 
 
 def _write_json(run: RunFile, out: Path) -> None:
     with out.open("w", encoding="utf-8") as stream:
         stream.write(to_json(_metadata(run), finite=True).removesuffix("}") + ', "triplets": {')
-        for index, name in enumerate(TRIPLET_COLUMNS):
+        for index, name in enumerate(_columns(run)):
             stream.write(f'{", " * bool(index)}"{name}": [')
             separator = ""
-            for batch in run.batches([name]):
-                for start in range(0, len(batch[name]), _TEXT_ROWS):
-                    stream.write(
-                        separator + str(batch[name][start : start + _TEXT_ROWS].tolist())[1:-1]
-                    )
+            for _, batch in _batches(run, [name]):
+                values = _CIRCUIT_NAMES[batch[name]] if name == "circuit" else batch[name]
+                for start in range(0, len(values), _TEXT_ROWS):
+                    part = values[start : start + _TEXT_ROWS].tolist()
+                    stream.write(separator + json.dumps(part)[1:-1])
                     separator = ", "
             stream.write("]")
         stream.write("}}\n")
@@ -106,8 +129,11 @@ def _write_netcdf(run: RunFile, out: Path) -> None:
         for name, value in _metadata(run).items():
             file.attrs[name] = value if isinstance(value, str) else to_json(value)
         file.dimensions = {"id": len(run)}
-        for name, dtype in TRIPLET_COLUMNS.items():
+        for name, dtype in _columns(run).items():
             variable, start = file.create_variable(name, ("id",), np.dtype(dtype)), 0
-            for batch in run.batches([name]):
+            if name == "circuit":
+                variable.attrs["flag_values"] = np.arange(len(CIRCUITS), dtype=np.uint8)
+                variable.attrs["flag_meanings"] = " ".join(_CIRCUIT_NAMES)
+            for _, batch in _batches(run, [name]):
                 variable[start : start + len(batch[name])] = batch[name]
                 start += len(batch[name])

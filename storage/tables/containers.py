@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from distimator.core import InputError
 
+from ..run_file.opening import open_hdf5
 from .arrays import Stored, text_of
 from .problems import MAX_ARRAYS, MAX_UNPACKED_BYTES, Refusal, refusal
 
@@ -33,6 +34,7 @@ _OTHER_FORMATS = {
     rb"%PDF|\x89PNG|\xff\xd8\xff": "a PDF or a picture; save the data as CSV",
     rb"(?i:\s*<(\?xml|!doctype|html))": "XML or HTML; save the data as CSV or JSON",
 }
+_DECODING_ERRORS = (OSError, ValueError, TypeError, LookupError, EOFError, OverflowError)
 _NO_VARIABLE = "This is a netCDF dimension but not a netCDF variable"
 
 
@@ -45,17 +47,7 @@ def decoding(name: str) -> Iterator[None]:
         raise
     except InputError as error:
         raise refusal(name, str(error)) from None
-    except (
-        OSError,
-        ValueError,
-        TypeError,
-        LookupError,
-        EOFError,
-        OverflowError,
-        RuntimeError,
-        zlib.error,
-        zipfile.BadZipFile,
-    ) as error:
+    except (*_DECODING_ERRORS, RuntimeError, zlib.error, zipfile.BadZipFile) as error:
         reason = str(error).partition("\n")[0][:150]
         raise refusal(name, f"is damaged, or in a form that we do not read: {reason}") from error
 
@@ -66,13 +58,10 @@ def is_workbook(path: Path) -> bool:
         with zipfile.ZipFile(path) as archive:
             members = archive.infolist()
     except (zipfile.BadZipFile, NotImplementedError, UnicodeDecodeError):
-        raise refusal(
-            str(path), "is not a whole xlsx workbook or npz file; save it again"
-        ) from None
+        reason = "is not a whole xlsx workbook or npz file; save it again"
+        raise refusal(str(path), reason) from None
     if sum(member.file_size for member in members) > MAX_UNPACKED_BYTES:
-        raise refusal(
-            str(path), "unpacks to more than the limit of 512 MiB; save it as CSV or HDF5"
-        )
+        raise refusal(str(path), "unpacks to more than the limit of 512 MiB; save it as CSV")
     names = [member.filename for member in members]
     if all(name.endswith(".npy") for name in names):
         return False
@@ -97,7 +86,7 @@ def binary_content(path: Path, start: bytes) -> Any:
         import xarray
 
         return xarray.load_dataset(path, engine="scipy", decode_times=False)
-    if h5py.is_hdf5(path):
+    if any(start.startswith(b"\x89HDF", at) for at in (0, 512, 1024, 2048)):  # after a user block
         return _hdf5(path)
     for signature, what in _OTHER_FORMATS.items():
         if re.match(signature, start, re.DOTALL):
@@ -129,32 +118,27 @@ def _hdf5(path: Path) -> dict[str, Any]:
     content: dict[str, Any] = {}
 
     def read(name: str, at: Any) -> NDArray[Any]:
-        with decoding(str(path)), h5py.File(path, "r", locking=False) as file:
+        with decoding(str(path)), open_hdf5(path) as file:
             return np.asarray(file[name][at])
 
     def visit(name: str, item: Any) -> None:
         if len(content) > MAX_ARRAYS:
             raise InputError(f"is past the limit of {MAX_ARRAYS} datasets; copy out the one group")
+        is_group = isinstance(item, h5py.Group)
         for key in item.attrs:
             with suppress(OSError, TypeError):  # of a type that NumPy lacks
-                value = item.attrs[key]
-                if (
-                    isinstance(value, str | bytes | np.number | np.bool_)
-                    or value.dtype.kind in "SU"
-                    or isinstance(value.flat[0], str)
-                ):
-                    content[
-                        f"{name}/{key}" if isinstance(item, h5py.Group) else f"{name}@{key}"
-                    ] = value
+                value = np.asarray(item.attrs[key])
+                is_text = all(isinstance(each, str | bytes) for each in value.flat)
+                is_number = not value.ndim and value.dtype.kind in "biuf"
+                if (is_text or is_number) and not (is_group and key in item):
+                    content[f"{name}/{key}" if is_group else f"{name}@{key}"] = value[()]
         if not isinstance(item, h5py.Dataset) or item.shape is None:
             return
         if not text_of(item.attrs.get("NAME")).startswith(_NO_VARIABLE):
-            is_small = item.size <= 1
-            content[name] = (
-                item[()] if is_small else _stored(item.shape, item.dtype, partial(read, name))
-            )
+            stored = _stored(item.shape, item.dtype, partial(read, name))
+            content[name] = stored if item.size > 1 else item[()]
 
-    with h5py.File(path, "r", locking=False) as file:
+    with open_hdf5(path) as file:
         visit("", file)
         file.visititems(visit)
     root: dict[str, Any] = {}

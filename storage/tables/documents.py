@@ -4,16 +4,18 @@ import ast
 import json
 import re
 import warnings
+from collections import Counter
 from contextlib import closing, suppress
-from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from distimator.core import InputError
 
-from .arrays import Array, Spill, Stored, end_to_end
-from .problems import MAX_JSON_CHARS, MAX_PYTHON_CHARS, refusal, shown
+from .arrays import Spill, Stored, TreePath, end_to_end
+from .header import find_header
+from .problems import MAX_JSON_CHARS, MAX_PYTHON_CHARS, MAX_TITLE_LINES, refusal, shown
+from .request import Request
 from .text_file import TextFile
 from .trees import Tree, is_row, leaves, tree
 
@@ -25,7 +27,7 @@ _OPENING = re.compile(
 _PART = ".0e9999"  # after its number, stands for a part of a long list; no float is written so
 
 
-def is_document(start: str) -> bool:
+def _is_document(start: str) -> bool:
     opening = _OPENING.match(start)
     if opening is None:
         return False
@@ -35,17 +37,26 @@ def is_document(start: str) -> bool:
     return not (is_whole and re.match(r"\s*(?:(?:#|//).*\s*)*+[^\s`{\[\])]", rest))
 
 
-def parsed(text: TextFile, start: str) -> object:
-    """Return a file's values, in which a long list may be an array."""
+def parsed(text: TextFile, request: Request) -> object:
+    """Return a file's values, in which a long list may be an array, or else the text itself."""
+    with closing(text.pieces()) as pieces:
+        start = next(pieces, "")
+    if not start.strip():
+        raise refusal(text.name, "is empty")
+    if not _is_document(start):
+        return text
+    lines = [line for line in start.split("\n", MAX_TITLE_LINES)[:MAX_TITLE_LINES] if line.strip()]
     try:
-        first, *others = (line for line in start.split("\n")[:200] if line.strip())
-        if others and _is_json(first) and is_row(_loaded(others[0])):
+        if len(lines) > 1 and _is_json(lines[0]) and is_row(_loaded(lines[1])):
             return _json_lines(text)
         parts: list[Stored] = []
         return _document(_shortened(text, parts), parts)
     except (RecursionError, MemoryError):
         raise refusal(text.name, "is nested too deeply") from None
     except _Unparsed as error:
+        others = [line[:2000] for line in lines if not re.search(r"[{}]", line)]
+        if find_header(text.name, list(enumerate(others)), request):  # a table under its settings
+            return text
         raise refusal(text.name, str(error), line=error.line, column=error.column) from None
 
 
@@ -68,8 +79,7 @@ def _loaded(line: str) -> object:
 def _without_repeats(pairs: list[tuple[Any, Any]]) -> dict[Any, Any]:
     entries = dict(pairs)
     if len(entries) < len(pairs):
-        seen = set()
-        key = next(key for key, _ in pairs if key in seen or seen.add(key))  # type: ignore[func-returns-value]
+        [(key, _)] = Counter(key for key, _ in pairs).most_common(1)
         raise _Unparsed(f"the key {shown(key)} comes twice")
     return entries
 
@@ -156,7 +166,7 @@ def _value(node: ast.expr | None) -> Any:
 def _json_lines(text: TextFile) -> Tree:
     """Read a row from each line, a block at a time, into columns."""
     spill, line = Spill(), 1
-    blocks: list[tuple[int, dict[tuple[str, ...], Array]]] = []
+    blocks: list[tuple[int, dict[TreePath, Stored]]] = []
     title: dict[str, Any] = {}
     for block in text.blocks():
         lines = block.split("\n")
@@ -164,16 +174,12 @@ def _json_lines(text: TextFile) -> Tree:
         if not isinstance(rows, list):
             bad = next((at for at, row in enumerate(lines) if row.strip() and not _is_json(row)), 0)
             raise _Unparsed("is not one whole JSON value; mend the line or delete it", line + bad)
-        if (
-            line == 1
-            and isinstance(rows[0], dict)
-            and not any(key in rows[0] for key in map(str, chain(*rows[1:2])))
-        ):
+        is_titled = line == 1 and all(isinstance(row, dict) for row in rows[:2])
+        if is_titled and len(rows) > 1 and rows[0].keys().isdisjoint(rows[1]):
             title = rows.pop(0)  # settings, which share no key with the rows
-        found = leaves(tree(rows, as_rows=True))
-        blocks.append(
-            (len(rows), {p: spill.stored(v) for p, v in found if isinstance(v, np.ndarray)})
-        )
+        found = leaves(tree(rows, as_rows=True)) if rows else ()
+        stored = {path: spill.stored(each) for path, each in found if isinstance(each, np.ndarray)}
+        blocks.append((len(rows), stored))
         line += len(lines) - 1
     shapes = {path: array.shape[1:] for _, arrays in blocks for path, array in arrays.items()}
     columns: Any = dict(title)

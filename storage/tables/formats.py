@@ -1,26 +1,24 @@
 """Tell which format a source has, from its content, and hand it to that reader."""
 
 import os
-import re
 from collections.abc import Mapping
-from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from distimator.core import SIDES, InputError, PathLike
+from distimator.core import SIDES, PathLike
 from distimator.estimator import Counts, Histogram
 
 from .arrangement import arranged, node_arranged
 from .choice import nested_table, node_grid
 from .containers import binary_content, decoding, is_workbook
 from .count_rows import arranged_table, counts_down, lists_counts
-from .documents import is_document, parsed
+from .documents import parsed
 from .grid import Grid
 from .header import find_header, first_lines
 from .names import ALL_BITS, CELLS
 from .nested import Nested
-from .problems import MAX_TITLE_CHARS, MAX_TITLE_LINES, Ignored, listed, refusal, shown
+from .problems import Ignored, listed, refusal, shown
 from .request import Request
 from .saved import with_result, without_export
 from .table import Table
@@ -81,25 +79,12 @@ def _opened(
             return *_sheet(path, request), None
         with decoding(name):
             source = binary_content(path, start)
-        is_numpy = start.startswith((b"PK\x03\x04", b"\x93NUMPY"))
-        is_ordered, kind = source is None or is_numpy, "NumPy array " * is_numpy
-        if source is None:
-            text = text_file(path, start)
-            with closing(text.pieces()) as pieces:
-                opening = next(pieces, "")
-            if not opening.strip():
-                raise refusal(name, "is empty")
-            if not is_document(opening):
-                return text, {}, None
-            try:
-                with decoding(name):
-                    source = parsed(text, opening)
-            except InputError:
-                lines = list(enumerate(opening[:MAX_TITLE_CHARS].split("\n")[:MAX_TITLE_LINES], 1))
-                lines = [(at, line) for at, line in lines if not re.search(r"[{}]", line)]
-                if not find_header(name, [(at, line[:2000]) for at, line in lines], request):
-                    raise
-                return text, {}, None  # a table, under settings in JSON
+            is_numpy = start.startswith((b"PK\x03\x04", b"\x93NUMPY"))
+            is_ordered, kind = source is None or is_numpy, "NumPy array " * is_numpy
+            if source is None:
+                source = parsed(text_file(path, start), request)
+        if isinstance(source, TextFile):
+            return source, {}, None
     with decoding(name):
         source, result = without_export(source)
         root = tree(source)

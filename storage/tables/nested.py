@@ -146,7 +146,8 @@ class Nested:
         if len(others) == 1 and length == bits and width > _FEW and not is_one_bit:
             yield from self._cut(path, Stored((width, length), lambda at: array[:, at].T), source)
         elif width > (1 if is_one_bit else MAX_KEY_BITS if len(others) == 1 else _FEW):
-            for index in range(length if length <= MAX_COLUMNS else 0):
+            parts = math.prod(self.arrays[source].shape[: -len(others)])
+            for index in range(length if parts <= MAX_COLUMNS else 0):
                 part = (str(index),) * (length > 1)
                 inner = (*path[:-1], *part, path[-1]) if is_one_bit else (*path, *part)
                 read = partial(lambda first, at: array[first, *np.index_exp[at]], index)

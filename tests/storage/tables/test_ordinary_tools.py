@@ -167,6 +167,11 @@ NAMED = {
         alice__id=run["id"],
         bob__id=run["id"][::-1],
     ),
+    "hdf5 among other things": lambda run: hdf5(
+        [("/", "data", "taken"), ("/", "none", h5py.Empty("f")), ("data", "empty", [])],
+        camera=np.ones((20, 20, 100), np.uint8) * 9,
+        **{f"data__{name}": run[name] for name in run},
+    ),
     "hdf5 records": lambda run: hdf5(table=run.to_records(index=False)),
     "hdf5 attribute": lambda run: hdf5([("m", "columns", QISKIT)], m=shots(run, QISKIT)),
     "npz": lambda run: written(np.savez, **{name: shots(run, [name]) for name in BITS}),
@@ -366,6 +371,13 @@ def test_a_choice_among_several_is_left_to_the_user(make, choice, run, save, cou
     assert (found, table.warnings) == (truth, ())
     with pytest.raises(InputError, match="no shots or counts at 'friday'"):
         open_table(path, bit_order=BITS, dataset="friday")
+
+
+def test_an_hdf5_file_is_read_while_its_program_has_it_open(run, tmp_path, counted, truth):
+    with h5py.File(tmp_path / "live.mat", "w", userblock_size=512) as file:
+        file.update({name: run[name] for name in run})
+        file.flush()
+        assert counted(tmp_path / "live.mat")[0] == truth
 
 
 def zipped(name):
