@@ -10,7 +10,7 @@ from .histogram import Histogram
 from .inference import check_options as check_options, estimate
 from .losses import Losses
 from .model.apparatus import expected_cells
-from .model.circuits import CIRCUITS as CIRCUITS, circuit_number, circuit_shares as circuit_shares
+from .model.circuits import CIRCUITS as CIRCUITS, circuit_number, circuit_shares as circuit_shares, pairs_of as pairs_of
 from .model.noise import Memory as Memory, NodeNoise as NodeNoise, Noise, readout_interval
 from .model.rounds import Round, predict_rounds
 from .model.states import checked_weights as checked_weights

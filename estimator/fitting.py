@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from distimator.core import InputError
 
@@ -24,7 +25,7 @@ from .model.scoring import kind_of, mean_signs
 from .model.states import Array
 from .trials import UNKNOWN
 
-_WORTH_A_LOOK = 9.0  # a χ² at which the direct trials are searched apart from the others
+_WORTH_A_LOOK = 0.01  # the chance of a χ² below which the direct trials are searched apart from the others
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -120,7 +121,9 @@ class Fit:
         """Whether the direct trials and the distillations each fit a state, but not the same."""
         direct = [block for block in self._blocks if not block.model.circuit.cnots]
         others = [block for block in self._blocks if block.model.circuit.cnots]
-        if not (direct and others and (nothing_fits or self._misfit > _WORTH_A_LOOK)):
+        free = max(sum(len(block.slack) for block in self._blocks) - sum(self.seen), 1)
+        misfit = nothing_fits or special.chdtrc(free, self._misfit) < _WORTH_A_LOOK
+        if not (direct and others and misfit):
             return False
         measured, inferred = self._search(direct), self._search(others)
         apart = nothing_fits or not any(one.meets(other) for one in measured for other in inferred)

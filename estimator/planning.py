@@ -14,7 +14,7 @@ from .bounds.paper import hoeffding_delta
 from .counts import MAX_TRIPLETS
 from .histogram import Histogram
 from .inference import METHODS, check_options, estimate
-from .model.circuits import CIRCUITS, circuit_number, circuit_shares
+from .model.circuits import CIRCUITS, circuit_number, circuit_shares, pairs_of
 from .model.noise import Noise
 from .model.outcomes import outcome_chances
 from .model.states import checked_weights, correlations
@@ -84,9 +84,8 @@ def plan(
     if precision is not None and method in METHODS:
         tuned = None if open_ended else precision
         options = {"method": method, "delta": delta, "noise": noise, "precision": tuned}
-        pairs = sum(share * CIRCUITS[circuit_number(name)].pairs for name, share in shares.items())
         size = _by_search(source, shares, precision, options)
-        return Plan(method=method, triplets=size, pairs_per_trial=pairs)
+        return Plan(method=method, triplets=size, pairs_per_trial=pairs_of(shares))
     if method in ("exact", "anytime"):
         raise InputError(f"method {method} takes a precision, not x errors")
     if noise != Noise():

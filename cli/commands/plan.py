@@ -10,7 +10,9 @@ from distimator.core import InputError
 from ..options.common import METHODS, add_json, add_rounds, listed, read_noise
 from ..output import Output
 
+_OURS = ("exact", "anytime")
 _ALTERNATIVES = ("tomography", "three-protocol")
+_FAMILIES = ("double-zx", "single", "direct")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -34,9 +36,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--method", choices=(*METHODS, *_ALTERNATIVES), help="by default, all that apply"
     )
+    parser.add_argument(
+        "--circuits", metavar="MIX", help="such as double-zx:9,direct:1; by default double-zx"
+    )
+    parser.add_argument(
+        "--open-ended",
+        action="store_true",
+        help="plan method anytime for a run that is not told its precision",
+    )
     parser.add_argument("--noise", metavar="FILE", help="the apparatus's noise, as YAML or JSON")
     parser.add_argument(
-        "--rate", type=float, metavar="R", help="triplets a second, to give the time"
+        "--rate", type=float, metavar="R", help="trials a second, to give the time"
     )
     add_rounds(parser)
     add_json(parser)
@@ -71,32 +81,62 @@ def execute(options: argparse.Namespace) -> Output:
 
 def _costs(options: argparse.Namespace) -> tuple[str, dict[str, Any]]:
     """Plan each method. The first must succeed, and its figures head the JSON."""
-    from distimator.estimator import plan
-    from distimator.monitor import duration
+    from distimator.estimator import circuit_shares, pairs_of, plan
 
-    methods = [*(["paper"] if options.x_errors else METHODS), *_ALTERNATIVES]
-    noise = read_noise(options.noise)
-    lines = [f"{'method':<15}{'triplets':>15}{'pairs':>15}" + f"{'time':>14}" * bool(options.rate)]
-    costs: list[dict[str, Any]] = []
-    for method in [options.method] if options.method else methods:
+    noise, mix = read_noise(options.noise), options.circuits or "double-zx"
+
+    def cost(method: str, circuits: str, *, needed: bool = False) -> dict[str, Any]:
+        names = {"method": method, "circuits": circuits}
         try:
-            cost = plan(
+            found = plan(
                 options.q,
                 precision=options.precision,
                 x_errors=options.x_errors,
                 method=method,
                 delta=options.delta,
                 noise=noise,
+                circuits=circuits,
+                open_ended=options.open_ended,
             )
-        except ValueError as error:
-            if not costs:
+        except InputError as error:
+            if needed:
                 raise
-            lines.append(f"{method:<15}{error}")
-            continue
-        seconds = cost.triplets / options.rate if options.rate else None
-        costs.append({**asdict(cost), "pairs": cost.pairs, "seconds": seconds})
-        lines.append(
-            f"{method:<15}{cost.triplets:>15,}{cost.pairs:>15,}"
-            + (f"{duration(seconds):>14}" if seconds else "")
-        )
-    return "\n".join(lines), {**costs[0], "delta": options.delta, "methods": costs}
+            return {**names, "error": str(error)}
+        # The rate is that of this mix's trials, and sets that of the pairs.
+        seconds = found.pairs / (options.rate * pairs_per_trial) if options.rate else None
+        return {**names, "triplets": found.triplets, "pairs": found.pairs, "seconds": seconds}
+
+    shares = circuit_shares(mix)
+    pairs_per_trial = pairs_of(shares)
+    published = ("paper", *_ALTERNATIVES) if shares.keys() == {"double-zx"} else ()
+    methods = [options.method] if options.method else [*_OURS * (not options.x_errors), *published]
+    costs = [cost(each, mix, needed=each == methods[0]) for each in methods or ["paper"]]
+    first, families = costs[0], []
+    if first["method"] in _OURS:
+        families = [first if each == mix else cost(first["method"], each) for each in _FAMILIES]
+    tables = [
+        _table(f"For {mix}:", "method", [each for each in costs if each["method"] in _OURS]),
+        _table(f"Each family, under the same bound ({first['method']}):", "circuits", families),
+        _table(
+            "The paper's own comparison, in which all three have Hoeffding's looser bound:",
+            "method",
+            [each for each in costs if each["method"] not in _OURS],
+        ),
+    ]
+    planned = {
+        name: [each for each in rows if "error" not in each]
+        for name, rows in (("methods", costs), ("families", families))
+    }
+    return "\n\n".join(filter(None, tables)), {**first, "delta": options.delta, **planned}
+
+
+def _table(title: str, label: str, rows: list[dict[str, Any]]) -> str:
+    from distimator.monitor import duration
+
+    timed = any(row.get("seconds") for row in rows)
+    lines = [title, f"{label:<15}{'trials':>15}{'pairs':>15}" + f"{'time':>14}" * timed]
+    for row in rows:
+        figures = row.get("error") or f"{row['triplets']:>15,}{row['pairs']:>15,}"
+        time = f"{duration(row['seconds']):>14}" if row.get("seconds") else ""
+        lines.append(f"{row[label]:<15}{figures}{time}")
+    return "\n".join(lines) if rows else ""

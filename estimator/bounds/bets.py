@@ -75,7 +75,7 @@ def half_spaces(
 
     For anchors of shape (n, 3), the shapes are (n, 14, scores) and (n, 14). Row k bounds face k.
     """
-    share = 0.9 if not coarseness else 0.1 / (coarseness * (coarseness + 1))
+    share = 0.94 if not coarseness else 0.06 / (coarseness * (coarseness + 1))
     levels = -np.log(design.delta * share * _SHARES)
     responses = [
         block.response(inside(anchors, design.pitch(coarseness) ** 2 / 16)) for block in blocks

@@ -46,7 +46,7 @@ def best_fit(blocks: Sequence[Block], signed: Sequence[bool]) -> tuple[Array, fl
         tried = state + _SHORTER * (goal - state)
         found = misfits(tried, inverses)
         step, state = tried[found.argmin()] - state, tried[found.argmin()]
-        if step @ information @ step < 1e-4:
+        if step @ information @ step < 1e-3:
             break
     state[fixed] = np.maximum(state[fixed], 0)
     return inside(state[None], 0)[0], float(found.min())

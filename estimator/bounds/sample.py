@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -44,7 +45,8 @@ class Block:
         """Score one circuit's cells. ``slack`` fails with probability ``delta``."""
         model = scoring(noise, CIRCUITS[cells.base[0]])
         readout, agreements = model.readout, cells.heralds == UNKNOWN
-        scores, which = np.unique(model.scores(cells), axis=0, return_inverse=True)
+        scores = model.scores(cells)
+        _, first, which = np.unique(scores.view(f"V{scores[0].nbytes}"), True, True)
         slack = np.zeros(len(model.masks))
         for index, mask in enumerate(model.masks if readout.doubt.any() else ()):
             if leaks := readout.leaks(cells, mask):
@@ -55,7 +57,7 @@ class Block:
                 slack[index] = amounts @ sizes / model.gain[index]
         return cls(
             model=model,
-            scores=scores,
+            scores=scores[first],
             counts=np.bincount(which.ravel(), cells.trials).astype(float),
             possible=np.vstack(
                 [model.possible, *[model.possible_agreements] * int(agreements.any())]
@@ -97,7 +99,7 @@ class Block:
     def enclosed_means(self, monomials: Monomials) -> list[Affine]:
         """Enclose each score's mean on boxes, over all settings."""
         means = []
-        for terms, ratio, slack in zip(self._products(), self.ratio.T, self.slack, strict=True):
+        for terms, ratio, slack in zip(self.products, self.ratio.T, self.slack, strict=True):
             mean = monomials.value(terms) * Affine.between(*ratio)
             means.append(mean + Affine.between(-slack, slack))
         return means
@@ -126,11 +128,15 @@ class Block:
 
     def pulled_means(self, states: Array) -> Array:
         """Return the means at states of shape (n, 3), with every setting at its centre."""
+        if not self.pulls.any():
+            means: Array = (states[:, None] ** self.model.powers).prod(axis=2)
+            return means
         monomials = Monomials(list(states.T))
-        return np.column_stack([monomials.value(each) for each in self._products(centre=True)])
+        return np.column_stack([monomials.value(each) for each in self.at_centre().products])
 
-    def _products(self, *, centre: bool = False) -> list[Polynomial]:
-        pulls = [float(each.mean()) if centre else Affine.between(*each) for each in self.pulls.T]
+    @cached_property
+    def products(self) -> list[Polynomial]:
+        pulls = [Affine.between(*each) for each in self.pulls.T]
         return [product(parity(self.model.circuit, mask), pulls) for mask in self.model.masks]
 
 

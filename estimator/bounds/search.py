@@ -21,9 +21,9 @@ from .sample import Block, seen_axes
 
 BETS_SHARE, MEANS_SHARE, SLACK_SHARE = 0.96, 0.03, 0.01  # of delta
 _MOST_CELLS = 900  # over all patterns of signs
-_REFINEMENTS = 5
+_REFINEMENTS = 4
 _SPLIT_PER_FACE = 6
-_GOOD_ENOUGH = 0.004  # of a gauge's interval
+_GOOD_ENOUGH = 0.005  # of a gauge's interval
 _CORNERS = np.array(list(itertools.product((-1, 1), repeat=3)))
 _ROUNDING = 1e-14
 
@@ -116,11 +116,15 @@ def _narrowed(
     cell: np.ndarray = np.arange(len(anchors))
     kept, tops, doubt = _bounds(blocks, means, slopes, floors, centres, halves)
     cell, centres, halves = cell[kept], centres[kept], halves[kept]
+    earlier = np.full(len(FACES), np.inf)
     for _ in range(_REFINEMENTS):
         if not len(cell):
             break
         best = np.minimum(tops.max(axis=0), part.tops)
         enough = _GOOD_ENOUGH * np.tile(best[:7] + best[7:], 2)
+        if (earlier - best <= enough).all():
+            break
+        earlier = best
         # A box is worth splitting if its own size may be what holds a bound up.
         worth = np.where((doubt > enough) & (tops > best - doubt), tops, -np.inf)
         chosen = np.argsort(-worth, axis=0)[:_SPLIT_PER_FACE]

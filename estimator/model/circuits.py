@@ -1,8 +1,9 @@
-"""The circuits that a lab can run, as plain data. docs/circuits.md draws them."""
+"""The circuits that a lab can run, as plain data. docs/circuits.md describes them."""
 
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from distimator.core import InputError
 
@@ -10,7 +11,7 @@ BASES = ("z", "x", "y")
 """In the order of the correlations (a, b, c)."""
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Circuit:
     """What each node does with its halves of a trial's pairs.
 
@@ -36,7 +37,7 @@ class Circuit:
         """Which of a node's bits it measures. The others are stored as 0."""
         return ("z", "x")[: len(self.checks)] + ("kept",) * (self.kept_basis is not None)
 
-    @property
+    @cached_property
     def base(self) -> "Circuit":
         """The same circuit without a measurement of the kept pair."""
         return CIRCUITS[circuit_number(self.name.partition("+")[0])]
@@ -133,6 +134,11 @@ def circuit_shares(mix: str | Mapping[str, float]) -> dict[str, float]:
             shares[number] = shares.get(number, 0.0) + share / len(names)
     total = sum(shares.values())
     return {CIRCUITS[number].name: shares[number] / total for number in sorted(shares)}
+
+
+def pairs_of(shares: Mapping[str, float]) -> float:
+    """Return the Bell pairs that a trial of this mix takes on average."""
+    return sum(share * CIRCUITS[circuit_number(name)].pairs for name, share in shares.items())
 
 
 def _expanded(name: str) -> list[str]:

@@ -4,7 +4,7 @@ A set of bits is a mask: 1 for ``z``, 2 for ``x`` and 4 for ``kept``.
 """
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 from .circuits import BASES, CIRCUITS, Circuit
 
@@ -26,7 +26,7 @@ class Parity:
     factors: tuple[tuple[int, int], ...]
     gates: tuple[int, ...]
 
-    @property
+    @cached_property
     def powers(self) -> tuple[int, ...]:
         """The exponents of a, b and c in its mean."""
         return tuple(sum(axis == each for _, each in self.factors) for axis in range(3))

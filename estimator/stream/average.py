@@ -30,12 +30,16 @@ def with_average(result: Estimate, sums: MeanSums) -> Estimate:
         )
     if broken or not average:
         return replace(result, average=_direct_average(result))
-    faded = sums.faded and "drift" in codes
+    warnings = [alarm for alarm in result.warnings if alarm.code != "direct_mismatch"]
     faint = sums.faded >= _MOSTLY_FADED * max(sums.estimated, _LEAST_WINDOWS)
-    room = max(average.high - average.low, _CONFIRMED_WITHIN)
-    confirmed = direct and direct.q and direct.q_low[0] >= average.low - room
-    warnings = [_SIGN_UNKNOWN] if (faded or faint) and not confirmed else []
-    return replace(result, average=average, warnings=(*result.warnings, *warnings))
+    if faint or (sums.faded and "drift" in codes):
+        # Direct trials see the signs, so they take over once they are nearly as precise.
+        room = max(average.high - average.low, _CONFIRMED_WITHIN)
+        if (signed := _direct_average(result)) and signed.low >= average.low - room:
+            average = signed
+        else:
+            warnings.append(_SIGN_UNKNOWN)
+    return replace(result, average=average, warnings=tuple(warnings))
 
 
 def _contradicts(direct: MeasuredState, average: Average) -> bool:

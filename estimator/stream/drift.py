@@ -13,6 +13,7 @@ from .bit_planes import WORD
 _KEPT = 32  # checkpoints at each stride; they also serve to place a change
 _THRESHOLD = 14.0  # set by simulation; docs/benchmarks.md has the false-alarm rate
 _STEADY_CHANCE = 0.005
+_STEADY_SPLITS = np.array([[0.25], [0.5], [0.75], [0.9]])
 
 
 class DriftDetector:
@@ -56,13 +57,14 @@ class DriftDetector:
         sizes, g, _ = self._splits()
         return int(sizes[g.argmax()])
 
-    def halves_agree(self) -> bool:
+    def passes_as_steady(self) -> bool:
         """Whether the stretch passes a test that is far stricter than the alarm's."""
         sizes, g, free = self._splits()
         if not len(sizes):
             return False
-        middle = np.abs(2 * sizes - self.words * WORD).argmin()
-        return bool(special.chdtrc(max(free[middle], 1), g[middle]) >= _STEADY_CHANCE)
+        at = np.abs(sizes - _STEADY_SPLITS * self.words * WORD).argmin(axis=1)
+        chance = special.chdtrc(np.maximum(free[at], 1), g[at]).min()
+        return bool(chance >= _STEADY_CHANCE / len(at))
 
     def _splits(self) -> tuple[Ints, np.ndarray, Ints]:
         """Test the trials before each checkpoint against those after it."""

@@ -9,6 +9,7 @@ from ..model.circuits import BASE_CIRCUITS, Circuit
 from ..model.noise import Noise
 from ..model.scoring import scoring
 from ..model.states import Array
+from .centres import PAST, guessed_means
 from .mean_sums import CURVATURE_STAKES, UNIT, FloorSums, MeanSums
 from .tangents import DOUBLE, SINGLE, Parabola
 
@@ -22,16 +23,11 @@ _LEAST_SHARE = 0.25  # of the most used group's trials; rarer ones would only wi
 _MOST_UNEVEN = 20  # a group's trials in a window, over those of one score in one half
 _GRAIN = 2.0**-14  # scores are rounded to this, so that their sums are exact
 _LARGEST_SCORE = 32
-_PAST = 4  # windows
-_AGREEING_SIGMAS = 2.5
-_FIRST_GUESS = 0.8
 _ROW, _COLUMN = np.triu_indices(3)
 
 
 class MeanTracker:
-    """Attributes:
-    sums: Over every whole window so far.
-    """
+    """Keeps ``sums`` over every whole window so far."""
 
     def __init__(self, window: int, noise: Noise) -> None:
         self.sums = MeanSums(window=window, noise=noise)
@@ -40,8 +36,9 @@ class MeanTracker:
     def add(self, cells: Cells, counts: Ints) -> None:
         """Take counts of the shape (windows, 2 halves, cells)."""
         halves, moments = counts.reshape(-1, counts.shape[2]).astype(float), {}
+        present = set(cells.base.tolist())
         for index, circuits in enumerate(_GROUPS):
-            if any((cells.base == circuit.number).any() for circuit in circuits):
+            if present >= {circuit.number for circuit in circuits}:
                 group = _group(circuits, self.sums.noise)
                 if group.usable:
                     moments[index] = (
@@ -56,9 +53,9 @@ class MeanTracker:
             )
             if chosen.any():
                 whole = each[chosen].sum(axis=1)[:, :6]
-                series = np.vstack([self._pasts.get(index, np.zeros((_PAST, 6))), whole])
-                self._pasts[index] = series[-_PAST:].copy()
-                self.sums += group.sums(each[chosen], group.centres(series), self.sums)
+                series = np.vstack([self._pasts.get(index, np.zeros((PAST, 6))), whole])
+                self._pasts[index] = series[-PAST:].copy()
+                self.sums += group.sums(each[chosen], series, self.sums)
 
 
 class _Group:
@@ -101,23 +98,9 @@ class _Group:
         trials = sizes[:, 0] if self._together else sizes.sum(axis=1)
         return np.where(_MOST_UNEVEN * moments[:, :, :3].min(axis=(1, 2)) >= trials, trials, 0)
 
-    def centres(self, series: Array) -> Array:
-        """Guess each window's means from the last one, two or four, as far as those agree."""
-        back = [series[_PAST - lag : -lag] for lag in range(1, _PAST + 1)]
-        pools = [back[0], back[0] + back[1], back[0] + back[1] + back[2] + back[3]]
-        sizes = [np.maximum(pool[:, :3], 1) for pool in pools]
-        means = [pool[:, 3:] / size for pool, size in zip(pools, sizes, strict=True)]
-        first = self._shape.centre(np.full((1, 3), _FIRST_GUESS**2))
-        centres, agreed = np.where(pools[0][:, :3] > 0, means[0], first), pools[0][:, 0] > 0
-        for longer in (1, 2):
-            for shorter in range(longer):
-                variance = (1 / sizes[shorter] - 1 / sizes[longer]) * self._spread**2
-                gap = means[longer] - means[shorter]
-                agreed &= (gap * gap <= _AGREEING_SIGMAS**2 * variance * 0.7).all(axis=1)
-            centres = np.where(agreed[:, None], means[longer], centres)
-        return self._shape.centre(centres)
-
-    def sums(self, moments: Array, centres: Array, like: MeanSums) -> MeanSums:
+    def sums(self, moments: Array, series: Array, like: MeanSums) -> MeanSums:
+        """Sum over windows. ``series`` has their first six columns, after those of the past."""
+        centres = self._shape.centre(guessed_means(series, self._spread))
         whole, trials = moments[:, 0] + moments[:, 1], self.trials(moments)
         sizes, means = whole[:, :3], whole[:, 3:6] / whole[:, :3]
         errors = np.sqrt(whole[:, 6:][:, _ROW == _COLUMN]) / sizes
@@ -150,7 +133,7 @@ class _Group:
         products += sizes[:, i] * centres[:, i] * centres[:, j]
         twice = np.where(i == j, 1, 2 * self._together)
         losses = sum(
-            bets[:, k, None] * (centres[:, k, None] * self._given[:, k] - self._possible[:, k])
+            bets[:, k] * (centres[:, k] * self._given[:, k, None] - self._possible[:, k, None])
             for k in range(3)
         )
         return FloorSums(

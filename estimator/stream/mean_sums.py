@@ -13,10 +13,10 @@ from ..result import Average
 UNIT = 1 << 20
 """The sums are whole numbers of 1 / UNIT, so that batching cannot change them."""
 
-CURVATURE_STAKES = 2.0 ** np.arange(-13, 3)
+CURVATURE_STAKES = 2.0 ** np.hstack([np.arange(-13, -7), np.arange(-7, 1.5, 0.5)])
 _STAKES = 2.0 ** -np.arange(22)
 _STAKE_SHARES = np.where(np.arange(22) < 10, 0.085, 0.15 / 12)
-_CURVATURE_SHARE = 0.15  # of delta
+_CURVATURE_SHARE = 0.25  # of delta
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -21,7 +21,7 @@ from .unsteady import UnsteadyDetector
 from .windows import Windows
 
 STEADY_OVER = 1000
-_SLICE = 1 << 19
+_SLICE = 1 << 20
 _REMEMBERED = 4096  # trials; the estimate since a change begins at most this far before its alarm
 _FRAME = 1024
 _WINDOWS = range(10, 10**6 + 1)

@@ -11,14 +11,17 @@ from .bit_planes import WORD, Planes
 from .checks import check_agreements
 from .drift import DriftDetector
 
-_SLICE_WORDS = 1 << 13
+_SLICE_WORDS = 1 << 14
 _PROBATION = 2  # times the alarm's delay; a ramp that goes on shows again within that
+_RESTLESS = 3  # changes
 
 
 class Stretches:
-    """Attributes:
-    changes: How many were found.
-    changed_at, noticed_at: The number of trials at the latest change, and at its alarm.
+    """Watches the present stretch, and starts another at each change.
+
+    Attributes:
+        changes: How many were found.
+        changed_at, noticed_at: The number of trials at the latest change, and at its alarm.
     """
 
     def __init__(self, target: str) -> None:
@@ -57,8 +60,10 @@ class Stretches:
 
     def settled(self) -> bool:
         """Whether the trials since the latest change pass as steady."""
-        delay = self.noticed_at - self.changed_at
-        return self._drift.words * WORD >= _PROBATION * delay and self._drift.halves_agree()
+        needed = _PROBATION * (self.noticed_at - self.changed_at)
+        if self.changes >= _RESTLESS:  # it must outlast the stretches that did not last
+            needed = max(needed, _PROBATION * (self.changed_at - self._first_change) // (self.changes - 1))
+        return self._drift.words * WORD >= needed and self._drift.passes_as_steady()
 
     def alarms(self) -> Iterator[Alarm]:
         yield from self._alarms.values()

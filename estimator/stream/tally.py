@@ -16,6 +16,7 @@ from .mean_sums import MeanSums
 from .stuck import check_balance
 
 _NO_STRETCH_HOLDS = {"stuck_detector", "unsteady"}  # stuck bits can look perfect
+_SYMPTOMS = {"kept_mismatch", "noise_too_large"}
 _IN_BLOCKS = Alarm(
     code="bases_in_blocks",
     message="The bases were measured in blocks, not drawn at random, so the measured state holds "
@@ -88,6 +89,8 @@ class Tally:
         )
         alarms = without_settled_signs(self.with_alarms(result.warnings).alarms, result.circuits)
         result, codes = replace(result, warnings=tuple(alarms)), {alarm.code for alarm in alarms}
+        if codes & {"drift", "unsteady"}:  # the prediction is void already, and for a known reason
+            result = replace(result, warnings=tuple(a for a in alarms if a.code not in _SYMPTOMS))
         if self.in_blocks:
             result = replace(result, notes=(*result.notes, _IN_BLOCKS))
             if codes & {"drift", "unsteady"}:

@@ -76,11 +76,13 @@ def _double_negated_ceiling(centre: Array) -> Parabola:
     firm = (a >= _CURVED_A) & (a * a * c * c * c >= _CURVED_C)
     a, c = (np.where(firm, each, np.maximum(each, _FAINT_TANGENT)) for each in (a, c))
     cube, product = a * a * a, a * c * c
-    excess = np.maximum((1 + c) ** 2 / (8 * c) + (c - 2 * a) / 3, 0)
     b_level, b_slope = _root_ceiling(x)
+    b, both = 0.5 / b_slope, 2 * (a + c) / 3
+    bend = np.maximum(1 - b / 2 - both, 0) + np.maximum(both - b, 0) / 6 + b / 18
+    excess = np.maximum((1 + c) ** 2 / (8 * c) + (c - 2 * a) / 3, 0)
     z_slope, p_slope = (a / 3 - c / 6) / cube, c / (2 * product)
     level = 1 + a + c + z_slope * (z - cube) + p_slope * (p - product) + b_level + ~firm * excess
-    curvature = np.column_stack([firm * excess / (cube * cube), 0 * z, 0 * z])
+    curvature = np.column_stack([firm * bend / (cube * cube), 0 * z, 0 * z])
     return Parabola(-level / 4, -np.column_stack([z_slope, b_slope, p_slope]) / 4, curvature / 4)
 
 
