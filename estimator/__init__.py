@@ -10,7 +10,12 @@ from .histogram import Histogram
 from .inference import check_options as check_options, estimate
 from .losses import Losses
 from .model.apparatus import expected_cells
-from .model.circuits import CIRCUITS as CIRCUITS, circuit_number, circuit_shares as circuit_shares, pairs_of as pairs_of
+from .model.circuits import (
+    CIRCUITS as CIRCUITS,
+    circuit_number,
+    circuit_shares as circuit_shares,
+    pairs_of as pairs_of,
+)
 from .model.noise import Memory as Memory, NodeNoise as NodeNoise, Noise, readout_interval
 from .model.rounds import Round, predict_rounds
 from .model.states import checked_weights as checked_weights
@@ -62,9 +67,3 @@ __all__ = [
     "readout_interval",
     "verdict",
 ]
-
-
-def check_balance(outcomes: "list[int] | tuple[int, ...]") -> tuple[Alarm, ...]:
-    """Goes once storage uses Tally.of."""
-    az, ax, bz, bx = ([k >> shift & 1 for k in range(16)] for shift in (3, 2, 1, 0))
-    return Tally.of(Histogram.of(alice_z=az, alice_x=ax, bob_z=bz, bob_x=bx, count=outcomes)).alarms

@@ -45,9 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="plan method anytime for a run that is not told its precision",
     )
     parser.add_argument("--noise", metavar="FILE", help="the apparatus's noise, as YAML or JSON")
-    parser.add_argument(
-        "--rate", type=float, metavar="R", help="trials a second, to give the time"
-    )
+    parser.add_argument("--rate", type=float, metavar="R", help="trials a second, to give the time")
     add_rounds(parser)
     add_json(parser)
 

@@ -62,7 +62,9 @@ class Stretches:
         """Whether the trials since the latest change pass as steady."""
         needed = _PROBATION * (self.noticed_at - self.changed_at)
         if self.changes >= _RESTLESS:  # it must outlast the stretches that did not last
-            needed = max(needed, _PROBATION * (self.changed_at - self._first_change) // (self.changes - 1))
+            needed = max(
+                needed, _PROBATION * (self.changed_at - self._first_change) // (self.changes - 1)
+            )
         return self._drift.words * WORD >= needed and self._drift.passes_as_steady()
 
     def alarms(self) -> Iterator[Alarm]:

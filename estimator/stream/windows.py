@@ -56,7 +56,9 @@ class Windows:
 
     def _densely(self, keys: np.ndarray) -> tuple[np.ndarray, int]:
         """Return each trial's place in ``keys``, and how many places there are."""
-        table = np.full(max(int(keys.max()), self.keys.max(initial=0)) + 1, len(self.keys), np.uint32)
+        table = np.full(
+            max(int(keys.max()), self.keys.max(initial=0)) + 1, len(self.keys), np.uint32
+        )
         table[self.keys] = np.arange(len(self.keys))
         columns = table.take(keys)
         if columns.max() < len(self.keys):
