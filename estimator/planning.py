@@ -21,7 +21,7 @@ from .model.states import checked_weights, correlations
 from .result import Estimate
 
 PLAN_METHODS = (*METHODS, "tomography", "three-protocol")
-_RELATIVE_STEP = 2e-3
+_RELATIVE_STEP = 2e-4
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -110,11 +110,13 @@ def _by_search(
             CIRCUITS[circuit_number(name)].base, source, noise
         ).items():
             chances[key] += share * chance  # type: ignore[assignment]
-    edges = np.cumsum(list(chances.values()))
+    # Outcomes with the same agreements stand together, so that rounding moves no total by over 1.
+    keys = sorted(chances, key=lambda key: (key >> 11, (key ^ key >> 3) & 1, (key ^ key >> 3) & 2))
+    edges = np.cumsum([chances[key] for key in keys])
 
     def expected(trials: int) -> Estimate:
         counts = np.diff(np.minimum(np.round(trials * edges), trials), prepend=0)
-        return estimate(Histogram.of_keys(chances, counts), **options)
+        return estimate(Histogram.of_keys(keys, counts), **options)
 
     best = expected(MAX_TRIPLETS)
     if partial := [each.message for each in best.warnings if each.code == "partial_state"]:

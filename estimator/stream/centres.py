@@ -16,7 +16,7 @@ _FIRST_GUESS = 0.6
 def guessed_means(series: Array, reach: Array) -> Array:
     """Guess each row after the first ``PAST``. Rows hold three scores' trials, then their sums.
 
-    A longer pool is less noisy but slower, so each window takes the one with the best recent record.
+    A longer pool is less noisy but slower, so each window takes the one that did best of late.
     """
     total, sizes, means = np.zeros((len(series) - _LONGEST, 6)), [], []
     for lag in range(1, _LONGEST + 1):
