@@ -180,12 +180,9 @@ def _predictions(result: "Estimate", judged: Verdict) -> Iterator[tuple[str, str
         if best := result.best_circuit:
             yield "Best circuit", f"{best['by_fidelity']} by fidelity, {best['by_yield']} by yield"
     if judged.holds("state"):
-        for label, each in (
-            ("Hashing yield", result.hashing_yield),
-            ("Key fraction", result.key_fraction),
-        ):
-            if each:
-                yield label, bounded(each.value, each.low, each.high)
+        if each := result.hashing_yield:
+            number = bounded(each.value, each.low, each.high)
+            yield "Hashing yield", f"{number}, which is also the six-state key fraction"
         if result.assumed_positive and result.q_low:
-            names = " and ".join(_CORRELATIONS[name] for name in result.assumed_positive)
-            yield "Assumed positive", f"{names}; only direct trials show such a sign"
+            names = ", ".join(_CORRELATIONS[name] for name in result.assumed_positive)
+            yield "Assumed positive", f"the correlations {names}; direct trials would check that"

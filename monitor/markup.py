@@ -1,8 +1,5 @@
 """Fills the HTML templates of the page and the report. Every string is text, never markup."""
 
-import html
-from collections.abc import Iterable, Mapping
-
 import jinja2
 
 from . import words
@@ -27,25 +24,3 @@ _TEMPLATES.globals["words"] = words
 def render(template: str, /, **context: object) -> str:
     """Fill a template, named by its path from this folder."""
     return _TEMPLATES.get_template(template).render(context)
-
-
-class Html(str):
-    """Markup that needs no further escaping."""
-
-
-def tag(element: str, /, *children: str, **attributes: str) -> Html:
-    """Write an element. ``class_`` stands for ``class``."""
-    return Html(f"{opening(element, attributes)}{joined(children)}</{element}>")
-
-
-def joined(parts: Iterable[str]) -> Html:
-    return Html("".join(part if isinstance(part, Html) else _escaped(part) for part in parts))
-
-
-def opening(element: str, attributes: Mapping[str, str]) -> str:
-    pairs = (f' {name.rstrip("_")}="{html.escape(value)}"' for name, value in attributes.items())
-    return f"<{element}{''.join(pairs)}>"
-
-
-def _escaped(text: str) -> str:
-    return "<br>".join(html.escape(words.printable(line)) for line in text.split("\n"))

@@ -1,30 +1,54 @@
 """What every live view says about a run, worked out in one place."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
-from distimator.core import BITS
-from distimator.estimator import Estimate, StopRule
-from distimator.storage import Progress
+from distimator.core import BITS, KEPT_BITS
+from distimator.estimator import CIRCUITS, Alarm, Findings, StopRule, circuit_number, findings
+from distimator.storage import Episode, Progress, RunEstimate
 
 from . import words
+from .forecast import USUAL_POWER, growth_needed
 
 DEFAULT_PRECISION = 0.01
 _DEAD_AFTER_S = 5.0  # a working recorder commits every second
+_SHOWN_RECOVERIES = 5
+
+
+@dataclass(frozen=True, kw_only=True)
+class Banner:
+    """How things stand, for a look from across the lab.
+
+    Attributes:
+        mood: ``good``, ``unsure``, ``bad``, ``alarm`` or ``dead``.
+    """
+
+    mood: str
+    headline: str
+    detail: str
 
 
 @dataclass(frozen=True, kw_only=True)
 class Status:
-    """A run's latest commit and its anytime estimate, seen at ``now_unix_s``."""
+    """A run's latest commit and an estimate of it, seen at ``now_unix_s``.
+
+    Attributes:
+        power: The trials needed grow as this power of one over the precision.
+    """
 
     progress: Progress
-    result: Estimate
-    simulated: bool
+    result: RunEstimate
     stop: StopRule
     now_unix_s: float
+    power: float = USUAL_POWER
+
+    @cached_property
+    def findings(self) -> Findings:
+        return findings(self.result, threshold=self.stop.fidelity, running=self.is_live)
 
     @property
     def source(self) -> str:
-        return "SIMULATED" if self.simulated else "HARDWARE"
+        return words.source(self.result.origin.simulated)
 
     @property
     def recorder_dead(self) -> bool:
@@ -45,11 +69,43 @@ class Status:
         return "paused" if self.progress.paused else "recording"
 
     @property
+    def alarms(self) -> list[Alarm]:
+        """What is wrong now, root cause first. Each open episode is an alarm of its own."""
+        episodes = self.progress.episodes
+        passing = {each.code for each in episodes}
+        return [each for each in self.findings.verdict.alarms if each.code not in passing] + [
+            self._told(each) for each in episodes if each.end_unix_s is None
+        ]
+
+    @property
+    def recovered(self) -> list[Alarm]:
+        """The latest troubles that have passed, newest first."""
+        over = [each for each in self.progress.episodes if each.end_unix_s is not None]
+        return [self._told(each) for each in reversed(over[-_SHOWN_RECOVERIES:])]
+
+    @property
+    def banner(self) -> Banner:
+        judged = self.findings.verdict
+        if self.recorder_dead:
+            detail = f"{words.sentence(self.state)} The numbers below are old."
+            return Banner(mood="dead", headline="RECORDER DEAD", detail=detail)
+        if failure := self.progress.failure:
+            return Banner(mood="dead", headline="RUN FAILED", detail=words.sentence(failure))
+        if codes := ", ".join(dict.fromkeys(alarm.code for alarm in self.alarms)):
+            detail = f"{judged.headline} {judged.advice}".strip()
+            return Banner(mood="alarm", headline=f"ALARM: {codes}", detail=detail)
+        remarks = [judged.advice, "No alarm now." if self.progress.episodes else "No alarms."]
+        if self.progress.paused and self.is_live:
+            remarks.append("Paused: new triplets are stored, but not counted.")
+        return Banner(mood=judged.mood, headline=judged.headline, detail=" ".join(remarks).strip())
+
+    @property
     def last_triplet(self) -> str:
-        then = self.progress.last_triplet_unix_s
-        return (
-            "none yet" if then is None else f"{words.duration(max(self.now_unix_s - then, 0))} ago"
-        )
+        if (then := self.progress.last_triplet_unix_s) is None:
+            return "none yet" if self.is_live else "none"
+        if self.progress.ended:
+            return words.clock(then)
+        return f"{words.duration(max(self.now_unix_s - then, 0))} ago"
 
     @property
     def rate(self) -> str:
@@ -67,23 +123,46 @@ class Status:
 
     @property
     def coincidence_rates(self) -> dict[str, float]:
-        """How often Z, X and both agree. Empty without data."""
-        both, z_only, x_only, _ = self.result.counts.cells
-        agreed = {"Z": both + z_only, "X": both + x_only, "both": both}
-        return {k: n / self.result.triplets for k, n in agreed.items() if self.result.triplets}
+        """How often the nodes agree: in Z, X and both for the paper's circuit alone, or else in
+        all the checks of each circuit. The heralds and the target are undone.
+        """
+        cells = self.progress.tally.histogram.cells(self.result.target)
+        bases = sorted(set(cells.base.tolist()))
+        tests = {CIRCUITS[base].name: (cells.base == base, 0b11) for base in bases}
+        if list(tests) == ["double-zx"]:
+            tests = {k: (cells.base == 0, b) for k, b in (("Z", 0b01), ("X", 0b10), ("both", 0b11))}
+        return {
+            name: float(
+                cells.trials[own & (cells.differs & bits == 0)].sum() / cells.trials[own].sum()
+            )
+            for name, (own, bits) in tests.items()
+        }
 
     @property
     def bit_balance(self) -> dict[str, float]:
-        """How often each detector reads 1. Empty without data."""
-        tally = self.progress.tally
-        total = tally.counts.triplets
-        return {bit: n / total for bit, n in zip(BITS, tally.ones, strict=True) if total}
+        """How often each detector reads 1, in the trials that use it."""
+        tally, shares = self.progress.tally, {}
+        if self.result.origin.simulated is None and not any(tally.ones):
+            return {}  # a table of agreements alone
+        cells = tally.histogram.cells()
+        kept = [int(cells.trials[bits & 0b100 > 0].sum()) for bits in (cells.alice, cells.bob)]
+        for column, ones in zip((*BITS, *KEPT_BITS), (*tally.ones, *kept), strict=True):
+            used = sum(
+                trials
+                for name, trials in tally.histogram.circuits.items()
+                if column.partition("_")[2] in CIRCUITS[circuit_number(name)].bits
+            )
+            if used:
+                shares[column] = ones / used
+        return shares
 
     @property
     def fraction_done(self) -> float | None:
         """How far the run is towards its nearest stop, if that can be told."""
         stop, progress = self.stop, self.progress
-        parts = [self._precision_fraction(stop.precision)] if stop.precision else []
+        parts = []
+        if stop.precision:
+            parts.append(1 / growth_needed(self.result, stop.precision, self.power))
         if stop.triplets:
             parts.append(progress.stored / stop.triplets)
         if stop.duration_s:
@@ -92,22 +171,37 @@ class Status:
 
     def time_left(self, precision: float) -> str:
         """Say how long it will take, at this rate, for ``epsilon`` to fall to the precision."""
-        if not self.result.bound_valid:
+        result = self.result
+        if not self.findings.verdict.holds("state"):
             return "no valid bound"
-        if self.result.q and self.result.epsilon <= precision:
+        if result.q and result.epsilon <= precision:
             return "reached"
-        if self.result.epsilon_systematic >= precision:
+        if result.epsilon_systematic >= precision:
             return "out of reach with these noise intervals"
+        if result.q_low and not result.q:
+            return "out of reach with these circuits"
         if not self.is_live:
             return "not reached"
         if self.progress.paused:
             return "paused"
-        if self.result.status != "ok" or not self.progress.rate:
+        if not (result.q and self.progress.rate) or self.findings.verdict.status != "ok":
             return "too little data to tell"
-        missing = self.result.triplets * (1 / self._precision_fraction(precision) - 1)
+        missing = result.triplets * (growth_needed(result, precision, self.power) - 1)
         return f"about {words.duration(missing / self.progress.rate)}"
 
-    def _precision_fraction(self, precision: float) -> float:
-        """The statistical error falls as one over the square root of the size."""
-        room = max(precision - self.result.epsilon_systematic, 0)
-        return (room / max(self.result.epsilon_statistical, 1e-15)) ** 2
+    def _told(self, episode: Episode) -> Alarm:
+        start, end = episode.start_unix_s, episode.end_unix_s
+        what, check = (
+            (f"No row from {episode.side}", "that node, its network link and its sequencer")
+            if episode.side
+            else ("Rows but no triplet", "that both nodes give a triplet the same id")
+        )
+        if end is not None:
+            when = (
+                f"from {words.clock(start)} to {words.clock(end)}, {words.duration(end - start)}."
+            )
+        elif self.is_live:
+            when = f"since {words.clock(start)}. Check {check}."
+        else:
+            when = f"from {words.clock(start)} until the recording ended."
+        return Alarm(code=episode.code, message=f"{what} {when}")

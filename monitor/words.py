@@ -1,13 +1,17 @@
-"""Numbers and users' text, made fit to show."""
+"""Users' text, times and a run's circumstances, made fit to show."""
 
-import math
 import re
+import time
 
-from distimator.estimator import BELL_STATES, Estimate, bell_index
+from distimator.estimator import wording
 from distimator.storage import Selection
+
+bounded, confidence, decimals = wording.bounded, wording.confidence, wording.decimals
+interval, upper_bound, weight_names = wording.interval, wording.upper_bound, wording.weight_names
 
 # Control codes, line separators, what reverses the text's direction, and undecodable bytes.
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+_SYMBOLS = {"phi+": "Φ+", "phi-": "Φ−", "psi+": "Ψ+", "psi-": "Ψ−"}
 _ENDS = {
     "triplets": "reached its number of triplets",
     "duration": "reached its duration",
@@ -23,6 +27,8 @@ _ENDS = {
     "crashed": "the recorder died, and the file was recovered",
     "disk_full": "the disk was nearly full",
     "ids_restarted": "a node's triplet ids restarted",
+    "closed": "its instruments were closed",
+    "file_lost": "its file was deleted or replaced",
 }
 
 
@@ -36,6 +42,15 @@ def printable(text: object, *, lines: bool = False) -> str:
     return _CONTROL.sub(lambda c: c[0] if c[0] in kept else ascii(c[0])[1:-1], plain)
 
 
+def symbol(name: str) -> str:
+    """Write a Bell state's name in Greek, and leave any other text as it is."""
+    return _SYMBOLS.get(name, name)
+
+
+def sentence(text: str) -> str:
+    return f"{text[:1].upper()}{text[1:].rstrip('.')}."
+
+
 def duration(seconds: float) -> str:
     for unit, size, least in (("days", 86400, 2), ("h", 3600, 1.5), ("min", 60, 1.5)):
         if seconds >= least * size:
@@ -43,30 +58,8 @@ def duration(seconds: float) -> str:
     return f"{seconds:.1f} s" if seconds < 10 else f"{seconds:.0f} s"
 
 
-def decimals(epsilon: float) -> int:
-    """Return enough decimal places to show two digits of a bound."""
-    return min(max(4, 1 - math.floor(math.log10(max(epsilon, 1e-15)))), 14)
-
-
-def interval(low: float, high: float, places: int) -> str:
-    """Round outwards, so that what is shown still holds."""
-    scale = 10**places
-    low, high = math.floor(low * scale) / scale, math.ceil(high * scale) / scale
-    return f"[{low:.{places}f}, {high:.{places}f}]"
-
-
-def upper_bound(value: float) -> str:
-    places = decimals(value)
-    return f"{math.ceil(value * 10**places) / 10**places:.{places}f}"
-
-
-def confidence(delta: float) -> str:
-    return f"{100 * (1 - delta):.10g}% confidence" if delta > 1e-8 else f"delta {delta:g}"
-
-
-def weight_names(target: str) -> list[str]:
-    """Name the Bell state of each weight, for a pair heralded as the target."""
-    return [BELL_STATES[k ^ bell_index(target)] for k in range(4)]
+def clock(unix_s: float) -> str:
+    return time.strftime("%d %b %H:%M:%S", time.localtime(unix_s))
 
 
 def ending(reason: str) -> str:
@@ -84,25 +77,5 @@ def cuts(selection: Selection) -> str:
     return "; ".join(parts)
 
 
-def verdict(result: Estimate) -> str:
-    """Say whether the pairs are shown to be good enough to distil."""
-    if result.status == "no_data":
-        return "No triplets yet."
-    if result.status == "model_mismatch":
-        return "No physical state fits these counts. Check the wiring and the noise settings."
-    if not result.bound_valid:
-        return "Do not trust the bound: see the alarms."
-    if result.status == "ok":
-        return "Fidelity is above 1/2."
-    if result.q is None and result.method == "paper":
-        return "The paper's method fails on these counts; method exact needs far fewer triplets."
-    if result.q_high is None or result.q_high[0] <= 0.5:
-        return "Fidelity is not above 1/2."
-    if any(alarm.code == "uncorrelated" for alarm in result.warnings):
-        return "Fidelity is not shown to be above 1/2: the nodes' bits look unrelated."
-    return "Too few triplets to show that fidelity is above 1/2."
-
-
-def symbol(name: str) -> str:
-    """Write a Bell state's name in Greek, and leave any other text as it is."""
-    return {"phi+": "Φ+", "phi-": "Φ−", "psi+": "Ψ+", "psi-": "Ψ−"}.get(name, name)
+def source(simulated: bool | None) -> str:
+    return {True: "SIMULATED", False: "HARDWARE", None: "IMPORTED"}[simulated]

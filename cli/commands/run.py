@@ -3,14 +3,11 @@
 import argparse
 import contextlib
 import functools
-import math
-import sys
-import time
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from distimator.core import InputError
 
+from ..messages import with_flags
 from ..options.common import (
     add_circuit,
     add_estimation,
@@ -23,17 +20,10 @@ from ..options.common import (
 )
 from ..options.simulation import add_simulation, refuse_without_simulate
 from ..output import FAILURE, Output
+from ..page_process import page_beside
 from ..signals import Starting, on_stop_signal
 
-if TYPE_CHECKING:
-    from distimator.acquisition import Recorder
-    from distimator.estimator import Tally
-
 _DEMO_TRIPLETS = 10_000
-_REFRESH_S = 0.5
-_ESTIMATE_EVERY_S = 0.9
-# A few more triplets hardly move the estimate, and making it is most of a slow run's work.
-_FEW_TRIPLETS, _SLOW_ESTIMATE_EVERY_S = 10, 4.9
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -87,7 +77,7 @@ def execute(options: argparse.Namespace) -> Output:
         held.callback(starting.finish)
         _check(options)
         from distimator.acquisition import Recorder
-        from distimator.monitor import describe
+        from distimator.monitor import describe, watch_in_terminal
 
         from ..options.sources import open_channel
 
@@ -116,10 +106,15 @@ def execute(options: argparse.Namespace) -> Output:
             if reason := starting.finish():
                 recorder.request_stop(reason)
             if options.monitor:
-                from .monitor import page_beside
-
-                held.enter_context(page_beside(recorder.path, options.port))
-            _watch(recorder)
+                held.enter_context(page_beside(recorder.path, options.port, stay=_is_demo(options)))
+            watch_in_terminal(
+                recorder.path,
+                wait=recorder.wait,
+                progress=lambda: recorder.progress,
+                estimate=recorder.estimate,
+                reword=lambda text: with_flags(text, options),
+            )
+            recorder.wait()
             result = recorder.stop()
     failure = result.origin.failure
     return Output(
@@ -148,36 +143,3 @@ def _check(options: argparse.Namespace) -> None:
         raise FileExistsError(f"{options.out} already exists; choose another name, or use --resume")
     StopRule(duration_s=options.duration, precision=options.precision, fidelity=options.fidelity)
     read_noise(options.noise)
-
-
-def _estimate_interval_s(shown: "Tally", latest: "Tally") -> float:
-    if latest.alarms != shown.alarms or (latest.counts.triplets and not shown.counts.triplets):
-        return 0.0
-    few = latest.counts.triplets - shown.counts.triplets <= _FEW_TRIPLETS
-    return _SLOW_ESTIMATE_EVERY_S if few else _ESTIMATE_EVERY_S
-
-
-def _watch(recorder: "Recorder") -> None:
-    from distimator.monitor import Status, TerminalView, printable
-    from distimator.storage import RunFile
-
-    run = RunFile(recorder.path)
-    stop, estimated, shown = run.stop_rule, -math.inf, recorder.progress.tally
-    notes = [event["text"] for event in run.events if event["kind"] == "note"]
-    # A terminal that has gone away must not end a run of days.
-    with contextlib.suppress(OSError), TerminalView(recorder.path.name, notes) as view:
-        print(f"Recording to {printable(recorder.path)}", file=sys.stderr, flush=True)
-        while not recorder.wait(_REFRESH_S):
-            progress = recorder.progress
-            if time.monotonic() - estimated >= _estimate_interval_s(shown, progress.tally):
-                result, estimated, shown = recorder.estimate(), time.monotonic(), progress.tally
-            view.show(
-                Status(
-                    progress=progress,
-                    result=result,
-                    simulated=run.header.simulated,
-                    stop=stop,
-                    now_unix_s=time.time(),
-                )
-            )
-    recorder.wait()

@@ -1,5 +1,5 @@
-"""The live page: a Bokeh server that follows one run file."""
+"""The live page: a small web server that follows one run file."""
 
-from .server import serve
+from .server import serve_page
 
-__all__ = ["serve"]
+__all__ = ["serve_page"]

@@ -1,116 +1,160 @@
-"""Follows a run file, once for all open pages."""
+"""Follows a run file, once for all open pages. A table is read once."""
 
 import time
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
+from pathlib import Path
 
-from distimator.estimator import Estimate, StopRule, Tally
-from distimator.storage import RunFile, analyze
+from distimator.core import InputError, PathLike
+from distimator.estimator import Alarm, StopRule
+from distimator.storage import (
+    OnlyCountsError,
+    Origin,
+    Progress,
+    RunEstimate,
+    RunFile,
+    Timeline,
+    analyze,
+    is_run_file,
+)
 
+from ..forecast import Forecast
 from ..status import DEFAULT_PRECISION, Status
-from .trend import Curves, Trend
+from .axis import Axis
+from .plot import Plot, plot
+from .trend import Point, Trend
 
-_SHOWN_EVENTS = 20
+_FRESH_S = 0.5
 _UNREADABLE_AFTER_S = 3.0  # until then a failed read is only a missed update
-
-
-@dataclass(frozen=True, kw_only=True)
-class Event:
-    unix_s: float
-    text: str
-
-
-@dataclass(frozen=True, kw_only=True)
-class View:
-    """All that a page shows at one moment.
-
-    Attributes:
-        recorded: False for another program's file, which has bits but no times or losses.
-        notes, alarms: The newest few, oldest first. An alarm's text is its code.
-        unreadable: Why the file has not been read for a while, if it has not.
-        closing: Whether this is the server's last word.
-    """
-
-    name: str
-    status: Status
-    precision: float
-    recorded: bool
-    curves: Curves
-    began_unix_s: float
-    notes: tuple[Event, ...]
-    note_count: int
-    alarms: tuple[Event, ...]
-    unreadable: str | None = None
-    closing: bool = False
+_READ_ROWS, _READ_S = 1 << 20, 0.3  # so that the numbers are not kept waiting by a long file
 
 
 class Follower:
-    """``view`` is the run as of the latest :meth:`refresh`."""
+    """Holds the run as of the latest :meth:`refresh`.
 
-    def __init__(self, run: RunFile, *, precision: float | None = None) -> None:
-        self._path, self._precision = run.path, precision
-        self._begin(run)
-        self.view = self._look(run)
-        self._read_at = time.monotonic()
+    Attributes:
+        run: None for a table or another program's file, which has no recorder to follow.
+        unreadable: Why the file has not been read for a while, if it has not.
+        caught_up: Whether the plot has seen every stored row.
+    """
 
-    def refresh(self, *, closing: bool = False) -> None:
+    status: Status
+
+    def __init__(self, path: PathLike, *, precision: float | None = None) -> None:
+        self.path, self._precision = Path(path), precision
+        self.unreadable: str | None = None
+        run = RunFile(path) if is_run_file(path) else None
+        self.run = run if run is not None and run.recorded else None
+        self._begin()
+        self._look(self.run)
+        self._tried_at = self._read_at = time.monotonic()
+
+    @property
+    def precision(self) -> float:
+        return self._precision or self.status.stop.precision or DEFAULT_PRECISION
+
+    @property
+    def notes(self) -> list[tuple[float, str]]:
+        """Each note's time and text, the newest first."""
+        events = reversed(self.run.events) if self.run is not None else ()
+        return [(each["unix_s"], each["text"]) for each in events if each["kind"] == "note"]
+
+    def refresh(self) -> None:
+        """Look at the file again, unless that has just been done."""
+        if self.run is None or time.monotonic() - self._tried_at < _FRESH_S:
+            return
         try:
-            self.view = replace(self._look(RunFile(self._path)), closing=closing)
-            self._read_at = time.monotonic()
-        except (OSError, ValueError) as error:
-            lasting = time.monotonic() - self._read_at > _UNREADABLE_AFTER_S
-            self.view = replace(
-                self.view,
-                status=replace(self.view.status, now_unix_s=time.time()),
-                unreadable=str(error) if lasting else None,
-                closing=closing,
-            )
+            earlier, run = self.run, RunFile(self.path)
+            if run.header.run_id != earlier.header.run_id or len(run) < len(earlier):
+                self.run = run  # another run, or an older copy, has taken the name
+                self._begin()
+            self._look(run)
+            self._read_at, self.unreadable = time.monotonic(), None
+        except (OSError, InputError) as error:
+            self.status = replace(self.status, now_unix_s=time.time())
+            if time.monotonic() - self._read_at > _UNREADABLE_AFTER_S:
+                self.unreadable = str(error)
+        self._tried_at = time.monotonic()
 
-    def _begin(self, run: RunFile) -> None:
-        self._analyzed = None if run.recorded else analyze(run.path).tally
-        self._run_id, self._stored = run.header.run_id, len(run)
-        self._trend = Trend()
-        self._estimated: tuple[Tally, Estimate] | None = None
-        self._events_read: RunFile | None = None
-        self._events: dict[str, list[dict[str, Any]]] = {"start": [], "note": [], "alarm": []}
+    def plot(self, zoom: tuple[float | None, float | None] = (None, None)) -> Plot | str:
+        """Return the plot, or else the reason why there is none."""
+        if isinstance(self._timeline, str):
+            return self._timeline
+        timeline, deadline = self._timeline, time.monotonic() + _READ_S
+        try:
+            self.caught_up = timeline.read(self.run, limit=_READ_ROWS)
+            while not self.caught_up and time.monotonic() < deadline:
+                self.caught_up = timeline.read(self.run, limit=_READ_ROWS)
+            if not self.caught_up:
+                return f"Reading the file: {timeline.trials:,} triplets so far."
+            if not timeline.trials:
+                return "Nothing to plot yet." if self.status.is_live else "Nothing to plot."
+            return plot(Axis(timeline, self.run), self._trend, self._every_alarm(), zoom)
+        except (OSError, InputError) as error:
+            self.caught_up = True
+            return f"The triplets cannot be read: {error}"
 
-    def _look(self, run: RunFile) -> View:
+    def latest(self) -> Point | None:
+        """Return the newest trials' own fidelity, while a run goes on and its windows hold."""
+        wanted = self.status.is_live and self.status.findings.verdict.holds("windows")
+        return self._trend.latest() if wanted and self.caught_up else None
+
+    def _begin(self) -> None:
+        run = self.run
+        self._forecast, self.caught_up = Forecast(), True
+        self._estimated: tuple[object, RunEstimate] | None = None
+        # The commits of a version-1 file lack the raw outcomes, which its rows still have.
+        self._analyzed = (
+            analyze(self.path) if run is None or (run.version < 2 and run.progress.ended) else None
+        )
+        self._timeline: Timeline | str
+        try:
+            self._timeline = Timeline(self.path)
+            self._trend = Trend(self._timeline)
+        except OnlyCountsError:
+            self._timeline = "Counts have no order, so there is nothing to plot."
+
+    def _look(self, run: RunFile | None) -> None:
         now_unix_s = time.time()  # before the estimates, which must not age the commit
-        if run.header.run_id != self._run_id or len(run) < self._stored:
-            self._begin(run)  # another run, or an older copy, has taken the name
-        self._stored = len(run)
-        progress = replace(run.progress, tally=self._analyzed or run.progress.tally)
-        if self._estimated is None or self._estimated[0] != progress.tally:
-            result = progress.tally.estimate(delta=run.delta, noise=run.noise)
-            self._estimated = progress.tally, result
-        result = self._estimated[1]
-        self._read_events(run)
-        starts, notes, alarms = self._events.values()
-        stop = StopRule(**starts[-1]["stop"]) if starts else StopRule()
-        return View(
-            name=self._path.name,
-            status=Status(
-                progress=progress,
+        if run is None:
+            assert self._analyzed
+            result, stop = self._analyzed, StopRule()
+            stored = result.triplets + result.origin.excluded
+            progress = Progress(stored=stored, losses=result.origin.losses, ended="imported")
+        else:
+            result, stop, progress = self._estimate(run), run.stop_rule, run.progress
+        precision = self._precision or stop.precision or DEFAULT_PRECISION
+        self.run, self.status = (
+            run,
+            Status(
+                progress=replace(progress, tally=result.tally),
                 result=result,
-                simulated=run.header.simulated,
                 stop=stop,
                 now_unix_s=now_unix_s,
             ),
-            precision=self._precision or stop.precision or DEFAULT_PRECISION,
-            recorded=run.recorded,
-            curves=self._trend.update(run, progress, result) if run.recorded else Curves(),
-            began_unix_s=starts[0]["unix_s"] if starts else progress.unix_s - progress.elapsed_s,
-            notes=_newest(notes, "text"),
-            note_count=len(notes),
-            alarms=_newest(alarms, "code"),
         )
+        if self.status.is_live:
+            self.status = replace(self.status, power=self._forecast.power(result, precision))
 
-    def _read_events(self, run: RunFile) -> None:
-        for event in run.events_since(self._events_read):
-            if event["kind"] in self._events:
-                self._events[event["kind"]].append(event)
-        self._events_read = run
+    def _estimate(self, run: RunFile) -> RunEstimate:
+        """A run that goes on is being watched. One that has ended gets what ``analyze`` gives."""
+        progress = run.progress
+        if self._analyzed and run.version < 2 and progress.ended:
+            return self._analyzed
+        self._analyzed = None
+        if not self._estimated or self._estimated[0] != (progress.tally, progress.ended):
+            method = run.method if progress.ended else "anytime"
+            result = RunEstimate.of(
+                progress.tally, Origin.of(run), method=method, delta=run.delta, noise=run.noise
+            )
+            self._estimated = (progress.tally, progress.ended), result
+        return self._estimated[1]
 
-
-def _newest(events: list[dict[str, Any]], key: str) -> tuple[Event, ...]:
-    return tuple(Event(unix_s=each["unix_s"], text=each[key]) for each in events[-_SHOWN_EVENTS:])
+    def _every_alarm(self) -> list[Alarm]:
+        """A result has one alarm of each code, but the file has each time that it was raised."""
+        return [
+            Alarm(
+                code=each["code"], message="", triplet=each.get("triplet"), began=each.get("began")
+            )
+            for each in (self.run.events if self.run is not None else ())
+            if each["kind"] == "alarm"
+        ] + list(self.status.result.warnings)

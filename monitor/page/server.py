@@ -1,63 +1,135 @@
-"""Runs the page's server until it is told to stop."""
+"""Serves the page on loopback. It answers only GET, so no viewer can change anything."""
 
-import asyncio
-import logging
-import socket
+import os
+import re
+import secrets
+import socketserver
+import sys
+import threading
 import time
 from collections.abc import Callable
-from functools import partial
+from http import HTTPStatus
+from http.server import BaseHTTPRequestHandler
+from urllib.parse import urlsplit
 
-from bokeh.server.server import BaseServer
-from tornado.httpserver import HTTPServer
-from tornado.ioloop import IOLoop
+from distimator.core import InputError, PathLike
 
-from distimator.storage import RunFile
-
-from .document import DRAW_EVERY_S, fill_document
+from .answers import ROUTES, answer
 from .follower import Follower
-from .guard import GuardedApplication
 
-_REFRESH_S = 0.5
-_LEAST_REST_S = 0.05  # for the sockets, however slow the estimates are
-_MAX_MESSAGE_BYTES = 1 << 16  # a browser has nothing long to say
+_LOOPBACK = "127.0.0.1"
+# Listening on loopback is not enough: any web site open in the lab's browser can aim requests
+# there. Any port will do, since an ssh tunnel may arrive from another.
+_LOCAL_HOST = re.compile(r"(localhost|127\.0\.0\.1|\[::1\])(:[0-9]{1,5})?")
+_POLICY = (
+    "default-src 'none'; connect-src 'self'; script-src 'nonce-{}'; style-src 'unsafe-inline'; "
+    "img-src 'self'; frame-ancestors 'none'; form-action 'none'; base-uri 'none'"
+)
+_FAREWELL_S = 1.5  # an open page asks more often than this
 
 
-def serve(
-    run: RunFile,
-    listener: socket.socket,
+def serve_page(
+    path: PathLike,
     *,
-    precision: float | None,
-    should_stop: Callable[[], bool],
+    port: int = 0,
+    precision: float | None = None,
+    on_listening: Callable[[str], None] = print,
+    should_stop: Callable[[], bool] = lambda: False,
+    on_request: Callable[[], None] = lambda: None,
 ) -> None:
-    """Serve the page of a run on a socket that is already listening."""
-    for name in ("tornado.access", "bokeh.server"):  # a closed tab is not worth a warning
-        logging.getLogger(name).setLevel(logging.ERROR)
-    asyncio.run(_serve(Follower(run, precision=precision), listener, should_stop))
+    """Serve the live page of a run file or table on loopback, until ``should_stop`` returns true.
 
-
-async def _serve(
-    follower: Follower, listener: socket.socket, should_stop: Callable[[], bool]
-) -> None:
-    application = GuardedApplication(
-        partial(fill_document, follower),
-        websocket_max_message_size_bytes=_MAX_MESSAGE_BYTES,
-        include_headers=[],
-        include_cookies=[],
-    )
-    http = HTTPServer(application, max_body_size=_MAX_MESSAGE_BYTES)
-    listener.setblocking(False)
-    http.add_socket(listener)
-    server = BaseServer(IOLoop.current(), application, http)
-    server.start()
+    Args:
+        port: 0 picks a free one.
+        precision: The trace distance to show the time left to; by default the run's, or 0.01.
+        on_listening: Called with the page's URL as soon as a browser can connect.
+        on_request: Called, in another thread, whenever a viewer asks for something.
+    """
+    if not 0 <= port <= 65535:
+        raise InputError(f"the port must lie between 0 and 65535, got {port}")
+    if precision is not None and not 0 < precision < 1:
+        raise InputError(f"the precision must lie between 0 and 1, got {precision}")
+    follower = Follower(path, precision=precision)
     try:
+        server = _Server(port, follower, on_request)
+    except OSError as error:
+        reason = error.strerror or error
+        raise OSError(
+            f"cannot listen on port {port} ({reason}); choose another, or 0 for a free one"
+        ) from error
+    with server:
+        on_listening(f"http://{_LOOPBACK}:{server.server_address[1]}/")
         while not should_stop():
-            due = time.monotonic() + _REFRESH_S
-            if server.get_sessions():  # with nobody looking, leave the processor to the recorder
-                follower.refresh()
-            await asyncio.sleep(max(due - time.monotonic(), _LEAST_REST_S))
-        if server.get_sessions():
-            follower.refresh(closing=True)
-            for _ in range(8):  # sending takes several turns of the loop
-                await asyncio.sleep(DRAW_EVERY_S / 2)
-    finally:
-        server.stop()
+            server.handle_request()
+        server.say_farewell()
+
+
+class _Server(socketserver.ThreadingTCPServer):
+    daemon_threads = True
+    allow_reuse_address = os.name != "nt"  # on Windows, it would let two servers share a port
+    request_queue_size = 64
+    timeout = 0.1
+
+    def __init__(self, port: int, follower: Follower, on_request: Callable[[], None]) -> None:
+        super().__init__((_LOOPBACK, port), _Handler)
+        self.follower, self.on_request = follower, on_request
+        self.turn = threading.Lock()  # the follower serves one request at a time
+        self.answered_at = time.monotonic()
+
+    def say_farewell(self) -> None:
+        """Stay a moment if anyone is looking, so that their page shows how the run ended."""
+        with self.turn:
+            watched = time.monotonic() - self.answered_at < 2 * _FAREWELL_S
+        deadline = time.monotonic() + _FAREWELL_S * watched
+        self.handle_request()
+        while time.monotonic() < deadline:
+            self.handle_request()
+        with self.turn:
+            time.sleep(self.timeout or 0)  # the last answer is on its way out
+
+    def handle_error(self, *arguments: object) -> None:
+        if not isinstance(sys.exception(), ConnectionError | TimeoutError):  # a closed tab
+            super().handle_error(*arguments)  # type: ignore[arg-type]
+
+
+class _Handler(BaseHTTPRequestHandler):
+    server: _Server
+    timeout = 30
+
+    def parse_request(self) -> bool:
+        """Refuse a request before any route sees it."""
+        if not super().parse_request():
+            return False
+        host = self.headers.get("Host", "").lower()
+        own = f"http://{host}"
+        if not _LOCAL_HOST.fullmatch(host) or self.headers.get("Origin", own).lower() != own:
+            self.send_error(HTTPStatus.FORBIDDEN)
+        elif self.command != "GET":
+            self.send_error(HTTPStatus.METHOD_NOT_ALLOWED)
+        elif self.path.partition("?")[0] not in ROUTES:
+            self.send_error(HTTPStatus.NOT_FOUND)
+        else:
+            return True
+        return False
+
+    def do_GET(self) -> None:
+        server, address, nonce = self.server, urlsplit(self.path), secrets.token_urlsafe()
+        server.on_request()
+        try:
+            with server.turn:
+                body = answer(server.follower, address.path, address.query, nonce).encode()
+                server.answered_at = time.monotonic()
+        except InputError as error:
+            self.send_error(HTTPStatus.BAD_REQUEST, explain=str(error))
+            return
+        self.send_response(HTTPStatus.OK)
+        self.send_header("Content-Type", f"{ROUTES[address.path]}; charset=utf-8")
+        self.send_header("Content-Length", str(len(body)))
+        self.send_header("Cache-Control", "no-store")
+        self.send_header("X-Content-Type-Options", "nosniff")
+        self.send_header("Content-Security-Policy", _POLICY.format(nonce))
+        self.end_headers()
+        self.wfile.write(body)
+
+    def log_message(self, *_: object) -> None:
+        """A line for each request would bury the run's own messages."""

@@ -1,132 +1,83 @@
-"""Fidelity against time, from a bounded number of estimates at each refresh."""
+"""The estimates behind the plot, a bounded number of them at each request."""
 
-import itertools
 import time
-from collections import deque
-from dataclasses import dataclass, field, fields
+from collections import OrderedDict
+from dataclasses import dataclass
 
-from distimator.estimator import Counts, Estimate, estimate
-from distimator.storage import Progress, RunFile
+from distimator.estimator import Claim, verdict
+from distimator.storage import Stretch, Timeline
 
-_POINTS = 40
-_STRIDES = (8, 4, 2, 1)
-_ESTIMATES_PER_UPDATE = 12
-_BUDGET_S = 0.25  # on a busy computer, the plot waits so that the numbers need not
-_LEAST_TRIPLETS = 250  # in a recent stretch; fewer give a band that fills the plot
-_LATEST_S = 5.0
-_KEPT_MARKS = 1024
+_WINDOWS, _BEGINNINGS = 24, 12
+_LEAST_TRIALS = 512  # in a window, where the data allow; fewer give a band that fills the plot
+_BUDGET_S = 0.3  # on a busy computer, the plot waits so that the numbers need not
+_KEPT = 1000
 
 
 @dataclass(frozen=True, kw_only=True)
 class Point:
-    """The fidelity and its interval, from ``triplets`` that end at ``unix_s``."""
+    """A stretch's own fidelity, or None where no state near the target fits it."""
 
-    unix_s: float
-    triplets: int
-    fidelity: float
-    low: float
-    high: float
+    stretch: Stretch
+    fidelity: Claim | None
 
 
 @dataclass(frozen=True, kw_only=True)
 class Curves:
-    """``whole`` counts from the start of the run, and ``recent`` one stretch at a time."""
+    """``windows`` follow each other, and each of ``beginnings`` counts from the first trial."""
 
-    whole: tuple[Point, ...] = ()
-    recent: tuple[Point, ...] = ()
-
-
-@dataclass(frozen=True, kw_only=True)
-class _Mark:
-    unix_s: float = 0.0
-    counts: Counts = field(default_factory=Counts)
+    windows: tuple[Point, ...] = ()
+    beginnings: tuple[Point, ...] = ()
+    complete: bool = True
 
 
 class Trend:
-    """Keeps the estimates behind one run's curves, so that a refresh makes only the new ones."""
+    """Remembers its estimates, so that a request makes only the new ones."""
 
-    def __init__(self) -> None:
-        self._known: dict[Counts, Estimate] = {}
-        self._seen: deque[_Mark] = deque(maxlen=_KEPT_MARKS)
+    def __init__(self, timeline: Timeline) -> None:
+        self._timeline = timeline
+        self._known: OrderedDict[tuple[int, int], Point] = OrderedDict()
 
-    def update(self, run: RunFile, progress: Progress, result: Estimate) -> Curves:
-        """Return the curves up to ``result``. A backlog is worked off over several calls."""
-        now = _Mark(
-            unix_s=progress.last_triplet_unix_s or progress.unix_s, counts=progress.tally.counts
-        )
-        if not self._seen or self._seen[-1].counts != now.counts:
-            self._seen.append(now)
-        marks = [mark for mark in _history(run) if mark.counts.triplets < now.counts.triplets]
-        latest = self._latest_stretch(marks, now)
-        # Coarse curves come first, so that a backlog costs detail and never leaves a gap.
-        grids = [marks[stride - 1 :: stride] for stride in _STRIDES]
-        levels = [(grid, _stretches(grid)) for grid in grids]
-        wanted = [*latest, *(mark for level in levels for curve in level for mark in curve)]
-        self._estimate(run, [mark.counts for mark in wanted])
-        whole, recent = next(filter(self._is_ready, reversed(levels)), levels[0])
-        return Curves(
-            whole=self._points(whole) + _point(now.unix_s, result),
-            recent=self._points(recent + latest),
-        )
+    def latest(self) -> Point | None:
+        """Return the newest trials alone, unless they are all there are."""
+        stretch = self._timeline.latest(_LEAST_TRIALS)
+        return self._point(stretch) if stretch and stretch.start else None
 
-    def _is_ready(self, level: tuple[list[_Mark], list[_Mark]]) -> bool:
-        """The newest two points may be late, or the curves would flicker between levels."""
-        return all(mark.counts in self._known for curve in level for mark in curve[:-2])
+    def curves(self, start: int, stop: int, *, steady_until: int | None) -> Curves:
+        """Return the curves for a range of trials. A backlog is worked off over several calls.
 
-    def _latest_stretch(self, marks: list[_Mark], now: _Mark) -> list[_Mark]:
-        """The last few seconds, which the history's stride hides in a long run."""
-        starts = [
-            mark
-            for mark in (*marks, *self._seen)
-            if now.counts.triplets - mark.counts.triplets >= _LEAST_TRIPLETS
+        No beginning reaches past ``steady_until``, where an alarm has voided the bound.
+        """
+        least = min(_LEAST_TRIALS, 1 << max((stop - start).bit_length() - 3, 0))
+        windows = self._timeline.windows(_WINDOWS, start=start, stop=stop, least=least)
+        beginnings = [
+            each
+            for each in self._timeline.beginnings(_BEGINNINGS)
+            if steady_until is None or each.stop <= steady_until
         ]
-        if not starts:
-            return []
-        # Early in a run, it is kept about as short as the stretches before it.
-        span_s = min(_LATEST_S, (now.unix_s - starts[0].unix_s) / _POINTS)
-        early = [mark for mark in starts if mark.unix_s <= now.unix_s - span_s] or starts
-        start = max(early, key=lambda mark: mark.counts.triplets)
-        return [_Mark(unix_s=now.unix_s, counts=now.counts - start.counts)]
-
-    def _estimate(self, run: RunFile, wanted: list[Counts]) -> None:
-        self._known = {counts: self._known[counts] for counts in wanted if counts in self._known}
-        missing = [counts for counts in dict.fromkeys(wanted) if counts not in self._known]
         deadline = time.monotonic() + _BUDGET_S
-        for made, counts in enumerate(missing[:_ESTIMATES_PER_UPDATE]):
-            # The first may be the latest stretch, so two are needed for the backlog to shrink.
-            if made >= 2 and time.monotonic() > deadline:
+        missing = [each for each in (*windows, *beginnings) if _key(each) not in self._known]
+        # A live run adds two stretches each time, so three are needed for the backlog to shrink.
+        for made, stretch in enumerate(missing):
+            if made >= 3 and time.monotonic() > deadline:
                 break
-            self._known[counts] = estimate(
-                counts, method="anytime", delta=run.delta, noise=run.noise, target=run.target
-            )
+            self._point(stretch)
+        known = [
+            tuple(self._point(each) for each in curve if _key(each) in self._known)
+            for curve in (windows, beginnings)
+        ]
+        complete = sum(map(len, known)) == len(windows) + len(beginnings)
+        return Curves(windows=known[0], beginnings=known[1], complete=complete)
 
-    def _points(self, marks: list[_Mark]) -> tuple[Point, ...]:
-        known = [mark for mark in marks if mark.counts in self._known]
-        return tuple(p for mark in known for p in _point(mark.unix_s, self._known[mark.counts]))
-
-
-def _history(run: RunFile) -> list[_Mark]:
-    names = [each.name for each in fields(Counts)]
-    return [
-        _Mark(unix_s=float(row["unix_s"]), counts=Counts(**{name: row[name] for name in names}))
-        for row in run.history(points=_POINTS)
-    ]
-
-
-def _stretches(marks: list[_Mark]) -> list[_Mark]:
-    """Cut the run at the marks. Each result holds one stretch's own counts, and its end."""
-    cuts = [_Mark()]
-    for mark in marks:
-        if mark.counts.triplets - cuts[-1].counts.triplets >= _LEAST_TRIPLETS:
-            cuts.append(mark)
-    return [
-        _Mark(unix_s=end.unix_s, counts=end.counts - start.counts)
-        for start, end in itertools.pairwise(cuts)
-    ]
+    def _point(self, stretch: Stretch) -> Point:
+        key = _key(stretch)
+        if key not in self._known:
+            claim = verdict(self._timeline.estimate(stretch)).claim("state")
+            self._known[key] = Point(stretch=stretch, fidelity=claim)
+        self._known.move_to_end(key)
+        if len(self._known) > _KEPT:
+            self._known.popitem(last=False)
+        return self._known[key]
 
 
-def _point(unix_s: float, result: Estimate) -> tuple[Point, ...]:
-    if not (result.q and result.q_low and result.q_high):
-        return ()
-    fidelity, low, high = result.q[0], result.q_low[0], result.q_high[0]
-    return (Point(unix_s=unix_s, triplets=result.triplets, fidelity=fidelity, low=low, high=high),)
+def _key(stretch: Stretch) -> tuple[int, int]:
+    return stretch.start, stretch.stop

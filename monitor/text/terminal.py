@@ -2,7 +2,7 @@
 
 import math
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Self
 
 from rich.console import Console, Group, RenderableType
@@ -11,31 +11,33 @@ from rich.panel import Panel
 from rich.progress_bar import ProgressBar
 from rich.text import Text
 
-from distimator.estimator import Alarm
-
 from .. import words
 from ..status import DEFAULT_PRECISION, Status
-from .summary import columns, since_change_lines
+from .summary import finding_lines
 
-_LINE_EVERY_S = 0.9
+_LINE_EVERY_S, _IDLE_LINE_EVERY_S = 0.9, 10.0
 _SHOWN_NOTES, _NOTE_LENGTH = 3, 200
+_STYLES = {"good": "bold green", "unsure": "bold yellow"}
 
 
 class TerminalView:
     """Draws on standard error. Call :meth:`show` as often as you like."""
 
-    def __init__(self, title: str, notes: Sequence[str] = ()) -> None:
-        self._title = words.printable(title)
+    def __init__(
+        self, title: str, notes: Sequence[str] = (), reword: Callable[[str], str] = str
+    ) -> None:
+        self._title, self._reword = words.printable(title), reword
         self._notes = [
-            words.printable(f"Note: {note}")[:_NOTE_LENGTH] for note in notes[-_SHOWN_NOTES:]
+            words.printable(f"Note: {' '.join(note.split())}")[:_NOTE_LENGTH]
+            for note in notes[-_SHOWN_NOTES:]
         ]
         self._console = Console(stderr=True, highlight=False)
         self._live = Live(console=self._console, auto_refresh=False, transient=True)
         self._fancy = sys.stderr.isatty() and self._console.is_interactive
-        self._shown: list[str] = []
+        self._shown: tuple[object, ...] = ()
         self._printed_unix_s = -math.inf
         self._printed_stored = -1
-        self._printed_alarms: set[Alarm] = set()
+        self._printed_troubles: set[str] = set()
 
     def __enter__(self) -> Self:
         if self._fancy:
@@ -47,63 +49,44 @@ class TerminalView:
 
     def show(self, status: Status) -> None:
         if self._fancy:
-            # Drawing costs more than a slow run does, so draw only what has changed.
-            shown = [repr(status.progress), status.state, str(int(status.now_unix_s))]
+            # Drawing costs more than a slow run does, so do it at most once a second.
+            shown = int(status.now_unix_s), status.progress.tally.alarms
             if shown != self._shown:
                 self._shown = shown
                 self._live.update(self._panel(status), refresh=True)
             return
-        for alarm in status.progress.tally.alarms:
-            if alarm not in self._printed_alarms:
-                self._printed_alarms.add(alarm)
-                print(words.printable(f"ALARM {alarm.code}: {alarm.message}"), file=sys.stderr)
-        quiet_s = status.now_unix_s - self._printed_unix_s
-        if quiet_s >= (_LINE_EVERY_S if status.progress.stored != self._printed_stored else 10):
+        for trouble in self._troubles(status):
+            if trouble not in self._printed_troubles:
+                self._printed_troubles.add(trouble)
+                print(trouble, file=sys.stderr)
+        idle = status.progress.stored == self._printed_stored
+        if status.now_unix_s - self._printed_unix_s >= (
+            _IDLE_LINE_EVERY_S if idle else _LINE_EVERY_S
+        ):
             self._printed_unix_s, self._printed_stored = status.now_unix_s, status.progress.stored
             print(_line(status), file=sys.stderr, flush=True)
 
     def _panel(self, status: Status) -> Panel:
-        result, precision = status.result, status.stop.precision or DEFAULT_PRECISION
+        """What matters most comes first, because a short terminal cuts off the end."""
+        found, banner = status.findings, status.banner
+        precision = status.stop.precision or DEFAULT_PRECISION
         losses = ", ".join(f"{count:,} {kind}" for kind, count in status.losses.items())
-        parts = [
-            Text(
-                f"{status.progress.stored:,} triplets at {status.rate}; last {status.last_triplet}"
-            ),
-            Text(f"Other rows: {losses}"),
+        parts = [Text(words.printable(banner.headline), _STYLES.get(banner.mood, "bold red"))]
+        parts.append(Text(words.printable(banner.detail)))
+        parts += [Text(each, "red" * each.startswith("ALARM")) for each in self._troubles(status)]
+        lines = [
+            "",
+            f"{status.progress.stored:,} triplets at {status.rate}; last {status.last_triplet}",
+            *([found.size] if set(status.result.circuits) - {"double-zx"} else []),
+            f"Other rows: {losses}",
+            f"Time to precision {precision:g}: {status.time_left(precision)}",
         ]
-        trusted = result.status == "ok" and result.bound_valid
-        parts += [Text(), Text(words.verdict(result), "bold green" if trusted else "bold yellow")]
-        if result.q and result.q_low and result.q_high and result.distilled:
-            places = words.decimals(result.epsilon)
-            table = [("", "q", "interval", "distilled")]
-            for k, name in enumerate(words.weight_names(result.target)):
-                span = words.interval(result.q_low[k], result.q_high[k], places)
-                cells = (
-                    name,
-                    f"{result.q[k]:.{places}f}",
-                    span,
-                    f"{result.distilled.q[k]:.{places}f}",
-                )
-                table.append(cells)
-            lines = [
-                f"Trace distance at most {words.upper_bound(result.epsilon)} "
-                f"({words.confidence(result.delta)}, {result.method})",
-                f"Time to precision {precision:g}: {status.time_left(precision)}",
-            ]
-            if result.q_uncorrected:
-                lines.append(f"Fidelity before the noise correction: {result.q_uncorrected[0]:.4f}")
-            # Rich's own table takes longer to lay out than the rest of the view.
-            parts += map(Text, [*columns(table), *lines])
         for label, shares in (("Agree", status.coincidence_rates), ("Reads 1", status.bit_balance)):
             if shares:
-                parts.append(
-                    Text(f"{label}: " + ", ".join(f"{k} {v:.1%}" for k, v in shares.items()))
-                )
-        if result.since_change:
-            parts += map(Text, since_change_lines(result.since_change))
-        for alarm in result.warnings:
-            parts.append(Text(words.printable(f"ALARM {alarm.code}: {alarm.message}"), "bold red"))
-        parts += [Text(note) for note in self._notes]
+                lines.append(f"{label}: " + ", ".join(f"{k} {v:.1%}" for k, v in shares.items()))
+        # Rich's own table takes longer to lay out than the rest of the view.
+        lines += [*self._notes, *finding_lines(found, found.tables)]
+        parts += [Text(words.printable(line)) for line in lines]
         title = Text(f"{status.source}  {self._title}  {words.printable(status.state)}", "bold")
         body: RenderableType = Text("\n").join(parts)
         if (done := status.fraction_done) is not None:
@@ -111,14 +94,23 @@ class TerminalView:
             body = Group(ProgressBar(total=1, completed=done), Text(), body)
         return Panel(body, title=title, title_align="left")
 
+    def _troubles(self, status: Status) -> list[str]:
+        return [
+            words.printable(f"{kind} {each.code}: {self._reword(each.message)}")
+            for kind, troubles in (("ALARM", status.alarms), ("Recovered from", status.recovered))
+            for each in troubles
+        ]
+
 
 def _line(status: Status) -> str:
-    result, losses = status.result, status.losses
+    result, losses, judged = status.result, status.losses, status.findings.verdict
     line = (
         f"{status.source} {status.progress.stored:>12,} triplets {status.rate:>9}  "
         f"unmatched {losses['unmatched']:,}  lost {losses['lost']:,}  "
     )
-    if result.q is None:
-        return line + words.verdict(result)
-    weights = " ".join(f"{weight:.4f}" for weight in result.q)
-    return line + f"q {weights}  epsilon {words.upper_bound(result.epsilon)}"
+    if result.q and not judged.void:
+        weights = " ".join(f"{weight:.4f}" for weight in result.q)
+        return line + f"q {weights}  epsilon {words.upper_bound(result.epsilon)}"
+    lead = judged.lead
+    claim = f" {lead.label} {words.bounded(lead.value, lead.low, lead.high)}" if lead else ""
+    return line + judged.headline + claim

@@ -2,16 +2,28 @@
 
 import contextlib
 import re
+from urllib.parse import urlsplit
 
 import psutil
 import pytest
-from browser import Command, ScriptedRun, Tab, chromium, eventually
-from playwright.sync_api import expect
+from browser import POOR, Command, ScriptedRun, Tab, chromium, served
+from commands import eventually, needs
 
-from distimator.estimator import Alarm, Counts
+from distimator.estimator import Alarm, Losses
+
+expect = needs("playwright.sync_api").expect
 
 NAME = "<img src=x onerror=alert(1)> $$a$$ {{7*7}}.h5"
-NOTE = r"</script><script>alert(2)</script><b>bold</b> &amp; $$\alpha$$ \(x\)"
+NOTE = "</script><script>alert(2)</script><b>bold</b> &amp; a\u3000b\u00a0c\td\ne 👩\u200d🔬"
+CUT_OFF = """() => [...document.querySelectorAll("main *")]
+    .filter((each) => !each.closest("svg, .blank, .segment") && each.checkVisibility())
+    .filter((each) => {
+        const frame = each.parentElement.closest("section, .tile, .banner, body");
+        const [box, room] = [each.getBoundingClientRect(), frame.getBoundingClientRect()];
+        const text = !each.childElementCount && each.clientWidth;
+        const spills = text && each.scrollWidth > each.clientWidth + 1;
+        return box.right > room.right + 1 || box.left < room.left - 1 || spills;
+    }).map((each) => each.outerHTML)"""
 
 
 # Not for the whole module: Playwright's event loop must not be left running for other tests.
@@ -27,74 +39,85 @@ def has_ended(process):
     return True
 
 
-def test_a_simulated_run_drifts_and_then_its_recorder_is_killed(browser, tmp_path):
+def test_a_run_drifts_and_its_recorder_is_killed_and_the_page_reconnects(browser, tmp_path):
     arguments = ["--simulate", "--seed", 1, "--rate", 2000, "--out", NAME, "--note", NOTE]
     arguments += ["--change", "6000=0.8,0.0667,0.0667,0.0666", "--monitor"]
     with Command(tmp_path, "run", *arguments) as run:
         tab = Tab(browser, run.url())
         expect(tab["#banner .headline"]).to_have_text("ALARM: drift")
-        expect(tab[".alarm-line"]).to_contain_text("check the source and its locks")
+        expect(tab["#banner .alarm"]).to_contain_text(re.compile(r"\bid [56],\d{3}"))
         expect(tab[".source"]).to_have_text("SIMULATED")
-        expect(tab["#fidelity"]).to_contain_text("The whole-run bound is no longer valid.")
-        expect(tab[".since"]).to_have_text(re.compile(r"Since the change.*0\.(79|80)\d\d \["))
+        expect(tab["#fidelity h2"]).to_have_text("Mean fidelity")
+        expect(tab[".since b"]).to_have_text(re.compile(r"0\.(79|80)\d\d"))
         expect(tab.tile("Stored")).not_to_have_text(tab.tile("Stored").inner_text())
-        expect(tab[".lost"]).to_be_hidden()
-
-        assert tab.plotted("alarms")["code"] == ["drift"]
-        eventually(lambda: len(tab.plotted("recent")["time"]) >= 5)
-        assert max(tab.plotted("whole_band")["time"], default=0) < tab.plotted("alarms")["time"][0]
-        assert tab["#trend canvas"].first.bounding_box()["height"] > 150
+        expect(tab[".lane"]).to_have_text("drift")
+        expect(tab["#lost"]).to_be_hidden()
 
         assert tab[".name"].inner_text() == NAME
         assert tab[".note span"].inner_text() == NOTE
-        assert tab.page.title() == f"ALARM · {NAME} · distimator"
-        assert tab["img, .note b, mjx-container"].count() == 0
+        expect(tab.page).to_have_title(f"ALARM · {NAME} · distimator")
+        assert tab["img, .note b"].count() == 0
         assert tab.errors == []
-        own = run.url().removeprefix("http")
-        assert [url for url in tab.requests if not url.startswith((f"http{own}", f"ws{own}"))] == []
+        assert [url for url in tab.requests if not url.startswith(run.url())] == []
 
         (page,) = [each for each in run.children() if "monitor" in each.cmdline()]
         run.process.kill()
         eventually(lambda: has_ended(page))
-        expect(tab[".lost"]).to_be_visible()
-        expect(tab[".lost"]).to_contain_text("The recorder may have died")
-        tab.page.close()
+        expect(tab["#lost"]).to_be_visible()
+        assert tab.page.title() == f"NOT LIVE · {NAME} · distimator"
 
-    with Command(tmp_path, "monitor", NAME) as monitor:
-        tab = Tab(browser, monitor.url(), width=400)
+    with served(tmp_path / NAME, port=urlsplit(run.url()).port):
+        expect(tab["#lost"]).to_be_hidden()
         expect(tab["#banner .headline"]).to_have_text("RECORDER DEAD")
         expect(tab.tile("Rate")).to_have_text("–")
-        assert tab.page.evaluate("document.documentElement.scrollWidth") == 400
+        expect(tab.page).to_have_title(f"RECORDER DEAD · {NAME} · distimator")
 
 
-def test_an_open_page_follows_a_run_and_notices_a_frozen_server(browser, tmp_path):
-    with ScriptedRun(tmp_path / "run.h5") as run, Command(tmp_path, "monitor", run.path) as monitor:
+def test_an_open_page_follows_a_run_zooms_and_outlasts_its_server(browser, tmp_path):
+    with ScriptedRun(tmp_path / "run.h5") as run, served(run.path) as url:
+        tab = Tab(browser, url)
+        expect(tab["#banner .headline"]).to_have_text("No triplets yet.")
+        expect(tab["#plot"]).to_have_text("Nothing to plot yet.")
+        run.add(4001).commit()
+        expect(tab[".lead b"]).to_have_text(f"{run.tally.estimate().q[0]:.4f}")
+        expect(tab["path.window"]).to_have_count(7)
 
-        def shows(headline):
-            run.commit()  # as a recorder does every second
-            return tab["#banner .headline"].inner_text() == headline
-
-        tab = Tab(browser, monitor.url())
-        eventually(lambda: shows("No triplets yet."))
-        expect(tab["#trend"]).to_contain_text("Nothing to plot yet.")
-        run.commit(Counts(both=711, z_only=45, x_only=159, neither=85))
-        eventually(lambda: shows("Fidelity is above 1/2."))
-        expect(tab[".huge"]).to_have_text(f"{run.tally.estimate().q[0]:.4f}")
-        run.commit(alarms=[Alarm(code="silent_node", message=NOTE)])
-        eventually(lambda: shows("ALARM: silent_node"))
-        assert tab[".alarm-line span"].inner_text() == NOTE
-
-        server = psutil.Process(monitor.process.pid)
-        server.suspend()
-        expect(tab[".lost"]).to_be_visible()
-        server.resume()
-        expect(tab[".lost"]).to_be_hidden()
+        box = tab["#surface"].bounding_box()
+        tab.page.mouse.move(box["x"] + 0.2 * box["width"], box["y"] + 50)
+        tab.page.mouse.down()
+        tab.page.mouse.move(box["x"] + 0.55 * box["width"], box["y"] + 50)
+        tab.page.mouse.up()
+        expect(tab[".x-ticks span"]).to_have_text(["1,000", "1,500", "2,000"])
+        tab.page.get_by_text("Whole run").click()
+        expect(tab[".x-ticks span"]).to_have_text(["0", "1", "2", "3", "4"])
 
         run.commit(ended="stopped")
-        server.terminate()
-        assert monitor.finish() == (0, "")
-        expect(tab[".closed"]).to_have_text("The run has ended and this page's server has closed.")
         expect(tab[".state"]).to_have_text("ended: stopped by its user")
-        expect(tab.tile("Last triplet")).to_have_text(re.compile(r"^\d\d:\d\d:\d\d$"))
-        assert monitor.stderr == f"The live page is at {monitor.url()}\n"
         assert tab.errors == []
+    expect(tab["#closed"]).to_be_visible()
+    expect(tab["#lost"]).to_be_hidden()
+    expect(tab[".lead b"]).to_be_visible()
+
+
+def test_nothing_is_cut_off_on_a_phone_a_laptop_a_wall_or_paper(browser, tmp_path):
+    with ScriptedRun(tmp_path / f"{'long' * 30}.h5") as run:
+        run.writer.add_event("note", text="/data" * 60)
+        run.alarms = [Alarm(code=code, message=code * 9, triplet=2990) for code in ("a" * 15, "b")]
+        run.add(1000, segment="a long name for a segment " * 3, circuits="double-zx+:3,direct:1")
+        run.add(12_345, POOR, segment="(paused)").add(2000, circuits="double-zx+:3,direct:1")
+        run.commit(ended="stopped", losses={"bob": Losses(unmatched=10**9, waiting=10**9)})
+    with served(run.path) as url:
+        tab = Tab(browser, url)
+        expect(tab["#facts-of-page"]).to_have_attribute("data-busy", "")
+        for media, width, height in [
+            *(("screen", 320, 640), ("screen", 768, 1024), ("screen", 1280, 720)),
+            *(("screen", 3840, 2160), ("print", 718, 1040)),
+        ]:
+            tab.page.emulate_media(media=media)
+            tab.page.set_viewport_size({"width": width, "height": height})
+            assert tab.page.evaluate(CUT_OFF) == [], (media, width)
+            assert tab.page.evaluate("document.documentElement.scrollWidth") == width
+            assert tab[".area"].bounding_box()["height"] > 140
+        labels = [each.bounding_box() for each in tab[".lane b"].all()]
+        assert len(labels) == 2
+        assert labels[0]["y"] + labels[0]["height"] <= labels[1]["y"]

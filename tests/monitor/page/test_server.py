@@ -3,45 +3,36 @@
 import contextlib
 import http.client
 import json
+import re
 import signal
 import socket
-import subprocess
 import sys
 from urllib.parse import urlsplit
 
 import numpy as np
 import psutil
 import pytest
-from bokeh.client import pull_session
-from browser import DEADLINE_S, Command, ScriptedRun, eventually
+from browser import DEADLINE_S, Command, ScriptedRun, served
+from commands import eventually
 
 from distimator.cli import main
-from distimator.cli.commands.monitor import page_beside
-from distimator.estimator import Counts
+from distimator.cli.page_process import page_beside
 from distimator.storage import RunFile
 
-ROUTES = ["/", "/ws", "/static/js/bokeh.min.js", "/favicon.ico", "/autoload.js", "/metadata", "/x"]
-UPGRADE = {
-    "Connection": "Upgrade",
-    "Upgrade": "websocket",
-    "Sec-WebSocket-Version": "13",
-    "Sec-WebSocket-Key": "AAAAAAAAAAAAAAAAAAAAAA==",
-}
+ROUTES = ["/", "/panels", "/status.json", "/favicon.ico", "/x", "/../run.h5"]
 
 
 @pytest.fixture(scope="module")
 def finished(tmp_path_factory):
     with ScriptedRun(tmp_path_factory.mktemp("page") / "run.h5") as run:
-        run.commit(Counts(both=711, z_only=45, x_only=159, neither=85), ended="triplets")
+        run.add(1000).commit(ended="triplets")
     return run.path
 
 
 @pytest.fixture(scope="module")
-def server(finished):
-    # Settings left in a user's shell for other Bokeh work must not open this page up.
-    loose = {"BOKEH_ALLOW_WS_ORIGIN": "*", "BOKEH_RESOURCES": "cdn"}
-    with Command(finished.parent, "monitor", finished, env=loose) as command:
-        yield command
+def url(finished):
+    with served(finished) as address:
+        yield address
 
 
 @pytest.fixture
@@ -50,14 +41,14 @@ def busy_port():
         yield taken.getsockname()[1]
 
 
-def ask(command, route, headers=None, method="GET"):
-    port = urlsplit(command.url()).port
+def ask(url, route, headers=None, method="GET"):
+    port = urlsplit(url).port
     headers = {name: value.format(port=port) for name, value in (headers or {}).items()}
     connection = http.client.HTTPConnection("127.0.0.1", port, timeout=DEADLINE_S)
     with contextlib.closing(connection):
-        connection.request(method, route, headers=headers | (UPGRADE if route == "/ws" else {}))
+        connection.request(method, route, headers=headers)
         response = connection.getresponse()
-        return response.status, response.read().decode(errors="replace")
+        return response.status, response.read().decode()
 
 
 @pytest.mark.parametrize(
@@ -71,40 +62,56 @@ def ask(command, route, headers=None, method="GET"):
         {"Origin": "null"},
     ],
 )
-def test_a_foreign_host_or_origin_is_refused_on_every_route(server, headers):
-    assert {route: ask(server, route, headers)[0] for route in ROUTES} == dict.fromkeys(ROUTES, 403)
+def test_a_foreign_host_or_origin_is_refused_on_every_route(url, headers):
+    assert {route: ask(url, route, headers)[0] for route in ROUTES} == dict.fromkeys(ROUTES, 403)
 
 
 @pytest.mark.parametrize("host", ["127.0.0.1:{port}", "localhost:{port}", "localhost:9000"])
-def test_loopback_and_an_ssh_tunnel_reach_only_what_the_page_needs(server, host):
+def test_loopback_and_an_ssh_tunnel_reach_only_what_the_page_needs(url, host):
     headers = {"Host": host, "Origin": f"http://{host}"}
-    statuses = [ask(server, route, headers)[0] for route in ROUTES]
-    assert statuses == [200, 101, 200, 200, 404, 404, 404]
-    assert ask(server, "/", headers, "POST")[0] == 405
+    assert [ask(url, route, headers)[0] for route in ROUTES] == [200] * 4 + [404] * 2
 
 
-def test_it_listens_on_loopback_alone_and_names_no_other_site(server):
-    assert "://" not in ask(server, "/")[1]
-    sockets = psutil.Process(server.process.pid).net_connections()
-    assert [each.laddr.ip for each in sockets if each.status == "LISTEN"] == ["127.0.0.1"]
+def test_nothing_but_get_is_answered(url):
+    for method in ("POST", "PUT", "PATCH", "DELETE"):
+        assert {ask(url, route, method=method)[0] for route in ROUTES} == {405}
 
 
-def test_a_change_sent_by_a_viewer_is_dropped(server, finished):
-    before = finished.read_bytes()
-    with pull_session(url=server.url()) as meddler:
-        meddler.document.get_model_by_name("banner").visible = False
-        meddler.force_roundtrip()
-        meddler.force_roundtrip()
-        with pull_session(url=server.url(), session_id=meddler.id) as witness:
-            assert witness.document.get_model_by_name("banner").visible
-    assert finished.read_bytes() == before
+def test_the_first_answer_is_the_whole_page_and_names_no_other_site(url):
+    page = ask(url, "/")[1]
+    assert "Fidelity is above 1/2." in page
+    assert 'class="window"' in page
+    assert re.findall(r"://|\bsrc=|\bhref=", page) == []
+    listening = [
+        each.laddr for each in psutil.Process().net_connections() if each.status == "LISTEN"
+    ]
+    assert [each.ip for each in listening if each.port == urlsplit(url).port] == ["127.0.0.1"]
+
+
+def test_the_status_is_served_as_json(url):
+    status = json.loads(ask(url, "/status.json")[1])
+    assert (status["file"], status["source"], status["live"]) == ("run.h5", "SIMULATED", False)
+    assert (status["stored"], status["result"]["triplets"], status["mood"]) == (1000, 1000, "good")
+
+
+def test_a_zoom_is_refused_only_if_it_is_no_number(url):
+    for query in ("from=x", "to=nan", "from=inf"):
+        assert ask(url, f"/panels?{query}")[0] == 400
+    for query in (
+        "from=5e9",
+        "from=0.5&to=0.5",
+        "from=-3&to=-1",
+        "to=1e-300",
+        "from=.5&to=.500001",
+    ):
+        assert ask(url, f"/panels?{query}")[0] == 200
 
 
 def test_wrong_input_is_one_line(finished, busy_port, tmp_path, capsys):
-    (tmp_path / "table.csv").write_text("alice_z,alice_x\n")
+    (tmp_path / "table.csv").write_text("name,colour\nsky,blue\n")
     for arguments, code, words in [
         ([tmp_path / "missing.h5"], 2, "there is no file"),
-        ([tmp_path / "table.csv"], 2, "is not a distimator run file"),
+        ([tmp_path / "table.csv"], 2, "table.csv"),
         ([finished, "--port", 70000], 2, "between 0 and 65535"),
         ([finished, "--precision", "nan"], 2, "between 0 and 1"),
         ([finished, "--port", busy_port], 1, f"cannot listen on port {busy_port}"),
@@ -114,6 +121,7 @@ def test_wrong_input_is_one_line(finished, busy_port, tmp_path, capsys):
         assert words in line
 
 
+@pytest.mark.posix
 def test_ctrl_c_ends_it_cleanly(finished):
     with Command(finished.parent, "monitor", finished) as command:
         url = command.url()
@@ -133,6 +141,7 @@ def test_a_page_that_cannot_start_is_only_a_warning(finished, busy_port, capsys,
     assert "the run goes on without its live page" in missing
 
 
+@pytest.mark.posix
 def test_a_frozen_and_then_killed_viewer_costs_the_recorder_nothing(tmp_path):
     path = tmp_path / "run.h5"
 
@@ -142,7 +151,7 @@ def test_a_frozen_and_then_killed_viewer_costs_the_recorder_nothing(tmp_path):
 
     arguments = ["--simulate", "--seed", 1, "--rate", 4000, "--out", path, "--monitor", "--json"]
     with Command(tmp_path, "run", *arguments) as run:
-        assert ask(run, "/")[0] == 200  # so that it is following the file
+        assert ask(run.url(), "/")[0] == 200  # so that it is following the file
         (page,) = [each for each in run.children() if "monitor" in each.cmdline()]
         page.suspend()
         records_more()
@@ -156,6 +165,16 @@ def test_a_frozen_and_then_killed_viewer_costs_the_recorder_nothing(tmp_path):
     assert np.array_equal(RunFile(path).to_pandas()["id"], np.arange(result["triplets"]))
 
 
-def test_bokeh_loads_only_for_the_page():
-    code = "import sys, distimator.cli.commands.monitor; print('bokeh' in sys.modules)"
-    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "False\n"
+def test_the_demo_returns_and_its_page_stays(tmp_path):
+    with Command(tmp_path, "run", "--simulate", "--monitor", "--json") as run:
+        url = run.url()
+        pages = [each for each in run.children() if "monitor" in each.cmdline()]
+        try:
+            code, output = run.finish()
+            status = json.loads(ask(url, "/status.json")[1])
+        finally:
+            for page in pages:
+                page.kill()
+    assert code == 0
+    assert status["result"]["q"] == json.loads(output)["q"]
+    assert "The page stays" in run.stderr

@@ -1,0 +1,77 @@
+"""What the server sends for each of its routes."""
+
+import json
+import math
+from dataclasses import asdict
+from typing import Any
+from urllib.parse import parse_qsl
+
+from distimator.core import InputError
+
+from ..markup import render
+from ..status import Banner
+from .follower import Follower
+
+ROUTES = {
+    "/": "text/html",
+    "/panels": "text/html",
+    "/status.json": "application/json",
+    "/favicon.ico": "image/svg+xml",
+}
+
+
+def answer(follower: Follower, route: str, query: str, nonce: str) -> str:
+    """The page comes whole, with its numbers, style and script, in case the server then ends."""
+    if route == "/favicon.ico":
+        return render("page/icon.html")
+    zoom = _zoom(query)
+    follower.refresh()
+    if route == "/status.json":
+        return json.dumps(_status(follower), allow_nan=False)
+    return render(
+        "page/page.html" if route == "/" else "page/panels.html",
+        follower=follower,
+        status=follower.status,
+        banner=_banner(follower),
+        plot=follower.plot(zoom),
+        nonce=nonce if route == "/" else None,
+    )
+
+
+def _zoom(query: str) -> tuple[float | None, float | None]:
+    given = dict(parse_qsl(query))
+    try:
+        start, stop = (float(given[end]) if end in given else None for end in ("from", "to"))
+    except ValueError:
+        start, stop = math.nan, None
+    if not math.isfinite((start or 0) + (stop or 0)):
+        raise InputError(f"from and to must be numbers along the plot's axis, got {query}")
+    return start, stop
+
+
+def _banner(follower: Follower) -> Banner:
+    if reason := follower.unreadable:
+        return Banner(mood="dead", headline="NOT LIVE: the run file cannot be read", detail=reason)
+    return follower.status.banner
+
+
+def _status(follower: Follower) -> dict[str, Any]:
+    """Other dashboards rely on these keys, which docs/monitoring.md lists."""
+    status, progress, banner = follower.status, follower.status.progress, _banner(follower)
+    return {
+        "file": follower.path.name,
+        "source": status.source,
+        "live": status.is_live and not follower.unreadable,
+        "state": status.state,
+        "mood": banner.mood,
+        "headline": banner.headline,
+        "detail": banner.detail,
+        "unix_s": status.now_unix_s,
+        "last_triplet_unix_s": progress.last_triplet_unix_s,
+        "stored": progress.stored,
+        "rate": progress.rate if status.is_live else 0.0,
+        "losses": status.losses,
+        "alarms": [{"code": each.code, "message": each.message} for each in status.alarms],
+        "episodes": [asdict(each) for each in progress.episodes],
+        "result": status.result.to_dict(),
+    }
