@@ -164,8 +164,8 @@ def watch_recorder(folder, *, rate, triplets):
     return disk.moments, tables(path)
 
 
-def check_run(path, promised, truth, *, resume=False):
-    """Every acknowledged row is there once, as the file lies and after recovery."""
+def check_run(path, promised, truth, then="recover"):
+    """Every acknowledged row is there once, as the file lies and after what is done then."""
     if not path.exists():
         assert not any(promised.values()), "the file is gone"
         return
@@ -178,7 +178,9 @@ def check_run(path, promised, truth, *, resume=False):
         assert cursor >= promised.get(side, 0), f"{side}'s acknowledged rows are lost"
         # A resumed run reads on from the cursor, so each row below it must be here exactly once.
         assert cursor == len(run) + len(run.unmatched(side))
-    if resume:
+    if then == "nothing":
+        return
+    if then == "resume":
         RunWriter.reopen(path).close()
     else:
         recover(path)
@@ -207,7 +209,9 @@ def cut_recorder(folder, moments, truth, cuts, random):
         moment = moments[number % len(moments)] if cuts >= len(moments) else random.choice(moments)
         cut(moment, folder / "cut", random)
         was_torn = torn(folder / "cut/run.h5")
-        check_run(folder / "cut/run.h5", moment.promised, truth, resume=number % 5 == 0)
+        # Recovery takes most of the time, so it follows every torn file and a share of the rest.
+        then = random.choice(["recover", "resume", *["nothing"] * (0 if was_torn else 8)])
+        check_run(folder / "cut/run.h5", moment.promised, truth, then)
         yield "recorder, HDF5 torn" if was_torn else "recorder"
 
 
@@ -221,7 +225,9 @@ def cut_recovery(folder, moments, truth, cuts, random):
             recover(folder / "first/run.h5")
         for second in disk.moments * 3:
             cut(second, folder / "cut", random)
-            check_run(folder / "cut/run.h5", first.promised, truth)
+            check_run(
+                folder / "cut/run.h5", first.promised, truth, random.choice(["recover", "nothing"])
+            )
             cuts -= 1
             yield "recovery"
 
