@@ -1,28 +1,44 @@
-"""The Bell pairs that each method needs, beside the fewest that its estimate allows."""
+"""The Bell pairs that each method needs, and that each family of circuits needs under one bound."""
 
 from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from distimator.estimator import plan
+from distimator.estimator import Plan, plan
 
 from .chart import Chart, Row
-from .style import BLUE, GREEN, PAGE_IN, VERMILION, canvas, journal_style
+from .style import BLUE, GREEN, GREY, PAGE_IN, PURPLE, VERMILION, canvas, journal_style
 from .trials import EXAMPLE_STATES, panel_title, state_columns, trace_distances
 
 _PRECISIONS = (0.001, 0.002, 0.005, 0.01, 0.02)
+_MARKED = 0.01
 _DELTA = 0.01
+_PLANS: dict[str, dict[str, Any]] = {
+    "paper": {"method": "paper"},
+    "anytime_open_ended": {"method": "anytime", "open_ended": True},
+    "anytime": {"method": "anytime"},
+    "exact": {"method": "exact"},
+    "exact_single": {"method": "exact", "circuits": "single"},
+    "exact_direct": {"method": "exact", "circuits": "direct"},
+}
 _LINES = {
     "paper": ("Method paper", VERMILION, "s-"),
-    "anytime": ("Method anytime", GREEN, "^-"),
+    "anytime_open_ended": ("Method anytime, open-ended", GREEN, "v:"),
+    "anytime": ("Method anytime, given the precision", GREEN, "^-"),
     "exact": ("Method exact", BLUE, "o-"),
     "true_quantile": ("True 99% quantile of the error (simulated)", "black", "x--"),
 }
+_FAMILIES = {
+    "exact": ("Double selection", BLUE),
+    "exact_single": ("Two-pair distillation, three bases", PURPLE),
+    "exact_direct": ("Direct measurement, three bases", GREY),
+}
 COST_STEPS = len(EXAMPLE_STATES) * len(_PRECISIONS)
 
-_Triplets = Mapping[str, int]
+_Costs = Mapping[str, Plan]
 
 
 def cost_chart(trials: int, random: np.random.Generator, step: Callable[[], None]) -> Chart:
@@ -31,12 +47,12 @@ def cost_chart(trials: int, random: np.random.Generator, step: Callable[[], None
     for q in EXAMPLE_STATES:
         costs = []
         for precision in _PRECISIONS:
-            costs.append(_triplets_needed(q, precision, trials, random))
+            costs.append(_needed(q, precision, trials, random))
             rows += [
                 state_columns(q)
-                | {"precision": precision, "delta": _DELTA, "method": method}
-                | {"triplets": triplets, "pairs": 3 * triplets}
-                for method, triplets in costs[-1].items()
+                | {"precision": precision, "delta": _DELTA, "method": name}
+                | {"triplets": cost.triplets, "pairs": cost.pairs}
+                for name, cost in costs[-1].items()
             ]
             step()
         panels.append(costs)
@@ -44,40 +60,54 @@ def cost_chart(trials: int, random: np.random.Generator, step: Callable[[], None
         return Chart.of(_draw(panels), rows)
 
 
-def _triplets_needed(
+def _needed(
     q: Sequence[float], precision: float, trials: int, random: np.random.Generator
-) -> _Triplets:
+) -> _Costs:
     needed = {
-        method: plan(q, precision=precision, method=method, delta=_DELTA).triplets
-        for method in ("paper", "anytime", "exact")
+        name: plan(q, precision=precision, delta=_DELTA, **options)
+        for name, options in _PLANS.items()
+        if name in _LINES or precision == _MARKED
     }
     # Simulate close to the answer, and go the rest of the way by error ∝ 1/√N.
-    near = round(2 / 3 * needed["exact"])
+    near = round(2 / 3 * needed["exact"].triplets)
     distances = trace_distances(q, triplets=near, trials=trials, random=random)
-    quantile = float(np.quantile(distances, 1 - _DELTA))
-    return needed | {"true_quantile": round(near * (quantile / precision) ** 2)}
+    size = round(near * (float(np.quantile(distances, 1 - _DELTA)) / precision) ** 2)
+    return needed | {"true_quantile": Plan(method="true_quantile", triplets=size)}
 
 
-def _draw(panels: Sequence[Sequence[_Triplets]]) -> Figure:
-    figure = canvas(PAGE_IN, 3.0)
-    pair = figure.subplots(1, 2, sharey=True)
-    for panel, (axes, q, costs) in enumerate(zip(pair, EXAMPLE_STATES, panels, strict=True)):
-        for method, (label, colour, line) in _LINES.items():
-            pairs = [3 * each[method] for each in costs]
+def _draw(panels: Sequence[Sequence[_Costs]]) -> Figure:
+    figure = canvas(PAGE_IN, 4.5)
+    upper, lower = figure.subfigures(2, height_ratios=(2.6, 1))
+    curves, bars = upper.subplots(1, 2, sharey=True), lower.subplots(1, 2, sharey=True)
+    for panel, (q, costs) in enumerate(zip(EXAMPLE_STATES, panels, strict=True)):
+        axes, marked = curves[panel], costs[_PRECISIONS.index(_MARKED)]
+        for name, (label, colour, line) in _LINES.items():
+            pairs = [each[name].pairs for each in costs]
             axes.loglog(_PRECISIONS, pairs, line, color=colour, label=None if panel else label)
-        _mark_saving(axes, costs[_PRECISIONS.index(0.01)], 0.01)
+        _mark_saving(axes, marked)
         axes.set_xticks(_PRECISIONS, [f"{precision:g}" for precision in _PRECISIONS])
         axes.tick_params(axis="x", which="minor", labelbottom=False)
         axes.grid(color="0.9", linewidth=0.5)
         axes.set_xlabel("Trace distance, at 99% confidence")
         axes.set_title(panel_title(panel, q), loc="left")
-    pair[0].set_ylabel("Bell pairs needed")
-    figure.legend(loc="outside lower center", ncols=len(_LINES))
+        _draw_families(bars[panel], marked)
+        bars[panel].set_title(panel_title(panel + 2, q), loc="left")
+    curves[0].set_ylabel("Bell pairs for double selection")
+    upper.legend(loc="outside lower center", ncols=3)
+    bars[0].invert_yaxis()
     return figure
 
 
-def _mark_saving(axes: Axes, cost: _Triplets, precision: float) -> None:
-    paper, exact = 3 * cost["paper"], 3 * cost["exact"]
+def _mark_saving(axes: Axes, cost: _Costs) -> None:
+    paper, exact = cost["paper"].pairs, cost["exact"].pairs
     arrow = {"arrowstyle": "->", "linewidth": 0.7, "shrinkA": 3, "shrinkB": 3}
-    axes.annotate("", (precision, exact), (precision, paper), arrowprops=arrow)
-    axes.text(precision * 1.05, paper / 4.5, f"{paper / exact:.0f}× fewer", size=7, va="center")
+    axes.annotate("", (_MARKED, exact), (_MARKED, paper), arrowprops=arrow)
+    axes.text(_MARKED * 1.05, paper / 4.5, f"{paper / exact:.0f}× fewer", size=7, va="center")
+
+
+def _draw_families(axes: Axes, cost: _Costs) -> None:
+    labels, colours = zip(*_FAMILIES.values(), strict=True)
+    thousands = [cost[name].pairs / 1000 for name in _FAMILIES]
+    axes.bar_label(axes.barh(labels, thousands, color=colours), fmt="%.0f", padding=2, size=7)
+    axes.margins(x=0.12)
+    axes.set_xlabel(f"Thousands of pairs for {_MARKED:g}, method exact")

@@ -12,6 +12,7 @@ from matplotlib.patches import Patch
 from matplotlib.patheffects import withStroke
 from numpy.typing import NDArray
 
+from distimator.core import InputError
 from distimator.estimator import plan
 
 from .chart import Chart, Row
@@ -53,7 +54,7 @@ def ratio_chart(step: Callable[[], None]) -> Chart:
 def _pairs(q: Sequence[float], method: str) -> int | None:
     try:
         return plan(q, x_errors=_X_ERRORS, method=method, delta=_DELTA).pairs
-    except ValueError:  # no number of pairs reaches these errors
+    except InputError:  # no number of pairs reaches these errors
         return None
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from distimator.estimator import Counts, estimate, expected_cells
+from distimator.estimator import expected_cells, plug_in
 
 EXAMPLE_STATES = ((0.62, 0.15, 0.05, 0.18), (0.88, 0.02, 0.05, 0.05))
 """The two sources in the paper's Figure 3."""
@@ -15,13 +15,9 @@ def trace_distances(
     q: Sequence[float], *, triplets: int, trials: int, random: np.random.Generator
 ) -> NDArray[np.float64]:
     """Return each run's distance from the plug-in estimate to ``q``; 1 if it gave no state."""
-    distances = np.ones(trials)
     tables = random.multinomial(triplets, expected_cells(q), size=trials).tolist()
-    for trial, (both, z_only, x_only, neither) in enumerate(tables):
-        counts = Counts(both=both, z_only=z_only, x_only=x_only, neither=neither)
-        if found := estimate(counts, method="paper").q:
-            distances[trial] = sum(abs(a - b) for a, b in zip(found, q, strict=True)) / 2
-    return distances
+    distances = np.abs(np.subtract([plug_in(*cells) for cells in tables], q)).sum(axis=1) / 2
+    return np.where(np.isnan(distances), 1.0, distances)
 
 
 def state_columns(q: Sequence[float]) -> dict[str, object]:
@@ -29,4 +25,4 @@ def state_columns(q: Sequence[float]) -> dict[str, object]:
 
 
 def panel_title(panel: int, q: Sequence[float]) -> str:
-    return f"({'ab'[panel]})  $\\mathbf{{q}}$ = ({', '.join(f'{weight:g}' for weight in q)})"
+    return f"({'abcd'[panel]})  $\\mathbf{{q}}$ = ({', '.join(f'{weight:g}' for weight in q)})"
