@@ -22,6 +22,7 @@ COMMANDS = {
     "run": "record a run, and estimate the state as it goes",
     "node": "serve one node's detector to a recorder",
     "analyze": "estimate from run files or imported tables",
+    "compare": "say whether one run or segment is better than another",
     "plan": "say how long a run must be",
     "monitor": "show a running or finished run in the browser",
     "report": "write an HTML report and figures for a paper",

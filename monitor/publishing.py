@@ -9,7 +9,7 @@ from distimator.storage import Options
 
 
 def write_report(
-    source: PathLike | tuple[PathLike, PathLike],
+    source: object = None,
     out: PathLike | None = None,
     *,
     windows: int | None = None,
@@ -22,25 +22,19 @@ def write_report(
     """Write an HTML page, and figures as PDF, SVG and CSV. Return the files, the page first.
 
     Args:
-        source: A run file, a table, or Alice's and Bob's tables.
+        source: Anything that ``analyze`` takes.
         out: The folder. By default, a new one beside the source. No file is ever replaced.
         windows: How many windows show fidelity against time. By default, up to 20.
-        xx, yy, zz: Direct counts of (equal, different) outcomes, to compare with.
         on_progress: Called with the size of each batch. The triplets are read twice.
-        options: As for ``analyze``.
+        xx, yy, zz, options: As for ``analyze``.
     """
     from .figures import NewFiles
-    from .report import FILE_NAMES, gather, report_files
+    from .report import FILE_NAMES, gather, paths_of, report_files
 
-    first = Path(source[0] if isinstance(source, tuple) else source)
-    folder = NewFiles(out, default=first.parent / f"{first.stem}-report", names=FILE_NAMES)
-    evidence = gather(
-        source,
-        options,
-        windows=windows,
-        direct={"xx": xx, "yy": yy, "zz": zz},
-        advance=on_progress or _ignore,
-    )
+    beside = [path.parent / f"{path.stem}-report" for path in paths_of(source)]
+    folder = NewFiles(out, default=(*beside, Path("report"))[0], names=FILE_NAMES)
+    direct = {"xx": xx, "yy": yy, "zz": zz}
+    evidence = gather(source, options, direct, windows=windows, advance=on_progress or _ignore)
     return folder.write(report_files(evidence))
 
 

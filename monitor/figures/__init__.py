@@ -1,7 +1,7 @@
 """Vector figures at a journal's column width, each with the numbers that it shows."""
 
 from .chart import Chart, file_names
-from .history import Stretch, convergence_chart, windows_chart
+from .history import convergence_chart, steady_triplets, windows_chart
 from .new_files import NewFiles
 from .paper import PAPER_FILE_NAMES, paper_files
 from .weights import distillation_chart, weights_chart
@@ -10,11 +10,11 @@ __all__ = [
     "PAPER_FILE_NAMES",
     "Chart",
     "NewFiles",
-    "Stretch",
     "convergence_chart",
     "distillation_chart",
     "file_names",
     "paper_files",
+    "steady_triplets",
     "weights_chart",
     "windows_chart",
 ]

@@ -8,7 +8,6 @@ from typing import Self
 
 from matplotlib.figure import Figure
 
-from distimator.estimator import Estimate
 from distimator.storage import spreadsheet_text
 
 from .style import journal_style
@@ -43,12 +42,6 @@ class Chart:
 
 def file_names(charts: Iterable[str]) -> list[str]:
     return [f"{name}.{suffix}" for name in charts for suffix in ("pdf", "svg", "csv")]
-
-
-def mark_of(result: Estimate, *, simulated: bool) -> str:
-    """Return what a figure must still say once it is copied out of its report."""
-    marks = ["SIMULATED"] * simulated + ["BOUND VOID"] * (not result.bound_valid)
-    return ", ".join(marks)
 
 
 def _saved(figure: Figure, kind: str) -> bytes:

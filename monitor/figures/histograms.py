@@ -15,7 +15,7 @@ _TRIPLETS = 10_000
 def histogram_chart(trials: int, random: np.random.Generator, step: Callable[[], None]) -> Chart:
     rows: list[Row] = []
     with journal_style():
-        figure = canvas(PAGE_IN, 2.6, "SIMULATED")
+        figure = canvas(PAGE_IN, 2.6, simulated=True)
         for panel, (axes, q) in enumerate(zip(figure.subplots(1, 2), EXAMPLE_STATES, strict=True)):
             distances = trace_distances(q, triplets=_TRIPLETS, trials=trials, random=random)
             mean, sd = float(distances.mean()), float(distances.std(ddof=1))

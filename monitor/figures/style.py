@@ -1,17 +1,22 @@
 """The look that all figures share."""
 
+import functools
+from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from typing import Any
 
 import matplotlib.style
+import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
 COLUMN_IN = 3.4
 PAGE_IN = 7.0
 
 # From Okabe and Ito's colour-blind palette. Series also differ in marker or dash, for grey print.
 BLUE, VERMILION, GREEN, SKY = "#0072b2", "#d55e00", "#009e73", "#c4e1f2"
-GREY = "#555555"
+PURPLE, GREY = "#cc79a7", "#555555"
 
 _SYMBOLS = {"phi+": r"$\Phi^+$", "phi-": r"$\Phi^-$", "psi+": r"$\Psi^+$", "psi-": r"$\Psi^-$"}
 _SETTINGS: dict[str, Any] = {
@@ -43,12 +48,38 @@ def journal_style() -> AbstractContextManager[None]:
     return matplotlib.style.context(["default", _SETTINGS])
 
 
-def canvas(width_in: float, height_in: float, mark: str = "") -> Figure:
-    """Begin a figure. The mark, such as SIMULATED, goes in the top right corner."""
+def canvas(
+    width_in: float, height_in: float, *, simulated: bool | None = False, void: str = ""
+) -> Figure:
+    """Begin a figure, with the marks that it must still carry once it is copied out of a report.
+
+    ``void`` names what is void, in the figure's largest text.
+    """
     figure = Figure(figsize=(width_in, height_in), layout="constrained")
-    if mark:
-        figure.suptitle(mark, x=0.99, ha="right", size=6.5, weight="bold", color=GREY)
+    if void:
+        figure.suptitle(f"{void} VOID", x=0.01, ha="left", size=11, weight="bold", color=VERMILION)
+    if simulated:
+        mark = functools.partial(figure.text, 0.99, 0.975) if void else figure.suptitle
+        mark("SIMULATED", ha="right", va="top", size=7, weight="bold", color=GREY).set_x(0.99)
     return figure
+
+
+def error_bars(
+    axes: Axes,
+    places: ArrayLike,
+    values: ArrayLike,
+    bounds: Sequence[ArrayLike] | None,
+    *,
+    label: str | None,
+    linewidth: float = 0.8,
+    **marks: Any,
+) -> None:
+    """Draw values with their intervals. A value may be NaN where only its interval is known."""
+    if bounds is not None:
+        low, high = np.array(bounds)
+        look = {"color": marks["color"], "elinewidth": linewidth, "capsize": 2 * linewidth}
+        axes.errorbar(places, (low + high) / 2, (high - low) / 2, fmt="none", **look)
+    axes.plot(places, values, linestyle="", label=label, zorder=3, **marks)
 
 
 def symbol(state: str) -> str:

@@ -1,31 +1,19 @@
 """Reads all that a report says, so that every part of it describes the same rows."""
 
 import hashlib
+import os
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
+from distimator.core import InputError
+from distimator.storage import Options, RunEstimate, RunFile, analyze, is_run_file
 
-from distimator.core import InputError, PathLike
-from distimator.estimator import DirectCheck, compare_direct
-from distimator.storage import (
-    Options,
-    RunEstimate,
-    RunFile,
-    Segment,
-    analyze,
-    is_run_file,
-    read_triplets,
-)
-
+from .. import words
 from .history import History, read_history
 
-Source = PathLike | tuple[PathLike, PathLike]
-
 _MAX_WINDOWS = 200
-_USUAL_DELTA = 0.01
 _HASH_BLOCK_BYTES = 1 << 20
 
 
@@ -44,99 +32,55 @@ class Evidence:
     """What a report is written from.
 
     Attributes:
-        history: None without triplets, and for a table of counts.
-        run: None for an imported table.
-        stored: How many of the run's rows the report covers. The file may hold more by now.
+        history: None without triplets, and for counts.
+        files: Empty for data in memory.
+        run: The commit that the report describes. None for anything but a run file.
     """
 
     result: RunEstimate
-    direct: Sequence[DirectCheck]
     history: History | None
     files: Sequence[Fingerprint]
     run: RunFile | None
-    stored: int
+
+    @property
+    def name(self) -> str:
+        names = [Path(file).name for file in self.result.origin.files]
+        return " and ".join(names) or "direct counts"
 
     @property
     def source(self) -> str:
-        return {True: "SIMULATED", False: "HARDWARE", None: "IMPORTED"}[
-            self.result.origin.simulated
-        ]
-
-    @property
-    def segments(self) -> list[Segment]:
-        return [
-            replace(segment, stop=min(segment.stop, self.stored))
-            for segment in (self.run.segments if self.run is not None else [])
-            if segment.start < self.stored
-        ]
+        return words.source(self.result.origin.simulated)
 
     def events(self, kind: str) -> list[dict[str, Any]]:
-        events = self.run.events if self.run is not None else []
-        return [each for each in events if each["kind"] == kind and each["row"] <= self.stored]
+        events = [] if self.run is None else self.run.events
+        return [each for each in events if each["kind"] == kind]
+
+
+def paths_of(source: object) -> list[Path]:
+    parts = source if isinstance(source, tuple) else [source]
+    files = [each.path if isinstance(each, RunFile) else each for each in parts]
+    return [Path(each) for each in files if isinstance(each, str | os.PathLike)]
 
 
 def gather(
-    source: Source,
+    source: object,
     options: Options,
+    direct: Mapping[str, Any],
     *,
     windows: int | None,
-    direct: Mapping[str, tuple[int, int] | None],
     advance: Callable[[int], None],
 ) -> Evidence:
-    """The result fixes the rows. A run file only grows, so later readings stop where it did."""
     if windows is not None and not 1 <= windows <= _MAX_WINDOWS:
         raise InputError(f"a report has from 1 to {_MAX_WINDOWS} windows, got {windows}")
-    paths = [Path(each) for each in (source if isinstance(source, tuple) else [source])]
-    for path in paths:
-        if not path.is_file():
-            raise FileNotFoundError(f"there is no file {path}")
-    stamps = [_stamp(path) for path in paths]
-    is_run = len(paths) == 1 and is_run_file(paths[0])
-    stored = len(RunFile(paths[0])) if is_run else 0
-
-    result = analyze(source, on_progress=advance, **options)
-    checks, alarms = compare_direct(result, **direct)
-    run = RunFile(paths[0]) if is_run else None
-    history = None
-    if result.triplets and (origin_ps := _first_time_ps(source, options, run)) is not None:
-        batches = read_triplets(source, **options)
-        # Where method paper fails, the result's delta is 1, not the one asked for.
-        delta = options.get("delta") or (_USUAL_DELTA if run is None else run.delta)
-        history = read_history(
-            batches, result, delta=delta, windows=windows, origin_ps=origin_ps, advance=advance
-        )
-    if run is not None and history and len(run) > stored:
-        stored = _rows_through(run, history.last_id, at_least=stored)
-
-    unfinished = result.origin.ended is None
-    return Evidence(
-        result=replace(result, warnings=(*result.warnings, *alarms)),
-        direct=checks,
-        history=history,
-        files=[_fingerprint(p, s, unfinished) for p, s in zip(paths, stamps, strict=True)],
-        run=run,
-        stored=stored,
-    )
-
-
-def _first_time_ps(source: Source, options: Options, run: RunFile | None) -> int | None:
-    """Return the time that cuts by seconds count from, or None for a table of counts."""
-    uncut: Options = {**options, "selection": None}
-    try:
-        batches = read_triplets(source, **uncut) if run is None else run.batches(["alice_time_ps"])
-    except ValueError:  # the file has just been analysed, so only a lack of rows is left to refuse
-        return None
-    return next(int(times[0]) for batch in batches if len(times := batch["alice_time_ps"]))
-
-
-def _rows_through(run: RunFile, last_id: int, *, at_least: int) -> int:
-    """Allow for a commit between our look at the file's length and the analysis's."""
-    row = at_least
-    for batch in run.batches(["id"], [Segment(name="", start=at_least, stop=len(run))]):
-        if len(found := np.flatnonzero(batch["id"] == last_id)):
-            return row + int(found[0]) + 1
-        row += len(batch["id"])
-    return at_least
+    stamps = {path: _stamp(path) for path in paths_of(source) if path.is_file()}
+    if stamps and isinstance(source, str | os.PathLike) and is_run_file(source):
+        source = RunFile(source)  # one commit, however the file grows from now on
+    run = source if isinstance(source, RunFile) else None
+    result = analyze(source, on_progress=advance, **direct, **options)
+    history = read_history(source, options, result, windows=windows, advance=advance)
+    unfinished = run is not None and run.progress.ended is None
+    files = [_fingerprint(path, stamp, unfinished) for path, stamp in stamps.items()]
+    return Evidence(result=result, history=history, files=files, run=run)
 
 
 def _stamp(path: Path) -> tuple[int, int]:

@@ -1,72 +1,122 @@
 """A report's figures, each with its caption or the reason why it is left out."""
 
+import base64
 from dataclasses import dataclass
+
+from distimator.estimator import Estimate, verdict
 
 from .. import figures, words
 from .evidence import Evidence
+from .history import History
 
 TITLES = {
     "weights": "Bell weights",
-    "distillation": "Input and predicted output",
+    "distillation": "Input and output",
     "convergence": "Convergence",
     "fidelity-time": "Fidelity against time",
 }
+_NO_STATE = "these data give no state to draw"
 
 
 @dataclass(frozen=True, kw_only=True)
 class Exhibit:
     """Without a ``chart``, the ``caption`` says why there is none."""
 
+    stem: str
+    title: str
     chart: figures.Chart | None
     caption: str
 
-
-def exhibits(evidence: Evidence) -> dict[str, Exhibit]:
-    """Draw the figures, by the names in ``TITLES``."""
-    result, simulated = evidence.result, bool(evidence.result.origin.simulated)
-    bars = (
-        f"The bars hold together, with {words.confidence(result.delta)} (method {result.method})."
-    )
-    if not result.bound_valid:
-        bars = "An alarm has made the bars void."
-    raw = " Raw values have no noise correction." if result.q_uncorrected else ""
-    drawn = [
-        _exhibit(figures.weights_chart(result, simulated=simulated), bars + raw),
-        _exhibit(
-            figures.distillation_chart(result, simulated=simulated),
-            f"The output of one round of double selection is predicted, not measured. {bars}",
-        ),
-        *_of_history(evidence, simulated),
-    ]
-    return dict(zip(TITLES, drawn, strict=True))
+    @property
+    def address(self) -> str:
+        """As an image, each drawing keeps its ids and styles apart from the others'."""
+        svg = self.chart.svg if self.chart else b""
+        return "data:image/svg+xml;base64," + base64.b64encode(svg).decode()
 
 
-def _of_history(evidence: Evidence, simulated: bool) -> list[Exhibit]:
+def exhibits(evidence: Evidence) -> list[Exhibit]:
     result, history = evidence.result, evidence.history
+    drawn = [
+        (figures.weights_chart(result), _weights(result), _NO_STATE),
+        (
+            figures.distillation_chart(result),
+            _distillation(result),
+            "these data neither predict nor measure a kept pair",
+        ),
+    ]
     if history is None:
         why = "a table of counts has no time axis" if result.triplets else "there are no triplets"
-        return [Exhibit(chart=None, caption=why)] * 2
-    first = history.windows[0]
-    confidence = words.confidence(first.estimate.delta)
-    band = (
-        f"For a steady source the band holds at all sizes at once, with {confidence} (method "
-        "anytime)." + " It is wider than an exact interval." * (result.method == "exact")
-    )
-    clock = (
-        "Time is on Alice's clock, from the file's first triplet."
-        if first.seconds
-        else "The triplets have no times that run forwards, so they are shown by number."
-    )
-    windows = (
-        f"{len(history.windows)} windows of about {first.stop:,} triplets. The intervals are "
-        f"pointwise: each has {confidence} on its own (method {first.estimate.method}), if the "
-        f"source is steady within it. {clock}"
-    )
+        drawn += [(None, "", why)] * 2
+    else:
+        windows = figures.windows_chart(history.windows, result, timed=history.timed)
+        drawn += [
+            (
+                figures.convergence_chart(history.convergence, result),
+                _band(history, result),
+                _NO_STATE,
+            ),
+            (windows, _windows(history, result), _NO_STATE),
+        ]
     return [
-        _exhibit(figures.convergence_chart(history.convergence, result, simulated=simulated), band),
-        _exhibit(figures.windows_chart(history.windows, result, simulated=simulated), windows),
+        Exhibit(stem=stem, title=title, chart=chart, caption=caption if chart else missing)
+        for (stem, title), (chart, caption, missing) in zip(TITLES.items(), drawn, strict=True)
     ]
 
 
-def _exhibit(chart: figures.Chart | None, caption: str) -> Exhibit:
-    return Exhibit(chart=chart, caption=caption if chart else "these data give no state to draw")
+def _weights(result: Estimate) -> str:
+    judged, confidence = verdict(result), words.confidence(result.delta)
+    caption = f"The estimate's bars hold together, with {confidence} (method {result.method})."
+    if why := judged.why("state"):
+        caption = f"The estimate is void and has no bars, because {why}."
+    if judged.claim("measured_input"):
+        caption += f" The measured bars come from the direct trials alone, with {confidence}."
+    return caption + " Raw values have no noise correction." * bool(result.q_uncorrected)
+
+
+def _distillation(result: Estimate) -> str:
+    judged, confidence = verdict(result), words.confidence(result.delta)
+    parts = []
+    if why := judged.why("distilled"):
+        parts.append(f"The predicted output is void and has no bars, because {why}.")
+    elif result.distilled:
+        parts.append(
+            f"The output of one round of {result.distilled.circuit} is predicted from the input. "
+            f"Their bars hold together, with {confidence} (method {result.method})."
+        )
+    if judged.claim("measured_kept"):
+        parts.append(f"The measured output comes from the kept pairs alone, with {confidence}.")
+    return " ".join(parts)
+
+
+def _band(history: History, result: Estimate) -> str:
+    judged, confidence = verdict(result), words.confidence(history.convergence[0].delta)
+    if not figures.steady_triplets(result):
+        return f"The curve is void and has no band, because {judged.why('state')}."
+    if why := judged.why("state"):
+        return (
+            f"The band stops at the first change, because {why}. It holds with {confidence} "
+            "(method anytime) only if the source was steady until then. The rest is void."
+        )
+    wider = " It is wider than an exact interval." * (result.method == "exact")
+    return (
+        f"For a steady source the band holds at all sizes at once, with {confidence} "
+        f"(method anytime).{wider}"
+    )
+
+
+def _windows(history: History, result: Estimate) -> str:
+    stretch, first = history.windows[0]
+    intervals = (
+        f"The intervals are pointwise: each has {words.confidence(first.delta)} on its own "
+        f"(method {first.method}), if the source is steady within it."
+    )
+    if why := verdict(result).why("windows"):
+        intervals = f"They are void and have no bars, because {why}."
+    clock = (
+        "Time is on Alice's clock, from the file's first triplet."
+        if history.timed
+        else "The triplets have no times that run forwards, so they are shown by number."
+    )
+    return (
+        f"{len(history.windows)} windows of about {stretch.trials:,} triplets. {intervals} {clock}"
+    )

@@ -1,107 +1,78 @@
-"""Estimates from parts of a run, by one pass over its triplets in bounded memory."""
+"""Estimates from parts of the data, by a second pass over their triplets."""
 
 import itertools
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from distimator.core import BITS
-from distimator.estimator import Counts, Estimate, OnlineEstimator, estimate
-from distimator.storage import RunEstimate
-
-from ..figures import Stretch
+from distimator.core import Columns
+from distimator.estimator import BELL_STATES, CIRCUITS, Estimate, bell_index
+from distimator.storage import OnlyCountsError, Options, RunEstimate, Stretch, Timeline
 
 _CONVERGENCE_POINTS = 40
 _CONVERGENCE_FROM = 100
 _USUAL_WINDOWS = 20
 _USUAL_LEAST_WINDOW = 500
-
-Batches = Iterable[Mapping[str, NDArray[Any]]]
+_FRAMES = 64
 
 
 @dataclass(frozen=True, kw_only=True)
 class History:
-    """Anytime estimates from ever more of the triplets, and estimates from equal windows."""
+    """What only the rows themselves can show.
+
+    Attributes:
+        convergence: Anytime estimates from ever more of the triplets.
+        windows: Equal windows, each with its own estimate.
+        timed: Whether the windows' times can be used.
+        heralds: How many pairs were heralded as each Bell state, with the target applied.
+    """
 
     convergence: Sequence[Estimate]
-    windows: Sequence[Stretch]
-    last_id: int
-
-
-@dataclass(frozen=True, kw_only=True)
-class _Mark:
-    """The counts up to and including one triplet, and that triplet's id and time."""
-
-    counts: Counts
-    id: int
-    time_ps: int
+    windows: Sequence[tuple[Stretch, Estimate]]
+    timed: bool
+    heralds: Mapping[str, int]
 
 
 def read_history(
-    batches: Batches,
+    source: object,
+    options: Options,
     whole: RunEstimate,
     *,
-    delta: float,
     windows: int | None,
-    origin_ps: int,
     advance: Callable[[int], None],
-) -> History:
-    """Go again over the triplets behind ``whole``, and over none that have come since."""
-    total = whole.triplets
+) -> History | None:
+    """Go again over the triplets behind ``whole``. None if there are none, or only counts."""
+    if source is None or not (total := whole.tally.trials):
+        return None
     windows = min(windows or min(max(total // _USUAL_LEAST_WINDOW, 2), _USUAL_WINDOWS), total)
     edges = [total * k // windows for k in range(windows + 1)]
     first = min(_CONVERGENCE_FROM, max(total // 10, 1))
     sizes = sorted({round(n) for n in np.geomspace(first, total, _CONVERGENCE_POINTS).tolist()})
-    marks = _marks(batches, {*sizes, *edges[1:], *(edge + 1 for edge in edges[:-1])}, advance)
-    if total not in marks or marks[total].counts != whole.tally.counts:
+    try:
+        timeline = Timeline(source, edges=[*edges, *sizes], **options)
+    except OnlyCountsError:
+        return None
+    heralds = Counter[str]()
+
+    def count_heralds(batch: Columns) -> None:
+        trials = np.bincount(batch["circuit"].astype(np.intp) * _FRAMES + batch["frame"])
+        for kind in np.flatnonzero(trials).tolist():
+            circuit, frame = divmod(kind, _FRAMES)
+            for pair in range(CIRCUITS[circuit].pairs):
+                state = (frame >> 2 * pair & 3) ^ bell_index(whole.target)
+                heralds[BELL_STATES[state]] += int(trials[kind])
+        advance(len(batch["frame"]))
+
+    timeline.read(on_batch=count_heralds)
+    if timeline.trials != total or timeline.between(0, total).histogram != whole.tally.histogram:
         raise RuntimeError(f"{whole.origin.files[0]} was rewritten while it was read; try again")
-
-    def estimated(counts: Counts, method: str) -> Estimate:
-        return estimate(counts, method=method, delta=delta, noise=whole.noise, target=whole.target)
-
-    spans = list(itertools.pairwise(edges))
-    times = [(marks[start + 1].time_ps, marks[stop].time_ps) for start, stop in spans]
-    in_order = list(itertools.chain(*times))
-    # A table may have no times, and a clock may restart when a run is resumed.
-    timed = in_order == sorted(in_order) and origin_ps <= in_order[0] < in_order[-1]
+    method = "anytime" if whole.method == "anytime" else "exact"
+    stretches = [timeline.between(*each) for each in itertools.pairwise(edges)]
     return History(
-        convergence=[estimated(marks[size].counts, "anytime") for size in sizes],
-        windows=[
-            Stretch(
-                start=start,
-                stop=stop,
-                seconds=((begin - origin_ps) / 1e12, (end - origin_ps) / 1e12) if timed else None,
-                estimate=estimated(
-                    marks[stop].counts - (marks[start].counts if start else Counts()),
-                    "anytime" if whole.method == "anytime" else "exact",
-                ),
-            )
-            for (start, stop), (begin, end) in zip(spans, times, strict=True)
-        ],
-        last_id=marks[total].id,
+        convergence=[timeline.estimate(timeline.between(0, size)) for size in sizes],
+        windows=[(each, timeline.estimate(each, method)) for each in stretches],
+        timed=timeline.timed,
+        heralds=dict(sorted(heralds.items())),
     )
-
-
-def _marks(batches: Batches, sizes: set[int], advance: Callable[[int], None]) -> dict[int, _Mark]:
-    estimator, marks = OnlineEstimator(), {}
-    due, seen = sorted(sizes, reverse=True), 0
-    for batch in batches:
-        start, length = 0, len(batch["id"])
-        while due and start < length:
-            stop = min(due[-1] - seen, length)
-            estimator.update(**{name: batch[name][start:stop] for name in (*BITS, "frame")})
-            if seen + stop == due[-1]:
-                marks[due.pop()] = _Mark(
-                    counts=estimator.tally().counts,
-                    id=int(batch["id"][stop - 1]),
-                    time_ps=int(batch["alice_time_ps"][stop - 1]),
-                )
-            start = stop
-        seen += length
-        advance(start)
-        if not due:
-            break
-    return marks

@@ -1,17 +1,18 @@
-"""The parts of the page that say where the data came from, and what was done to them."""
+"""Where a report's data came from and what was done to them, as labelled lines and tables."""
 
 import datetime
 import importlib.metadata
 import platform
-from dataclasses import asdict, fields
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import asdict
 
-from distimator.estimator import Losses, StopRule
+from distimator.estimator import CIRCUITS, StopRule, Table, circuit_number
 from distimator.storage import to_json
 
 from .. import words
-from ..markup import Html, tag
 from .evidence import Evidence
-from .markup import facts, section, table
+
+Facts = Iterator[tuple[str, str]]
 
 _METHODS = {
     "exact": "a finite-sample confidence region, for a run whose size was fixed beforehand",
@@ -22,122 +23,119 @@ _METHODS = {
 _PACKAGES = ("distimator", "numpy", "scipy", "h5py", "pandas", "matplotlib")
 
 
-def method(evidence: Evidence) -> Html:
-    result, run = evidence.result, evidence.run
-    origin = result.origin
-    confidence = f"{words.confidence(result.delta)}; delta = {result.delta:g}"
-    values = {
-        "Method": f"{result.method}: {_METHODS[result.method]}",
-        "Confidence": confidence if result.delta < 1 else "none, because the method failed",
-        "Target": f"{result.target}, applied to every herald",
-        "Stopping rule": "not recorded in this file",
-    }
-    if starts := evidence.events("start"):
-        rules = (_stop_rule(StopRule(**start["stop"])) for start in starts)
-        values["Stopping rule"] = "\nresumed: ".join(rules)
-    if run is not None:
-        end = (
-            words.ending(origin.ended) if origin.ended else "still recording, or its recorder died"
-        )
-        values["End"] = f"{end}: {origin.failure}" if origin.failure else end
-    parts = [facts(values)]
-    if result.method != "anytime" and not (run is not None and run.progress.fixed_size):
-        caution = (
-            f"The file does not show that its size was fixed beforehand, which method "
-            f"{result.method} needs. If the outcomes had any say in when to stop, use method "
-            "anytime."
-        )
-        parts.append(tag("p", caution))
-    return section("Method", *parts)
+def method(evidence: Evidence) -> Facts:
+    result, origin = evidence.result, evidence.result.origin
+    yield "Method", f"{result.method}: {_METHODS[result.method]}"
+    if result.method == "anytime" and result.tally.precision:
+        yield "Tuned for", f"a trace distance of {result.tally.precision:g}"
+    yield "Delta", f"{result.delta:g}" if result.delta < 1 else "none, because the method failed"
+    yield "Target", f"{result.target}, applied to every herald"
+    rules = [_stop_rule(StopRule(**start["stop"])) for start in evidence.events("start")]
+    yield "Stopping rule", "\nresumed: ".join(rules) or "not recorded in this file"
+    if origin.ended != "imported":
+        end = words.ending(origin.ended or "still recording, or its recorder died")
+        yield "End", f"{end}: {origin.failure}" if origin.failure else end
 
 
-def data(evidence: Evidence) -> Html:
-    result, segments = evidence.result, evidence.segments
-    both, z_only, x_only, neither = result.counts.cells
-    of_stored = f", of {evidence.stored:,} stored" if evidence.run is not None else ""
-    values = {
-        "Triplets used": f"{result.triplets:,}{of_stored}",
-        "Agreements": f"both {both:,}, Z only {z_only:,}, X only {x_only:,}, neither {neither:,}",
-        "Cuts": words.cuts(evidence.result.origin.selection) or "none",
-    }
-    chosen = result.origin.selection.segments
-    used = [each.name in chosen if chosen else not each.excluded for each in segments]
-    if evidence.run is not None:
-        left_out = sum(s.stop - s.start for s, use in zip(segments, used, strict=True) if not use)
-        values["Excluded segments"] = f"{left_out:,} triplets" if left_out else "none"
+def data(evidence: Evidence) -> Facts:
+    result, run, origin = evidence.result, evidence.run, evidence.result.origin
+    yield "Triplets used", f"{result.triplets:,}" + (f", of {len(run):,} stored" if run else "")
+    yield "Cuts", words.cuts(origin.selection) or "none"
+    label = "Excluded rows" if run is None else "Excluded segments"
+    yield label, f"{origin.excluded:,} triplets" if origin.excluded else "none"
+    if origin.ignored:
+        yield "Not used", "\n".join(origin.ignored)
+    yield "Heralds", _heralds(evidence)
     for event in evidence.events("skipped"):
         skipped = (f"{side.title()} {rows:,}" for side, rows in event["rows"].items())
-        values["Skipped"] = f"rows spooled before the run began: {', '.join(skipped)}"
-    parts = [facts(values)]
-    if any(each.name or each.excluded for each in segments):
+        yield "Skipped", f"rows spooled before the run began: {', '.join(skipped)}"
+    for event in evidence.events("damaged"):
+        details = {key: event[key] for key in ("rows", "ids") if key in event}
+        yield "Lost to damage", f"dropped when the file was recovered: {to_json(details)}"
+    if origin.saved:
+        yield "Saved result", "these facts and the alarms are taken from an earlier analysis"
+
+
+def circuits(evidence: Evidence) -> Table:
+    rows = (
+        (name, f"{trials:,}", f"{trials * CIRCUITS[circuit_number(name)].pairs:,}")
+        for name, trials in evidence.result.circuits.items()
+    )
+    return _table("circuits", ("Circuit", "Trials", "Pairs"), rows)
+
+
+def segments(evidence: Evidence) -> Table:
+    run, selection = evidence.run, evidence.result.origin.selection
+    rows = []
+    if run is not None and any(each.name or each.excluded for each in run.segments):
+        chosen = set(selection.of_segments(run))
+        used = "within the cuts" if selection.columns else "included"
         rows = [
-            [each.name or "(no name)", f"{each.start:,}", f"{each.stop - each.start:,}", state]
-            for each, use in zip(segments, used, strict=True)
-            for state in ["included" if use else "excluded"]
+            (s.name or "(no name)", f"{s.start:,}", f"{s.stop - s.start:,}", use)
+            for s in run.segments
+            for use in [used if s in chosen else "excluded"]
         ]
-        parts.append(table(["Segment", "First row", "Triplets", ""], rows))
-    return section("Data and cuts", *parts)
+    return _table("segments", ("Segment", "First row", "Triplets", "Use"), rows)
 
 
-def losses(evidence: Evidence) -> Html:
-    run = evidence.run
-    rows = [
-        [side.title(), *(f"{count:,}" for count in asdict(each).values())]
+def losses(evidence: Evidence) -> Table:
+    rows = (
+        (side.title(), *(f"{count:,}" for count in asdict(each).values()))
         for side, each in evidence.result.origin.losses.items()
-    ]
-    parts = [
-        table(["Node", *(field.name.title() for field in fields(Losses))], rows),
-        tag(
-            "p",
-            "Rows that are in no triplet, over the whole file. Unmatched rows found no partner, "
-            "lost ones are trials that gave no row, and waiting ones still expected a partner.",
-        ),
-    ]
-    if (share := evidence.result.origin.accidental_share) is not None:
-        accidental = (
-            f"Rows were paired by time; a share of {share:.2g} is expected to be accidental."
-        )
-        parts.append(tag("p", accidental))
-    if run is None or not run.recorded:
-        parts.append(tag("p", "What was lost before this file was made is not known."))
-    return section("Losses", *parts)
+    )
+    return _table("losses", ("Node", "Unmatched", "Duplicate", "Lost", "Waiting"), rows)
 
 
-def notes(evidence: Evidence) -> Html:
-    rows = [
-        [
-            _moment(note["unix_s"]),
-            f"{note['row']:,}",
-            note["text"] + (f"\n{to_json(note['details'])}" if note.get("details") else ""),
-        ]
-        for note in evidence.events("note")
-    ]
-    return section("Notes", table(["Time", "Row", "Note"], rows) if rows else tag("p", "None."))
+def noise(evidence: Evidence) -> Table:
+    result = evidence.result
+    runs = [result] if result.one_calibration else result.parts
+    rows = (
+        (side.title() + f" in {run.origin.files[0]}" * (len(runs) > 1), name, to_json(value))
+        for run in runs
+        for side, settings in run.noise.to_dict().items()
+        for name, value in settings.items()
+    )
+    return _table("noise", ("Node", "Setting", "Value"), rows)
 
 
-def identity(evidence: Evidence) -> Html:
-    parts = []
+def notes(evidence: Evidence) -> Facts:
+    for note in evidence.events("note"):
+        details = (f"\n{key}: {value}" for key, value in (note.get("details") or {}).items())
+        yield f"{_moment(note['unix_s'])}, at row {note['row']:,}", note["text"] + "".join(details)
+
+
+def identity(evidence: Evidence) -> Facts:
     for file in evidence.files:
-        digest = [tag("code", file.sha256)]
-        if file.growing:
-            digest.append(
-                tag(
-                    "div", "This is the hash of a growing file. It will not match the finished one."
-                )
-            )
-        parts.append(
-            facts({"File": f"{file.name} ({file.size:,} bytes)", "SHA-256": tag("span", *digest)})
-        )
-    values = {}
+        growing = "\nThis is the hash of a growing file. It will not match the finished one."
+        yield "File", f"{file.name} ({file.size:,} bytes)"
+        yield "SHA-256", file.sha256 + growing * file.growing
+    if run_id := evidence.result.origin.run_id:
+        yield "Run id", run_id
     if evidence.run is not None:
         header = evidence.run.header
         recorded = ", ".join(f"{name} {version}" for name, version in header.versions.items())
-        values = {"Run id": header.run_id, "Begun": header.created, "Recorded with": recorded}
+        yield "Begun", header.created or "not recorded"
+        yield "Recorded with", recorded or "not recorded"
     versions = [f"{name} {importlib.metadata.version(name)}" for name in _PACKAGES]
-    values["Analysed with"] = ", ".join([*versions, f"python {platform.python_version()}"])
-    values["Report written"] = _moment(datetime.datetime.now(datetime.UTC).timestamp())
-    parts.append(facts({name: value or "not recorded" for name, value in values.items()}))
-    return section("File and versions", *parts)
+    yield "Analysed with", ", ".join([*versions, f"python {platform.python_version()}"])
+    yield "Report written", _moment(datetime.datetime.now(datetime.UTC).timestamp())
+
+
+def _heralds(evidence: Evidence) -> str:
+    if evidence.history:
+        heralds = evidence.history.heralds.items()
+        return ", ".join(f"{pairs:,} pairs as {words.symbol(state)}" for state, pairs in heralds)
+    counts = evidence.result.tally.counts
+    if counts.z_flipped or counts.x_flipped:
+        return (
+            f"they inverted the Z agreement in {counts.z_flipped:,} double-zx triplets, and the X "
+            f"agreement in {counts.x_flipped:,}"
+        )
+    return "not listed in these data"
+
+
+def _table(name: str, header: tuple[str, ...], rows: Iterable[Sequence[str]]) -> Table:
+    return Table(name=name, title="", header=header, rows=tuple(map(tuple, rows)))
 
 
 def _stop_rule(rule: StopRule) -> str:

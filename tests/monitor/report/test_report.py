@@ -1,7 +1,6 @@
 """``distimator report`` on run files, growing files and tables."""
 
 import base64
-import contextlib
 import csv
 import hashlib
 import json
@@ -12,54 +11,17 @@ from html.parser import HTMLParser
 
 import numpy as np
 import pytest
+from sampled import POOR, commit, recording, sampled, written
 
 from distimator.cli import main
 from distimator.core import SIDES
-from distimator.estimator import Counts, Losses, Noise, Triplets, estimate, expected_cells
+from distimator.estimator import Counts, Losses, Noise, estimate
 from distimator.monitor import write_report
-from distimator.monitor.report import evidence as evidence_module
-from distimator.storage import Header, Progress, RunWriter, Selection, analyze
+from distimator.storage import Selection, analyze
 
-GOOD, POOR = (0.88, 0.02, 0.05, 0.05), (0.65, 0.15, 0.1, 0.1)
 NOISE = {"alice": {"cnot_depolarizing": 0.02, "readout_z": [[0.96, 0.98], 0.99]}}
 NOTE = "<script>alert(1)</script> $\\frac{$ \x1b[31m"
 FIGURES = ("weights", "distillation", "convergence", "fidelity-time")
-
-
-def sampled(size, q=GOOD, *, start=0, noise=None):
-    """Triplets half a second apart."""
-    random = np.random.default_rng(start)
-    cell = random.choice(4, size, p=expected_cells(q, noise)).astype(np.uint8)
-    z, x = random.integers(2, size=(2, size), dtype=np.uint8)
-    ids = np.arange(start, start + size)
-    return Triplets(
-        id=ids.astype(np.uint64),
-        alice_z=z,
-        alice_x=x,
-        bob_z=z ^ (cell >> 1),
-        bob_x=x ^ (cell & 1),
-        frame=np.zeros(size, np.uint8),
-        alice_time_ps=(ids + 14) * 500_000_000_000,
-        bob_time_ps=ids * 500_000_000_000,
-    )
-
-
-@contextlib.contextmanager
-def recording(path, *, simulated=True, **settings):
-    header = Header(
-        run_id="abc",
-        created="2026-01-01T00:00:00",
-        simulated=simulated,
-        settings=settings,
-        station={},
-        versions={"distimator": "0.0.7"},
-    )
-    with contextlib.closing(RunWriter.create(path, header, Progress(), {})) as writer:
-        yield writer
-
-
-def commit(writer, **progress):
-    writer.commit(Progress(stored=writer.stored, **progress), {}, {})
 
 
 def count_table(path, *cells):
@@ -139,7 +101,13 @@ def test_the_page_states_what_a_referee_needs(run, report):
         *("SIMULATED", "Method exact", "95% confidence", "stop at 6,500 triplets"),
         *("reached its number of triplets", "6,000, of 6,500 stored", "Cuts none"),
         *("Excluded segments 500 triplets", "Alice 1 17 2 0", "Alice cnot_depolarizing 0.02"),
-        *("Assumptions", "What these data cannot see", "pointwise", "⟨XX⟩ 0.8600", "agrees"),
+        *(
+            "Assumptions",
+            "What these data cannot see",
+            "pointwise",
+            "XX 930 equal, 70 different 0.8600",
+            "agrees",
+        ),
         *("Recorded with distimator 0.0.7", "Analysed with distimator", '"power_mw": 3'),
         hashlib.sha256(run.read_bytes()).hexdigest(),
     ):
@@ -152,12 +120,12 @@ def test_bounds_on_the_page_are_rounded_outwards(run, report):
     low, high = re.search(r"Fidelity \S+ \[(\S+), (\S+)\]", report.text).groups()
     assert 0 <= result.q_low[0] - float(low) < 1e-4
     assert 0 <= float(high) - result.q_high[0] < 1e-4
-    for label, value in (
-        ("Trace distance at most", result.epsilon),
-        ("Statistical error", result.epsilon_statistical),
-        ("Systematic error", result.epsilon_systematic),
-    ):
-        assert 0 <= float(re.search(rf"{label} (0\.\d+)", report.text)[1]) - value < 1e-4
+    parts = r"Trace distance at most (\S+) \((\S+) statistical \+ (\S+) systematic"
+    total, *shares = map(float, re.search(parts, report.text).groups())
+    assert 0 <= total - result.epsilon < 1e-4
+    assert shares == pytest.approx(
+        [result.epsilon_statistical, result.epsilon_systematic], abs=1e-4
+    )
 
 
 def test_the_weights_are_those_of_analyze(run, report):
@@ -196,28 +164,20 @@ def test_users_text_stays_text(run, report):
     assert set(report.column("weights", "file", str)) == {f"'{run.name}"}
 
 
-def test_a_growing_file_is_reported_as_of_one_commit(tmp_path, monkeypatch):
+def test_a_growing_file_is_reported_as_of_one_commit(tmp_path):
     path = tmp_path / "live.h5"
     with recording(path, simulated=False) as writer:
 
-        def grow(_=None):
+        def grow(_):
+            writer.add_event("segment", name="too late", excluded=writer.stored % 2000 == 0)
             writer.add_triplets(sampled(1000, start=writer.stored))
+            writer.add_event("note", text="too late", details={})
             commit(writer)
 
-        def analyze_between_commits(*arguments, **options):
-            grow()
-            result = analyze(*arguments, **options)
-            writer.add_event("segment", name="too late", excluded=True)
-            grow()
-            writer.add_event("note", text="too late", details={})
-            writer.add_event("segment", name="too late as well", excluded=False)
-            grow()
-            return result
-
-        grow()
-        monkeypatch.setattr(evidence_module, "analyze", analyze_between_commits)
+        writer.add_triplets(sampled(2000))
+        commit(writer)
         report = Report(write_report(path, on_progress=grow))
-        assert writer.stored > 5000
+        assert writer.stored > 3000
     assert "2,000, of 2,000 stored" in report.text
     assert report.column("convergence", "triplets")[-1] == 2000
     assert report.column("convergence", "fidelity_low")[-1] == report.column("weights", "q_low")[0]
@@ -234,9 +194,20 @@ def test_a_cut_table_without_times_shows_its_drift_by_triplet_number(tmp_path):
     path = tmp_path / "bits.csv"
     np.savetxt(path, bits, "%d", ",", header=",".join(parts[0].bits()))
     report = Report(write_report(path, selection=Selection(ids=(1000, None)), windows=5))
-    for fact in ("IMPORTED", "The bound is void", "drift:", "Since the change", "1,000 ≤ id"):
+    for fact in (
+        "IMPORTED",
+        "Status void",
+        "drift The",
+        "since the change",
+        "method anytime",
+        "1,000 ≤ id",
+    ):
         assert fact in report.text
-    assert all("BOUND VOID" in report.svg(name) for name in FIGURES)
+    assert re.search(r"bits.csv Mean fidelity \S+ \[", report.text)
+    assert ["BOUND VOID" in report.svg(name) for name in FIGURES] == [True, True, True, False]
+    sizes = report.column("convergence", "triplets")
+    for size, valid in zip(sizes, report.column("convergence", "bound_valid", str), strict=True):
+        assert abs(size - 2000) < 300 or valid == str(size < 2000)
     assert "Triplet number" in report.svg("fidelity-time")
     lows, highs = (report.column("fidelity-time", f"fidelity_{end}") for end in ("low", "high"))
     assert min(lows[:2]) > max(highs[2:])
@@ -252,7 +223,7 @@ def test_the_command_reports_a_count_table_and_catches_a_wrong_target(tmp_path, 
     assert len(files) == 7
     assert report.column("weights", "q")[0] == pytest.approx(0.8799854646)
     assert report.text.count("is left out: a table of counts has no time axis") == 2
-    for fact in ("DISAGREES", "try --target phi-", "The bound is void"):
+    for fact in ("DISAGREES", "target='phi-'", "Status void"):
         assert fact in report.text
 
 
@@ -329,3 +300,45 @@ def test_memory_does_not_grow_with_the_run(tmp_path, monkeypatch):
         tracemalloc.stop()
     assert sum(report.column("fidelity-time", "triplets")) == size
     assert max(peaks) < path.stat().st_size / 5
+
+
+def test_nothing_of_a_stuck_run_is_promised(tmp_path):
+    columns = sampled(4000).columns()
+    columns["bob_z"][1000:] = 0
+    report = Report(write_report(written(tmp_path / "stuck.h5", columns), windows=4))
+    assert "Status void. The estimate is void: a detector is stuck" in report.text
+    assert not re.search(r"99%|since the change|Status ok|\[0\.\d+, ", report.text)
+    for name in FIGURES:
+        assert "BOUND VOID" in report.svg(name)
+        assert "99%" not in report.svg(name)
+        assert set(report.column(name, "bound_valid", str)) == {"False"}
+    saved = Report(write_report(analyze(tmp_path / "stuck.h5").to_dict(), tmp_path / "saved"))
+    assert "SIMULATED" in saved.text
+    assert "a detector is stuck" in saved.text
+
+
+def test_a_table_states_its_heralds_and_what_was_left_out_and_a_cut_is_no_whole_run(tmp_path):
+    columns = sampled(2000).columns()
+    columns["frame"][:500], columns["bob_z"][:500] = 2, 1 - columns["bob_z"][:500]
+    columns |= {"excluded": np.arange(2000) >= 1700, "kelvin": np.full(2000, 4.2)}
+    report = Report(
+        write_report(columns, tmp_path, selection=Selection(ids=(100, None)), windows=2)
+    )
+    for fact in ("Excluded rows 300", "4,400 pairs as Φ+, 400 pairs as Ψ+", "kelvin"):
+        assert fact in report.text
+    assert "Whole cut" in report.svg("fidelity-time")
+    assert "Whole run" not in report.svg("fidelity-time")
+
+
+def test_without_an_estimate_nothing_agrees(tmp_path):
+    report = Report(write_report(count_table(tmp_path / "counts.csv", 0, 900, 0, 0), xx=(93, 7)))
+    assert "no estimate" in report.text
+    assert not re.search(r"\bagrees", report.text)
+
+
+def test_a_partial_state_is_drawn_as_intervals(tmp_path):
+    report = Report(write_report(out=tmp_path, zz=(900, 100)))
+    for fact in ("direct counts", "partial_state", "Correlations", "direct-z 1,000 1,000"):
+        assert fact in report.text
+    assert report.column("weights", "q", str) == [""] * 4
+    assert 0.9 < report.column("weights", "q_high")[0] < 0.94
