@@ -247,14 +247,15 @@ def cut_node(folder, cuts, random):
             if step % 40 > 20:  # the recorder is away for the rest
                 acknowledged = int(random.integers(acknowledged, head + 1))
                 disk.promise(acknowledged=acknowledged)
-                spool.update(committed=acknowledged)
+                spool.commit(acknowledged)
+                spool.tidy()
         spool.close()
     for _ in range(cuts):
         moment = random.choice(disk.moments)
         cut(moment, folder / "cut", random)
         with contextlib.closing(Spool(folder / "cut/node.spool")) as spool:
             cursor = moment.promised.get("acknowledged", 0)
-            assert spool.state.committed <= cursor
+            assert (spool.damage, spool.state.committed <= cursor) == (None, True)
             assert spool.state.head >= moment.promised.get("served", 0), "served rows are lost"
             while cursor < spool.state.head:
                 rows = spool.read(cursor, 50_000)

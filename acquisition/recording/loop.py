@@ -51,7 +51,7 @@ class Loop:
         rule = {name: getattr(stop, name) for name in _STOP_FIELDS}
         rules = [event["stop"] for event in ledger.run.events if event["kind"] == "start"]
         self._planned = not stop.watches and all(each == rule for each in rules)
-        self._stale_below = 0
+        self._stale_below = self._next_id = 0
         self._next_look = 0 if stop.watches else sys.maxsize
         self._counted = ledger.progress.tally.trials
         ledger.writer.add_event("start", stop=rule)
@@ -61,9 +61,10 @@ class Loop:
         if end := self._end():
             return end
         writer = self.ledger.writer
-        limits = [self._next_look - self._counted, writer.rows_allowed()]
-        if self._block:
-            limits.append(self._block.size - self._block.taken)
+        limits = [writer.rows_allowed()]
+        if self._label is not _PAUSED:  # stale rows bring the next look no nearer
+            stale = max(self._stale_below - self._next_id, 0)
+            limits.append(self._next_look - self._counted + stale)
         if self._stop.triplets is not None:
             limits.append(int(self._stop.triplets) - writer.stored)
         patience_s = _BLOCK_READ_S if self._block else _READ_S
@@ -74,10 +75,9 @@ class Loop:
             _log.debug("read failed", exc_info=True)
             return "failed", f"a detector failed with {type(error).__name__}: {error}"
         self.ledger.add_leftovers(found)
+        block = self._block
         self._store(found.triplets)
-        if self._block and self._block.taken == self._block.size:
-            block, self._block = self._block, None
-            self.pause()
+        if block and not self._block:
             self.commit()
             block.done.set_result(None)
         elif self.ledger.commit_due_in_s() <= 0:
@@ -128,19 +128,29 @@ class Loop:
             self.ledger.writer.abandon(reason, failure)
 
     def _store(self, triplets: Triplets) -> None:
-        if self._label is _PAUSED:
-            self.ledger.add_triplets(triplets, _PAUSED)
+        if not len(triplets):
             return
-        if self._stale_below and len(old := np.flatnonzero(triplets.id < self._stale_below)):
-            stale = int(old[-1]) + 1
-            self.ledger.add_triplets(triplets[:stale], _STALE)
-            triplets = triplets[stale:]
-        self.ledger.add_triplets(triplets, self._label)
-        self._counted += len(triplets)
-        if (block := self._block) and len(triplets):
-            block.taken += len(triplets)
-            block.first_id = min(block.first_id, int(triplets.id.min()))
-            block.last_id = max(block.last_id, int(triplets.id.max()))
+        self._next_id = int(triplets.id[-1]) + 1
+        if self._label is not _PAUSED:
+            if self._stale_below and len(old := np.flatnonzero(triplets.id < self._stale_below)):
+                stale = int(old[-1]) + 1
+                self.ledger.add_triplets(triplets[:stale], _STALE)
+                triplets = triplets[stale:]
+            wanted = self._block.size - self._block.taken if self._block else len(triplets)
+            self._count(triplets[:wanted])
+            triplets = triplets[wanted:]
+        self.ledger.add_triplets(triplets, _PAUSED)
+
+    def _count(self, fresh: Triplets) -> None:
+        self.ledger.add_triplets(fresh, self._label)
+        self._counted += len(fresh)
+        if (block := self._block) and len(fresh):
+            block.taken += len(fresh)
+            block.first_id = min(block.first_id, int(fresh.id.min()))
+            block.last_id = max(block.last_id, int(fresh.id.max()))
+            if block.taken == block.size:
+                self._block = None
+                self.pause()
 
     def _end(self) -> End | None:
         stop, ledger = self._stop, self.ledger

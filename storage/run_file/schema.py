@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 from distimator.core import LEFTOVER_DTYPE, NO_CIRCUIT
 
 from .header import Header, write_header
-from .json_text import to_json as to_json
 
 FORMAT_VERSION = 2
 

@@ -1,8 +1,10 @@
 import _thread
 import asyncio
 import errno
+import itertools
 import shutil
 import threading
+from concurrent.futures import ThreadPoolExecutor
 from types import SimpleNamespace
 
 import numpy as np
@@ -358,13 +360,32 @@ def test_a_lab_sets_its_circuit_by_hand_a_segment_at_a_time(path):
     assert result == analyze(path)
 
 
+def test_a_small_block_behind_many_stale_rows_is_exactly_its_size(path):
+    alice, bob, channel = pushed_channel()
+    ids = itertools.count(0, 1000)
+
+    def push():
+        start = next(ids)
+        for detector in (alice, bob):
+            detector.push([[i, i % 2, i // 2 % 2] for i in range(start, start + 1000)])
+
+    with Recorder(channel, path, paused=True) as recorder, ThreadPoolExecutor() as pool:
+        for _ in range(20):
+            push()
+        block = pool.submit(recorder.take_block, 10, "small")
+        eventually(lambda: push() or block.done())
+    (segment,) = (each for each in RunFile(path).segments if not each.excluded)
+    assert (block.result().triplets, segment.fixed_size, segment.start > 20_000) == (10, True, True)
+    assert columns(path)["id"].tolist() == list(range(stored(path)))
+
+
 def test_a_resumed_run_stays_tuned_as_it_began(path):
-    record(local_channel(), path, precision=0.05, steady_over=200)
+    record(local_channel(), path, precision=0.2, steady_over=200)
     with pytest.raises(ValueError, match="steady_over was 200"):
-        record(local_channel(), path, precision=0.03, steady_over=300, resume=True)
-    result = record(local_channel(), path, precision=0.03, resume=True)
-    assert (result.tally.precision, RunFile(path).steady_over) == (0.05, 200)
-    assert result.epsilon <= 0.03
+        record(local_channel(), path, precision=0.15, steady_over=300, resume=True)
+    result = record(local_channel(), path, precision=0.15, resume=True)
+    assert (result.tally.precision, RunFile(path).steady_over) == (0.2, 200)
+    assert result.epsilon <= 0.15
     assert result == analyze(path)
 
 

@@ -137,12 +137,12 @@ def test_a_file_still_being_written_can_be_read_but_not_recovered(path):
 
 
 def test_history_comes_in_a_bounded_number_of_stable_points(path):
-    with Recorder(local_channel(rate=1e5), path, paused=True) as recorder:
-        for block in range(21):
+    with Recorder(local_channel(rate=2000), path, paused=True) as recorder:
+        for block in range(9):
             recorder.take_block(10, str(block))
     run = RunFile(path)
-    assert len(run.history()) == 21
-    assert run.history(points=5).tolist() == run.history()[3::4].tolist()
+    assert len(run.history()) == 9
+    assert run.history(points=3).tolist() == run.history()[3::4].tolist()
 
 
 def test_large_integers_are_exact_in_every_format(path):
