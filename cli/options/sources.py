@@ -36,7 +36,7 @@ def open_channel(
         detectors = list(found)
     elif options.replay:
         run = RunFile(options.replay)
-        defaults = {"noise": run.noise, "target": run.target}
+        defaults = {"noise": run.noise, "target": run.target, "steady_over": run.steady_over}
         detectors = [ReplayDetector(side, options.replay, speed=options.speed) for side in SIDES]
     elif options.simulate:
         addresses = held.enter_context(_bench(options)).addresses

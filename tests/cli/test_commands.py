@@ -7,6 +7,8 @@ from commands import call, call_json, free_address
 from runs import make_run
 
 from distimator.cli.dispatch import COMMANDS
+from distimator.sim_backend import Source
+from distimator.storage import RunFile
 
 Q = "0.88,0.02,0.05,0.05"
 
@@ -131,10 +133,25 @@ def test_a_mistyped_station_key_is_named_in_a_line(tmp_path):
     assert "'source'" in error
 
 
-def test_a_simulated_run_resumes_with_its_default_weights_spelled_out():
-    run = ("run", "--simulate", "--out", "run.h5", "--triplets")
-    call_json(*run, 100)
-    assert call_json(*run, 200, "--q", Q, "--resume")["triplets"] == 200
+def test_a_simulated_run_has_the_source_that_its_flags_describe_also_after_resuming():
+    run = (
+        "run --simulate --out run.h5 --seed 5 --circuits double-zx+:3,direct:1 --phase 0.3 "
+        "--common-phase 0.5 --wander-over 20000 --change 0:50=0.7,0.1,0.1,0.1 --repeat-every 50"
+    ).split()
+    call_json(*run, "--triplets", 1000)
+    assert call_json(*run, "--triplets", 2000, "--q", Q, "--resume")["triplets"] == 2000
+    source = Source(
+        seed=5,
+        circuits="double-zx+:3,direct:1",
+        phase_rad=0.3,
+        common_phase_rad=0.5,
+        wander_over=20_000,
+        changes=[{"start": 0, "end": 50, "q": (0.7, 0.1, 0.1, 0.1)}],
+        repeat_every=50,
+    )
+    stored, bob = RunFile("run.h5").to_pandas(), source.sample("bob", 0, 2000)
+    for name, column in {"z": "bob_z", "kept": "bob_kept", "circuit": "circuit"}.items():
+        assert stored[column].tolist() == bob[name].tolist()
 
 
 def test_a_simulated_counter_reset_ends_a_flat_out_run_with_its_result():
