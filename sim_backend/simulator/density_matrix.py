@@ -60,11 +60,17 @@ def with_phase(pair: Matrix, phase_rad: float) -> Matrix:
 
 
 class Experiment:
-    """One circuit, such as ``double-zx+y``, at both nodes of an apparatus."""
+    """One circuit, such as ``double-zx+y``, at both nodes of an apparatus.
 
-    def __init__(self, circuit: str, noise: Noise) -> None:
+    ``common_phase_rad`` is the standard deviation of a random phase on all of Alice's qubits.
+    """
+
+    def __init__(self, circuit: str, noise: Noise, common_phase_rad: float = 0.0) -> None:
         self.pairs = pairs_of(circuit)
-        self._alice = _response(circuit, noise.alice, conjugate=False)
+        # The phase φ multiplies |0><1| by exp(-iφ) and |1><0| by exp(iφ), on each qubit.
+        windings = reduce(np.add.outer, [np.array([0, -1, 1, 0])] * self.pairs)
+        survives = np.exp(-((windings * common_phase_rad) ** 2) / 2)
+        self._alice = _response(circuit, noise.alice, conjugate=False) * survives
         self._bob = _response(circuit, noise.bob, conjugate=True)
 
     def probabilities(self, states: Sequence[Matrix]) -> NDArray[np.float64]:

@@ -30,6 +30,7 @@ class Sampler:
     def __init__(self, codes: NDArray[np.int32], chances: NDArray[np.float64]) -> None:
         cumulative = chances.cumsum()
         self._codes, self._edges = codes, cumulative / cumulative[-1]
+        self.nbytes = codes.nbytes + cumulative.nbytes
 
     def draw(self, words: NDArray[np.uint64]) -> NDArray[np.int32]:
         if len(words) < _WORTH_A_TABLE:
@@ -43,6 +44,7 @@ class Sampler:
     def _table(self) -> NDArray[np.int32]:
         """The code of each bucket of words that holds no edge."""
         firsts = self._search(np.arange(2**_BUCKET_BITS) / 2**_BUCKET_BITS)
+        self.nbytes += firsts.nbytes
         return np.where(firsts == np.append(firsts[1:], self._codes[-1]), firsts, _UNDECIDED)
 
     def _search(self, numbers: NDArray[np.floating]) -> NDArray[np.int32]:

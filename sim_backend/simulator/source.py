@@ -17,7 +17,7 @@ from .schedule import Schedule
 from .settings import checked_matrix, number, side_index
 
 DEFAULT_Q = (0.88, 0.02, 0.05, 0.05)
-_SAMPLERS_KEPT = 128
+_SAMPLER_BYTES = 64 << 20
 # A trial is drawn as one code. These are the positions in it of Alice's bits and of Bob's. Their
 # order decides which bits a seed gives, and a simulated run resumes from its seed.
 _BIT_SHIFTS = {"z": (5, 3), "x": (4, 2), "kept": (1, 0)}
@@ -75,7 +75,7 @@ class Source:
             [bell_index(herald) for herald in heralds] or [0], return_counts=True
         )
         self._herald_shares = repeats / repeats.sum()
-        self._phases = _common_phases(number("common_phase_rad", common_phase_rad, 0, 1e6))
+        self._common_phase_rad = number("common_phase_rad", common_phase_rad, 0, 1e6)
         if density_matrix is None:
             first = bell_mixture(checked_weights(DEFAULT_Q if q is None else q))
         else:
@@ -100,8 +100,8 @@ class Source:
         codes = np.empty(count, np.int32)
         for state, rows in self._schedule.states(start, count):
             if state not in self._samplers:
-                if len(self._samplers) == _SAMPLERS_KEPT:
-                    self._samplers.popitem()
+                if sum(each.nbytes for each in self._samplers.values()) > _SAMPLER_BYTES:
+                    self._samplers.clear()
                 self._samplers[state] = self._sampler(self._schedule.pair(state))
             codes[rows] = self._samplers[state].draw(words[rows])
         bits = codes.astype(np.uint8)
@@ -122,28 +122,26 @@ class Source:
         total = np.zeros((4, 4), complex)
         for state, rows in self._schedule.states(start, count):
             trials = count if isinstance(rows, slice) else len(rows)
-            for phase, weight in self._phases:
-                total += trials * weight * with_phase(self._schedule.pair(state), phase)
+            total += trials * self._schedule.pair(state)
+        flipped = -np.expm1(-(self._common_phase_rad**2) / 2) / 2
+        total += flipped * (with_phase(total, math.pi) - total)
         bell_states = map(bell_mixture, np.eye(4).tolist())
         return tuple(float((bell @ total).trace().real) / count for bell in bell_states)
 
     @cached_property
     def _experiments(self) -> list[tuple[int, float, Experiment]]:
         return [
-            (circuit_number(name), share, Experiment(name, self._noise))
+            (circuit_number(name), share, Experiment(name, self._noise, self._common_phase_rad))
             for name, share in (self.circuits or {"double-zx": 1.0}).items()
         ]
 
     def _sampler(self, pair: Matrix) -> Sampler:
-        variants = [
-            (weight, [rotated(with_phase(pair, phase), h ^ self._state) for h in self._heralds])
-            for phase, weight in self._phases
-        ]
+        states = [rotated(pair, herald ^ self._state) for herald in self._heralds]
         codes, chances = [], []
         for circuit, share, experiment in self._experiments:
-            given = sum(weight * experiment.probabilities(states) for weight, states in variants)
-            possible = np.nonzero(np.asarray(given) > 1e-15)
-            chance = share * np.asarray(given)[possible]
+            given = experiment.probabilities(states)
+            possible = np.nonzero(given > 1e-15)
+            chance = share * given[possible]
             code = np.full(len(chance), circuit << _CIRCUIT_SHIFT)
             for k, herald in enumerate(possible[: experiment.pairs]):
                 chance *= self._herald_shares[herald]
@@ -155,17 +153,3 @@ class Source:
             codes.append(code[order])
             chances.append(chance[order])
         return Sampler(np.concatenate(codes).astype(np.int32), np.concatenate(chances))
-
-
-def _common_phases(spread_rad: float) -> list[tuple[float, float]]:
-    """Return phases and weights that average over a normal distribution of this spread.
-
-    Three pairs put no harmonic above the third into a probability, so seven phases are exact.
-    """
-    if not spread_rad:
-        return [(0.0, 1.0)]
-    harmonics = np.arange(-3, 4)
-    survives = np.exp(-((harmonics * spread_rad) ** 2) / 2)
-    return [
-        (phase, np.mean(survives * np.cos(harmonics * phase))) for phase in harmonics * math.tau / 7
-    ]

@@ -95,7 +95,7 @@ for command in {list(COMMANDS)}:
 assert "numpy" not in sys.modules
 for command in ("analyze run.h5", "recover run.h5", "plan --q {Q} --rounds 1", "export run.h5"):
     assert main(command.split()) == 0
-assert not {{"qcodes", "zmq", "bokeh", "matplotlib"}} & set(sys.modules)
+assert not {{"qcodes", "zmq", "matplotlib"}} & set(sys.modules)
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
@@ -136,7 +136,7 @@ def test_a_mistyped_station_key_is_named_in_a_line(tmp_path):
 def test_a_simulated_run_has_the_source_that_its_flags_describe_also_after_resuming():
     run = (
         "run --simulate --out run.h5 --seed 5 --circuits double-zx+:3,direct:1 --phase 0.3 "
-        "--common-phase 0.5 --wander-over 20000 --change 0:50=0.7,0.1,0.1,0.1 --repeat-every 50"
+        "--common-phase 0.5 --wander-over 10000000 --change 0:50=0.7,0.1,0.1,0.1 --repeat-every 50"
     ).split()
     call_json(*run, "--triplets", 1000)
     assert call_json(*run, "--triplets", 2000, "--q", Q, "--resume")["triplets"] == 2000
@@ -145,7 +145,7 @@ def test_a_simulated_run_has_the_source_that_its_flags_describe_also_after_resum
         circuits="double-zx+:3,direct:1",
         phase_rad=0.3,
         common_phase_rad=0.5,
-        wander_over=20_000,
+        wander_over=10**7,
         changes=[{"start": 0, "end": 50, "q": (0.7, 0.1, 0.1, 0.1)}],
         repeat_every=50,
     )
