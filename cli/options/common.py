@@ -12,7 +12,6 @@ from .settings_files import read_settings
 
 if TYPE_CHECKING:
     from distimator.estimator import Noise
-    from distimator.storage import Options
 
 BELL_STATES = ("phi+", "phi-", "psi+", "psi-")
 METHODS = ("exact", "anytime", "paper")
@@ -46,9 +45,9 @@ def non_negative(text: str) -> float:
 
 
 def positive(text: str) -> float:
-    with contextlib.suppress(ValueError):
-        if float(text) > 0:
-            return float(text)
+    with contextlib.suppress(argparse.ArgumentTypeError):
+        if value := non_negative(text):
+            return value
     raise argparse.ArgumentTypeError(f"expected a number above 0, got {text!r}")
 
 
@@ -65,17 +64,6 @@ def listed(read: Callable[[str], T], count: int | None = None) -> Callable[[str]
                 f"expected {count} values between commas, got {text!r}"
             )
         return values
-
-    return parse
-
-
-def span(read: Callable[[str], T]) -> Callable[[str], tuple[T | None, T | None]]:
-    def parse(text: str) -> tuple[T | None, T | None]:
-        try:
-            start, end = (read(part) if part else None for part in text.split(":"))
-        except ValueError:
-            raise argparse.ArgumentTypeError(f"expected START:END, got {text!r}") from None
-        return start, end
 
     return parse
 
@@ -126,33 +114,6 @@ def add_estimation(parser: argparse.ArgumentParser) -> None:
     add_apparatus(parser)
 
 
-def add_reanalysis(parser: argparse.ArgumentParser) -> None:
-    """Add every option that :func:`reanalysis` reads."""
-    add_estimation(parser)
-    cuts = parser.add_argument_group(
-        "cuts (START counts, END does not, and either may be left out)"
-    )
-    cuts.add_argument("--ids", type=span(whole_number), metavar="START:END")
-    cuts.add_argument(
-        "--seconds", type=span(float), metavar="START:END", help="since the first triplet"
-    )
-    cuts.add_argument("--segment", action="append", default=[], metavar="NAME")
-    tables = parser.add_argument_group("imported tables")
-    tables.add_argument(
-        "--bit-order",
-        type=listed(str),
-        metavar="NAMES",
-        help="the bits from left to right, such as alice_z,alice_x,bob_z,bob_x",
-    )
-    tables.add_argument("--sheet", metavar="NAME", help="the sheet of a workbook")
-
-
-def add_direct(parser: argparse.ArgumentParser) -> None:
-    direct = parser.add_argument_group("direct measurements on the pairs, to compare with")
-    for basis in ("xx", "yy", "zz"):
-        direct.add_argument(f"--{basis}", type=listed(whole_number, 2), metavar="EQUAL,DIFFERENT")
-
-
 def add_rounds(parser: argparse.ArgumentParser) -> None:
     rounds = parser.add_mutually_exclusive_group()
     rounds.add_argument(
@@ -161,25 +122,6 @@ def add_rounds(parser: argparse.ArgumentParser) -> None:
     rounds.add_argument(
         "--distil-to", type=float, metavar="F", help="predict the rounds that reach fidelity F"
     )
-
-
-def reanalysis(options: argparse.Namespace) -> "Options":
-    from distimator.estimator import Counts, estimate
-    from distimator.storage import Selection
-
-    if options.delta is not None:
-        estimate(Counts(), delta=options.delta)  # say so once, not for every file
-    return {
-        "method": options.method,
-        "delta": options.delta,
-        "noise": read_noise(options.noise),
-        "target": options.target,
-        "selection": Selection(
-            ids=options.ids, seconds=options.seconds, segments=tuple(options.segment)
-        ),
-        "bit_order": options.bit_order,
-        "sheet": options.sheet,
-    }
 
 
 def read_noise(path: str | None) -> "Noise | None":

@@ -137,9 +137,9 @@ def test_a_simulated_run_has_the_source_that_its_flags_describe_also_after_resum
     run = (
         "run --simulate --out run.h5 --seed 5 --circuits double-zx+:3,direct:1 --phase 0.3 "
         "--common-phase 0.5 --wander-over 10000000 --change 0:50=0.7,0.1,0.1,0.1 --repeat-every 50"
-    ).split()
-    call_json(*run, "--triplets", 1000)
-    assert call_json(*run, "--triplets", 2000, "--q", Q, "--resume")["triplets"] == 2000
+    )
+    call_json(*run.split(), "--triplets", 1000)
+    assert call_json(*run.split(), "--triplets", 2000, "--q", Q, "--resume")["triplets"] == 2000
     source = Source(
         seed=5,
         circuits="double-zx+:3,direct:1",
