@@ -7,7 +7,7 @@ import shutil
 
 import pytest
 import qcodes
-from commands import ROOT, call
+from commands import ROOT, call, call_json
 
 from distimator.cli.dispatch import COMMANDS, _parser
 
@@ -38,7 +38,7 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
         if language == "python":
             exec(compile(block, page.name, "exec"), names)
         elif language == "yaml" and (name := re.match(r"# (\S+\.yaml)\n", block)):
-            (tmp_path / name[1]).write_text(block)
+            (tmp_path / name[1]).write_text(block, "utf-8")
         for arguments in commands(block):
             assert _parser(arguments[0]).parse_args(arguments)
             if language == "sh":
@@ -64,6 +64,13 @@ def test_the_reference_lists_exactly_the_public_names_and_commands():
         assert sorted(names) == sorted(importlib.import_module(section.split("`")[0]).__all__)
     listed = (ROOT / "docs/commands.md").read_text("utf-8")
     assert all(f"`{command}`" in listed for command in COMMANDS)
+
+
+def test_the_reference_explains_every_key_of_a_result(tmp_path):
+    (tmp_path / "counts.csv").write_text("both,z_only,x_only,neither\n710,45,159,85\n")
+    result = call_json("analyze", tmp_path / "counts.csv", "--xx", "90,10", "--rounds", 1)
+    listed = (ROOT / "docs/commands.md").read_text("utf-8")
+    assert [key for key in result if f"`{key}`" not in listed] == []
 
 
 def test_getting_started_shows_what_its_first_run_prints(tmp_path, monkeypatch):
