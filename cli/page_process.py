@@ -51,7 +51,7 @@ def page_beside(path: Path, port: int, *, stay: bool = False) -> Iterator[None]:
     finally:
         leaving.set()
         page.stdin.close()
-        if stay and page.poll() is None:
+        if stay and heard.wait(_UNWATCHED_S) and page.poll() is None:
             _say("The page stays for two minutes, or for as long as a browser shows it.")
         else:
             with contextlib.suppress(subprocess.TimeoutExpired):

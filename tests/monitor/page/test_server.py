@@ -166,15 +166,15 @@ def test_a_frozen_and_then_killed_viewer_costs_the_recorder_nothing(tmp_path):
 
 
 def test_the_demo_returns_and_its_page_stays(tmp_path):
-    with Command(tmp_path, "run", "--simulate", "--monitor", "--json") as run:
-        url = run.url()
-        pages = [each for each in run.children() if "monitor" in each.cmdline()]
-        try:
+    path = str(tmp_path / "demo.h5")
+    try:
+        with Command(tmp_path, "run", "--simulate", "--monitor", "--out", path, "--json") as run:
             code, output = run.finish()
-            status = json.loads(ask(url, "/status.json")[1])
-        finally:
-            for page in pages:
-                page.kill()
+            status = json.loads(ask(run.url(), "/status.json")[1])
+    finally:
+        for each in psutil.process_iter(["cmdline"]):
+            if {path, "--stay"} <= set(each.info["cmdline"] or ()):
+                each.kill()
     assert code == 0
     assert status["result"]["q"] == json.loads(output)["q"]
     assert "The page stays" in run.stderr
