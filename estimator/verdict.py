@@ -181,6 +181,8 @@ def _fidelities(result: "Estimate") -> Iterator[Claim]:
         basis = f"over {mean.trials:,} trials"
         if len(result.circuits) > 1:
             basis += f" of {', '.join(mean.circuits)}"
+        elif mean.trials < result.triplets:
+            basis = f"over the {mean.trials:,} trials in whole windows"
         if mean.window and mean.window > 1:
             basis += f", taken as steady within each {mean.window:,}"
         if any(alarm.code == "sign_unknown" for alarm in result.warnings):

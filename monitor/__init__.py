@@ -11,7 +11,7 @@ from .text.summary import (
     describe_many as describe_many,
     describe_rounds as describe_rounds,
 )
-from .text.watching import watch_in_terminal as watch_in_terminal
+from .text.terminal import watch_in_terminal as watch_in_terminal
 from .words import duration as duration, printable as printable
 
 # A name imported as itself is shared with our other packages, but is not public.

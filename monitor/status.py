@@ -8,7 +8,7 @@ from distimator.estimator import CIRCUITS, Alarm, Findings, StopRule, circuit_nu
 from distimator.storage import Episode, Progress, RunEstimate
 
 from . import words
-from .forecast import USUAL_POWER, growth_needed
+from .pacing import USUAL_POWER, growth_needed
 
 DEFAULT_PRECISION = 0.01
 _DEAD_AFTER_S = 5.0  # a working recorder commits every second

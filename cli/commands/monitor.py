@@ -25,7 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(options: argparse.Namespace) -> Output:
     stops: list[str] = []
-    with on_stop_signal(stops.append):
+    with on_stop_signal(stops.append, hangup_stops=not options.beside_recorder):
         tie = RecorderTie(stay=options.stay) if options.beside_recorder else None
         from distimator.monitor import serve_page
 

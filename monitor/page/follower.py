@@ -17,7 +17,7 @@ from distimator.storage import (
     is_run_file,
 )
 
-from ..forecast import Forecast
+from ..pacing import PacedEstimate
 from ..status import DEFAULT_PRECISION, Status
 from .axis import Axis
 from .plot import Plot, plot
@@ -100,8 +100,7 @@ class Follower:
 
     def _begin(self) -> None:
         run = self.run
-        self._forecast, self.caught_up = Forecast(), True
-        self._estimated: tuple[object, RunEstimate] | None = None
+        self._paced, self.caught_up = PacedEstimate(), True
         # The commits of a version-1 file lack the raw outcomes, which its rows still have.
         self._analyzed = (
             analyze(self.path) if run is None or (run.version < 2 and run.progress.ended) else None
@@ -118,36 +117,24 @@ class Follower:
         if run is None:
             assert self._analyzed
             result, stop = self._analyzed, StopRule()
-            stored = result.triplets + result.origin.excluded
-            progress = Progress(stored=stored, losses=result.origin.losses, ended="imported")
+            stored, losses = result.triplets + result.origin.excluded, result.origin.losses
+            progress = Progress(stored=stored, tally=result.tally, losses=losses, ended="imported")
+        elif self._analyzed and run.version < 2 and run.progress.ended:
+            result, stop = self._analyzed, run.stop_rule
+            progress = replace(run.progress, tally=result.tally)
         else:
-            result, stop, progress = self._estimate(run), run.stop_rule, run.progress
-        precision = self._precision or stop.precision or DEFAULT_PRECISION
-        self.run, self.status = (
-            run,
-            Status(
-                progress=replace(progress, tally=result.tally),
-                result=result,
-                stop=stop,
-                now_unix_s=now_unix_s,
-            ),
+            stop, progress = run.stop_rule, run.progress
+            precision = self._precision or stop.precision or DEFAULT_PRECISION
+            self._paced.follow(progress, lambda: _estimate(run), precision)
+            result = self._paced.result
+        self.run = run
+        self.status = Status(
+            progress=progress,
+            result=result,
+            stop=stop,
+            now_unix_s=now_unix_s,
+            power=self._paced.power,
         )
-        if self.status.is_live:
-            self.status = replace(self.status, power=self._forecast.power(result, precision))
-
-    def _estimate(self, run: RunFile) -> RunEstimate:
-        """A run that goes on is being watched. One that has ended gets what ``analyze`` gives."""
-        progress = run.progress
-        if self._analyzed and run.version < 2 and progress.ended:
-            return self._analyzed
-        self._analyzed = None
-        if not self._estimated or self._estimated[0] != (progress.tally, progress.ended):
-            method = run.method if progress.ended else "anytime"
-            result = RunEstimate.of(
-                progress.tally, Origin.of(run), method=method, delta=run.delta, noise=run.noise
-            )
-            self._estimated = (progress.tally, progress.ended), result
-        return self._estimated[1]
 
     def _every_alarm(self) -> list[Alarm]:
         """A result has one alarm of each code, but the file has each time that it was raised."""
@@ -158,3 +145,11 @@ class Follower:
             for each in (self.run.events if self.run is not None else ())
             if each["kind"] == "alarm"
         ] + list(self.status.result.warnings)
+
+
+def _estimate(run: RunFile) -> RunEstimate:
+    """A run that goes on is being watched. One that has ended gets what ``analyze`` gives."""
+    method = run.method if run.progress.ended else "anytime"
+    return RunEstimate.of(
+        run.progress.tally, Origin.of(run), method=method, delta=run.delta, noise=run.noise
+    )

@@ -71,8 +71,8 @@ def plot(
     if not stop - start > 1e-9 * axis.end:
         start, stop = 0, axis.end or 1
     x = Scale(start, stop)
-    first_void = min((beginning(a) or 0 for a in alarms if "state" in voids(a.code)), default=None)
-    curves = trend.curves(axis.count_at(start), axis.count_at(stop) + 1, steady_until=first_void)
+    counts = axis.count_at(start), axis.count_at(stop) + 1
+    curves = trend.curves(*counts, steady_until=_steady_until(alarms))
     label, unit = "Triplets stored", 1.0
     if axis.timed:
         name, unit = next((u for u in _TIME_UNITS if stop >= _LEAST_UNITS * u[1]), _TIME_UNITS[-1])
@@ -93,6 +93,16 @@ def plot(
         blanks=x.clipped(axis.blanks()),
         lanes=lanes,
     )
+
+
+def _steady_until(alarms: list[Alarm]) -> float:
+    """The start of a run is a window too, so it holds only where windows do."""
+    ends = [
+        0 if "windows" in voids(each.code) else beginning(each) or 0
+        for each in alarms
+        if "state" in voids(each.code)
+    ]
+    return min(ends, default=math.inf)
 
 
 def _heights(curves: Curves) -> Scale:

@@ -42,7 +42,7 @@ class Trend:
         stretch = self._timeline.latest(_LEAST_TRIALS)
         return self._point(stretch) if stretch and stretch.start else None
 
-    def curves(self, start: int, stop: int, *, steady_until: int | None) -> Curves:
+    def curves(self, start: int, stop: int, *, steady_until: float) -> Curves:
         """Return the curves for a range of trials. A backlog is worked off over several calls.
 
         No beginning reaches past ``steady_until``, where an alarm has voided the bound.
@@ -50,9 +50,7 @@ class Trend:
         least = min(_LEAST_TRIALS, 1 << max((stop - start).bit_length() - 3, 0))
         windows = self._timeline.windows(_WINDOWS, start=start, stop=stop, least=least)
         beginnings = [
-            each
-            for each in self._timeline.beginnings(_BEGINNINGS)
-            if steady_until is None or each.stop <= steady_until
+            each for each in self._timeline.beginnings(_BEGINNINGS) if each.stop <= steady_until
         ]
         deadline = time.monotonic() + _BUDGET_S
         missing = [each for each in (*windows, *beginnings) if _key(each) not in self._known]

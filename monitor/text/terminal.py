@@ -1,7 +1,9 @@
 """The live view of a run in a terminal, or plain lines where there is none."""
 
+import contextlib
 import math
 import sys
+import time
 from collections.abc import Callable, Sequence
 from typing import Self
 
@@ -11,13 +13,49 @@ from rich.panel import Panel
 from rich.progress_bar import ProgressBar
 from rich.text import Text
 
+from distimator.core import PathLike
+from distimator.storage import Progress, RunEstimate, RunFile
+
 from .. import words
+from ..pacing import PacedEstimate
 from ..status import DEFAULT_PRECISION, Status
 from .summary import finding_lines
 
+_REFRESH_S = 0.5
 _LINE_EVERY_S, _IDLE_LINE_EVERY_S = 0.9, 10.0
 _SHOWN_NOTES, _NOTE_LENGTH = 3, 200
 _STYLES = {"good": "bold green", "unsure": "bold yellow"}
+
+
+def watch_in_terminal(
+    path: PathLike,
+    *,
+    wait: Callable[[float], bool],
+    progress: Callable[[], Progress],
+    estimate: Callable[[], RunEstimate],
+    reword: Callable[[str], str] = str,
+) -> None:
+    """Show a run until ``wait``, given a timeout in seconds, returns true or the terminal goes.
+
+    Each alarm passes through ``reword``.
+    """
+    run, paced = RunFile(path), PacedEstimate()
+    stop, notes = run.stop_rule, [each["text"] for each in run.events if each["kind"] == "note"]
+    # A terminal that has gone away must not end a run of days.
+    with contextlib.suppress(OSError), TerminalView(run.path.name, notes, reword) as view:
+        print(f"Recording to {words.printable(path)}", file=sys.stderr, flush=True)
+        while not wait(_REFRESH_S):
+            latest, now = progress(), time.time()
+            paced.follow(latest, estimate, stop.precision or DEFAULT_PRECISION)
+            view.show(
+                Status(
+                    progress=latest,
+                    result=paced.result,
+                    stop=stop,
+                    now_unix_s=now,
+                    power=paced.power,
+                )
+            )
 
 
 class TerminalView:

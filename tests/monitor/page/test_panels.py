@@ -80,12 +80,13 @@ def test_the_whole_run_band_ends_at_the_first_of_two_drifts(run):
 
 
 def test_a_stuck_bit_leaves_no_interval_anywhere(run):
-    run.add(1024).add(1024, stuck=True).commit()
+    run.add(1024).add(512, stuck=True).commit()
     shown = panels(run, precision=0.2)
     assert re.findall(r"\[\d", " ".join(shown.values())) == []
     assert shown["banner"].startswith("! ALARM: stuck_detector")
     assert shown["legend"].startswith("These values are void, because a detector is stuck.")
     assert shown["counters"].endswith("no valid bound")
+    assert "band" not in answer(Follower(run.path), "/panels", "", "")
 
 
 def test_a_pause_does_not_move_the_last_window_and_all_breaks_are_marked(run):
@@ -109,6 +110,21 @@ def test_a_pause_does_not_move_the_last_window_and_all_breaks_are_marked(run):
         ("paused", 6, 13),
     ]
     assert "4,000 not counted" in panels(following)["counters"]
+
+
+def test_each_node_has_a_lane_for_its_outages(run):
+    bob = {"code": "silent_node", "side": "bob", "start_unix_s": 1e9}
+    run.add(1000).writer.add_event("outage", **bob)
+    run.writer.add_event("recovered", **bob, end_unix_s=1e9 + 2)
+    run.seconds += 2
+    run.add(1000).writer.add_event("outage", **bob | {"side": "alice"})
+    run.commit(idle_s=6)
+    plot = Follower(run.path).plot()
+    assert [extents(plot, spans) for spans in plot.lanes.values()] == [
+        [("silent_node bob", 1, 3)],
+        [("silent_node alice", 4, 10)],
+    ]
+    assert extents(plot, plot.blanks) == [("no data", 1, 3), ("no data", 4, 10)]
 
 
 def test_rows_without_times_are_placed_by_when_they_were_stored(tmp_path, monkeypatch):

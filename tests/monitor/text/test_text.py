@@ -1,0 +1,129 @@
+"""Results and live runs, as a terminal shows them."""
+
+import re
+
+import pytest
+from browser import POOR, WORSE, ScriptedRun
+
+from distimator.estimator import Alarm, Noise
+from distimator.monitor import (
+    describe,
+    describe_comparison,
+    describe_many,
+    printable,
+    watch_in_terminal,
+)
+from distimator.storage import Episode, RunFile, analyze, compare
+
+COUNTS = {"both": 7108, "z_only": 452, "x_only": 1590, "neither": 850}
+INTERVAL = r"\[(-?\d\.\d+), (-?\d\.\d+)\]"
+
+
+@pytest.fixture
+def run(tmp_path):
+    with ScriptedRun(tmp_path / "run.h5") as scripted:
+        yield scripted
+
+
+def test_a_stuck_run_names_its_cause_first_and_gives_no_interval(run):
+    run.add(2000).add(2000, stuck=True).commit(ended="triplets")
+    result = analyze(run.path)
+    lines = describe(result).splitlines()
+    assert lines[2].startswith("Status void. The estimate is void: a detector is stuck.")
+    assert lines[3].startswith("WARNING stuck_detector: bob_z is stuck at 0")
+    assert re.findall(INTERVAL, describe(result)) == []
+    assert describe_many([("run", result)]).split()[7:13] == ["run", "4,000", "void", "-", "-", "-"]
+
+
+def test_after_a_drift_the_mean_leads_in_full_and_in_a_list(run):
+    run.add(5000).add(5000, WORSE).commit(ended="triplets")
+    result = analyze(run.path)
+    (line, *_) = [each for each in describe(result).splitlines() if re.search(INTERVAL, each)]
+    low, high = map(float, re.search(INTERVAL, line).groups())
+    assert line.startswith("Mean fidelity")
+    assert low < (0.88 + 0.78) / 2 < high
+    assert re.search(r"since the change .* method anytime", describe(result))
+    listed = describe_many([("run", result)])
+    assert re.search(INTERVAL, line)[0] in listed
+    assert "mean fidelity" in listed
+
+
+def test_a_measurement_that_contradicts_the_rest_leads(run):
+    run.add(20_000, circuits="double-zx:9,direct:1", common_phase_rad=10).commit(ended="triplets")
+    result = analyze(run.path)
+    text = describe(result)
+    assert "Status void. The estimate is void: direct measurements contradict it." in text
+    first = re.search(rf"^(.*?) [\d.]+ {INTERVAL}", text, re.MULTILINE)
+    assert first[1] == "Measured fidelity"
+    assert float(first[2]) < (0.88 + 0.02) / 2 < float(first[3])
+    assert "direct-y" in text.splitlines()[1]
+
+
+def test_noise_brings_its_budget_and_what_the_result_rests_on():
+    noise = Noise.from_dict({"alice": {"cnot_depolarizing": 0.02}})
+    result = analyze({name: 100 * count for name, count in COUNTS.items()}, noise=noise)
+    text = describe(result)
+    shift = re.search(r"Error budget:\n.*\n.*cnot_depolarizing +(\S+)", text)[1]
+    assert float(shift) == pytest.approx(result.q[0] - result.q_uncorrected[0], abs=1e-4)
+    assert "NOTE exact_calibration" in text
+    assert "Status ok" in text
+
+
+def test_direct_counts_agree_only_with_an_estimate_that_holds():
+    assert re.search(
+        r"^XX +930 equal, 70 different .* agrees$", describe(analyze(COUNTS, xx=(930, 70))), re.M
+    )
+    assert "DISAGREES" in describe(analyze(COUNTS, xx=(70, 930)))
+    impossible = {"both": 5000, "z_only": 0, "x_only": 0, "neither": 5000}
+    text = describe(analyze(impossible | {"z_only": 5000}, xx=(930, 70)))
+    assert "no estimate" in text
+    assert "agrees" not in text
+
+
+def test_a_missed_threshold_is_no_success(tmp_path):
+    with ScriptedRun(tmp_path / "run.h5", stop={"fidelity": 0.92}) as run:
+        run.add(3000).commit(ended="fidelity_missed")
+    assert "Fidelity is below 0.92." in describe(analyze(run.path))
+
+
+def test_a_comparison_answers_its_question():
+    good, poor = analyze(COUNTS), analyze(COUNTS | {"both": 5000})
+    for a, b, words in (
+        (poor, good, "B is better"),
+        (good, poor, "B is worse"),
+        (good, good, "not"),
+    ):
+        assert words in describe_comparison(compare(a, b)).splitlines()[3]
+
+
+def test_text_stays_text_and_control_codes_are_spelled_out():
+    ordinary = "a\u3000b\u00a0c 👩\u200d🔬 Ψ⁻"
+    assert printable(ordinary) == ordinary
+    assert printable("\x1b[2J\n\u202e\udc80") == r"\x1b[2J\n\u202e\udc80"
+    assert printable("a\tb\r\nc\x07", lines=True) == "a\tb\nc\\x07"
+
+
+def test_piped_lines_tell_of_each_outage_and_give_no_void_number(run, capsys):
+    silence = {"code": "silent_node", "side": "bob", "start_unix_s": 1e9}
+
+    def script():
+        run.add(2000).add(2000, POOR)
+        run.alarms = [Alarm(code="silent_node", message="")]
+        for episodes in ((Episode(**silence),), (Episode(**silence, end_unix_s=1e9 + 15),)):
+            run.commit(episodes=episodes)
+            yield False
+        yield True
+
+    steps = script()
+    watch_in_terminal(
+        run.path,
+        wait=lambda _: next(steps),
+        progress=lambda: RunFile(run.path).progress,
+        estimate=lambda: analyze(run.path),
+        reword=str.upper,
+    )
+    lines = capsys.readouterr().err.splitlines()
+    troubles = [line.partition(" FROM BOB")[0] for line in lines if "BOB" in line]
+    assert troubles == ["ALARM silent_node: NO ROW", "Recovered from silent_node: NO ROW"]
+    assert re.search("4,000 triplets .* The estimate is void: .* Mean fidelity 0.7", lines[3])
+    assert "epsilon" not in lines[3]
