@@ -65,7 +65,7 @@ def _metadata(run: RunFile) -> dict[str, Any]:
     segment = ("name", "start", "stop", "excluded")
     return {
         **{name: getattr(run.header, name) for name in header},
-        "result": analyze(run.path).to_dict(),
+        "result": analyze(run).to_dict(),
         "segments": [{name: getattr(each, name) for name in segment} for each in run.segments],
         "events": run.events,
     }

@@ -1,5 +1,6 @@
 """Decide what each column of a grid holds. Names win over position, and nothing is guessed."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -121,6 +122,10 @@ def _by_position(
         order = tuple(at_position.get(at, SKIP) for at in range(len(grid.bit_labels)))
         _check_order(grid, [name for name in order if name != SKIP], request, "the file")
     keys = [at for at in free if are_keys(grid.sample[at], len(order) if order else None)]
+    if len(keys) > 1 and not any(
+        re.match("0.", cell) for at in keys[1:] for cell in grid.sample[at]
+    ):
+        del keys[1:]  # counts such as 10 and 101
     if "bits" in named and all(map(is_key, grid.sample[named["bits"]][:1])):
         keys = [named["bits"]]
     if order is None:

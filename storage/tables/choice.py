@@ -79,7 +79,8 @@ def _which(nested: Nested, paths: Sequence[TreePath]) -> InputError:
     advice = "give a table, arrays of bits, or a dictionary of counts"
     if held := listed("/".join(path) for path in nested.arrays if path):
         advice = f"choose among its arrays with `dataset`, or name them with `columns`: {held}"
-    return refusal(nested.name, f"holds no shots or counts{place}; {advice}")
+    what = "is an HDF5 file, but not a distimator run file, and " * (nested.kind == "HDF5")
+    return refusal(nested.name, f"{what}holds no shots or counts{place}; {advice}")
 
 
 def _one_table(nested: Nested, found: list[Candidate], grids: list[Grid]) -> Table | None:

@@ -72,26 +72,25 @@ def is_workbook(path: Path) -> bool:
     raise refusal(str(path), f"is {what}")
 
 
-def binary_content(path: Path, start: bytes) -> Any:
-    """Return the content of a NumPy, HDF5 or netCDF file, and None for any other."""
+def binary_content(path: Path, start: bytes) -> tuple[str, Any]:
+    """Return the kind and content of a NumPy, HDF5 or netCDF file. For text they are "", None."""
     if start.startswith(b"PK\x03\x04"):
         with np.load(path, allow_pickle=False) as archive:
-            return {name: _unpickled(path, partial(archive.__getitem__, name)) for name in archive}
+            return "NumPy", {n: _unpickled(path, partial(archive.get, n)) for n in archive}
     if start.startswith(b"\x93NUMPY"):
-        array = _unpickled(path, partial(np.load, path, mmap_mode="r"))
-        return _stored(
-            array.shape, array.dtype, lambda at: np.array(np.load(path, mmap_mode="r")[at])
-        )
+        mapped = partial(np.load, path, mmap_mode="r")
+        array = _unpickled(path, mapped)
+        return "NumPy", _stored(array.shape, array.dtype, lambda at: np.array(mapped()[at]))
     if re.match(rb"CDF[\x01\x02]", start):
         import xarray
 
-        return xarray.load_dataset(path, engine="scipy", decode_times=False)
+        return "", xarray.load_dataset(path, engine="scipy", decode_times=False)
     if any(start.startswith(b"\x89HDF", at) for at in (0, 512, 1024, 2048)):  # after a user block
-        return _hdf5(path)
+        return "HDF5", _hdf5(path)
     for signature, what in _OTHER_FORMATS.items():
         if re.match(signature, start, re.DOTALL):
             raise refusal(str(path), f"is {what}")
-    return None
+    return "", None
 
 
 def _unpickled(path: Path, load: Any) -> Any:

@@ -142,6 +142,11 @@ def counts_down(text: TextFile, request: Request) -> Table:
         raise refusal(text.name, f"{shown(remark)} {NOT_A_COUNT}")
     # Decided for the whole file, or an index would pass for a missing value.
     values_first = not any(any(row.after) for row in rows.values())
+    left_out = {
+        f"line {at}, {shown(line)}": at > min(rows) and may_be_herald_or_flag(line)
+        for at, line in notes.items()
+        if not is_comment(line)
+    }
     values: dict[str, int] = {}
     for line, row in rows.items():
         value, *others = (row.before[::-1] if values_first else row.after) or [""]
@@ -154,18 +159,13 @@ def counts_down(text: TextFile, request: Request) -> Table:
             if unit := next(filter(is_not_count, [row.label, *others[:1]]), None):
                 raise InputError(f"{shown(f'{value} {unit}')} {NOT_A_COUNT}")
             if row.separator == " " and others and not re.match(_AFTER_COUNT, others[0]):
-                raise InputError(f"{shown(others[0])} follows the count; write digits only")
+                left_out[f"{shown(others[0])} after the count on line {line}"] = True
             values[row.name] = count(value, comma_groups=row.separator == ",")
         except InputError as error:
             column = max(len(row.before), 1) if values_first else len(row.before) + 2
             raise refusal(text.name, str(error), line=line, column=str(column)) from None
     if values_first and list(values.values())[:4] == [0, 1, 2, 3]:
         raise refusal(text.name, "the names have an index, but no counts")
-    left_out = {
-        f"line {at}, {shown(line)}": at > min(rows) and may_be_herald_or_flag(line)
-        for at, line in notes.items()
-        if not is_comment(line)
-    }
     return _four_counts(text.name, values, request.circuit, left_out)
 
 

@@ -71,24 +71,22 @@ def _opened(
     source: object, request: Request
 ) -> tuple[TextFile | Nested, Ignored, Mapping[str, Any] | None]:
     """Return a source's content, the sheets that were passed over, and an export's result."""
-    name, kind, is_ordered = type(source).__name__, "", not hasattr(source, "get_parameter_data")
+    name, kind = type(source).__name__, "QCoDeS" * hasattr(source, "get_parameter_data")
     if isinstance(source, str | os.PathLike):
         path = Path(source)
         name, start = str(path), first_bytes(path)
         if start.startswith(b"PK\x03\x04") and is_workbook(path):
             return *_sheet(path, request), None
         with decoding(name):
-            source = binary_content(path, start)
-            is_numpy = start.startswith((b"PK\x03\x04", b"\x93NUMPY"))
-            is_ordered, kind = source is None or is_numpy, "NumPy array " * is_numpy
+            kind, source = binary_content(path, start)
             if source is None:
                 source = parsed(text_file(path, start), request)
         if isinstance(source, TextFile):
             return source, {}, None
     with decoding(name):
         source, result = without_export(source)
-        root = tree(source)
-    return Nested(name, root, request, kind=kind, is_ordered=is_ordered), {}, result
+        root = tree(source, kind)
+    return Nested(name, root, request, kind), {}, result
 
 
 def _sheet(path: Path, request: Request) -> tuple[TextFile, Ignored]:

@@ -107,7 +107,7 @@ def find_header(file: str, lines: Lines, request: Request) -> list[Header]:
     A title may name columns too. Once a row follows, only a fuller header can take its place.
     """
     best: list[Header] = []
-    above, has_rows, follows_rows = "", False, False
+    above, has_rows = "", False
     for number, line in lines:
         is_text = request.columns or re.search(r"(?i)[zx]|bit|outcome", line)
         found = readings(number, line, request) if is_text else []
@@ -117,10 +117,11 @@ def find_header(file: str, lines: Lines, request: Request) -> list[Header]:
             if not best or _rank(found[0], request) >= _rank(best[0], request) + has_rows:
                 best, has_rows = found, False
         elif not is_comment(line) and not has_rows and is_row(line):
-            has_rows, follows_rows = bool(best), follows_rows or not best
+            has_rows = bool(best)
             if best and _rank(best[0], request) >= len(BITS):
                 break
-    if not best or (follows_rows and not has_rows):  # that is a footer
+    plain = [(number, line) for number, line in lines if not is_comment(line)]
+    if not best or (plain and plain[-1][0] < best[0].line and is_row(plain[-1][1])):  # a footer
         return []
     if len(best[0].labels) > MAX_COLUMNS:
         raise refusal(file, f"is past the limit of {MAX_COLUMNS} columns", line=best[0].line)

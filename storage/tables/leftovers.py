@@ -28,10 +28,7 @@ def checked_counts(grid: Grid, columns: dict[str, int], request: Request) -> dic
     if "count" in columns:
         at = columns["count"]
         ids = grid.sample[columns["id"]] if "id" in columns else None
-        has_trials = ids is not None and len(set(ids)) == len(ids)
-        has_trials = has_trials and (
-            not are_distinct or letters(grid.labels[columns["id"]]) != "id"
-        )
+        has_trials = ids is not None and len(set(ids)) == len(ids) and not are_distinct
         is_index = letters(grid.labels[at]) == "n" and counts_up(grid.sample[at])
         is_stated = request.is_given(grid.labels[at]) or "count" in (request.order or ())
         if (has_trials or (is_index and "bits" not in columns)) and not is_stated:
@@ -57,7 +54,8 @@ def checked_counts(grid: Grid, columns: dict[str, int], request: Request) -> dic
 
 def ignored_columns(grid: Grid, columns: dict[str, int], request: Request) -> Ignored:
     ignored = {}
-    may_count = not columns.keys() & {"id", "count", *COUNT_NAMES} and _are_distinct(grid, columns)
+    may_count = not columns.keys() & {"count", *COUNT_NAMES} and _are_distinct(grid, columns)
+    may_count &= "bits" in columns or "id" not in columns
     numbers = _spare_numbers(grid, columns, request) if may_count else []
     for at, (label, cells) in enumerate(zip(grid.labels, grid.sample, strict=True)):
         if at in columns.values() or not (label or any(cells)):
@@ -111,7 +109,7 @@ def _check_no_hidden_counts(grid: Grid, columns: dict[str, int], numbers: list[i
     """Refuse to take counts, under a name that we do not know, for a handful of trials."""
     for at in numbers:
         label, cells = grid.labels[at], grid.sample[at]
-        if is_not_count(label) and len(cells) > 1:
+        if is_not_count(label) and len(cells) >= 4:
             raise grid.refusal(f"each outcome has one row, but {shown(label)} {NOT_A_COUNT}", at)
         if len(cells) < 4 or not all(is_number(cell.rstrip("% ")) for cell in cells):
             continue

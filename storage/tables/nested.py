@@ -28,12 +28,13 @@ def named(path: TreePath) -> str:
 
 
 class Nested:
-    """A tree's leaves, by path: ``scalars``, ``lists`` of names, and ``arrays`` of data."""
+    """A tree's leaves, by path: ``scalars``, ``lists`` of names, and ``arrays`` of data.
 
-    def __init__(
-        self, name: str, root: Tree, request: Request, *, kind: str, is_ordered: bool
-    ) -> None:
-        self.name, self.request, self.kind, self.is_ordered = name, request, kind, is_ordered
+    ``kind`` is "NumPy", "HDF5" or "QCoDeS" where the format matters, and otherwise "".
+    """
+
+    def __init__(self, name: str, root: Tree, request: Request, kind: str) -> None:
+        self.name, self.request, self.kind = name, request, kind
         self.scalars: dict[TreePath, Any] = {}
         self.lists: dict[TreePath, list[str]] = {}
         self.arrays: dict[TreePath, Array] = {}
@@ -44,14 +45,15 @@ class Nested:
                 self.scalars[path] = leaf
             elif names := self._names(path, leaf):
                 self.lists[path] = names
-            else:
+            elif "@" not in "".join(path[-1:]):
                 self.arrays[path] = leaf
         self.columns = [
             c for path, each in self.arrays.items() for c in self._cut(path, each, path)
         ]
 
     def meaning(self, path: TreePath) -> str | None:
-        return self.request.meaning("/".join(path))
+        """Return our name for a leaf. One such as "m@units" is an attribute of an array."""
+        return None if "@" in "".join(path[-1:]) else self.request.meaning("/".join(path))
 
     def grid(
         self,
@@ -83,9 +85,12 @@ class Nested:
         lists = [" ".join(names) for names in self._lists(path)]
         if len(shots) == 1 and not bit_labels and any(len(mentions(each)) > 1 for each in lists):
             ignored["a list of the bits, which does not say at which end a key starts"] = True
+        is_ordered = self.kind not in ("HDF5", "QCoDeS")
         numbered = text_of(self.scalars.get(("circuit@flag_meanings",)))
         return Grid(
-            name=f"{self.name}, {self.kind}{named(path)}" if path else self.name,
+            name=f"{self.name}, {'NumPy array ' * (self.kind == 'NumPy')}{named(path)}"
+            if path
+            else self.name,
             labels=[column.label for column in columns],
             sample=[column.sample for column in columns],
             frames=partial(column_frames, columns),
@@ -94,7 +99,7 @@ class Nested:
             bit_labels=bit_labels,
             shots=[columns.index(column) for column in shots],
             ignored=ignored,
-            is_ordered=self.is_ordered or bool(shots) or len({c.path for c in columns}) == 1,
+            is_ordered=is_ordered or bool(shots) or len({c.path for c in columns}) == 1,
             has_circuit_numbers=numbered.startswith(CIRCUITS[0].name),
         )
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from distimator.core import SIDES
-from distimator.estimator import Alarm, Counts, Histogram, Losses, Triplets
+from distimator.estimator import Alarm, Histogram, Losses, Triplets
 
 from .problems import Ignored
 
@@ -34,18 +34,6 @@ class Table:
     saved: Mapping[str, Any] | None = field(default=None, repr=False)
     settings: dict[str, Any] = field(default_factory=dict)
     reader: Callable[["Table"], Iterator[Triplets]] | None = field(default=None, repr=False)
-
-    @property
-    def counts(self) -> Counts | None:
-        return None if self.histogram is None else self.histogram.counts
-
-    @property
-    def outcome_counts(self) -> tuple[int, ...] | None:
-        """By 8 alice_z + 4 alice_x + 2 bob_z + bob_x, if the counts say so."""
-        groups = [] if self.histogram is None else self.histogram.to_list()
-        if len(groups) != 1 or groups[0]["heralds"] == "unknown":
-            return None
-        return tuple(groups[0]["counts"].get(f"{index:04b}", 0) for index in range(16))
 
     @property
     def ignored(self) -> tuple[str, ...]:

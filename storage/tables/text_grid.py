@@ -29,7 +29,7 @@ from .text_file import TextFile
 from .values import counts_up, is_bit, is_number
 
 _TRIAL_ROWS = 30
-_WORD = r"(?i)\W*(?!nan|true|false|direct|single|double)[a-z]\w"
+_WORD = r"(?i:\W*(?!nan|true|false|direct|single|double)[a-z]\w)"
 
 
 def text_grid(text: TextFile, request: Request) -> Grid:
@@ -165,7 +165,7 @@ def _without_header(
     separator = max(SEPARATORS, key=lambda each: _fit(cut[each], request))
     width = len(cut[separator][0])
     for cells in zip(*cut[separator], strict=False):
-        words = len(list(takewhile(lambda cell: re.fullmatch(_WORD + r"\D*", cell), cells)))
+        words = len(list(takewhile(lambda cell: re.fullmatch(f"(?={_WORD})\\D+", cell), cells)))
         if words < len(cells) and all(re.search(r"\d", cell) for cell in cells[words:]):
             first_line = max(first_line, below[words][0])
     table = Delimited(
@@ -174,7 +174,7 @@ def _without_header(
     for at, line in [(at, line) for at, line in lines if at < first_line][-1:]:
         for each in dict.fromkeys((separator, *SEPARATORS)):
             labels = labels_of(line, each, request)
-            has_note = each == separator != " " and len(labels) == width + 1
+            has_note = len(labels) == width + 1 and letters(labels[-1]) in ("comment", "note")
             if (len(labels) == width or has_note) and not is_row(line):
                 header = Header(line=at, text=line, separator=each, labels=labels)
                 return replace(table, header=header, width=len(labels)), labels

@@ -19,6 +19,7 @@ ORDER = ["bob_x", "alice_z", "alice_x", "bob_z"]
     "text",
     [
         ACROSS,
+        "shots,100\nnote," + ACROSS.replace("\n", "\nmoved,", 1),
         "Totals of both nodes\n\n,Neither,X only,Z only,Both,Total\n0,850,1590,452,7108,10000\n",
         "# both z_only x_only neither\n7.108e+03 4.52e+02 1.59e+03 8.5e+02\n",
         'both,z_only,x_only,neither\n"7,108",452,"1,590",850',
@@ -79,6 +80,12 @@ def test_counts_by_outcome_match_the_triplets(form, run, save, truth):
     if form != "named columns":
         with pytest.raises(ValueError, match="`bit_order`"):
             open_table(path)
+
+
+@pytest.mark.parametrize("title", ["", "Bell test, 80 MHz, 50 %\n\n", "key,value\n"])
+def test_counts_may_look_like_bits(title, save):
+    table = open_table(save(title + "0101,10\n1011,1\n0100,100\n1110,1000\n"), bit_order=BITS)
+    assert table.histogram.counts == Counts(both=10, z_only=1101)
 
 
 def test_skipped_bits_are_summed_over(save):

@@ -176,11 +176,11 @@ def test_rows_above_the_table_are_named(above, header, order, run, save, counted
     assert "lines 2 to 3, above the table" in table.warnings[0].message
 
 
-@pytest.mark.parametrize("row", ["shot{},{},{},{},{}", "{1},{2},{3},{4},{0}"])
+@pytest.mark.parametrize("row", ["s{},{},{},{},{}", "{1},{2},{3},{4},{0}"])
 def test_settings_are_no_trials_wherever_their_word_stands(row, run, save, counted, truth):
-    rows = [row.format(*cells) for cells in run.to_numpy()]
-    text = "\n".join([row.replace("shot", "").format("Enabled", 1, 1, 1, 1), *rows])
-    order = ["skip", *BITS] if "shot" in row else [*BITS, "skip"]
+    rows = [row.format(at, *bits) for at, bits in enumerate(run[BITS].to_numpy())]
+    text = "\n".join([row.lstrip("s").format("Enabled", 1, 1, 1, 1), *rows])
+    order = ["skip", *BITS] if "s" in row else [*BITS, "skip"]
     found, table = counted(save(text), bit_order=order)
     assert (found, len(table.warnings)) == (truth, 1)
 

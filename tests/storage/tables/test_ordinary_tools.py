@@ -302,6 +302,9 @@ def test_a_qcodes_dataset_is_read_by_name(kind, run, tmp_path, counted, truth, r
             saver.add_result(("shot", part["id"].to_numpy()), *bits)
     assert counted(saver.dataset)[0] == truth
     assert read(open_table(saver.dataset))["id"].tolist() == run["id"].tolist()
+    if kind == "numeric":
+        saver.dataset.export("netcdf", tmp_path)
+        assert counted(saver.dataset.export_info.export_paths["nc"])[0] == truth
     connection.close()
 
 
@@ -400,6 +403,7 @@ def zipped(name):
         (hdf5(trace=np.linspace(0, 1, 9)), "holds no shots or counts; choose among its arrays"),
         (hdf5(alice_z=np.zeros(9))[:900], "is damaged"),
         (hdf5(**{name: [0] * (9 + (name == "bob_x")) for name in BITS}), "has 10 rows, but"),
+        (written(lambda file: h5py.File(file, "w").close()), "not a distimator run file"),
         (b"SQLite format 3\0", "load_by_id"),
         (b"PAR1\0", "Parquet"),
         (b"TDSm\0", "TDMS"),
