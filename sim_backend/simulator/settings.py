@@ -15,7 +15,8 @@ from .density_matrix import Matrix
 def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
     is_number: bool = isinstance(value, numbers.Real)
     if not (is_number and low <= value <= high and math.isfinite(value)):
-        limits = f" from {low:g}" * (low > -math.inf) + f" to {high:g}" * (high < math.inf)
+        limits = f" from {low:g} to {high:g}" if high < math.inf else f", {low:g} or more"
+        limits *= low > -math.inf
         raise InputError(f"`{name}` must be a number{limits}, got {value!r}")
     return float(value)
 
