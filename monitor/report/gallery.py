@@ -68,6 +68,8 @@ def _weights(result: Estimate) -> str:
     caption = f"The estimate's bars hold together, with {confidence} (method {result.method})."
     if why := judged.why("state"):
         caption = f"The estimate is void and has no bars, because {why}."
+    if result.q_low is None:
+        caption = "All circuits together give no estimate."
     if judged.claim("measured_input"):
         caption += f" The measured bars come from the direct trials alone, with {confidence}."
     return caption + " Raw values have no noise correction." * bool(result.q_uncorrected)

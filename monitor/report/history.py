@@ -11,7 +11,7 @@ from distimator.core import Columns
 from distimator.estimator import BELL_STATES, CIRCUITS, Estimate, bell_index
 from distimator.storage import OnlyCountsError, Options, RunEstimate, Stretch, Timeline
 
-_CONVERGENCE_POINTS = 40
+_CONVERGENCE_POINTS = 24
 _CONVERGENCE_FROM = 100
 _USUAL_WINDOWS = 20
 _USUAL_LEAST_WINDOW = 500

@@ -26,7 +26,8 @@ from .selection import Selection
 DataLike = object
 """A run file or its path, a table on disk or in memory, or a tuple of Alice's and Bob's tables."""
 
-COUNTED = (*BITS, "frame", "circuit", *KEPT_BITS)
+_OF_DOUBLE_ZX = (*BITS, "frame")
+COUNTED = (*_OF_DOUBLE_ZX, "circuit", *KEPT_BITS)
 _RUN_SUFFIXES = (".h5", ".hdf5", ".hdf")
 
 
@@ -93,7 +94,8 @@ class Data:
         self.require_rows()
         if self.run is not None and segments is None:
             segments = self.selection.of_segments(self.run)
-        batches = self._uncut((*COUNTED, *extra, *self.selection.columns), segments)
+        names = (*(COUNTED if extra else self._counted()), *extra, *self.selection.columns)
+        batches = self._uncut(names, segments)
         by_time = self.selection.seconds and self.run  # a run may begin with excluded rows
         return self.selection.applied(batches, int(self._first_times[0]) if by_time else None)
 
@@ -122,6 +124,18 @@ class Data:
         start_ps = int(self._first_times[0])
         timed = time_ps > start_ps or (time_ps == start_ps and self._first_times.any())
         return (time_ps - start_ps) / 1e12 if timed else None
+
+    def _counted(self) -> Sequence[str]:
+        """Spare a run the columns that its recorder's tally shows to be all 0 or unused."""
+        if self.run is None or self.selection.segments:
+            return COUNTED
+        tally, segments = self.run.progress.tally, self.selection.of_segments(self.run)
+        complete = tally.trials == sum(each.stop - each.start for each in segments)
+        return (
+            _OF_DOUBLE_ZX
+            if complete and set(tally.histogram.circuits) == {"double-zx"}
+            else COUNTED
+        )
 
     @cached_property
     def _first_times(self) -> NDArray[np.int64]:
@@ -169,6 +183,11 @@ class Data:
         if self.selection.picks_blocks(run):
             settings["method"] = "exact"  # as when the block was taken
         return settings
+
+
+def bits_of(batch: Columns) -> Columns:
+    """Return those of a batch's columns that the estimator takes."""
+    return {name: batch[name] for name in COUNTED if name in batch}
 
 
 def files_of(source: DataLike) -> tuple[str, ...]:

@@ -10,7 +10,7 @@ from distimator.core import Columns, InputError
 from distimator.estimator import Alarm, Histogram, OnlineEstimator, Tally, voids
 
 from ..run_file.schema import TRIPLET_COLUMNS
-from .data import COUNTED, Data, DataLike
+from .data import Data, DataLike, bits_of
 from .options import Options, direct_counts, new_estimator
 from .places import placed
 from .pooling import pooled
@@ -139,7 +139,7 @@ def _streamed(data: Data, advance: Advance | None) -> tuple[Tally, Origin]:
 
 def _feed(data: Data, estimator: OnlineEstimator, batch: Columns) -> None:
     try:
-        estimator.update(**{name: batch[name] for name in COUNTED})
+        estimator.update(**bits_of(batch))
     except InputError as error:
         raise InputError(f"{data.name}: {error}") from None
 

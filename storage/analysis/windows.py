@@ -12,7 +12,7 @@ from distimator.core import Columns
 from distimator.estimator import Estimate, Histogram, estimate
 
 from ..run_file.reader import RunFile, Segment
-from .data import COUNTED, Data, DataLike
+from .data import Data, DataLike, bits_of
 from .options import Options
 
 PLACED = ("row", "id", "alice_time_ps")
@@ -215,7 +215,7 @@ class Timeline:
         segment, gaps = segments[at - 1].name if at else "", self._gaps(batch["alice_time_ps"])
         edges = multiples(self._stride, trials, added) if self._edges is None else self._edges
         for first, last, part in cut(self._data, batch, trials, [*edges, *gaps]):
-            total, before = Histogram.of(**{name: part[name] for name in COUNTED}), self.marks[-1:]
+            total, before = Histogram.of(**bits_of(part)), self.marks[-1:]
             for mark in before:
                 total += mark.histogram
             times = [*(mark.last.time_ps for mark in before), first.time_ps, last.time_ps]

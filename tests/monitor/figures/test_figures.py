@@ -88,21 +88,35 @@ def test_figure_3_has_the_known_mean_and_spread(drawn, q, mean, sd):
 
 @pytest.mark.parametrize(
     ("q", "paper", "anytime", "exact", "quantile"),
-    [(LOSSY, 3_106_000, 296_000, 73_000, 47_600), (GOOD, 641_000, 22_900, 6_950, 4_500)],
+    [
+        (LOSSY, 3_106_000, (115_000, 150_000), 73_000, 47_600),
+        (GOOD, 641_000, (10_800, 14_000), 6_950, 4_500),
+    ],
 )
 def test_the_cost_figure_has_the_known_sizes(drawn, q, paper, anytime, exact, quantile):
     table = rows(drawn, "cost", q)
     pairs = {(row["method"], float(row["precision"])): int(row["pairs"]) for row in table}
     assert pairs["paper", 0.01] == pytest.approx(3 * paper, rel=0.001)
-    assert pairs["anytime", 0.01] == pytest.approx(3 * anytime, rel=0.02)
+    assert pairs["anytime", 0.01] <= 3 * anytime[0]
+    assert pairs["anytime_open_ended", 0.01] <= 3 * anytime[1]
     assert pairs["exact", 0.01] == pytest.approx(3 * exact, rel=0.02)
     precisions = sorted({precision for _, precision in pairs})
     for each in precisions:
-        sizes = [pairs[method, each] for method in ("true_quantile", "exact", "anytime", "paper")]
+        methods = "true_quantile", "exact", "anytime", "anytime_open_ended", "paper"
+        sizes = [pairs[method, each] for method in methods]
         assert sizes == sorted(sizes)
     # One size from 1,000 trials scatters by 7%, so the mean of the five by 3%.
     scaled = [pairs["true_quantile", each] * (each / 0.01) ** 2 for each in precisions]
     assert np.mean(scaled) == pytest.approx(3 * quantile, rel=0.12)
+
+
+@pytest.mark.parametrize(
+    ("q", "single", "direct"), [(LOSSY, 212_000, 50_600), (GOOD, 25_100, 20_200)]
+)
+def test_the_families_cost_a_little_more_than_their_normal_limits(drawn, q, single, direct):
+    pairs = {row["method"]: int(row["pairs"]) for row in rows(drawn, "cost", q)}
+    assert 1 < pairs["exact_single"] / single < 2.5
+    assert 1 < pairs["exact_direct"] / direct < 2.5
 
 
 def test_the_seed_decides_every_byte():

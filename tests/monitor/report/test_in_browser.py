@@ -2,12 +2,12 @@
 
 import pytest
 from browser import chromium
-from runs import NOISE, local_channel
+from runs import NOISE, make_run
+from sampled import commit, recording
 
-from distimator.acquisition import Recorder
-from distimator.estimator import Noise
+from distimator.estimator import Triplets
 from distimator.monitor import write_report
-from distimator.storage import analyze
+from distimator.storage import analyze, read_triplets
 
 TEXT = "全角\u3000space, no\u00a0break,\ttab\r\nnext line 👩\u200d🔬"
 PATH = "C:\\" + "a_very_long_folder_name\\" * 12
@@ -19,18 +19,20 @@ CLIPPED = """() => [...document.querySelectorAll("body, body *")].filter(each =>
 
 @pytest.fixture(scope="module")
 def run(tmp_path_factory):
-    path = tmp_path_factory.mktemp("mixed") / "mixed.h5"
-    channel = local_channel(circuits="double-zx+:8,direct:2", noise=NOISE)
-    with Recorder(channel, path, noise=Noise.from_dict(NOISE), paused=True) as recorder:
-        recorder.note(TEXT)
-        recorder.note(PATH)
-        recorder.take_block(20_000, PATH)
-    return path
+    folder = tmp_path_factory.mktemp("mixed")
+    make_run(folder / "bits.h5", 20_000, circuits="double-zx+:8,direct:2", noise=NOISE)
+    with recording(folder / "mixed.h5", noise=NOISE) as writer:
+        writer.add_event("note", text=TEXT)
+        writer.add_event("note", text=PATH)
+        writer.add_event("segment", name=PATH, excluded=False)
+        writer.add_triplets(Triplets(**next(read_triplets(folder / "bits.h5"))))
+        commit(writer, ended="triplets", fixed_size=True)
+    return folder / "mixed.h5"
 
 
 @pytest.fixture(scope="module")
 def page(run):
-    file, *_ = write_report(run, windows=3, zz=(8500, 1500))
+    file, *_ = write_report(run, windows=3, zz=(865, 135))
     with chromium() as browser:
         page = browser.new_page()
         page.goto(file.as_uri())
@@ -50,7 +52,7 @@ def test_ordinary_text_shows_as_it_was_written(page):
 
 
 def test_a_mixed_run_shows_what_was_measured_and_what_follows(run, page):
-    result, text = analyze(run, zz=(8500, 1500)), page.inner_text("body")
+    result, text = analyze(run, zz=(865, 135)), page.inner_text("body")
     measured = page.inner_text("[data-name=measured]")
     for state in (result.measured.input, result.measured.kept):
         assert f"{state.q[0]:.4f}" in measured
@@ -61,7 +63,7 @@ def test_a_mixed_run_shows_what_was_measured_and_what_follows(run, page):
         "Hashing yield",
         "key fraction",
         result.best_circuit["by_yield"],
-        "8,500",
+        "865 equal",
     ):
         assert label in text
     assert "kept pair was not measured" not in text

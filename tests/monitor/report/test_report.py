@@ -145,7 +145,7 @@ def test_the_weights_are_those_of_analyze(run, report):
 def test_convergence_is_the_anytime_estimate_of_each_beginning(run, report):
     sizes, lows = (report.column("convergence", name) for name in ("triplets", "fidelity_low"))
     assert sizes[-1] == 6000
-    for point in (0, 17, -1):
+    for point in (0, 2, -1):
         cut = Selection(ids=(None, 500 + int(sizes[point])))
         assert lows[point] == analyze(run, method="anytime", selection=cut).q_low[0]
 

@@ -125,11 +125,13 @@ def test_processes_and_a_dask_cluster_give_the_serial_result():
 
     files = [f"{seed}.h5" for seed in range(3)]
     for seed, file in enumerate(files):
-        make_run(file, seed=seed)
+        make_run(file, 1000, seed=seed)
     files.append("missing.h5")
     serial = analyze_many(files, delta=0.05)
     assert analyze_many(files, delta=0.05, jobs=2) == serial
-    with LocalCluster(n_workers=1, host="127.0.0.1", dashboard_address=None) as cluster:
+    with LocalCluster(
+        n_workers=1, processes=False, protocol="tcp", host="127.0.0.1", dashboard_address=None
+    ) as cluster:
         done = call(
             "analyze", *files, "--delta", 0.05, "--scheduler", cluster.scheduler_address, "--json"
         )
