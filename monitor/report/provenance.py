@@ -2,6 +2,7 @@
 
 import datetime
 import importlib.metadata
+import json
 import platform
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict
@@ -100,8 +101,10 @@ def noise(evidence: Evidence) -> Table:
 
 def notes(evidence: Evidence) -> Facts:
     for note in evidence.events("note"):
-        details = (f"\n{key}: {value}" for key, value in (note.get("details") or {}).items())
-        yield f"{_moment(note['unix_s'])}, at row {note['row']:,}", note["text"] + "".join(details)
+        details = (
+            f"\n{json.dumps(note['details'], ensure_ascii=False)}" if note.get("details") else ""
+        )
+        yield f"{_moment(note['unix_s'])}, at row {note['row']:,}", note["text"] + details
 
 
 def identity(evidence: Evidence) -> Facts:

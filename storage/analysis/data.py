@@ -85,7 +85,16 @@ class Data:
         if table.saved is None:
             return found
         saved = saved_origin(table.saved, self.files)
-        return saved if self.histogram is not None else replace(saved, selection=self.selection)
+        if self.histogram is not None:
+            return saved
+        # An export has its rows as well, and what is cut or left out of them is decided anew.
+        return replace(
+            saved,
+            selection=self.selection,
+            threshold=saved.threshold if self.selection == Selection() else None,
+            excluded=found.excluded,
+            ignored=found.ignored,
+        )
 
     def batches(
         self, extra: Sequence[str] = (), segments: Sequence[Segment] | None = None
