@@ -1,11 +1,13 @@
 """Speed and memory of recording and analysis, beside bare h5py and QCoDeS's dataset.
 
-python benchmarks/pipeline.py [--triplets 1e7] [--long 1e8]
+python benchmarks/pipeline.py [--triplets 1e7] [--long 1e8] [--only fast|slow|catch-up]
 """
 
 import argparse
 import contextlib
+import json
 import os
+import sqlite3
 import statistics
 import subprocess
 import sys
@@ -19,11 +21,16 @@ import psutil
 from chaos import SIDES, Loopback
 from qcodes.dataset import Measurement, initialise_or_create_database_at, new_experiment
 
-from distimator.acquisition import make_keys
+from distimator.acquisition import RemoteDetector, make_keys
+from distimator.acquisition.node.spool_file import SpoolFile
+from distimator.acquisition.node.spool_format import SpoolState, records_of
+from distimator.drivers import Outcomes
 from distimator.storage import RunFile, analyze
 
 BLOCK = 65_536
-BITS = ("alice_z", "alice_x", "bob_z", "bob_x", "frame")
+BITS = ("alice_z", "alice_x", "bob_z", "bob_x", "frame", "circuit", "alice_kept", "bob_kept")
+MIX = "double-zx:8,double-zx+:1,direct:1"
+WEEKEND_ROWS = 350_000
 COLUMNS = {"id": "u8", **dict.fromkeys(BITS, "u1"), "alice_time_ps": "i8", "bob_time_ps": "i8"}
 ROWS = {name: (np.arange(BLOCK) % 2).astype(dtype) for name, dtype in COLUMNS.items()}
 
@@ -87,6 +94,10 @@ def pipeline(folder, triplets, options=""):
     return recorded(folder, f"--simulate --seed 1 --rate 0 --triplets {triplets} {options}")
 
 
+def mixed(folder, triplets):
+    return pipeline(folder, triplets, f"--circuits {MIX}")
+
+
 def with_loss(folder, triplets):
     return pipeline(folder, triplets, "--fault alice:drop=0.01 --fault bob:drop=0.01")
 
@@ -134,7 +145,7 @@ def analysis(path):
 
 
 def slow_run(folder, seconds=30):
-    """At 2 triplets/s with the terminal view: processor time, and the delay to disk and screen."""
+    """At 2 triplets/s with the terminal view: processor time, bytes written, and delays."""
     import pty  # only this measurement needs a POSIX terminal
     import re
 
@@ -148,12 +159,14 @@ def slow_run(folder, seconds=30):
         time.sleep(0.1)
     processes = [recorder, *recorder.children()]
     used, began, on_screen = -sum(sum(p.cpu_times()[:2]) for p in processes), time.time(), {}
+    written = [-p.io_counters().write_bytes for p in processes]
     while time.time() - began < seconds:
         with contextlib.suppress(BlockingIOError):
             for count in re.findall(rb"(\d+) triplets at", os.read(ours, 1 << 16)):
                 on_screen.setdefault(int(count), time.time())
         time.sleep(0.01)
     used += sum(sum(p.cpu_times()[:2]) for p in processes)
+    written = [w + p.io_counters().write_bytes for w, p in zip(written, processes, strict=True)]
     recorder.terminate()
     recorder.wait()
     history = RunFile(folder / "run.h5").history()
@@ -165,6 +178,54 @@ def slow_run(folder, seconds=30):
     print(
         f"2 triplets/s: {used / seconds:.1%} of a core; at worst on disk after "
         f"{lag[stored > 8].max() - origin:.2f} s and on screen after {screen:.2f} s"
+    )
+    recorder_kb, *nodes_kb = (each / (2 * seconds) / 1e3 for each in written)
+    print(
+        f"  written for each row: {max(nodes_kb):.0f} kB at a node, {recorder_kb:.0f} kB at the "
+        f"recorder; a bare synced SQLite insert writes {bare_insert_kb(folder):.0f} kB"
+    )
+
+
+def bare_insert_kb(folder, rows=50):
+    with contextlib.closing(sqlite3.connect(folder / "bare.db", isolation_level=None)) as db:
+        db.execute("CREATE TABLE rows (row BLOB)")
+        before = psutil.Process().io_counters().write_bytes
+        for _ in range(rows):
+            db.execute("INSERT INTO rows VALUES (?)", (bytes(21),))
+        return (psutil.Process().io_counters().write_bytes - before) / rows / 1e3
+
+
+def catch_up(folder):
+    """Drain the spool of a weekend at 2 rows/s, at its worst: a record for every row."""
+    state = SpoolState(head=WEEKEND_ROWS, next_id=WEEKEND_ROWS)
+    zeros = np.zeros(WEEKEND_ROWS, np.uint8)
+    rows = Outcomes(id=np.arange(WEEKEND_ROWS), z=zeros, x=zeros)
+    with contextlib.closing(SpoolFile(folder / "spool", state)) as file:
+        records = (next(records_of(rows[k : k + 1], k)) for k in range(WEEKEND_ROWS))
+        file.write(state, records, free=False)
+    with contextlib.closing(sqlite3.connect(folder / "spool")) as db:
+        began = time.perf_counter()
+        db.execute("SELECT * FROM batches").fetchall()
+        bare_s = time.perf_counter() - began
+    command = "node --simulate --side alice --rate 2 --spool spool --bind 127.0.0.1:* --json"
+    node = start(command, folder, stdout=subprocess.PIPE)
+    try:
+        remote = RemoteDetector("remote", json.loads(node.stdout.readline())["address"])
+        remote.claim("run", state.identity, 0)
+        times, cursor, peak = [time.perf_counter()], 0, 0
+        while cursor < WEEKEND_ROWS:
+            cursor += len(remote.read(timeout_s=60))
+            remote.commit(cursor)
+            times.append(time.perf_counter())
+            peak = max(peak, node.memory_info().rss)
+        remote.close()
+    finally:
+        node.kill()
+        node.wait()
+    print(
+        f"catching up on {WEEKEND_ROWS:,} single rows: {times[-1] - times[0]:.1f} s, at most "
+        f"{np.diff(times).max():.2f} s for a read, {peak / 1e6:.0f} MB; a bare SQLite read takes "
+        f"{bare_s:.1f} s"
     )
 
 
@@ -180,7 +241,7 @@ def measure(job, triplets, repeats):
                 print(
                     f"{job.__name__}, {triplets:.0e} triplets: {rate / 1e6:.2f} million/s{memory}"
                 )
-                if job is pipeline:
+                if job in (pipeline, mixed):
                     analysis(Path(folder, "run.h5"))
     return rate
 
@@ -190,14 +251,23 @@ def main():
     parser.add_argument("--triplets", type=float, default=1e7)
     parser.add_argument("--long", type=float, default=1e8, help="0 skips the long run")
     parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--only", choices=("fast", "slow", "catch-up"))
     options = parser.parse_args()
-    jobs = (bare_h5py, qcodes_dataset, pipeline, with_loss, with_curve)
-    bare, dataset, ours, *_ = (measure(job, int(options.triplets), options.repeats) for job in jobs)
-    print(f"pipeline / bare h5py = {ours / bare:.2f}; pipeline / QCoDeS = {ours / dataset:.1f}")
-    if options.long:
-        measure(pipeline, int(options.long), 1)
-    with tempfile.TemporaryDirectory() as folder:
-        slow_run(Path(folder))
+    if options.only in (None, "fast"):
+        jobs = (bare_h5py, qcodes_dataset, pipeline, mixed, with_loss, with_curve)
+        bare, dataset, ours, mix, *_ = (
+            measure(job, int(options.triplets), options.repeats) for job in jobs
+        )
+        print(
+            f"pipeline / bare h5py = {ours / bare:.2f}; mixed / bare h5py = {mix / bare:.2f}; "
+            f"pipeline / QCoDeS = {ours / dataset:.1f}"
+        )
+        if options.long:
+            measure(pipeline, int(options.long), 1)
+    for name, job in (("slow", slow_run), ("catch-up", catch_up)):
+        if options.only in (None, name):
+            with tempfile.TemporaryDirectory() as folder:
+                job(Path(folder))
 
 
 if __name__ == "__main__":

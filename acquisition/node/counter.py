@@ -32,20 +32,22 @@ class Counter:
         if not len(batch):
             return began
         ids, start = batch.id, cursor + batch.lost
-        fell = np.concatenate([[int(ids[0]) <= self._last_id], ids[1:] <= ids[:-1]])
-        falls = np.append(self._fell, start + np.flatnonzero(fell))
+        falls = [self._fell, start] if int(ids[0]) <= self._last_id else [self._fell]
+        if len(ids) > 1:
+            falls += (start + 1 + np.flatnonzero(ids[1:] <= ids[:-1])).tolist()
         behind = int(ids[0]) < self.next_id
         self.rising = len(falls) == 1 and not behind
         # Rows may come again after a restart of the node, but none comes late.
         if self._first and behind and ids[0] not in self._watch.recent.id:
             began, self._watch = start, RestartWatch(REORDER_WINDOW, start)
-        self._fell, self._last_id, self._first = int(falls[-1]), int(ids[-1]), False
+        self._fell, self._last_id, self._first = falls[-1], int(ids[-1]), False
 
         step, restarts = len(batch) if self.rising else _PIECE_ROWS, 0
         for first in range(0, len(batch), step):
             if (shown := self._watch.follow(batch[first : first + step])) is not None:
                 # The first new rows may equal old ones by chance, so go back to where the ids fell.
-                began, restarts = int(falls[falls <= shown].max(initial=0)) or shown, restarts + 1
+                began = max((fall for fall in falls if fall <= shown), default=shown)
+                restarts += 1
             if restarts > _RESTARTS_IN_A_BATCH:
                 began, self._watch = self._fell, RestartWatch(REORDER_WINDOW, start + len(batch))
                 break

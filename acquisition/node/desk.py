@@ -119,7 +119,7 @@ class Desk:
         rows = spool.read(cursor, min(request["max_rows"], messages.MAX_ROWS))
         if messages.reply_version(request) == 1:
             rows = _while_double_zx(rows)
-        if cursor + rows.lost + len(rows) == spool.state.head:
+        if self.ended and cursor + rows.lost + len(rows) == spool.state.head:
             rows = Outcomes.concatenate([rows, Outcomes(ended=self.ended)])
         return messages.encode_rows(request, rows, began=spool.state.began, damage=spool.damage)
 

@@ -53,7 +53,7 @@ class Intake:
     def take(self) -> Outcomes | None:
         with self._lock:
             batches, self._batches, self._waiting = self._batches, [], 0
-        return Outcomes.concatenate(batches) if batches else None
+        return Outcomes.concatenate(batches) if len(batches) > 1 else next(iter(batches), None)
 
     def go_on(self) -> None:
         """Say that what was taken is in the spool, and that there is room for more."""

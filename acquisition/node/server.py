@@ -26,7 +26,7 @@ from .spool_format import SpoolState
 _DISCONNECT_BYTES = 1 << 16
 _AHEAD_ROWS = 1 << 21  # how far a source that can wait runs ahead of the recorder
 _TIDY_S = 2.0
-_LONGEST_WAIT_S = 0.5  # on Windows, Ctrl-C cannot break a wait
+_LONGEST_WAIT_S = 1.0  # on Windows, Ctrl-C cannot break a wait
 _log = logging.getLogger(__name__)
 
 

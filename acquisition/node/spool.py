@@ -19,6 +19,8 @@ from .spool_format import Record, SpoolState, records_of, rows_in, sound_record
 _RECORDS_IN_A_READ = 4096  # so that a read takes milliseconds, however small the records are
 _SMALL_RECORD_ROWS = 64  # a record of this size shares its page, so adding to it costs nothing
 _WORTH_A_WRITE_ROWS = 1024
+_FLOOD_ROWS = 16_384  # in one batch
+_NOTHING = Outcomes()
 _log = logging.getLogger(__name__)
 
 
@@ -40,12 +42,13 @@ class Spool:
         self.problem: str | None = None
         self.damage: str | None = None
         self._unwritten: list[Record] = []
-        self._growing = Outcomes()  # the newest record, while rows may still be added to it
+        self._growing = _NOTHING  # the newest record, while rows may still be added to it
         self._named: set[int] = set()
         self._torn = False  # the file's own structure is damaged
         self._may_rebuild = True
+        self._flood = False
         recent = max(self.state.head - REORDER_WINDOW, self.state.committed, self.state.began)
-        rows = rows_in(list(self._records(recent)))[recent - self.state.head :]
+        rows = rows_in(list(self._records(recent)), slice(recent - self.state.head, None))
         self._ids = Counter(self.state.head, self.state.next_id, rows)
 
     @property
@@ -70,10 +73,17 @@ class Spool:
             batch = Outcomes.concatenate([batch[:], Outcomes(lost=batch.lost)])
         # Losses go to the front of a record, so joining two moves rows to other cursors.
         movable = (self._ids.rising or not len(batch)) and not self._unwritten
-        if movable and len(batch) + len(self._growing) <= _SMALL_RECORD_ROWS:
+        if (
+            movable
+            and self._growing is not _NOTHING
+            and len(batch) + len(self._growing) <= _SMALL_RECORD_ROWS
+        ):
             start -= self._growing.lost + len(self._growing)
             batch = Outcomes.concatenate([self._growing, batch])
-        self._growing = batch if movable and len(batch) < _SMALL_RECORD_ROWS else Outcomes()
+        self._growing = batch if movable and len(batch) < _SMALL_RECORD_ROWS else _NOTHING
+        if len(batch) >= _FLOOD_ROWS and not self._flood:
+            self._file.repack(flood=True)
+        self._flood = len(batch) >= (_SMALL_RECORD_ROWS if self._flood else _FLOOD_ROWS)
         self._unwritten += records_of(batch, start)
         self.state = replace(state, head=head, next_id=self._ids.next_id)
         self._write()
@@ -81,25 +91,25 @@ class Spool:
     def read(self, cursor: int, max_rows: int) -> Outcomes:
         """Return what follows the cursor. Losses come only at the front of a batch."""
         if cursor >= self.state.head or not max_rows:
-            return Outcomes()
+            return _NOTHING
         if len(self._growing):
-            self._growing = Outcomes()  # a cursor that has been read keeps its meaning
+            self._growing = _NOTHING  # a cursor that has been read keeps its meaning
         found: list[Record] = []
         with contextlib.closing(self._records(cursor)) as records:
             for record in itertools.islice(records, _RECORDS_IN_A_READ):
                 if record.lost and found and (found[-1].size or len(found) > 1):
                     break
                 found.append(record)
-                if record.stop - max(cursor, found[0].stop - found[0].size) >= max_rows:
+                if record.stop - cursor - found[0].lost >= max_rows:
                     break
         if self._torn and self._rebuild():
             return self.read(cursor, max_rows)
-        rows = rows_in(found)
-        first = found[-1].stop - len(rows)
-        rows = rows[max(cursor - first, 0) :]
-        watermark = int(found[-1].watermark) if len(rows) <= max_rows else 0
-        news = Outcomes(lost=max(first - cursor, 0), watermark=watermark)
-        return Outcomes.concatenate([rows[:max_rows], news])
+        first = found[-1].stop - sum(record.size for record in found)
+        skip = max(cursor - first, 0)
+        whole = found[-1].stop - first - skip <= max_rows
+        watermark = int(found[-1].watermark) if whole else 0
+        lost = max(first - cursor, 0)
+        return rows_in(found, slice(skip, skip + max_rows), lost=lost, watermark=watermark)
 
     def commit(self, cursor: int) -> None:
         """Free the rows below a cursor. Forgetting that is harmless, so a few wait for a write."""
@@ -110,7 +120,7 @@ class Spool:
     def update(self, **changes: str | int | None) -> None:
         """Change fields of the state, and sync it."""
         self.state = replace(self.state, **changes)  # type: ignore[arg-type]
-        self._growing = Outcomes()
+        self._growing = _NOTHING
         self._write()
 
     def tidy(self) -> None:
@@ -118,8 +128,7 @@ class Spool:
         self._may_rebuild = self._may_rebuild or not self._torn
         if self.state != self._saved or self.problem or not self._file.is_in_place():
             self._write()
-        with contextlib.suppress(sqlite3.Error):  # it needs some room itself
-            self._file.shrink()
+        self._file.repack(flood=self._flood)
 
     def close(self) -> None:
         self.tidy()

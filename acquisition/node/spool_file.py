@@ -13,9 +13,10 @@ from distimator.core import InputError
 from . import spool_format
 from .spool_format import Record, SpoolState
 
-_PAGE_BYTES = 4096  # a lone row rewrites two pages, in the file and in its journal
+# A lone row rewrites two pages, in the file and in its journal; a flood pays for each page.
+_SMALL_PAGE_BYTES, _LARGE_PAGE_BYTES = 4096, 32768
 _SETTINGS = f"""
-    PRAGMA page_size = {_PAGE_BYTES}; PRAGMA synchronous = FULL; PRAGMA secure_delete = OFF;
+    PRAGMA page_size = {_SMALL_PAGE_BYTES}; PRAGMA synchronous = FULL; PRAGMA secure_delete = OFF;
     PRAGMA cache_size = -8000; PRAGMA temp_store = MEMORY; PRAGMA journal_size_limit = 262144;
 """
 _WORTH_SHRINKING_BYTES = 1 << 18
@@ -99,14 +100,15 @@ class SpoolFile:
                         continue
             after += 1 + (after - readable) // 64
 
-    def shrink(self) -> None:
-        """Give free pages back to the disk, once so few are in use that it takes no time."""
-        used, page = self.used_bytes, self._pragma("page_size")
-        spare = self._pragma("freelist_count") * page
-        if used < _QUICK_TO_COPY_BYTES and (
-            spare > max(_WORTH_SHRINKING_BYTES, 4 * used) or page != _PAGE_BYTES
-        ):
-            self._db.executescript(f"PRAGMA page_size = {_PAGE_BYTES}; VACUUM")
+    def repack(self, *, flood: bool) -> None:
+        """Give free pages back and fit their size to the rate, if that is quick."""
+        wanted = _LARGE_PAGE_BYTES if flood else _SMALL_PAGE_BYTES
+        with contextlib.suppress(sqlite3.Error):  # it needs some room itself
+            used, page = self.used_bytes, self._pragma("page_size")
+            spare = self._pragma("freelist_count") * page
+            worth_it = page != wanted or spare > max(_WORTH_SHRINKING_BYTES, 4 * used)
+            if worth_it and used < _QUICK_TO_COPY_BYTES:
+                self._db.executescript(f"PRAGMA page_size = {wanted}; VACUUM")
 
     def close(self) -> None:
         self._db.close()

@@ -3,6 +3,7 @@
 Version 1 had no checksums, no ``began``, and rows without ``circuit`` and ``kept``.
 """
 
+import itertools
 import json
 import struct
 import uuid
@@ -138,14 +139,16 @@ def sound_record(stored: Sequence[Any], state: SpoolState) -> Record | None:
     return record if record.checksum == checksum else None
 
 
-def rows_in(records: Sequence[Record]) -> Outcomes:
-    """Join the records' rows. It costs little for each record, as a slow source makes many."""
-    blobs = [(memoryview(record.rows), record.size) for record in records]
-    columns: dict[str, Any] = {
-        name: np.frombuffer(b"".join([blob[low * n : high * n] for blob, n in blobs]), dtype)
-        for (name, dtype), low, high in zip(_COLUMNS.items(), _EDGES, _EDGES[1:], strict=False)
-    }
-    return Outcomes(**columns)
+def rows_in(records: Sequence[Record], rows: slice = slice(None), **news: Any) -> Outcomes:
+    """Join the records' rows. Those of one size go together, as a slow source makes many."""
+    tables = [
+        (length // _ROW_BYTES, np.frombuffer(b"".join(alike), np.uint8).reshape(-1, length))
+        for length, alike in itertools.groupby((each.rows for each in records if each.rows), len)
+    ]
+    for (name, dtype), low, high in zip(_COLUMNS.items(), _EDGES, _EDGES[1:], strict=False):
+        column = b"".join([table[:, low * n : high * n].tobytes() for n, table in tables])
+        news[name] = np.frombuffer(column, dtype)[rows]
+    return Outcomes(**news)
 
 
 def _sealed(stop: int, lost: int, watermark: bytes, rows: bytes) -> Record:

@@ -18,7 +18,6 @@ from .addresses import tcp_address
 from .keys import key_pair, public_key
 from .link import REPLY_TIMEOUT_S, Link
 
-_WAIT_MS = 500
 _MAX_REPLY_TIMEOUT_S = 16.0
 _RELEASE_TIMEOUT_S = 0.7
 _ROWS_TO_SEE_A_RESTART = 16
@@ -223,7 +222,7 @@ class RemoteDetector(Detector):
             cursor=self._cursor,
             committed=self._committed,
             max_rows=self._max_rows,
-            wait_ms=_WAIT_MS,
+            wait_ms=messages.MAX_WAIT_MS,
         )
         self._asked = number, time.monotonic() + self._patience_s
         return self._asked

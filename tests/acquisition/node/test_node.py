@@ -247,6 +247,7 @@ def test_beyond_loopback_a_node_needs_keys_or_insecure(serve):
             serve(Scripted(unique("alice")), bind=bind)
 
 
+@pytest.mark.filterwarnings("error")
 def test_only_a_listed_key_can_read_or_acknowledge(serve, tmp_path):
     make_keys(tmp_path, ["alice", "recorder", "stranger"])
     node = serve(
