@@ -4,20 +4,23 @@ from pathlib import Path
 
 import numpy as np
 
+from distimator.core import ROW_COLUMNS
 from distimator.drivers import Detector, Outcomes
+from distimator.estimator import circuit_number
 
-ROW = np.dtype([("id", "<u8"), ("z", "u1"), ("x", "u1"), ("time_ps", "<i8")])
+ROW = np.dtype([(name, dtype) for name, dtype in ROW_COLUMNS.items() if name != "frame"])
 WIPED = 9
 
 
 def write_tapes(folder: Path, triplets: int, seed: int) -> None:
     """Write both nodes' rows, with 1% missing at each, and a gate that lets none out yet."""
     random = np.random.default_rng(seed)
-    shared = random.integers(0, 2, (2, triplets))
+    shared = random.integers(0, 2, (3, triplets))
     for side in ("alice", "bob"):
         rows = np.zeros(triplets, ROW)
         rows["id"] = np.arange(triplets)
-        rows["z"], rows["x"] = shared ^ (random.random((2, triplets)) < 0.08)
+        rows["z"], rows["x"], rows["kept"] = shared ^ (random.random((3, triplets)) < 0.08)
+        rows["circuit"] = np.where(rows["id"] % 10, 0, circuit_number("double-zx+z"))
         rows["time_ps"] = random.integers(1, 10**6, triplets).cumsum()
         rows[random.random(triplets) > 0.01].tofile(folder / f"{side}.tape")
     np.zeros(1, "<u8").tofile(folder / "gate")

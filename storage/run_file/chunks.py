@@ -22,6 +22,7 @@ _EXTENSIBLE_ARRAY = bytes([4, 32, 4, 4, 16, 10])  # the index type, and the shap
 _IN_INDEX_BLOCK, _SMALLEST_BLOCK, _PAGE = 4, 16, 1024  # in chunks
 _FIRST_BLOCK_OF_LEVEL = (0, 1, 2, 4, 6)  # the index block points at four levels' blocks itself
 _INDEX_PREFIX, _BLOCK_PREFIX, _CHECKSUM = 14, 18, 4  # in bytes
+_READ_AHEAD = 4096
 
 
 class Chunks:
@@ -33,6 +34,7 @@ class Chunks:
     def __init__(self, stream: io.FileIO, address: int) -> None:
         self._stream = stream
         self._size = stream.seek(0, io.SEEK_END)
+        self._pieces: dict[int, bytes] = {}
         self.chunk_rows, self._index_block = 0, 0
         layout = self._layout(address)
         if layout[:4] == bytes([4, 2, 0, 2]) and layout[-14:-8] == _EXTENSIBLE_ARRAY:
@@ -93,7 +95,10 @@ class Chunks:
 
     def _address(self, at: int) -> int:
         """An address that is missing leads past the end of the file, as HDF5's own do."""
-        return int.from_bytes(self._bytes(at, 8).ljust(8, b"\xff"), "little")
+        piece, within = divmod(at, _READ_AHEAD)
+        if piece not in self._pieces:
+            self._pieces[piece] = self._bytes(piece * _READ_AHEAD, _READ_AHEAD + 8)
+        return int.from_bytes(self._pieces[piece][within : within + 8].ljust(8, b"\xff"), "little")
 
     def _bytes(self, at: int, count: int) -> bytes:
         if at >= self._size:

@@ -63,6 +63,8 @@ def being_written(path: Path) -> PermissionError:
 
 def names(path: Path, identity: os.stat_result) -> bool:
     """Whether the path still leads to that very file."""
+    if os.name == "nt":  # nobody can delete or replace an open file there
+        return True
     try:
         return os.path.samestat(path.stat(), identity)
     except OSError:

@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import stat
 import time
 from dataclasses import replace
 from pathlib import Path
@@ -75,7 +76,7 @@ def recover_locked(path: Path, lock: WriterLock, *, resuming: bool = False) -> b
             _seal(new, copied)
         if damage.keys() & {"triplets", "events"} or progress.stored != commit.progress.stored:
             _recount(partial, copied)
-        shutil.copymode(path, partial)
+        partial.chmod(path.stat().st_mode | stat.S_IWUSR)
         if report:
             _keep(path, original)
     return True

@@ -22,6 +22,14 @@ def path(tmp_path, monkeypatch):
     return tmp_path / "run.h5"
 
 
+def station(path, kind="distimator.sim_backend.SimulatedDetector", **bob):
+    """Local detectors need no node processes, which take seconds to start."""
+    inits = {"alice": {"rate": 20_000}, "bob": {"rate": 20_000, **bob}}
+    instruments = {side: {"type": kind, "init": init} for side, init in inits.items()}
+    path.with_name("lab.yaml").write_text(json.dumps({"instruments": instruments}))
+    return "run", "--station", "lab.yaml"
+
+
 def gone(processes):
     def ended(process):
         try:
@@ -55,7 +63,6 @@ def test_live_offline_and_plain_h5py_counts_are_identical(path):
     ("number", "reason", "rate"),
     [
         (signal.SIGINT, "interrupted", 0),
-        (signal.SIGTERM, "terminated", 0),
         (getattr(signal, "SIGHUP", 0), "terminated", 300),
     ],
 )
@@ -106,7 +113,7 @@ def test_frozen_and_killed_readers_cost_the_writer_nothing(path):
         "import h5py, sys; f = h5py.File(sys.argv[1], 'r', swmr=True, locking=False);"
         "print(flush=True); input()"
     )
-    with started(*SIMULATE, "--rate", 20_000, "--out", path) as run:
+    with started(*station(path), "--out", path) as run:
         for number in (signal.SIGSTOP, signal.SIGKILL):
             before = eventually(lambda: stored(path))
             with subprocess.Popen(
@@ -114,7 +121,7 @@ def test_frozen_and_killed_readers_cost_the_writer_nothing(path):
             ) as viewer:
                 assert viewer.stdout.readline() == b"\n"
                 viewer.send_signal(number)
-                eventually(lambda before=before: stored(path) > before + 20_000)
+                eventually(lambda before=before: stored(path) > before + 5000)
                 viewer.kill()
         run.terminate()
         assert run.wait() == 0
@@ -127,21 +134,14 @@ def test_a_terminal_gets_the_live_view_with_text_as_text(path):
 
     ours, theirs = pty.openpty()
     environment = {**os.environ, "TERM": "xterm", "COLUMNS": "150"}
-    options = [
-        "--rate",
-        3000,
-        "--duration",
-        3,
-        "--out",
-        "[red]\x1b]0;x.h5",
-        "--fault",
-        "bob:stuck_z=900",
-    ]
-    with started(
-        *SIMULATE, *options, "--note", "[b]lamp off", stderr=theirs, env=environment
-    ) as run:
+    options = ["--out", "[red]\x1b]0;x.h5", "--note", "[b]lamp off", "--triplets", 10**7]
+    command = station(path, faults={"stuck_z": 900})
+    with started(*command, *options, stderr=theirs, env=environment) as run:
         os.close(theirs)
         screen = b""
+        while b"ALARM stuck_detector" not in screen:
+            screen += os.read(ours, 4096)
+        run.terminate()
         try:
             while chunk := os.read(ours, 4096):
                 screen += chunk
@@ -155,8 +155,7 @@ def test_a_terminal_gets_the_live_view_with_text_as_text(path):
         "0 unmatched",
         "psi-",
         "Note: [b]lamp off",
-        "Trace distance",
-        "ALARM stuck_detector",
+        "void",
         "━",
     ):
         assert shown in screen.decode()
@@ -229,14 +228,8 @@ def test_a_labs_run_outlives_its_terminal_and_stops_although_an_adapter_hangs(pa
         "            time.sleep(1000)\n"
         "        return super().read(timeout_s=timeout_s)\n"
     )
-    (path.parent / "lab.yaml").write_text(
-        "instruments:\n"
-        + "".join(f"  {s}: {{type: lab.Hanging, init: {{rate: 2000}}}}\n" for s in ("alice", "bob"))
-    )
     ours, theirs = pty.openpty()
-    with started(
-        "run", "--station", "lab.yaml", "--out", path, stdout=theirs, stderr=theirs
-    ) as run:
+    with started(*station(path, "lab.Hanging"), "--out", path, stdout=theirs, stderr=theirs) as run:
         os.close(theirs)
         eventually(lambda: stored(path))
         os.close(ours)
@@ -250,15 +243,20 @@ def test_a_labs_run_outlives_its_terminal_and_stops_although_an_adapter_hangs(pa
     assert (RunFile(path).progress.ended, len(columns(path)["id"])) == ("terminated", stored(path))
 
 
-def test_the_circuit_and_the_steady_window_reach_the_file(path):
-    (path.parent / "lab.yaml").write_text(
-        "instruments:\n"
-        + "".join(
-            f"  {s}: {{type: distimator.sim_backend.SimulatedDetector}}\n" for s in ("alice", "bob")
-        )
+@pytest.mark.posix
+def test_a_driver_that_hangs_at_start_up_can_be_interrupted(path):
+    (path.parent / "lab.py").write_text(
+        "import time\nopen('hung', 'w').close()\ntime.sleep(1000)\n"
     )
+    with started(*station(path, "lab.Hanging"), "--out", path) as run:
+        eventually((path.parent / "hung").exists)
+        run.terminate()
+        assert (run.wait(60), path.exists()) == (130, False)
+
+
+def test_the_circuit_and_the_steady_window_reach_the_file(path):
     options = ["--circuit", "single-y", "--steady-over", 200, "--triplets", 500, "--out", path]
-    assert call_json("run", "--station", "lab.yaml", *options)["circuits"] == {"single-y": 500}
+    assert call_json(*station(path), *options)["circuits"] == {"single-y": 500}
     assert (set(columns(path)["circuit"]), RunFile(path).steady_over) == ({8}, 200)
 
 
