@@ -113,7 +113,8 @@ def test_rows_that_a_full_disk_refuses_are_served_or_counted(serve, tmp_path, re
     with Node(detector, tmp_path / "spool") as node:
         remote = probe(node)
         eventually(lambda: remote.status()["head"])
-        resource.setrlimit(resource.RLIMIT_FSIZE, (1_000_000, limits[1]))
+        room = (tmp_path / "spool").stat().st_size + 100_000
+        resource.setrlimit(resource.RLIMIT_FSIZE, (room, limits[1]))
         try:
             detector.batches.append(rows(range(40_000, 65_000)))
             assert "cannot write its spool" in eventually(lambda: remote.status()["ended"])
