@@ -1,4 +1,4 @@
-"""How often the alarms ring on a steady source, and how soon the drift alarm finds a step.
+"""How often the alarms ring on a steady source, how soon they find a change, and what is left.
 
 Run: python benchmarks/alarms.py [RUNS]. The default, 1,000 runs of each case, takes minutes.
 """
@@ -8,7 +8,7 @@ from collections import Counter
 
 import numpy as np
 
-from distimator.estimator import OnlineEstimator
+from distimator.estimator import Noise, OnlineEstimator
 from distimator.sim_backend import Source
 
 STEADY_TRIPLETS = 10**6
@@ -30,15 +30,16 @@ STEADY = {
         "noise": {"alice": BIASED, "bob": BIASED},
         "heralds": ["psi+", "psi-"],
     },
+    "Werner 0.88, a mix": {"q": werner(0.88), "circuits": "double-zx:8,double-zx+:1,direct:1"},
+    "Werner 0.75, single, direct": {"q": werner(0.75), "circuits": "single:9,direct:1"},
 }
 
 
-def watch(source, start, count):
-    alice, bob = (source.sample(side, start, count) for side in ("alice", "bob"))
-    online = OnlineEstimator()
-    online.update(
-        alice_z=alice["z"], alice_x=alice["x"], bob_z=bob["z"], bob_x=bob["x"], frame=bob["frame"]
-    )
+def watch(source, start, count, noise=None):
+    rows = {side: source.sample(side, start, count) for side in ("alice", "bob")}
+    bits = {f"{side}_{bit}": rows[side].get(bit) for side in rows for bit in ("z", "x", "kept")}
+    online = OnlineEstimator(noise=noise)
+    online.update(**bits, frame=rows["bob"]["frame"], circuit=rows["bob"].get("circuit"))
     return online
 
 
@@ -46,8 +47,10 @@ def false_alarms(runs):
     print(f"Runs of {STEADY_TRIPLETS:,} steady triplets with any alarm, out of {runs:,}")
     for seed, (name, settings) in enumerate(STEADY.items()):
         source, codes, alarmed = Source(**settings, seed=seed), Counter(), 0
+        noise = Noise.from_dict(settings.get("noise"))
         for run in range(runs):
-            alarms = watch(source, run * STEADY_TRIPLETS, STEADY_TRIPLETS).tally().alarms
+            online = watch(source, run * STEADY_TRIPLETS, STEADY_TRIPLETS, noise)
+            alarms = online.tally().estimate(noise=noise).warnings
             codes.update(alarm.code for alarm in alarms)
             alarmed += bool(alarms)
         print(f"  {name:30}{alarmed / runs:7.2%}  {dict(codes)}", flush=True)
@@ -71,7 +74,35 @@ def step(runs):
     print(f"  the bound since the change failed in {misses} runs")
 
 
+def average(runs):
+    """The width of the mean fidelity, and how soon a sag that is relocked is noticed."""
+    at, turns = 10**5, [(k * 1000, 0.85 + 0.04 * np.sin(k * np.pi / 10)) for k in range(1, 20)]
+    sources = {
+        "steady at 0.88": {"q": werner(0.88)},
+        "0.85, wobbling by 0.04 every 20,000": {
+            "q": werner(0.85),
+            "changes": [{"start": start, "q": werner(f)} for start, f in turns],
+            "repeat_every": 20_000,
+        },
+        "0.95, then 0.65": {"q": werner(0.95), "changes": [{"start": at // 2, "q": werner(0.65)}]},
+    }
+    print(f"Whole width of the mean fidelity after {at:,} triplets, median and widest of {runs:,}")
+    for name, settings in sources.items():
+        tallies = (watch(Source(**settings, seed=seed), 0, at).tally() for seed in range(runs))
+        widths = [(mean := each.estimate().average).high - mean.low for each in tallies]
+        print(f"  {name:38}{np.median(widths):8.4f}{max(widths):8.4f}", flush=True)
+    sag = Source(
+        q=werner(0.92), changes=[{"start": 0, "end": 50, "q": werner(0.62)}], repeat_every=50
+    )
+    alarms = [watch(sag, run * at, at // 5).tally().alarms for run in range(runs)]
+    raised = [next((a.triplet for a in each if a.code == "unsteady"), np.inf) for each in alarms]
+    print(
+        f"A sag from 0.92 to 0.62 every 50 triplets: unsteady after a median of {np.median(raised):,.0f}"
+    )
+
+
 if __name__ == "__main__":
     runs = int(sys.argv[1]) if len(sys.argv) > 1 else 1000
     step(runs)
+    average(runs // 10)
     false_alarms(runs)

@@ -1,7 +1,7 @@
 """Milliseconds for an estimate, beside method paper and a plain grid search of the same region.
 
-Run: python benchmarks/estimator.py. Each is the median over fifteen count tables of the least
-processor time in five tries. With --sweep it tries every table of up to 20 triplets instead.
+Run: python benchmarks/estimator.py. Each is the median over nine count tables of the least
+processor time in three tries. With --sweep it tries every table of up to 20 triplets instead.
 """
 
 import functools
@@ -13,23 +13,27 @@ import time
 import timeit
 import warnings
 from collections import Counter
+from pathlib import Path
 
 import numpy as np
 from scipy import special
 
-from distimator.estimator import Counts, Noise, estimate, expected_cells
+from distimator.estimator import Counts, Noise, circuit_shares, estimate
 
 SIZES = (10, 10**3, 10**6, 10**9, 10**12)
 Q, ON_BOUNDARY = (0.88, 0.02, 0.05, 0.05), (0.9, 0.06, 0.04, 0)
 NODE = {"cnot_depolarizing": 0.01, "readout_z": [0.95, 0.995], "readout_x": [0.94, 0.99]}
 UNCERTAIN_NODE = NODE | {"cnot_depolarizing": [0.005, 0.015], "readout_z": [[0.94, 0.96], 0.995]}
+CHECKED = "double-zx:8,double-zx+:1,direct:1"
 CASES = {
-    "exact": (Q, "exact", None),
-    "anytime": (Q, "anytime", None),
-    "exact, a zero weight": (ON_BOUNDARY, "exact", None),
-    "exact, noise": (Q, "exact", NODE),
-    "exact, noise intervals": (Q, "exact", UNCERTAIN_NODE),
-    "paper": (Q, "paper", None),
+    "exact": (Q, "exact", None, "double-zx"),
+    "anytime": (Q, "anytime", None, "double-zx"),
+    "exact, a zero weight": (ON_BOUNDARY, "exact", None, "double-zx"),
+    "exact, noise": (Q, "exact", NODE, "double-zx"),
+    "exact, noise intervals": (Q, "exact", UNCERTAIN_NODE, "double-zx"),
+    "anytime, single": (Q, "anytime", None, "single"),
+    "anytime, a checked mix": (Q, "anytime", None, CHECKED),
+    "paper": (Q, "paper", None, "double-zx"),
 }
 
 
@@ -60,24 +64,27 @@ def grid_search(counts, points=40):
     return np.abs(q - q.mean(axis=0)).sum(axis=1).max() / 2 if len(q) else 1.0
 
 
-def median_ms(function, q, size, **options):
-    times = []
-    for cells in np.random.default_rng(0).multinomial(
-        size, expected_cells(q, options.get("noise")), 15
-    ):
-        work = functools.partial(function, counts_of(cells), **options)
-        times.append(min(timeit.repeat(work, timer=time.process_time, repeat=5, number=1)))
+def median_ms(function, mix, size, **options):
+    rng, times = np.random.default_rng(0), []
+    for _ in range(9):
+        work = functools.partial(function, mix.drawn(size, rng), **options)
+        times.append(min(timeit.repeat(work, timer=time.process_time, repeat=3, number=1)))
     return 1000 * np.median(times)
 
 
 def timings():
+    sys.path.append(str(Path(__file__).parents[1] / "tests/support"))
+    from any_circuit import Mix
+
     print(f"Python {platform.python_version()} on {platform.machine()}; ms for an estimate")
-    print(f"{'triplets':28}" + "".join(f"{size:8.0e}" for size in SIZES))
-    for name, (q, method, node) in CASES.items():
+    print(f"{'trials':28}" + "".join(f"{size:8.0e}" for size in SIZES))
+    for name, (q, method, node, circuits) in CASES.items():
         noise = Noise.from_dict({"alice": node, "bob": node})
-        row = [median_ms(estimate, q, n, method=method, noise=noise) for n in SIZES]
-        print(f"{name:28}" + "".join(f"{ms:8.1f}" for ms in row))
-    row = [median_ms(grid_search, Q, size) for size in SIZES]
+        mix = Mix(circuit_shares(circuits), q, node and {"alice": NODE, "bob": NODE})
+        row = [median_ms(estimate, mix, n, method=method, noise=noise) for n in SIZES]
+        print(f"{name:28}" + "".join(f"{ms:8.1f}" for ms in row), flush=True)
+    mix = Mix({"double-zx": 1}, Q)
+    row = [median_ms(lambda each: grid_search(each.counts), mix, size) for size in SIZES]
     print(f"{'40³ grid, epsilon only':28}" + "".join(f"{ms:8.1f}" for ms in row))
 
 

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import numpy as np
 from scipy import special
 
 from distimator.core import InputError
 
+from .bounds.binomials import confidence_region
 from .bounds.cover import extremes
 from .bounds.fit import best_fit
 from .bounds.likelihood import apparatus_of, deviance, most_likely
@@ -43,7 +43,7 @@ class Fit:
 
     Attributes:
         point: The (a, b, c) that fits best.
-        circuit: The most used distillation, if there is one.
+        circuit: The most used distillation, if there is one, and one apparatus to predict for.
     """
 
     def __init__(
@@ -58,9 +58,8 @@ class Fit:
         self._blocks = blocks_of(parts, delta * SLACK_SHARE)
         self.seen, self.signed = seen_axes(self._blocks), signed_axes(self._blocks)
         self.uncertain = any(block.uncertain for block in self._blocks)
-        self.circuit = most_used_distillation(Cells(*np.hstack([cells for cells, _ in parts])))
-        # The prediction is for the latest calibration.
-        cells, self._noise = parts[-1]
+        cells, self._noise = parts[0]
+        self.circuit = most_used_distillation(cells) if len(parts) == 1 else None
         own = cells.where(cells.base == (self.circuit or BASE_CIRCUITS[0]).number)
         self._signs, self.kind = mean_signs(own), kind_of(own if len(own.trials) else cells)
         first = self._blocks[0]
@@ -68,14 +67,14 @@ class Fit:
         symmetric = Readout(self._noise).symmetric(3)
         agreements = only and bool((cells.heralds == UNKNOWN).all())
         # Four counts are all there is, or else all that the outcomes can tell about the state.
-        sufficient = agreements or (only and symmetric and not first.pulls.any())
-        self._by_counts = sufficient and (method == "exact" or not symmetric)
+        self._sufficient = agreements or (only and symmetric and not first.pulls.any())
+        self._by_counts = self._sufficient and (method == "exact" or not symmetric)
         if not self._by_counts and not all(_can_be_scored(*part) for part in parts):
             raise InputError(
                 "four counts with varying heralds cannot join other data under asymmetric readout; "
                 "give the raw outcomes"
             )
-        if sufficient:
+        if self._sufficient:
             apparatus = apparatus_of(counts, self._noise)
             self.point = most_likely(counts, apparatus)
             self._misfit = deviance(counts, apparatus, self.point)
@@ -85,7 +84,15 @@ class Fit:
     def region(self) -> Region | None:
         """Search over every setting in the noise's intervals; None if no state fits."""
         if self._by_counts:
-            return self._covered(over_intervals=True)
+            return self._covered(self._delta, over_intervals=True)
+        # Bets test directions, not the fit. With nothing to spend it on, the slack's share does.
+        spare = self._delta * SLACK_SHARE
+        doubtful = (
+            self._sufficient
+            and self._misfit > confidence_region(self._counts, "anytime", spare).level
+        )
+        if doubtful and not self._covered(spare, over_intervals=True):
+            return None
         parts = self._search(self._blocks)
         if not parts:
             return None
@@ -101,7 +108,7 @@ class Fit:
     def states_at_centre(self) -> Polytope | None:
         """Search with every setting at the value that gives ``point``."""
         if self._by_counts:
-            found = self._covered(over_intervals=False)
+            found = self._covered(self._delta, over_intervals=False)
             return found.states if found else None
         parts = self._search([block.at_centre() for block in self._blocks])
         return Polytope.around(parts) if parts else None
@@ -140,11 +147,11 @@ class Fit:
             precision=self._precision,
         )
 
-    def _covered(self, *, over_intervals: bool) -> Region | None:
+    def _covered(self, delta: float, *, over_intervals: bool) -> Region | None:
         tops = extremes(
             self._counts,
             self._method,
-            self._delta,
+            delta,
             self._noise,
             over_intervals=over_intervals,
             misfit=self._misfit,

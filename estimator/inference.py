@@ -20,7 +20,7 @@ from .measuring import correlations_of, measured_input, measured_kept, region_of
 from .merits import best_circuit, hashing_yield
 from .model.noise import Noise
 from .model.states import CORRELATIONS, physical_weights
-from .result import Alarm, Bounded, Distilled, Estimate, Measured, Status
+from .result import Alarm, Bounded, Distilled, Estimate, Measured
 from .stream.checks import check_agreements, without_settled_signs
 from .triplets import bell_index
 
@@ -173,20 +173,20 @@ def _by_region(blank: Estimate, parts: Parts, precision: float | None) -> Estima
     result = replace(result, correlations=correlations_of(states, fit.point, fit.seen))
     if not all(fit.seen):
         low, high = states.weight_bounds()
-        result = replace(result, status=_status(low[0]), q_low=low, q_high=high)
+        result = replace(result, q_low=low, q_high=high)
         return _warned(result, caveats.partial_state(fit.seen))
     q, low, high, epsilon = states.about(fit.point)
     central = fit.states_at_centre() if fit.uncertain else states
     result = replace(
         result,
-        status=_status(low[0]),
+        status="ok" if low[0] > 0.5 else "inconclusive",
         q=q,
         q_low=low,
         q_high=high,
         epsilon=epsilon,
         epsilon_systematic=max(epsilon - (central.about(fit.point)[3] if central else 0), 0.0),
         hashing_yield=hashing_yield(states, fit.point),
-        best_circuit=best_circuit(fit.point, parts[-1][1], fit.kind),
+        best_circuit=best_circuit(fit.point, parts[0][1], fit.kind) if len(parts) == 1 else None,
     )
     return _with_prediction(result, fit, region)
 
@@ -223,10 +223,6 @@ def _with_prediction(result: Estimate, fit: Fit, region: Region) -> Estimate:
         if measured and not measured.meets(states)
         else result
     )
-
-
-def _status(lowest_fidelity: float) -> Status:
-    return "ok" if lowest_fidelity > 0.5 else "inconclusive"
 
 
 def _warned(result: Estimate, alarm: Alarm, *, onto: Estimate | None = None) -> Estimate:

@@ -5,10 +5,11 @@ import numpy as np
 from .bounds.measured import measured_region
 from .bounds.polytope import Polytope
 from .histogram import Cells
-from .model.circuits import CIRCUITS, Circuit
+from .model.circuits import BASES, CIRCUITS, Circuit, circuit_number
 from .model.noise import Noise
 from .model.parities import KEPT
 from .model.readout import Readout
+from .model.scoring import scoring
 from .model.states import CORRELATIONS, Array
 from .result import Bounded, MeasuredState
 
@@ -16,10 +17,16 @@ _DIRECT_AXES = np.array([c.turn[0] if c.family == "direct" else -1 for c in CIRC
 _KEPT_AXES = np.array([-1 if c.kept_basis is None else c.kept_basis for c in CIRCUITS])
 
 
-def measured_input(cells: Cells, noise: Noise, delta: float) -> MeasuredState | None:
-    """Return the mean state of the directly measured pairs."""
+def measured_input(
+    cells: Cells, noise: Noise, delta: float, *, before_waiting: bool = False
+) -> MeasuredState | None:
+    """Return the mean state of the directly measured pairs, or that before any memory noise."""
     cells = cells.where(_DIRECT_AXES[cells.circuit] >= 0)
-    return _measured(cells, _DIRECT_AXES[cells.circuit], 1, noise, delta)
+    axes, scaling = _DIRECT_AXES[cells.circuit], None
+    if before_waiting:
+        models = [scoring(noise, CIRCUITS[circuit_number(f"direct-{basis}")]) for basis in BASES]
+        scaling = np.hstack([m.gain for m in models]), max(m.slack()[0] for m in models)
+    return _measured(cells, axes, 1, noise, delta, scaling)
 
 
 def measured_kept(
@@ -45,11 +52,22 @@ def region_of(state: MeasuredState) -> Polytope | None:
 
 
 def _measured(
-    cells: Cells, axes: np.ndarray, mask: int, noise: Noise, delta: float
+    cells: Cells,
+    axes: np.ndarray,
+    mask: int,
+    noise: Noise,
+    delta: float,
+    scaling: tuple[Array, float] | None = None,
 ) -> MeasuredState | None:
+    """``scaling`` holds a gain to undo for each axis, and the slack that is then left."""
     if not len(axes):
         return None
-    region, point = measured_region(cells, axes, mask, Readout(noise), delta)
+    readout = Readout(noise)
+    gains, slack = scaling or (np.ones(3), readout.slack(mask))
+    scores, reach = readout.scores(cells, mask) / gains[axes], readout.reach(mask) / gains.min()
+    region, point = measured_region(
+        scores, cells.trials, axes, reach=reach, slack=slack, delta=delta
+    )
     if region is None:
         return None
     seen = [bool((axes == axis).any()) for axis in range(3)]

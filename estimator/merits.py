@@ -13,6 +13,8 @@ from .model.noise_values import Interval
 from .model.states import Array, weights
 from .result import Bounded
 
+_ROUNDING = 1e-11
+
 
 def hashing_yield(region: Polytope, point: Array) -> Bounded:
     """Return 1 - H(q), or 0. For these states it is also the six-state protocol's key fraction."""
@@ -23,10 +25,9 @@ def hashing_yield(region: Polytope, point: Array) -> Bounded:
     states = np.vstack(
         [weights(*point), np.clip(level, low, high), np.column_stack(weights(*region.corners.T))]
     )
-    yields = np.maximum(1 - special.entr(np.clip(states, 0, 1)).sum(axis=1) / np.log(2), 0)
-    return Bounded.about(
-        float(yields[0]), max(yields[1] - 1e-11, 0), min(yields[2:].max() + 1e-11, 1)
-    )
+    yields = 1 - special.entr(np.clip(states, 0, 1)).sum(axis=1) / np.log(2)
+    ends = np.clip([yields[0], yields[1] - _ROUNDING, yields[2:].max() + _ROUNDING], 0, 1)
+    return Bounded.about(*ends.tolist())
 
 
 def best_circuit(point: Array, noise: Noise, kind: Interval) -> dict[str, str] | None:

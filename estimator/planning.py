@@ -21,7 +21,7 @@ from .model.states import checked_weights, correlations
 from .result import Estimate
 
 PLAN_METHODS = (*METHODS, "tomography", "three-protocol")
-_RELATIVE_STEP = 2e-4
+_RELATIVE_STEP = 1e-4
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -130,6 +130,8 @@ def _by_search(
                 else ""
             )
         )
+    if options["method"] == "paper":  # its bound is 1 for a long way, which gives no lead
+        return _smallest(lambda n: expected(n).epsilon <= precision, step=_RELATIVE_STEP)
     # The bound falls about as the root of the size, so that is how each guess is made.
     low, high, size = 0, MAX_TRIPLETS, int(min(precision**-2, MAX_TRIPLETS / 2))
     while high - low > max(1, _RELATIVE_STEP * high):
@@ -141,11 +143,11 @@ def _by_search(
     return high
 
 
-def _smallest(enough: Callable[[int], bool]) -> int:
+def _smallest(enough: Callable[[int], bool], *, step: float = 0.0) -> int:
     low, high = 0, MAX_TRIPLETS
     if not enough(high):
         raise InputError("this precision is out of reach: it needs more than 10^15 triplets")
-    while high - low > 1:
+    while high - low > max(1, step * high):
         middle = max(math.isqrt(max(low, 1) * high), low + 1)
         low, high = (low, middle) if enough(middle) else (middle, high)
     return high

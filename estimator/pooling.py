@@ -19,6 +19,8 @@ from .stream.mean_sums import MeanSums
 from .stream.tally import Tally
 from .verdict import verdict
 
+_LEAST_DELTA = 1e-100
+
 
 @dataclass(frozen=True, kw_only=True)
 class Part:
@@ -71,7 +73,7 @@ def compare_parts(a: Part, b: Part, *, delta: float) -> Comparison:
     """Bound the difference in fidelity. Each side takes half of ``delta``."""
     sides = []
     for name, part in (("first", a), ("second", b)):
-        result = part.estimate(delta / 2)
+        result = part.estimate(max(delta / 2, _LEAST_DELTA))
         if (fidelity := _fidelity(result)) is None:
             raise InputError(f"the {name} has no fidelity to compare. {verdict(result).headline}")
         sides.append((*fidelity, not result.bound_valid))
@@ -89,7 +91,7 @@ def compare_parts(a: Part, b: Part, *, delta: float) -> Comparison:
 def _fidelity(result: Estimate) -> tuple[float, Bounded] | None:
     """Return the fidelity of all of a run's input pairs that its verdict leads with."""
     for claim in verdict(result).claims:
-        if claim.name in ("state", "average", "measured_input") and claim.value is not None:
+        if claim.name in ("state", "average") and claim.value is not None:
             return claim.value, Bounded(value=claim.value, low=claim.low, high=claim.high)
     return None
 
@@ -103,7 +105,7 @@ def _mean(parts: Sequence[Part], results: Sequence[Estimate], delta: float) -> A
             sums.append(part.tally.mean)
         else:
             others.append(part)
-    share = delta / max(len(others) + bool(sums), 1)
+    share = max(delta / max(len(others) + bool(sums), 1), _LEAST_DELTA)
     means = [reduce(MeanSums.__add__, sums).average(share * WINDOWS_SHARE)] if sums else []
     for part in others:
         found, size = _fidelity(part.estimate(share)), part.tally.trials

@@ -5,8 +5,6 @@ It needs no steady source and no independent pairs, and holds at all sizes at on
 
 import numpy as np
 
-from ..histogram import Cells
-from ..model.readout import Readout
 from ..model.states import NORMALS, OFFSETS, Array
 from .fit import nearest
 from .forms import constrained, top
@@ -20,19 +18,20 @@ _PASSES = 5
 
 
 def measured_region(
-    cells: Cells, axes: np.ndarray, mask: int, readout: Readout, delta: float
+    scores: Array, trials: np.ndarray, axes: np.ndarray, *, reach: float, slack: float, delta: float
 ) -> tuple[Polytope | None, Array]:
     """Return the states that fit, if any do, and the best of them.
 
-    Each cell measured the correlation ``axes`` by the bit ``mask``.
+    Each score came in ``trials`` trials, and its mean is within ``slack`` of the correlation
+    ``axes``. No score could have exceeded ``reach`` in size.
     """
-    values, which = np.unique(readout.scores(cells, mask), return_inverse=True)
+    values, which = np.unique(scores, return_inverse=True)
     counts = np.zeros((3, len(values)))
-    np.add.at(counts, (axes, which), cells.trials)
-    slack, sizes = readout.slack(mask), counts.sum(axis=1)
+    np.add.at(counts, (axes, which), trials)
+    sizes = counts.sum(axis=1)
     limit = 1 + slack  # on a score's mean
     signs = -np.sign(FACES)  # to bound a gauge from above, bet that it is lower
-    stakes = 0.95 / (readout.reach(mask) + limit + _BLUR) * _RUNGS[:, None]
+    stakes = 0.95 / (reach + limit + _BLUR) * _RUNGS[:, None]
     levels = np.abs(signs).sum(axis=1) * np.log(limit / _BLUR + 1)
     levels = levels - np.log(delta * _RUNG_SHARES[:, None] * _FACE_SHARES)
     box = np.array([[-limit] * 3, [limit] * 3])

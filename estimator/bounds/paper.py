@@ -49,8 +49,9 @@ def check_paper_noise(noise: Noise) -> None:
         raise InputError(
             "method paper takes no intervals in the noise, and no gate_error; use exact or anytime"
         )
-    if any(Apparatus.of(noise).pulls):
-        raise InputError("method paper cannot undo relaxation at both nodes; use exact or anytime")
+    largest = Apparatus.of(noise, value_of=lambda factor: factor.high)
+    if any([*largest.pulls, *largest.leaks]):
+        raise InputError("method paper cannot undo this relaxation; use exact or anytime")
 
 
 def paper_estimate(blank: Estimate, noise: Noise, widths: Sequence[float] | None) -> Estimate:

@@ -64,7 +64,7 @@ class Block:
             ),
             ratio=model.ratio,
             pulls=model.pulls(kind_of(cells)),
-            slack=slack,
+            slack=slack + model.leak * agreements.any(),
         )
 
     @classmethod

@@ -5,6 +5,7 @@ to hold no such state, so the result can only be too wide.
 """
 
 import itertools
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -20,12 +21,15 @@ from .polytope import FACES, Polytope
 from .sample import Block, seen_axes
 
 BETS_SHARE, MEANS_SHARE, SLACK_SHARE = 0.96, 0.03, 0.01  # of delta
-_MOST_CELLS = 900  # over all patterns of signs
+_MOST_CELLS, _LEAST_CELLS = 1800, 64  # over all patterns of signs, and for each
 _REFINEMENTS = 4
 _SPLIT_PER_FACE = 6
 _GOOD_ENOUGH = 0.005  # of a gauge's interval
 _CORNERS = np.array(list(itertools.product((-1, 1), repeat=3)))
 _ROUNDING = 1e-14
+
+Grid = tuple[Array, Array, Array, int]
+"""Each cell's anchor, the centre and half-widths of its share of a box, and the coarseness."""
 
 
 def search(
@@ -59,9 +63,11 @@ def search(
     ]
     parts = [part for part in starts if part]
     for design in designs(blocks, method, delta * BETS_SHARE, precision):
-        budget = _MOST_CELLS // max(len(parts), 1)
+        volumes = np.array([np.ptp(np.arcsin(part.box), axis=0).prod() for part in parts])
+        budgets = np.maximum(_MOST_CELLS * volumes / volumes.sum(), _LEAST_CELLS)
         narrowed = [
-            _narrowed(part, blocks, means, design, np.array(seen), budget) for part in parts
+            _on_finer_grids(part, blocks, means, design, np.array(seen), budget)
+            for part, budget in zip(parts, budgets, strict=True)
         ]
         parts = [part for part in narrowed if part]
     return parts
@@ -98,16 +104,31 @@ def _start(
     return Polytope.under(np.hstack([np.ones(4), high / 2, np.ones(4), -low / 2]))
 
 
+def _on_finer_grids(
+    part: Polytope,
+    blocks: Sequence[Block],
+    means: Array,
+    design: Design,
+    seen: np.ndarray,
+    budget: float,
+) -> Polytope | None:
+    """Cut a part down by one family of bets, and again if that lets a finer grid fit the budget."""
+    left: Polytope | None = part
+    used = math.inf
+    while left and used and (grid := _cells(left.box, design, seen, budget))[3] < used:
+        left, used = _narrowed(left, blocks, means, design, seen, grid), grid[3]
+    return left
+
+
 def _narrowed(
     part: Polytope,
     blocks: Sequence[Block],
     means: Array,
     design: Design,
     seen: np.ndarray,
-    budget: int,
+    grid: Grid,
 ) -> Polytope | None:
-    """Cut a part down by one family of bets."""
-    anchors, centres, halves, coarseness = _cells(part.box, design, seen, budget)
+    anchors, centres, halves, coarseness = grid
     near = (
         centres @ FACES.T - halves @ np.abs(FACES.T) + np.hstack([OFFSETS, -OFFSETS]) <= part.tops
     ).all(1)
@@ -154,13 +175,8 @@ def _narrowed(
     return Polytope.under(np.minimum(tops.max(axis=0), part.tops)) if len(cell) else None
 
 
-def _cells(
-    box: Array, design: Design, seen: np.ndarray, budget: int
-) -> tuple[Array, Array, Array, int]:
-    """Tile a box by the finest grid within the budget.
-
-    Returns each cell's anchor, the centre and half-widths of its share of the box, and the grid.
-    """
+def _cells(box: Array, design: Design, seen: np.ndarray, budget: float) -> Grid:
+    """Tile a box by the finest grid within the budget."""
     angles = np.arcsin(box)
     for coarseness in itertools.count():
         pitch = min(design.pitch(coarseness), np.pi / 2)

@@ -67,6 +67,7 @@ class Apparatus:
         memories: For each pair, on a and on b and c.
         pulls: For each pair, what relaxation adds to a before ``memories`` shrinks it.
         contrast, bias: For each check, the products over the nodes of F0 + F1 - 1 and of F0 - F1.
+        leaks: By mask, what asymmetric readout makes of the polarisation that relaxation leaves.
         signs: By mask, the mean sign that the heralds give to a parity of the checks.
     """
 
@@ -76,6 +77,7 @@ class Apparatus:
     pulls: Sequence[Value]
     contrast: Sequence[Value]
     bias: Sequence[Value]
+    leaks: Sequence[Value]
     signs: Sequence[Value]
 
     @classmethod
@@ -130,6 +132,7 @@ class Apparatus:
             pulls=pulls,
             contrast=contrast,
             bias=bias,
+            leaks=[value_of(Factor(-x, x, 0.0, shared=False)) for x in _leaks(noise, circuit)],
             signs=signs,
         )
 
@@ -143,7 +146,9 @@ class Apparatus:
     def passed(self, kept_axis: int | None = None) -> Polynomial:
         """Return the chance that all checks agree, times a correlation of the pair then kept."""
         masks = [0, *check_masks(self.circuit)]
-        terms = []
+        terms: list[tuple[Value, Polynomial]] = [
+            (sum(self.leaks) * (1 / len(masks)), {(0, 0, 0): 1.0})
+        ]
         for mask in masks:
             of = parity(self.circuit, mask, kept_axis)
             unread = sum(self.signed_bias(other) for other in masks if not other & mask)
@@ -168,7 +173,7 @@ class Apparatus:
         means: list[Value] = [1.0]
         for mask, seen in enumerate(observed, 1):
             rest = sum(means[p] * self.signed_bias(mask ^ p) for p in _parts(mask) if p != mask)
-            means.append(seen - rest)
+            means.append(seen - rest - self.leaks[mask])
         return [means[mask] * self.shrink(mask) ** -1 for mask in check_masks(self.circuit)]
 
     def cells(self, *state: Value) -> tuple[Value, Value, Value, Value]:
@@ -217,6 +222,17 @@ def _benchmarked(*errors: Interval) -> Factor:
     """A Pauli channel of average infidelity r leaves each parity between 1 - 5r/2 and 1."""
     low = math.prod(1 - 2.5 * error.high for error in errors)
     return Factor(low, 1.0, math.prod(1 - error.middle * 4 / 3 for error in errors), shared=False)
+
+
+def _leaks(noise: Noise, circuit: Circuit) -> list[float]:
+    """Bound the terms of each parity in which only one node's true bit is left."""
+    nodes = noise.alice, noise.bob
+    waits = [_lifetimes(each)[0][1] for node in nodes for each in node.memories(circuit.pairs)]
+    sizes = [
+        1 + sum(max(f0.high - f1.low, f1.high - f0.low) for f0, f1 in readouts)
+        for readouts in zip(*(node.readouts for node in nodes), strict=True)
+    ]
+    return [-math.expm1(-max(waits)) * (_over(sizes, m) - 1) for m in (0, *check_masks(circuit))]
 
 
 def _lifetimes(memory: Memory) -> list[tuple[float, float]]:

@@ -25,6 +25,7 @@ class Scoring:
         powers: The exponents of (a, b, c) in each score's mean.
         gain: What the gates and memories leave, at the settings with which we score.
         ratio: The least and greatest true gain and contrast, over those with which we score.
+        leak: The most by which relaxation and readout can move the score of a mere agreement.
         possible: The scores of every outcome that a trial can have, one in each row.
     """
 
@@ -42,6 +43,7 @@ class Scoring:
         self.ratio: Array = np.array(
             [[end.shrink(mask) / middle.shrink(mask) for mask in self.masks] for end in self._ends]
         )
+        self.leak: Array = np.array([self._ends[1].leaks[m] / middle.shrink(m) for m in self.masks])
         self.possible = np.unique(self.scores(_every_outcome(circuit, PHI)), axis=0)
         self.possible_agreements = np.unique(self.scores(_every_outcome(circuit, UNKNOWN)), axis=0)
 

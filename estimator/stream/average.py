@@ -11,47 +11,55 @@ _MOSTLY_FADED, _LEAST_WINDOWS = 0.7, 10
 _CONFIRMED_WITHIN = 0.05
 _SIGN_UNKNOWN = Alarm(
     code="sign_unknown",
-    message="A correlation faded to 0, and these circuits cannot see whether it changed sign, as "
-    "a free phase makes it do. If it did, the mean fidelity is too high. Add direct trials.",
+    message="A correlation faded to 0 or may be negative, and the windows cannot see its sign. If "
+    "it was ever negative, as a free phase makes it, the mean fidelity is too high. Add direct "
+    "trials.",
 )
 
 
-def with_average(result: Estimate, sums: MeanSums) -> Estimate:
-    """Add the mean fidelity, unless its own assumptions are seen to fail."""
-    codes, direct = {alarm.code for alarm in result.warnings}, result.measured.input
-    if "stuck_detector" in codes or sums.noise != result.calibration:
+def with_average(result: Estimate, sums: MeanSums, *, evenly: bool) -> Estimate:
+    """Add the mean fidelity, unless its own assumptions are seen to fail.
+
+    Direct trials speak for the whole run only if they were spread ``evenly`` through it.
+    """
+    codes = {alarm.code for alarm in result.warnings}
+    if "stuck_detector" in codes or sums.noise != result.calibration or result.delta >= 1:
         return result
-    average = sums.average(result.delta * WINDOWS_SHARE) if result.delta < 1 else None
+    average, direct = sums.average(result.delta * WINDOWS_SHARE), None
+    if result.measured.input and evenly:
+        cells, share = result.histogram.cells(result.target), result.delta * (1 - WINDOWS_SHARE)
+        direct = measured_input(cells, sums.noise, share, before_waiting=True)
+    stand_in = _as_average(direct, result)
     # Drift alone sets pooled powers against direct trials, so only then is a mismatch excused.
     broken = "wrong_target" in codes or ("direct_mismatch" in codes and "drift" not in codes)
-    if average and direct and not broken:
-        broken = _contradicts(direct, average) or (
-            bool(direct.q) and direct.trials > average.trials
-        )
-    if broken or not average:
-        return replace(result, average=_direct_average(result))
-    warnings = [alarm for alarm in result.warnings if alarm.code != "direct_mismatch"]
+    if broken or not average or (direct and _contradicts(direct, average)):
+        return replace(result, average=stand_in)
+    if stand_in and stand_in.trials > average.trials:
+        return replace(result, average=stand_in)
+    if (measured := result.measured.input) and _negative(measured):
+        return result
+    warnings = [a for a in result.warnings if not (direct and a.code == "direct_mismatch")]
     faint = sums.faded >= _MOSTLY_FADED * max(sums.estimated, _LEAST_WINDOWS)
-    if faint or (sums.faded and "drift" in codes):
+    open_sign = any(each.low < -1e-9 for each in result.correlations.values() if each.value)
+    if faint or open_sign or (sums.faded and "drift" in codes):
         # Direct trials see the signs, so they take over once they are nearly as precise.
         room = max(average.high - average.low, _CONFIRMED_WITHIN)
-        if (signed := _direct_average(result)) and signed.low >= average.low - room:
-            average = signed
+        if stand_in and stand_in.low >= average.low - room:
+            average = stand_in
         else:
             warnings.append(_SIGN_UNKNOWN)
     return replace(result, average=average, warnings=tuple(warnings))
 
 
+def _negative(direct: MeasuredState) -> bool:
+    return any(each.high < 0 for each in direct.correlations.values())
+
+
 def _contradicts(direct: MeasuredState, average: Average) -> bool:
-    negative = any(each.high < 0 for each in direct.correlations.values())
-    return negative or direct.q_high[0] < average.low or direct.q_low[0] > average.high
+    return _negative(direct) or direct.q_high[0] < average.low or direct.q_low[0] > average.high
 
 
-def _direct_average(result: Estimate) -> Average | None:
-    if not (result.measured.input and result.measured.input.q and result.calibration):
-        return None
-    cells = result.histogram.cells(result.target)
-    direct = measured_input(cells, result.calibration, result.delta * (1 - WINDOWS_SHARE))
+def _as_average(direct: MeasuredState | None, result: Estimate) -> Average | None:
     if direct is None or direct.q is None:
         return None
     return Average(

@@ -1,10 +1,13 @@
-"""Notices measurement bases that were taken in blocks, and not drawn at random."""
+"""Notices measurements that were taken in blocks, and not drawn at random."""
+
+import math
 
 import numpy as np
 
-from .bit_planes import Planes
+from .bit_planes import WORD, Planes
 
 _LEAST_PAIRS = 400
+_UNEVEN = 1.002  # as if their share varied by a twentieth
 
 
 class BasisOrder:
@@ -13,8 +16,10 @@ class BasisOrder:
     def __init__(self) -> None:
         # For the input and the kept pair: each basis's trials, then pairs alike and pairs in all.
         self._totals = np.zeros((2, 5), np.int64)
+        self._words = 0
 
     def add(self, planes: Planes) -> None:
+        self._words += len(planes)
         direct = {c: c.turn[0] for c in planes.circuits if c.family == "direct"}
         kept = {c: c.kept_basis for c in planes.circuits if c.kept_basis is not None}
         for totals, axes in zip(self._totals, (direct, kept), strict=True):
@@ -25,8 +30,10 @@ class BasisOrder:
                 totals += [*counts.sum(axis=1), (counts * (counts - 1)).sum(), size @ (size - 1)]
 
     def in_blocks(self) -> tuple[str, ...]:
-        """Return which of ``input`` and ``kept`` were measured in blocks."""
-        found = []
+        """Name what came in blocks: the bases of ``input`` or ``kept``, or the ``direct`` trials."""
+        *sizes, _, pairs = self._totals[0].tolist()
+        by_chance = sum(sizes) ** 2 * (WORD - 1) / (WORD * max(self._words, 1))
+        found = ["direct"] * (pairs > _UNEVEN * by_chance + 8 * math.sqrt(by_chance) + 12)
         for name, (*sizes, alike, pairs) in zip(
             ("input", "kept"), self._totals.tolist(), strict=True
         ):

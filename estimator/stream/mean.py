@@ -75,7 +75,6 @@ class _Group:
         ]
         self._possible = np.vstack(possible)
         self._given = np.repeat(self._gives, [len(each) for each in possible], axis=0)
-        self.usable = np.abs(self._possible).max() <= _LARGEST_SCORE
         gaps = np.unique(
             np.vstack([((p - p[:, None]) ** 2).reshape(-1, 3) for p in possible]), axis=0
         )
@@ -84,6 +83,7 @@ class _Group:
         self._slack = np.hstack([each.slack() for each in self._models]) + _GRAIN * (
             noise != Noise()
         )
+        self.usable = self._spread.max() <= _LARGEST_SCORE and self._slack.max() < 1
 
     def features(self, cells: Cells) -> Array:
         given, scores = np.zeros((2, len(cells.trials), 3))

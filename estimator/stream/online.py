@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 
 from distimator.core import InputError
 
+from ..counts import Counts
 from ..histogram import Cells, Histogram
 from ..inference import check_options
 from ..model.noise import Noise
@@ -22,7 +23,7 @@ from .windows import Windows
 
 STEADY_OVER = 1000
 _SLICE = 1 << 20
-_REMEMBERED = 4096  # trials; the estimate since a change begins at most this far before its alarm
+_REMEMBERED = 4096  # trials; `before_change` reaches at most this far back from an alarm
 _FRAME = 1024
 _WINDOWS = range(10, 10**6 + 1)
 
@@ -57,7 +58,8 @@ class OnlineEstimator:
         self._own_frame = max(1 << (window * _FRAME // STEADY_OVER).bit_length() - 1, WORD)
         self._unsteady = {frame: UnsteadyDetector(frame) for frame in {_FRAME, self._own_frame}}
         self._trials, self._recent = 0, Trials.none()
-        self._before_change: Histogram | None = None
+        self._before_change: Counts | None = None
+        self._before_alarm = Histogram()
 
     def update(
         self,
@@ -97,17 +99,18 @@ class OnlineEstimator:
                     triplet=min(unsteady.values()),
                 )
             )
-        histogram, before = self._windows.histogram(), self._before_change
+        histogram, settled = self._windows.histogram(), self._stretches.settled()
         return Tally(
             histogram=histogram,
             target=self._target,
             ones=histogram.ones,
             alarms=tuple(sorted(alarms, key=lambda alarm: (alarm.triplet, alarm.code))),
-            before_change=before.counts if before else None,
-            steady_since=histogram - before if before and self._stretches.settled() else None,
+            before_change=self._before_change,
+            steady_since=histogram - self._before_alarm if settled else None,
             precision=self._precision,
             mean=None if min(unsteady, default=np.inf) <= self._own_frame else self._mean.sums,
             in_blocks=self._bases.in_blocks(),
+            changes=self._stretches.changes,
         )
 
     def _add(self, trials: Trials) -> None:
@@ -127,10 +130,14 @@ class OnlineEstimator:
             for detector in self._unsteady.values():
                 detector.add(planes)
             if self._stretches.changes > changes:
-                start = max(self._stretches.changed_at, self._stretches.noticed_at - _REMEMBERED)
-                since = np.bincount(recent[start - self._trials :].keys())
-                seen = np.flatnonzero(since)
-                self._before_change = self._windows.histogram() - Histogram.of_keys(
-                    seen, since[seen]
-                )
+                noticed = self._stretches.noticed_at
+                changed = max(self._stretches.changed_at, noticed - _REMEMBERED)
+                self._before_change = self._until(changed, recent).counts
+                self._before_alarm = self._until(noticed, recent)
         self._recent = Trials.none() + recent[-_REMEMBERED - WORD :]
+
+    def _until(self, position: int, recent: Trials) -> Histogram:
+        """Return the histogram as it was at a position among the most recent trials."""
+        since = np.bincount(recent[len(recent) + position - self._trials :].keys())
+        seen = np.flatnonzero(since)
+        return self._windows.histogram() - Histogram.of_keys(seen, since[seen])

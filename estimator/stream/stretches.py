@@ -65,7 +65,11 @@ class Stretches:
             needed = max(
                 needed, _PROBATION * (self.changed_at - self._first_change) // (self.changes - 1)
             )
-        return self._drift.words * WORD >= needed and self._drift.passes_as_steady()
+        return (
+            bool(self.changes)
+            and self._drift.words * WORD >= needed
+            and self._drift.passes_as_steady()
+        )
 
     def alarms(self) -> Iterator[Alarm]:
         yield from self._alarms.values()

@@ -10,12 +10,12 @@ from ..inference import estimate
 from ..model.noise import Noise
 from ..result import Alarm, Estimate, Measured
 from .average import with_average
-from .bit_planes import WORD
 from .checks import without_settled_signs
 from .mean_sums import MeanSums
 from .stuck import check_balance
 
 _NO_STRETCH_HOLDS = {"stuck_detector", "unsteady"}  # stuck bits can look perfect
+_UNSTEADY = {"drift", "unsteady"}
 _SYMPTOMS = {"kept_mismatch", "noise_too_large"}
 _IN_BLOCKS = Alarm(
     code="bases_in_blocks",
@@ -33,10 +33,11 @@ class Tally:
         histogram: Every trial. Either of these two is made from the other if it is left out.
         ones: How often ``alice_z``, ``alice_x``, ``bob_z`` and ``bob_x`` read 1.
         before_change: The counts up to the latest change, if the drift check has found one.
-        steady_since: The trials since then, if they pass as steady.
+        steady_since: The trials since its alarm, if they pass as steady.
         precision: The trace distance for which method ``anytime`` was tuned before the data came.
         mean: The sums behind the mean fidelity, if the trials had an order and were steady enough.
-        in_blocks: Which of ``input`` and ``kept`` had their bases measured in blocks.
+        in_blocks: What came in blocks: the bases of ``input`` or ``kept``, or ``direct`` trials.
+        changes: How many changes the drift check has found.
     """
 
     counts: Counts = field(default_factory=Counts)
@@ -49,6 +50,7 @@ class Tally:
     precision: float | None = None
     mean: MeanSums | None = None
     in_blocks: tuple[str, ...] = ()
+    changes: int = 0
 
     def __post_init__(self) -> None:
         if self.counts.triplets and self.counts != self.histogram.counts:
@@ -89,25 +91,26 @@ class Tally:
         )
         alarms = without_settled_signs(self.with_alarms(result.warnings).alarms, result.circuits)
         result, codes = replace(result, warnings=tuple(alarms)), {alarm.code for alarm in alarms}
-        if codes & {"drift", "unsteady"}:  # the prediction is void already, and for a known reason
+        if codes & _UNSTEADY:  # the prediction is void already, and for a known reason
             result = replace(result, warnings=tuple(a for a in alarms if a.code not in _SYMPTOMS))
-        if self.in_blocks:
+        if blocked := [name for name in self.in_blocks if name != "direct"]:
             result = replace(result, notes=(*result.notes, _IN_BLOCKS))
-            if codes & {"drift", "unsteady"}:
-                measured: Measured = replace(result.measured, **dict.fromkeys(self.in_blocks))
+            if codes & _UNSTEADY:
+                measured: Measured = replace(result.measured, **dict.fromkeys(blocked))
                 result = replace(result, measured=measured)
         if self.steady_since and not codes & _NO_STRETCH_HOLDS:
-            # The data chose the start, so delta is shared out over every start it could have been.
-            start = max((self.trials - self.steady_since.trials) // WORD, 1)
+            # Delta is shared out over all the changes that the run may come to have.
+            changes = max(self.changes, 1)
             since = estimate(
                 self.steady_since,
                 method="anytime",
-                delta=max(delta / (start * (start + 1)), 1e-100),
+                delta=max(delta / (changes * (changes + 1)), 1e-100),
                 noise=noise,
                 target=self.target,
             )
             result = replace(result, since_change=replace(since, delta=delta))
-        return with_average(result, self.mean) if self.mean else result
+        evenly = not {"input", "direct"} & {*self.in_blocks}
+        return with_average(result, self.mean, evenly=evenly) if self.mean else result
 
     def with_alarms(self, alarms: Iterable[Alarm]) -> Self:
         """Add those of the alarms whose code is not yet raised."""
@@ -129,6 +132,7 @@ class Tally:
             "precision": self.precision,
             "mean": self.mean and self.mean.to_dict(),
             "in_blocks": list(self.in_blocks),
+            "changes": self.changes,
         }
 
     @classmethod
@@ -146,6 +150,7 @@ class Tally:
             precision=saved.get("precision"),
             mean=MeanSums.from_dict(mean) if mean else None,
             in_blocks=tuple(saved.get("in_blocks", ())),
+            changes=saved.get("changes", 0),
         )
 
 

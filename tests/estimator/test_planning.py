@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from any_circuit import Mix
 from oracles import counts_of
 from reference import FIGURE_2, NOISE, THREE_PROTOCOL
 
@@ -22,8 +23,6 @@ def expected(q, triplets, noise=None, method="anytime"):
         (HIGH, "paper", 640_000, 642_000),
         (LOW, "exact", 72_500, 77_000),
         (HIGH, "exact", 6_900, 7_400),
-        (LOW, "anytime", 295_000, 320_000),
-        (HIGH, "anytime", 22_800, 25_000),
     ],
 )
 def test_triplets_to_certify_one_percent(q, method, least, most):
@@ -31,10 +30,42 @@ def test_triplets_to_certify_one_percent(q, method, least, most):
     assert expected(q, most, method=method).epsilon <= 0.01
 
 
-def test_a_plan_with_noise_is_just_enough():
+@pytest.mark.parametrize(
+    ("q", "precision", "most"),
+    [(LOW, 0.01, 115_000), (LOW, None, 150_000), (HIGH, 0.01, 10_800), (HIGH, None, 14_000)],
+)
+def test_the_median_cost_of_watching(q, precision, most):
+    planned = plan(q, precision=0.01, method="anytime", open_ended=precision is None).triplets
+    tables = np.random.default_rng(0).multinomial([[planned], [most]], expected_cells(q), (2, 21))
+    at_plan, at_most = (
+        np.median(
+            [estimate(counts_of(t), method="anytime", precision=precision).epsilon for t in row]
+        )
+        for row in tables
+    )
+    assert at_most < 0.01 == pytest.approx(at_plan, rel=0.03)
+
+
+@pytest.mark.parametrize("triplets", [10, 10**3, 10**6, 10**9, 10**12])
+def test_a_watched_bound_stays_within_twice_the_fixed_one(triplets):
+    assert expected(HIGH, triplets).epsilon < 2 * expected(HIGH, triplets, method="exact").epsilon
+
+
+@pytest.mark.parametrize("q", [LOW, HIGH])
+def test_holding_for_any_state_costs_at_most_half_as_much_again(q):
     noise = Noise.from_dict(NOISE)
-    size = plan(HIGH, precision=0.01, noise=noise).triplets
-    less, more = (expected(HIGH, size * f, noise, "exact").epsilon for f in (0.98, 1.02))
+    size = plan(q, precision=0.01, noise=noise).triplets
+    assert expected(q, size / 1.5, noise, "exact").epsilon > 0.01
+
+
+def test_a_plan_with_noise_is_just_enough():
+    readout = {side: {"readout_z": node["readout_z"]} for side, node in NOISE.items()}
+    mix, noise = Mix({"double-zx": 9, "direct-x": 1}, HIGH, readout), Noise.from_dict(readout)
+    found = plan(HIGH, precision=0.01, noise=noise, circuits="double-zx:9,direct-x:1")
+    less, more = (
+        estimate(mix.expected(round(found.triplets * f)), noise=noise).epsilon for f in (0.98, 1.02)
+    )
+    assert found.pairs == round(2.8 * found.triplets)
     assert more < 0.01 < less
 
 
@@ -68,6 +99,9 @@ def test_x_errors_may_be_an_array():
         ({"precision": 1e-9, "method": "tomography"}, r"more than 10\^15"),
         ({"precision": 0.01, "method": "guess"}, "method must be one of"),
         ({"precision": 0.01, "q": (0.4, 0.2, 0.2, 0.2)}, "above fidelity 1/2"),
+        ({"precision": 0.01, "circuits": "single-z"}, "fix only ZZ"),
+        ({"precision": 0.01, "circuits": "direct:0"}, "must be a positive number"),
+        ({"precision": 0.01, "circuits": "direct", "method": "paper"}, "cannot plan other"),
         ({"x_errors": [0.01] * 3}, "takes a precision"),
         ({"x_errors": [0.01, 0.01, 0.001], "method": "paper"}, "raise ε₃"),
         ({"x_errors": [0.45, 0.01, 0.01], "method": "paper"}, "extend to x = 1/2"),

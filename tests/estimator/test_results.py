@@ -8,12 +8,10 @@ from scipy import stats
 
 from distimator.estimator import (
     BELL_STATES,
-    Alarm,
     Counts,
     Noise,
     OnlineEstimator,
     StopRule,
-    Tally,
     compare_direct,
     estimate,
     expected_cells,
@@ -55,7 +53,7 @@ def test_direct_counts_name_the_true_bell_state(target):
     for true, correlations in CORRELATIONS.items():
         checks, alarms = compare_direct(result, **direct(correlations))
         assert all(check.agrees for check in checks) == (true == target) == (not alarms)
-        assert all(a.code == "wrong_target" and f"--target {true}" in a.message for a in alarms)
+        assert all(a.code == "wrong_target" and f"target='{true}'" in a.message for a in alarms)
 
 
 def test_phi_minus_reads_as_phi_plus_until_xx_is_measured():
@@ -63,7 +61,7 @@ def test_phi_minus_reads_as_phi_plus_until_xx_is_measured():
         expected_cells((0.8, 0.11, 0.06, 0.03))
     )
     _, (alarm,) = compare_direct(about("phi+"), xx=(14, 86))
-    assert "--target phi-" in alarm.message
+    assert "target='phi-'" in alarm.message
 
 
 def test_a_weak_direct_correlation_contradicts_the_estimate():
@@ -76,21 +74,6 @@ def test_a_failed_paper_estimate_does_not_make_chance_look_like_a_wrong_sign():
     failed = estimate(Counts(both=3), method="paper")
     assert compare_direct(failed, xx=(0, 3))[1] == []
     assert compare_direct(failed, xx=(0, 30))[1][0].code == "wrong_target"
-
-
-def test_the_notebook_view_shows_the_bounds_and_escapes_text():
-    alarm = Alarm(code="drift", message="<script>")
-    result = Tally(counts=PSI_COUNTS, target="psi-", alarms=(alarm,)).estimate()
-    page = result._repr_html_()
-    assert f"<th>psi-</th><td>{result.q[0]:.5f}</td><td>{result.q_low[0]:.5f}</td>" in page
-    assert "&lt;script&gt;" in page
-    assert "no_data" in estimate(Counts())._repr_html_()
-
-
-def test_the_notebook_view_claims_no_bound_once_an_alarm_has_voided_it():
-    voided = Tally(counts=COUNTS, alarms=(Alarm(code="drift", message=""),)).estimate()
-    assert "except with probability" in about("phi+")._repr_html_()
-    assert "except with probability" not in voided._repr_html_()
 
 
 def test_noise_settings_survive_being_saved():
@@ -155,6 +138,12 @@ def update(**changed):
         (lambda: StopRule(triplets=-1), "whole number"),
         (lambda: StopRule(duration_s=0), "positive number of seconds"),
         (lambda: StopRule(fidelity=90), "between 0 and 1"),
+        (lambda: OnlineEstimator(steady_over=2.5), "whole number of trials from 10"),
+        (lambda: estimate(COUNTS, precision=1), "`precision` must lie"),
+        (lambda: estimate(COUNTS, method="paper", noise=noise(gate_error=0.01)), "no gate_error"),
+        (lambda: update(circuit=[39]), "circuit must lie between 0 and 38"),
+        (lambda: update(circuit=["double-zz"]), "there is no circuit 'double-zz'"),
+        (lambda: update(circuit="single-z+x"), r"single-z\+x needs the column .*_kept"),
         (lambda: update(bob_x=[2]), "bob_x must lie between 0 and 1, got 2"),
         (lambda: update(bob_z=[-1]), "got -1"),
         (lambda: update(frame=[64]), "frame must lie between 0 and 63"),

@@ -35,8 +35,15 @@ FAINT = [
 ]
 
 
-@pytest.mark.parametrize("method", ["exact", "anytime"])
-@pytest.mark.parametrize(("cells", "settings"), INTERIOR + BOUNDARY + FAINT)
+# Without asymmetric readout, method anytime has the region of test_bets.py.
+@pytest.mark.parametrize(
+    ("cells", "settings", "method"),
+    [
+        (*case, m)
+        for case in INTERIOR + BOUNDARY + FAINT
+        for m in ("exact", "anytime")[: 1 + bool(case[1])]
+    ],
+)
 def test_bounds_hold_the_whole_region_and_little_more(cells, settings, method):
     result = estimate(counts_of(cells), method=method, noise=Noise.from_dict(settings))
     q, kept, success = region_search(cells, result.q, method, 0.01, settings)

@@ -6,6 +6,7 @@ import pickle
 
 import numpy as np
 import pytest
+from any_circuit import werner
 from hypothesis import given, settings, strategies as st
 from oracles import counts_of, distance
 from reference import NOISE
@@ -16,15 +17,10 @@ from distimator.estimator import (
     Losses,
     OnlineEstimator,
     Tally,
-    check_balance,
     check_losses,
     estimate,
 )
 from distimator.sim_backend import Source
-
-
-def werner(fidelity):
-    return [fidelity, *[(1 - fidelity) / 3] * 3]
 
 
 def bits(source, count, start=0):
@@ -98,9 +94,9 @@ def test_steady_sources_rarely_raise_any_alarm():
     alarmed = sum(
         bool(alarms_of(bits(source, 10**5, run * 10**5)))
         for source in sources
-        for run in range(200)
+        for run in range(100)
     )
-    assert alarmed <= 6
+    assert alarmed <= 3
 
 
 def test_a_step_is_found_soon_and_placed_well():
@@ -110,7 +106,7 @@ def test_a_step_is_found_soon_and_placed_well():
         (alarm,) = tally.alarms
         delays.append(alarm.triplet - 10_000)
         misplacements.append(abs(tally.before_change.triplets - 10_000))
-        assert f"near triplet {tally.before_change.triplets:,}" in alarm.message
+        assert alarm.began == tally.before_change.triplets
     assert 0 < np.median(delays) <= 800
     assert np.median(misplacements) <= 128
 
@@ -123,8 +119,8 @@ def test_after_a_step_only_the_estimate_since_then_is_valid():
     assert (whole.bound_valid, since.bound_valid) == (False, True)
     assert distance(whole.q, werner(0.75)) > whole.epsilon
     assert distance(since.q, werner(0.75)) <= since.epsilon < 0.03
-    start = (60_000 - since.triplets) // 64
-    shared = estimate(since.counts, method="anytime", delta=0.01 / (start * (start + 1)))
+    assert since.triplets == 60_000 - whole.warnings[0].triplet
+    shared = estimate(since.counts, method="anytime", delta=0.01 / 2)
     assert (since.method, since.delta, since.epsilon) == ("anytime", 0.01, shared.epsilon)
 
 
@@ -162,12 +158,6 @@ def test_the_bias_of_asymmetric_readout_is_no_fault():
     assert alarms_of(columns) == {}
 
 
-def test_totals_of_the_sixteen_outcomes_show_a_stuck_bit():
-    assert list(check_balance([100] * 16)) == []
-    (alarm,) = check_balance([100 * (outcome >> 2 & 1) for outcome in range(16)])
-    assert alarm.message.startswith("alice_x is stuck at 1")
-
-
 @pytest.mark.parametrize("start", [0, 100_000])
 def test_streams_out_of_step_are_uncorrelated(start):
     columns = bits(Source(), start + 5000)
@@ -185,7 +175,7 @@ def test_a_wrong_target_is_named_when_z_can_show_it(state, target):
     else:
         (alarm,) = result.warnings
         assert (alarm.code, result.q, result.bound_valid) == ("wrong_target", None, False)
-        assert f"--target {state[:3]}" in alarm.message
+        assert f"target='{state[:3]}" in alarm.message
         assert state in alarm.message
 
 

@@ -1,0 +1,253 @@
+"""Noise as it is on a calibration sheet: lifetimes, waits, gate errors and confusion matrices."""
+
+import numpy as np
+import pytest
+from any_circuit import DIRECT, Mix, bell_mixture, covers, stim_trials, werner
+from oracles import bell_pair, counts_of
+
+from distimator.estimator import Histogram, Noise, estimate
+
+# Qiskit Aer, under the calibration of ibm_perth that qiskit-ibm-runtime ships. The counts are of
+# 10⁶ shots, for the bits bob_x, bob_z, alice_x, alice_z from 0000 to 1111.
+SHEET = {
+    "alice": {
+        "t1_s": [0.0001607, 0.000123, 5.593e-05],
+        "t2_s": [0.0002712, 4.993e-05, 9.507e-05],
+        "gate_error": {"first": 0.004817, "second": 0.006927},
+        "readout_z": [0.9744, 0.9748],
+        "readout_x": [0.9744, 0.9682],
+    },
+    "bob": {
+        "t1_s": [5.143e-05, 9.348e-05, 0.0001544],
+        "t2_s": [5.656e-05, 0.0001236, 0.0002135],
+        "gate_error": {"first": 0.01697, "second": 0.01307},
+        "readout_z": [0.9584, 0.9554],
+        "readout_x": [0.9846, 0.9764],
+    },
+}
+DEVICES = {
+    "perth_click_wait5us": (
+        0.88488,
+        "psi+",
+        [1e-05, 5e-06, 0],
+        [
+            63800,
+            135588,
+            28630,
+            26852,
+            134841,
+            62968,
+            26040,
+            25586,
+            28742,
+            26840,
+            62279,
+            132988,
+            25963,
+            25428,
+            131782,
+            61673,
+        ],
+    ),
+    "perth_werner_wait0us": (
+        0.94,
+        "phi+",
+        [0, 0, 0],
+        [
+            187699,
+            32630,
+            20956,
+            12642,
+            31298,
+            186110,
+            12365,
+            20605,
+            21104,
+            12370,
+            184348,
+            32040,
+            12258,
+            20315,
+            30523,
+            182737,
+        ],
+    ),
+    "perth_werner_wait5us": (
+        0.94,
+        "phi+",
+        [1e-05, 5e-06, 0],
+        [
+            158378,
+            50042,
+            26929,
+            18578,
+            48415,
+            157264,
+            18244,
+            26455,
+            27193,
+            18419,
+            155153,
+            49097,
+            18184,
+            26354,
+            47637,
+            153658,
+        ],
+    ),
+}
+Q = (0.8, 0.11, 0.06, 0.03)
+
+
+def on_device(case):
+    _, target, waits, counts = DEVICES[case]
+    bits = {
+        n: np.arange(16) >> k & 1 for k, n in enumerate(("alice_z", "alice_x", "bob_z", "bob_x"))
+    }
+    noise = Noise.from_dict({side: node | {"wait_s": waits} for side, node in SHEET.items()})
+    return Histogram.of(**bits, count=counts), {"noise": noise, "target": target}
+
+
+@pytest.mark.parametrize("method", ["exact", "anytime"])
+@pytest.mark.parametrize("case", DEVICES)
+def test_a_simulated_device_holds_its_true_fidelity(case, method):
+    histogram, options = on_device(case)
+    for data in (histogram, histogram.counts):
+        result = estimate(data, method=method, **options)
+        assert result.q_low[0] < DEVICES[case][0] < result.q_high[0] < result.q_low[0] + 0.07
+        assert result.epsilon_systematic > result.epsilon_statistical
+
+
+def test_the_budget_adds_up_to_the_correction_and_the_systematic_error():
+    histogram, options = on_device("perth_werner_wait5us")
+    result = estimate(histogram, **options)
+    budget = {line.setting: line for line in result.budget}
+    # A wait's shift is that of its T1 and T2 again.
+    shifts = [line.shift for name, line in budget.items() if not name.endswith(("t1_s", "t2_s"))]
+    assert sum(shifts) == pytest.approx(result.q[0] - result.q_uncorrected[0], rel=0.1)
+    assert {name for name, line in budget.items() if line.systematic} == {
+        "alice.gate_error",
+        "bob.gate_error",
+    }
+    assert sum(line.systematic for line in result.budget) == pytest.approx(
+        result.epsilon_systematic, rel=0.3
+    )
+    assert {"exact_calibration", "assumes_unpolarised"} <= {note.code for note in result.notes}
+
+
+def waited(matrix, t1, t2, wait):
+    """Damp and dephase both qubits, by Kraus operators."""
+    decay, flip = 1 - np.exp(-wait / t1), (1 - np.exp(wait / (2 * t1) - wait / t2)) / 2
+    damping = np.diag([1, np.sqrt(1 - decay)]), np.array([[0, np.sqrt(decay)], [0, 0]])
+    kraus = [
+        p @ d
+        for d in damping
+        for p in (np.sqrt(1 - flip) * np.eye(2), np.sqrt(flip) * np.diag([1, -1]))
+    ]
+    return sum(np.kron(a, b) @ matrix @ np.kron(a, b).T for a in kraus for b in kraus)
+
+
+@pytest.mark.parametrize(("target", "order"), [("phi+", [0, 1, 2, 3]), ("psi-", [3, 2, 1, 0])])
+def test_relaxation_is_undone_with_its_pull_and_t2_above_t1(target, order):
+    node = {"t1_s": 1e-4, "t2_s": 1.6e-4, "wait_s": [2e-5] * 3}
+    state = waited(bell_mixture(np.array(Q)[order]), 1e-4, 1.6e-4, 2e-5)
+    for shares in ({"double-zx": 1}, {"double-yz": 1}, dict.fromkeys(DIRECT, 1)):
+        result = estimate(
+            Mix(shares, state).expected(10**10), noise=Noise(alice=node, bob=node), target=target
+        )
+        assert result.q == pytest.approx(Q, abs=1e-6)
+        assert covers(result, Q)
+        assert result.epsilon < 2e-4
+
+
+@pytest.mark.parametrize("errors", ["X_ERROR(0.02) {b}", "Z_ERROR(0.02) {b}", "I {b}"])
+def test_a_gate_error_of_any_kind_lies_within_the_systematic_error(errors):
+    """A Pauli error on pair 1 just before the first gate is one on both its qubits after it."""
+    pairs = [bell_pair(Q), bell_pair(Q) + "\n" + errors, bell_pair(Q)]
+    histogram = Histogram.of(**stim_trials("double-zx", pairs, shots=10**6)[0])
+    result = estimate(histogram, noise=Noise(bob={"gate_error": {"first": 0.016}}))
+    assert covers(result, Q)
+    assert covers(estimate(histogram), Q) == errors.startswith("I")
+
+
+def test_a_smaller_trial_takes_the_last_waits_and_the_first_qubits():
+    node = Noise(alice={"t1_s": [1, 2, 3], "wait_s": [0.3, 0.2, 0.1]}).alice
+    assert [(m.t1_s.low, m.t2_s.low, m.wait_s.low) for m in node.memories(2)] == [
+        (1, 2, 0.2),
+        (2, 4, 0.1),
+    ]
+    node = Noise(
+        alice={"t2_s": 1, "wait_s": {"double": [0.3, 0.2, 0.1], "single": [0.5, 0.4]}}
+    ).alice
+    assert [[m.wait_s.low for m in node.memories(n)] for n in (3, 2, 1)] == [
+        [0.3, 0.2, 0.1],
+        [0.5, 0.4],
+        [0.4],
+    ]
+
+
+def test_every_form_of_setting_survives_being_saved():
+    node = {
+        "readout_kept": {"confusion": [[0.99, 0.01], [0.02, 0.98]]},
+        "gate_error": [0.001, 0.002],
+        "t1_s": ["2e-4", [1e-4, 2e-4]],
+        "wait_s": {"single": [1e-5, 0]},
+        "memory_dephasing": {"direct": [0.01]},
+    }
+    noise = Noise(bob=node)
+    assert Noise.from_dict(noise.to_dict()) == noise
+    assert noise.to_dict()["bob"]["readout_kept"] == [0.99, 0.98]
+
+
+@pytest.mark.parametrize(
+    ("node", "message"),
+    [
+        ({"t1_s": 1e-4, "t2_s": 3e-4}, "T2 is at most twice T1"),
+        ({"wait_s": [1e-5, 0, 0]}, "does nothing without bob.t1_s"),
+        ({"t1_s": 1e-4, "wait_s": [10, 5, 0]}, "all three are in seconds"),
+        ({"t1_s": 0}, "must be above 0"),
+        ({"t1_s": 1, "wait_s": {"triple": [0]}}, "unknown key 'triple'"),
+        ({"gate_error": {"third": 0.1}}, "unknown key 'third'"),
+        ({"gate_error": 0.99}, "below 0.4"),
+        ({"readout_z": [[0.95, 0.05], [0.005, 0.995]]}, r"give its diagonal, \[F0, F1\]"),
+        ({"readout_z": {"confusion": [[0.95, 0.005], [0.05, 0.995]]}}, "a row for each prepared"),
+    ],
+)
+def test_a_wrong_setting_is_named(node, message):
+    with pytest.raises(ValueError, match=message):
+        Noise(bob=node)
+
+
+@pytest.mark.parametrize("wrong", ["readout_z", "readout_x"])
+def test_a_mismatch_names_the_setting_that_is_too_large(wrong):
+    true = {"readout_z": [0.98, 0.98], "readout_x": [0.98, 0.98]}
+    histogram = Mix({"double-zx": 1}, werner(0.98), {"alice": true, "bob": true}).expected(10**6)
+    result = estimate(histogram, noise=Noise(alice=true, bob=true | {wrong: [0.88, 0.88]}))
+    (alarm,) = result.warnings
+    assert (result.status, alarm.code) == ("model_mismatch", "noise_too_large")
+    assert alarm.message.endswith(f"bob.{wrong}.")
+
+
+def test_only_a_large_correction_with_exact_settings_is_said_to_rest_on_them():
+    def notes(scale, readout):
+        counts = counts_of(np.multiply((65, 7, 18, 10), scale))
+        return [
+            note.code for note in estimate(counts, noise=Noise(bob={"readout_z": readout})).notes
+        ]
+
+    assert notes(10**5, [0.97, 0.97]) == ["exact_calibration"]
+    assert notes(10, [0.97, 0.97]) == []
+    assert "exact_calibration" not in notes(10**5, [[0.969, 0.971], [0.969, 0.971]])
+
+
+def test_the_kept_pair_allows_for_relaxation_under_asymmetric_readout():
+    node = {"t1_s": 1, "t2_s": 2, "wait_s": [0.2] * 3, "readout_z": [0.99, 0.85]}
+    singles, state = ("single-z", "single-x", "single-y"), waited(bell_mixture(Q), 1, 2, 0.2)
+    mix = Mix(dict(zip(singles, (2, 1, 1), strict=True)), state, {"alice": node, "bob": node})
+    result = estimate(mix.expected(10**9), noise=Noise(alice=node, bob=node))
+    rows = mix.columns["circuit"] == "single-z"
+    success = np.average(
+        (mix.columns["alice_z"] == mix.columns["bob_z"])[rows], weights=mix.chances[rows]
+    )
+    assert result.distilled.success_low < success < result.distilled.success_high
+    assert abs(result.distilled.success_probability - success) > 1e-3
