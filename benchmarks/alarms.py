@@ -96,9 +96,7 @@ def average(runs):
     )
     alarms = [watch(sag, run * at, at // 5).tally().alarms for run in range(runs)]
     raised = [next((a.triplet for a in each if a.code == "unsteady"), np.inf) for each in alarms]
-    print(
-        f"A sag from 0.92 to 0.62 every 50 triplets: unsteady after a median of {np.median(raised):,.0f}"
-    )
+    print(f"A sag to 0.62 every 50 triplets: unsteady after a median of {np.median(raised):,.0f}")
 
 
 if __name__ == "__main__":

@@ -17,7 +17,6 @@ from .sample import Block
 # Shares of delta, in the order of polytope.FACES. People quote the fidelity, above all its floor.
 _SHARES = np.array([0.08, *[0.7 / 12] * 6, 0.22, *[0.7 / 12] * 6])
 _MOST_LOST = 0.8  # of the wealth, in one trial
-_PITCH = 0.3  # radians of arcsin(a), for one trial; it shrinks as the fourth root of their number
 _ONE_CIRCUIT = 0.85
 _OWN_PRECISION = 0.85
 _FIRST_EDGE = 0.74  # trials
@@ -38,7 +37,9 @@ class Design:
     precision: float | None = None
 
     def pitch(self, coarseness: int) -> float:
-        return float(_PITCH * 2.0**coarseness * sum(self.sizes) ** -0.25)
+        """Return a cell's width in arcsin(a). Few trials leave a large region, so it is wider."""
+        trials = sum(self.sizes)
+        return float(2.0**coarseness * max(0.3 * trials**-0.25, 2 * trials**-0.5))
 
 
 def designs(
@@ -78,7 +79,8 @@ def half_spaces(
     share = 0.94 if not coarseness else 0.06 / (coarseness * (coarseness + 1))
     levels = -np.log(design.delta * share * _SHARES)
     responses = [
-        block.response(inside(anchors, design.pitch(coarseness) ** 2 / 16)) for block in blocks
+        block.response(inside(anchors, min(design.pitch(coarseness) ** 2 / 16, 0.03)))
+        for block in blocks
     ]
     gains = [inverse @ slopes for _, slopes, inverse in responses]
     information = sum(

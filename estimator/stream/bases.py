@@ -30,7 +30,7 @@ class BasisOrder:
                 totals += [*counts.sum(axis=1), (counts * (counts - 1)).sum(), size @ (size - 1)]
 
     def in_blocks(self) -> tuple[str, ...]:
-        """Name what came in blocks: the bases of ``input`` or ``kept``, or the ``direct`` trials."""
+        """Name what came in blocks: the bases of ``input`` or ``kept``, or ``direct`` trials."""
         *sizes, _, pairs = self._totals[0].tolist()
         by_chance = sum(sizes) ** 2 * (WORD - 1) / (WORD * max(self._words, 1))
         found = ["direct"] * (pairs > _UNEVEN * by_chance + 8 * math.sqrt(by_chance) + 12)
