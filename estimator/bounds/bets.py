@@ -39,7 +39,7 @@ class Design:
     def pitch(self, coarseness: int) -> float:
         """Return a cell's width in arcsin(a). Few trials leave a large region, so it is wider."""
         trials = sum(self.sizes)
-        return float(2.0**coarseness * max(0.3 * trials**-0.25, 2 * trials**-0.5))
+        return float(2.0**coarseness * max(0.3 * trials**-0.25, 2.5 * trials**-0.5))
 
 
 def designs(

@@ -10,9 +10,15 @@ from oracles import SIGNS, distance
 from distimator.estimator import Histogram
 
 TURNS = {
-    "single-z": [], "single-x": ["H"], "single-y": ["SQRT_X"],
-    "double-zx": [], "double-zy": ["S_DAG"], "double-xz": ["H"], "double-xy": ["H", "S_DAG"],
-    "double-yz": ["S_DAG", "H"], "double-yx": ["SQRT_X"],
+    "single-z": [],
+    "single-x": ["H"],
+    "single-y": ["SQRT_X"],
+    "double-zx": [],
+    "double-zy": ["S_DAG"],
+    "double-xz": ["H"],
+    "double-xy": ["H", "S_DAG"],
+    "double-yz": ["S_DAG", "H"],
+    "double-yx": ["SQRT_X"],
 }
 DIRECT = ["direct-z", "direct-x", "direct-y"]
 NAMES = [*TURNS, *DIRECT, *(f"{name}+{basis}" for name in TURNS for basis in "zxy")]
