@@ -5,7 +5,6 @@ import os
 import re
 import shutil
 import subprocess
-import sys
 import threading
 import time
 from concurrent.futures import Future
@@ -13,7 +12,7 @@ from concurrent.futures import Future
 import numpy as np
 import psutil
 import pytest
-from commands import eventually, needs
+from commands import COMMAND, eventually, needs
 
 from distimator.estimator import OnlineEstimator, Triplets
 from distimator.monitor import serve_page
@@ -69,17 +68,18 @@ class Tab:
 class Command:
     """A ``distimator`` process. Leaving its ``with`` block kills it and what it started."""
 
-    def __init__(self, folder, *arguments, env=None):
-        self._log = folder / f"stderr-{time.monotonic_ns()}.txt"
-        with self._log.open("w") as log:
-            self.process = subprocess.Popen(
-                [sys.executable, "-m", "distimator.cli", *map(str, arguments)],
-                cwd=folder,
-                stdout=subprocess.PIPE,
-                stderr=log,
-                text=True,
-                env={**os.environ, **(env or {})},
-            )
+    def __init__(self, folder, *arguments):
+        self.process = subprocess.Popen(
+            [*COMMAND, *map(str, arguments)],
+            cwd=folder,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            text=True,
+        )
+        self._lines, stream, self.process.stderr = [], self.process.stderr, None
+        self._reader = threading.Thread(target=self._lines.extend, args=(stream,), daemon=True)
+        self._reader.start()
 
     def __enter__(self):
         return self
@@ -89,18 +89,18 @@ class Command:
             for each in [*self.children(), self.process]:
                 with contextlib.suppress(psutil.NoSuchProcess):
                     each.kill()
-        self.process.communicate()
+        self.process.wait()
 
     @property
     def stderr(self):
-        return self._log.read_text()
+        return "".join(self._lines)
 
     def children(self):
         return psutil.Process(self.process.pid).children()
 
     def said(self, pattern):
         def look():
-            ended = self.process.poll() is not None
+            ended = not self._reader.is_alive()
             found = re.search(pattern, self.stderr)
             assert found or not ended, self.stderr
             return found
@@ -112,7 +112,8 @@ class Command:
 
     def finish(self):
         """Return the exit code and standard output."""
-        output, _ = self.process.communicate(timeout=DEADLINE_S)
+        output, _ = self.process.communicate(timeout=2 * DEADLINE_S)
+        self._reader.join(DEADLINE_S)
         return self.process.returncode, output
 
 

@@ -82,6 +82,10 @@ def test_the_first_answer_is_the_whole_page_and_names_no_other_site(url):
     assert "Fidelity is above 1/2." in page
     assert 'class="window"' in page
     assert re.findall(r"://|\bsrc=|\bhref=", page) == []
+
+
+@pytest.mark.posix
+def test_it_listens_on_loopback_alone(url):
     listening = [
         each.laddr for each in psutil.Process().net_connections() if each.status == "LISTEN"
     ]
@@ -131,14 +135,13 @@ def test_ctrl_c_ends_it_cleanly(finished):
 
 
 def test_a_page_that_cannot_start_is_only_a_warning(finished, busy_port, capsys, monkeypatch):
+    warning = "the run goes on without its live page"
     with page_beside(finished, busy_port):
-        pass
+        said = eventually(lambda: capsys.readouterr().err.strip())
+    assert f"{warning}: cannot listen on port {busy_port}" in said
     monkeypatch.setattr(sys, "executable", str(finished.parent / "no-python"))
     with page_beside(finished, 0):
-        pass
-    busy, missing = capsys.readouterr().err.splitlines()
-    assert f"the run goes on without its live page: cannot listen on port {busy_port}" in busy
-    assert "the run goes on without its live page" in missing
+        assert warning in capsys.readouterr().err
 
 
 @pytest.mark.posix
