@@ -1,10 +1,9 @@
 from monitor import *
 from monitor import (
-    Status as Status,
-    TerminalView as TerminalView,
-    describe_direct as describe_direct,
+    describe_comparison as describe_comparison,
     describe_many as describe_many,
     describe_rounds as describe_rounds,
     duration as duration,
     printable as printable,
+    watch_in_terminal as watch_in_terminal,
 )
