@@ -77,7 +77,8 @@ def _needed(
 
 def _draw(panels: Sequence[Sequence[_Costs]]) -> Figure:
     figure = canvas(PAGE_IN, 4.5)
-    upper, lower = figure.subfigures(2, height_ratios=(2.6, 1))
+    grid = figure.add_gridspec(2, height_ratios=(2.6, 1))
+    upper, lower = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
     curves, bars = upper.subplots(1, 2, sharey=True), lower.subplots(1, 2, sharey=True)
     for panel, (q, costs) in enumerate(zip(EXAMPLE_STATES, panels, strict=True)):
         axes, marked = curves[panel], costs[_PRECISIONS.index(_MARKED)]

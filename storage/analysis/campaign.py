@@ -129,7 +129,7 @@ def _executor(jobs: int, scheduler: str | None) -> Iterator[Executor]:
 def _identities(result: RunEstimate) -> set[object]:
     """Name the data, so that a copy, or a simulation with the same seed, is seen to be the same."""
     origin = result.origin
-    names: set[object] = {origin.run_id} - {None}
+    names: set[object] = {origin.run_id} if origin.run_id else set()
     if not origin.files or not (file := Path(origin.files[0])).is_file():
         return names or {result.tally.histogram}
     if is_run_file(file) and (run := RunFile(file)).recorded:

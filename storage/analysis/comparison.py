@@ -64,8 +64,8 @@ def compare(
     )
     delta = given.get("delta", min(first.asked_delta, second.asked_delta))
     found = compare_parts(part_of(first), part_of(second), delta=delta)
-    values = {each.name: getattr(found, each.name) for each in fields(found)}
-    return RunComparison(**values | {"delta": delta, "results": (first, second)})
+    values: dict[str, Any] = {each.name: getattr(found, each.name) for each in fields(found)}
+    return RunComparison(**values, delta=delta, results=(first, second))
 
 
 def _side(source: DataLike, options: dict[str, Any], advance: Advance | None) -> RunEstimate:

@@ -4,7 +4,7 @@ import os
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from distimator.core import BITS, KEPT_BITS, Columns, InputError, PathLike
-from distimator.estimator import Histogram
+from distimator.estimator import CIRCUITS, Histogram, circuit_number
 
 from ..run_file.opening import is_foreign_hdf5
 from ..run_file.reader import RunFile, Segment
@@ -136,7 +136,7 @@ class Data:
 
     def _counted(self) -> Sequence[str]:
         """Spare a run the columns that its recorder's tally shows to be all 0 or unused."""
-        if self.run is None or self.selection.segments:
+        if self.run is None or self.selection.segments or "circuit" in self.given:
             return COUNTED
         tally, segments = self.run.progress.tally, self.selection.of_segments(self.run)
         complete = tally.trials == sum(each.stop - each.start for each in segments)
@@ -151,10 +151,13 @@ class Data:
         return self.rows(0, 1024)["alice_time_ps"].copy()
 
     def _uncut(self, names: Sequence[str], segments: Sequence[Segment] | None) -> Iterator[Columns]:
+        batches: Iterator[Columns]
         if self.run is None:
             batches = (each.columns() for each in self.table.batches() if len(each))
         else:
             batches = self.run.batches([n for n in dict.fromkeys(names) if n != "row"], segments)
+            if "circuit" in self.given:
+                batches = map(partial(_as_circuit, self.run, self.given["circuit"]), batches)
         spans = iter([(each.start, each.stop) for each in segments or ()] or [(0, sys.maxsize)])
         row = stop = 0
         for batch in batches:  # none crosses a segment's edge
@@ -213,6 +216,19 @@ def is_run_file(path: PathLike) -> bool:
     if not h5py.is_hdf5(path):
         return Path(path).suffix.lower() in _RUN_SUFFIXES
     return not is_foreign_hdf5(Path(path))
+
+
+def _as_circuit(run: RunFile, name: str, batch: Columns) -> Columns:
+    """Only a run file of version 1 names no circuit."""
+    circuits, number = batch["circuit"], circuit_number(name)
+    if run.version == 1 and not circuits.any():
+        return {**batch, "circuit": np.full_like(circuits, number)}
+    if len(others := circuits[circuits != number]):
+        raise InputError(
+            f"{run.path} says that it has trials of {CIRCUITS[others[0]].name}, so leave out "
+            "`circuit`, which is for data that name none"
+        )
+    return batch
 
 
 def _is_pair(source: DataLike) -> bool:

@@ -19,6 +19,7 @@ def pooled(results: Sequence[RunEstimate]) -> RunEstimate:
             simulated=first.origin.simulated,
             ended="pooled",
             selection=first.origin.selection,
+            fixed_size=all(each.origin.fixed_size for each in results) or None,
             excluded=sum(each.origin.excluded for each in results),
             ignored=tuple(f"{what} in {name_of(r)}" for r in results for what in r.origin.ignored),
         ),

@@ -11,7 +11,7 @@ from distimator.estimator import Alarm, Histogram, OnlineEstimator, Tally, voids
 
 from ..run_file.schema import TRIPLET_COLUMNS
 from .data import Data, DataLike, bits_of
-from .options import Options, direct_counts, new_estimator
+from .options import DEFAULTS, Options, direct_counts, new_estimator
 from .places import placed
 from .pooling import pooled
 from .run_estimate import Origin, RunEstimate
@@ -106,7 +106,7 @@ def _analyzed(data: Data, advance: Advance | None) -> RunEstimate:
 
 
 def _saved_part(part: Mapping[str, Any], given: Mapping[str, Any]) -> RunEstimate:
-    result = analyze(part, **given)
+    result = analyze(part, **{name: given[name] for name in given.keys() & DEFAULTS})
     files = tuple(map(str, part.get("files") or result.origin.files))
     return replace(result, origin=replace(result.origin, files=files))
 

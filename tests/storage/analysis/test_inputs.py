@@ -111,6 +111,18 @@ def test_a_table_that_names_no_circuit_takes_the_one_given():
     assert result["correlations"]["yy"]["value"] == pytest.approx(0.6, abs=1e-4)
 
 
+def test_a_run_file_takes_a_circuit_only_if_it_names_none():
+    with h5py.File("old.h5", "w") as file:
+        file.attrs["format_version"] = 1
+        for name, column in sampled(500).columns().items():
+            if name not in ("circuit", "alice_kept", "bob_kept"):
+                file[f"triplets/{name}"] = column
+    assert analyze("old.h5", circuit="double-xz").circuits == {"double-xz": 500}
+    written("new.h5", sampled(500).columns())
+    assert analyze("new.h5", circuit="double-zx").circuits == {"double-zx": 500}
+    assert "has trials of double-zx" in call("analyze", "new.h5", "--circuit", "single-y").err
+
+
 def test_a_mixed_run_is_the_same_live_offline_exported_saved_and_in_windows():
     live = make_run("run.h5", 6000, circuits="double-zx+:3,single:2,direct:1")
     export("run.h5", "run.csv")
