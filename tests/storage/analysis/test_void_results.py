@@ -97,7 +97,8 @@ def test_a_saved_result_comes_back_whole(columns, options):
     saved = save("saved.json", written("run.h5", columns()), *options)
     assert saved["simulated"]
     assert call_json("analyze", "saved.json") == saved | {"files": ["saved.json"]}
-    assert analyze(saved).to_dict() == saved | {"files": ["dict"]}
+    in_memory = analyze("saved.json").to_dict()
+    assert analyze(in_memory).to_dict() == in_memory | {"files": ["dict"]}
 
 
 def test_a_saved_result_takes_other_settings_as_the_run_would():
