@@ -8,7 +8,8 @@ from .analysis.places import placed as placed
 from .analysis.reanalysis import Window, analyze, analyze_windows, read_triplets
 from .analysis.run_estimate import Origin, RunEstimate
 from .analysis.selection import Selection
-from .analysis.windows import Place as Place, Stretch as Stretch, Timeline as Timeline
+from .analysis.timeline import Timeline as Timeline
+from .analysis.windows import Place as Place, Stretch as Stretch
 from .exporting import export, new_file as new_file, spreadsheet_text as spreadsheet_text
 from .run_file.checkpoint import NodePosition as NodePosition
 from .run_file.header import Header as Header

@@ -1,0 +1,207 @@
+"""A bounded summary of a growing stream, from which reports and pages draw their windows."""
+
+import bisect
+import itertools
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
+from typing import Unpack
+
+import numpy as np
+
+from distimator.core import Columns
+from distimator.estimator import Estimate, Histogram, estimate
+
+from ..run_file.reader import RunFile, Segment
+from .data import Data, DataLike, bits_of
+from .options import Options
+from .windows import PLACED, Stretch, cut, multiples
+
+_MOST_MARKS = 1024
+_GAP_INTERVALS = 30  # mean intervals; a Poisson source waits so long once in 10¹³ trials
+_GAP_SHARE = 0.005  # of the time so far, which keeps the number of gaps small
+_BREAKS_PER_WINDOW = 4
+
+
+class Mark(Stretch):
+    """A shortest stretch, whose ``histogram`` counts from the very first trial on."""
+
+
+class Timeline:
+    """A bounded summary of a stream, from which any stretch between two marks can be estimated.
+
+    Marks end at the multiples of a stride that doubles as the stream grows, or else at the given
+    ``edges``; and always at segments' ends and at gaps. So they do not depend on how it was read.
+
+    Attributes:
+        marks: In order. The last one reaches the latest trial.
+    """
+
+    def __init__(
+        self, source: DataLike, *, edges: Iterable[int] | None = None, **options: Unpack[Options]
+    ) -> None:
+        self._data = Data(source, options)
+        self._data.require_rows()
+        self._edges = None if edges is None else frozenset(edges)
+        self._stride, self._next_row, self._forwards = 1, 0, True
+        self._batches: Iterator[Columns] | None = None
+        self.marks: list[Mark] = []
+
+    @property
+    def trials(self) -> int:
+        return self.marks[-1].stop if self.marks else 0
+
+    @property
+    def timed(self) -> bool:
+        """Whether the trials have times, from a clock that never went back between marks."""
+        return self._forwards and self._seconds() > 0
+
+    def read(
+        self,
+        run: RunFile | None = None,
+        *,
+        limit: int | None = None,
+        on_batch: Callable[[Columns], None] = lambda _: None,
+    ) -> bool:
+        """Read the rows that are new, or about ``limit`` of them. Return whether none is left.
+
+        ``run`` is a later look at the same run file.
+        """
+        data = self._data
+        if data.run is None:
+            self._batches, before = self._batches or data.batches(PLACED), self.trials
+            for batch in self._batches:
+                self._add(batch, ())
+                on_batch(batch)
+                if limit and self.trials - before >= limit:
+                    return False
+            return True
+        run = data.run = data.run if run is None else run
+        start, stop = self._next_row, min(len(run), self._next_row + (limit or len(run)))
+        new = [
+            replace(each, start=max(each.start, start), stop=min(each.stop, stop))
+            for each in data.selection.of_segments(run)
+            if max(each.start, start) < min(each.stop, stop)
+        ]
+        for batch in data.batches(PLACED, new) if new else ():
+            self._add(batch, new)
+            on_batch(batch)
+        self._next_row = stop
+        return stop == len(run)
+
+    def between(self, start: int, stop: int) -> Stretch:
+        """Return the shortest stretch of whole marks that covers these trials."""
+        first, last = self._index(start), self._index(stop - 1)
+        histogram = self.marks[last].histogram
+        return Stretch(
+            first=self.marks[first].first,
+            last=self.marks[last].last,
+            histogram=histogram - self.marks[first - 1].histogram if first else histogram,
+            segment=self.marks[first].segment,
+            after_gap=self._is_after_gap(first),
+        )
+
+    def windows(
+        self, count: int = 40, *, start: int = 0, stop: int | None = None, least: int = 1
+    ) -> list[Stretch]:
+        """Cut the trials from ``start`` up to ``stop`` into about ``count`` windows.
+
+        Their edges stay put as the stream grows. Segments and gaps break them too, unless there
+        are very many. Only such a break makes one much shorter than ``least``.
+        """
+        start, stop = max(start, 0), self.trials if stop is None else min(stop, self.trials)
+        if start >= stop:
+            return []
+        size = self._size(max((stop - start) // count, least))
+        start, stop = start - start % size, min(stop + -stop % size, self.trials)
+        breaks = self._breaks(start, stop)
+        ends = [start, *(breaks if len(breaks) <= _BREAKS_PER_WINDOW * count else ()), stop]
+        edges = [
+            edge
+            for low, high in itertools.pairwise(ends)
+            for edge in (low, *multiples(size, low, high - low))
+            if edge == low or min(edge - low, high - edge) >= least
+        ]
+        return [self.between(*each) for each in itertools.pairwise([*edges, stop])]
+
+    def beginnings(self, count: int = 40) -> list[Stretch]:
+        """Return about ``count`` stretches from the first trial on, of which the last has all."""
+        stops = [*multiples(self._size(self.trials // count), 0, self.trials), self.trials]
+        return [self.between(0, stop) for stop in stops if stop]
+
+    def latest(self, trials: int) -> Stretch | None:
+        """Return at least so many of the newest trials, unless a break is among them."""
+        if not 0 < trials <= self.trials:
+            return None
+        start = self.trials - trials
+        return None if self._breaks(start, self.trials) else self.between(start, self.trials)
+
+    def estimate(self, stretch: Stretch, method: str = "anytime") -> Estimate:
+        """Estimate one stretch on its own, with the source's settings and no health checks."""
+        names = ("delta", "noise", "target", "precision")
+        settings = {name: self._data.settings[name] for name in names}
+        return estimate(stretch.histogram, method=method, **settings)
+
+    def _add(self, batch: Columns, segments: Sequence[Segment]) -> None:
+        trials, added = self.trials, len(batch["row"])
+        if not added:
+            return
+        if self._edges is None and trials + added > _MOST_MARKS * self._stride:
+            self._stride = self._size(-(-(trials + added) // _MOST_MARKS))
+            marks, self.marks = self.marks, []
+            for mark in marks:
+                self._append(mark)
+        at = bisect.bisect(segments, int(batch["row"][0]), key=lambda each: each.start)
+        segment, gaps = segments[at - 1].name if at else "", self._gaps(batch["alice_time_ps"])
+        edges = multiples(self._stride, trials, added) if self._edges is None else self._edges
+        for first, last, part in cut(self._data, batch, trials, [*edges, *gaps]):
+            total, before = Histogram.of(**bits_of(part)), self.marks[-1:]
+            for mark in before:
+                total += mark.histogram
+            times = [*(mark.last.time_ps for mark in before), first.time_ps, last.time_ps]
+            self._forwards &= times == sorted(times)
+            gap = first.triplet in gaps
+            self._append(
+                Mark(first=first, last=last, histogram=total, segment=segment, after_gap=gap)
+            )
+
+    def _append(self, mark: Mark) -> None:
+        on_edge = mark.start in self._edges if self._edges else not mark.start % self._stride
+        if self.marks and not (on_edge or mark.after_gap or self._is_apart(self.marks[-1], mark)):
+            mark = replace(self.marks.pop(), last=mark.last, histogram=mark.histogram)
+        self.marks.append(mark)
+
+    def _gaps(self, times: np.ndarray) -> set[int]:
+        """Return the trials that came after a long wait, judged by the trials before each."""
+        first_ps = self.marks[0].first.time_ps if self.marks else times[0]
+        before = np.append(self.marks[-1].last.time_ps if self.marks else times[0], times[:-1])
+        waits, elapsed = times - before, before - first_ps
+        long = np.flatnonzero((waits > _GAP_SHARE * elapsed) & (elapsed > 0))
+        long = long[waits[long] > _GAP_INTERVALS * (elapsed[long] / (self.trials + long))]
+        return set((self.trials + long).tolist())
+
+    def _is_after_gap(self, index: int) -> bool:
+        """A wait that was long for a young run may be nothing now."""
+        mark, before = self.marks[index], self.marks[index - 1]
+        wait_s = (mark.first.time_ps - before.last.time_ps) / 1e12
+        return mark.after_gap and wait_s > _GAP_SHARE * self._seconds()
+
+    @staticmethod
+    def _is_apart(before: Mark, mark: Mark) -> bool:
+        return before.segment != mark.segment
+
+    def _breaks(self, start: int, stop: int) -> list[int]:
+        return [
+            self.marks[k].start
+            for k in range(self._index(start) + 1, self._index(stop - 1) + 1)
+            if self._is_after_gap(k) or self._is_apart(self.marks[k - 1], self.marks[k])
+        ]
+
+    def _seconds(self) -> float:
+        marks = self.marks
+        return (marks[-1].last.time_ps - marks[0].first.time_ps) / 1e12 if marks else 0.0
+
+    def _size(self, least: int) -> int:
+        return max(self._stride, 1 << max(least - 1, 0).bit_length())
+
+    def _index(self, trial: int) -> int:
+        return bisect.bisect(self.marks, trial, key=lambda mark: mark.start) - 1
