@@ -96,7 +96,7 @@ def binary_content(path: Path, start: bytes) -> tuple[str, Any]:
 def _unpickled(path: Path, load: Any) -> Any:
     try:
         return load()
-    except ValueError as error:
+    except (ValueError, OSError) as error:  # Windows cannot map a short file
         reason = "is cut off, or holds Python objects, which could run code; save plain arrays"
         raise refusal(str(path), reason) from error
 

@@ -7,9 +7,11 @@ import base64
 import io
 import json
 import pickle
+import tempfile
 import zipfile
 import zlib
 from collections import Counter
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -57,6 +59,13 @@ def hdf5(attrs=(), **datasets):
         for name, key, value in attrs:
             opened[name].attrs[key] = value
     return file.getvalue()
+
+
+def netcdf(run, engine):
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "data.nc")
+        xr.Dataset({n: ("shot", run[n].to_numpy()) for n in BITS}).to_netcdf(path, engine=engine)
+        return path.read_bytes()
 
 
 def sampler_v2(**registers):
@@ -176,12 +185,8 @@ NAMED = {
     "hdf5 attribute": lambda run: hdf5([("m", "columns", QISKIT)], m=shots(run, QISKIT)),
     "npz": lambda run: written(np.savez, **{name: shots(run, [name]) for name in BITS}),
     "npy records": lambda run: written(np.save, run.to_records(index=False)),
-    **{
-        f"netcdf by {engine}": lambda run, engine=engine: bytes(
-            xr.Dataset({n: ("shot", run[n].to_numpy()) for n in BITS}).to_netcdf(engine=engine)
-        )
-        for engine in ("h5netcdf", "scipy")
-    },
+    "netcdf 4": lambda run: netcdf(run, "h5netcdf"),
+    "netcdf 3": lambda run: netcdf(run, "scipy"),
 }
 ORDERED = {
     "labview": lambda run: labview(run, UNTITLED, x="{0},000000"),
