@@ -52,10 +52,11 @@ class MeanTracker:
                 _LEAST_SHARE * np.max(list(sizes.values()), axis=0), 1
             )
             if chosen.any():
-                whole = each[chosen].sum(axis=1)[:, :6]
+                parts = np.asfortranarray(each[chosen])
+                whole = parts[:, 0, :6] + parts[:, 1, :6]
                 series = np.vstack([self._pasts.get(index, np.zeros((PAST, 6))), whole])
                 self._pasts[index] = series[-PAST:].copy()
-                self.sums += group.sums(each[chosen], series, self.sums)
+                self.sums += group.sums(parts, np.asfortranarray(series), self.sums)
 
 
 class _Group:
@@ -96,7 +97,11 @@ class _Group:
         """Return each window's trials, or 0 where a score is too rare in one of its halves."""
         sizes = moments[:, 0, :3] + moments[:, 1, :3]
         trials = sizes[:, 0] if self._together else sizes.sum(axis=1)
-        return np.where(_MOST_UNEVEN * moments[:, :, :3].min(axis=(1, 2)) >= trials, trials, 0)
+        return np.where(
+            _MOST_UNEVEN * np.asfortranarray(moments[:, :, :3]).min(axis=(1, 2)) >= trials,
+            trials,
+            0,
+        )
 
     def sums(self, moments: Array, series: Array, like: MeanSums) -> MeanSums:
         """Sum over windows. ``series`` has their first six columns, after those of the past."""

@@ -39,6 +39,16 @@ class StuckDetector:
             yield _alarm({name: each[0] for name, each in self._stuck.items()}, began, raised)
 
     def _check(self, place: int, counts: np.ndarray) -> None:
+        aligned = (self._starts[place, :3] == self._totals[place]).all() and not self._totals[
+            place, 0
+        ] % WORD
+        if (
+            aligned
+            and counts[0].min() == WORD
+            and _EXCEPTIONS < counts[1:].min() <= counts[1:].max() < WORD - _EXCEPTIONS
+        ):
+            self._starts[place, 3] = self._words + counts.shape[1]  # each word is a sound stretch
+            return
         totals = self._totals[place, :, None] + counts.cumsum(axis=1, dtype=np.int64)
         ends = np.flatnonzero(np.diff(totals[0] >> 6, prepend=self._totals[place, 0] >> 6))
         closed = np.vstack([totals.take(ends, axis=1), self._words + ends + 1])

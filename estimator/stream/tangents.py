@@ -3,7 +3,7 @@
 Means have the shape (windows, 3). docs/proofs.md derives each inequality.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -35,6 +35,11 @@ class Shape(NamedTuple):
     negated_ceiling: Callable[[Array], Parabola]
 
 
+def _columns(columns: Sequence[Array]) -> Array:
+    """Stack columns so that each stays contiguous, which makes later work much faster."""
+    return np.array(columns).T
+
+
 def _roots(means: Array) -> tuple[Array, Array, Array]:
     """Return (a, b, c) from (a³, b², a c²), each within [0, 1]."""
     z, x, p = np.clip(means, 1e-12, 1).T
@@ -44,7 +49,7 @@ def _roots(means: Array) -> tuple[Array, Array, Array]:
 
 def _double_centre(means: Array) -> Array:
     a, b, c = _roots(means)
-    return np.column_stack([a * a * a, b * b, a * c * c])
+    return _columns([a * a * a, b * b, a * c * c])
 
 
 def _double_fidelity(means: Array) -> Array:
@@ -66,8 +71,8 @@ def _double_floor(centre: Array) -> Parabola:
     level += np.where(firm_c, c, p)
     z_curvature = (firm_a * 2 * a / 3 + firm_c * c / 12) / (cube * cube)
     curvature = z_curvature, b_curvature, firm_c * 7 * c / (12 * product * product)
-    slope = np.column_stack([a_slope + cross, b_slope, c_slope])
-    return Parabola((1 + level) / 4, slope / 4, np.column_stack(curvature) / 4)
+    slope = _columns([a_slope + cross, b_slope, c_slope])
+    return Parabola((1 + level) / 4, slope / 4, _columns(curvature) / 4)
 
 
 def _double_negated_ceiling(centre: Array) -> Parabola:
@@ -82,8 +87,8 @@ def _double_negated_ceiling(centre: Array) -> Parabola:
     excess = np.maximum((1 + c) ** 2 / (8 * c) + (c - 2 * a) / 3, 0)
     z_slope, p_slope = (a / 3 - c / 6) / cube, c / (2 * product)
     level = 1 + a + c + z_slope * (z - cube) + p_slope * (p - product) + b_level + ~firm * excess
-    curvature = np.column_stack([firm * bend / (cube * cube), 0 * z, 0 * z])
-    return Parabola(-level / 4, -np.column_stack([z_slope, b_slope, p_slope]) / 4, curvature / 4)
+    curvature = _columns([firm * bend / (cube * cube), 0 * z, 0 * z])
+    return Parabola(-level / 4, -_columns([z_slope, b_slope, p_slope]) / 4, curvature / 4)
 
 
 def _root_floor(centre: Array) -> tuple[Array, Array, Array]:

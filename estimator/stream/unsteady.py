@@ -67,7 +67,9 @@ class UnsteadyDetector:
             found.append((products + pairs * spread / others, pairs * spread**2))
         for block in self._blocks:
             n, k = (_block_counts(each, block) for each in (used, failed))
-            nn, nk, kk = (np.einsum("fb,fb->f", *pair) for pair in ((n, n), (n, k), (k, k)))
+            nn, nk, kk = (
+                np.einsum("fb,fb->f", *pair).astype(float) for pair in ((n, n), (n, k), (k, k))
+            )
             squares = kk - 2 * rate * nk + rate * rate * nn
             chance = spread * (size * size - nn) / others
             found.append((squares - chance, 2 * spread**2 * (nn - size) * (1 - 1 / n.shape[1])))
@@ -95,8 +97,9 @@ def _ones(words: np.ndarray) -> Array:
 
 def _block_counts(words: Words, block: int) -> Array:
     """Count the ones in each block of a frame, as floats that hold their squares exactly."""
+    exact = np.float32 if block * words.shape[1] * WORD <= 1 << 24 else float
     if block < WORD:
-        return np.asarray(np.bitwise_count(words.view(f"<u{block // 8}")), float)
+        return np.asarray(np.bitwise_count(words.view(f"<u{block // 8}")), exact)
     counts = np.bitwise_count(words).astype(float).reshape(len(words), -1, block // WORD)
     totals: Array = np.einsum("fbw->fb", counts)
     return totals
