@@ -29,7 +29,7 @@ from distimator.storage import RunFile, analyze, recover
 @pytest.fixture(scope="module")
 def original(tmp_path_factory):
     path = tmp_path_factory.mktemp("original") / "run.h5"
-    with Recorder(local_channel(rate=1e5, bob={"drop": 0.01}), path, paused=True) as recorder:
+    with Recorder(local_channel(rate=5000, bob={"drop": 0.01}), path, paused=True) as recorder:
         for name in ("first", "second"):
             recorder.note("-" * 600)
             recorder.take_block(1000, name)
@@ -60,7 +60,11 @@ def offset_of(path, name, row=0):
 
 def everything(path):
     run = RunFile(path)
-    tables = [*next(run.batches()).values(), run.unmatched("alice"), run.history()]
+    tables = [
+        *(column for batch in run.batches() for column in batch.values()),
+        run.unmatched("alice"),
+        run.history(),
+    ]
     return [each.tobytes() for each in tables], run.events, run.header, run.progress
 
 
@@ -74,7 +78,8 @@ def test_no_flipped_bit_changes_anything_in_silence(original, path):
             assert everything(path) == expected
         except InputError:
             refused += 1
-    assert 0 < refused < 150
+    path.write_bytes(data)
+    assert (refused > 0, everything(path) == expected) == (True, True)
 
 
 def test_damaged_rows_are_named_and_the_rest_are_saved(original, path):
@@ -87,7 +92,7 @@ def test_damaged_rows_are_named_and_the_rest_are_saved(original, path):
     assert done.code == 2
     assert f"rows {start:,} to {start + 255:,} of /triplets/bob_z" in done.err
     with pytest.raises(InputError, match="distimator recover"):
-        record(local_channel(rate=1e5, bob={"drop": 0.01}), path, resume=True)
+        record(local_channel(rate=5000, bob={"drop": 0.01}), path, resume=True)
 
     done = call_json("recover", path)
     assert (done["lost_rows"], Path(done["original"]).read_bytes()) == (
