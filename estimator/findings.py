@@ -49,6 +49,9 @@ def findings(
     """Put a result into words. The options are those of :func:`verdict`."""
     judged = verdict(result, threshold=threshold, running=running)
     state, measured = _state(result, judged), _measured(result, judged)
+    source = result.measured.input
+    if state and judged.holds("state") and source and source.trials == result.triplets:
+        measured = None  # every trial was direct, so it would only repeat the state
     contradicted = judged.lead and judged.lead.name.startswith("measured")
     tables = [measured, state] if contradicted else [state, measured]
     tables += [_correlations(result, judged), _budget(result, judged)]
@@ -185,4 +188,4 @@ def _predictions(result: "Estimate", judged: Verdict) -> Iterator[tuple[str, str
             yield "Hashing yield", f"{number}, which is also the six-state key fraction"
         if result.assumed_positive and result.q_low:
             names = ", ".join(_CORRELATIONS[name] for name in result.assumed_positive)
-            yield "Assumed positive", f"the correlations {names}; direct trials would check that"
+            yield "Assumed positive", f"{names}, since no direct trial has measured the sign"

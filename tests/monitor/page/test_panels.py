@@ -9,6 +9,7 @@ import h5py
 import numpy as np
 import pytest
 from browser import GOOD, POOR, WORSE, ScriptedRun
+from commands import ROOT
 
 from distimator.estimator import Alarm, Losses, plan
 from distimator.monitor.page import follower, trend
@@ -238,6 +239,13 @@ def test_an_ended_run_shows_what_analyze_gives(tmp_path):
     assert run.tally.estimate().epsilon > 0.01
     assert status(run)["result"] == json.loads(json.dumps(analyze(run.path).to_dict()))
     assert Follower(run.path).status.time_left(0.01) == "reached"
+
+
+def test_a_file_of_the_first_release_shows_what_analyze_gives():
+    path = ROOT / "tests/storage/run_file/format_1.h5"
+    following = Follower(path)
+    assert following.status.result == analyze(path)
+    assert following.plot().curves.windows
 
 
 def test_what_is_wrong_now_stands_apart_from_what_has_recovered(run):
