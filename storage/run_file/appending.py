@@ -1,6 +1,7 @@
 """Adds rows to a run file's datasets, with their checksums."""
 
 from collections.abc import Mapping
+from functools import cache
 from typing import Any
 
 import h5py
@@ -30,27 +31,32 @@ class Appender:
         chunk, length = self._chunk_rows[name], self._lengths[name]
         return int((-length // chunk - -(length + rows) // chunk) * chunk * DTYPES[name].itemsize)
 
-    def append(self, name: str, rows: NDArray[Any]) -> int:
+    def append(self, name: str, *parts: NDArray[Any]) -> int:
         """Add rows, and return the checksum of the last block."""
-        rows, start = np.ascontiguousarray(rows, DTYPES[name]), self._lengths[name]
-        _write(self.datasets[name], start, rows, grow=True)
-        self._lengths[name] += len(rows)
-        blocks = np.concatenate([self._tails[name], rows])
+        tail, start = self._tails[name], self._lengths[name]
+        blocks = np.concatenate([tail, *parts], dtype=DTYPES[name], casting="unsafe")
+        self._write(name, start, blocks[len(tail) :], grow=True)
+        self._lengths[name] += len(blocks) - len(tail)
         sums, full = block_sums(blocks), len(blocks) // BLOCK_ROWS
         if full:
-            _write(self.datasets[checksums_of(name)], start // BLOCK_ROWS, sums[:full], grow=True)
+            self._write(checksums_of(name), start // BLOCK_ROWS, sums[:full], grow=True)
         self._tails[name] = blocks[full * BLOCK_ROWS :].copy()
         return int(sums[-1])
 
     def fill_slot(self, slot: str, record: NDArray[np.uint8]) -> None:
-        _write(self.datasets[slot], 0, record, grow=len(record) > self._slot_sizes[slot])
+        self._write(slot, 0, record, grow=len(record) > self._slot_sizes[slot])
         self._slot_sizes[slot] = max(self._slot_sizes[slot], len(record))
 
+    def _write(self, name: str, start: int, values: NDArray[Any], *, grow: bool) -> None:
+        """h5py's slicing costs several times the write itself, for the few rows of a slow run."""
+        dataset = self.datasets[name].id
+        if grow:
+            dataset.set_extent((start + len(values),))
+        space = dataset.get_space()
+        space.select_hyperslab((start,), values.shape)
+        dataset.write(h5py.h5s.create_simple(values.shape), space, values, _type_of(values.dtype))
 
-def _write(dataset: h5py.Dataset, start: int, values: NDArray[Any], *, grow: bool) -> None:
-    """h5py's slicing costs several times the write itself, for the few rows of a slow run."""
-    if grow:
-        dataset.id.set_extent((start + len(values),))
-    space = dataset.id.get_space()
-    space.select_hyperslab((start,), values.shape)
-    dataset.id.write(h5py.h5s.create_simple(values.shape), space, values)
+
+@cache
+def _type_of(dtype: np.dtype[Any]) -> Any:
+    return h5py.h5t.py_create(dtype)

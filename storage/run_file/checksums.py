@@ -19,9 +19,13 @@ def block_sums(rows: NDArray[Any]) -> NDArray[np.uint64]:
     """
     size = BLOCK_ROWS * rows.itemsize
     data = np.ascontiguousarray(rows).view(np.uint8)
-    if len(data) % size:
-        data = np.concatenate([data, np.zeros(-len(data) % size, np.uint8)])
-    sums: NDArray[np.uint64] = np.einsum(
-        "ij,j->i", data.view("<u4").reshape(-1, size // 4), _POWERS[: size // 4]
-    )
-    return sums + np.uint64(1)
+    full, rest = divmod(len(data), size)
+    sums, powers = np.ones(full + bool(rest), np.uint64), _POWERS[: size // 4]
+    if full:
+        words = data[: full * size].view("<u4").reshape(full, -1)
+        sums[:full] += np.einsum("ij,j->i", words, powers)
+    if rest:
+        last = np.zeros(size, np.uint8)
+        last[:rest] = data[full * size :]
+        sums[full:] += last.view("<u4") @ powers
+    return sums

@@ -140,10 +140,14 @@ class RunFile:
 
     def batches(
         self,
-        columns: Sequence[str] = tuple(TRIPLET_COLUMNS),
+        columns: Sequence[str] | None = None,
         segments: Sequence[Segment] | None = None,
     ) -> Iterator[Columns]:
-        """Stream the triplets, of the whole file or of some segments, in bounded memory."""
+        """Stream the triplets, of the whole file or of some segments, in bounded memory.
+
+        By default each batch has every column.
+        """
+        columns = tuple(TRIPLET_COLUMNS) if columns is None else columns
         columns = [columns] if isinstance(columns, str) else columns
         if unknown := [name for name in columns if name not in TRIPLET_COLUMNS]:
             raise InputError(

@@ -214,10 +214,7 @@ class RunWriter:
         growth = sum(self._appender.growth(name, new[TABLE_OF[name]]) for name in self._waiting)
         if growth:
             check_room(self._refuge, self._size(), growth + growth // 32 + _SPARE_BYTES)
-        tails = {
-            name: self._appender.append(name, np.concatenate(parts))
-            for name, parts in self._waiting.items()
-        }
+        tails = {name: self._appender.append(name, *parts) for name, parts in self._waiting.items()}
         self._waiting.clear()
         self._sync()
         self._check_own_bytes()

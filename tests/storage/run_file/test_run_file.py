@@ -111,6 +111,16 @@ def test_recovery_trims_what_was_not_committed_and_keeps_what_a_lab_added(path):
         assert list(file["lab"]) == [1, 2]
 
 
+def test_the_checksums_are_as_the_manual_defines_them(path):
+    make_run(path, 300)
+    with h5py.File(path) as file:
+        data, (full,) = file["triplets/id"][:].tobytes(), file["checksums/triplets/id"][:].tolist()
+    tail = RunFile(path).checkpoint.tails["triplets/id"]
+    for block, stored in ((data[:2048], full), (data[2048:], tail)):
+        words = enumerate(np.frombuffer(block, "<u4").tolist(), start=1)
+        assert (1 + sum(word * 0x9E3779B97F4A7C15**k for k, word in words)) % 2**64 == stored
+
+
 def test_a_misspelt_column_is_named_at_once(path):
     make_run(path, 10)
     with pytest.raises(ValueError, match=r"no column 'alice_Z'; it has id, alice_z"):
