@@ -8,7 +8,7 @@ from surface import PARTS, REQUIRED, signature, surface
 
 RELEASES = sorted(Path(__file__).parent.glob("*.jsonl"))
 # Defaults that became None only so that "not given" can be told apart.
-NONE_MEANS_THE_OLD_DEFAULT = {"drivers.Outcomes(x)"}
+NONE_MEANS_THE_OLD_DEFAULT = {"drivers.Outcomes(x)", "storage.RunFile.batches(columns)"}
 
 
 def broken_calls(name, old, new):
