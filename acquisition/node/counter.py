@@ -5,6 +5,7 @@ import numpy as np
 from distimator.drivers import REORDER_WINDOW, Outcomes, RestartWatch
 
 _PIECE_ROWS = 1024  # each restart costs a sort of the rows after it
+_PLAIN_ROWS = 64
 _RESTARTS_IN_A_BATCH = 4  # ids that restart more often than this are not worth following
 
 
@@ -23,11 +24,22 @@ class Counter:
     def __init__(self, cursor: int, next_id: int, recent: Outcomes) -> None:
         self.next_id, self.rising = next_id, True
         self._fell, self._last_id, self._first = cursor, next_id - 1, True
+        self._plain: list[Outcomes] = []
         recent = recent[np.unique(recent.id, return_index=True)[1]]
         self._watch = RestartWatch(REORDER_WINDOW, cursor, recent)
 
     def follow(self, batch: Outcomes, cursor: int) -> int | None:
         """Return the cursor at which the ids last restarted, if the batch at a cursor shows one."""
+        # A lone row that just counts on shows nothing, and a slow source gives little else.
+        if len(batch) == 1 and self.rising and len(self._plain) < _PLAIN_ROWS:
+            row_id = int(batch.id[0])
+            if self._last_id < self.next_id <= row_id < self.next_id + REORDER_WINDOW:
+                self._plain.append(batch)
+                self.next_id, self._last_id, self._first = row_id + 1, row_id, False
+                return None
+        if self._plain:
+            self._watch.follow(Outcomes.concatenate(self._plain))
+            self._plain = []
         began = self._watch.follow(Outcomes(lost=batch.lost)) if batch.lost else None
         if not len(batch):
             return began

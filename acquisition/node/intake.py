@@ -11,10 +11,9 @@ import numpy as np
 from distimator.core import NO_CIRCUIT, InputError
 from distimator.drivers import Detector, Outcomes
 
-from ..wire.messages import MAX_ROWS
-
 _GATHER_S = 0.02  # rows wait this long for company, since every write to the spool is synced
 _SLOW_GATHER_S = 0.1  # for a slow source, where waking up is most of the work
+_GATHER_ROWS = 200_000
 _WAITING_ROWS = 1 << 22  # past this, while the spool is busy, rows are counted as lost
 _MOST_LOST = 1 << 48  # in one batch; cursors must stay below 2**63
 _SPOOLING_TURNS = 8  # counted, not timed, so that a suspended computer does not use them up
@@ -114,7 +113,7 @@ class Intake:
                 self._keep(batch)
             if batch.ended or not len(batch):
                 return trials, False, batch.ended
-            if trials >= MAX_ROWS or time.monotonic() >= deadline:
+            if trials >= _GATHER_ROWS or time.monotonic() >= deadline:
                 return trials, True, None
             if self.can_wait and len(batch) < 1024:
                 return trials, False, None  # a paced source would trickle for the whole interval

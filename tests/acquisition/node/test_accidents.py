@@ -60,7 +60,9 @@ def test_a_run_goes_on_while_an_adapter_blocks_and_after_it(serve, path):
 
 
 @pytest.mark.parametrize(
-    "fault", [OSError("VISA timeout"), SystemExit(1), "not rows", rows([], lost=2**70)], ids=repr
+    "fault",
+    [OSError("VISA timeout"), SystemExit(1), "not rows", rows([], lost=2**70)],
+    ids=lambda f: type(f).__name__,
 )
 def test_the_rows_before_an_adapter_fails_are_served(serve, fault):
     ids, lost, ended = drain(probe(serve(Blocking("alice", [rows(range(9)), fault]))))

@@ -181,3 +181,15 @@ def test_another_file_is_not_taken_for_a_spool(tmp_path):
         with pytest.raises(InputError, match="cannot serve as a spool"):
             Spool(path)
         assert path.read_bytes() == before
+
+
+@pytest.mark.parametrize("yesterday", [30, 150])
+def test_a_restart_among_single_rows_is_placed_exactly(tmp_path, yesterday):
+    with opened(tmp_path / "spool") as spool:
+        for trial in range(1, 2 * yesterday, 2):
+            spool.append(rows([trial + 2**40 * (trial == 21)], lost=1))
+        assert (spool.state.began, spool.state.next_id) == (0, 2 * yesterday)
+        for trial in range(1, 6, 2):
+            spool.append(rows([trial], lost=1, salt=10**6))
+        assert (spool.state.began, spool.state.next_id) == (2 * yesterday + 1, 6)
+        assert sequence(spool, spool.state.began)[0][0] == 1
