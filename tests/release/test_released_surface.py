@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 
 import pytest
+from commands import needs
 from surface import PARTS, REQUIRED, signature, surface
 
 RELEASES = sorted(Path(__file__).parent.glob("*.jsonl"))
@@ -41,6 +42,8 @@ def breaks(released, now):
 
 @pytest.mark.parametrize("part", PARTS)
 def test_all_that_was_released_is_still_there(part):
+    if part == "swabian":
+        needs("Swabian.TimeTagger")
     now = surface(part)
     assert RELEASES
     for release in RELEASES:

@@ -86,6 +86,23 @@ def names():
                 yield name, signature(value) if callable(value) else repr(value)
 
 
+def parameters(instrument):
+    for name, parameter in instrument.parameters.items():
+        yield f"{instrument.short_name}: parameter {name}", f"in [{parameter.unit}]"
+        if parameter.settable:
+            yield f"{instrument.short_name}: parameter {name} can be set", True
+
+
+def swabian():
+    from distimator.drivers import SwabianDetector
+    from distimator.sim_backend import TagSource
+
+    detector = SwabianDetector("swabian", channel_map=TagSource("alice").channel_map)
+    yield from parameters(detector)
+    yield from parameters(detector.ch1)
+    detector.close()
+
+
 def objects():
     """Yield the attributes and QCoDeS parameters of live objects, and of what they hand out."""
     from qcodes.instrument import Instrument
@@ -104,7 +121,6 @@ def objects():
         yield "FreshBlock's length", len(block.get())
         yield "LiveEstimate.state gives", " ".join(live.state.names)
         result, progress = recorder.stop(), recorder.progress
-    swabian = drivers.SwabianDetector("swabian", **wiring)
     for instrument in (
         alice,
         channel,
@@ -113,15 +129,10 @@ def objects():
         drivers.PushDetector("push"),
         drivers.PollingDetector("polling", list),
         drivers.TagFileDetector("file", "tags.dump", **wiring),
-        swabian,
-        swabian.ch1,
         sim_backend.SimulatedTagDetector("tags", "alice"),
         sim_backend.ReplayDetector("replay", "live.h5", side="bob"),
     ):
-        for name, parameter in instrument.parameters.items():
-            yield f"{instrument.short_name}: parameter {name}", f"in [{parameter.unit}]"
-            if parameter.settable:
-                yield f"{instrument.short_name}: parameter {name} can be set", True
+        yield from parameters(instrument)
     run = storage.RunFile("live.h5")
     handed_out = {
         "Recorder": recorder,
@@ -182,7 +193,7 @@ def json_keys():
         yield from keys(printed, f"{name}: ")
 
 
-PARTS = {"names": names, "objects": objects, "flags": flags, "json": json_keys}
+PARTS = {"names": names, "objects": objects, "swabian": swabian, "flags": flags, "json": json_keys}
 
 
 def surface(part):
