@@ -139,7 +139,13 @@ def _by_paper(blank: Estimate, parts: Parts, widths: Sequence[float] | None) -> 
         # The published bound has no use for the other trials, but they can still contradict it.
         checked = _by_region(replace(blank, method="exact"), parts, None)
         message = "Method paper uses the double-zx trials alone. Method exact uses them all."
-        blank = _warned(checked, Alarm(code="paper_ignores_circuits", message=message), onto=blank)
+        # It also needs every correlation positive, whatever the direct trials allow.
+        negative = any(each.high < 0 for each in checked.correlations.values())
+        alarms = [
+            Alarm(code="paper_ignores_circuits", message=message),
+            *[caveats.DIRECT_MISMATCH] * negative,
+        ]
+        blank = replace(blank, warnings=(*checked.warnings, *alarms))
     if not counts.triplets:
         return blank
     result = replace(paper_estimate(blank, noise, widths), assumed_positive=CORRELATIONS)
@@ -225,5 +231,5 @@ def _with_prediction(result: Estimate, fit: Fit, region: Region) -> Estimate:
     )
 
 
-def _warned(result: Estimate, alarm: Alarm, *, onto: Estimate | None = None) -> Estimate:
-    return replace(onto or result, warnings=(*result.warnings, alarm))
+def _warned(result: Estimate, alarm: Alarm) -> Estimate:
+    return replace(result, warnings=(*result.warnings, alarm))

@@ -62,8 +62,13 @@ def pool_parts(parts: Sequence[Part], *, delta: float) -> Estimate:
     alarms = [*(a for part in parts for a in part.tally.alarms), *inherited, *result.warnings]
     alarms += _disagreement([part for part in parts if part.tally.trials], own, delta)
     codes = [alarm.code for alarm in alarms]
+    # What was measured in only some of the runs says nothing of the pool.
+    unmeasured = [
+        n for n in ("input", "kept") if not all(getattr(each.measured, n) for each in own)
+    ]
     return replace(
         result,
+        measured=replace(result.measured, **dict.fromkeys(unmeasured)),
         warnings=tuple(alarm for at, alarm in enumerate(alarms) if alarm.code not in codes[:at]),
         average=_mean([part for part in parts if part.tally.trials], own, delta),
     )

@@ -207,7 +207,7 @@ def _fidelities(result: "Estimate") -> Iterator[Claim]:
 def _way_out(claims: list[Claim], void: "Mapping[str, Alarm]", codes: set[str]) -> str:
     code = void["state"].code
     if code == "stuck_detector":
-        return "No number from these data holds. Repair the detector, and take new data."
+        return "No number from these data holds. Repair the detector, or keep only earlier rows."
     if code == "optional_stopping":
         return "Analyze these data with method anytime, which holds whenever a run stops."
     if claims and claims[0].name == "average" and "sign_unknown" in codes:

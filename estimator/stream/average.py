@@ -17,10 +17,11 @@ _SIGN_UNKNOWN = Alarm(
 )
 
 
-def with_average(result: Estimate, sums: MeanSums, *, evenly: bool) -> Estimate:
+def with_average(result: Estimate, sums: MeanSums, *, evenly: bool, turned: bool) -> Estimate:
     """Add the mean fidelity, unless its own assumptions are seen to fail.
 
     Direct trials speak for the whole run only if they were spread ``evenly`` through it.
+    ``turned`` says that some stretch of it had a negative correlation.
     """
     codes = {alarm.code for alarm in result.warnings}
     if "stuck_detector" in codes or sums.noise != result.calibration or result.delta >= 1:
@@ -30,8 +31,17 @@ def with_average(result: Estimate, sums: MeanSums, *, evenly: bool) -> Estimate:
         cells, share = result.histogram.cells(result.target), result.delta * (1 - WINDOWS_SHARE)
         direct = measured_input(cells, sums.noise, share, before_waiting=True)
     stand_in = _as_average(direct, result)
-    # Drift alone sets pooled powers against direct trials, so only then is a mismatch excused.
-    broken = "wrong_target" in codes or ("direct_mismatch" in codes and "drift" not in codes)
+    # Drift alone can make the pooled counts fit no state, so only then is a mismatch excused.
+    latest = result.since_change if "drift" in codes else result
+    misfit = latest is not None and latest.status == "model_mismatch"
+    if misfit and latest and all(alarm.code != "direct_mismatch" for alarm in latest.warnings):
+        return result  # the calibration is wrong, for the direct trials too
+    broken = (
+        turned
+        or misfit
+        or "wrong_target" in codes
+        or ("direct_mismatch" in codes and "drift" not in codes)
+    )
     if broken or not average or (direct and _contradicts(direct, average)):
         return replace(result, average=stand_in)
     if stand_in and stand_in.trials > average.trials:

@@ -23,6 +23,9 @@ _LEAST_SHARE = 0.25  # of the most used group's trials; rarer ones would only wi
 _MOST_UNEVEN = 20  # a group's trials in a window, over those of one score in one half
 _GRAIN = 2.0**-14  # scores are rounded to this, so that their sums are exact
 _LARGEST_SCORE = 32
+_UNSTEADY_CHI2 = 30.0
+_MOST_FLATTERY = 0.29  # a window that is part perfect and part fully mixed reads 0.25 too high
+_TURNED_SIGMAS = 3.5
 _ROW, _COLUMN = np.triu_indices(3)
 
 
@@ -45,6 +48,9 @@ class MeanTracker:
                         group,
                         (halves @ group.features(cells)).reshape(len(counts), 2, -1),
                     )
+        self.sums += MeanSums(
+            window=self.sums.window, noise=self.sums.noise, faded=_turned(cells, counts)
+        )
         # Which windows count depends on the order of the circuits alone, never on the bits.
         sizes = {index: group.trials(each) for index, (group, each) in moments.items()}
         for index, (group, each) in moments.items():
@@ -115,6 +121,11 @@ class _Group:
             self._floor_sums(bound(centres), moments, centres, trials)
             for bound in (self._shape.floor, self._shape.negated_ceiling)
         )
+        # Where a window is seen not to be steady, allow for the most that pooling it can flatter.
+        first, second = (moments[:, h, 3:6] / moments[:, h, :3] for h in (0, 1))
+        variances = self._spread**2 * (1 / moments[:, 0, :3] + 1 / moments[:, 1, :3])
+        unsteady = _across((first - second) ** 2 / variances) > _UNSTEADY_CHI2
+        below += FloorSums(linear=-_total(_MOST_FLATTERY * trials * unsteady))
         return MeanSums(
             window=like.window,
             noise=like.noise,
@@ -176,6 +187,17 @@ class _Group:
 
 
 _group = lru_cache(maxsize=64)(_Group)
+
+
+def _turned(cells: Cells, counts: Ints) -> int:
+    """Count the windows whose direct trials show a negative correlation."""
+    turned = np.zeros(len(counts), bool)
+    for circuit in BASE_CIRCUITS:
+        if not circuit.cnots and (chosen := cells.circuit == circuit.number).any():
+            seen = counts[:, 0, chosen] + counts[:, 1, chosen]
+            total = seen @ (1 - 2 * cells.differs[chosen])
+            turned |= total < -_TURNED_SIGMAS * np.sqrt(seen.sum(axis=1))
+    return int(turned.sum())
 
 
 def _rounded(scores: Array) -> Array:

@@ -110,7 +110,10 @@ class Tally:
             )
             result = replace(result, since_change=replace(since, delta=delta))
         evenly = not {"input", "direct"} & {*self.in_blocks}
-        return with_average(result, self.mean, evenly=evenly) if self.mean else result
+        turned = any(alarm.code == "wrong_target" for alarm in self.alarms)
+        return (
+            with_average(result, self.mean, evenly=evenly, turned=turned) if self.mean else result
+        )
 
     def with_alarms(self, alarms: Iterable[Alarm]) -> Self:
         """Add those of the alarms whose code is not yet raised."""

@@ -258,3 +258,13 @@ def test_any_histogram_gives_a_physical_state_or_a_status(
     for state in (each for each in states if each and each.q):
         assert sum(state.q) == pytest.approx(1)
         assert (np.diff([[0] * 4, state.q_low, state.q, state.q_high, [1] * 4], axis=0) >= 0).all()
+
+
+def test_method_paper_is_void_once_direct_trials_show_a_negative_correlation():
+    histogram = Mix(TENTH_DIRECT, (0, 0.95, 0.025, 0.025)).expected(20_000)
+    result = Tally.of(histogram).estimate(method="paper")
+    assert (result.q[0] > 0.9, result.bound_valid, result.measured.input.q_high[0] < 0.1) == (
+        True,
+        False,
+        True,
+    )

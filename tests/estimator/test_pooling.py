@@ -61,3 +61,10 @@ def test_a_void_side_cannot_be_compared_or_averaged():
     assert pool_parts([counted(0.9), stuck], delta=0.01).average is None
     with pytest.raises(ValueError, match=r"second has no fidelity.*stuck"):
         compare_parts(counted(0.9), stuck, delta=0.01)
+
+
+def test_a_pool_has_a_measured_state_only_if_every_run_was_measured():
+    histogram = Mix({"double-zx": 9, "direct-x": 1}, werner(0.9)).expected(10**4)
+    checked = Part(tally=Tally.of(histogram), noise=Noise(), method="exact")
+    assert pool_parts([checked, checked], delta=0.01).measured.input.trials == 2000
+    assert pool_parts([checked, counted(0.9)], delta=0.01).measured.input is None

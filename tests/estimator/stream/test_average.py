@@ -246,3 +246,28 @@ def test_too_few_direct_trials_leave_the_sign_of_the_mean_unknown():
     mix = Mix({"double-zx": 3000, **dict.fromkeys(DIRECT, 1)}, (0.4, 0.55, 0.025, 0.025))
     result = tally_of(mix.rows(N, np.random.default_rng(0))).estimate()
     assert (result.q_low[0] < 0.4 < result.average.low, codes(result)) == (True, {"sign_unknown"})
+
+
+@pytest.mark.parametrize("length", [1000, 3000])
+def test_a_sign_that_turns_for_a_while_is_not_averaged_away(length):
+    rng, good, turned = np.random.default_rng(0), (0.88, 0.02, 0.05, 0.05), (0.02, 0.88, 0.05, 0.05)
+    parts = [Mix(TENTH_DIRECT, q).rows(n, rng) for q, n in ((good, N - length), (turned, length))]
+    result = tally_of(*parts).estimate()
+    assert result.average.window == 1
+    assert result.average.low < 0.88 - 0.86 * length / N < result.average.high
+
+
+def test_a_step_inside_one_of_few_windows_is_allowed_for():
+    fidelities = np.repeat([0.97, 0.25, 0.25, 0.97], 500)
+    assert result_of(fidelities).average.low < fidelities.mean()
+    fidelities = np.repeat([0.88, 0.62], [10_000, 5000])
+    assert result_of(fidelities, steady_over=15_000).average.low < fidelities.mean()
+
+
+def test_there_is_no_mean_under_a_calibration_that_no_state_fits():
+    rows, noise = (
+        werner_rows(np.full(N, 0.88), np.random.default_rng(0)),
+        Noise(bob={"readout_z": [0.8, 0.8]}),
+    )
+    result = tally_of(rows, noise=noise).estimate(noise=noise)
+    assert (result.status, result.average) == ("model_mismatch", None)
