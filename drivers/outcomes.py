@@ -29,6 +29,10 @@ def measures(circuits: NDArray[np.uint8], bit: str) -> NDArray[np.bool_]:
     return _MEASURED[bit].take(circuits)
 
 
+_NO_ROWS = ()
+_NO_COLUMNS = {name: np.empty(0, dtype) for name, dtype in ROW_COLUMNS.items()}
+
+
 @dataclass(frozen=True, init=False, eq=False)
 class Outcomes:
     """A batch of rows from one node, one row for each triplet. ``Outcomes()`` is empty.
@@ -63,8 +67,8 @@ class Outcomes:
     def __init__(
         self,
         *,
-        id: ArrayLike = (),
-        z: ArrayLike = (),
+        id: ArrayLike = _NO_ROWS,
+        z: ArrayLike = _NO_ROWS,
         x: ArrayLike | None = None,
         frame: ArrayLike | None = None,
         time_ps: ArrayLike | None = None,
@@ -74,6 +78,11 @@ class Outcomes:
         watermark: int = 0,
         ended: str | None = None,
     ) -> None:
+        if lost < 0 or not 0 <= watermark <= 2**64:
+            raise InputError(f"lost and watermark cannot be negative, got {lost} and {watermark}")
+        self.__dict__.update(_NO_COLUMNS, lost=int(lost), watermark=int(watermark), ended=ended)
+        if id is z is _NO_ROWS and x is frame is time_ps is circuit is kept is None:
+            return  # most reads of a slow source end here
         ids = _column("id", id, 0, 2**64 - 1)
         circuits = _circuits(circuit, len(ids))
         columns = {
@@ -90,9 +99,7 @@ class Outcomes:
         for name, column in columns.items():
             if len(column) != len(ids):
                 raise InputError(f"{name} has {len(column)} rows but id has {len(ids)}")
-        if lost < 0 or not 0 <= watermark <= 2**64:
-            raise InputError(f"lost and watermark cannot be negative, got {lost} and {watermark}")
-        self.__dict__.update(columns, lost=int(lost), watermark=int(watermark), ended=ended)
+        self.__dict__.update(columns)
 
     def __len__(self) -> int:
         return len(self.id)
