@@ -70,7 +70,7 @@ class Trials:
         if any_frame:
             index = circuits * np.uint16(64) + frames if any_circuit else frames
             heralds = _herald_codes().take(index)
-        return cls(circuits, heralds, outcome)
+        return cls(circuits.copy() if any_circuit else zeros[0], heralds, outcome)
 
     def __len__(self) -> int:
         return len(self.outcome)
@@ -78,13 +78,12 @@ class Trials:
     def __getitem__(self, rows: slice) -> "Trials":
         return Trials(self.circuit[rows], self.heralds[rows], self.outcome[rows])
 
-    def __add__(self, other: "Trials") -> "Trials":
-        """Join two batches, in arrays of their own."""
-        return Trials(
-            np.concatenate([self.circuit, other.circuit]),
-            np.concatenate([self.heralds, other.heralds]),
-            np.concatenate([self.outcome, other.outcome]),
+    @staticmethod
+    def joined(batches: "Sequence[Trials]") -> "Trials":
+        columns = zip(
+            *((each.circuit, each.heralds, each.outcome) for each in batches), strict=True
         )
+        return Trials(*map(np.concatenate, columns)) if len(batches) > 1 else batches[0]
 
     def keys(self) -> NDArray[np.unsignedinteger[Any]]:
         keys: NDArray[np.unsignedinteger[Any]] = self.outcome

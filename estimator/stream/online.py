@@ -22,7 +22,7 @@ from .unsteady import UnsteadyDetector
 from .windows import Windows
 
 STEADY_OVER = 1000
-_SLICE = 1 << 20
+_SLICE, _MOST_WAITING = 1 << 20, 256
 _REMEMBERED = 4096  # trials; `before_change` reaches at most this far back from an alarm
 _FRAME = 1024
 _WINDOWS = range(10, 10**6 + 1)
@@ -60,6 +60,7 @@ class OnlineEstimator:
         self._trials, self._recent = 0, Trials.none()
         self._before_change: Counts | None = None
         self._before_alarm = Histogram()
+        self._waiting: list[Trials] = []
 
     def update(
         self,
@@ -83,11 +84,14 @@ class OnlineEstimator:
             frame=frame,
             circuit=circuit,
         )
-        for start in range(0, len(trials), _SLICE):
-            self._add(trials[start : start + _SLICE])
+        # A pass costs milliseconds whatever its size, so small batches wait for the next ones.
+        self._waiting.append(trials)
+        if sum(map(len, self._waiting)) >= _SLICE // 2 or len(self._waiting) >= _MOST_WAITING:
+            self._catch_up()
 
     def tally(self) -> Tally:
         """Return everything known so far; its ``estimate`` gives the state."""
+        self._catch_up()
         alarms = [*self._stretches.alarms(), *self._stuck.alarms()]
         unsteady = {frame: d.noticed_at for frame, d in self._unsteady.items() if d.noticed_at}
         if unsteady:
@@ -113,11 +117,21 @@ class OnlineEstimator:
             changes=self._stretches.changes,
         )
 
+    def __getstate__(self) -> object:
+        self._catch_up()
+        return self.__dict__
+
+    def _catch_up(self) -> None:
+        if self._waiting:
+            trials, self._waiting = Trials.joined(self._waiting), []
+            for start in range(0, len(trials), _SLICE):
+                self._add(trials[start : start + _SLICE])
+
     def _add(self, trials: Trials) -> None:
         for counts in self._windows.add(trials):
             keys = self._windows.keys
             self._mean.add(Cells.of(keys, np.ones_like(keys), self._target), counts)
-        recent, unchecked = self._recent + trials, len(trials) + self._trials % WORD
+        recent, unchecked = Trials.joined([self._recent, trials]), len(trials) + self._trials % WORD
         self._trials += len(trials)
         if unchecked >= WORD:
             planes = Planes.of(
@@ -134,7 +148,7 @@ class OnlineEstimator:
                 changed = max(self._stretches.changed_at, noticed - _REMEMBERED)
                 self._before_change = self._until(changed, recent).counts
                 self._before_alarm = self._until(noticed, recent)
-        self._recent = Trials.none() + recent[-_REMEMBERED - WORD :]
+        self._recent = Trials.joined([Trials.none(), recent[-_REMEMBERED - WORD :]])  # a copy
 
     def _until(self, position: int, recent: Trials) -> Histogram:
         """Return the histogram as it was at a position among the most recent trials."""

@@ -22,6 +22,7 @@ def tally_of(*batches, **options):
     online = OnlineEstimator(**options)
     for batch in batches:
         online.update(**batch)
+        online.tally()  # or small batches would be joined again
     return online.tally()
 
 
