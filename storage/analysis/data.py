@@ -50,6 +50,7 @@ class Data:
         opened = self._opened(source)
         self.run = opened if isinstance(opened, RunFile) else None
         self.table = opened if isinstance(opened, Table) else Table()
+        self.table.settle([*self.given, *self.table.settings])
         self.histogram: Histogram | None = self.table.histogram
         self.name = self.files[0]
         if self.run is None:

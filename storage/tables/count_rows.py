@@ -22,6 +22,7 @@ from .names import (
     unit_remark,
 )
 from .problems import MAX_COUNT, Ignored, refusal, shown
+from .remarks import ignored_remarks
 from .request import Request
 from .rows import read_rows
 from .table import Table
@@ -146,7 +147,7 @@ def counts_down(text: TextFile, request: Request) -> Table:
         f"line {at}, {shown(line)}": at > min(rows) and may_be_herald_or_flag(line)
         for at, line in notes.items()
         if not is_comment(line)
-    }
+    } | ignored_remarks(notes.values(), (), request)
     values: dict[str, int] = {}
     for line, row in rows.items():
         value, *others = (row.before[::-1] if values_first else row.after) or [""]

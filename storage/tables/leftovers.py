@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import closing
 
 from .grid import Grid
 from .names import (
@@ -14,10 +15,15 @@ from .names import (
     unit_remark,
 )
 from .problems import Ignored, shown
+from .remarks import ignored_remarks, names_other_circuit
 from .request import SKIP, Request
 from .values import NOT_A_COUNT, counts_up, is_bit, is_number, plain
 
-_HERALD_OR_FLAG = r"(?:phi|psi|[φψ]).{0,6}|true|false|yes|no|y|n|ok|bad|good|pass|fail"
+_FLAG = r"true|false|yes|no|y|n|ok(?:ay)?|good|fine|valid|pass(?:ed)?|success|accepted|locked"
+_HERALD_OR_FAULT = (
+    r"(?:phi|psi|[φψ]).{0,6}|bad|fail\w*|timed?.?out|err(?:or)?|invalid|lost|rejected|unlocked"
+)
+_STATUS = r"status|quality|state$|result$|error$"
 
 
 def checked_counts(grid: Grid, columns: dict[str, int], request: Request) -> dict[str, int]:
@@ -53,7 +59,7 @@ def checked_counts(grid: Grid, columns: dict[str, int], request: Request) -> dic
 
 
 def ignored_columns(grid: Grid, columns: dict[str, int], request: Request) -> Ignored:
-    ignored = {}
+    ignored = ignored_remarks(grid.remarks, columns, request)
     may_count = not columns.keys() & {"count", *COUNT_NAMES} and _are_distinct(grid, columns)
     may_count &= "bits" in columns or "id" not in columns
     numbers = _spare_numbers(grid, columns, request) if may_count else []
@@ -62,7 +68,10 @@ def ignored_columns(grid: Grid, columns: dict[str, int], request: Request) -> Ig
             continue
         what, name = f"column {shown(label, 100) if label else at + 1}", request.meaning(label)
         is_skipped = name == SKIP or (SKIP in (request.order or ()) and "bits" not in columns)
-        if name != SKIP and _looks_like_herald_or_flag(label, () if is_skipped else cells):
+        values = set() if is_skipped else _values(grid, columns, at)
+        if "circuit" not in columns and any(names_other_circuit(v, request) for v in values):
+            ignored[f"{what}, which names circuits"] = True
+        elif name != SKIP and _looks_like_herald_or_flag(label, values, cells):
             ignored[f"{what}, which may hold heralds or a validity flag"] = True
         elif not is_skipped and (at in numbers or (name == "count" and "count" not in columns)):
             ignored[f"{what}, which may hold counts"] = not counts_up(cells)
@@ -71,16 +80,31 @@ def ignored_columns(grid: Grid, columns: dict[str, int], request: Request) -> Ig
     return ignored
 
 
-def _looks_like_herald_or_flag(label: str, cells: Sequence[str]) -> bool:
+def _values(grid: Grid, columns: dict[str, int], at: int) -> set[str]:
+    """Return a column's first values. One that starts all "good" is read on until it changes."""
+    values = set(map(plain, set(grid.sample[at])))
+    is_status = re.search(_STATUS, letters(grid.labels[at]))
+    is_label = re.match(f"(?:{_FLAG})$|double|single|direct", min(values, default=""))
+    if len(values) == 1 and (is_status or is_label):
+        with closing(grid.frames(columns | {"spare": at})) as frames:
+            while len(values) == 1 and (frame := next(frames, None)) is not None:
+                values |= set(map(plain, frame["spare"].unique()))
+    return values
+
+
+def _looks_like_herald_or_flag(label: str, values: set[str], cells: Sequence[str]) -> bool:
     if may_be_herald_or_flag(label):
         return True
-    values = {plain(cell) for cell in set(cells)} - {""}
+    varies, values = len(values) > 1, values - {""}
     if not values or counts_up(cells) or letters(label) in ("", "segment", "index", "run"):
         return False
-    if all(re.fullmatch(_HERALD_OR_FLAG, value) for value in values):
+    if any(re.fullmatch(_HERALD_OR_FAULT, value) for value in values):
         return True
-    varies = len(values) > 1 or not all(cells)
-    return varies and all(is_bit(value) or value in ("2", "3", "2.0", "3.0") for value in values)
+    return varies and (
+        bool(re.search(_STATUS, letters(label)))
+        or any(re.fullmatch(_FLAG, value) for value in values)
+        or all(is_bit(value) or value in ("2", "3", "2.0", "3.0") for value in values)
+    )
 
 
 def _are_distinct(grid: Grid, columns: dict[str, int]) -> bool:

@@ -110,6 +110,8 @@ class Nested:
                 yield " and ".join(mentions(text)[::-1])
             elif isinstance(text, str):
                 yield f"{at[-1]}: {text}"
+        if any("noise" in at[:-1] for at in (*self.scalars, *self.arrays)):
+            yield "noise: ..."
         for names in self._lists(path):
             yield from (" and ".join(names[::step]) for step in (1, -1)[: 1 + are_keys])
 

@@ -30,6 +30,11 @@ def shown(text: object, limit: int = 42) -> str:
     return quoted if len(quoted) <= limit else f"{quoted[: limit - 4]}...{quoted[0]}"
 
 
+def needing(option: str) -> str:
+    """Return how an entry of ``Ignored`` ends if giving this option settles it."""
+    return f", which may call for `{option}`"
+
+
 def listed(names: Iterable[str]) -> str:
     quoted = [shown(name, 100) for name in names]
     return ", ".join(quoted[:8]) + (f" and {len(quoted) - 8} more" if len(quoted) > 8 else "")

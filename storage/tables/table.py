@@ -1,13 +1,13 @@
 """What reading any of the formats gives: counts, or a stream of trials."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 from distimator.core import SIDES
 from distimator.estimator import Alarm, Histogram, Losses, Triplets
 
-from .problems import Ignored
+from .problems import Ignored, needing
 
 _NAMED_IN_WARNING = 6
 
@@ -50,10 +50,15 @@ class Table:
             doubts[_NAMED_IN_WARNING:] = [f"{len(doubts) - _NAMED_IN_WARNING} more"]
         message = (
             f"This was left out, and could change the answer: {'; '.join(doubts)}. Heralds are "
-            "read from a column frame, and flags from excluded or included. Use `columns` to give "
-            "a column one of these names, or to skip it."
+            "read from a column frame, circuits from circuit, and flags from excluded or included. "
+            "Use `columns` to give a column one of these names, or to skip it."
         )
         return (Alarm(code="ignored_data", message=message),)
+
+    def settle(self, options: Iterable[str]) -> None:
+        """Stop warning of what the file says about these options, which the user has given."""
+        ends = tuple(needing(name) for name in options if name != "circuit")
+        self.left_out |= {what: False for what in self.left_out if what.endswith(ends)}
 
     def batches(self) -> Iterator[Triplets]:
         """Read the trials from the start, in bounded memory; a bad row raises InputError.

@@ -8,7 +8,8 @@ import pandas as pd
 import pytest
 
 from distimator.core import BITS, InputError
-from distimator.estimator import Counts, Losses
+from distimator.estimator import Counts, Losses, Noise
+from distimator.storage import analyze
 from distimator.storage.tables import join_tables, open_table
 
 BITS = list(BITS)
@@ -124,6 +125,14 @@ def test_a_setting_with_a_unit_leaves_counts_alone(text, save):
         ("temperature", [4.2, 4.3], False),
         ("note", ["", "realigned"], False),
         ("day", [1], False),
+        ("protocol", ["double-zx", "double-xz"], True),
+        ("program", ["Double_XZ"], True),
+        ("protocol", ["double-zx"], False),
+        ("status", ["good", "timeout"], True),
+        ("status", ["A", "B"], True),
+        ("lock", ["ok", "drifting"], True),
+        ("status", ["timeout"], True),
+        ("status", ["good"], False),
     ],
 )
 def test_an_unread_column_is_named(form, label, values, matters, run, save, counted, truth):
@@ -250,3 +259,31 @@ def test_either_node_can_exclude_a_trial(run, counted, small_blocks):
 def test_keys_with_two_readings_are_refused(text, expected, save, counted):
     with pytest.raises(InputError, match=expected):
         counted(save(text), bit_order=BITS)
+
+
+@pytest.mark.parametrize(("usual", "last"), [("good", "slow"), ("double-zx", "double-xz")])
+def test_a_column_that_changes_late_is_noticed(usual, last, run, save):
+    table = pd.concat([run[BITS]] * 100).assign(extra=[usual] * 3999 + [last])
+    assert open_table(table).warnings
+    assert open_table(save(table.to_csv(index=False))).warnings
+
+
+@pytest.mark.parametrize(
+    ("content", "option"),
+    [
+        (f"# circuit: double-xz\n{','.join(BITS)}\n{ROWS}", {"circuit": "double-xz"}),
+        (f"Run 7 (double_xz)\n{','.join(BITS)}\n{ROWS}", {"circuit": "double-xz"}),
+        ({"protocol": "double-xz", **{b: [0, 1] for b in BITS}}, {"circuit": "double-xz"}),
+        ("# target = psi-\n" + down("{},{}"), {"target": "psi-"}),
+        ({"target": "psi+", **CELLS}, {"target": "psi+"}),
+        ({"noise": {"alice": {"readout_z": [0.9, 0.9]}}, **CELLS}, {"noise": Noise()}),
+    ],
+)
+def test_a_stated_setting_warns_until_it_is_given(content, option, save):
+    path = save(content if isinstance(content, str) else json.dumps(content))
+    before, after = (
+        [each.message for each in analyze(path, **given).warnings if each.code == "ignored_data"]
+        for given in ({}, option)
+    )
+    assert f"call for `{next(iter(option))}`" in before[0]
+    assert not after
