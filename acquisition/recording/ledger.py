@@ -7,7 +7,7 @@ from functools import cache, partial
 
 import numpy as np
 
-from distimator.core import SIDES, Leftover
+from distimator.core import Leftover
 from distimator.drivers import CoincidenceChannel, Coincidences
 from distimator.estimator import Alarm, Losses, Tally, Triplets, check_losses
 from distimator.storage import NodePosition, Progress, RunFile, RunWriter, placed
@@ -19,6 +19,8 @@ _COMMIT_S = 0.25
 _HEARTBEAT_S = 1.0
 _COMMIT_ROWS = 1 << 19
 _UNMATCHED_ROWS = 10  # so that a ragged first second does not latch an alarm
+# Yesterday's leftovers say nothing about today's link.
+_NO_LOSS = (Leftover.DUPLICATE, Leftover.AFTER_STOP, Leftover.BEFORE_RESTART)
 
 
 @dataclass(frozen=True)
@@ -50,7 +52,10 @@ class Ledger:
         self._label = Label(segments[-1].name, segments[-1].excluded) if segments else Label("")
         self._counted = [(each.start, each.stop) for each in segments if not each.excluded]
         self._outages = Outages(silent_after_s, self.progress, self.run.episodes)
-        self._before_restart = dict.fromkeys(SIDES, 0)
+        earlier = self.progress.losses.values()
+        self._lost = sum(each.lost for each in earlier)
+        # The rows unmatched or lost among counted trials. An earlier session's may be a pause's.
+        self._alone: float = self.counts_every_row * sum(e.unmatched + e.lost for e in earlier)
         self._value_at = cache(writer.value_at)
         self._committed_at = time.monotonic()
         self._began = self._committed_at - self.progress.elapsed_s
@@ -83,10 +88,22 @@ class Ledger:
 
     def add_leftovers(self, found: Coincidences) -> None:
         self.writer.add_leftovers(found.leftovers)
-        for side, rows in zip(SIDES, found.leftovers, strict=True):
-            if len(rows):
-                self.ids_restarted |= bool(np.any(rows["why"] == Leftover.IDS_RESTARTED))
-                self._before_restart[side] += int(np.sum(rows["why"] == Leftover.BEFORE_RESTART))
+        for rows in filter(len, found.leftovers):
+            self.ids_restarted |= bool(np.any(rows["why"] == Leftover.IDS_RESTARTED))
+
+    def charge(self, found: Coincidences, ids: range, share: float) -> float:
+        """Hold a read's losses among these ids against the counted trials, and return how many.
+
+        Lost rows, and rows paired by time, have no such id, so ``share`` of them are taken.
+        """
+        before, self._lost = self._lost, sum(e.lost for e in self._channel.losses().values())
+        alone, by_time = share * (self._lost - before), self._channel.settings["pair_by"] == "time"
+        for rows in filter(len, found.leftovers):
+            own = rows["id"][~np.isin(rows["why"], _NO_LOSS)]
+            among = int(np.sum((own >= ids.start) & (own <= ids.stop - 1))) if ids else 0
+            alone += share * len(own) if by_time else among
+        self._alone += alone
+        return alone
 
     def commit_due_in_s(self) -> float:
         if self.writer.waiting_rows >= _COMMIT_ROWS:
@@ -103,7 +120,7 @@ class Ledger:
         fixed_size: bool = False,
     ) -> None:
         channel, losses = self._channel, self._channel.losses()
-        tally, raised = self._tally(losses, ended=bool(ended))
+        tally, raised = self._tally(ended=bool(ended))
         for alarm in raised:
             self.writer.add_event(
                 "alarm",
@@ -150,19 +167,14 @@ class Ledger:
         for alarm in raised:
             self._on_alarm(alarm)
 
-    def _tally(self, losses: dict[str, Losses], *, ended: bool) -> tuple[Tally, list[Alarm]]:
+    def _tally(self, *, ended: bool) -> tuple[Tally, list[Alarm]]:
         """Return the tally with every alarm so far, and those of them that are new."""
         known, tally = self.progress.tally.alarms, self.estimator.tally()
         begun = self._note_outages()
         tally = tally.with_alarms(self._outages.alarm(code, tally.trials) for code in begun)
         tally = tally.with_alarms(known)
-        # Yesterday's leftovers say nothing about today's link.
-        losses = {
-            side: replace(each, unmatched=each.unmatched - self._before_restart[side])
-            for side, each in losses.items()
-        }
-        if ended or sum(each.unmatched + each.lost for each in losses.values()) >= _UNMATCHED_ROWS:
-            alarms = check_losses(self.writer.stored, losses)
+        if ended or self._alone >= _UNMATCHED_ROWS:
+            alarms = check_losses(tally.trials, {"both": Losses(unmatched=round(self._alone))})
             tally = tally.with_alarms(replace(each, triplet=tally.trials) for each in alarms)
         tally = replace(tally, alarms=placed(tally.alarms, self._counted, self._look_up))
         old = {(alarm.code, alarm.triplet) for alarm in known if alarm.code not in begun}

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from distimator.drivers import CLOSED, END_OF_DATA, CoincidenceChannel
+from distimator.drivers import CLOSED, END_OF_DATA, CoincidenceChannel, Coincidences
 from distimator.estimator import StopRule, Triplets
 
 from ..wire.beginning import remotes
@@ -31,6 +31,7 @@ class Block:
 
     size: int
     taken: int = 0
+    alone: float = 0  # rows among its trials that were unmatched or lost
     first_id: int = 2**64
     last_id: int = 0
     done: Future[None] = field(default_factory=Future)
@@ -76,7 +77,7 @@ class Loop:
             return "failed", f"a detector failed with {type(error).__name__}: {error}"
         self.ledger.add_leftovers(found)
         block = self._block
-        self._store(found.triplets)
+        self._store(found)
         if block and not self._block:
             self.commit()
             block.done.set_result(None)
@@ -87,11 +88,11 @@ class Loop:
     def commit(self) -> None:
         self.ledger.commit(paused=self._label is _PAUSED)
 
-    def pause(self) -> None:
+    def pause(self, **details: int) -> None:
         if self._block:
             self._block.done.set_exception(RuntimeError("the block was cut short by a pause"))
         if self._label is not _PAUSED:
-            self.ledger.writer.add_event("pause")
+            self.ledger.writer.add_event("pause", **details)
         self._label, self._block = _PAUSED, None
 
     def begin_segment(self, name: str, circuit: str | None, block: Block | None = None) -> None:
@@ -127,19 +128,24 @@ class Loop:
         with contextlib.suppress(Exception):
             self.ledger.writer.abandon(reason, failure)
 
-    def _store(self, triplets: Triplets) -> None:
-        if not len(triplets):
-            return
-        self._next_id = int(triplets.id[-1]) + 1
+    def _store(self, found: Coincidences) -> None:
+        triplets, block, start, stop = found.triplets, self._block, 0, 0
+        ids = range(0)  # those of the trials that count
+        if len(triplets):
+            self._next_id = int(triplets.id[-1]) + 1
         if self._label is not _PAUSED:
             if self._stale_below and len(old := np.flatnonzero(triplets.id < self._stale_below)):
-                stale = int(old[-1]) + 1
-                self.ledger.add_triplets(triplets[:stale], _STALE)
-                triplets = triplets[stale:]
-            wanted = self._block.size - self._block.taken if self._block else len(triplets)
-            self._count(triplets[:wanted])
-            triplets = triplets[wanted:]
-        self.ledger.add_triplets(triplets, _PAUSED)
+                start = int(old[-1]) + 1
+            stop, ids = len(triplets), range(self._stale_below, 2**64)
+            if block and (end := start + block.size - block.taken) <= stop:
+                stop, ids = end, range(ids.start, int(triplets.id[end - 1]))
+        share = (stop - start) / len(triplets) if len(triplets) else self._next_id in ids
+        alone = self.ledger.charge(found, ids, share)
+        if block:
+            block.alone += alone
+        self.ledger.add_triplets(triplets[:start], _STALE)
+        self._count(triplets[start:stop])
+        self.ledger.add_triplets(triplets[stop:], _PAUSED)
 
     def _count(self, fresh: Triplets) -> None:
         self.ledger.add_triplets(fresh, self._label)
@@ -150,7 +156,7 @@ class Loop:
             block.last_id = max(block.last_id, int(fresh.id.max()))
             if block.taken == block.size:
                 self._block = None
-                self.pause()
+                self.pause(unmatched=round(block.alone))
 
     def _end(self) -> End | None:
         stop, ledger = self._stop, self.ledger

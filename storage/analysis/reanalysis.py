@@ -7,7 +7,15 @@ from typing import Any, Unpack
 import numpy as np
 
 from distimator.core import Columns, InputError
-from distimator.estimator import Alarm, Histogram, OnlineEstimator, Tally, voids
+from distimator.estimator import (
+    Alarm,
+    Histogram,
+    Losses,
+    OnlineEstimator,
+    Tally,
+    check_losses,
+    voids,
+)
 
 from ..run_file.schema import TRIPLET_COLUMNS
 from .data import Data, DataLike, bits_of
@@ -181,6 +189,13 @@ def _recorded_alarms(data: Data) -> list[Alarm]:
     """Return what the recorder saw, and the bits cannot show."""
     if data.run is not None:
         alarms = list(data.run.progress.tally.alarms)
+        if data.selection.picks_blocks(data.run):  # the pause that ends a block gives its losses
+            blocks = data.selection.of_segments(data.run)
+            ends = {e["row"]: e["unmatched"] for e in data.run.events if "unmatched" in e}
+            if all(each.stop in ends for each in blocks):
+                own = {"both": Losses(unmatched=sum(ends[each.stop] for each in blocks))}
+                alarms = [each for each in alarms if each.code != "unmatched"]
+                alarms += check_losses(sum(each.stop - each.start for each in blocks), own)
     else:
         alarms = saved_alarms(data.table.saved or {}, data.name)
     return [a for a in alarms if not voids(a.code) and a.code not in _HARMLESS_AND_IN_THE_BITS]

@@ -119,7 +119,8 @@ class RunEstimate(Estimate):
     def of(
         cls, tally: Tally, origin: Origin, *, method: str, delta: float, noise: Noise
     ) -> "RunEstimate":
-        if origin.selection == Selection():  # the losses belong to the whole run
+        # The losses belong to the whole run. Only its recorder knows which fell in a pause.
+        if origin.selection == Selection() and not (origin.run_id and origin.excluded):
             tally = tally.with_alarms(check_losses(tally.trials + origin.excluded, origin.losses))
         if origin.fixed_size is False and method != "anytime" and tally.trials:
             tally = tally.with_alarms([_OPTIONAL_STOPPING])

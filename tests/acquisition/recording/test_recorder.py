@@ -438,3 +438,33 @@ def test_a_precision_run_on_unrelated_bits_ends(path):
 def test_noise_of_the_wrong_type_is_named(path):
     with pytest.raises(TypeError, match=r"Noise\.from_dict, got dict"):
         make_run(path, run={"noise": NOISE})
+
+
+@pytest.mark.parametrize("dirty", [False, True])
+def test_only_rows_among_counted_trials_raise_unmatched(path, dirty):
+    alice, bob = Scripted("alice"), Scripted("bob")
+
+    def send(start, stop, conflicts=()):
+        ids = np.arange(start, stop)
+        alice.batches.append(rows(ids, circuit=np.zeros(len(ids), np.uint8)))
+        bob.batches.append(rows(ids, circuit=np.isin(ids, conflicts).astype(np.uint8)))
+
+    def alarmed(result):
+        return "unmatched" in {alarm.code for alarm in result.warnings}
+
+    def block(name, *sent):
+        taken = pool.submit(recorder.take_block, 100, name)
+        eventually(lambda: not recorder.progress.paused)
+        send(*sent)
+        return taken.result(60)
+
+    channel = CoincidenceChannel("channel", alice, bob)
+    with ThreadPoolExecutor() as pool, Recorder(channel, path, paused=True) as recorder:
+        send(0, 100, range(10, 60))
+        eventually(lambda: recorder.progress.stored == 50)
+        first = block("first", 100, 400, [*range(120, 120 + 20 * dirty), *range(300, 350)])
+        eventually(lambda: recorder.progress.stored == 300 - 20 * dirty)
+        second = block("second", 400, 600)
+    assert (alarmed(first), alarmed(second)) == (dirty, False)
+    assert alarmed(recorder.stop()) == alarmed(analyze(path)) == dirty
+    assert recorder.stop().origin.losses["bob"].unmatched == 100 + 20 * dirty
