@@ -11,7 +11,7 @@ from ..statistics import g_test
 from .bit_planes import WORD
 
 _KEPT = 32  # checkpoints at each stride; they also serve to place a change
-_THRESHOLD = 14.0  # set by simulation; docs/benchmarks.md has the false-alarm rate
+_THRESHOLD = 15.5  # set by simulation; docs/benchmarks.md has the false-alarm rate
 _STEADY_CHANCE = 0.005
 _STEADY_SPLITS = np.array([[0.25], [0.5], [0.75], [0.9]])
 
