@@ -13,6 +13,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import timeit
 from pathlib import Path
 
 import h5py
@@ -120,19 +121,14 @@ def with_curve(folder, triplets):
             each.wait()
 
 
-def analysis(path):
+def analysis(path, columns):
     def bare_read():
         with h5py.File(path, "r") as file:
-            return [file["triplets"][name][:] for name in BITS]
+            return [file["triplets"][name][:] for name in columns]
 
-    seconds = []
-    for work in (bare_read, lambda: analyze(path)):
-        times = []
-        for _ in range(5):
-            began = time.perf_counter()
-            work()
-            times.append(time.perf_counter() - began)
-        seconds.append(statistics.median(times))
+    # In turns, so that both meet the same machine.
+    jobs = bare_read, lambda: analyze(path)
+    seconds = np.median([[timeit.timeit(job, number=1) for job in jobs] for _ in range(9)], axis=0)
     process, peak = start(f"analyze {path.name}", path.parent), 0
     while process.poll() is None:
         with contextlib.suppress(psutil.Error):
@@ -242,7 +238,7 @@ def measure(job, triplets, repeats):
                     f"{job.__name__}, {triplets:.0e} triplets: {rate / 1e6:.2f} million/s{memory}"
                 )
                 if job in (pipeline, mixed):
-                    analysis(Path(folder, "run.h5"))
+                    analysis(Path(folder, "run.h5"), BITS if job is mixed else BITS[:5])
     return rate
 
 
