@@ -1,3 +1,4 @@
+import os
 import signal
 import sys
 
@@ -8,6 +9,7 @@ settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=HealthCheck
 )
 settings.load_profile("seeded")
+os.environ["MPLBACKEND"] = "Agg"  # no test may open a window
 
 # A shell starts a background job with Ctrl-C ignored, and the tests that interrupt would then hang.
 signal.signal(signal.SIGINT, signal.default_int_handler)
