@@ -89,8 +89,8 @@ class Trials:
         keys: NDArray[np.unsignedinteger[Any]] = self.outcome
         if self.heralds.any():
             keys = self.heralds * np.uint16(64) + keys
-        if self.circuit.any():
-            keys = self.circuit * np.uint32(2048) + keys
+        if highest := int(self.circuit.max(initial=0)):
+            keys = self.circuit * np.min_scalar_type(highest << 11).type(2048) + keys
         return keys
 
 

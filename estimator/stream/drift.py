@@ -12,6 +12,7 @@ from .bit_planes import WORD
 
 _KEPT = 32  # checkpoints at each stride; they also serve to place a change
 _THRESHOLD = 15.5  # set by simulation; docs/benchmarks.md has the false-alarm rate
+_NEAR_LEVELS = 16
 _STEADY_CHANCE = 0.005
 _STEADY_SPLITS = np.array([[0.25], [0.5], [0.75], [0.9]])
 
@@ -92,6 +93,8 @@ def _first_alarm(points: Ints, level: int, begun: int, end: int) -> int:
     if new < 1:
         return 0
     now = points[..., -new:].astype(np.float32)
+    # Differences of nearby totals are exact in 32 bits, which halves the work at short strides.
+    near = points.astype(np.int32) if level < _NEAR_LEVELS else points
     size = now.sum(axis=1, keepdims=True)
     rates, scale = now / np.maximum(size, 1), 1 / np.maximum(now, 1)
     for span in (8,) if level else (2, 4, 8):
@@ -99,7 +102,7 @@ def _first_alarm(points: Ints, level: int, begun: int, end: int) -> int:
         if tests < 1:
             continue
         before = points[..., -tests - span : -span]
-        window = (points[..., -tests:] - before).astype(np.float32)
+        window = (near[..., -tests:] - near[..., -tests - span : -span]).astype(np.float32)
         # G is at most twice Pearson's statistic, which needs no logarithm and so screens cheaply.
         inside = window.sum(axis=1, keepdims=True)
         share = inside[:, 0] / np.maximum(size[:, 0, -tests:], 1)

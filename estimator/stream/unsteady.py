@@ -55,6 +55,8 @@ class UnsteadyDetector:
 
     def _clustering(self, used: Words, failed: Words) -> Array:
         """Return each statistic's excess and variance, were a frame's failures placed at random."""
+        if (used == used[0]).all():
+            used = used[:1]  # as in a run of one circuit
         size, failures = _ones(used), _ones(failed)
         rate = failures / np.maximum(size, 1)
         spread, others = rate * (1 - rate), np.maximum(size - 1, 1)

@@ -35,6 +35,7 @@ class Chunks:
         self._stream = stream
         self._size = stream.seek(0, io.SEEK_END)
         self._pieces: dict[int, bytes] = {}
+        self._blocks: dict[tuple[int, int], int] = {}
         self.chunk_rows, self._index_block = 0, 0
         layout = self._layout(address)
         if layout[:4] == bytes([4, 2, 0, 2]) and layout[-14:-8] == _EXTENSIBLE_ARRAY:
@@ -64,14 +65,15 @@ class Chunks:
         block_size = _SMALLEST_BLOCK << ((level + 1) // 2)
         block, entry = divmod(chunk - _SMALLEST_BLOCK * (2**level - 1), block_size)
         pages = block_size // _PAGE if block_size > _PAGE else 0
-        if level < 4:
-            blocks = entries + 8 * _FIRST_BLOCK_OF_LEVEL[level]
-        else:
-            level_block = self._address(entries + 8 * (_FIRST_BLOCK_OF_LEVEL[4] + level - 4))
-            blocks = level_block + _BLOCK_PREFIX + 2 ** (level // 2) * -(-pages // 8)
+        if (level, block) not in self._blocks:
+            if level < 4:
+                blocks = entries + 8 * _FIRST_BLOCK_OF_LEVEL[level]
+            else:
+                level_block = self._address(entries + 8 * (_FIRST_BLOCK_OF_LEVEL[4] + level - 4))
+                blocks = level_block + _BLOCK_PREFIX + 2 ** (level // 2) * -(-pages // 8)
+            self._blocks[level, block] = self._address(blocks + 8 * block) + _BLOCK_PREFIX
         between_pages = _CHECKSUM * (1 + entry // _PAGE) if pages else 0
-        first_entry = self._address(blocks + 8 * block) + _BLOCK_PREFIX
-        return self._address(first_entry + 8 * entry + between_pages)
+        return self._address(self._blocks[level, block] + 8 * entry + between_pages)
 
     def _layout(self, address: int) -> bytes:
         start = self._bytes(address, 40)
