@@ -22,7 +22,7 @@ from .unsteady import UnsteadyDetector
 from .windows import Windows
 
 STEADY_OVER = 1000
-_SLICE, _MOST_WAITING = 1 << 22, 256
+_SLICE, _MOST_WAITING = 1 << 20, 256
 _REMEMBERED = 4096  # trials; `before_change` reaches at most this far back from an alarm
 _FRAME = 1024
 _WINDOWS = range(10, 10**6 + 1)
@@ -86,7 +86,7 @@ class OnlineEstimator:
         )
         # A pass costs milliseconds whatever its size, so small batches wait for the next ones.
         self._waiting.append(trials)
-        if sum(map(len, self._waiting)) >= _SLICE * 3 // 4 or len(self._waiting) >= _MOST_WAITING:
+        if sum(map(len, self._waiting)) >= _SLICE // 2 or len(self._waiting) >= _MOST_WAITING:
             self._catch_up()
 
     def tally(self) -> Tally:
