@@ -2,6 +2,7 @@ import json
 import subprocess
 import sys
 import time
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ from scripted import Scripted, rows
 from distimator.acquisition import Node, RemoteDetector, record
 from distimator.drivers import END_OF_DATA, CoincidenceChannel, Detector, Outcomes
 from distimator.sim_backend import check_detector
+from distimator.sim_backend.checks import contract
 
 
 def check_played(folder, bobs_wiring, *options):
@@ -128,12 +130,6 @@ class ReusedBuffer(Good):
         return Outcomes(id=self.ids, z=batch.z, x=batch.x)
 
 
-class Blocking(Good):
-    def spoil(self, batch):
-        time.sleep(1.2 * (self.next_id == 100))  # every check makes at least three reads
-        return batch
-
-
 class ClosesOnce(Good):
     closes = 0
 
@@ -148,7 +144,6 @@ class ClosesOnce(Good):
     [
         (GreedyGetter, "snapshot_consumes_rows"),
         (ReusedBuffer, "reuses_buffer"),
-        (Blocking, "ignores_timeout"),
         (ClosesOnce, "close_fails"),
         (Scripted, "no_rows"),
         (spoiling(lambda batch: [1, 0]), "raises"),
@@ -164,6 +159,19 @@ class ClosesOnce(Good):
 )
 def test_a_broken_adapter_fails_the_check(adapter, code):
     assert [each.code for each in check_detector(adapter("alice"), duration_s=0.15)] == [code]
+
+
+@pytest.mark.parametrize(("late_s", "codes"), [(0.5, []), (60, ["ignores_timeout"])])
+def test_a_read_that_outlasts_its_timeout_fails_the_check(monkeypatch, late_s, codes):
+    clock = SimpleNamespace(now=0.0, monotonic=lambda: clock.now)
+    monkeypatch.setattr(contract, "time", clock)
+
+    class Slow(Good):
+        def read(self, *, timeout_s):
+            clock.now += timeout_s + late_s
+            return super().read(timeout_s=timeout_s)
+
+    assert [each.code for each in check_detector(Slow("alice"))] == codes
 
 
 def test_a_bit_that_the_circuit_does_not_measure_is_not_stuck():
