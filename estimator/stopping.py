@@ -6,7 +6,9 @@ from dataclasses import dataclass
 from distimator.core import InputError
 
 from .result import Estimate
+from .stream.bit_planes import WORD
 from .stream.checks import check_agreements
+from .verdict import verdict
 
 _LEAST_GROWTH = 0.002  # between looks, so a run is at most about this much longer than it needs
 _HOPELESS_AFTER = 1 << 16  # triplets; by then a Werner source of fidelity 1/2 shows as correlated
@@ -50,18 +52,22 @@ class StopRule:
         """Return why this anytime estimate ends the run, if it does."""
         if result.q_low is None or result.q_high is None:
             return "no_fit" if result.triplets else None  # there is no bound left to wait for
-        if self.fidelity is not None and result.q_low[0] >= self.fidelity:
-            return "fidelity_met"
-        if self.fidelity is not None and result.q_high[0] < self.fidelity:
-            return "fidelity_missed"
-        if self.precision is not None and result.epsilon <= self.precision:
-            return "precision"
+        # Stuck bits can fake any answer, and the check for them needs a word of trials.
+        if result.triplets >= WORD and (answer := self._answer(result)):
+            return answer if verdict(result).holds("state") else "void"
         alarms = check_agreements(result.histogram.cells(result.target).agreements(), result.target)
         if result.triplets >= _HOPELESS_AFTER and any(a.code == "uncorrelated" for a in alarms):
             return "uncorrelated"  # such bits never pin the state down
         if result.triplets >= _HOPELESS_AFTER and result.q is None:
             return "no_fit"  # nor do circuits that see only a part of it
         return None
+
+    def _answer(self, result: Estimate) -> str | None:
+        if self.fidelity is not None and result.q_low and result.q_low[0] >= self.fidelity:
+            return "fidelity_met"
+        if self.fidelity is not None and result.q_high and result.q_high[0] < self.fidelity:
+            return "fidelity_missed"
+        return "precision" if self.precision and result.epsilon <= self.precision else None
 
     def next_look(self, result: Estimate) -> int:
         """Return the size at which to ask again: part of the way to where the answer is expected.

@@ -119,6 +119,13 @@ def test_a_fidelity_threshold_stops_the_run_once_it_is_decided(path, threshold, 
     assert result.triplets < 6000
 
 
+@pytest.mark.parametrize("goal", [{"fidelity": 0.95}, {"fidelity": 0.55}, {"precision": 0.3}])
+def test_stuck_detectors_do_not_reach_a_goal(path, goal):
+    stuck = {"stuck_z": 0, "stuck_x": 0}
+    result = record(local_channel(alice=stuck, bob=stuck), path, **goal)
+    assert (result.origin.ended, result.warnings[0].code) == ("void", "stuck_detector")
+
+
 def test_only_a_size_fixed_beforehand_earns_the_exact_bound(path, tmp_path):
     assert record(local_channel(rate=2000), tmp_path / "timed.h5", duration_s=0.2).method == "exact"
     with Recorder(local_channel(rate=5000), path, triplets=6000) as recorder:
