@@ -1,5 +1,6 @@
 """The few words that every layer shares: rows, paths and wrong input. Nothing here is public."""
 
+from . import checks
 from .errors import InputError
 from .paths import PathLike
 from .rows import (
@@ -26,4 +27,5 @@ __all__ = [
     "InputError",
     "Leftover",
     "PathLike",
+    "checks",
 ]

@@ -6,7 +6,7 @@ from typing import Literal, Unpack
 from qcodes.instrument import Instrument, InstrumentBaseKWArgs
 from qcodes.parameters import Parameter
 
-from distimator.core import InputError
+from distimator.core import checks
 
 from .gauges import RateMeter, add_gauge, own_idn
 from .outcomes import CLOSED, Outcomes
@@ -15,9 +15,7 @@ PairBy = Literal["id", "time"]
 
 
 def check_pair_by(pair_by: PairBy) -> PairBy:
-    if pair_by not in ("id", "time"):
-        raise InputError(f"`pair_by` must be 'id' or 'time', got {pair_by!r}")
-    return pair_by
+    return checks.one_of("pair_by", pair_by, ("id", "time"))
 
 
 class Detector(Instrument):

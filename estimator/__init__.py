@@ -3,11 +3,11 @@
 from . import wording as wording
 from .bounds.paper import plug_in as plug_in
 from .budget import BudgetLine
-from .counts import Counts, relative_to as relative_to
+from .counts import Counts, direct_counts as direct_counts, relative_to as relative_to
 from .direct import DirectCheck, compare_direct, with_direct as with_direct
 from .findings import Findings as Findings, Table as Table, findings as findings
 from .histogram import Histogram
-from .inference import check_options as check_options, estimate
+from .inference import STEADY_OVER as STEADY_OVER, check_options as check_options, estimate
 from .losses import Losses
 from .model.apparatus import expected_cells
 from .model.circuits import (
@@ -30,7 +30,7 @@ from .result import Alarm, Average, Bounded, Distilled, Estimate, Measured, Meas
 from .statistics import clopper_pearson as clopper_pearson, g_test as g_test
 from .stopping import StopRule as StopRule
 from .stream.checks import check_losses as check_losses
-from .stream.online import STEADY_OVER as STEADY_OVER, OnlineEstimator
+from .stream.online import OnlineEstimator
 from .stream.tally import Tally
 from .triplets import BELL_STATES as BELL_STATES, Triplets, bell_index as bell_index
 from .verdict import Claim, Verdict, verdict, voids as voids

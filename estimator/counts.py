@@ -1,10 +1,12 @@
 """The four coincidence counts of the circuit ``double-zx``."""
 
+import contextlib
 import operator
 from collections.abc import Iterable
 from dataclasses import astuple, dataclass, fields
+from typing import Any
 
-from distimator.core import InputError
+from distimator.core import InputError, checks
 
 from .triplets import bell_index
 
@@ -88,9 +90,19 @@ def counts_from(values: Iterable[int]) -> Counts:
 
 
 def whole_count(name: str, value: float) -> int:
-    try:
-        if value >= 0 and value == int(value):
-            return int(value)
-    except (TypeError, OverflowError):
-        pass
-    raise InputError(f"the count {name} must be a whole number, 0 or more, got {value!r}")
+    return checks.whole(f"the count {name}", int(value) if isinstance(value, bool) else value)
+
+
+def direct_counts(**given: Any) -> dict[str, tuple[int, int]]:
+    """Return those of ``xx``, ``yy`` and ``zz`` that are given, as (equal, different)."""
+    return {basis: _agreements(basis, each) for basis, each in given.items() if each is not None}
+
+
+def _agreements(basis: str, counts: Any) -> tuple[int, int]:
+    with contextlib.suppress(TypeError, ValueError):
+        equal, different = (whole_count(basis, count) for count in counts)
+        if equal + different:
+            return equal, different
+    raise InputError(
+        f"`{basis}` takes the numbers of equal and different outcomes, not both 0, got {counts!r}"
+    )

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import TypeVar
 
 from .caveats import readout_assumption
+from .counts import direct_counts
 from .histogram import Histogram
 from .measuring import measured_input
 from .model.apparatus import EITHER_KIND, Apparatus
@@ -49,12 +50,12 @@ def compare_direct(
     The prediction includes the noise that the estimate was given. A right estimate is contradicted
     with probability at most twice its ``delta``.
     """
-    Histogram.of_direct(xx=xx, yy=yy, zz=zz)
+    given = direct_counts(xx=xx, yy=yy, zz=zz)
     noise = result.calibration or Noise()
     # A failed `paper` estimate has delta 1, which would make any noise look like a wrong sign.
     tail = (result.delta if result.delta < 1 else 0.01) / 6
     checks, negative, unexplained = [], {}, []
-    for axis, counts in enumerate((zz, xx, yy)):
+    for axis, counts in enumerate(map(given.get, CORRELATIONS)):
         if counts is None:
             continue
         circuit = CIRCUITS[circuit_number(f"direct-{BASES[axis]}")]

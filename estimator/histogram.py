@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from distimator.core import InputError
 
-from .counts import MAX_TRIPLETS, Counts, whole_count
+from .counts import MAX_TRIPLETS, Counts, direct_counts, whole_count
 from .model.circuits import BASE_CIRCUITS, CIRCUITS, circuit_number
 from .model.parities import measured_mask, target_flips
 from .trials import HERALDS, UNKNOWN, Trials, key_of
@@ -139,17 +139,11 @@ class Histogram:
         zz: tuple[int, int] | None = None,
     ) -> Self:
         """Take counts of (equal, different) outcomes, from pairs heralded as the target."""
-        keys, sizes = [], []
-        for basis, counts in (("z", zz), ("x", xx), ("y", yy)):
-            if counts is None:
-                continue
-            if len(counts) != 2 or min(counts) < 0 or not sum(counts):
-                raise InputError(
-                    f"the {basis.upper() * 2} counts are (equal, different), not both 0, "
-                    f"got {counts}"
-                )
-            keys += [key_of(circuit_number(f"direct-{basis}"), UNKNOWN, 0, 0, b) for b in (0, 1)]
-            sizes += [whole_count(basis * 2, count) for count in counts]
+        keys: list[int] = []
+        sizes: list[int] = []
+        for basis, counts in direct_counts(zz=zz, xx=xx, yy=yy).items():
+            keys += [key_of(circuit_number(f"direct-{basis[0]}"), UNKNOWN, 0, 0, b) for b in (0, 1)]
+            sizes += counts
         return cls.of_keys(keys, sizes)
 
     def cells(self, target: str = "phi+") -> Cells:

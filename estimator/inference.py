@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from distimator.core import InputError
+from distimator.core import InputError, checks
 
 from . import caveats
 from .bounds.likelihood import apparatus_of, most_likely
@@ -25,6 +25,7 @@ from .stream.checks import check_agreements, without_settled_signs
 from .triplets import bell_index
 
 METHODS = ("paper", "exact", "anytime")
+STEADY_OVER = 1000
 Parts = Sequence[tuple[Cells, Noise]]
 
 
@@ -72,18 +73,19 @@ def check_options(
     noise: Noise | None = None,
     target: str = "phi+",
     precision: float | None = None,
+    steady_over: int = STEADY_OVER,
 ) -> None:
-    """Refuse what :func:`estimate` would, before any data are read."""
+    """Refuse what :func:`estimate` or a stream would, before any data are read."""
     if not isinstance(noise, Noise | None):
         raise TypeError(f"noise must be made by Noise.from_dict, got {type(noise).__name__}")
-    if method not in METHODS:
-        raise InputError(f"method must be one of {', '.join(METHODS)}, got {method!r}")
+    checks.one_of("method", method, METHODS)
     if not 1e-100 <= delta < 1:
         raise InputError(
             f"delta must lie between 1e-100 and 1, got {delta}; for 99% confidence use 0.01"
         )
-    if precision is not None and not 0 < precision < 1:
-        raise InputError(f"`precision` must lie between 0 and 1, got {precision}")
+    if precision is not None:
+        checks.fraction("precision", precision)
+    checks.whole("steady_over", steady_over, 10, 10**6)
     if method == "paper" and noise:
         check_paper_noise(noise)
     bell_index(target)

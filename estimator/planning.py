@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from distimator.core import InputError
+from distimator.core import InputError, checks
 
 from .bounds.paper import hoeffding_delta
 from .counts import MAX_TRIPLETS
@@ -60,8 +60,7 @@ def plan(
     instead. The last two assume a perfect apparatus, and split a precision evenly.
     """
     noise = noise or Noise()
-    if method not in PLAN_METHODS:
-        raise InputError(f"method must be one of {', '.join(PLAN_METHODS)}, got {method!r}")
+    checks.one_of("method", method, PLAN_METHODS)
     check_options(method=method if method in METHODS else "exact", delta=delta, noise=noise)
     state = checked_weights(q)
     if (precision is None) == (x_errors is None):

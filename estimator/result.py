@@ -221,7 +221,7 @@ class Estimate:
         return matrix
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the result as plain data, as ``--json`` prints it."""
+        """Return the result as plain data, with the keys that the commands print as JSON."""
         return {
             **{name: _plain(getattr(self, name)) for name in _PLAIN_KEYS},
             "counts": dict(zip(CELLS, self.counts.cells, strict=True)),

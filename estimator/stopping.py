@@ -1,10 +1,10 @@
 """When a run has the answer that it was started for."""
 
-import math
 from dataclasses import dataclass
 
-from distimator.core import InputError
+from distimator.core import checks
 
+from .counts import MAX_TRIPLETS
 from .result import Estimate
 from .stream.bit_planes import WORD
 from .stream.checks import check_agreements
@@ -31,17 +31,13 @@ class StopRule:
     fidelity: float | None = None
 
     def __post_init__(self) -> None:
-        if self.triplets is not None and not (
-            0 <= self.triplets <= 10**15 and self.triplets % 1 == 0
-        ):
-            raise InputError(f"triplets must be a whole number up to 10^15, got {self.triplets}")
-        if self.duration_s is not None and not 0 < self.duration_s < math.inf:
-            raise InputError(
-                f"the duration must be a positive number of seconds, got {self.duration_s}"
-            )
+        if self.triplets is not None:
+            checks.whole("triplets", self.triplets, 0, MAX_TRIPLETS)
+        if self.duration_s is not None:
+            checks.positive("duration_s", self.duration_s, "seconds")
         for name, value in (("precision", self.precision), ("fidelity", self.fidelity)):
-            if value is not None and not 0 < value < 1:
-                raise InputError(f"the {name} to stop at must lie between 0 and 1, got {value}")
+            if value is not None:
+                checks.fraction(name, value)
 
     @property
     def watches(self) -> bool:

@@ -16,7 +16,6 @@ from .model.parities import herald_flips
 HERALDS = ("phi", "psi", "mixed", "unknown")
 """Whether a trial's pairs were heralded as Φ or Ψ states, on which relaxation acts differently."""
 PHI, PSI, MIXED, UNKNOWN = range(4)
-KEYS = len(CIRCUITS) << 11
 Bytes = NDArray[np.uint8]
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
-from distimator.core import InputError
+from distimator.core import checks
 
 if TYPE_CHECKING:
     from .result import Alarm, Estimate
@@ -87,9 +87,7 @@ class Verdict:
         """Whether no alarm voids a part: ``state`` (``q`` and all that follows from it alone),
         ``distilled``, ``measured``, ``average``, ``since_change``, or ``windows`` of these data.
         """
-        if part not in PARTS:
-            raise InputError(f"`part` must be one of {', '.join(PARTS)}, got {part!r}")
-        return part not in self.void
+        return checks.one_of("part", part, PARTS) not in self.void
 
     def why(self, part: str) -> str:
         """Return why a part is void, as in "a detector is stuck", or "" if it holds."""

@@ -1,6 +1,5 @@
 """One side of a recorded run, played back as a detector."""
 
-import math
 import time
 from collections.abc import Iterator
 from typing import Unpack
@@ -9,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from qcodes.instrument import InstrumentBaseKWArgs
 
-from distimator.core import NO_CIRCUIT, SIDES, InputError, Leftover
+from distimator.core import NO_CIRCUIT, Leftover, checks
 from distimator.drivers import END_OF_DATA, Detector, Outcomes, from_records
 from distimator.storage import RunFile, Selection
 
@@ -50,10 +49,8 @@ class ReplayDetector(Detector):
         **kwargs: Unpack[InstrumentBaseKWArgs],
     ) -> None:
         self._side = side or name
-        if self._side not in SIDES:
-            raise InputError(f"`side` must be alice or bob, got {self._side!r}")
-        if not 0 <= speed < math.inf:
-            raise InputError(f"`speed` must be 0 or more, got {speed}")
+        checks.side_index(self._side)
+        checks.number("speed", speed, 0)
         self._run, self._speed = RunFile(path), speed
         super().__init__(name, **kwargs)
         header = self._run.header

@@ -11,7 +11,7 @@ from typing import Self
 
 import zmq
 
-from distimator.core import SIDES, InputError, PathLike
+from distimator.core import InputError, PathLike, checks
 from distimator.drivers import Detector
 from distimator.estimator import circuit_number
 from distimator.storage import NodePosition
@@ -75,10 +75,9 @@ class Node:
                 "network that you trust"
             )
         for name, value in (("spool_mb", spool_mb), ("min_free_mb", min_free_mb)):
-            if not value >= 0:
-                raise InputError(f"`{name}` must be 0 or more, got {value}")
-        if side not in (None, *SIDES):
-            raise InputError(f"`side` must be alice or bob, got {side!r}")
+            checks.number(name, value, 0, math.inf)
+        if side is not None:
+            checks.side_index(side)
         if side and (own := detector.metadata.get("side", side)) != side:
             raise InputError(f"`side` is {side}, but the detector says that it is {own!r}")
         number = None if circuit is None else circuit_number(circuit)

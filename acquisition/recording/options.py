@@ -1,16 +1,15 @@
 """A run's options, checked before anything is opened."""
 
-import numbers
+import math
 from collections.abc import Callable, Sequence
 from typing import Any, TypedDict
 
 from qcodes.station import Station
 
-from distimator.core import InputError
+from distimator.core import InputError, checks
 from distimator.estimator import (
     Alarm,
     Noise,
-    OnlineEstimator,
     StopRule,
     check_options,
     circuit_number,
@@ -63,8 +62,7 @@ class RunOptions(TypedDict, total=False):
 
 def checked(options: RunOptions) -> tuple[StopRule, dict[str, Any]]:
     """Return when to stop, and the settings that the run file keeps."""
-    if unknown := set(options) - set(RunOptions.__annotations__):
-        raise TypeError(f"a recorder has no option {min(unknown)!r}")
+    checks.keywords(options, RunOptions.__annotations__)
     stop = StopRule(
         triplets=options.get("triplets"),
         duration_s=options.get("duration_s"),
@@ -81,13 +79,12 @@ def checked(options: RunOptions) -> tuple[StopRule, dict[str, Any]]:
     for note in notes:
         check_text("note", note)
     for name in ("silent_after_s", "min_free_mb"):
-        if not (isinstance(value := options.get(name, 0), numbers.Real) and float(value) >= 0):
-            raise InputError(f"`{name}` must be a number from 0 up, got {value!r}")
+        checks.number(name, options.get(name, 0), 0, math.inf)
     if (circuit := options.get("circuit")) is not None:
         circuit_number(circuit)
     if (steady_over := options.get("steady_over")) is not None:
-        steady_over = count_of("steady_over", steady_over)
-        OnlineEstimator(steady_over=steady_over)  # which knows the range
+        check_options(steady_over=steady_over)
+        steady_over = int(steady_over)
     return stop, {
         "method": method,
         "delta": delta,
@@ -96,14 +93,6 @@ def checked(options: RunOptions) -> tuple[StopRule, dict[str, Any]]:
         "precision": stop.precision,
         "steady_over": steady_over,
     }
-
-
-def count_of(name: str, value: object) -> int:
-    """Accept 1e3 as well as 1000."""
-    if isinstance(value, numbers.Real) and not isinstance(value, bool):  # noqa: SIM102
-        if 1 <= (number := float(value)) <= 1e15 and number.is_integer():
-            return int(number)
-    raise InputError(f"`{name}` must be a whole number, at least one, got {value!r}")
 
 
 def check_text(what: str, text: str) -> None:

@@ -12,7 +12,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self, Unpack
 
-from distimator.core import InputError, PathLike
+from distimator.core import InputError, PathLike, checks
 from distimator.drivers import CoincidenceChannel
 from distimator.estimator import Alarm, Tally
 from distimator.storage import Origin, Progress, RunEstimate, RunFile, Selection, analyze
@@ -20,7 +20,7 @@ from distimator.storage import Origin, Progress, RunEstimate, RunFile, Selection
 from .exclusive import exclusive_use
 from .ledger import Ledger
 from .loop import Block, End, Loop
-from .options import RunOptions as RunOptions, check_text, checked, count_of
+from .options import RunOptions as RunOptions, check_text, checked
 from .session import open_run
 
 _CALLBACK_GRACE_S = 5.0
@@ -106,7 +106,7 @@ class Recorder:
     def take_block(self, triplets: int, name: str, *, circuit: str | None = None) -> RunEstimate:
         """Record a segment of exactly this many fresh triplets, pause, and return its estimate."""
         check_text("segment name", name)
-        block = Block(size=count_of("triplets", triplets))
+        block = Block(size=checks.whole("triplets", triplets, 1, 10**15))
         try:
             self._do(lambda: self._loop.begin_segment(name, circuit, block))
             self._await(block.done)

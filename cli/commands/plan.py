@@ -1,11 +1,10 @@
 """``distimator plan``"""
 
 import argparse
-import math
 from dataclasses import asdict
 from typing import Any
 
-from distimator.core import InputError
+from distimator.core import InputError, checks
 
 from ..options.common import METHODS, add_json, add_rounds, listed, read_noise
 from ..output import Output
@@ -54,10 +53,8 @@ def execute(options: argparse.Namespace) -> Output:
     from distimator.estimator import predict_rounds
     from distimator.monitor import describe_rounds
 
-    if options.rate is not None and not 0 < options.rate < math.inf:
-        raise InputError(
-            f"--rate must be a positive number of triplets a second, got {options.rate}"
-        )
+    if options.rate is not None:
+        checks.positive("rate", options.rate, "triplets a second")
     texts = []
     data: dict[str, Any] = {}
     if options.precision is not None or options.x_errors:

@@ -1,6 +1,6 @@
 """Measure a peak in the time differences, and judge whether it is the only one.
 
-Times are float picoseconds from a nearby origin, as in :mod:`.clock_search`.
+Times are float picoseconds from a nearby origin, as in :mod:`.search`.
 """
 
 from dataclasses import dataclass, replace

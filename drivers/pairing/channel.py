@@ -11,7 +11,7 @@ from qcodes.instrument import Instrument, InstrumentBaseKWArgs
 from qcodes.parameters import Parameter
 from qcodes.validators import Strings
 
-from distimator.core import SIDES, Columns, InputError
+from distimator.core import SIDES, Columns, InputError, checks
 from distimator.estimator import CIRCUITS, Losses, circuit_number
 
 from ..detector import Detector, PairBy
@@ -67,10 +67,7 @@ class CoincidenceChannel(Instrument):
         circuit: str | None = None,
         **kwargs: Unpack[InstrumentBaseKWArgs],
     ) -> None:
-        if not 0 <= reorder_window <= _MAX_REORDER_WINDOW:
-            raise InputError(
-                f"`reorder_window` must lie from 0 to {_MAX_REORDER_WINDOW}, got {reorder_window}"
-            )
+        checks.number("reorder_window", reorder_window, 0, _MAX_REORDER_WINDOW)
         window_ps = check_window(pair_by, window_ps)
         detectors = {"alice": _find(alice), "bob": _find(bob)}
         if detectors["alice"] is detectors["bob"]:

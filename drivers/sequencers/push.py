@@ -6,7 +6,7 @@ from typing import Unpack
 
 from qcodes.instrument import InstrumentBaseKWArgs
 
-from distimator.core import InputError
+from distimator.core import checks
 
 from ..detector import Detector
 from ..outcomes import CLOSED, END_OF_DATA, Outcomes
@@ -31,10 +31,8 @@ class PushDetector(Detector):
         capacity: int = 4_000_000,
         **kwargs: Unpack[InstrumentBaseKWArgs],
     ) -> None:
-        if not isinstance(capacity, int) or capacity < 1:
-            raise InputError(f"`capacity` must be a whole number above 0, got {capacity!r}")
         self._columns = check_columns(columns)
-        self._capacity = capacity
+        self._capacity = checks.whole("capacity", capacity, 1)
         self._arrival = threading.Condition()
         self._joined: list[Outcomes] = []
         self._recent: list[Outcomes] = []

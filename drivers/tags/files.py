@@ -9,7 +9,7 @@ from typing import Any, Unpack
 import numpy as np
 from qcodes.instrument import InstrumentBaseKWArgs
 
-from distimator.core import InputError, PathLike
+from distimator.core import InputError, PathLike, checks
 
 from ..detector import PairBy
 from .blocks import TagBlock, Tags
@@ -93,8 +93,7 @@ def _flaws(path: PathLike, recording: PtuRecording | DumpRecording) -> str:
 
 
 def _open(path: Path, chunk_size: int, allow_truncated: bool) -> PtuRecording | DumpRecording:
-    if not isinstance(chunk_size, int) or chunk_size < 1:
-        raise InputError(f"chunk_size must be a whole number above 0, got {chunk_size!r}")
+    chunk_size = checks.whole("chunk_size", chunk_size, 1)
     with path.open("rb") as file:
         start = file.read(len(PTU_MAGIC))
     if start == PTU_MAGIC:

@@ -13,7 +13,7 @@ from qcodes.instrument import InstrumentBaseKWArgs, InstrumentChannel
 from qcodes.parameters import Parameter
 from qcodes.validators import Enum, Ints, MultiType, Numbers, Validator
 
-from distimator.core import InputError
+from distimator.core import InputError, checks
 
 from ..detector import PairBy
 from ..gauges import add_gauge
@@ -110,8 +110,7 @@ class SwabianDetector(TagDetector):
     ) -> None:
         if serial and tagger is not None:
             raise InputError(f"give either an open tagger or the serial {serial!r}, not both")
-        if not isinstance(buffer_size, int) or buffer_size < 1:
-            raise InputError(f"buffer_size must be a whole number above 0, got {buffer_size!r}")
+        buffer_size = checks.whole("buffer_size", buffer_size, 1)
         self._sdk = _import_sdk()
         self._serial, self._tagger, self._borrowed = serial, tagger, tagger is not None
         self._buffer_size = buffer_size

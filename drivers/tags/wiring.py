@@ -3,10 +3,9 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations
-from numbers import Real
 from typing import Any, Self
 
-from distimator.core import NO_CIRCUIT, InputError
+from distimator.core import NO_CIRCUIT, InputError, checks
 from distimator.estimator import BELL_STATES, CIRCUITS, circuit_number
 
 _LONGEST_PS = 10**15
@@ -141,8 +140,8 @@ def _bit(where: str, settings: Any) -> Readout:
         _check_keys(where, settings, ("channel", "threshold", "window_ps"), ("bright", "delay_ps"))
         channel = _channel(f"{where}.channel", settings["channel"])
         return Readout(
-            values={channel: _whole(f"{where}.bright", settings.get("bright", 0), 0, 1)},
-            threshold=_whole(f"{where}.threshold", settings["threshold"], 1, 10**9),
+            values={channel: checks.whole(f"{where}.bright", settings.get("bright", 0), 0, 1)},
+            threshold=checks.whole(f"{where}.threshold", settings["threshold"], 1, 10**9),
             **_timing(where, settings),
         )
     _check_keys(where, settings, ("zero", "one", "window_ps"), ("delay_ps",))
@@ -170,8 +169,8 @@ def _one_of(where: str, settings: Mapping[str, Any], names: Mapping[str, int]) -
 def _timing(where: str, settings: Mapping[str, Any]) -> dict[str, Any]:
     delay_ps = settings.get("delay_ps", 0)
     return {
-        "delay_ps": _whole(f"{where}.delay_ps", delay_ps, -_LONGEST_PS, _LONGEST_PS),
-        "window_ps": _whole(f"{where}.window_ps", settings["window_ps"], 1, _LONGEST_PS),
+        "delay_ps": checks.whole(f"{where}.delay_ps", delay_ps, -_LONGEST_PS, _LONGEST_PS),
+        "window_ps": checks.whole(f"{where}.window_ps", settings["window_ps"], 1, _LONGEST_PS),
     }
 
 
@@ -184,11 +183,4 @@ def _check_keys(where: str, settings: Any, needed: Sequence[str], optional: Sequ
 
 
 def _channel(where: str, value: Any) -> int:
-    return _whole(where, value, -_LARGEST_CHANNEL, _LARGEST_CHANNEL)
-
-
-def _whole(where: str, value: Any, low: int, high: int) -> int:
-    number = isinstance(value, Real) and not isinstance(value, bool)
-    if not (number and low <= value <= high and value == int(value)):
-        raise InputError(f"{where} must be a whole number from {low} to {high}, got {value!r}")
-    return int(value)
+    return checks.whole(where, value, -_LARGEST_CHANNEL, _LARGEST_CHANNEL)

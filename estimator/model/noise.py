@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple, Self
 
-from distimator.core import SIDES, InputError
+from distimator.core import SIDES, InputError, checks
 
 from ..statistics import clopper_pearson
 from .noise_values import (
@@ -140,8 +140,7 @@ def readout_interval(
     Returns Clopper-Pearson intervals for F0 and F1 that both hold except with probability
     ``delta``. That probability adds to the estimate's own, once for each calibration used.
     """
-    if not 0 < delta < 1:
-        raise InputError(f"delta must lie between 0 and 1, got {delta}")
+    checks.fraction("delta", delta)
     intervals = []
     for right, trials in ((read_0_given_0, prepared_0), (read_1_given_1, prepared_1)):
         if not 0 <= right <= trials or trials < 1:

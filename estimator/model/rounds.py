@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from distimator.core import InputError
+from distimator.core import InputError, checks
 
 from .apparatus import Apparatus, Distillation
 from .noise import Noise
@@ -39,10 +39,10 @@ def predict_rounds(
     """
     if (rounds is None) == (fidelity is None):
         raise InputError("give either the number of rounds or the fidelity to reach")
-    if rounds is not None and rounds not in range(1, _MAX_ROUNDS + 1):
-        raise InputError(f"rounds must be a whole number between 1 and {_MAX_ROUNDS}, got {rounds}")
-    if fidelity is not None and not 0 < fidelity < 1:
-        raise InputError(f"the fidelity to reach must lie between 0 and 1, got {fidelity}")
+    if rounds is not None:
+        rounds = checks.whole("rounds", rounds, 1, _MAX_ROUNDS)
+    if fidelity is not None:
+        checks.fraction("the fidelity to reach", fidelity)
     distil = Distillation(Apparatus.of(noise or Noise()))
     state, pair_yield = checked_weights(q), 1.0
     found: list[Round] = []

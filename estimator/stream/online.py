@@ -3,11 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from distimator.core import InputError
-
 from ..counts import Counts
 from ..histogram import Cells, Histogram
-from ..inference import check_options
+from ..inference import STEADY_OVER, check_options
 from ..model.noise import Noise
 from ..result import Alarm
 from ..trials import Trials
@@ -21,11 +19,9 @@ from .tally import Tally
 from .unsteady import UnsteadyDetector
 from .windows import Windows
 
-STEADY_OVER = 1000
 _SLICE, _MOST_WAITING = 1 << 20, 256
 _REMEMBERED = 4096  # trials; `before_change` reaches at most this far back from an alarm
 _FRAME = 1024
-_WINDOWS = range(10, 10**6 + 1)
 
 
 class OnlineEstimator:
@@ -46,12 +42,7 @@ class OnlineEstimator:
         steady_over: int = STEADY_OVER,
         precision: float | None = None,
     ) -> None:
-        check_options(noise=noise, target=target, precision=precision)
-        if steady_over not in _WINDOWS:
-            raise InputError(
-                f"`steady_over` must be a whole number of trials from {_WINDOWS[0]} to "
-                f"{_WINDOWS[-1]:,}, got {steady_over!r}"
-            )
+        check_options(noise=noise, target=target, precision=precision, steady_over=steady_over)
         self._target, self._precision, window = target, precision, int(steady_over)
         self._windows, self._mean = Windows(window), MeanTracker(window, noise or Noise())
         self._stuck, self._stretches, self._bases = StuckDetector(), Stretches(target), BasisOrder()

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from distimator.core import InputError
+from distimator.core import checks
 
 from .chart import file_names
 from .cost import COST_STEPS, cost_chart
@@ -17,8 +17,7 @@ _STEPS = RATIO_STEPS + HISTOGRAM_STEPS + COST_STEPS
 
 def paper_files(*, seed: int, trials: int, advance: Callable[[int], None]) -> dict[str, bytes]:
     """Return the contents by file name. ``advance`` gets each further percentage done."""
-    if not 100 <= trials <= 10**6:
-        raise InputError(f"trials must lie between 100 and a million, got {trials}")
+    checks.whole("trials", trials, 100, 10**6)
     random, done = np.random.default_rng(seed), 0
 
     def step() -> None:

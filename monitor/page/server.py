@@ -12,7 +12,7 @@ from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
 from urllib.parse import urlsplit
 
-from distimator.core import InputError, PathLike
+from distimator.core import InputError, PathLike, checks
 
 from .answers import ROUTES, answer
 from .follower import Follower
@@ -45,10 +45,9 @@ def serve_page(
         on_listening: Called with the page's URL as soon as a browser can connect.
         on_request: Called, in another thread, whenever a viewer asks for something.
     """
-    if not 0 <= port <= 65535:
-        raise InputError(f"the port must lie between 0 and 65535, got {port}")
-    if precision is not None and not 0 < precision < 1:
-        raise InputError(f"the precision must lie between 0 and 1, got {precision}")
+    checks.whole("port", port, 0, 65535)
+    if precision is not None:
+        checks.fraction("precision", precision)
     follower = Follower(path, precision=precision)
     try:
         server = _Server(port, follower, on_request)

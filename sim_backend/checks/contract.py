@@ -2,7 +2,6 @@
 
 import copy
 import itertools
-import math
 import time
 import uuid
 from collections.abc import Iterator
@@ -10,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from distimator.acquisition import RemoteDetector
-from distimator.core import NO_CIRCUIT, InputError
+from distimator.core import NO_CIRCUIT, checks
 from distimator.drivers import END_OF_DATA, REORDER_WINDOW, Detector, Outcomes, measures
 from distimator.estimator import circuit_number
 
@@ -30,8 +29,7 @@ def check_detector(
     A local detector's rows are used up. A node keeps its rows. ``circuit`` is that of rows which
     name none, by default ``double-zx``; it says which bits must vary.
     """
-    if not 0 < duration_s < math.inf:
-        raise InputError(f"the duration must be a positive number of seconds, got {duration_s}")
+    checks.positive("duration_s", duration_s, "seconds")
     unnamed = circuit_number(circuit or "double-zx")
     findings: list[Finding] = []
     try:

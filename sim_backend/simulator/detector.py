@@ -9,11 +9,10 @@ from qcodes.instrument import InstrumentBaseKWArgs
 from qcodes.parameters import Parameter
 from qcodes.validators import Lists, Numbers
 
-from distimator.core import InputError
+from distimator.core import InputError, checks
 from distimator.drivers import Detector, Outcomes
 
 from .faults import REORDER_BLOCK, Faults
-from .settings import number, side_index
 from .source import DEFAULT_Q, Source
 
 _BATCH_ROWS = 1 << 17
@@ -49,8 +48,8 @@ class SimulatedDetector(Detector):
         **kwargs: Unpack[InstrumentBaseKWArgs],
     ) -> None:
         self._side = side or name
-        self._side_index = side_index(self._side)
-        if 0 < number("rate", rate, 0) < 1e-3:
+        self._side_index = checks.side_index(self._side)
+        if 0 < checks.number("rate", rate, 0) < 1e-3:
             raise InputError(f"`rate` must be 0 or at least 0.001 triplets a second, got {rate}")
         self._settings = dict(source or {})
         self._source = Source(**self._settings)

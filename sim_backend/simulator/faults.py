@@ -7,11 +7,10 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from distimator.core import InputError
+from distimator.core import InputError, checks
 from distimator.drivers import Outcomes
 
 from .sampling import FIRST_FAULT_STREAM, random_words
-from .settings import number
 
 _CHANCES = ("drop", "duplicate", "reorder")
 REORDER_BLOCK = 8
@@ -49,7 +48,7 @@ class Faults:
         for name, value in (settings or {}).items():
             if name not in names:
                 raise InputError(f"unknown fault {name!r}; use {', '.join(names)}")
-            number(name, value, 0, 1 if name in _CHANCES else 2**63)
+            checks.number(name, value, 0, 1 if name in _CHANCES else 2**63)
             checked[name] = value if name in (*_CHANCES, "stall_s") else int(value)
         return cls(**checked)  # type: ignore[arg-type]
 

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from distimator.core import InputError
+from distimator.core import InputError, checks
 from distimator.estimator import checked_weights
 
 from .density_matrix import Matrix, bell_mixture, with_phase
 from .sampling import PHASE_STREAM, random_words, uniform
-from .settings import number, whole
+from .settings import trial_number
 
 _RAMP_STEPS = 32
 _PHASE_STEPS = 64
@@ -33,9 +33,11 @@ class Schedule:
     ) -> None:
         starts, self._pairs = zip(*_stages(first, changes), strict=True)
         self._starts = np.array(starts, np.uint64)
-        self._period = None if repeat_every is None else whole("repeat_every", repeat_every, 1)
-        self._wander = None if wander_over is None else whole("wander_over", wander_over, 1)
-        self._phase_rad = number("phase_rad", phase_rad)
+        self._period = (
+            None if repeat_every is None else trial_number("repeat_every", repeat_every, 1)
+        )
+        self._wander = None if wander_over is None else trial_number("wander_over", wander_over, 1)
+        self._phase_rad = checks.number("phase_rad", phase_rad)
         self._seed = seed
         if self._period and not (changes and starts[-1] <= self._period):
             raise InputError(f"`repeat_every` needs `changes`, to end by trial {self._period}")
@@ -75,7 +77,9 @@ def _stages(first: Matrix, changes: Sequence[Mapping[str, Any]]) -> list[tuple[i
     for change in changes:
         if not isinstance(change, Mapping) or set(change) - {"end"} != {"start", "q"}:
             raise InputError(f"a change has the keys start, q and perhaps end, got {change!r}")
-        start, end = (whole(key, change.get(key, change["start"])) for key in ("start", "end"))
+        start, end = (
+            trial_number(key, change.get(key, change["start"])) for key in ("start", "end")
+        )
         if not stages[-1][0] <= start <= end:
             raise InputError(f"changes must follow one another in order of id, got {dict(change)}")
         old, new = stages[-1][1], bell_mixture(checked_weights(change["q"]))

@@ -1,36 +1,19 @@
 """Checks the simulator's settings, which come as plain data from station files and scripts."""
 
-import math
-import numbers
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from distimator.core import SIDES, InputError
+from distimator.core import InputError, checks
 
 from .density_matrix import Matrix
 
 
-def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
-    is_number: bool = isinstance(value, numbers.Real)
-    if not (is_number and low <= value <= high and math.isfinite(value)):
-        limits = f" from {low:g} to {high:g}" if high < math.inf else f", {low:g} or more"
-        limits *= low > -math.inf
-        raise InputError(f"`{name}` must be a number{limits}, got {value!r}")
-    return float(value)
-
-
-def whole(name: str, value: Any, low: int = 0) -> int:
+def trial_number(name: str, value: Any, low: int = 0) -> int:
     """Return a trial's id or a number of trials. A fraction is cut off."""
-    number(name, value, low, 2**64 - 1)
+    checks.number(name, value, low, 2**64 - 1)
     return int(value)
-
-
-def side_index(side: str) -> int:
-    if side not in SIDES:
-        raise InputError(f"`side` must be alice or bob, got {side!r}")
-    return SIDES.index(side)
 
 
 def checked_matrix(values: ArrayLike) -> Matrix:

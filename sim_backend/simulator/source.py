@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from distimator.core import InputError
+from distimator.core import InputError, checks
 from distimator.estimator import Noise, bell_index, checked_weights, circuit_number, circuit_shares
 
 from .density_matrix import Experiment, Matrix, bell_mixture, rotated, with_phase
 from .sampling import OUTCOME_STREAM, Sampler, random_words
 from .schedule import Schedule
-from .settings import checked_matrix, number, side_index
+from .settings import checked_matrix
 
 DEFAULT_Q = (0.88, 0.02, 0.05, 0.05)
 _SAMPLER_BYTES = 64 << 20
@@ -62,8 +62,7 @@ class Source:
     ) -> None:
         if q is not None and density_matrix is not None:
             raise InputError("give the source either `q` or `density_matrix`, not both")
-        if not isinstance(seed, int | np.integer) or seed < 0:
-            raise InputError(f"`seed` must be a whole number, 0 or more, got {seed!r}")
+        seed = checks.whole("seed", seed)
         if heralds and isinstance(heralds, str):
             raise InputError(f"`heralds` must be a list of Bell states, got {heralds!r}")
         self.seed = seed
@@ -75,7 +74,7 @@ class Source:
             [bell_index(herald) for herald in heralds] or [0], return_counts=True
         )
         self._herald_shares = repeats / repeats.sum()
-        self._common_phase_rad = number("common_phase_rad", common_phase_rad, 0, 1e6)
+        self._common_phase_rad = checks.number("common_phase_rad", common_phase_rad, 0, 1e6)
         if density_matrix is None:
             first = bell_mixture(checked_weights(DEFAULT_Q if q is None else q))
         else:
@@ -95,7 +94,7 @@ class Source:
 
         A source that was given ``circuits`` adds the columns ``kept`` and ``circuit``.
         """
-        own = side_index(side)
+        own = checks.side_index(side)
         words = random_words(self.seed, OUTCOME_STREAM, start, count)
         codes = np.empty(count, np.int32)
         for state, rows in self._schedule.states(start, count):

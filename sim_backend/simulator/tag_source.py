@@ -11,13 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 from qcodes.instrument import InstrumentBaseKWArgs
 
-from distimator.core import InputError, PathLike
+from distimator.core import InputError, PathLike, checks
 from distimator.drivers import TagBlock, TagDetector, Tags
 from distimator.estimator import BELL_STATES, circuit_number
 
 from .density_matrix import pairs_of
 from .sampling import TAG_STREAM
-from .settings import number, side_index
 from .source import Source
 
 _TRIGGER, _Z_ZERO, _X_ZERO, _HERALD_PHI_PLUS, _KEPT_ZERO, _FIRST_MARKER = 1, 2, 4, 6, 10, 12
@@ -73,8 +72,8 @@ class TagSource:
         rate: float = _DEFAULT_RATE,
         hardware: Mapping[str, float] | None = None,
     ) -> None:
-        number("rate", rate, 1, 1e6)
-        self._side, self._side_index = side, side_index(side)
+        checks.number("rate", rate, 1, 1e6)
+        self._side, self._side_index = side, checks.side_index(side)
         self._source = source if isinstance(source, Source) else Source(**(source or {}))
         self._hardware = _checked(hardware or {})
         self._heralded = self._source.heralded and side == "alice"
@@ -237,5 +236,5 @@ def _checked(settings: Mapping[str, Any]) -> _Hardware:
     for name, value in settings.items():
         if name not in _LIMITS:
             raise InputError(f"hardware can set {', '.join(_LIMITS)}; got {name!r}")
-        number(name, value, *_LIMITS[name])
+        checks.number(name, value, *_LIMITS[name])
     return _Hardware(**{name: types[name](value) for name, value in settings.items()})

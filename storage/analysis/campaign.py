@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Unpack
 
-from distimator.core import InputError
+from distimator.core import InputError, checks
 
 from ..run_file.reader import RunFile
 from .data import DataLike, files_of, is_run_file
@@ -46,8 +46,7 @@ def analyze_many(
 
     A bad file does not stop the rest. A cluster's workers must see the files at the same paths.
     """
-    if jobs < 1:
-        raise InputError(f"`jobs` must be at least 1, got {jobs}")
+    jobs = checks.whole("jobs", jobs, 1)
     checked(options)  # say so once, not for every file
     if sys.platform == "win32":
         jobs = min(jobs, _MOST_JOBS_ON_WINDOWS)

@@ -1,10 +1,9 @@
 """The settings that every way of analyzing takes, and their one check."""
 
-import difflib
 from collections.abc import Mapping, Sequence
 from typing import Any, TypedDict
 
-from distimator.core import InputError
+from distimator.core import checks
 from distimator.estimator import STEADY_OVER, Noise, OnlineEstimator, check_options, circuit_number
 
 from .selection import Selection
@@ -44,12 +43,7 @@ class Options(TypedDict, total=False):
 
 def checked(options: Mapping[str, Any]) -> dict[str, Any]:
     """Return the options that are given. A wrong name or value raises before any file is read."""
-    known = list(Options.__annotations__)
-    for name in options:
-        if name not in known:
-            near = difflib.get_close_matches(name, known, 1)
-            hint = f"did you mean {near[0]!r}?" if near else f"the options are {', '.join(known)}"
-            raise TypeError(f"unexpected keyword argument {name!r}; {hint}")
+    checks.keywords(options, Options.__annotations__)
     given = {name: value for name, value in options.items() if value is not None}
     if not isinstance(given.get("selection", Selection()), Selection):
         raise TypeError(f"selection must be Selection(ids=...), got {given['selection']!r}")
@@ -60,27 +54,9 @@ def checked(options: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def check_settings(settings: Mapping[str, Any]) -> None:
-    check_options(**{name: settings[name] for name in ("method", "delta", "noise", "target")})
-    new_estimator(settings)
+    check_options(**{name: settings[name] for name in DEFAULTS})
 
 
 def new_estimator(settings: Mapping[str, Any]) -> OnlineEstimator:
     names = ("target", "noise", "steady_over", "precision")
     return OnlineEstimator(**{name: settings[name] for name in names})
-
-
-def direct_counts(**given: Any) -> dict[str, tuple[int, int]]:
-    """Return those of ``xx``, ``yy`` and ``zz`` that are given."""
-    return {basis: _agreements(basis, each) for basis, each in given.items() if each is not None}
-
-
-def _agreements(basis: str, counts: Any) -> tuple[int, int]:
-    try:
-        equal, different = (int(count) for count in counts)
-        if (equal, different) == tuple(counts) and min(counts) >= 0 and sum(counts):
-            return equal, different
-    except (TypeError, ValueError, OverflowError):
-        pass
-    raise InputError(
-        f"`{basis}` takes the numbers of equal and different outcomes, not both 0, got {counts!r}"
-    )

@@ -14,12 +14,13 @@ from distimator.estimator import (
     OnlineEstimator,
     Tally,
     check_losses,
+    direct_counts,
     voids,
 )
 
 from ..run_file.schema import TRIPLET_COLUMNS
 from .data import Data, DataLike, bits_of
-from .options import DEFAULTS, Options, direct_counts, new_estimator
+from .options import DEFAULTS, Options, new_estimator
 from .places import placed
 from .pooling import pooled
 from .run_estimate import Origin, RunEstimate

@@ -6,9 +6,8 @@ from dataclasses import replace
 from typing import Any
 
 from distimator.core import InputError
-from distimator.estimator import Alarm, Histogram, Losses, Tally
+from distimator.estimator import Alarm, Histogram, Losses, Tally, direct_counts
 
-from .options import direct_counts
 from .run_estimate import Origin
 from .selection import Selection
 

@@ -16,6 +16,7 @@ from estimator import (
     circuit_shares as circuit_shares,
     clopper_pearson as clopper_pearson,
     compare_parts as compare_parts,
+    direct_counts as direct_counts,
     findings as findings,
     g_test as g_test,
     pairs_of as pairs_of,

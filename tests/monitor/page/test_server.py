@@ -116,7 +116,7 @@ def test_wrong_input_is_one_line(finished, busy_port, tmp_path, capsys):
     for arguments, code, words in [
         ([tmp_path / "missing.h5"], 2, "there is no file"),
         ([tmp_path / "table.csv"], 2, "table.csv"),
-        ([finished, "--port", 70000], 2, "between 0 and 65535"),
+        ([finished, "--port", 70000], 2, "--port must be a whole number from 0 to 65,535"),
         ([finished, "--precision", "nan"], 2, "between 0 and 1"),
         ([finished, "--port", busy_port], 1, f"cannot listen on port {busy_port}"),
     ]:
