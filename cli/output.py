@@ -16,3 +16,11 @@ class Output:
     data: dict[str, Any] = field(default_factory=dict)
     errors: Sequence[str] = ()
     code: int = 0
+
+    def __add__(self, later: "Output") -> "Output":
+        return Output(
+            text="\n\n".join(filter(None, [self.text, later.text])),
+            data=self.data | later.data,
+            errors=[*self.errors, *later.errors],
+            code=max(self.code, later.code),
+        )

@@ -1,14 +1,17 @@
 """The few words that every layer shares: rows, paths and wrong input. Nothing here is public."""
 
 from . import checks
+from .choices import BELL_STATES, METHODS
 from .errors import InputError
 from .paths import PathLike
 from .rows import (
+    ALL_BITS,
     BITS,
     KEPT_BITS,
     LEFTOVER_DTYPE,
     NO_CIRCUIT,
     NO_FRAME,
+    NODE_BITS,
     ROW_COLUMNS,
     SIDES,
     Columns,
@@ -16,9 +19,13 @@ from .rows import (
 )
 
 __all__ = [
+    "ALL_BITS",
+    "BELL_STATES",
     "BITS",
     "KEPT_BITS",
     "LEFTOVER_DTYPE",
+    "METHODS",
+    "NODE_BITS",
     "NO_CIRCUIT",
     "NO_FRAME",
     "ROW_COLUMNS",

@@ -9,6 +9,8 @@ if TYPE_CHECKING:  # so that --help need not load NumPy
 SIDES = ("alice", "bob")
 BITS = ("alice_z", "alice_x", "bob_z", "bob_x")
 KEPT_BITS = ("alice_kept", "bob_kept")
+ALL_BITS = (*BITS, *KEPT_BITS)
+NODE_BITS = ("z", "x", "kept")
 
 NO_FRAME = 255
 """The frame of a row whose node does not know the heralds."""

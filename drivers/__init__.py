@@ -3,13 +3,7 @@
 from .clock.fit import ClockFit, ClockFitError, fit_clock
 from .detector import Detector
 from .gauges import own_idn as own_idn
-from .outcomes import (
-    CLOSED as CLOSED,
-    END_OF_DATA,
-    Outcomes,
-    StaleRows as StaleRows,
-    measures as measures,
-)
+from .outcomes import CLOSED as CLOSED, END_OF_DATA, Outcomes, StaleRows as StaleRows
 from .pairing.channel import REORDER_WINDOW as REORDER_WINDOW, CoincidenceChannel
 from .pairing.coincidences import Coincidences, from_records as from_records
 from .pairing.id_stream import RestartWatch as RestartWatch

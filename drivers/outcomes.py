@@ -8,25 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from distimator.core import NO_CIRCUIT, NO_FRAME, ROW_COLUMNS, InputError
-from distimator.estimator import CIRCUITS, circuit_number
+from distimator.estimator import CIRCUITS, circuit_number, measures
 
 END_OF_DATA = "end_of_data"
 """Why a finite source, such as a replayed file, has ended."""
 
 CLOSED = "the instrument was closed"
 """Why a detector or channel has ended that was closed while in use."""
-
-_MEASURED = {
-    bit: np.array([n < len(CIRCUITS) and bit in CIRCUITS[n].bits for n in range(NO_CIRCUIT + 1)])
-    for bit in ("z", "x", "kept")
-}
-
-
-def measures(circuits: NDArray[np.uint8], bit: str) -> NDArray[np.bool_]:
-    """Return which of the circuits are known to measure the bit ``z``, ``x`` or ``kept``."""
-    if len(circuits) and circuits.min() == circuits.max():
-        return np.full(len(circuits), _MEASURED[bit][circuits[0]])
-    return _MEASURED[bit].take(circuits)
 
 
 _NO_ROWS = ()

@@ -3,7 +3,12 @@
 from . import wording as wording
 from .bounds.paper import plug_in as plug_in
 from .budget import BudgetLine
-from .counts import Counts, direct_counts as direct_counts, relative_to as relative_to
+from .counts import (
+    CELLS as CELLS,
+    Counts,
+    direct_counts as direct_counts,
+    relative_to as relative_to,
+)
 from .direct import DirectCheck, compare_direct, with_direct as with_direct
 from .findings import Findings as Findings, Table as Table, findings as findings
 from .histogram import Histogram
@@ -14,6 +19,7 @@ from .model.circuits import (
     CIRCUITS as CIRCUITS,
     circuit_number,
     circuit_shares as circuit_shares,
+    measures as measures,
     pairs_of as pairs_of,
 )
 from .model.noise import Memory as Memory, NodeNoise as NodeNoise, Noise, readout_interval
@@ -32,7 +38,7 @@ from .stopping import StopRule as StopRule
 from .stream.checks import check_losses as check_losses
 from .stream.online import OnlineEstimator
 from .stream.tally import Tally
-from .triplets import BELL_STATES as BELL_STATES, Triplets, bell_index as bell_index
+from .triplets import Triplets, bell_index as bell_index
 from .verdict import Claim, Verdict, verdict, voids as voids
 
 # A name imported as itself is shared with our other packages, but is not public.

@@ -1,7 +1,7 @@
 """What each noise setting does to the estimate, found by fitting again without it."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -38,7 +38,7 @@ def error_budget(cells: Cells, noise: Noise) -> tuple[BudgetLine, ...]:
         without = _fit(cells, _weakened(noise, side, key, 0))[0]
         alone = noise
         for other in set(_settings(noise)) - {(side, key)}:
-            alone = _changed(alone, *other, lambda each, _: Interval(each.middle, each.middle))
+            alone = _changed(alone, *other, lambda each: Interval(each.middle, each.middle))
             if other[1] == "gate_error":
                 alone = _weakened(alone, *other, 0)
         doubt = fidelity_doubt(blocks_of([(cells, alone)]), point)
@@ -73,7 +73,7 @@ def _settings(noise: Noise) -> Iterator[tuple[str, str]]:
 def _weakened(noise: Noise, side: str, key: str, scale: float) -> Noise:
     """Scale the size of one error. The limit on T2 is not checked, since nothing is simulated."""
 
-    def weaker(value: Interval, key: str) -> Interval:
+    def weaker(value: Interval) -> Interval:
         if key in ("t1_s", "t2_s"):
             return Interval(*(end / scale if scale else math.inf for end in value))
         perfect = float(key.startswith("readout"))
@@ -82,10 +82,10 @@ def _weakened(noise: Noise, side: str, key: str, scale: float) -> Noise:
     return _changed(noise, side, key, weaker)
 
 
-def _changed(noise: Noise, side: str, key: str, change: Any) -> Noise:
+def _changed(noise: Noise, side: str, key: str, change: Callable[[Interval], Interval]) -> Noise:
     def each_of(value: Any) -> Any:
         if isinstance(value, Interval):
-            return change(value, key)
+            return change(value)
         return (
             ByFamily(each_of(value.lists))
             if isinstance(value, ByFamily)

@@ -4,6 +4,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from distimator.core import BELL_STATES
+
 from .histogram import Cells
 from .model.circuits import BASES, CIRCUITS
 from .model.noise import Noise
@@ -12,7 +14,7 @@ from .model.readout import Readout
 from .model.states import CORRELATIONS
 from .result import Alarm, Estimate
 from .trials import UNKNOWN
-from .triplets import BELL_STATES, bell_index
+from .triplets import bell_index
 
 _MUCH_LARGER = 3
 

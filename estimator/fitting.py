@@ -25,9 +25,8 @@ from .model.scoring import kind_of, mean_signs
 from .model.states import Array
 from .trials import UNKNOWN
 
-_WORTH_A_LOOK = (
-    0.01  # the chance of a χ² below which the direct trials are searched apart from the others
-)
+# The chance of a χ² below which the direct trials are searched apart from the others.
+_WORTH_A_LOOK = 0.01
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from distimator.core import InputError, checks
+from distimator.core import METHODS, InputError, checks
 
 from . import caveats
 from .bounds.likelihood import apparatus_of, most_likely
@@ -24,7 +24,6 @@ from .result import Alarm, Bounded, Distilled, Estimate, Measured
 from .stream.checks import check_agreements, without_settled_signs
 from .triplets import bell_index
 
-METHODS = ("paper", "exact", "anytime")
 STEADY_OVER = 1000
 Parts = Sequence[tuple[Cells, Noise]]
 

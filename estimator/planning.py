@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from distimator.core import InputError, checks
+from distimator.core import METHODS, InputError, checks
 
 from .bounds.paper import hoeffding_delta
 from .counts import MAX_TRIPLETS
 from .histogram import Histogram
-from .inference import METHODS, check_options, estimate
+from .inference import check_options, estimate
 from .model.circuits import CIRCUITS, circuit_number, circuit_shares, pairs_of
 from .model.noise import Noise
 from .model.outcomes import outcome_chances

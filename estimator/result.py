@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, is_dataclass, replace
 from functools import cached_property
+from importlib import resources
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -12,12 +13,13 @@ from distimator.core import InputError
 
 from .budget import BudgetLine, error_budget
 from .counts import CELLS, Counts, relative_to
+from .findings import findings
 from .histogram import Histogram
 from .model.noise import Noise
 from .model.states import Four
-from .notebook import result_html
 from .triplets import bell_index
 from .verdict import verdict
+from .wording import bounded
 
 Status = Literal["ok", "no_data", "inconclusive", "model_mismatch"]
 
@@ -231,7 +233,11 @@ class Estimate:
         }
 
     def _repr_html_(self) -> str:
-        return result_html(self)
+        from jinja2 import Template
+
+        text = resources.files(__package__).joinpath("notebook.html").read_text("utf-8")
+        template = Template(text, autoescape=True, trim_blocks=True, lstrip_blocks=True)
+        return str(template.render(found=findings(self), bounded=bounded))
 
 
 def _plain(value: Any) -> Any:

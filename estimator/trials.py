@@ -8,9 +8,9 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from distimator.core import SIDES, InputError
+from distimator.core import NODE_BITS, SIDES, InputError
 
-from .model.circuits import CIRCUITS, circuit_number
+from .model.circuits import CIRCUITS, circuit_number, measures
 from .model.parities import herald_flips
 
 HERALDS = ("phi", "psi", "mixed", "unknown")
@@ -46,7 +46,7 @@ class Trials:
         circuit: ArrayLike | None,
     ) -> Self:
         """Check and pack columns. Each node's are (z, x, kept), with None for one left out."""
-        names = [f"{side}_{bit}" for side in SIDES for bit in ("z", "x", "kept")]
+        names = [f"{side}_{bit}" for side in SIDES for bit in NODE_BITS]
         given = dict(zip(names, (*alice, *bob), strict=True))
         bits = {name: _checked(name, given[name], 1) for name in names if given[name] is not None}
         size = len(bits["alice_z"][0])
@@ -57,9 +57,9 @@ class Trials:
         if len(set(lengths)) > 1:
             raise InputError(f"the columns differ in length: {lengths}")
         for name in set(names) - set(bits):
-            needs = _measures(name.partition("_")[2])
-            if size and (needs.take(circuits).any() if any_circuit else needs[0]):
-                lacking = CIRCUITS[circuits[needs[circuits].argmax()]]
+            needs = measures(circuits if any_circuit else circuits[:1], name.partition("_")[2])
+            if needs.any():
+                lacking = CIRCUITS[circuits[needs.argmax()]]
                 raise InputError(f"the circuit {lacking.name} needs the column {name}")
         outcome = np.zeros(size, np.uint8)
         for name, (column, highest) in bits.items():
@@ -104,11 +104,6 @@ def _herald_codes() -> Bytes:
                 8 * (MIXED if len(kinds) > 1 else kinds.pop()) + herald_flips(circuit, frame)
             )
     return np.array(codes, np.uint8)
-
-
-@cache
-def _measures(bit: str) -> NDArray[np.bool_]:
-    return np.array([bit in circuit.bits for circuit in CIRCUITS])
 
 
 def _circuits(values: ArrayLike, size: int) -> tuple[Bytes, int]:

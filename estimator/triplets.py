@@ -6,10 +6,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from distimator.core import BITS, KEPT_BITS, InputError
-
-BELL_STATES = ("phi+", "phi-", "psi+", "psi-")
-"""In the order of q. Bit 0 of a state's index is a phase flip, and bit 1 a bit flip."""
+from distimator.core import BELL_STATES, BITS, KEPT_BITS, InputError
 
 
 def bell_index(state: str) -> int:

@@ -2,7 +2,9 @@
 
 import math
 
-from .triplets import BELL_STATES, bell_index
+from distimator.core import BELL_STATES
+
+from .triplets import bell_index
 
 
 def decimals(epsilon: float) -> int:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-from distimator.core import BITS, KEPT_BITS
+from distimator.core import ALL_BITS
 from distimator.estimator import CIRCUITS, Alarm, Findings, StopRule, circuit_number, findings
 from distimator.storage import Episode, Progress, RunEstimate
 
@@ -146,7 +146,7 @@ class Status:
             return {}  # a table of agreements alone
         cells = tally.histogram.cells()
         kept = [int(cells.trials[bits & 0b100 > 0].sum()) for bits in (cells.alice, cells.bob)]
-        for column, ones in zip((*BITS, *KEPT_BITS), (*tally.ones, *kept), strict=True):
+        for column, ones in zip(ALL_BITS, (*tally.ones, *kept), strict=True):
             used = sum(
                 trials
                 for name, trials in tally.histogram.circuits.items()

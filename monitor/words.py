@@ -59,6 +59,12 @@ def duration(seconds: float) -> str:
     return f"{seconds:.1f} s" if seconds < 10 else f"{seconds:.0f} s"
 
 
+def time_unit(seconds: float) -> tuple[str, float]:
+    """Return the unit for an axis of this length, and its size in seconds."""
+    units = (("days", 86400.0), ("h", 3600.0), ("min", 60.0), ("s", 1.0), ("ms", 1e-3))
+    return next((unit for unit in units if seconds >= 3 * unit[1]), ("µs", 1e-6))
+
+
 def clock(unix_s: float) -> str:
     return time.strftime("%d %b %H:%M:%S", time.localtime(unix_s))
 

@@ -10,8 +10,9 @@ from .analysis.run_estimate import Origin, RunEstimate
 from .analysis.selection import Selection
 from .analysis.timeline import Timeline as Timeline
 from .analysis.windows import Place as Place, Stretch as Stretch
-from .exporting import export, new_file as new_file, spreadsheet_text as spreadsheet_text
+from .exporting import export, spreadsheet_text as spreadsheet_text
 from .run_file.checkpoint import NodePosition as NodePosition
+from .run_file.disk import free_mb as free_mb, new_file as new_file, unused_name as unused_name
 from .run_file.header import Header as Header
 from .run_file.json_text import to_json as to_json
 from .run_file.progress import Episode, Progress

@@ -1,6 +1,5 @@
 """Writes a run's trials as CSV, netCDF or JSON, streaming, with every integer exact."""
 
-import contextlib
 import json
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -12,6 +11,7 @@ from distimator.core import KEPT_BITS, Columns, InputError, PathLike
 from distimator.estimator import CIRCUITS
 
 from .analysis.reanalysis import analyze
+from .run_file.disk import new_file
 from .run_file.json_text import to_json
 from .run_file.reader import RunFile
 from .run_file.schema import TRIPLET_COLUMNS
@@ -42,22 +42,6 @@ def spreadsheet_text(text: str) -> str:
             "'" + p if p.lstrip(' "').startswith(_FORMULA_STARTS) else p for p in parts
         )
     return text
-
-
-@contextlib.contextmanager
-def new_file(out: PathLike) -> Iterator[Path]:
-    """Give a temporary path that becomes ``out`` once it is whole. ``out`` must not exist."""
-    out = Path(out)
-    if out.exists():
-        raise FileExistsError(f"{out} already exists; choose another name")
-    if not out.parent.is_dir():
-        raise FileNotFoundError(f"the folder for {out} does not exist")
-    temporary = out.with_name(out.name + ".partial")
-    try:
-        yield temporary
-        temporary.replace(out)
-    finally:
-        temporary.unlink(missing_ok=True)
 
 
 def _metadata(run: RunFile) -> dict[str, Any]:

@@ -15,7 +15,14 @@ from typing import Any, Self, Unpack
 from distimator.core import InputError, PathLike, checks
 from distimator.drivers import CoincidenceChannel
 from distimator.estimator import Alarm, Tally
-from distimator.storage import Origin, Progress, RunEstimate, RunFile, Selection, analyze
+from distimator.storage import (
+    Progress,
+    RunEstimate,
+    RunFile,
+    Selection,
+    analyze,
+    unused_name,
+)
 
 from .exclusive import exclusive_use
 from .ledger import Ledger
@@ -40,7 +47,9 @@ class Recorder:
         **options: Unpack[RunOptions],
     ) -> None:
         stop, settings = checked(options)
-        self.path = (Path(path) if path is not None else _new_name()).absolute()
+        if path is None:
+            path = unused_name(f"run-{datetime.datetime.now():%Y%m%d-%H%M%S}", ".h5")
+        self.path = Path(path).absolute()
         self._on_alarm = options.get("on_alarm")
         self._callbacks: list[threading.Thread] = []
         self._commands: queue.SimpleQueue[tuple[Callable[[], object], Future[None]]] = (
@@ -83,7 +92,7 @@ class Recorder:
             except (InputError, OSError):  # it was deleted or replaced, and the run is ending
                 run = copy.copy(self._loop.ledger.run)
             run.progress = progress
-            latest = self._latest = progress.tally, _result(run, "anytime")
+            latest = self._latest = progress.tally, RunEstimate.of_commit(run, "anytime")
         return latest[1]
 
     def note(self, text: str, **details: Any) -> None:
@@ -142,7 +151,7 @@ class Recorder:
             raise OSError(last.failure or str(error)) from error
         # A recorder that could no longer write has left no word of its end in the file.
         run.progress = replace(run.progress, ended=last.ended, failure=last.failure)
-        return _result(run, run.method)
+        return RunEstimate.of_commit(run, run.method)
 
     def __enter__(self) -> Self:
         return self
@@ -229,17 +238,3 @@ def record(
     except KeyboardInterrupt:
         recorder.request_stop("interrupted")
     return recorder.stop()
-
-
-def _result(run: RunFile, method: str) -> RunEstimate:
-    tally, origin = run.progress.tally, Origin.of(run)
-    return RunEstimate.of(tally, origin, method=method, delta=run.delta, noise=run.noise)
-
-
-def _new_name() -> Path:
-    stem = f"run-{datetime.datetime.now():%Y%m%d-%H%M%S}"
-    path, copy = Path(f"{stem}.h5"), 1
-    while path.exists():
-        copy += 1
-        path = Path(f"{stem}-{copy}.h5")
-    return path

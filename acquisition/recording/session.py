@@ -5,7 +5,6 @@ import datetime
 import importlib.metadata
 import json
 import platform
-import shutil
 import time
 import uuid
 from collections.abc import Mapping
@@ -19,7 +18,7 @@ from qcodes.station import Station
 from distimator.core import InputError
 from distimator.drivers import CoincidenceChannel, Detector
 from distimator.estimator import STEADY_OVER, Tally
-from distimator.storage import Header, NodePosition, Progress, RunFile, RunWriter, to_json
+from distimator.storage import Header, NodePosition, Progress, RunFile, RunWriter, free_mb, to_json
 
 from ..wire import messages
 from ..wire.beginning import begin_at_restart, first_positions, remotes
@@ -44,8 +43,8 @@ def open_run(
 ) -> RunWriter:
     if closed := [each for each in (channel, *channel.detectors.values()) if each.closed]:
         raise InputError(f"a {type(closed[0]).__name__} of this channel is closed; make a new one")
-    if path.parent.is_dir() and (free := shutil.disk_usage(path.parent).free) < min_free_mb * 1e6:
-        raise OSError(f"the disk is nearly full: {path.parent} has {free / 1e6:.0f} MB free")
+    if path.parent.is_dir() and (free := free_mb(path)) < min_free_mb:
+        raise OSError(f"the disk is nearly full: {path.parent} has {free:.0f} MB free")
     if not options.get("resume"):
         RunWriter.refuse_existing(path)  # before waiting for any node
     if (circuit := options.get("circuit")) is not None:

@@ -5,14 +5,14 @@ import csv
 import glob
 import os
 from collections.abc import Sequence
-from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from distimator.core import InputError
+from distimator.core import SIDES, InputError
 
-from ..options.common import add_json, add_rounds, whole_number
+from ..options.common import add_json, whole_number
 from ..options.reanalysis import add_reanalysis, direct, reanalysis
+from ..options.rounds import add_rounds, rounds_from, wants_rounds
 from ..output import WRONG_INPUT, Output
 from ..progress import progress_bar
 
@@ -49,7 +49,7 @@ def execute(options: argparse.Namespace) -> Output:
     if not sources and (options.pool or options.window is not None or not counts):
         raise InputError("give a file to analyze, or direct counts with --xx, --yy or --zz")
     one_result = options.pool or (len(sources) <= 1 and options.window is None)
-    if not one_result and (counts or options.rounds is not None or options.distil_to is not None):
+    if not one_result and (counts or wants_rounds(options)):
         raise InputError("rounds and direct counts need one result; give one file, or --pool")
     if options.csv and Path(options.csv).exists():  # before the long work
         raise FileExistsError(f"{options.csv} already exists; choose another name")
@@ -78,30 +78,25 @@ def _sources(options: argparse.Namespace) -> list[Files]:
     sources: list[Files] = [*options.files, *[(options.alice, options.bob)] * bool(options.alice)]
     if len(options.files) == len(sources) == 2 and not any(map(is_run_file, options.files)):
         sides = {table_side(file): file for file in options.files}
-        if set(sides) == {"alice", "bob"}:
+        if set(sides) == set(SIDES):
             return [(sides["alice"], sides["bob"])]
     return sources
 
 
 def _in_full(result: "RunEstimate", options: argparse.Namespace) -> Output:
-    from distimator.estimator import predict_rounds, verdict
-    from distimator.monitor import describe, describe_rounds
+    from distimator.estimator import verdict
+    from distimator.monitor import describe
 
-    data, texts = result.to_dict(), [describe(result)]
-    if options.rounds is not None or options.distil_to is not None:
-        if not result.one_calibration:
-            raise InputError("rounds need one set of noise settings; give it with --noise")
-        why = verdict(result).why("distilled") or (not result.q and "there is no whole state")
-        if why:
-            texts.append(f"No rounds are predicted, because {why}.")
-        elif result.q:
-            q = [max(weight, 0) / sum(max(each, 0) for each in result.q) for weight in result.q]
-            rounds = predict_rounds(
-                q, rounds=options.rounds, fidelity=options.distil_to, noise=result.noise
-            )
-            data["rounds"] = [{**asdict(each), "fidelity": each.fidelity} for each in rounds]
-            texts.append(describe_rounds(rounds))
-    return Output(text="\n\n".join(texts), data=data)
+    output = Output(text=describe(result), data=result.to_dict())
+    if not wants_rounds(options):
+        return output
+    if not result.one_calibration:
+        raise InputError("rounds need one set of noise settings; give it with --noise")
+    if (why := verdict(result).why("distilled")) or not result.q:
+        why = why or "there is no whole state"
+        return output + Output(text=f"No rounds are predicted, because {why}.")
+    q = [max(weight, 0) / sum(max(each, 0) for each in result.q) for weight in result.q]
+    return output + rounds_from(q, result.noise, options)
 
 
 def _windows(source: Files, settings: "Options", options: argparse.Namespace) -> Output:

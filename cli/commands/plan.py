@@ -1,12 +1,12 @@
 """``distimator plan``"""
 
 import argparse
-from dataclasses import asdict
 from typing import Any
 
-from distimator.core import InputError, checks
+from distimator.core import METHODS, InputError, checks
 
-from ..options.common import METHODS, add_json, add_rounds, listed, read_noise
+from ..options.common import add_json, listed, read_noise
+from ..options.rounds import add_rounds, rounds_from, wants_rounds
 from ..output import Output
 
 _OURS = ("exact", "anytime")
@@ -50,31 +50,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(options: argparse.Namespace) -> Output:
-    from distimator.estimator import predict_rounds
-    from distimator.monitor import describe_rounds
-
     if options.rate is not None:
         checks.positive("rate", options.rate, "triplets a second")
-    texts = []
-    data: dict[str, Any] = {}
-    if options.precision is not None or options.x_errors:
-        text, data = _costs(options)
-        texts.append(text)
-    if options.rounds is not None or options.distil_to is not None:
-        noise = read_noise(options.noise)
-        rounds = predict_rounds(
-            options.q, rounds=options.rounds, fidelity=options.distil_to, noise=noise
-        )
-        data["rounds"] = [{**asdict(each), "fidelity": each.fidelity} for each in rounds]
-        texts.append(describe_rounds(rounds))
-    if not texts:
+    output = _costs(options) if options.precision is not None or options.x_errors else Output()
+    if wants_rounds(options):
+        output += rounds_from(options.q, read_noise(options.noise), options)
+    if not output.text:
         raise InputError(
             "say what to plan for, with --precision, --x-errors, --rounds or --distil-to"
         )
-    return Output(text="\n\n".join(texts), data=data)
+    return output
 
 
-def _costs(options: argparse.Namespace) -> tuple[str, dict[str, Any]]:
+def _costs(options: argparse.Namespace) -> Output:
     """Plan each method. The first must succeed, and its figures head the JSON."""
     from distimator.estimator import circuit_shares, pairs_of, plan
 
@@ -122,7 +110,8 @@ def _costs(options: argparse.Namespace) -> tuple[str, dict[str, Any]]:
         name: [each for each in rows if "error" not in each]
         for name, rows in (("methods", costs), ("families", families))
     }
-    return "\n\n".join(filter(None, tables)), {**first, "delta": options.delta, **planned}
+    text = "\n\n".join(filter(None, tables))
+    return Output(text=text, data={**first, "delta": options.delta, **planned})
 
 
 def _table(title: str, label: str, rows: list[dict[str, Any]]) -> str:

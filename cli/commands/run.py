@@ -14,10 +14,10 @@ from ..options.common import (
     add_json,
     add_steady_over,
     non_negative,
-    positive,
     read_noise,
     whole_number,
 )
+from ..options.nodes import add_connection
 from ..options.simulation import add_simulation, refuse_without_simulate
 from ..output import FAILURE, Output
 from ..page_process import page_beside
@@ -34,10 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     choice.add_argument("--replay", metavar="FILE", help="an earlier run")
     choice.add_argument("--alice", metavar="ADDR", help="Alice's node, with --bob")
     source.add_argument("--bob", metavar="ADDR", help="Bob's node")
-    source.add_argument("--key", metavar="FILE", help="the recorder's secret key")
-    source.add_argument("--alice-key", metavar="FILE", help="Alice's public key")
-    source.add_argument("--bob-key", metavar="FILE", help="Bob's public key")
-    source.add_argument("--connect-timeout", type=positive, default=10.0, metavar="S")
+    add_connection(source, timeout_s=10.0)
     source.add_argument("--from-now", action="store_true", help="skip rows spooled before the run")
     source.add_argument("--pair-by", choices=("id", "time"))
     source.add_argument("--window-ps", type=whole_number, metavar="N", help="for pairing by time")

@@ -6,15 +6,13 @@ import decimal
 from collections.abc import Callable
 from typing import TYPE_CHECKING, TypeVar
 
-from distimator.core import InputError
+from distimator.core import BELL_STATES, METHODS, InputError
 
 from .settings_files import read_settings
 
 if TYPE_CHECKING:
     from distimator.estimator import Noise
 
-BELL_STATES = ("phi+", "phi-", "psi+", "psi-")
-METHODS = ("exact", "anytime", "paper")
 
 T = TypeVar("T")
 
@@ -44,7 +42,7 @@ def non_negative(text: str) -> float:
     raise argparse.ArgumentTypeError(f"expected a number, 0 or more, got {text!r}")
 
 
-def positive(text: str) -> float:
+def positive_number(text: str) -> float:
     with contextlib.suppress(argparse.ArgumentTypeError):
         if value := non_negative(text):
             return value
@@ -112,16 +110,6 @@ def add_estimation(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--delta", type=float, help="the chance that a bound fails (0.01)")
     add_apparatus(parser)
-
-
-def add_rounds(parser: argparse.ArgumentParser) -> None:
-    rounds = parser.add_mutually_exclusive_group()
-    rounds.add_argument(
-        "--rounds", type=int, metavar="N", help="predict N rounds of double selection"
-    )
-    rounds.add_argument(
-        "--distil-to", type=float, metavar="F", help="predict the rounds that reach fidelity F"
-    )
 
 
 def read_noise(path: str | None) -> "Noise | None":

@@ -9,7 +9,7 @@ from .common import (
     add_estimation,
     add_steady_over,
     listed,
-    positive,
+    positive_number,
     read_noise,
     whole_number,
 )
@@ -26,7 +26,7 @@ def add_settings(parser: argparse.ArgumentParser) -> None:
     add_estimation(parser)
     parser.add_argument(
         "--precision",
-        type=positive,
+        type=positive_number,
         metavar="D",
         help="make method anytime tightest at this trace distance; choose it before you look",
     )

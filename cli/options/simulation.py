@@ -3,16 +3,9 @@
 import argparse
 from typing import Any
 
-from distimator.core import InputError
+from distimator.core import BELL_STATES, SIDES, InputError
 
-from .common import (
-    BELL_STATES,
-    listed,
-    non_negative,
-    positive_whole_number,
-    read_noise,
-    whole_number,
-)
+from .common import listed, non_negative, positive_whole_number, read_noise, whole_number
 from .settings_files import read_settings
 
 DEMO_RATE = 2000.0
@@ -136,7 +129,7 @@ def _fault(text: str) -> tuple[str, str, float]:
     side, _, rest = text.partition(":")
     name, _, value = rest.partition("=")
     try:
-        if side in ("alice", "bob"):
+        if side in SIDES:
             return side, name, float(value)
     except ValueError:
         pass

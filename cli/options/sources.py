@@ -11,6 +11,7 @@ from distimator.drivers import CoincidenceChannel, Detector
 from distimator.sim_backend import ReplayDetector, SimulatedBench
 from distimator.storage import RunFile
 
+from .nodes import remote
 from .simulation import DEMO_RATE, fault_settings, source_settings
 from .stations import channel_of, close_instruments
 
@@ -42,16 +43,7 @@ def open_channel(
         addresses = held.enter_context(_bench(options)).addresses
         detectors = [RemoteDetector(side, addresses[side]) for side in SIDES]
     else:
-        detectors = [
-            RemoteDetector(
-                side,
-                getattr(options, side),
-                key=options.key,
-                node_key=getattr(options, f"{side}_key"),
-                connect_timeout_s=options.connect_timeout,
-            )
-            for side in SIDES
-        ]
+        detectors = [remote(side, options) for side in SIDES]
     return CoincidenceChannel("channel", detectors[0], detectors[1], **pairing), defaults
 
 

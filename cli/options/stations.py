@@ -12,7 +12,7 @@ from pathlib import Path
 from qcodes.instrument import Instrument
 from qcodes.station import Station, ValidationWarning
 
-from distimator.core import InputError
+from distimator.core import SIDES, InputError
 from distimator.drivers import CoincidenceChannel, Detector
 
 from .settings_files import settings_text, yaml_problem
@@ -65,7 +65,7 @@ def one_detector(path: str, name: str | None) -> Detector:
         raise InputError(f"{path} has no instrument {name!r}; it has {', '.join(_names(station))}")
     detectors = {}
     for each in _names(station):
-        if name is not None and each != name and each in ("alice", "bob"):
+        if name is not None and each != name and each in SIDES:
             continue  # the other node's hardware is on another computer
         if isinstance(instrument := _load(station, path, each), Detector):
             detectors[each] = instrument
@@ -83,7 +83,7 @@ def channel_of(path: str) -> CoincidenceChannel | tuple[Detector, Detector]:
         if isinstance(instrument, CoincidenceChannel):
             return instrument
     detectors = {each.name: each for each in instruments if isinstance(each, Detector)}
-    if not {"alice", "bob"} <= set(detectors):
+    if not set(SIDES) <= set(detectors):
         raise InputError(f"{path} needs a CoincidenceChannel, or detectors named alice and bob")
     return detectors["alice"], detectors["bob"]
 

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from distimator.core import LEFTOVER_DTYPE, NO_CIRCUIT, NO_FRAME, ROW_COLUMNS, Columns, Leftover
-from distimator.estimator import Triplets
+from distimator.estimator import Triplets, measures
 
-from ..outcomes import Outcomes, measures
+from ..outcomes import Outcomes
 from .backlog import Backlog
 
 Records = NDArray[np.void]

@@ -33,7 +33,8 @@ def read_tags(
         chunk_size: How many records to read at a time. The clicks do not depend on it.
         allow_truncated: Read what there is of a file that was cut short, instead of refusing it.
     """
-    recording = _open(Path(path), chunk_size, allow_truncated)
+    chunk_size = checks.whole("chunk_size", chunk_size, 1)
+    recording = _open(Path(path), allow_truncated)
     chunks: Iterator[Tags] = map(TagBlock.clicks, recording.blocks(chunk_size))
     if recording.flaws:
         warnings.warn(_flaws(path, recording), stacklevel=2)
@@ -67,7 +68,8 @@ class TagFileDetector(TagDetector):
         allow_losses: bool = False,
         **kwargs: Unpack[InstrumentBaseKWArgs],
     ) -> None:
-        recording = _open(Path(path).absolute(), chunk_size, allow_truncated)
+        chunk_size = checks.whole("chunk_size", chunk_size, 1)
+        recording = _open(Path(path).absolute(), allow_truncated)
         super().__init__(name, channel_map=channel_map, pair_by=pair_by, **kwargs)
         self.metadata["path"] = str(path)
         if isinstance(recording, PtuRecording):
@@ -92,8 +94,7 @@ def _flaws(path: PathLike, recording: PtuRecording | DumpRecording) -> str:
     return f"{path} is not a whole recording: {', and '.join(recording.flaws)}"
 
 
-def _open(path: Path, chunk_size: int, allow_truncated: bool) -> PtuRecording | DumpRecording:
-    chunk_size = checks.whole("chunk_size", chunk_size, 1)
+def _open(path: Path, allow_truncated: bool) -> PtuRecording | DumpRecording:
     with path.open("rb") as file:
         start = file.read(len(PTU_MAGIC))
     if start == PTU_MAGIC:

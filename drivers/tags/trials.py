@@ -6,9 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from distimator.core import NO_CIRCUIT, Columns
-from distimator.estimator import CIRCUITS
+from distimator.estimator import CIRCUITS, measures
 
-from ..outcomes import measures
 from .blocks import Mask, Times, count_before
 from .wiring import Readout, Wiring
 

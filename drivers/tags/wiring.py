@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from itertools import combinations
 from typing import Any, Self
 
-from distimator.core import NO_CIRCUIT, InputError, checks
-from distimator.estimator import BELL_STATES, CIRCUITS, circuit_number
+from distimator.core import BELL_STATES, NO_CIRCUIT, NODE_BITS, InputError, checks
+from distimator.estimator import CIRCUITS, circuit_number
 
 _LONGEST_PS = 10**15
 _LARGEST_CHANNEL = 2**31 - 1
@@ -60,7 +60,7 @@ class Wiring:
         heralds = settings.get("heralds") or ()
         if not isinstance(heralds, Sequence) or len(heralds) > 3:
             raise InputError(f"channel_map.heralds must list pairs 0, 1 and 2, got {heralds!r}")
-        bits = [bit for bit in ("z", "x", "kept") if bit in settings]
+        bits = [bit for bit in NODE_BITS if bit in settings]
         self = cls(
             trigger=_channel("channel_map.trigger", settings["trigger"]),
             bits={bit: _bit(f"channel_map.{bit}", settings[bit]) for bit in bits},

@@ -4,8 +4,12 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
-from distimator.core import InputError
+import numpy as np
+from numpy.typing import NDArray
+
+from distimator.core import NO_CIRCUIT, NODE_BITS, InputError
 
 BASES = ("z", "x", "y")
 """In the order of the correlations (a, b, c)."""
@@ -95,6 +99,17 @@ BASE_CIRCUITS = CIRCUITS[: len(_TURNS)]
 """Those that leave the kept pair unmeasured."""
 
 _NUMBERS = {circuit.name: circuit.number for circuit in CIRCUITS}
+_MEASURING = {
+    bit: np.isin(np.arange(NO_CIRCUIT + 1), [each.number for each in CIRCUITS if bit in each.bits])
+    for bit in NODE_BITS
+}
+
+
+def measures(circuits: NDArray[np.integer[Any]], bit: str) -> NDArray[np.bool_]:
+    """Return which of the circuits are known to measure the bit ``z``, ``x`` or ``kept``."""
+    if len(circuits) and circuits.min() == circuits.max():  # the usual case, at a tenth of the cost
+        return np.full(len(circuits), _MEASURING[bit][circuits[0]])
+    return _MEASURING[bit].take(circuits)
 
 
 def circuit_number(name: str) -> int:

@@ -4,15 +4,14 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from distimator.core import SIDES
+from distimator.core import NODE_BITS, SIDES
 
 from ..histogram import Histogram
-from ..model.circuits import CIRCUITS
+from ..model.circuits import measures
 from ..result import Alarm
 from ..trials import UNKNOWN
 from .bit_planes import WORD, Planes
 
-_BITS = ("z", "x", "kept")
 _EXCEPTIONS = 2  # in 64; a 70/30 bias looks like this once in 10⁹ trials
 
 
@@ -27,7 +26,7 @@ class StuckDetector:
         self._stuck: dict[str, tuple[int, int, int]] = {}
 
     def add(self, planes: Planes) -> None:
-        for place, bit in enumerate(_BITS):
+        for place, bit in enumerate(NODE_BITS):
             if circuits := [circuit for circuit in planes.circuits if bit in circuit.bits]:
                 used = planes.of_any(circuits)
                 self._check(place, np.bitwise_count([used, *(planes.raw[place::3] & used)]))
@@ -62,15 +61,14 @@ class StuckDetector:
                 at = int(stuck.argmax())
                 began, raised = (marks[3, at : at + 2] * WORD).tolist()
                 value = int(2 * count[at] > size[at])
-                self._stuck.setdefault(f"{side}_{_BITS[place]}", (value, began, raised))
+                self._stuck.setdefault(f"{side}_{NODE_BITS[place]}", (value, began, raised))
 
 
 def check_balance(histogram: Histogram) -> Iterator[Alarm]:
     """Look for stuck bits in totals that have no order."""
     cells, stuck = histogram.cells(), {}
-    for place, bit in enumerate(_BITS):
-        measures = np.array([bit in circuit.bits for circuit in CIRCUITS])
-        used = cells.where(measures[cells.circuit] & (cells.heralds != UNKNOWN))
+    for place, bit in enumerate(NODE_BITS):
+        used = cells.where(measures(cells.circuit, bit) & (cells.heralds != UNKNOWN))
         size = int(used.trials.sum())
         for side, bits in zip(SIDES, (used.alice, used.bob), strict=True):
             ones = int(used.trials @ (bits >> place & 1))

@@ -11,10 +11,10 @@ from distimator.estimator import Estimate, verdict
 from distimator.storage import RunEstimate, Selection, Stretch
 
 from .. import words
+from ..words import time_unit
 from .chart import Chart
 from .style import BLUE, COLUMN_IN, GREY, SKY, VERMILION, canvas, error_bars, journal_style
 
-_TIME_UNITS = (("days", 86400.0), ("h", 3600.0), ("min", 60.0), ("s", 1.0), ("ms", 1e-3))
 _LEGEND: dict[str, Any] = {
     "loc": "outside lower center",
     "handlelength": 1.3,
@@ -136,7 +136,7 @@ def _abscissa(windows: Sequence[Stretch], timed: bool) -> tuple[NDArray[np.float
     if not timed:
         return np.array([(each.start, each.stop) for each in windows], float), "Triplet number"
     seconds = np.array([(each.first.seconds, each.last.seconds) for each in windows])
-    unit, size = next((u for u in _TIME_UNITS if seconds.max() >= 3 * u[1]), ("µs", 1e-6))
+    unit, size = time_unit(seconds.max())
     return seconds / size, f"Time ({unit})"
 
 

@@ -1,12 +1,12 @@
 """Puts a set of files in a folder: all of them or none, and never in place of another."""
 
 import contextlib
-import itertools
 import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from distimator.core import PathLike
+from distimator.storage import unused_name
 
 
 class NewFiles:
@@ -16,9 +16,7 @@ class NewFiles:
     """
 
     def __init__(self, out: PathLike | None, *, default: Path, names: Iterable[str]) -> None:
-        numbered = (default.with_name(f"{default.name}-{k}") for k in itertools.count(2))
-        free = (path for path in itertools.chain([default], numbered) if not os.path.lexists(path))
-        self._folder = next(free) if out is None else Path(out)
+        self._folder = unused_name(default) if out is None else Path(out)
         if self._folder.exists() and not self._folder.is_dir():
             raise NotADirectoryError(f"{self._folder} is a file; give a folder to write into")
         for name in names:

@@ -8,7 +8,6 @@ from distimator.core import InputError, PathLike
 from distimator.estimator import Alarm, StopRule
 from distimator.storage import (
     OnlyCountsError,
-    Origin,
     Progress,
     RunEstimate,
     RunFile,
@@ -149,7 +148,4 @@ class Follower:
 
 def _estimate(run: RunFile) -> RunEstimate:
     """A run that goes on is being watched. One that has ended gets what ``analyze`` gives."""
-    method = run.method if run.progress.ended else "anytime"
-    return RunEstimate.of(
-        run.progress.tally, Origin.of(run), method=method, delta=run.delta, noise=run.noise
-    )
+    return RunEstimate.of_commit(run, run.method if run.progress.ended else "anytime")

@@ -6,11 +6,10 @@ from dataclasses import dataclass
 
 from distimator.estimator import Alarm, voids
 
+from ..words import time_unit
 from .axis import Axis, Span, beginning
 from .trend import Curves, Trend
 
-_TIME_UNITS = (("days", 86400.0), ("h", 3600.0), ("min", 60.0), ("s", 1.0), ("ms", 1e-3))
-_LEAST_UNITS = 3
 _TALLEST_BAND = 0.15  # a short window's band is far wider than the rest, and may run off the plot
 _MOST_SPANS = 200  # of one kind; beyond that they are too narrow to see
 
@@ -75,7 +74,7 @@ def plot(
     curves = trend.curves(*counts, steady_until=_steady_until(alarms))
     label, unit = "Triplets stored", 1.0
     if axis.timed:
-        name, unit = next((u for u in _TIME_UNITS if stop >= _LEAST_UNITS * u[1]), _TIME_UNITS[-1])
+        name, unit = time_unit(stop)
         label = f"Time since the first triplet ({name})"
     elif stop >= 1e5:
         label, unit = (f"{label} (millions)", 1e6) if stop >= 1e7 else (f"{label} (thousands)", 1e3)

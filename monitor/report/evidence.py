@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from distimator.core import InputError
+from distimator.core import checks
 from distimator.storage import Options, RunEstimate, RunFile, analyze, is_run_file
 
 from .. import words
@@ -70,8 +70,8 @@ def gather(
     windows: int | None,
     advance: Callable[[int], None],
 ) -> Evidence:
-    if windows is not None and not 1 <= windows <= _MAX_WINDOWS:
-        raise InputError(f"a report has from 1 to {_MAX_WINDOWS} windows, got {windows}")
+    if windows is not None:
+        windows = checks.whole("windows", windows, 1, _MAX_WINDOWS)
     stamps = {path: _stamp(path) for path in paths_of(source) if path.is_file()}
     if stamps and isinstance(source, str | os.PathLike) and is_run_file(source):
         source = RunFile(source)  # one commit, however the file grows from now on

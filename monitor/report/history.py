@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from distimator.core import Columns
-from distimator.estimator import BELL_STATES, CIRCUITS, Estimate, bell_index
+from distimator.core import BELL_STATES, Columns
+from distimator.estimator import CIRCUITS, Estimate, bell_index
 from distimator.storage import OnlyCountsError, Options, RunEstimate, Stretch, Timeline
 
 _CONVERGENCE_POINTS = 24

@@ -9,9 +9,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from distimator.acquisition import RemoteDetector
-from distimator.core import NO_CIRCUIT, checks
-from distimator.drivers import END_OF_DATA, REORDER_WINDOW, Detector, Outcomes, measures
-from distimator.estimator import circuit_number
+from distimator.core import NO_CIRCUIT, NODE_BITS, checks
+from distimator.drivers import END_OF_DATA, REORDER_WINDOW, Detector, Outcomes
+from distimator.estimator import circuit_number, measures
 
 from .findings import Finding
 
@@ -109,7 +109,7 @@ def _check_stream(batches: list[Outcomes]) -> Iterator[Finding]:
 def _check_bits(rows: Outcomes, unnamed: int) -> Iterator[Finding]:
     """Judge each bit on the trials that measure it."""
     circuits = np.where(rows.circuit == NO_CIRCUIT, np.uint8(unnamed), rows.circuit)
-    used = {name: measures(circuits, name) for name in ("z", "x", "kept")}
+    used = {name: measures(circuits, name) for name in NODE_BITS}
     for name, trials in used.items():
         bits = getattr(rows, name)[trials]
         if len(bits) >= _ROWS_FOR_BALANCE and bits.min() == bits.max():

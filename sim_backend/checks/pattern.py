@@ -11,24 +11,22 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from distimator.core import (
+    ALL_BITS,
     BITS,
-    KEPT_BITS,
     NO_CIRCUIT,
+    NODE_BITS,
     SIDES,
     Columns,
     InputError,
     Leftover,
     PathLike,
 )
-from distimator.drivers import measures
-from distimator.estimator import CIRCUITS
+from distimator.estimator import CIRCUITS, measures
 from distimator.storage import RunFile, is_run_file, new_file, read_triplets
 
 from ..simulator.source import Source
 from .findings import Finding
 
-_NODE_BITS = ("z", "x", "kept")
-_ALL_BITS = (*BITS, *KEPT_BITS)
 _FEWEST_TRIALS = 100
 _SIZES = (256, 1_000_000)
 _PATTERN_Q = (0.62, 0.15, 0.05, 0.18)  # noisy, so that no column is nearly a copy of another
@@ -63,13 +61,13 @@ def write_pattern(
     source = Source(q=_PATTERN_Q, seed=seed, circuits=circuits)
     rows = {side: source.sample(side, 0, triplets) for side in SIDES}
     table: dict[str, Any] = {"id": range(triplets)}
-    for name in BITS if circuits is None else _ALL_BITS:
+    for name in BITS if circuits is None else ALL_BITS:
         side, _, bit = name.partition("_")
         table[name] = rows[side][bit].tolist()
     if circuits is not None:
         numbers = rows["alice"]["circuit"]
         table["circuit"] = [CIRCUITS[number].name for number in numbers]
-        for bit in _NODE_BITS:
+        for bit in NODE_BITS:
             if 0 < (trials := np.count_nonzero(measures(numbers, bit))) < _FEWEST_TRIALS:
                 raise InputError(
                     f"only {trials} trials would measure {bit}, and it takes {_FEWEST_TRIALS} to "
@@ -86,7 +84,7 @@ def check_recording(recording: PathLike, pattern: PathLike) -> list[Finding]:
         raise InputError(f"{pattern} is not a pattern; `distimator pattern FILE` writes one")
     findings: list[Finding] = []
     for side in SIDES:
-        rows = {bit: recorded[f"{side}_{bit}"] for bit in _NODE_BITS}
+        rows = {bit: recorded[f"{side}_{bit}"] for bit in NODE_BITS}
         rows |= {"id": recorded["id"], "circuit": recorded["circuit"]}
         if is_run_file(recording):
             alone = RunFile(recording).unmatched(side)
@@ -104,7 +102,7 @@ def _load(path: PathLike, most: int) -> Columns:
             raise InputError(f"{path} has more than the {most:,} triplets that can be checked")
     return {
         name: np.concatenate([np.empty(0, np.uint8), *(batch[name] for batch in batches)])
-        for name in ("id", "circuit", *_ALL_BITS)
+        for name in ("id", "circuit", *ALL_BITS)
     }
 
 
@@ -122,7 +120,7 @@ def _check_side(side: str, rows: Columns, played: Columns) -> Iterator[Finding]:
     places = (ids[near] - ids[near][0]).astype(np.int64)
     rows = {name: column[firsts[near]] for name, column in rows.items()}
     columns = {}
-    for bit in _NODE_BITS:
+    for bit in NODE_BITS:
         used = measures(rows["circuit"], bit) | (rows["circuit"] == NO_CIRCUIT)
         if used.any() and measures(played["circuit"], bit).any():
             columns[bit] = places[used], rows[bit][used]
@@ -202,7 +200,7 @@ def _best_match(
     signal = np.zeros(places[-1] + 1)
     signal[places] = 2.0 * (bits - bits.mean())
     length = fft.next_fast_len(len(signal) + len(played["id"]), real=True)
-    used = {name: rows for name in _ALL_BITS if (rows := _measured(played, name)).any()}
+    used = {name: rows for name in ALL_BITS if (rows := _measured(played, name)).any()}
     # In units of the standard deviation that chance gives the overlap.
     patterns = [
         (2.0 * played[name] - 1) * rows / np.sqrt(min(len(bits), int(rows.sum())))

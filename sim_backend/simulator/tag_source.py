@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 from qcodes.instrument import InstrumentBaseKWArgs
 
-from distimator.core import InputError, PathLike, checks
+from distimator.core import BELL_STATES, InputError, PathLike, checks
 from distimator.drivers import TagBlock, TagDetector, Tags
-from distimator.estimator import BELL_STATES, circuit_number
+from distimator.estimator import circuit_number
 
 from .density_matrix import pairs_of
 from .sampling import TAG_STREAM

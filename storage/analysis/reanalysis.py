@@ -6,7 +6,7 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from distimator.core import Columns, InputError
+from distimator.core import Columns, InputError, checks
 from distimator.estimator import (
     Alarm,
     Histogram,
@@ -26,7 +26,7 @@ from .pooling import pooled
 from .run_estimate import Origin, RunEstimate
 from .saved import saved_alarms, saved_direct, saved_parts, saved_tally
 from .selection import Selection
-from .windows import PLACED, Place, cut, multiples
+from .windows import PLACED, cut, multiples
 
 Advance = Callable[[int], None]
 
@@ -87,11 +87,10 @@ def analyze_windows(
 
     The data are read twice, because some faults that void a window show only in the whole.
     """
-    if not (size >= 1 and size == int(size)):
-        raise InputError(f"a window holds a whole number of triplets, at least one, got {size}")
+    size = checks.whole("a window's size", size, 1)
     data = Data(source, options)
     data.require_rows()
-    return _windows(data, int(size), on_progress)
+    return _windows(data, size, on_progress)
 
 
 def read_triplets(source: DataLike, **options: Unpack[Options]) -> Iterator[Columns]:
@@ -227,16 +226,12 @@ def _windows(data: Data, size: int, advance: Advance | None) -> Iterator[Window]
                 origin = replace(
                     whole.origin, losses={}, fixed_size=full or whole.origin.fixed_size
                 )
-                yield _window(first, last, _result(data, tally.with_alarms(earlier), origin))
+                yield Window(
+                    first_id=first.id,
+                    last_id=last.id,
+                    first_time_ps=first.time_ps,
+                    last_time_ps=last.time_ps,
+                    estimate=_result(data, tally.with_alarms(earlier), origin),
+                )
                 if advance:
                     advance(tally.trials)
-
-
-def _window(first: Place, last: Place, estimate: RunEstimate) -> Window:
-    return Window(
-        first_id=first.id,
-        last_id=last.id,
-        first_time_ps=first.time_ps,
-        last_time_ps=last.time_ps,
-        estimate=estimate,
-    )

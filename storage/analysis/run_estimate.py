@@ -128,6 +128,12 @@ class RunEstimate(Estimate):
         return cls.around(result, origin=origin, noise=noise, tally=tally, asked_delta=delta)
 
     @classmethod
+    def of_commit(cls, run: RunFile, method: str) -> "RunEstimate":
+        """Estimate from the recorder's own tally, without reading a row."""
+        tally, origin = run.progress.tally, Origin.of(run)
+        return cls.of(tally, origin, method=method, delta=run.delta, noise=run.noise)
+
+    @classmethod
     def around(cls, result: Estimate, **more: Any) -> Self:
         return cls(**{each.name: getattr(result, each.name) for each in fields(result)}, **more)
 

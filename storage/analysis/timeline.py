@@ -166,7 +166,7 @@ class Timeline:
 
     def _append(self, mark: Mark) -> None:
         on_edge = mark.start in self._edges if self._edges else not mark.start % self._stride
-        if self.marks and not (on_edge or mark.after_gap or self._is_apart(self.marks[-1], mark)):
+        if self.marks and not (on_edge or mark.after_gap or self.marks[-1].segment != mark.segment):
             mark = replace(self.marks.pop(), last=mark.last, histogram=mark.histogram)
         self.marks.append(mark)
 
@@ -185,15 +185,11 @@ class Timeline:
         wait_s = (mark.first.time_ps - before.last.time_ps) / 1e12
         return mark.after_gap and wait_s > _GAP_SHARE * self._seconds()
 
-    @staticmethod
-    def _is_apart(before: Mark, mark: Mark) -> bool:
-        return before.segment != mark.segment
-
     def _breaks(self, start: int, stop: int) -> list[int]:
         return [
             self.marks[k].start
             for k in range(self._index(start) + 1, self._index(stop - 1) + 1)
-            if self._is_after_gap(k) or self._is_apart(self.marks[k - 1], self.marks[k])
+            if self._is_after_gap(k) or self.marks[k - 1].segment != self.marks[k].segment
         ]
 
     def _seconds(self) -> float:

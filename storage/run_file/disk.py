@@ -2,6 +2,7 @@
 
 import contextlib
 import errno
+import itertools
 import math
 import os
 import shutil
@@ -9,6 +10,8 @@ import sys
 import time
 from collections.abc import Iterator
 from pathlib import Path
+
+from distimator.core import PathLike
 
 _READER_PATIENCE_S = 3.0  # our own readers hold a file for moments
 
@@ -33,13 +36,21 @@ def replacing(path: Path) -> Iterator[Path]:
             os.close(folder)
 
 
-def unused_name(path: Path, word: str) -> Path:
-    """Return run.WORD.h5 for run.h5, or run.WORD-2.h5 if that is taken."""
-    name, copy = path.with_stem(f"{path.stem}.{word}"), 1
-    while name.exists():
-        copy += 1
-        name = path.with_stem(f"{path.stem}.{word}-{copy}")
-    return name
+@contextlib.contextmanager
+def new_file(out: PathLike) -> Iterator[Path]:
+    """As :func:`replacing`, for a name that must not be taken yet."""
+    if Path(out).exists():
+        raise FileExistsError(f"{out} already exists; choose another name")
+    if not Path(out).parent.is_dir():
+        raise FileNotFoundError(f"the folder for {out} does not exist")
+    with replacing(Path(out)) as partial:
+        yield partial
+
+
+def unused_name(stem: PathLike, suffix: str = "") -> Path:
+    """Return run.h5 for the stem run and the suffix .h5, or run-2.h5 if that is taken."""
+    names = (f"{stem}{f'-{copy}' * (copy > 1)}{suffix}" for copy in itertools.count(1))
+    return Path(next(itertools.filterfalse(os.path.lexists, names)))
 
 
 def free_mb(path: Path) -> float:

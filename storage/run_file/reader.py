@@ -9,7 +9,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from distimator.core import BITS, KEPT_BITS, LEFTOVER_DTYPE, Columns, InputError, Leftover, PathLike
+from distimator.core import (
+    ALL_BITS,
+    LEFTOVER_DTYPE,
+    Columns,
+    InputError,
+    Leftover,
+    PathLike,
+)
 from distimator.estimator import Noise, OnlineEstimator, StopRule
 
 from .checksums import BLOCK_ROWS
@@ -165,7 +172,7 @@ class RunFile:
             precision=self.precision,
         )
         counted = [each for each in self.segments if not each.excluded]
-        for batch in self.batches((*BITS, *KEPT_BITS, "frame", "circuit"), counted):
+        for batch in self.batches((*ALL_BITS, "frame", "circuit"), counted):
             estimator.update(**batch)
         return estimator
 

@@ -67,7 +67,7 @@ def recover_locked(path: Path, lock: WriterLock, *, resuming: bool = False) -> b
             lay_out(new, header)
             report = None
             if not copy_additions(old.file, new) or damage or spoilt or unvouched:
-                original = unused_name(path, "damaged")
+                original = unused_name(path.with_suffix(".damaged"), path.suffix)
                 report = {"rows": damage, "documents": spoilt, "original": original.name}
             copied = copy_tables(old, commit, damage, Appender(new, Checkpoint().lengths), report)
             ended = commit.progress.ended or "crashed"

@@ -242,7 +242,7 @@ class RunWriter:
             return
         what = "replaced by another file" if self.path.exists() else "deleted or moved"
         if self.path.exists() and not (ours and self._is_older_copy()):
-            self._refuge = unused_name(self._refuge, "rescued")
+            self._refuge = unused_name(self._refuge.with_suffix(".rescued"), self._refuge.suffix)
         self.displaced = (
             f"{self.path} was {what} during the run; every row is saved in {self._refuge}. Keep "
             "sync and clean-up tools away from a live run, and `resume` it"

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
-from distimator.core import SIDES, InputError
-from distimator.estimator import CIRCUITS
+from distimator.core import ALL_BITS, NODE_BITS, SIDES, InputError
+from distimator.estimator import CELLS, CIRCUITS
 
 from .grid import Grid
 from .keys import are_keys, is_key
 from .leftovers import checked_counts, ignored_columns
-from .names import ALL_BITS, CELLS, COUNT_NAMES, LABELS, NODE_BITS, TIMES, hint, mentions
+from .names import COUNT_NAMES, LABELS, TIMES, hint, mentions
 from .problems import Ignored, listed, refusal, shown
 from .request import ORDER_HINT, SKIP, Request
 from .values import counts_up, is_bit

@@ -8,10 +8,9 @@ from typing import IO
 import numpy as np
 from numpy.typing import NDArray
 
-from distimator.core import Columns
+from distimator.core import ALL_BITS, Columns
 
 from .arrangement import Arrangement
-from .names import ALL_BITS
 from .rows import NO_BIT
 
 _SORTED_AT_ONCE = 2**18

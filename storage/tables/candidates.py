@@ -7,12 +7,13 @@ from dataclasses import dataclass
 from enum import IntEnum
 from itertools import takewhile
 
-from distimator.core import SIDES
+from distimator.core import ALL_BITS, SIDES
+from distimator.estimator import CELLS
 
 from .arrangement import are_bits
 from .arrays import Column, TreePath, text_of
 from .keys import are_keys, is_key
-from .names import ALL_BITS, CELLS, COUNT_NAMES, hint, is_not_count, letters
+from .names import COUNT_NAMES, hint, is_not_count, letters
 from .nested import Nested
 from .values import counts_up
 

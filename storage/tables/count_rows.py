@@ -6,21 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distimator.core import NO_CIRCUIT, SIDES, InputError
-from distimator.estimator import CIRCUITS, Counts, Histogram
+from distimator.core import ALL_BITS, NO_CIRCUIT, SIDES, InputError
+from distimator.estimator import CELLS, CIRCUITS, Counts, Histogram
 
 from .arrangement import Arrangement
 from .header import SEPARATORS, first_lines, is_comment, split
-from .names import (
-    ALL_BITS,
-    CELLS,
-    COUNT_NAMES,
-    is_not_count,
-    may_be_herald_or_flag,
-    meaning,
-    rejoin,
-    unit_remark,
-)
+from .names import COUNT_NAMES, is_not_count, may_be_herald_or_flag, meaning, rejoin, unit_remark
 from .problems import MAX_COUNT, Ignored, refusal, shown
 from .remarks import ignored_remarks
 from .request import Request

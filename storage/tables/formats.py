@@ -6,8 +6,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from distimator.core import SIDES, PathLike
-from distimator.estimator import Counts, Histogram
+from distimator.core import ALL_BITS, SIDES, PathLike
+from distimator.estimator import CELLS, Counts, Histogram
 
 from .arrangement import arranged, node_arranged
 from .choice import nested_table, node_grid
@@ -16,7 +16,6 @@ from .count_rows import arranged_table, counts_down, lists_counts
 from .documents import parsed
 from .grid import Grid
 from .header import find_header, first_lines
-from .names import ALL_BITS, CELLS
 from .nested import Nested
 from .problems import Ignored, listed, refusal, shown
 from .request import Request

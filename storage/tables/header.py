@@ -6,9 +6,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from itertools import chain, repeat
 
-from distimator.core import BITS, SIDES
+from distimator.core import ALL_BITS, BITS, NODE_BITS, SIDES
+from distimator.estimator import CELLS
 
-from .names import ALL_BITS, CELLS, letters, meaning, rejoin
+from .names import letters, meaning, rejoin
 from .problems import MAX_COLUMNS, MAX_LINE_CHARS, MAX_TITLE_CHARS, MAX_TITLE_LINES, refusal
 from .request import Request
 from .text_file import TextFile
@@ -137,7 +138,7 @@ def _under_sides(header: Header, above: str) -> Header:
     spans = chain(split(above, header.separator), repeat(""))
     for position, (label, span) in enumerate(zip(header.labels, spans, strict=False)):
         side = span or side
-        if letters(side) in SIDES and letters(label) in ("z", "x", "kept"):
+        if letters(side) in SIDES and letters(label) in NODE_BITS:
             labels[position] = f"{side} {label}"
     is_whole = set(map(meaning, labels)) >= {*BITS}
     return replace(header, labels=labels) if header.separator != " " and is_whole else header

@@ -4,16 +4,10 @@ import re
 from collections.abc import Sequence
 from contextlib import closing
 
+from distimator.core import ALL_BITS
+
 from .grid import Grid
-from .names import (
-    ALL_BITS,
-    COUNT_NAMES,
-    LABELS,
-    is_not_count,
-    letters,
-    may_be_herald_or_flag,
-    unit_remark,
-)
+from .names import COUNT_NAMES, LABELS, is_not_count, letters, may_be_herald_or_flag, unit_remark
 from .problems import Ignored, shown
 from .remarks import ignored_remarks, names_other_circuit
 from .request import SKIP, Request

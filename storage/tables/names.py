@@ -5,11 +5,9 @@ import unicodedata
 from collections.abc import Iterable
 from functools import lru_cache
 
-from distimator.core import BITS, KEPT_BITS, SIDES
+from distimator.core import ALL_BITS, NODE_BITS, SIDES
+from distimator.estimator import CELLS
 
-NODE_BITS = ("z", "x", "kept")
-ALL_BITS = (*BITS, *KEPT_BITS)
-CELLS = ("both", "z_only", "x_only", "neither")
 COUNT_NAMES = (*CELLS, "z_flipped", "x_flipped", "both_flipped", "total")
 TIMES = ("alice_time_ps", "bob_time_ps")
 LABELS = ("circuit", "frame", "excluded", "included")

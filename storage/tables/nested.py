@@ -8,11 +8,12 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from distimator.estimator import BELL_STATES, CIRCUITS
+from distimator.core import ALL_BITS, BELL_STATES, NODE_BITS
+from distimator.estimator import CIRCUITS
 
 from .arrays import Array, Column, Stored, TreePath, column_frames, text_of
 from .grid import Grid
-from .names import ALL_BITS, LABELS, NODE_BITS, hint, may_be_herald_or_flag, mentions
+from .names import LABELS, hint, may_be_herald_or_flag, mentions
 from .problems import MAX_COLUMNS, MAX_KEY_BITS, Ignored, refusal, shown
 from .request import SKIP, Request
 from .trees import Tree, leaves

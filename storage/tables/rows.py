@@ -10,22 +10,17 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from distimator.core import KEPT_BITS, NO_CIRCUIT, Columns, InputError
-from distimator.estimator import CIRCUITS, circuit_number
+from distimator.core import ALL_BITS, KEPT_BITS, NO_CIRCUIT, Columns, InputError
+from distimator.estimator import CIRCUITS, circuit_number, measures
 
 from .arrangement import Arrangement
 from .keys import key_reader
-from .names import ALL_BITS, COUNT_NAMES, NODE_BITS
+from .names import COUNT_NAMES
 from .problems import shown
 from .values import EXACT_FLOAT, Mark, count, flag, is_number, mark, whole
 
 NO_BIT = 2
 """Stands for a cell without a bit, which is wrong only if the row's circuit measures it."""
-
-MEASURES = {bit: np.full(NO_CIRCUIT + 1, bit == "z") for bit in NODE_BITS}
-"""For each of a node's bits, whether a circuit is known to measure it, by the circuit's number."""
-for _bit, _measures in MEASURES.items():
-    _measures[: len(CIRCUITS)] = [_bit in each.bits for each in CIRCUITS]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -124,10 +119,8 @@ def _marks(
 
 def is_measured(name: str, circuits: NDArray[np.uint8]) -> NDArray[np.bool_]:
     """Return, for each row, whether its circuit is known to measure the bit of this name."""
-    measures = MEASURES[name.partition("_")[2]]
-    if circuits.min() == circuits.max():  # the usual case, at a tenth of the cost
-        return np.full(len(circuits), measures[circuits[0]])
-    return measures.take(circuits)
+    bit = name.partition("_")[2]
+    return measures(circuits, bit) | (bit == "z")  # as every circuit does, even an unnamed one
 
 
 def _first(

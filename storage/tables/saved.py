@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from distimator.core import InputError
-from distimator.estimator import Counts, Histogram, Noise, relative_to
+from distimator.core import ALL_BITS, InputError
+from distimator.estimator import CELLS, Counts, Histogram, Noise, relative_to
 
-from .names import ALL_BITS, CELLS, LABELS, TIMES
+from .names import LABELS, TIMES
 from .problems import refusal
 from .table import Table
 

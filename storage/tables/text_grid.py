@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import islice, takewhile
 
-from distimator.core import BITS
+from distimator.core import ALL_BITS, BITS
+from distimator.estimator import CELLS
 
 from .cells import cell_frames
 from .grid import Grid
@@ -22,7 +23,7 @@ from .header import (
     split,
 )
 from .keys import are_keys, digits, is_key
-from .names import ALL_BITS, CELLS, letters
+from .names import letters
 from .problems import MAX_TITLE_LINES, Ignored, refusal
 from .request import Request
 from .text_file import TextFile

@@ -10,11 +10,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from distimator.core import InputError
+from distimator.core import ALL_BITS, NODE_BITS, InputError
+from distimator.estimator import CELLS
 
 from .arrays import Stored, end_to_end, text_of
 from .keys import are_keys, is_key
-from .names import ALL_BITS, CELLS, NODE_BITS, hint, meaning
+from .names import hint, meaning
 from .packed import compressed_array, unpacked
 from .problems import MAX_ARRAYS, MAX_KEY_BITS, listed, shown
 from .saved import is_result

@@ -6,12 +6,12 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from distimator.core import NO_CIRCUIT, SIDES, Columns
+from distimator.core import ALL_BITS, NO_CIRCUIT, NODE_BITS, SIDES, Columns
 from distimator.estimator import CIRCUITS, Losses, Triplets
 
 from .arrangement import Arrangement
 from .by_id import Records, sorted_by_id
-from .names import ALL_BITS, NODE_BITS, TIMES
+from .names import TIMES
 from .problems import Ignored
 from .rows import NO_BIT, is_measured, read_rows
 from .table import Table

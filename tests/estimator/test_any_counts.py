@@ -8,7 +8,8 @@ from hypothesis import given, settings, strategies as st
 from oracles import counts_of, tables
 from reference import NOISE
 
-from distimator.estimator import BELL_STATES, Noise, estimate
+from distimator.core import BELL_STATES
+from distimator.estimator import Noise, estimate
 
 UNCERTAIN = {"bob": {"readout_z": [[0.6, 0.9], [0.8, 1]], "cnot_depolarizing": [0, 0.5]}}
 UP_TO_20 = [table for triplets in range(21) for table in tables(triplets)]

@@ -10,15 +10,8 @@ from oracles import bell_pair, counts_of
 from reference import NOISE
 from scipy import stats
 
-from distimator.estimator import (
-    BELL_STATES,
-    Histogram,
-    Noise,
-    Tally,
-    estimate,
-    plan,
-    with_direct,
-)
+from distimator.core import BELL_STATES
+from distimator.estimator import Histogram, Noise, Tally, estimate, plan, with_direct
 
 Q = (0.8, 0.11, 0.06, 0.03)
 TENTH_DIRECT = {"double-zx": 27, **dict.fromkeys(DIRECT, 1)}

@@ -6,8 +6,8 @@ from oracles import counts_of
 from reference import NOISE
 from scipy import stats
 
+from distimator.core import BELL_STATES
 from distimator.estimator import (
-    BELL_STATES,
     Counts,
     Noise,
     OnlineEstimator,

@@ -5,6 +5,24 @@ indexed 8 alice_z + 4 alice_x + 2 bob_z + bob_x. Circuit values come from a sepa
 density matrix. Figures are those of arXiv:2505.24280.
 """
 
+# IBM's Perth, as the calibration snapshot in qiskit-ibm-runtime has it.
+PERTH = {
+    "alice": {
+        "t1_s": [0.0001607, 0.000123, 5.593e-05],
+        "t2_s": [0.0002712, 4.993e-05, 9.507e-05],
+        "gate_error": {"first": 0.004817, "second": 0.006927},
+        "readout_z": [0.9744, 0.9748],
+        "readout_x": [0.9744, 0.9682],
+    },
+    "bob": {
+        "t1_s": [5.143e-05, 9.348e-05, 0.0001544],
+        "t2_s": [5.656e-05, 0.0001236, 0.0002135],
+        "gate_error": {"first": 0.01697, "second": 0.01307},
+        "readout_z": [0.9584, 0.9554],
+        "readout_x": [0.9846, 0.9764],
+    },
+}
+
 NOISE = {
     "alice": {
         "cnot_depolarizing": 0.01,

@@ -6,6 +6,5 @@ from drivers import (
     RestartWatch as RestartWatch,
     StaleRows as StaleRows,
     from_records as from_records,
-    measures as measures,
     own_idn as own_idn,
 )

@@ -1,6 +1,6 @@
 from estimator import *
 from estimator import (
-    BELL_STATES as BELL_STATES,
+    CELLS as CELLS,
     CIRCUITS as CIRCUITS,
     STEADY_OVER as STEADY_OVER,
     Findings as Findings,
@@ -19,6 +19,7 @@ from estimator import (
     direct_counts as direct_counts,
     findings as findings,
     g_test as g_test,
+    measures as measures,
     pairs_of as pairs_of,
     plug_in as plug_in,
     pool_parts as pool_parts,

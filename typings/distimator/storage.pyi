@@ -8,10 +8,12 @@ from storage import (
     RunWriter as RunWriter,
     Stretch as Stretch,
     Timeline as Timeline,
+    free_mb as free_mb,
     is_run_file as is_run_file,
     new_file as new_file,
     placed as placed,
     spreadsheet_text as spreadsheet_text,
     table_side as table_side,
     to_json as to_json,
+    unused_name as unused_name,
 )

@@ -7,14 +7,8 @@ import pytest
 from oracles import PauliModel, bell_pair, cell_of, counts_of, fits, holds, stim_shots
 from reference import CIRCUIT, NOISE
 
-from distimator.estimator import (
-    BELL_STATES,
-    Noise,
-    OnlineEstimator,
-    estimate,
-    expected_cells,
-    predict_rounds,
-)
+from distimator.core import BELL_STATES
+from distimator.estimator import Noise, OnlineEstimator, estimate, expected_cells, predict_rounds
 
 Q = (0.8, 0.11, 0.06, 0.03)
 LOPSIDED = {

@@ -4,27 +4,12 @@ import numpy as np
 import pytest
 from any_circuit import DIRECT, Mix, bell_mixture, covers, stim_trials, werner
 from oracles import bell_pair, counts_of
+from reference import PERTH
 
 from distimator.estimator import Histogram, Noise, estimate
 
 # Qiskit Aer, under the calibration of ibm_perth that qiskit-ibm-runtime ships. The counts are of
 # 10⁶ shots, for the bits bob_x, bob_z, alice_x, alice_z from 0000 to 1111.
-SHEET = {
-    "alice": {
-        "t1_s": [0.0001607, 0.000123, 5.593e-05],
-        "t2_s": [0.0002712, 4.993e-05, 9.507e-05],
-        "gate_error": {"first": 0.004817, "second": 0.006927},
-        "readout_z": [0.9744, 0.9748],
-        "readout_x": [0.9744, 0.9682],
-    },
-    "bob": {
-        "t1_s": [5.143e-05, 9.348e-05, 0.0001544],
-        "t2_s": [5.656e-05, 0.0001236, 0.0002135],
-        "gate_error": {"first": 0.01697, "second": 0.01307},
-        "readout_z": [0.9584, 0.9554],
-        "readout_x": [0.9846, 0.9764],
-    },
-}
 DEVICES = {
     "perth_click_wait5us": (
         0.88488,
@@ -104,7 +89,7 @@ def on_device(case):
     bits = {
         n: np.arange(16) >> k & 1 for k, n in enumerate(("alice_z", "alice_x", "bob_z", "bob_x"))
     }
-    noise = Noise.from_dict({side: node | {"wait_s": waits} for side, node in SHEET.items()})
+    noise = Noise.from_dict({side: node | {"wait_s": waits} for side, node in PERTH.items()})
     return Histogram.of(**bits, count=counts), {"noise": noise, "target": target}
 
 

@@ -6,8 +6,8 @@ from any_circuit import DIRECT, NAMES, TURNS, Mix, covers, pairs_of, stim_trials
 from oracles import SIGNS, bell_pair, fits
 from reference import NOISE
 
+from distimator.core import BELL_STATES
 from distimator.estimator import (
-    BELL_STATES,
     CIRCUITS,
     Histogram,
     Noise,

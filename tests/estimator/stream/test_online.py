@@ -11,15 +11,8 @@ from hypothesis import given, settings, strategies as st
 from oracles import counts_of, distance
 from reference import NOISE
 
-from distimator.core import BITS
-from distimator.estimator import (
-    BELL_STATES,
-    Losses,
-    OnlineEstimator,
-    Tally,
-    check_losses,
-    estimate,
-)
+from distimator.core import BELL_STATES, BITS
+from distimator.estimator import Losses, OnlineEstimator, Tally, check_losses, estimate
 from distimator.sim_backend import Source
 
 

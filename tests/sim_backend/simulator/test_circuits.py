@@ -8,7 +8,8 @@ import stim
 from oracles import bell_pair, fits
 from scipy import stats
 
-from distimator.estimator import BELL_STATES, circuit_number
+from distimator.core import BELL_STATES
+from distimator.estimator import circuit_number
 from distimator.sim_backend import Source
 
 Q = (0.66, 0.24, 0.005, 0.095)  # its three correlations lie far apart: 0.8, 0.33 and 0.51

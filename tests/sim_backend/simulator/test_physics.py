@@ -7,7 +7,8 @@ import pytest
 from oracles import bell_pair, cell_of, fits, stim_shots
 from reference import CIRCUIT, NOISE
 
-from distimator.estimator import BELL_STATES, Noise, expected_cells
+from distimator.core import BELL_STATES
+from distimator.estimator import Noise, expected_cells
 from distimator.sim_backend import Source
 from distimator.sim_backend.simulator.density_matrix import Experiment, bell_mixture
 
