@@ -2,6 +2,7 @@
 
 from .node.server import Node
 from .parameters import FreshBlock, LiveEstimate
+from .recording.options import RunOptions
 from .recording.recorder import Recorder, record
 from .sweep_plot import plot_sweep
 from .wire.keys import make_keys
@@ -13,6 +14,7 @@ __all__ = [
     "Node",
     "Recorder",
     "RemoteDetector",
+    "RunOptions",
     "make_keys",
     "plot_sweep",
     "record",

@@ -15,7 +15,7 @@ from typing import NoReturn
 
 from distimator.core import InputError
 
-from .messages import complain, data_with_flags, flags_of, one_line, with_flags
+from .flag_names import complain, data_with_flags, flags_of, one_line, with_flags
 from .output import FAILURE, WRONG_INPUT, Output
 
 COMMANDS = {

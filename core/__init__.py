@@ -1,4 +1,4 @@
-"""The few words that every layer shares: rows, paths and wrong input. Nothing here is public."""
+"""What every layer shares: rows, paths, wrong input and its checks. Nothing here is public."""
 
 from . import checks
 from .choices import BELL_STATES, METHODS

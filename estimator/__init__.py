@@ -10,7 +10,7 @@ from .counts import (
     relative_to as relative_to,
 )
 from .direct import DirectCheck, compare_direct, with_direct as with_direct
-from .findings import Findings as Findings, Table as Table, findings as findings
+from .findings import Findings as Findings, TextTable as TextTable, findings as findings
 from .histogram import Histogram
 from .inference import STEADY_OVER as STEADY_OVER, check_options as check_options, estimate
 from .losses import Losses
@@ -34,10 +34,10 @@ from .pooling import (
 )
 from .result import Alarm, Average, Bounded, Distilled, Estimate, Measured, MeasuredState
 from .statistics import clopper_pearson as clopper_pearson, g_test as g_test
-from .stopping import StopRule as StopRule
-from .stream.checks import check_losses as check_losses
+from .stopping import StopRule
 from .stream.online import OnlineEstimator
 from .stream.tally import Tally
+from .stream.totals import check_losses as check_losses
 from .triplets import Triplets, bell_index as bell_index
 from .verdict import Claim, Verdict, verdict, voids as voids
 
@@ -61,6 +61,7 @@ __all__ = [
     "OnlineEstimator",
     "Plan",
     "Round",
+    "StopRule",
     "Tally",
     "Triplets",
     "Verdict",

@@ -16,7 +16,7 @@ from .model.readout import Readout
 from .model.states import CORRELATIONS, correlations
 from .result import Alarm, Estimate
 from .statistics import clopper_pearson
-from .stream.checks import wrong_target
+from .stream.totals import wrong_target
 from .triplets import bell_index
 
 AnyEstimate = TypeVar("AnyEstimate", bound=Estimate)

@@ -17,7 +17,7 @@ _CORRELATIONS = {"zz": "ZZ", "xx": "XX", "yy": "-YY"}
 
 
 @dataclass(frozen=True, kw_only=True)
-class Table:
+class TextTable:
     """Text in rows, each headed by its first cell. ``note`` says how to read it."""
 
     name: str
@@ -39,7 +39,7 @@ class Findings:
 
     verdict: Verdict
     size: str
-    tables: tuple[Table, ...]
+    tables: tuple[TextTable, ...]
     facts: tuple[tuple[str, str], ...]
 
 
@@ -84,12 +84,12 @@ def _weights(title: str, state: Any, *, holds: bool) -> list[tuple[str, ...]]:
     return [(title, *values), ("interval", *(spans if holds else [VOID] * 4))]
 
 
-def _table(name: str, title: str, columns: Sequence[Sequence[str]], note: str) -> Table:
+def _table(name: str, title: str, columns: Sequence[Sequence[str]], note: str) -> TextTable:
     header, *rows = zip(*columns, strict=True)
-    return Table(name=name, title=title, header=header, rows=tuple(rows), note=note)
+    return TextTable(name=name, title=title, header=header, rows=tuple(rows), note=note)
 
 
-def _state(result: "Estimate", judged: Verdict) -> Table | None:
+def _state(result: "Estimate", judged: Verdict) -> TextTable | None:
     if not (columns := _weights("q", result, holds=judged.holds("state"))):
         return None
     places = decimals(result.epsilon)
@@ -111,7 +111,7 @@ def _state(result: "Estimate", judged: Verdict) -> Table | None:
     return _table("state", "Bell state", [("", *weight_names(result.target)), *columns], note)
 
 
-def _measured(result: "Estimate", judged: Verdict) -> Table | None:
+def _measured(result: "Estimate", judged: Verdict) -> TextTable | None:
     holds, (source, kept) = judged.holds("measured"), (result.measured.input, result.measured.kept)
     columns = _weights("input", source, holds=holds) + _weights("kept pair", kept, holds=holds)
     if not columns:
@@ -126,7 +126,7 @@ def _measured(result: "Estimate", judged: Verdict) -> Table | None:
     return _table("measured", "Measured directly", columns, note)
 
 
-def _correlations(result: "Estimate", judged: Verdict) -> Table | None:
+def _correlations(result: "Estimate", judged: Verdict) -> TextTable | None:
     """Only a partial state needs them, since it has no weights."""
     if result.q or not result.correlations or not judged.holds("state"):
         return None
@@ -138,7 +138,7 @@ def _correlations(result: "Estimate", judged: Verdict) -> Table | None:
         )
         for name, each in result.correlations.items()
     )
-    return Table(
+    return TextTable(
         name="correlations",
         title="Correlations",
         header=("", "value", "interval"),
@@ -147,11 +147,11 @@ def _correlations(result: "Estimate", judged: Verdict) -> Table | None:
     )
 
 
-def _budget(result: "Estimate", judged: Verdict) -> Table | None:
+def _budget(result: "Estimate", judged: Verdict) -> TextTable | None:
     if not (result.budget and judged.holds("state")):
         return None
     places = decimals(result.epsilon)
-    return Table(
+    return TextTable(
         name="budget",
         title="Error budget",
         header=("setting", "shift", "systematic"),

@@ -21,7 +21,7 @@ from .merits import best_circuit, hashing_yield
 from .model.noise import Noise
 from .model.states import CORRELATIONS, physical_weights
 from .result import Alarm, Bounded, Distilled, Estimate, Measured
-from .stream.checks import check_agreements, without_settled_signs
+from .stream.totals import check_agreements, without_settled_signs
 from .triplets import bell_index
 
 STEADY_OVER = 1000

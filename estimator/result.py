@@ -21,7 +21,7 @@ from .triplets import bell_index
 from .verdict import verdict
 from .wording import bounded
 
-Status = Literal["ok", "no_data", "inconclusive", "model_mismatch"]
+FitStatus = Literal["ok", "no_data", "inconclusive", "model_mismatch"]
 
 _BELL_VECTORS = np.array([[1, 0, 0, 1], [1, 0, 0, -1], [0, 1, 1, 0], [0, 1, -1, 0]]) / np.sqrt(2)
 _PLAIN_KEYS = (
@@ -151,7 +151,7 @@ class Estimate:
         calibration: The noise that was undone; None for a pool of different ones.
     """
 
-    status: Status
+    status: FitStatus
     method: str
     delta: float
     counts: Counts

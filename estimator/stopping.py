@@ -7,7 +7,7 @@ from distimator.core import checks
 from .counts import MAX_TRIPLETS
 from .result import Estimate
 from .stream.bit_planes import WORD
-from .stream.checks import check_agreements
+from .stream.totals import check_agreements
 from .verdict import verdict
 
 _LEAST_GROWTH = 0.002  # between looks, so a run is at most about this much longer than it needs

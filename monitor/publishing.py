@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Unpack
 
 from distimator.core import PathLike
-from distimator.storage import Options
+from distimator.storage import AnalysisOptions
 
 
 def write_report(
@@ -17,7 +17,7 @@ def write_report(
     yy: tuple[int, int] | None = None,
     zz: tuple[int, int] | None = None,
     on_progress: Callable[[int], None] | None = None,
-    **options: Unpack[Options],
+    **options: Unpack[AnalysisOptions],
 ) -> list[Path]:
     """Write an HTML page, and figures as PDF, SVG and CSV. Return the files, the page first.
 

@@ -1,8 +1,8 @@
 """A simulated link that stands in for hardware, and the kit for testing hardware against it."""
 
-from .bench.link import SimulatedBench
+from .bench.two_nodes import SimulatedBench
 from .checks.contract import check_detector
-from .checks.findings import Finding
+from .checks.finding import Finding
 from .checks.pattern import check_recording, write_pattern
 from .replay import ReplayDetector
 from .simulator.detector import SimulatedDetector

@@ -3,7 +3,7 @@
 from .analysis.campaign import FileResult, analyze_many, pool
 from .analysis.comparison import RunComparison, compare
 from .analysis.data import OnlyCountsError as OnlyCountsError, is_run_file as is_run_file
-from .analysis.options import Options as Options
+from .analysis.options import AnalysisOptions
 from .analysis.places import placed as placed
 from .analysis.reanalysis import Window, analyze, analyze_windows, read_triplets
 from .analysis.run_estimate import Origin, RunEstimate
@@ -11,7 +11,7 @@ from .analysis.selection import Selection
 from .analysis.timeline import Timeline as Timeline
 from .analysis.windows import Place as Place, Stretch as Stretch
 from .exporting import export, spreadsheet_text as spreadsheet_text
-from .run_file.checkpoint import NodePosition as NodePosition
+from .run_file.checkpoint import NodePosition
 from .run_file.disk import free_mb as free_mb, new_file as new_file, unused_name as unused_name
 from .run_file.header import Header as Header
 from .run_file.json_text import to_json as to_json
@@ -23,8 +23,10 @@ from .tables import table_side as table_side
 
 # A name imported as itself is shared with our other packages, but is not public.
 __all__ = [
+    "AnalysisOptions",
     "Episode",
     "FileResult",
+    "NodePosition",
     "Origin",
     "Progress",
     "RunComparison",

@@ -26,7 +26,7 @@ _log = logging.getLogger(__name__)
 
 
 @dataclass(kw_only=True)
-class Block:
+class AwaitedBlock:
     """A segment of a fixed size, which someone is waiting for."""
 
     size: int
@@ -45,7 +45,7 @@ class Loop:
     ) -> None:
         self.ledger = ledger
         self._label = Label("")
-        self._block: Block | None = None
+        self._block: AwaitedBlock | None = None
         self._channel, self._stop, self._min_free_mb = channel, stop, min_free_mb
         self._delta, self._noise = ledger.run.delta, ledger.run.noise
         # A run that was looked at and then extended no longer has a size fixed beforehand.
@@ -95,7 +95,9 @@ class Loop:
             self.ledger.writer.add_event("pause", **details)
         self._label, self._block = _PAUSED, None
 
-    def begin_segment(self, name: str, circuit: str | None, block: Block | None = None) -> None:
+    def begin_segment(
+        self, name: str, circuit: str | None, block: AwaitedBlock | None = None
+    ) -> None:
         """Count only triplets that begin from now on, under this name."""
         if self._block:
             raise RuntimeError("a block is still being taken")

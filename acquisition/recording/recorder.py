@@ -26,8 +26,8 @@ from distimator.storage import (
 
 from .exclusive import exclusive_use
 from .ledger import Ledger
-from .loop import Block, End, Loop
-from .options import RunOptions as RunOptions, check_text, checked
+from .loop import AwaitedBlock, End, Loop
+from .options import RunOptions, check_text, checked
 from .session import open_run
 
 _CALLBACK_GRACE_S = 5.0
@@ -115,7 +115,7 @@ class Recorder:
     def take_block(self, triplets: int, name: str, *, circuit: str | None = None) -> RunEstimate:
         """Record a segment of exactly this many fresh triplets, pause, and return its estimate."""
         check_text("segment name", name)
-        block = Block(size=checks.whole("triplets", triplets, 1, 10**15))
+        block = AwaitedBlock(size=checks.whole("triplets", triplets, 1, 10**15))
         try:
             self._do(lambda: self._loop.begin_segment(name, circuit, block))
             self._await(block.done)

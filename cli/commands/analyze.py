@@ -14,10 +14,10 @@ from ..options.common import add_json, whole_number
 from ..options.reanalysis import add_reanalysis, direct, reanalysis
 from ..options.rounds import add_rounds, rounds_from, wants_rounds
 from ..output import WRONG_INPUT, Output
-from ..progress import progress_bar
+from ..progress_bar import progress_bar
 
 if TYPE_CHECKING:
-    from distimator.storage import Options, RunEstimate
+    from distimator.storage import AnalysisOptions, RunEstimate
 
 Files = str | tuple[str, str]
 _BYTES_WORTH_A_PROCESS = 200e6
@@ -99,7 +99,7 @@ def _in_full(result: "RunEstimate", options: argparse.Namespace) -> Output:
     return output + rounds_from(q, result.noise, options)
 
 
-def _windows(source: Files, settings: "Options", options: argparse.Namespace) -> Output:
+def _windows(source: Files, settings: "AnalysisOptions", options: argparse.Namespace) -> Output:
     from distimator.monitor import describe_many
     from distimator.storage import analyze_windows
 
@@ -113,7 +113,9 @@ def _windows(source: Files, settings: "Options", options: argparse.Namespace) ->
     return Output(text=describe_many(labelled), data={"windows": rows})
 
 
-def _campaign(sources: list[Files], settings: "Options", options: argparse.Namespace) -> Output:
+def _campaign(
+    sources: list[Files], settings: "AnalysisOptions", options: argparse.Namespace
+) -> Output:
     from distimator.monitor import describe_many
     from distimator.storage import analyze_many, pool
 

@@ -10,7 +10,7 @@ from distimator.core import InputError
 from ..options.common import add_json
 from ..options.reanalysis import add_cuts, add_settings, settings
 from ..output import Output
-from ..progress import progress_bar
+from ..progress_bar import progress_bar
 
 T = TypeVar("T")
 

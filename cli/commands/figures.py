@@ -4,7 +4,7 @@ import argparse
 
 from ..options.common import add_json, whole_number
 from ..output import Output
-from ..progress import progress_bar
+from ..progress_bar import progress_bar
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

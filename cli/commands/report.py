@@ -7,7 +7,7 @@ from distimator.core import InputError
 from ..options.common import add_json, whole_number
 from ..options.reanalysis import add_reanalysis, direct, reanalysis
 from ..output import Output
-from ..progress import progress_bar
+from ..progress_bar import progress_bar
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

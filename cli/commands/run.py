@@ -7,7 +7,7 @@ from pathlib import Path
 
 from distimator.core import InputError
 
-from ..messages import with_flags
+from ..flag_names import with_flags
 from ..options.common import (
     add_circuit,
     add_estimation,

@@ -15,7 +15,7 @@ from .common import (
 )
 
 if TYPE_CHECKING:
-    from distimator.storage import Options
+    from distimator.storage import AnalysisOptions
 
 T = TypeVar("T")
 _BASES = ("xx", "yy", "zz")
@@ -75,7 +75,7 @@ def add_reanalysis(parser: argparse.ArgumentParser) -> None:
         counts.add_argument(f"--{basis}", type=listed(whole_number, 2), metavar="EQUAL,DIFFERENT")
 
 
-def settings(options: argparse.Namespace) -> "Options":
+def settings(options: argparse.Namespace) -> "AnalysisOptions":
     return {
         "method": options.method,
         "delta": options.delta,
@@ -91,7 +91,7 @@ def settings(options: argparse.Namespace) -> "Options":
     }
 
 
-def reanalysis(options: argparse.Namespace) -> "Options":
+def reanalysis(options: argparse.Namespace) -> "AnalysisOptions":
     from distimator.storage import Selection
 
     cuts = Selection(ids=options.ids, seconds=options.seconds, segments=tuple(options.segment))

@@ -19,9 +19,9 @@ from ..gauges import RateMeter, add_gauge, own_idn
 from ..outcomes import CLOSED, END_OF_DATA, Outcomes
 from .by_id import IdPairing
 from .by_time import TimePairing, check_window
+from .circuit_settings import CircuitSettings
 from .coincidences import Coincidences, Pairing, Partners, from_records, join
 from .feed import MAX_BACKLOG_ROWS, Feed
-from .schedule import Schedule
 
 REORDER_WINDOW = 1024
 """How many ids late a row may come by default. A larger fall is a counter that restarted."""
@@ -82,7 +82,7 @@ class CoincidenceChannel(Instrument):
         self._feeds = {side: Feed(detector) for side, detector in detectors.items()}
         # Paired by time, triplets go by Alice's ids.
         counting = list(self._feeds.values())[: 1 if window_ps else 2]
-        self._schedule = Schedule(counting, reorder_window)
+        self._schedule = CircuitSettings(counting, reorder_window)
         self.circuit: Parameter = self.add_parameter(
             "circuit",
             Parameter,

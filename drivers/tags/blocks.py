@@ -71,11 +71,11 @@ class TagBlock:
                 f"shape {self.time_ps.shape} and channel of shape {self.channel.shape}"
             )
 
-    def count(self, kind: Kind) -> int:
+    def count(self, kind: int) -> int:
         """Return how many marks of one kind there are."""
         return 0 if self.kind is None else int(np.count_nonzero(self.kind == kind))
 
-    def through_first(self, kind: Kind) -> "TagBlock":
+    def through_first(self, kind: int) -> "TagBlock":
         """Return the block up to and including its first mark of one kind."""
         if not self.count(kind):
             return self

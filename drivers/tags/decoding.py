@@ -10,7 +10,7 @@ from distimator.core import Columns, InputError
 
 from ..outcomes import Outcomes
 from .blocks import EARLIEST_PS, LATEST_PS, Kind, Mask, TagBlock, Times, count_before
-from .trials import read_trials
+from .gating import read_trials
 from .wiring import Wiring
 
 DISORDER_PS = 1_000_000

@@ -14,7 +14,7 @@ _TIMING = ("delay_ps", "window_ps")
 
 
 @dataclass(frozen=True, kw_only=True)
-class Readout:
+class ClickWindow:
     """The clicks from ``delay_ps`` after the trigger, for ``window_ps``, give one value.
 
     Attributes:
@@ -49,9 +49,9 @@ class Wiring:
     """
 
     trigger: int
-    bits: Mapping[str, Readout]
-    heralds: tuple[Readout, ...]
-    circuit: Readout | int
+    bits: Mapping[str, ClickWindow]
+    heralds: tuple[ClickWindow, ...]
+    circuit: ClickWindow | int
 
     @classmethod
     def from_dict(cls, settings: Mapping[str, Any]) -> Self:
@@ -72,8 +72,8 @@ class Wiring:
         return self
 
     @property
-    def readouts(self) -> tuple[Readout, ...]:
-        marker = [self.circuit] if isinstance(self.circuit, Readout) else []
+    def readouts(self) -> tuple[ClickWindow, ...]:
+        marker = [self.circuit] if isinstance(self.circuit, ClickWindow) else []
         return (*self.bits.values(), *self.heralds, *marker)
 
     @property
@@ -116,7 +116,7 @@ class Wiring:
                 raise InputError(f"channel_map.heralds must list {pairs} for {which}")
 
 
-def _circuit(where: str, settings: Any) -> Readout | int:
+def _circuit(where: str, settings: Any) -> ClickWindow | int:
     if not isinstance(settings, Mapping):
         return NO_CIRCUIT if settings is None else circuit_number(settings)
     if settings.keys() & {"channel", "pulses"}:
@@ -124,7 +124,7 @@ def _circuit(where: str, settings: Any) -> Readout | int:
         names = settings["pulses"]
         if not isinstance(names, list | tuple) or not names:
             raise InputError(f"{where}.pulses must list circuits, got {names!r}")
-        return Readout(
+        return ClickWindow(
             values={_channel(f"{where}.channel", settings["channel"]): 0},
             pulses=tuple(map(circuit_number, names)),
             **_timing(where, settings),
@@ -135,11 +135,11 @@ def _circuit(where: str, settings: Any) -> Readout | int:
     return _one_of(where, settings, numbers)
 
 
-def _bit(where: str, settings: Any) -> Readout:
+def _bit(where: str, settings: Any) -> ClickWindow:
     if isinstance(settings, Mapping) and settings.keys() & {"channel", "threshold"}:
         _check_keys(where, settings, ("channel", "threshold", "window_ps"), ("bright", "delay_ps"))
         channel = _channel(f"{where}.channel", settings["channel"])
-        return Readout(
+        return ClickWindow(
             values={channel: checks.whole(f"{where}.bright", settings.get("bright", 0), 0, 1)},
             threshold=checks.whole(f"{where}.threshold", settings["threshold"], 1, 10**9),
             **_timing(where, settings),
@@ -148,14 +148,14 @@ def _bit(where: str, settings: Any) -> Readout:
     return _one_of(where, settings, {"zero": 0, "one": 1})
 
 
-def _herald(where: str, settings: Any) -> Readout:
+def _herald(where: str, settings: Any) -> ClickWindow:
     _check_keys(where, settings, ("window_ps",), (*BELL_STATES, "delay_ps"))
     if settings.keys() <= {*_TIMING}:
         raise InputError(f"{where} needs a channel for at least one of {', '.join(BELL_STATES)}")
     return _one_of(where, settings, {name: k for k, name in enumerate(BELL_STATES)})
 
 
-def _one_of(where: str, settings: Mapping[str, Any], names: Mapping[str, int]) -> Readout:
+def _one_of(where: str, settings: Mapping[str, Any], names: Mapping[str, int]) -> ClickWindow:
     values: dict[int, int] = {}
     for name, value in names.items():
         if name in settings:
@@ -163,7 +163,7 @@ def _one_of(where: str, settings: Mapping[str, Any], names: Mapping[str, int]) -
             if channel in values:
                 raise InputError(f"{where} uses channel {channel} twice; give each outcome its own")
             values[channel] = value
-    return Readout(values=values, **_timing(where, settings))
+    return ClickWindow(values=values, **_timing(where, settings))
 
 
 def _timing(where: str, settings: Mapping[str, Any]) -> dict[str, Any]:

@@ -79,14 +79,14 @@ class Score:
 
 
 @dataclass(frozen=True)
-class Region:
+class ScoreRegion:
     """The scores of t, u and v, and the level that their sum may not exceed."""
 
     scores: tuple[Score, Score, Score]
     level: float
 
 
-def confidence_region(counts: Counts, method: str, delta: float) -> Region:
+def confidence_region(counts: Counts, method: str, delta: float) -> ScoreRegion:
     """Return the region of method ``exact`` or ``anytime``."""
     exact = method == "exact"
     z_agrees = counts.both + counts.z_only
@@ -96,7 +96,7 @@ def confidence_region(counts: Counts, method: str, delta: float) -> Region:
         Score(counts.x_only, counts.triplets - z_agrees, exact),
     )
     level = float(special.chdtri(3, delta)) if exact else mixture_level(counts.cells, delta)
-    return Region(scores, level)
+    return ScoreRegion(scores, level)
 
 
 def mixture_level(cells: tuple[int, ...], delta: float) -> float:

@@ -18,7 +18,7 @@ from ..model.noise import Noise
 from ..model.parities import parity
 from ..model.states import Array, Value, weights
 from .affine import Affine
-from .binomials import Region, Score, confidence_region, mixture_level
+from .binomials import Score, ScoreRegion, confidence_region, mixture_level
 from .forms import constrained, top
 from .prediction import Symbols, quantities_of
 
@@ -97,7 +97,7 @@ def _enclosed_apparatus(
 class _Boxes:
     """Bounds each quantity, and its negative, from above on boxes in (t, u, v)."""
 
-    def __init__(self, region: Region, apparatus: Apparatus, symbols: int) -> None:
+    def __init__(self, region: ScoreRegion, apparatus: Apparatus, symbols: int) -> None:
         self._scores, self._level = region.scores, region.level * _LEVEL_ROUNDING
         self._apparatus, self._symbols = apparatus, symbols
         self._distillation = Distillation(apparatus)

@@ -28,7 +28,7 @@ _GOOD_ENOUGH = 0.005  # of a gauge's interval
 _CORNERS = np.array(list(itertools.product((-1, 1), repeat=3)))
 _ROUNDING = 1e-14
 
-Grid = tuple[Array, Array, Array, int]
+Lattice = tuple[Array, Array, Array, int]
 """Each cell's anchor, the centre and half-widths of its share of a box, and the coarseness."""
 
 
@@ -126,7 +126,7 @@ def _narrowed(
     means: Array,
     design: Design,
     seen: np.ndarray,
-    grid: Grid,
+    grid: Lattice,
 ) -> Polytope | None:
     anchors, centres, halves, coarseness = grid
     near = (
@@ -175,7 +175,7 @@ def _narrowed(
     return Polytope.under(np.minimum(tops.max(axis=0), part.tops)) if len(cell) else None
 
 
-def _cells(box: Array, design: Design, seen: np.ndarray, budget: float) -> Grid:
+def _cells(box: Array, design: Design, seen: np.ndarray, budget: float) -> Lattice:
     """Tile a box by the finest grid within the budget."""
     angles = np.arcsin(box)
     for coarseness in itertools.count():

@@ -8,8 +8,8 @@ import numpy as np
 from ..model.circuits import BASE_CIRCUITS
 from ..result import Alarm
 from .bit_planes import WORD, Planes
-from .checks import check_agreements
 from .drift import DriftDetector
+from .totals import check_agreements
 
 _SLICE_WORDS = 1 << 14
 _PROBATION = 2  # times the alarm's delay; a ramp that goes on shows again within that

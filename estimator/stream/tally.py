@@ -10,9 +10,9 @@ from ..inference import estimate
 from ..model.noise import Noise
 from ..result import Alarm, Estimate, Measured
 from .average import with_average
-from .checks import without_settled_signs
 from .mean_sums import MeanSums
 from .stuck import check_balance
+from .totals import without_settled_signs
 
 _NO_STRETCH_HOLDS = {"stuck_detector", "unsteady"}  # stuck bits can look perfect
 _UNSTEADY = {"drift", "unsteady"}

@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from distimator.estimator import Plan, plan
 
 from .chart import Chart, Row
+from .real_errors import EXAMPLE_STATES, panel_title, state_columns, trace_distances
 from .style import BLUE, GREEN, GREY, PAGE_IN, PURPLE, VERMILION, canvas, journal_style
-from .trials import EXAMPLE_STATES, panel_title, state_columns, trace_distances
 
 _PRECISIONS = (0.001, 0.002, 0.005, 0.01, 0.02)
 _MARKED = 0.01

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from .chart import Chart, Row
+from .real_errors import EXAMPLE_STATES, panel_title, state_columns, trace_distances
 from .style import BLUE, PAGE_IN, SKY, canvas, journal_style
-from .trials import EXAMPLE_STATES, panel_title, state_columns, trace_distances
 
 HISTOGRAM_STEPS = len(EXAMPLE_STATES)
 _TRIPLETS = 10_000

@@ -16,8 +16,8 @@ from distimator.core import InputError
 from distimator.estimator import plan
 
 from .chart import Chart, Row
+from .real_errors import state_columns
 from .style import GREY, PAGE_IN, canvas, journal_style
-from .trials import state_columns
 
 RATIO_STEPS = 1
 _X_ERRORS = (0.001, 0.001, 0.005)

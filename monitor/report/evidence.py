@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from distimator.core import checks
-from distimator.storage import Options, RunEstimate, RunFile, analyze, is_run_file
+from distimator.storage import AnalysisOptions, RunEstimate, RunFile, analyze, is_run_file
 
 from .. import words
 from .history import History, read_history
@@ -64,7 +64,7 @@ def paths_of(source: object) -> list[Path]:
 
 def gather(
     source: object,
-    options: Options,
+    options: AnalysisOptions,
     direct: Mapping[str, Any],
     *,
     windows: int | None,

@@ -9,7 +9,7 @@ import numpy as np
 
 from distimator.core import BELL_STATES, Columns
 from distimator.estimator import CIRCUITS, Estimate, bell_index
-from distimator.storage import OnlyCountsError, Options, RunEstimate, Stretch, Timeline
+from distimator.storage import AnalysisOptions, OnlyCountsError, RunEstimate, Stretch, Timeline
 
 _CONVERGENCE_POINTS = 24
 _CONVERGENCE_FROM = 100
@@ -37,7 +37,7 @@ class History:
 
 def read_history(
     source: object,
-    options: Options,
+    options: AnalysisOptions,
     whole: RunEstimate,
     *,
     windows: int | None,

@@ -7,7 +7,7 @@ import platform
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict
 
-from distimator.estimator import CIRCUITS, StopRule, Table, circuit_number
+from distimator.estimator import CIRCUITS, StopRule, TextTable, circuit_number
 from distimator.storage import to_json
 
 from .. import words
@@ -57,7 +57,7 @@ def data(evidence: Evidence) -> Facts:
         yield "Saved result", "these facts and the alarms are taken from an earlier analysis"
 
 
-def circuits(evidence: Evidence) -> Table:
+def circuits(evidence: Evidence) -> TextTable:
     rows = (
         (name, f"{trials:,}", f"{trials * CIRCUITS[circuit_number(name)].pairs:,}")
         for name, trials in evidence.result.circuits.items()
@@ -65,7 +65,7 @@ def circuits(evidence: Evidence) -> Table:
     return _table("circuits", ("Circuit", "Trials", "Pairs"), rows)
 
 
-def segments(evidence: Evidence) -> Table:
+def segments(evidence: Evidence) -> TextTable:
     run, selection = evidence.run, evidence.result.origin.selection
     rows = []
     if run is not None and any(each.name or each.excluded for each in run.segments):
@@ -79,7 +79,7 @@ def segments(evidence: Evidence) -> Table:
     return _table("segments", ("Segment", "First row", "Triplets", "Use"), rows)
 
 
-def losses(evidence: Evidence) -> Table:
+def losses(evidence: Evidence) -> TextTable:
     rows = (
         (side.title(), *(f"{count:,}" for count in asdict(each).values()))
         for side, each in evidence.result.origin.losses.items()
@@ -87,7 +87,7 @@ def losses(evidence: Evidence) -> Table:
     return _table("losses", ("Node", "Unmatched", "Duplicate", "Lost", "Waiting"), rows)
 
 
-def noise(evidence: Evidence) -> Table:
+def noise(evidence: Evidence) -> TextTable:
     result = evidence.result
     runs = [result] if result.one_calibration else result.parts
     rows = (
@@ -137,8 +137,8 @@ def _heralds(evidence: Evidence) -> str:
     return "not listed in these data"
 
 
-def _table(name: str, header: tuple[str, ...], rows: Iterable[Sequence[str]]) -> Table:
-    return Table(name=name, title="", header=header, rows=tuple(map(tuple, rows)))
+def _table(name: str, header: tuple[str, ...], rows: Iterable[Sequence[str]]) -> TextTable:
+    return TextTable(name=name, title="", header=header, rows=tuple(map(tuple, rows)))
 
 
 def _stop_rule(rule: StopRule) -> str:

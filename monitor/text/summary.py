@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 
-from distimator.estimator import Claim, Estimate, Findings, Round, Table, findings, verdict
+from distimator.estimator import Claim, Estimate, Findings, Round, TextTable, findings, verdict
 from distimator.storage import Origin, RunComparison, RunEstimate
 
 from .. import words
@@ -19,7 +19,7 @@ def describe(result: RunEstimate) -> str:
     return "\n".join(map(words.printable, lines))
 
 
-def finding_lines(found: Findings, tables: Sequence[Table]) -> list[str]:
+def finding_lines(found: Findings, tables: Sequence[TextTable]) -> list[str]:
     """Lay out the leading fidelity unless it heads the weights, the tables, and the rest."""
     lead = found.verdict.lead
     blocks = [[_claim_line(lead)]] if lead and lead.name != "state" else []
@@ -34,7 +34,7 @@ def finding_lines(found: Findings, tables: Sequence[Table]) -> list[str]:
     return [line for block in blocks if block for line in ("", *block)]
 
 
-def direct_table(result: RunEstimate) -> Table | None:
+def direct_table(result: RunEstimate) -> TextTable | None:
     """Set direct counts beside what the other data predict, if they predict anything."""
     if not result.direct:
         return None
@@ -56,7 +56,7 @@ def direct_table(result: RunEstimate) -> Table | None:
         for check in result.direct
     )
     delta = result.delta if result.delta < 1 else 0.01  # where the paper's method has failed
-    return Table(
+    return TextTable(
         name="direct",
         title="Direct counts",
         header=("", "counts", "measured", "predicted", ""),

@@ -13,7 +13,7 @@ from distimator.core import NO_CIRCUIT, NODE_BITS, checks
 from distimator.drivers import END_OF_DATA, REORDER_WINDOW, Detector, Outcomes
 from distimator.estimator import circuit_number, measures
 
-from .findings import Finding
+from .finding import Finding
 
 _TIMEOUT_S = 0.05
 _LATE_S = 1.0

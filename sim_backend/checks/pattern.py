@@ -25,7 +25,7 @@ from distimator.estimator import CIRCUITS, measures
 from distimator.storage import RunFile, is_run_file, new_file, read_triplets
 
 from ..simulator.source import Source
-from .findings import Finding
+from .finding import Finding
 
 _FEWEST_TRIALS = 100
 _SIZES = (256, 1_000_000)

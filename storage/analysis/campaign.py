@@ -16,7 +16,7 @@ from distimator.core import InputError, checks
 
 from ..run_file.reader import RunFile
 from .data import DataLike, files_of, is_run_file
-from .options import Options, checked
+from .options import AnalysisOptions, checked
 from .pooling import name_of, pooled
 from .reanalysis import analyze
 from .run_estimate import RunEstimate
@@ -40,7 +40,7 @@ def analyze_many(
     jobs: int = 1,
     scheduler: str | None = None,
     on_done: Callable[[FileResult], None] | None = None,
-    **options: Unpack[Options],
+    **options: Unpack[AnalysisOptions],
 ) -> list[FileResult]:
     """Analyze each source, in ``jobs`` processes or on the Dask cluster at ``scheduler``.
 
@@ -87,7 +87,7 @@ def pool(results: Sequence[RunEstimate]) -> RunEstimate:
     return pooled(parts)
 
 
-def _analyze_one(source: DataLike, folder: Path, options: Options) -> FileResult:
+def _analyze_one(source: DataLike, folder: Path, options: AnalysisOptions) -> FileResult:
     def found(each: DataLike) -> DataLike:
         """A worker may have another working folder."""
         moved = isinstance(each, str | os.PathLike) and folder != Path.cwd()

@@ -7,7 +7,7 @@ from distimator.core import InputError
 from distimator.estimator import Comparison, compare_parts, verdict
 
 from .data import DataLike
-from .options import Options, checked
+from .options import AnalysisOptions, checked
 from .pooling import name_of, part_of
 from .reanalysis import Advance, analyze
 from .run_estimate import RunEstimate
@@ -48,7 +48,7 @@ def compare(
     *,
     selections: tuple[Selection | None, Selection | None] = (None, None),
     on_progress: Advance | None = None,
-    **options: Unpack[Options],
+    **options: Unpack[AnalysisOptions],
 ) -> RunComparison:
     """Bound B's fidelity less A's. Each side takes half of delta, and its mean if it drifted.
 

@@ -18,7 +18,7 @@ DEFAULTS: Mapping[str, Any] = {
 }
 
 
-class Options(TypedDict, total=False):
+class AnalysisOptions(TypedDict, total=False):
     """What is left out or None comes from the run file; a table has exact, 0.01 and phi+.
 
     Attributes:
@@ -43,7 +43,7 @@ class Options(TypedDict, total=False):
 
 def checked(options: Mapping[str, Any]) -> dict[str, Any]:
     """Return the options that are given. A wrong name or value raises before any file is read."""
-    checks.keywords(options, Options.__annotations__)
+    checks.keywords(options, AnalysisOptions.__annotations__)
     given = {name: value for name, value in options.items() if value is not None}
     if not isinstance(given.get("selection", Selection()), Selection):
         raise TypeError(f"selection must be Selection(ids=...), got {given['selection']!r}")

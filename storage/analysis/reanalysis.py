@@ -20,7 +20,7 @@ from distimator.estimator import (
 
 from ..run_file.schema import TRIPLET_COLUMNS
 from .data import Data, DataLike, bits_of
-from .options import DEFAULTS, Options, new_estimator
+from .options import DEFAULTS, AnalysisOptions, new_estimator
 from .places import placed
 from .pooling import pooled
 from .run_estimate import Origin, RunEstimate
@@ -56,7 +56,7 @@ def analyze(
     yy: tuple[int, int] | None = None,
     zz: tuple[int, int] | None = None,
     on_progress: Advance | None = None,
-    **options: Unpack[Options],
+    **options: Unpack[AnalysisOptions],
 ) -> RunEstimate:
     """Stream data through the estimator and its health checks. A file is never changed.
 
@@ -66,7 +66,7 @@ def analyze(
             to estimate from ``xx``, ``yy`` and ``zz`` alone.
         xx, yy, zz: Direct counts of (equal, different) outcomes.
         on_progress: Called with the number of triplets in each batch.
-        options: See :class:`Options`.
+        options: See :class:`AnalysisOptions`.
     """
     direct = direct_counts(xx=xx, yy=yy, zz=zz)
     if source is None:
@@ -81,7 +81,11 @@ def analyze(
 
 
 def analyze_windows(
-    source: DataLike, size: int, *, on_progress: Advance | None = None, **options: Unpack[Options]
+    source: DataLike,
+    size: int,
+    *,
+    on_progress: Advance | None = None,
+    **options: Unpack[AnalysisOptions],
 ) -> Iterator[Window]:
     """Estimate each ``size`` triplets on their own. The last window may be shorter.
 
@@ -93,7 +97,7 @@ def analyze_windows(
     return _windows(data, size, on_progress)
 
 
-def read_triplets(source: DataLike, **options: Unpack[Options]) -> Iterator[Columns]:
+def read_triplets(source: DataLike, **options: Unpack[AnalysisOptions]) -> Iterator[Columns]:
     """Stream all columns of the selected triplets, from a run file or a table."""
     return Data(source, options).batches(tuple(TRIPLET_COLUMNS))
 

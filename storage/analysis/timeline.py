@@ -13,7 +13,7 @@ from distimator.estimator import Estimate, Histogram, estimate
 
 from ..run_file.reader import RunFile, Segment
 from .data import Data, DataLike, bits_of
-from .options import Options
+from .options import AnalysisOptions
 from .windows import PLACED, Stretch, cut, multiples
 
 _MOST_MARKS = 1024
@@ -37,7 +37,11 @@ class Timeline:
     """
 
     def __init__(
-        self, source: DataLike, *, edges: Iterable[int] | None = None, **options: Unpack[Options]
+        self,
+        source: DataLike,
+        *,
+        edges: Iterable[int] | None = None,
+        **options: Unpack[AnalysisOptions],
     ) -> None:
         self._data = Data(source, options)
         self._data.require_rows()

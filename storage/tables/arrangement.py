@@ -9,9 +9,9 @@ from distimator.core import ALL_BITS, NODE_BITS, SIDES, InputError
 from distimator.estimator import CELLS, CIRCUITS
 
 from .grid import Grid
-from .keys import are_keys, is_key
 from .leftovers import checked_counts, ignored_columns
 from .names import COUNT_NAMES, LABELS, TIMES, hint, mentions
+from .outcome_keys import are_keys, is_key
 from .problems import Ignored, listed, refusal, shown
 from .request import ORDER_HINT, SKIP, Request
 from .values import counts_up, is_bit

@@ -28,7 +28,7 @@ class Stored:
         return self.read(index)
 
 
-Array = NDArray[Any] | Stored
+AnyArray = NDArray[Any] | Stored
 TreePath = tuple[str, ...]
 
 
@@ -52,7 +52,7 @@ class Spill:
         return Stored(values.shape, read)
 
 
-def end_to_end(parts: Sequence[Array]) -> Stored:
+def end_to_end(parts: Sequence[AnyArray]) -> Stored:
     """Join arrays along their rows. The result takes a slice of rows."""
     starts = np.cumsum([0, *(part.shape[0] for part in parts)]).tolist()
 
@@ -76,7 +76,7 @@ class Column:
     path: TreePath
     source: TreePath
     label: str
-    array: Array
+    array: AnyArray
     position: int = 0
 
     @classmethod

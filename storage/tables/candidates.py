@@ -12,15 +12,15 @@ from distimator.estimator import CELLS
 
 from .arrangement import are_bits
 from .arrays import Column, TreePath, text_of
-from .keys import are_keys, is_key
 from .names import COUNT_NAMES, hint, is_not_count, letters
 from .nested import Nested
+from .outcome_keys import are_keys, is_key
 from .values import counts_up
 
 _SHOTS = re.compile(r"(?i)shot|sample|memory|outcome|result|measurement|data|\bbits|\bm\b")
 
 
-class Evidence(IntEnum):
+class Clarity(IntEnum):
     """How clearly some arrays are the data."""
 
     NONE = 0
@@ -36,7 +36,7 @@ class Candidate:
 
     path: TreePath
     columns: list[Column]
-    evidence: Evidence
+    evidence: Clarity
     shots: Sequence[Column] = ()
 
 
@@ -74,7 +74,7 @@ def _among(nested: Nested, home: TreePath, columns: list[Column]) -> Iterator[Ca
     )
     has_bits = names & {*ALL_BITS, "z"} and len(names & {*ALL_BITS, "z", "x", "id"}) >= 2
     if has_bits or len(names & {*CELLS}) >= 2:
-        evidence = Evidence.PROBABILITIES if are_shares and not has_bits else Evidence.NAMES
+        evidence = Clarity.PROBABILITIES if are_shares and not has_bits else Clarity.NAMES
         yield Candidate(path=home, columns=columns, evidence=evidence)
         return
     arrays = defaultdict(list)
@@ -83,20 +83,20 @@ def _among(nested: Nested, home: TreePath, columns: list[Column]) -> Iterator[Ca
         if name in (None, "bits") or (column.path[-1] == "shots" and "bits" not in names):
             arrays[column.path].append(column)
     if given := [c for c in columns if request.ranked(c.label) in ((0, "bits"), (1, "bits"))]:
-        yield Candidate(path=given[0].path, columns=columns, shots=given, evidence=Evidence.NAMES)
+        yield Candidate(path=given[0].path, columns=columns, shots=given, evidence=Clarity.NAMES)
         return
     counts = [column for column in counts if column.path not in arrays]
     width = len(request.order) if request.order else None
     bits = [column for each in arrays.values() for column in each if are_bits(column.sample)]
     keys = [c for each in arrays.values() for c in each if are_keys(c.sample, width)]
     found = {
-        path: Evidence.BITS
+        path: Clarity.BITS
         for path, each in arrays.items()
         if (each[0] in keys and len(each) == 1)
         or sum(column in bits for column in each) >= (len(request.bits) or 4)
     }
     if not found and (keys or len(bits) >= (len(request.bits) or 2)):  # in columns of their own
-        yield Candidate(path=home, columns=columns, evidence=Evidence.BITS)
+        yield Candidate(path=home, columns=columns, evidence=Clarity.BITS)
         return
     for path, each in () if found else arrays.items():
         cells = each[0].sample
@@ -104,18 +104,18 @@ def _among(nested: Nested, home: TreePath, columns: list[Column]) -> Iterator[Ca
             continue
         if counts:
             is_called_so = re.search(r"(?i)count|hist|^$", "".join(home[-1:]))
-            found[path] = Evidence.BITS if is_called_so else Evidence(len(nested.arrays) == 2)
+            found[path] = Clarity.BITS if is_called_so else Clarity(len(nested.arrays) == 2)
         elif cells and (len(each) == 2 or not (counts_up(cells) or each[0] in bits)):
             is_likely = _SHOTS.search("".join(path[-1:])) or len(nested.arrays) == 1
             is_likely = is_likely or len(cells) > 16
             may_be_counts = len(cells) == 2 ** (width or 4) and not _SHOTS.search(
                 "".join(path[-1:])
             )
-            found[path] = Evidence(bool(is_likely) and not may_be_counts)
+            found[path] = Clarity(bool(is_likely) and not may_be_counts)
     for path, evidence in found.items():
         yield Candidate(
             path=home if counts and len(found) == 1 else path,
             columns=[c for c in columns if c.path == path or c.path not in found],
             shots=arrays[path],
-            evidence=min(evidence, Evidence.PROBABILITIES) if are_shares else evidence,
+            evidence=min(evidence, Clarity.PROBABILITIES) if are_shares else evidence,
         )

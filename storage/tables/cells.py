@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .grid import INTEGER_COLUMNS
-from .header import COMMENT, Delimited, readings, split
+from .name_line import COMMENT, Delimited, readings, split
 from .problems import MAX_COLUMNS, refusal, shown
 from .shapes import Shapes, row_shapes, unclosed_quote
 from .values import is_bit, is_number

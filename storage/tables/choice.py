@@ -8,22 +8,22 @@ from distimator.estimator import Histogram
 
 from .arrangement import arranged, node_arranged
 from .arrays import TreePath
-from .candidates import Candidate, Evidence, candidates
+from .candidates import Candidate, Clarity, candidates
 from .count_rows import arranged_table
 from .grid import Grid
 from .nested import Nested, named
 from .problems import listed, refusal, shown
 from .saved import with_result
+from .streaming import joined_table
 from .table import Table
 from .trees import Result
-from .trials import joined_table
 
 
 def nested_table(nested: Nested) -> Table:
     request, every = nested.request, candidates(nested)
     results = {path: leaf for path, leaf in nested.scalars.items() if isinstance(leaf, Result)}
     saved = _matching(list(results), request.dataset)
-    found = [each for each in _best(nested, every) if each.evidence >= Evidence.BITS or not saved]
+    found = [each for each in _best(nested, every) if each.evidence >= Clarity.BITS or not saved]
     if len(saved) == 1 and not found:
         return with_result(Table(name=nested.name), results[saved[0]].data)
     table = None
@@ -32,8 +32,8 @@ def nested_table(nested: Nested) -> Table:
     if table is None:
         raise _which(nested, [*saved, *(each.path for each in found)])
     for other in every:
-        if other.evidence > Evidence.INTEGERS and other not in found:
-            matters = other.evidence >= Evidence.BITS and request.dataset is None
+        if other.evidence > Clarity.INTEGERS and other not in found:
+            matters = other.evidence >= Clarity.BITS and request.dataset is None
             table.left_out[f"the data in {named(other.path)}"] = matters
     return table
 
@@ -49,7 +49,7 @@ def node_grid(nested: Nested) -> Grid:
 
 
 def _grid(nested: Nested, found: Candidate, every: list[Candidate]) -> Grid:
-    rivals = [each for each in every if each is not found and each.evidence > Evidence.INTEGERS]
+    rivals = [each for each in every if each is not found and each.evidence > Clarity.INTEGERS]
     taken = {column.source for each in rivals for column in each.columns}
     return nested.grid(found.path, found.columns, found.shots, taken)
 
@@ -65,7 +65,7 @@ def _best(nested: Nested, every: list[Candidate]) -> list[Candidate]:
     paths = set(_matching([each.path for each in every], request.dataset))
     found = [each for each in every if each.path in paths]
     # Unnamed bits are a rival to named ones only if an order says how to read them.
-    enough = Evidence.BITS if request.order else Evidence.NAMES
+    enough = Clarity.BITS if request.order else Clarity.NAMES
     least = min(max((each.evidence for each in found), default=enough), enough)
     return [each for each in found if each.evidence >= least and (least or request.dataset)]
 

@@ -18,7 +18,7 @@ from distimator.core import InputError
 
 from ..run_file.opening import open_hdf5
 from .arrays import Stored, text_of
-from .problems import MAX_ARRAYS, MAX_UNPACKED_BYTES, Refusal, refusal
+from .problems import MAX_ARRAYS, MAX_UNPACKED_BYTES, TableError, refusal
 
 _UNPACK = "a compressed archive; unpack it first"
 _OTHER_FORMATS = {
@@ -43,7 +43,7 @@ def decoding(name: str) -> Iterator[None]:
     """Name the source in whatever a library raises for content that it cannot decode."""
     try:
         yield
-    except Refusal:
+    except TableError:
         raise
     except InputError as error:
         raise refusal(name, str(error)) from None

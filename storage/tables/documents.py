@@ -13,7 +13,7 @@ import numpy as np
 from distimator.core import InputError
 
 from .arrays import Spill, Stored, TreePath, end_to_end
-from .header import find_header
+from .name_line import find_header
 from .problems import MAX_JSON_CHARS, MAX_PYTHON_CHARS, MAX_TITLE_LINES, refusal, shown
 from .request import Request
 from .text_file import TextFile

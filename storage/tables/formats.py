@@ -15,16 +15,16 @@ from .containers import binary_content, decoding, is_workbook
 from .count_rows import arranged_table, counts_down, lists_counts
 from .documents import parsed
 from .grid import Grid
-from .header import find_header, first_lines
+from .name_line import find_header, first_lines
 from .nested import Nested
 from .problems import Ignored, listed, refusal, shown
 from .request import Request
 from .saved import with_result, without_export
+from .streaming import joined_table
 from .table import Table
 from .text_file import TextFile, first_bytes, text_file
 from .text_grid import holds_rows, text_grid
 from .trees import tree
-from .trials import joined_table
 from .workbook import sheet_texts
 
 

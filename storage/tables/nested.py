@@ -11,7 +11,7 @@ import numpy as np
 from distimator.core import ALL_BITS, BELL_STATES, NODE_BITS
 from distimator.estimator import CIRCUITS
 
-from .arrays import Array, Column, Stored, TreePath, column_frames, text_of
+from .arrays import AnyArray, Column, Stored, TreePath, column_frames, text_of
 from .grid import Grid
 from .names import LABELS, hint, may_be_herald_or_flag, mentions
 from .problems import MAX_COLUMNS, MAX_KEY_BITS, Ignored, refusal, shown
@@ -38,7 +38,7 @@ class Nested:
         self.name, self.request, self.kind = name, request, kind
         self.scalars: dict[TreePath, Any] = {}
         self.lists: dict[TreePath, list[str]] = {}
-        self.arrays: dict[TreePath, Array] = {}
+        self.arrays: dict[TreePath, AnyArray] = {}
         for path, leaf in leaves(root):
             if self.meaning(path) == SKIP:
                 continue
@@ -122,7 +122,7 @@ class Nested:
         places = {at[-1]: text_of(near[at]) for at in near if self.meaning(at) in ALL_BITS}
         return [*_near(path, self.lists).values(), sorted(places, key=lambda n: places[n].zfill(9))]
 
-    def _names(self, path: TreePath, array: Array) -> list[str]:
+    def _names(self, path: TreePath, array: AnyArray) -> list[str]:
         """Return the entries of a list that names columns or bits, left to right."""
         key = "".join(path[-1:])
         if len(array.shape) != 1 or not 1 < array.shape[0] <= MAX_COLUMNS:
@@ -146,7 +146,7 @@ class Nested:
         in_name = mentions("".join(path[-1:]))
         return in_name if len(in_name) == (width or len(in_name)) > 1 else []
 
-    def _cut(self, path: TreePath, array: Array, source: TreePath) -> Iterator[Column]:
+    def _cut(self, path: TreePath, array: AnyArray, source: TreePath) -> Iterator[Column]:
         """Cut an array into columns. An axis before that of the shots separates experiments."""
         (length, *others), label = array.shape, "/".join(path)
         width, is_one_bit = math.prod(others), self.meaning(path) in (*ALL_BITS, *NODE_BITS)

@@ -20,7 +20,7 @@ Ignored = dict[str, bool]
 """What was left out, in words, and whether it could change the answer."""
 
 
-class Refusal(InputError):
+class TableError(InputError):
     """An error that says which source it is about."""
 
 
@@ -47,11 +47,11 @@ def refusal(
     line: int | None = None,
     column: str | None = None,
     unit: str = "line",
-) -> Refusal:
+) -> TableError:
     """Return the error for bad input at a place in a file."""
     place = file
     if line is not None:
         place += f", {unit} {line}"
     if column is not None:
         place += f", column {column}"
-    return Refusal(f"{place}: {reason}")
+    return TableError(f"{place}: {reason}")

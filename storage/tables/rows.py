@@ -14,10 +14,10 @@ from distimator.core import ALL_BITS, KEPT_BITS, NO_CIRCUIT, Columns, InputError
 from distimator.estimator import CIRCUITS, circuit_number, measures
 
 from .arrangement import Arrangement
-from .keys import key_reader
 from .names import COUNT_NAMES
+from .outcome_keys import key_reader
 from .problems import shown
-from .values import EXACT_FLOAT, Mark, count, flag, is_number, mark, whole
+from .values import EXACT_FLOAT, BitCell, count, flag, is_number, mark, whole
 
 NO_BIT = 2
 """Stands for a cell without a bit, which is wrong only if the row's circuit measures it."""
@@ -102,7 +102,7 @@ def _key_reader(table: Arrangement) -> Callable[[str], int]:
 def _marks(
     table: Arrangement, frame: pd.DataFrame, names: list[str], rows: Columns
 ) -> tuple[NDArray[np.uint8], NDArray[np.bool_]]:
-    """Return the Mark of each cell, and whether it must be a bit, with shape (columns, rows)."""
+    """Return what each cell is, and whether it must be a bit, with shape (columns, rows)."""
     marks = np.empty((len(names), len(frame)), np.uint8)
     needed = np.empty(marks.shape, bool)
     for at, name in enumerate(names):
@@ -110,7 +110,7 @@ def _marks(
         known = np.array([mark(text) for text in spellings.categories], np.uint8)
         marks[at] = known.take(spellings.codes.to_numpy())
         needed[at] = is_measured(name, rows["circuit"]) & ~rows["excluded"]
-    if found := _first(frame, names, needed & (marks == int(Mark.NO_BIT))):
+    if found := _first(frame, names, needed & (marks == int(BitCell.NO_BIT))):
         cell, line, name = found
         what = shown(cell) if cell.strip() else "an empty cell"
         raise table.refusal(f"{what} is not a bit (0/1, True/False or +1/-1)", line, name)
@@ -137,9 +137,9 @@ def _first(
 def _shown_convention(
     frame: pd.DataFrame, names: list[str], marks: NDArray[np.uint8], needed: NDArray[np.bool_]
 ) -> _Convention | None:
-    if found := _first(frame, names, needed & (marks != int(Mark.BARE_ONE))):
+    if found := _first(frame, names, needed & (marks != int(BitCell.BARE_ONE))):
         cell, line, _ = found
-        return _Convention(signed=mark(cell) >= Mark.PLUS_ONE, cell=cell, line=line)
+        return _Convention(signed=mark(cell) >= BitCell.PLUS_ONE, cell=cell, line=line)
     return None
 
 
@@ -168,8 +168,8 @@ def _bits(
     needed: NDArray[np.bool_],
     convention: _Convention,
 ) -> NDArray[np.uint8]:
-    is_binary = marks <= int(Mark.TRUE)
-    foreign = is_binary if convention.signed else ~is_binary & (marks != int(Mark.BARE_ONE))
+    is_binary = marks <= int(BitCell.TRUE)
+    foreign = is_binary if convention.signed else ~is_binary & (marks != int(BitCell.BARE_ONE))
     if found := _first(frame, names, needed & foreign):
         cell, line, name = found
         reason = (
@@ -177,9 +177,9 @@ def _bits(
             f"{convention.line}; write the whole file as 0/1 or as +1/-1"
         )
         raise table.refusal(reason, line, name)
-    is_one = marks == int(Mark.MINUS_ONE) if convention.signed else marks != int(Mark.ZERO)
+    is_one = marks == int(BitCell.MINUS_ONE) if convention.signed else marks != int(BitCell.ZERO)
     bits = np.asarray(is_one, np.uint8)
-    bits[foreign | (marks == int(Mark.NO_BIT))] = NO_BIT
+    bits[foreign | (marks == int(BitCell.NO_BIT))] = NO_BIT
     return bits
 
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from distimator.core import InputError
 
-from .header import Delimited
+from .name_line import Delimited
 from .problems import refusal
 
 _UNCLOSED = 'a quote (") opens here and is not closed in its cell'

@@ -10,11 +10,11 @@ from distimator.estimator import CELLS
 
 from .cells import cell_frames
 from .grid import Grid
-from .header import (
+from .name_line import (
     SEPARATORS,
     Delimited,
-    Header,
     Lines,
+    NameLine,
     find_header,
     first_lines,
     is_comment,
@@ -22,8 +22,8 @@ from .header import (
     labels_of,
     split,
 )
-from .keys import are_keys, digits, is_key
 from .names import letters
+from .outcome_keys import are_keys, digits, is_key
 from .problems import MAX_TITLE_LINES, Ignored, refusal
 from .request import Request
 from .text_file import TextFile
@@ -95,7 +95,7 @@ def _span(lines: list[int]) -> str:
 
 
 def _under_header(
-    text: TextFile, headers: list[Header], rows: Lines, request: Request
+    text: TextFile, headers: list[NameLine], rows: Lines, request: Request
 ) -> tuple[Delimited, list[str]]:
     """Choose the reading of the header, and the separator, that fit the first rows best.
 
@@ -177,7 +177,7 @@ def _without_header(
             labels = labels_of(line, each, request)
             has_note = len(labels) == width + 1 and letters(labels[-1]) in ("comment", "note")
             if (len(labels) == width or has_note) and not is_row(line):
-                header = Header(line=at, text=line, separator=each, labels=labels)
+                header = NameLine(line=at, text=line, separator=each, labels=labels)
                 return replace(table, header=header, width=len(labels)), labels
     return table, [""] * width
 

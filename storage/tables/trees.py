@@ -14,8 +14,8 @@ from distimator.core import ALL_BITS, NODE_BITS, InputError
 from distimator.estimator import CELLS
 
 from .arrays import Stored, end_to_end, text_of
-from .keys import are_keys, is_key
 from .names import hint, meaning
+from .outcome_keys import are_keys, is_key
 from .packed import compressed_array, unpacked
 from .problems import MAX_ARRAYS, MAX_KEY_BITS, listed, shown
 from .saved import is_result

@@ -28,7 +28,7 @@ _TRUE = ("true", "wahr", "vrai", "verdadero", "vero", "waar", "verdadeiro")
 _FALSE = ("false", "falsch", "faux", "falso", "onwaar")
 
 
-class Mark(IntEnum):
+class BitCell(IntEnum):
     """What a cell says about its bit, and about the convention of its file."""
 
     ZERO = 0
@@ -45,17 +45,17 @@ def plain(cell: str) -> str:
 
 
 @lru_cache(maxsize=256)
-def mark(cell: str) -> Mark:
+def mark(cell: str) -> BitCell:
     text = plain(cell).replace(",", ".")
     if text in (*_TRUE, "0x1"):
-        return Mark.TRUE
+        return BitCell.TRUE
     if text in (*_FALSE, "0x0"):
-        return Mark.ZERO
+        return BitCell.ZERO
     if not _NUMBER.fullmatch(text) or re.match(r"0\d", text):  # "0001" is four bits
-        return Mark.NO_BIT
-    one = Mark.PLUS_ONE if text.startswith("+") else Mark.BARE_ONE
-    marks = {Decimal(0): Mark.ZERO, Decimal(1): one, Decimal(-1): Mark.MINUS_ONE}
-    return marks.get(Decimal(text), Mark.NO_BIT)
+        return BitCell.NO_BIT
+    one = BitCell.PLUS_ONE if text.startswith("+") else BitCell.BARE_ONE
+    marks = {Decimal(0): BitCell.ZERO, Decimal(1): one, Decimal(-1): BitCell.MINUS_ONE}
+    return marks.get(Decimal(text), BitCell.NO_BIT)
 
 
 def is_number(cell: str) -> bool:
@@ -63,7 +63,7 @@ def is_number(cell: str) -> bool:
 
 
 def is_bit(cell: str) -> bool:
-    return mark(cell) != Mark.NO_BIT
+    return mark(cell) != BitCell.NO_BIT
 
 
 def counts_up(cells: Sequence[str]) -> bool:
@@ -77,9 +77,9 @@ def flag(cell: str) -> int:
     """Read a yes or no. An empty cell is no."""
     if plain(cell) in ("", "no", "yes"):
         return plain(cell) == "yes"
-    if mark(cell) not in (Mark.ZERO, Mark.TRUE, Mark.BARE_ONE):
+    if mark(cell) not in (BitCell.ZERO, BitCell.TRUE, BitCell.BARE_ONE):
         raise InputError(f"{shown(cell)} is not 0, 1, True or False")
-    return mark(cell) != Mark.ZERO
+    return mark(cell) != BitCell.ZERO
 
 
 def count(cell: str, *, comma_groups: bool = False) -> int:

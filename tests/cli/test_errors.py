@@ -8,7 +8,7 @@ from types import SimpleNamespace
 import pytest
 from commands import call, call_json
 
-from distimator.cli import progress
+from distimator.cli import progress_bar
 from distimator.cli.commands import analyze, run
 from distimator.cli.output import Output
 from distimator.core import InputError
@@ -80,9 +80,9 @@ def test_only_long_work_shows_its_progress(monkeypatch, terminal, step_s):
     monkeypatch.setenv("TERM", "xterm")
     monkeypatch.setattr("sys.stderr", screen)
     monkeypatch.setattr(
-        progress, "time", SimpleNamespace(monotonic=itertools.count(0, step_s).__next__)
+        progress_bar, "time", SimpleNamespace(monotonic=itertools.count(0, step_s).__next__)
     )
-    with progress.progress_bar("files", 4000) as advance:
+    with progress_bar.progress_bar("files", 4000) as advance:
         for _ in range(2):
             advance(1000)
     shown = screen.getvalue()

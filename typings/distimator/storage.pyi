@@ -1,9 +1,7 @@
 from storage import *
 from storage import (
     Header as Header,
-    NodePosition as NodePosition,
     OnlyCountsError as OnlyCountsError,
-    Options as Options,
     Place as Place,
     RunWriter as RunWriter,
     Stretch as Stretch,

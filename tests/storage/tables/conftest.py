@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from distimator.estimator import Histogram
-from distimator.storage.tables import arrays, by_id, open_table, text_file
+from distimator.storage.tables import arrays, open_table, sorting, text_file
 
 
 @pytest.fixture
@@ -57,5 +57,5 @@ def small_blocks(monkeypatch):
     """Make a small file span many blocks and many sorted runs."""
     monkeypatch.setattr(arrays, "ROWS_AT_ONCE", 7)
     monkeypatch.setattr(text_file, "BLOCK_CHARS", 120)
-    monkeypatch.setattr(by_id, "_SORTED_AT_ONCE", 8)
-    monkeypatch.setattr(by_id, "_SAMPLE_STEP", 2)
+    monkeypatch.setattr(sorting, "_SORTED_AT_ONCE", 8)
+    monkeypatch.setattr(sorting, "_SAMPLE_STEP", 2)

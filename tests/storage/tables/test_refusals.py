@@ -10,7 +10,7 @@ from hypothesis import HealthCheck, given, settings, strategies as st
 
 from distimator.core import InputError
 from distimator.storage.tables import open_table, table_side, text_file
-from distimator.storage.tables.problems import Refusal
+from distimator.storage.tables.problems import TableError
 
 BITS = ["alice_z", "alice_x", "bob_z", "bob_x"]
 NAMES = "alice_z,alice_x,bob_z,bob_x"
@@ -165,6 +165,6 @@ TREES = st.recursive(
 @given(st.lists(TREES, min_size=1, max_size=3), st.booleans())
 def test_any_json_is_read_or_refused_by_name(save, lines, is_ordered):
     path = save("\n".join(map(json.dumps, lines)))
-    with suppress(Refusal):
+    with suppress(TableError):
         for batch in open_table(path, bit_order=BITS if is_ordered else None).batches():
             assert max(batch.columns()[name].max() for name in BITS) <= 1

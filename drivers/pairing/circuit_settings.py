@@ -13,7 +13,7 @@ from .feed import Feed
 _KEY = "circuit_schedule"
 
 
-class Schedule:
+class CircuitSettings:
     """The circuit of the trials that no node names, by id. It is ``double-zx`` until set.
 
     Args:

@@ -31,7 +31,7 @@ Lines = list[tuple[int, str]]
 
 
 @dataclass(frozen=True, kw_only=True)
-class Header:
+class NameLine:
     """One way to read a line as the names of columns."""
 
     line: int
@@ -52,7 +52,7 @@ class Delimited:
     first_line: int
     separator: str
     width: int
-    header: Header | None = None
+    header: NameLine | None = None
     is_numbered: bool = False
     columns: Mapping[str, int] = field(default_factory=dict)
 
@@ -85,7 +85,7 @@ def labels_of(line: str, separator: str, request: Request) -> list[str]:
     return labels
 
 
-def readings(number: int, line: str, request: Request) -> list[Header]:
+def readings(number: int, line: str, request: Request) -> list[NameLine]:
     """Return the ways to read a line as a header that know the most columns."""
     ways = [(separator, labels_of(line, separator, request)) for separator in SEPARATORS]
     if setting := re.fullmatch(_SETTING, line.strip()[:1000]):  # columns='alice_z;;alice_x;;...'
@@ -96,18 +96,18 @@ def readings(number: int, line: str, request: Request) -> list[Header]:
         # In "both 7108 z_only 452 ..." the names are not above their values.
         is_list = names >= set(CELLS) and sum(map(is_number, labels)) >= len(CELLS)
         if any(names >= enough for enough in _ENOUGH) and not is_list:
-            header = Header(line=number, text=line, separator=separator, labels=labels)
+            header = NameLine(line=number, text=line, separator=separator, labels=labels)
             found.append((len(names), header))
     most = max((known for known, _ in found), default=0)
     return [header for known, header in found if known == most]
 
 
-def find_header(file: str, lines: Lines, request: Request) -> list[Header]:
+def find_header(file: str, lines: Lines, request: Request) -> list[NameLine]:
     """Return the readings of the header line, or none, whatever stands above it.
 
     A title may name columns too. Once a row follows, only a fuller header can take its place.
     """
-    best: list[Header] = []
+    best: list[NameLine] = []
     above, has_rows = "", False
     for number, line in lines:
         is_text = request.columns or re.search(r"(?i)[zx]|bit|outcome", line)
@@ -132,7 +132,7 @@ def find_header(file: str, lines: Lines, request: Request) -> list[Header]:
     return best
 
 
-def _under_sides(header: Header, above: str) -> Header:
+def _under_sides(header: NameLine, above: str) -> NameLine:
     """Combine a header of two rows, with "Alice" and "Bob" each spanning a Z and an X."""
     labels, side = list(header.labels), ""
     spans = chain(split(above, header.separator), repeat(""))
@@ -144,7 +144,7 @@ def _under_sides(header: Header, above: str) -> Header:
     return replace(header, labels=labels) if header.separator != " " and is_whole else header
 
 
-def _rank(header: Header, request: Request) -> int:
+def _rank(header: NameLine, request: Request) -> int:
     return min(len({*ALL_BITS, *CELLS} & set(map(request.meaning, header.labels))), len(BITS))
 
 

@@ -9,7 +9,7 @@ from distimator.core import NO_CIRCUIT, Columns
 from distimator.estimator import CIRCUITS, measures
 
 from .blocks import Mask, Times, count_before
-from .wiring import Readout, Wiring
+from .wiring import ClickWindow, Wiring
 
 _PAIRS = np.array([each.pairs for each in CIRCUITS] + [3] * (NO_CIRCUIT + 1 - len(CIRCUITS)))
 
@@ -23,13 +23,13 @@ def read_trials(
     """
     silent, double = np.zeros((2, len(triggers)), np.bool_)
 
-    def read(readout: Readout, used: Mask | bool = True) -> NDArray[np.uint8]:
+    def read(readout: ClickWindow, used: Mask | bool = True) -> NDArray[np.uint8]:
         values, answers = _read(readout, clicks, triggers)
         silent[:] |= (answers == 0) & used
         double[:] |= (answers > 1) & used
         return values * used
 
-    if isinstance(wiring.circuit, Readout):
+    if isinstance(wiring.circuit, ClickWindow):
         circuit = read(wiring.circuit)
     else:
         circuit = np.full(len(triggers), wiring.circuit, np.uint8)
@@ -44,7 +44,7 @@ def read_trials(
 
 
 def _read(
-    readout: Readout, clicks: Mapping[int, Times], triggers: Times
+    readout: ClickWindow, clicks: Mapping[int, Times], triggers: Times
 ) -> tuple[NDArray[np.uint8], NDArray[np.uint8]]:
     """Return each trial's value, and how many answers it had; only one is good."""
     # Windows are placed relative to the first trigger, so that no sum passes 2^63.
