@@ -20,15 +20,14 @@ def number(name: str, value: Any, low: float = -math.inf, high: float | None = N
     """The limits are allowed. Infinity passes only where ``high`` is given as that."""
     with contextlib.suppress(*_NOT_A_NUMBER):
         if (math.isfinite(value) if high is None else value <= high) and low <= value:
-            return float(value)
+            return float(value + 0.0)  # which refuses a Decimal now, and not in the middle of a run
     raise _wrong(name, f"be a number{_limits(low, high)}", value)
 
 
 def whole(name: str, value: Any, low: int = 0, high: int | None = None) -> int:
-    """Accept 1e3 as well as 1000, but not the True that YAML makes of "on"."""
+    """Accept 1e3 as well as 1000."""
     with contextlib.suppress(*_NOT_A_NUMBER):
-        within = low <= value and (high is None or value <= high)
-        if within and value == int(value) and not isinstance(value, bool):
+        if low <= value and (high is None or value <= high) and value == int(value):
             return int(value)
     raise _wrong(name, f"be a whole number{_limits(low, high)}", value)
 

@@ -1,4 +1,4 @@
-"""From the outcomes of trials to a state with bounds. No clock, file, socket or QCoDeS."""
+"""From the outcomes of trials to a state with bounds. No clock, data file, socket or QCoDeS."""
 
 from . import wording as wording
 from .bounds.paper import plug_in as plug_in

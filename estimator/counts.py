@@ -90,7 +90,7 @@ def counts_from(values: Iterable[int]) -> Counts:
 
 
 def whole_count(name: str, value: float) -> int:
-    return checks.whole(f"the count {name}", int(value) if isinstance(value, bool) else value)
+    return checks.whole(f"the count {name}", value)
 
 
 def direct_counts(**given: Any) -> dict[str, tuple[int, int]]:

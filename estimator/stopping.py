@@ -6,7 +6,7 @@ from distimator.core import checks
 
 from .counts import MAX_TRIPLETS
 from .result import Estimate
-from .stream.bit_planes import WORD
+from .stream.stuck import may_be_stuck
 from .stream.totals import check_agreements
 from .verdict import verdict
 
@@ -46,11 +46,13 @@ class StopRule:
 
     def verdict(self, result: Estimate) -> str | None:
         """Return why this anytime estimate ends the run, if it does."""
+        holds = verdict(result).holds("state")
+        if holds and result.triplets < _HOPELESS_AFTER and may_be_stuck(result.histogram):
+            return None  # stuck bits can fake any answer before their alarm has enough readings
         if result.q_low is None or result.q_high is None:
             return "no_fit" if result.triplets else None  # there is no bound left to wait for
-        # Stuck bits can fake any answer, and the check for them needs a word of trials.
-        if result.triplets >= WORD and (answer := self._answer(result)):
-            return answer if verdict(result).holds("state") else "void"
+        if answer := self._answer(result.q_low[0], result.q_high[0], result.epsilon):
+            return answer if holds else "void"
         alarms = check_agreements(result.histogram.cells(result.target).agreements(), result.target)
         if result.triplets >= _HOPELESS_AFTER and any(a.code == "uncorrelated" for a in alarms):
             return "uncorrelated"  # such bits never pin the state down
@@ -58,12 +60,10 @@ class StopRule:
             return "no_fit"  # nor do circuits that see only a part of it
         return None
 
-    def _answer(self, result: Estimate) -> str | None:
-        if self.fidelity is not None and result.q_low and result.q_low[0] >= self.fidelity:
-            return "fidelity_met"
-        if self.fidelity is not None and result.q_high and result.q_high[0] < self.fidelity:
-            return "fidelity_missed"
-        return "precision" if self.precision and result.epsilon <= self.precision else None
+    def _answer(self, low: float, high: float, epsilon: float) -> str | None:
+        if self.fidelity is not None and not low < self.fidelity <= high:
+            return "fidelity_met" if low >= self.fidelity else "fidelity_missed"
+        return "precision" if self.precision and epsilon <= self.precision else None
 
     def next_look(self, result: Estimate) -> int:
         """Return the size at which to ask again: part of the way to where the answer is expected.

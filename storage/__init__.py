@@ -6,14 +6,14 @@ from .analysis.data import OnlyCountsError as OnlyCountsError, is_run_file as is
 from .analysis.options import AnalysisOptions
 from .analysis.places import placed as placed
 from .analysis.reanalysis import Window, analyze, analyze_windows, read_triplets
-from .analysis.run_estimate import Origin, RunEstimate
+from .analysis.run_estimate import Origin, RunEstimate, estimate_of_commit as estimate_of_commit
 from .analysis.selection import Selection
 from .analysis.timeline import Timeline as Timeline
 from .analysis.windows import Place as Place, Stretch as Stretch
 from .exporting import export, spreadsheet_text as spreadsheet_text
 from .run_file.checkpoint import NodePosition
 from .run_file.disk import free_mb as free_mb, new_file as new_file, unused_name as unused_name
-from .run_file.header import Header as Header
+from .run_file.header import Header
 from .run_file.json_text import to_json as to_json
 from .run_file.progress import Episode, Progress
 from .run_file.reader import RunFile, Segment
@@ -26,6 +26,7 @@ __all__ = [
     "AnalysisOptions",
     "Episode",
     "FileResult",
+    "Header",
     "NodePosition",
     "Origin",
     "Progress",

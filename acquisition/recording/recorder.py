@@ -21,6 +21,7 @@ from distimator.storage import (
     RunFile,
     Selection,
     analyze,
+    estimate_of_commit,
     unused_name,
 )
 
@@ -92,7 +93,7 @@ class Recorder:
             except (InputError, OSError):  # it was deleted or replaced, and the run is ending
                 run = copy.copy(self._loop.ledger.run)
             run.progress = progress
-            latest = self._latest = progress.tally, RunEstimate.of_commit(run, "anytime")
+            latest = self._latest = progress.tally, estimate_of_commit(run, "anytime")
         return latest[1]
 
     def note(self, text: str, **details: Any) -> None:
@@ -151,7 +152,7 @@ class Recorder:
             raise OSError(last.failure or str(error)) from error
         # A recorder that could no longer write has left no word of its end in the file.
         run.progress = replace(run.progress, ended=last.ended, failure=last.failure)
-        return RunEstimate.of_commit(run, run.method)
+        return estimate_of_commit(run, run.method)
 
     def __enter__(self) -> Self:
         return self

@@ -82,14 +82,14 @@ class CoincidenceChannel(Instrument):
         self._feeds = {side: Feed(detector) for side, detector in detectors.items()}
         # Paired by time, triplets go by Alice's ids.
         counting = list(self._feeds.values())[: 1 if window_ps else 2]
-        self._schedule = CircuitSettings(counting, reorder_window)
+        self._circuits = CircuitSettings(counting, reorder_window)
         self.circuit: Parameter = self.add_parameter(
             "circuit",
             Parameter,
             label="Circuit",
             docstring="Of trials that name none. Those that are already made keep the one before.",
             vals=Strings(),
-            get_cmd=lambda: CIRCUITS[self._schedule.circuit].name,
+            get_cmd=lambda: CIRCUITS[self._circuits.circuit].name,
             set_cmd=self._set_circuit,
             max_val_age=0,
         )
@@ -127,7 +127,7 @@ class CoincidenceChannel(Instrument):
 
         Rows past ``max_triplets`` stay for the next read.
         """
-        feeds, self._schedule.running = self._feeds.values(), True
+        feeds, self._circuits.running = self._feeds.values(), True
         alice, bob = (feed.backlog for feed in feeds)
         deadline = time.monotonic() + timeout_s
         wait_s = 0.0
@@ -197,11 +197,11 @@ class CoincidenceChannel(Instrument):
 
     def next_id(self) -> int:
         """Return the id of the first triplet of which no node has made a row yet."""
-        return self._schedule.next_id()
+        return self._circuits.next_id()
 
     def state(self) -> Columns:
         """Return what :meth:`begin` needs to carry on from here in another process."""
-        return self._pairing.state() | self._schedule.state()
+        return self._pairing.state() | self._circuits.state()
 
     def begin(
         self,
@@ -227,7 +227,7 @@ class CoincidenceChannel(Instrument):
                 feed.note_ids(from_records(state[f"{side}_recent"]))
         self._first_end = 0.0
         self._show(matched)
-        self._schedule.begin(state)
+        self._circuits.begin(state)
         self.circuit.get()  # for a snapshot that calls no getter
 
     def get_idn(self) -> dict[str, str | None]:
@@ -241,7 +241,7 @@ class CoincidenceChannel(Instrument):
             feed.close()
 
     def _set_circuit(self, name: str) -> None:
-        job = partial(self._schedule.set, circuit_number(name))
+        job = partial(self._circuits.set, circuit_number(name))
         (self.in_reading_thread or operator.call)(job)
 
     def _fetch(self, wait_s: float) -> None:
@@ -256,7 +256,7 @@ class CoincidenceChannel(Instrument):
 
     def _hand_over(self, partners: Partners) -> Coincidences:
         kept = all(detector.carries_kept for detector in self.detectors.values())
-        found = join(partners, self._schedule.of(partners.alice.id), both_carry_kept=kept)
+        found = join(partners, self._circuits.of(partners.alice.id), both_carry_kept=kept)
         for feed, alone in zip(self._feeds.values(), found.leftovers, strict=True):
             feed.count(alone)
         self._meter.add(len(found.triplets))

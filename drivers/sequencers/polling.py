@@ -7,7 +7,7 @@ from typing import Unpack
 from qcodes.instrument import Instrument, InstrumentBaseKWArgs
 from qcodes.parameters import MultiParameter, ParameterBase
 
-from distimator.core import InputError, checks
+from distimator.core import InputError
 
 from ..detector import Detector
 from ..outcomes import Outcomes
@@ -40,7 +40,8 @@ class PollingDetector(Detector):
         interval_s: float = 0.01,
         **kwargs: Unpack[InstrumentBaseKWArgs],
     ) -> None:
-        checks.positive("interval_s", interval_s, "seconds")
+        if not interval_s > 0:
+            raise InputError(f"`interval_s` must be above 0, got {interval_s}")
         self._columns = check_columns(columns)
         self._source = _find_source(source) if isinstance(source, str) else source
         if not callable(self._source):

@@ -140,8 +140,8 @@ def _bit(where: str, settings: Any) -> ClickWindow:
         _check_keys(where, settings, ("channel", "threshold", "window_ps"), ("bright", "delay_ps"))
         channel = _channel(f"{where}.channel", settings["channel"])
         return ClickWindow(
-            values={channel: checks.whole(f"{where}.bright", settings.get("bright", 0), 0, 1)},
-            threshold=checks.whole(f"{where}.threshold", settings["threshold"], 1, 10**9),
+            values={channel: _whole(f"{where}.bright", settings.get("bright", 0), 0, 1)},
+            threshold=_whole(f"{where}.threshold", settings["threshold"], 1, 10**9),
             **_timing(where, settings),
         )
     _check_keys(where, settings, ("zero", "one", "window_ps"), ("delay_ps",))
@@ -169,8 +169,8 @@ def _one_of(where: str, settings: Mapping[str, Any], names: Mapping[str, int]) -
 def _timing(where: str, settings: Mapping[str, Any]) -> dict[str, Any]:
     delay_ps = settings.get("delay_ps", 0)
     return {
-        "delay_ps": checks.whole(f"{where}.delay_ps", delay_ps, -_LONGEST_PS, _LONGEST_PS),
-        "window_ps": checks.whole(f"{where}.window_ps", settings["window_ps"], 1, _LONGEST_PS),
+        "delay_ps": _whole(f"{where}.delay_ps", delay_ps, -_LONGEST_PS, _LONGEST_PS),
+        "window_ps": _whole(f"{where}.window_ps", settings["window_ps"], 1, _LONGEST_PS),
     }
 
 
@@ -183,4 +183,9 @@ def _check_keys(where: str, settings: Any, needed: Sequence[str], optional: Sequ
 
 
 def _channel(where: str, value: Any) -> int:
-    return checks.whole(where, value, -_LARGEST_CHANNEL, _LARGEST_CHANNEL)
+    return _whole(where, value, -_LARGEST_CHANNEL, _LARGEST_CHANNEL)
+
+
+def _whole(where: str, value: Any, low: int, high: int) -> int:
+    """YAML reads "on" and "yes" as True, which is no channel and no time."""
+    return checks.whole(where, str(value) if isinstance(value, bool) else value, low, high)

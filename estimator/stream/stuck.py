@@ -66,16 +66,28 @@ class StuckDetector:
 
 def check_balance(histogram: Histogram) -> Iterator[Alarm]:
     """Look for stuck bits in totals that have no order."""
-    cells, stuck = histogram.cells(), {}
-    for place, bit in enumerate(NODE_BITS):
-        used = cells.where(measures(cells.circuit, bit) & (cells.heralds != UNKNOWN))
-        size = int(used.trials.sum())
-        for side, bits in zip(SIDES, (used.alice, used.bob), strict=True):
-            ones = int(used.trials @ (bits >> place & 1))
-            if size >= WORD and min(ones, size - ones) * WORD <= _EXCEPTIONS * size:
-                stuck[f"{side}_{bit}"] = int(2 * ones > size)
+    stuck = {
+        name: int(2 * ones > size)
+        for name, ones, size in _readings(histogram)
+        if size >= WORD and min(ones, size - ones) * WORD <= _EXCEPTIONS * size
+    }
     if stuck:
         yield _alarm(stuck, None, WORD)
+
+
+def may_be_stuck(histogram: Histogram) -> bool:
+    """Whether some bit that is in use has yet to show that it varies."""
+    return any(min(ones, size - ones) <= _EXCEPTIONS for _, ones, size in _readings(histogram))
+
+
+def _readings(histogram: Histogram) -> Iterator[tuple[str, int, int]]:
+    """Yield each bit that was read, how often it read 1, and out of how many."""
+    cells = histogram.cells()
+    for place, bit in enumerate(NODE_BITS):
+        used = cells.where(measures(cells.circuit, bit) & (cells.heralds != UNKNOWN))
+        for side, bits in zip(SIDES, (used.alice, used.bob), strict=True):
+            if size := int(used.trials.sum()):
+                yield f"{side}_{bit}", int(used.trials @ (bits >> place & 1)), size
 
 
 def _alarm(stuck: Mapping[str, int], began: int | None, raised: int) -> Alarm:

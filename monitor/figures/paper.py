@@ -17,7 +17,7 @@ _STEPS = RATIO_STEPS + HISTOGRAM_STEPS + COST_STEPS
 
 def paper_files(*, seed: int, trials: int, advance: Callable[[int], None]) -> dict[str, bytes]:
     """Return the contents by file name. ``advance`` gets each further percentage done."""
-    checks.whole("trials", trials, 100, 10**6)
+    trials = checks.whole("trials", trials, 100, 10**6)
     random, done = np.random.default_rng(seed), 0
 
     def step() -> None:

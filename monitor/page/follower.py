@@ -13,6 +13,7 @@ from distimator.storage import (
     RunFile,
     Timeline,
     analyze,
+    estimate_of_commit,
     is_run_file,
 )
 
@@ -148,4 +149,4 @@ class Follower:
 
 def _estimate(run: RunFile) -> RunEstimate:
     """A run that goes on is being watched. One that has ended gets what ``analyze`` gives."""
-    return RunEstimate.of_commit(run, run.method if run.progress.ended else "anytime")
+    return estimate_of_commit(run, run.method if run.progress.ended else "anytime")

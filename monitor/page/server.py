@@ -45,7 +45,7 @@ def serve_page(
         on_listening: Called with the page's URL as soon as a browser can connect.
         on_request: Called, in another thread, whenever a viewer asks for something.
     """
-    checks.whole("port", port, 0, 65535)
+    port = checks.whole("port", port, 0, 65535)
     if precision is not None:
         checks.fraction("precision", precision)
     follower = Follower(path, precision=precision)

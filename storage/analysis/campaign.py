@@ -3,6 +3,7 @@
 import contextlib
 import hashlib
 import json
+import math
 import multiprocessing
 import os
 import sys
@@ -46,11 +47,11 @@ def analyze_many(
 
     A bad file does not stop the rest. A cluster's workers must see the files at the same paths.
     """
-    jobs = checks.whole("jobs", jobs, 1)
+    jobs = int(min(checks.number("jobs", jobs, 1, math.inf), len(sources)))
     checked(options)  # say so once, not for every file
     if sys.platform == "win32":
         jobs = min(jobs, _MOST_JOBS_ON_WINDOWS)
-    with _executor(min(jobs, len(sources)), scheduler) as executor:
+    with _executor(jobs, scheduler) as executor:
         futures = [executor.submit(_analyze_one, source, Path.cwd(), options) for source in sources]
         try:
             for future in as_completed(futures):

@@ -128,12 +128,6 @@ class RunEstimate(Estimate):
         return cls.around(result, origin=origin, noise=noise, tally=tally, asked_delta=delta)
 
     @classmethod
-    def of_commit(cls, run: RunFile, method: str) -> "RunEstimate":
-        """Estimate from the recorder's own tally, without reading a row."""
-        tally, origin = run.progress.tally, Origin.of(run)
-        return cls.of(tally, origin, method=method, delta=run.delta, noise=run.noise)
-
-    @classmethod
     def around(cls, result: Estimate, **more: Any) -> Self:
         return cls(**{each.name: getattr(result, each.name) for each in fields(result)}, **more)
 
@@ -176,3 +170,9 @@ class RunEstimate(Estimate):
             "tally": self.tally.to_dict(),
             **{key: value for key, value in optional.items() if value},
         }
+
+
+def estimate_of_commit(run: RunFile, method: str) -> RunEstimate:
+    """Estimate from the recorder's own tally, without reading a row."""
+    tally, origin = run.progress.tally, Origin.of(run)
+    return RunEstimate.of(tally, origin, method=method, delta=run.delta, noise=run.noise)

@@ -28,7 +28,8 @@ def replacing(path: Path) -> Iterator[Path]:
         _replace(partial, path)
     finally:
         partial.unlink(missing_ok=True)
-    if os.name == "posix":  # elsewhere a folder cannot be opened, and the rename is journalled
+    # A write-only folder cannot be opened. Nor can any on Windows, which journals the rename.
+    if os.name == "posix" and os.access(path.parent, os.R_OK):
         folder = os.open(path.parent, os.O_RDONLY)
         try:
             os.fsync(folder)

@@ -112,7 +112,7 @@ def update(**changed):
         (lambda: Counts(both=1, z_flipped=2), "do not fit 1 triplets"),
         (lambda: estimate(COUNTS, delta=99), "for 99% confidence use 0.01"),
         (lambda: estimate(COUNTS, delta=float("nan")), "delta must lie"),
-        (lambda: estimate(COUNTS, method="best"), "paper, exact, anytime"),
+        (lambda: estimate(COUNTS, method="best"), "exact, anytime, paper"),
         (lambda: estimate(COUNTS, target="phi"), r"one of phi\+"),
         (lambda: estimate(COUNTS, widths=[0.1] * 3), "for method paper"),
         (lambda: estimate(COUNTS, method="paper", widths=[0.1, np.nan, 0.1]), "three positive"),

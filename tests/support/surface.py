@@ -77,7 +77,9 @@ def names():
         module = importlib.import_module(f"distimator.{package}")
         for each in module.__all__:
             name, value = f"{package}.{each}", getattr(module, each)
-            if inspect.isclass(value):
+            if typing.is_typeddict(value):
+                yield from ((f"{name}.{key}", True) for key in value.__annotations__)
+            elif inspect.isclass(value):
                 # QCoDeS's metaclass hides an instrument's arguments behind its own.
                 made_by = value.__init__ if inspect.isfunction(value.__init__) else value
                 yield name, True if issubclass(value, Exception) else signature(made_by)

@@ -1,11 +1,11 @@
 from storage import *
 from storage import (
-    Header as Header,
     OnlyCountsError as OnlyCountsError,
     Place as Place,
     RunWriter as RunWriter,
     Stretch as Stretch,
     Timeline as Timeline,
+    estimate_of_commit as estimate_of_commit,
     free_mb as free_mb,
     is_run_file as is_run_file,
     new_file as new_file,

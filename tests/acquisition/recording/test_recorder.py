@@ -126,6 +126,15 @@ def test_stuck_detectors_do_not_reach_a_goal(path, goal):
     assert (result.origin.ended, result.warnings[0].code) == ("void", "stuck_detector")
 
 
+@pytest.mark.parametrize("others", [{"single-z": 1}, {"direct-z": 4}, {"direct": 0.3}])
+def test_a_stuck_bit_that_only_some_circuits_read_does_not_reach_a_goal(path, others):
+    stuck, mix = {"stuck_x": 0}, {"double-zx": 1, **others}
+    channel = local_channel(alice=stuck, bob=stuck, q=[0.5, 0.5, 0, 0], circuits=mix)
+    result = record(channel, path, fidelity=0.7)
+    assert result.origin.ended == "void"
+    assert "stuck_detector" in [alarm.code for alarm in result.warnings]
+
+
 def test_only_a_size_fixed_beforehand_earns_the_exact_bound(path, tmp_path):
     assert record(local_channel(rate=2000), tmp_path / "timed.h5", duration_s=0.2).method == "exact"
     with Recorder(local_channel(rate=5000), path, triplets=6000) as recorder:

@@ -267,7 +267,7 @@ def test_nothing_is_overwritten(tmp_path, capsys):
         ([], "give one file"),
         (["counts.csv", "--alice", "counts.csv"], "give one file"),
         (["missing.h5"], "there is no file"),
-        (["counts.csv", "--windows", "0"], "from 1 to 200 windows"),
+        (["counts.csv", "--windows", "0"], "--windows must be a whole number from 1 to 200"),
         (["counts.csv", "--out", "counts.csv"], "is a file"),
         (["counts.csv", "--ids", "0:5"], "only counts"),
     ],
