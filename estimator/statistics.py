@@ -13,7 +13,7 @@ def clopper_pearson(successes: int, trials: int, tail: float) -> tuple[float, fl
     return float(low), float(high)
 
 
-def g_test(parts: NDArray[np.int64]) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
+def g_test(parts: NDArray[np.int64]) -> tuple[NDArray[np.floating], NDArray[np.integer]]:
     """Test whether parts of the data share each circuit's rates, whatever their mixes.
 
     ``parts`` has the shape (parts, circuits, outcomes, ...). Returns G and its degrees of freedom.

@@ -56,7 +56,7 @@ class SwabianInput(InstrumentChannel):
                 self._set(name, value)
 
     def snapshot_base(
-        self, update: bool | None = False, params_to_skip_update: Sequence[str] | None = None
+        self, update: object = False, params_to_skip_update: Sequence[str] | None = None
     ) -> dict[Any, Any]:
         """Show the dead time as applied, not as asked for. The getters do not touch the tagger."""
         return super().snapshot_base(True, params_to_skip_update)

@@ -80,7 +80,7 @@ class Block:
             possible=np.vstack([block.possible for block in blocks]),
             ratio=np.array([ratios.min(axis=(0, 1)), ratios.max(axis=(0, 1))]),
             pulls=np.array([pulls.min(axis=(0, 1)), pulls.max(axis=(0, 1))]),
-            slack=np.max([block.slack for block in blocks], axis=0),
+            slack=np.array([block.slack for block in blocks], float).max(axis=0),
         )
 
     @property

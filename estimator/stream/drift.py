@@ -67,7 +67,7 @@ class DriftDetector:
         chance = special.chdtrc(np.maximum(free[at], 1), g[at]).min()
         return bool(chance >= _STEADY_CHANCE / len(at))
 
-    def _splits(self) -> tuple[Ints, np.ndarray, Ints]:
+    def _splits(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Test the trials before each checkpoint against those after it."""
         before = np.concatenate(self._checkpoints, axis=2)
         sizes = before.sum(axis=(0, 1))

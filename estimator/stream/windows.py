@@ -67,7 +67,7 @@ class Windows:
     def _densely(self, keys: np.ndarray) -> tuple[np.ndarray, int]:
         """Return each trial's place in ``keys``, and how many places there are."""
         table = np.full(
-            max(int(keys.max()), self.keys.max(initial=0)) + 1, len(self.keys), np.uint16
+            max(int(keys.max()), int(self.keys.max(initial=0))) + 1, len(self.keys), np.uint16
         )
         table[self.keys] = np.arange(len(self.keys))
         columns = np.hstack(

@@ -47,6 +47,8 @@ def decoding(name: str) -> Iterator[None]:
         raise
     except InputError as error:
         raise refusal(name, str(error)) from None
+    except RecursionError:
+        raise refusal(name, "is nested too deeply") from None
     except (*_DECODING_ERRORS, RuntimeError, zlib.error, zipfile.BadZipFile) as error:
         reason = str(error).partition("\n")[0][:150]
         raise refusal(name, f"is damaged, or in a form that we do not read: {reason}") from error
