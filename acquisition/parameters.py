@@ -14,7 +14,7 @@ from qcodes.validators import Numbers, Strings
 
 from distimator.core import checks
 from distimator.drivers import own_idn
-from distimator.estimator import Estimate, circuit_number, verdict
+from distimator.estimator import MAX_TRIPLETS, Estimate, circuit_number, verdict
 from distimator.storage import RunFile
 
 from .recording.recorder import Recorder
@@ -191,7 +191,7 @@ class FreshBlock(_Numbers):
     def __init__(
         self, name: str, recorder: Recorder, *, triplets: int, circuit: str | None = None
     ) -> None:
-        self._triplets, self._circuit = checks.whole("triplets", triplets, 1, 10**15), circuit
+        self._triplets, self._circuit = checks.whole("triplets", triplets, 1, MAX_TRIPLETS), circuit
         if circuit is not None:
             circuit_number(circuit)
         labels = {**_LABELS, "segment": "Segment in the run file"}

@@ -5,6 +5,7 @@ from .bounds.paper import plug_in as plug_in
 from .budget import BudgetLine
 from .counts import (
     CELLS as CELLS,
+    MAX_TRIPLETS as MAX_TRIPLETS,
     Counts,
     direct_counts as direct_counts,
     relative_to as relative_to,

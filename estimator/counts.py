@@ -95,7 +95,9 @@ def whole_count(name: str, value: float) -> int:
 
 def direct_counts(**given: Any) -> dict[str, tuple[int, int]]:
     """Return those of ``xx``, ``yy`` and ``zz`` that are given, as (equal, different)."""
-    return {basis: _agreements(basis, each) for basis, each in given.items() if each is not None}
+    counts = {basis: _agreements(basis, each) for basis, each in given.items() if each is not None}
+    checks.whole("the number of direct trials", sum(map(sum, counts.values())), 0, MAX_TRIPLETS)
+    return counts
 
 
 def _agreements(basis: str, counts: Any) -> tuple[int, int]:

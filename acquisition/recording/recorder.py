@@ -14,7 +14,7 @@ from typing import Any, Self, Unpack
 
 from distimator.core import InputError, PathLike, checks
 from distimator.drivers import CoincidenceChannel
-from distimator.estimator import Alarm, Tally
+from distimator.estimator import MAX_TRIPLETS, Alarm, Tally
 from distimator.storage import (
     Progress,
     RunEstimate,
@@ -116,7 +116,7 @@ class Recorder:
     def take_block(self, triplets: int, name: str, *, circuit: str | None = None) -> RunEstimate:
         """Record a segment of exactly this many fresh triplets, pause, and return its estimate."""
         check_text("segment name", name)
-        block = AwaitedBlock(size=checks.whole("triplets", triplets, 1, 10**15))
+        block = AwaitedBlock(size=checks.whole("triplets", triplets, 1, MAX_TRIPLETS))
         try:
             self._do(lambda: self._loop.begin_segment(name, circuit, block))
             self._await(block.done)

@@ -138,10 +138,8 @@ def _campaign(
         one = pool([result for _, result in good]) if options.pool else good[0][1]
         whole = _in_full(one.beside(direct(options)), options)
     _write_csv(options.csv, good)
-    return Output(
-        text="\n\n".join(filter(None, [describe_many(good), whole.text])),
+    each_file = Output(
         data={
-            **whole.data,
             "results": [result.to_dict() for _, result in good],
             "errors": [{"file": file, "message": message} for file, message in bad.items()],
         },
@@ -150,6 +148,7 @@ def _campaign(
         ],
         code=WRONG_INPUT if bad else 0,
     )
+    return Output(text=describe_many(good)) + whole + each_file
 
 
 def _write_csv(path: str | None, results: Sequence[tuple[str, "RunEstimate"]]) -> None:

@@ -11,7 +11,6 @@ from distimator.estimator import Estimate, verdict
 from distimator.storage import RunEstimate, Selection, Stretch
 
 from .. import words
-from ..words import time_unit
 from .chart import Chart
 from .style import BLUE, COLUMN_IN, GREY, SKY, VERMILION, canvas, error_bars, journal_style
 
@@ -136,7 +135,7 @@ def _abscissa(windows: Sequence[Stretch], timed: bool) -> tuple[NDArray[np.float
     if not timed:
         return np.array([(each.start, each.stop) for each in windows], float), "Triplet number"
     seconds = np.array([(each.first.seconds, each.last.seconds) for each in windows])
-    unit, size = time_unit(seconds.max())
+    unit, size = words.time_unit(seconds.max())
     return seconds / size, f"Time ({unit})"
 
 

@@ -51,7 +51,7 @@ def parsed(text: TextFile, request: Request) -> object:
             return _json_lines(text)
         parts: list[Stored] = []
         return _document(_shortened(text, parts), parts)
-    except (RecursionError, MemoryError):
+    except MemoryError:  # which is how Python's parser says that its stack is full
         raise refusal(text.name, "is nested too deeply") from None
     except _Unparsed as error:
         others = [line[:2000] for line in lines if not re.search(r"[{}]", line)]

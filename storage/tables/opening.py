@@ -1,34 +1,59 @@
 """The ways in. They import the readers late, because pandas is slow to load."""
 
-from typing import Any
+from collections.abc import Sequence
 
 from distimator.core import InputError, PathLike
 
-from .request import checked_request
+from .request import ColumnNames, checked_request
 from .table import Table
 
 
-def open_table(source: object, **reading: Any) -> Table:
+def open_table(
+    source: object,
+    *,
+    bit_order: Sequence[str] | None = None,
+    sheet: str | None = None,
+    columns: ColumnNames | None = None,
+    dataset: str | None = None,
+    circuit: str | None = None,
+) -> Table:
     """Open trials or counts that another program recorded.
 
     Args:
         source: A file, whose content decides its format. Or data in memory: a DataFrame, a mapping
             of arrays, a counts dictionary, an array of shots, or a QCoDeS or xarray dataset.
-        reading: The arguments of :func:`checked_request`.
+        bit_order: What the characters or unnamed columns hold, left to right as written:
+            alice_z, alice_x, bob_z and bob_x, with "skip" for a position to ignore.
+        sheet: The worksheet, if several hold a table. Other formats ignore it.
+        columns: Our names for the data's own, such as ``{"alice_z": "ch1"}``.
+        dataset: The path of the shots or counts, if nested data hold several.
+        circuit: The circuit of data that name none. By default it is double-zx.
 
     Raises:
         InputError: For bad or ambiguous input, here or later from ``Table.batches``.
     """
     from .formats import read_table
 
-    return read_table(source, checked_request(**reading))
+    request = checked_request(
+        bit_order=bit_order, sheet=sheet, columns=columns, dataset=dataset, circuit=circuit
+    )
+    return read_table(source, request)
 
 
-def join_tables(alice: object, bob: object, **reading: Any) -> Table:
+def join_tables(
+    alice: object,
+    bob: object,
+    *,
+    sheet: str | None = None,
+    columns: ColumnNames | None = None,
+    dataset: str | None = None,
+    circuit: str | None = None,
+) -> Table:
     """Join two nodes' tables by id. Each has the columns id, z and x, in any row order."""
     from .formats import read_pair
 
-    return read_pair(alice, bob, checked_request(**reading))
+    request = checked_request(sheet=sheet, columns=columns, dataset=dataset, circuit=circuit)
+    return read_pair(alice, bob, request)
 
 
 def table_side(path: PathLike) -> str | None:

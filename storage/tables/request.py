@@ -91,16 +91,6 @@ def checked_request(
     dataset: str | None = None,
     circuit: str | None = None,
 ) -> Request:
-    """Check how a table is to be read.
-
-    Args:
-        bit_order: What the characters or unnamed columns hold, left to right as written:
-            alice_z, alice_x, bob_z and bob_x, with "skip" for a position to ignore.
-        sheet: The worksheet, if several hold a table. Other formats ignore it.
-        columns: Our names for the data's own, such as ``{"alice_z": "ch1"}``.
-        dataset: The path of the shots or counts, if nested data hold several.
-        circuit: The circuit of data that name none. By default it is double-zx.
-    """
     return Request(
         order=None if bit_order is None else _order(bit_order),
         columns=_columns(columns or ()),

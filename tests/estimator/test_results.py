@@ -135,6 +135,7 @@ def update(**changed):
         (lambda: predict_rounds((1, 0, 0, 0), rounds=0), "from 1 to 40"),
         (lambda: predict_rounds((1, 0, 0, 0), rounds=1.5), "whole number"),
         (lambda: compare_direct(about("phi+"), xx=(0, 0)), "`xx` takes the numbers"),
+        (lambda: compare_direct(about("phi+"), xx=(10**15, 1)), r"direct trials .* to 1e\+15"),
         (lambda: StopRule(triplets=-1), "whole number"),
         (lambda: StopRule(duration_s=0), "positive number of seconds"),
         (lambda: StopRule(fidelity=90), "between 0 and 1"),

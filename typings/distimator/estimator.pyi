@@ -2,6 +2,7 @@ from estimator import *
 from estimator import (
     CELLS as CELLS,
     CIRCUITS as CIRCUITS,
+    MAX_TRIPLETS as MAX_TRIPLETS,
     STEADY_OVER as STEADY_OVER,
     Findings as Findings,
     Memory as Memory,
