@@ -24,6 +24,13 @@ CUT_OFF = """() => [...document.querySelectorAll("main *")]
         const spills = text && each.scrollWidth > each.clientWidth + 1;
         return box.right > room.right + 1 || box.left < room.left - 1 || spills;
     }).map((each) => each.outerHTML)"""
+BROKEN_NUMBERS = r"""() => [...document.querySelectorAll(".lead b, #tables td")]
+    .flatMap((each) => [...each.textContent.matchAll(/\d\.\d+/g)].filter((found) => {
+        const range = new Range();
+        range.setStart(each.firstChild, found.index);
+        range.setEnd(each.firstChild, found.index + found[0].length);
+        return range.getClientRects().length > 1;
+    })).map(String)"""
 
 
 # Not for the whole module: Playwright's event loop must not be left running for other tests.
@@ -97,6 +104,18 @@ def test_an_open_page_follows_a_run_zooms_and_outlasts_its_server(browser, tmp_p
     expect(tab["#closed"]).to_be_visible()
     expect(tab["#lost"]).to_be_hidden()
     expect(tab[".lead b"]).to_be_visible()
+
+
+def test_no_number_is_broken_over_two_lines(browser, tmp_path):
+    with ScriptedRun(tmp_path / "run.h5") as run:
+        run.add(5000).commit(ended="stopped")
+    with served(run.path) as url:
+        tab = Tab(browser, url)
+        expect(tab[".lead b"]).to_have_text(re.compile(r"0\.\d{4}"))
+        for width in (320, 610, 960, 1024, 1280):
+            tab.page.set_viewport_size({"width": width, "height": 768})
+            assert tab.page.evaluate(BROKEN_NUMBERS) == [], width
+            assert tab.page.evaluate(CUT_OFF) == [], width
 
 
 def test_nothing_is_cut_off_on_a_phone_a_laptop_a_wall_or_paper(browser, tmp_path):
