@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 from commands import needs
 from surface import PARTS, REQUIRED, signature, surface
+from surface_outputs import NULL
 
 RELEASES = sorted(Path(__file__).parent.glob("*.jsonl"))
 # Defaults that became None only so that "not given" can be told apart.
@@ -34,6 +35,8 @@ def broken_calls(name, old, new):
 def breaks(released, now):
     for name, old in released.items():
         new = now.get(name, "gone")
+        if old == NULL and name in now:
+            continue  # A key that was null promised only to be there.
         if isinstance(old, list) and isinstance(new, list):
             yield from broken_calls(name, old, new)
         elif old != new and not (new == "None" and name in NONE_MEANS_THE_OLD_DEFAULT):
@@ -45,13 +48,14 @@ def test_all_that_was_released_is_still_there(part):
     if part == "swabian":
         needs("Swabian.TimeTagger")
     now = surface(part)
-    assert RELEASES
+    pinned = set()
     for release in RELEASES:
         rows = map(json.loads, release.read_text("utf-8").splitlines())
         released = {name: value for its_part, name, value in rows if its_part == part}
-        assert released
+        pinned.update(released)
         broken = list(breaks(released, now))
         assert not broken, "\n".join([f"since {release.stem}:", *broken])
+    assert pinned
 
 
 @pytest.mark.parametrize(
@@ -73,3 +77,9 @@ def test_only_a_change_that_breaks_a_caller_is_reported(new, works):
     old = {"f": signature(lambda path, size=1, *, delta=0.01: 0)}
     assert any(breaks(old, {"f": signature(new), "g": True})) != works
     assert any(breaks(old, {}))
+
+
+def test_a_null_key_may_gain_a_value_but_no_key_may_go_or_lose_its_value():
+    assert not any(breaks({"key": NULL}, {"key": "number"}))
+    assert any(breaks({"key": NULL}, {}))
+    assert any(breaks({"key": "number"}, {"key": NULL}))

@@ -1,6 +1,7 @@
 """Lists what a program can depend on: names, signatures, parameters, flags and JSON keys.
 
-It runs on any release. To pin one, run it with that release's Python:
+It runs on the latest release, and lists all that the earlier ones pinned. To pin a new one, first
+add here what it has added, and then run this with that release's Python:
 
     python tests/support/surface.py > tests/release/VERSION.jsonl
 """
@@ -10,33 +11,25 @@ import dataclasses
 import importlib
 import inspect
 import json
+import re
 import tempfile
 import typing
-from pathlib import Path
 
-from commands import call
+from commands import call_json
+from surface_outputs import NULL, files, in_order, json_keys, keys, monitoring
 
 PACKAGES = ("acquisition", "cli", "drivers", "estimator", "monitor", "sim_backend", "storage")
 REQUIRED = "required"
-STATION = """
-instruments:
-  alice: &node
-    type: distimator.sim_backend.SimulatedDetector
-    init: {source: {seed: 1, changes: [{start: 10000, q: [0.7, 0.1, 0.1, 0.1]}]}}
-  bob: *node
-"""
-JSON_COMMANDS = {
-    "run": "run --station lab.yaml --triplets 8000 --out a.h5 --noise noise.yaml",
-    "run, drifting": "run --station other.yaml --triplets 20000 --out b.h5",
-    "analyze": "analyze a.h5 --ids 0:7000 --seconds 0:9 --rounds 1 --xx 90,10",
-    "analyze, windows": "analyze a.h5 --window 4000",
-    "analyze, pooled": "analyze a.h5 b.h5 --pool --noise noise.yaml",
-    "plan": "plan --q 0.88,0.02,0.05,0.05 --precision 0.1 --rate 2 --rounds 1",
-    "recover": "recover a.h5",
-    "export": "export a.h5 --format json",
-    "report": "report counts.csv",
-    "check": "check a.h5 --pattern pattern.csv",
-}
+# A release does not promise these. They are still listed, because 0.1.0 pinned some of them.
+NOT_PROMISED = (
+    # docs/python.md calls these internal.
+    r"^Noise\.alice has ",
+    r"\.tally\.mean\.",
+    r"^estimator\.Histogram(\._cells)?$",
+    # Which notes and harmless warnings these data raise is the estimator's choice.
+    r"\.notes\[\]",
+    r"^(?!run, drifting: \.warnings).*\.(warnings|tally\.alarms)\[\]",
+)
 
 
 def signature(function):
@@ -88,6 +81,20 @@ def names():
                 yield name, signature(value) if callable(value) else repr(value)
 
 
+def circuits():
+    """Yield each circuit's name with the number that run files and the wire hold."""
+    from distimator.estimator import circuit_number
+
+    distillations = [f"double-{bases}" for bases in ("zx", "zy", "xz", "xy", "yz", "yx")]
+    distillations += [f"single-{basis}" for basis in "zxy"]
+    for name in distillations:
+        yield name, circuit_number(name)
+    for basis in "zxy":
+        yield f"direct-{basis}", circuit_number(f"direct-{basis}")
+        for name in distillations:
+            yield f"{name}+{basis}", circuit_number(f"{name}+{basis}")
+
+
 def parameters(instrument):
     for name, parameter in instrument.parameters.items():
         yield f"{instrument.short_name}: parameter {name}", f"in [{parameter.unit}]"
@@ -109,7 +116,7 @@ def objects():
     """Yield the attributes and QCoDeS parameters of live objects, and of what they hand out."""
     from qcodes.instrument import Instrument
 
-    from distimator import acquisition, drivers, sim_backend, storage
+    from distimator import acquisition, drivers, estimator, sim_backend, storage
 
     tags = sim_backend.TagSource("alice")
     tags.write_dump("tags.dump", 10)
@@ -122,6 +129,11 @@ def objects():
         yield "FreshBlock gives", " ".join(block.names)
         yield "FreshBlock's length", len(block.get())
         yield "LiveEstimate.state gives", " ".join(live.state.names)
+        yield from in_order("LiveEstimate.details", live.details.names)
+        yield from in_order("FreshBlock.details", block.details.names)
+        for name in ("details", "status", "alarms", "circuits"):
+            yield f"FreshBlock.{name} is named", getattr(block, name).name
+        yield "FreshBlock.result is an Estimate", isinstance(block.result, estimator.Estimate)
         result, progress = recorder.stop(), recorder.progress
     for instrument in (
         alice,
@@ -152,6 +164,22 @@ def objects():
     Instrument.close_all()
 
 
+def nodes():
+    """Yield what a script learns from a node without recording from it."""
+    from distimator.acquisition import Node, RemoteDetector
+    from distimator.drivers import PushDetector
+
+    with (
+        contextlib.closing(PushDetector("push")) as detector,
+        Node(detector, "alice.spool") as node,
+        contextlib.closing(RemoteDetector("remote", node.address)) as remote,
+    ):
+        yield from ((f"Node has {each}", True) for each in dir(node) if each[0] != "_")
+        yield from parameters(remote)
+        yield from ((f"RemoteDetector.status has {key}", True) for key in remote.status())
+        yield from keys(call_json("free", "--alice", node.address), "free: ")
+
+
 def flags():
     from distimator.cli.dispatch import COMMANDS, _parser
 
@@ -169,41 +197,31 @@ def flags():
         yield f"{command} requires this many arguments", len(required)
 
 
-def keys(value, path):
-    """Yield the path and type of everything in a JSON value that is not null."""
-    if value is not None:
-        yield path, "number" if type(value) in (int, float) else type(value).__name__
-    if isinstance(value, dict):
-        for key, each in value.items():
-            yield from keys(each, f"{path}.{key}")
-    elif isinstance(value, list):
-        for each in value:
-            yield from keys(each, f"{path}[]")
-
-
-def json_keys():
-    Path("lab.yaml").write_text(STATION)
-    Path("other.yaml").write_text(STATION.replace("seed: 1", "seed: 2"))
-    Path("noise.yaml").write_text("alice: {readout_z: [0.99, 0.99]}")
-    Path("counts.csv").write_text("both,z_only,x_only,neither\n0,0,0,0\n")
-    call("pattern", "pattern.csv")
-    for name, command in JSON_COMMANDS.items():
-        done = call(*command.split(), "--json")
-        assert done.out, done.err
-        printed = json.loads(done.out)
-        yield from ((f"{name}: has {key}", True) for key in printed)
-        yield from keys(printed, f"{name}: ")
-
-
-PARTS = {"names": names, "objects": objects, "swabian": swabian, "flags": flags, "json": json_keys}
+PARTS = {
+    "names": names,
+    "circuits": circuits,
+    "objects": objects,
+    "nodes": nodes,
+    "swabian": swabian,
+    "flags": flags,
+    "json": json_keys,
+    "files": files,
+    "monitoring": monitoring,
+}
 
 
 def surface(part):
+    found = {}
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-        return dict(PARTS[part]())
+        for name, value in PARTS[part]():
+            # A key may be null in one item of a list, and show its type in another.
+            if value != NULL or name not in found:
+                found[name] = value
+    return found
 
 
 if __name__ == "__main__":
     for part in PARTS:
         for name, value in surface(part).items():
-            print(json.dumps([part, name, value]))
+            if not any(re.search(pattern, name) for pattern in NOT_PROMISED):
+                print(json.dumps([part, name, value]))
