@@ -2,6 +2,6 @@
 
 from .opening import join_tables, open_table, table_side
 from .request import ColumnNames
-from .table import Table
+from .rows.table import Table
 
 __all__ = ["ColumnNames", "Table", "join_tables", "open_table", "table_side"]

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from distimator.core import InputError, PathLike
 
 from .request import ColumnNames, checked_request
-from .table import Table
+from .rows.table import Table
 
 
 def open_table(
@@ -32,7 +32,7 @@ def open_table(
     Raises:
         InputError: For bad or ambiguous input, here or later from ``Table.batches``.
     """
-    from .formats import read_table
+    from .pipeline import read_table
 
     request = checked_request(
         bit_order=bit_order, sheet=sheet, columns=columns, dataset=dataset, circuit=circuit
@@ -50,7 +50,7 @@ def join_tables(
     circuit: str | None = None,
 ) -> Table:
     """Join two nodes' tables by id. Each has the columns id, z and x, in any row order."""
-    from .formats import read_pair
+    from .pipeline import read_pair
 
     request = checked_request(sheet=sheet, columns=columns, dataset=dataset, circuit=circuit)
     return read_pair(alice, bob, request)
@@ -58,7 +58,7 @@ def join_tables(
 
 def table_side(path: PathLike) -> str | None:
     """Return "alice" or "bob" if a file names that node's bits alone, and otherwise None."""
-    from .formats import named_side
+    from .pipeline import named_side
 
     try:
         return named_side(path)

@@ -5,7 +5,9 @@ import pandas as pd
 import pytest
 
 from distimator.estimator import Histogram
-from distimator.storage.tables import arrays, open_table, sorting, text_file
+from distimator.storage.tables import open_table
+from distimator.storage.tables.formats import arrays, text_file
+from distimator.storage.tables.rows import sorting
 
 
 @pytest.fixture

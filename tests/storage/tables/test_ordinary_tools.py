@@ -20,7 +20,8 @@ import pytest
 import xarray as xr
 
 from distimator.core import BITS, InputError
-from distimator.storage.tables import documents, join_tables, open_table, table_side, text_file
+from distimator.storage.tables import join_tables, open_table, table_side
+from distimator.storage.tables.formats import documents, text_file
 
 BITS = list(BITS)
 QISKIT = BITS[::-1]

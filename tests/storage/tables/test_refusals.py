@@ -9,7 +9,8 @@ import pytest
 from hypothesis import HealthCheck, given, settings, strategies as st
 
 from distimator.core import InputError
-from distimator.storage.tables import open_table, table_side, text_file
+from distimator.storage.tables import open_table, table_side
+from distimator.storage.tables.formats import text_file
 from distimator.storage.tables.problems import TableError
 
 BITS = ["alice_z", "alice_x", "bob_z", "bob_x"]

@@ -4,7 +4,8 @@ import pytest
 from openpyxl import Workbook
 
 from distimator.estimator import Counts
-from distimator.storage.tables import containers, open_table
+from distimator.storage.tables import open_table
+from distimator.storage.tables.formats import containers
 
 HEADER = ["ID", "Alice Z", "Alice X", "Bob Z", "Bob X"]
 

@@ -16,9 +16,9 @@ from numpy.typing import NDArray
 
 from distimator.core import InputError
 
-from ..run_file.opening import open_hdf5
+from ...run_file.opening import open_hdf5
+from ..problems import MAX_ARRAYS, MAX_UNPACKED_BYTES, TableError, refusal
 from .arrays import Stored, text_of
-from .problems import MAX_ARRAYS, MAX_UNPACKED_BYTES, TableError, refusal
 
 _UNPACK = "a compressed archive; unpack it first"
 _OTHER_FORMATS = {

@@ -7,7 +7,7 @@ from typing import Any
 from distimator.core import SIDES
 from distimator.estimator import Alarm, Histogram, Losses, Triplets
 
-from .problems import Ignored, needing
+from ..problems import Ignored, needing
 
 _NAMED_IN_WARNING = 6
 

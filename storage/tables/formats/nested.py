@@ -11,13 +11,13 @@ import numpy as np
 from distimator.core import ALL_BITS, BELL_STATES, NODE_BITS
 from distimator.estimator import CIRCUITS
 
+from ..names import LABELS, hint, may_be_herald_or_flag, mentions
+from ..problems import MAX_COLUMNS, MAX_KEY_BITS, Ignored, refusal, shown
+from ..request import SKIP, Request
 from .arrays import AnyArray, Column, Stored, TreePath, column_frames, text_of
 from .grid import Grid
-from .names import LABELS, hint, may_be_herald_or_flag, mentions
-from .problems import MAX_COLUMNS, MAX_KEY_BITS, Ignored, refusal, shown
-from .request import SKIP, Request
+from .spelling import is_bit
 from .trees import Tree, leaves
-from .values import is_bit
 
 _CIRCUIT_NAMES = {each.name for each in CIRCUITS}
 _FEW = 8  # an axis of bits is no longer than this, and an axis of shots is

@@ -5,9 +5,9 @@ from collections.abc import Collection, Iterable
 
 from distimator.estimator import CIRCUITS
 
-from .names import LABELS, meaning
-from .problems import Ignored, needing, shown
-from .request import Request
+from ..names import LABELS, meaning
+from ..problems import Ignored, needing, shown
+from ..request import Request
 
 _CIRCUIT = r"(?<![a-z])(double|single|direct)[-_ ]?([xyz]{1,2}(?:\+[xyz])?)(?![a-z])"
 _NEEDS = {

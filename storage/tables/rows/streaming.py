@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 from distimator.core import ALL_BITS, NO_CIRCUIT, NODE_BITS, SIDES, Columns
 from distimator.estimator import CIRCUITS, Losses, Triplets
 
-from .arrangement import Arrangement
-from .names import TIMES
-from .problems import Ignored
-from .rows import NO_BIT, is_measured, read_rows
+from ..meaning.arrangement import Arrangement
+from ..names import TIMES
+from ..problems import Ignored
+from .conversion import NO_BIT, is_measured, read_rows
 from .sorting import Records, sorted_by_id
 from .table import Table
 

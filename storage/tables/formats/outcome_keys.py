@@ -6,8 +6,8 @@ from functools import partial
 
 from distimator.core import InputError
 
-from .problems import shown
-from .values import is_number, plain
+from ..problems import shown
+from .spelling import is_number, plain
 
 _BARE = re.compile(r"[0-9a-f]{1,64}")
 

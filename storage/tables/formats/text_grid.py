@@ -8,6 +8,9 @@ from itertools import islice, takewhile
 from distimator.core import ALL_BITS, BITS
 from distimator.estimator import CELLS
 
+from ..names import letters
+from ..problems import MAX_TITLE_LINES, Ignored, refusal
+from ..request import Request
 from .cells import cell_frames
 from .grid import Grid
 from .name_line import (
@@ -22,12 +25,9 @@ from .name_line import (
     labels_of,
     split,
 )
-from .names import letters
 from .outcome_keys import are_keys, digits, is_key
-from .problems import MAX_TITLE_LINES, Ignored, refusal
-from .request import Request
+from .spelling import counts_up, is_bit, is_number
 from .text_file import TextFile
-from .values import counts_up, is_bit, is_number
 
 _TRIAL_ROWS = 30
 _WORD = r"(?i:\W*(?!nan|true|false|direct|single|double)[a-z]\w)"

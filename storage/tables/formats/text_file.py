@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 from pathlib import Path
 
-from .problems import MAX_FILE_BYTES, MAX_LINE_CHARS, refusal
+from ..problems import MAX_FILE_BYTES, MAX_LINE_CHARS, refusal
 
 BLOCK_CHARS = 2**20
 _BYTE_ORDER_MARKS = {

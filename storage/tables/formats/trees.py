@@ -13,13 +13,13 @@ from numpy.typing import NDArray
 from distimator.core import ALL_BITS, NODE_BITS, InputError
 from distimator.estimator import CELLS
 
+from ..names import hint, meaning
+from ..problems import MAX_ARRAYS, MAX_KEY_BITS, listed, shown
+from ..rows.saved import is_result
 from .arrays import Stored, end_to_end, text_of
-from .names import hint, meaning
 from .outcome_keys import are_keys, is_key
 from .packed import compressed_array, unpacked
-from .problems import MAX_ARRAYS, MAX_KEY_BITS, listed, shown
-from .saved import is_result
-from .values import is_bit
+from .spelling import is_bit
 
 Tree = Any
 """A dict of trees by name, an array, a Result, or a scalar."""

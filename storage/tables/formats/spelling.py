@@ -12,8 +12,8 @@ from itertools import pairwise
 
 from distimator.core import InputError
 
-from .names import is_not_count
-from .problems import MAX_COUNT, shown
+from ..names import is_not_count
+from ..problems import MAX_COUNT, shown
 
 NOT_A_COUNT = (
     "is not a count: probabilities, rates and rounded figures do not say how many trials there "

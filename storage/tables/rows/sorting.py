@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from distimator.core import ALL_BITS, Columns
 
-from .arrangement import Arrangement
-from .rows import NO_BIT
+from ..meaning.arrangement import Arrangement
+from .conversion import NO_BIT
 
 _SORTED_AT_ONCE = 2**18
 _SAMPLE_STEP = 2**8

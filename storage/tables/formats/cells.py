@@ -7,11 +7,11 @@ from collections.abc import Generator, Iterator
 import numpy as np
 import pandas as pd
 
+from ..problems import MAX_COLUMNS, refusal, shown
 from .grid import INTEGER_COLUMNS
 from .name_line import COMMENT, Delimited, readings, split
-from .problems import MAX_COLUMNS, refusal, shown
 from .shapes import Shapes, row_shapes, unclosed_quote
-from .values import is_bit, is_number
+from .spelling import is_bit, is_number
 
 _MAX_CELLS = 2**21  # pandas pads each row, even an empty one, to the widest
 

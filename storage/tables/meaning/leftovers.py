@@ -6,12 +6,12 @@ from contextlib import closing
 
 from distimator.core import ALL_BITS
 
-from .grid import Grid
-from .names import COUNT_NAMES, LABELS, is_not_count, letters, may_be_herald_or_flag, unit_remark
-from .problems import Ignored, shown
+from ..formats.grid import Grid
+from ..formats.spelling import NOT_A_COUNT, counts_up, is_bit, is_number, plain
+from ..names import COUNT_NAMES, LABELS, is_not_count, letters, may_be_herald_or_flag, unit_remark
+from ..problems import Ignored, shown
+from ..request import SKIP, Request
 from .remarks import ignored_remarks, names_other_circuit
-from .request import SKIP, Request
-from .values import NOT_A_COUNT, counts_up, is_bit, is_number, plain
 
 _FLAG = r"true|false|yes|no|y|n|ok(?:ay)?|good|fine|valid|pass(?:ed)?|success|accepted|locked"
 _HERALD_OR_FAULT = (

@@ -13,11 +13,11 @@ from numpy.typing import NDArray
 from distimator.core import ALL_BITS, KEPT_BITS, NO_CIRCUIT, Columns, InputError
 from distimator.estimator import CIRCUITS, circuit_number, measures
 
-from .arrangement import Arrangement
-from .names import COUNT_NAMES
-from .outcome_keys import key_reader
-from .problems import shown
-from .values import EXACT_FLOAT, BitCell, count, flag, is_number, mark, whole
+from ..formats.outcome_keys import key_reader
+from ..formats.spelling import EXACT_FLOAT, BitCell, count, flag, is_number, mark, whole
+from ..meaning.arrangement import Arrangement
+from ..names import COUNT_NAMES
+from ..problems import shown
 
 NO_BIT = 2
 """Stands for a cell without a bit, which is wrong only if the row's circuit measures it."""

@@ -9,17 +9,17 @@ import numpy as np
 from distimator.core import ALL_BITS, NO_CIRCUIT, SIDES, InputError
 from distimator.estimator import CELLS, CIRCUITS, Counts, Histogram
 
-from .arrangement import Arrangement
-from .name_line import SEPARATORS, first_lines, is_comment, split
-from .names import COUNT_NAMES, is_not_count, may_be_herald_or_flag, meaning, rejoin, unit_remark
-from .problems import MAX_COUNT, Ignored, refusal, shown
-from .remarks import ignored_remarks
-from .request import Request
-from .rows import read_rows
+from ..formats.name_line import SEPARATORS, first_lines, is_comment, split
+from ..formats.spelling import NOT_A_COUNT, count, is_number
+from ..formats.text_file import TextFile
+from ..meaning.arrangement import Arrangement
+from ..meaning.remarks import ignored_remarks
+from ..names import COUNT_NAMES, is_not_count, may_be_herald_or_flag, meaning, rejoin, unit_remark
+from ..problems import MAX_COUNT, Ignored, refusal, shown
+from ..request import Request
+from .conversion import read_rows
 from .streaming import chosen, measured_bits, trial_table
 from .table import Table
-from .text_file import TextFile
-from .values import NOT_A_COUNT, count, is_number
 
 _AFTER_COUNT = r"(?i)[#(]|(counts?|triplets|trials|shots|events|times|coincidences)\b"
 

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from distimator.core import InputError
 
+from ..problems import refusal
 from .name_line import Delimited
-from .problems import refusal
 
 _UNCLOSED = 'a quote (") opens here and is not closed in its cell'
 

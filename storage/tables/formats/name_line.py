@@ -9,11 +9,11 @@ from itertools import chain, repeat
 from distimator.core import ALL_BITS, BITS, NODE_BITS, SIDES
 from distimator.estimator import CELLS
 
-from .names import letters, meaning, rejoin
-from .problems import MAX_COLUMNS, MAX_LINE_CHARS, MAX_TITLE_CHARS, MAX_TITLE_LINES, refusal
-from .request import Request
+from ..names import letters, meaning, rejoin
+from ..problems import MAX_COLUMNS, MAX_LINE_CHARS, MAX_TITLE_CHARS, MAX_TITLE_LINES, refusal
+from ..request import Request
+from .spelling import is_bit, is_number
 from .text_file import TextFile
-from .values import is_bit, is_number
 
 SEPARATORS = ("\t", ";", ",", "|", ":", " ")
 """In order of trust. A space stands for any run of spaces and tabs."""

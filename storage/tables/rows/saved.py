@@ -8,8 +8,8 @@ import numpy as np
 from distimator.core import ALL_BITS, InputError
 from distimator.estimator import CELLS, Counts, Histogram, Noise, relative_to
 
-from .names import LABELS, TIMES
-from .problems import refusal
+from ..names import LABELS, TIMES
+from ..problems import refusal
 from .table import Table
 
 _SETTINGS = {"method": str, "target": str, "delta": float, "precision": float, "steady_over": int}

@@ -10,12 +10,12 @@ from itertools import takewhile
 from distimator.core import ALL_BITS, SIDES
 from distimator.estimator import CELLS
 
-from .arrangement import are_bits
+from ..meaning.arrangement import are_bits
+from ..names import COUNT_NAMES, hint, is_not_count, letters
 from .arrays import Column, TreePath, text_of
-from .names import COUNT_NAMES, hint, is_not_count, letters
 from .nested import Nested
 from .outcome_keys import are_keys, is_key
-from .values import counts_up
+from .spelling import counts_up
 
 _SHOTS = re.compile(r"(?i)shot|sample|memory|outcome|result|measurement|data|\bbits|\bm\b")
 

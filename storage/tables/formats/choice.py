@@ -6,16 +6,16 @@ from dataclasses import replace
 from distimator.core import SIDES, InputError
 from distimator.estimator import Histogram
 
-from .arrangement import arranged, node_arranged
+from ..meaning.arrangement import arranged, node_arranged
+from ..problems import listed, refusal, shown
+from ..rows.counting import arranged_table
+from ..rows.saved import with_result
+from ..rows.streaming import joined_table
+from ..rows.table import Table
 from .arrays import TreePath
 from .candidates import Candidate, Clarity, candidates
-from .count_rows import arranged_table
 from .grid import Grid
 from .nested import Nested, named
-from .problems import listed, refusal, shown
-from .saved import with_result
-from .streaming import joined_table
-from .table import Table
 from .trees import Result
 
 

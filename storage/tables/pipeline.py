@@ -9,23 +9,23 @@ from typing import Any
 from distimator.core import ALL_BITS, SIDES, PathLike
 from distimator.estimator import CELLS, Counts, Histogram
 
-from .arrangement import arranged, node_arranged
-from .choice import nested_table, node_grid
-from .containers import binary_content, decoding, is_workbook
-from .count_rows import arranged_table, counts_down, lists_counts
-from .documents import parsed
-from .grid import Grid
-from .name_line import find_header, first_lines
-from .nested import Nested
+from .formats.choice import nested_table, node_grid
+from .formats.containers import binary_content, decoding, is_workbook
+from .formats.documents import parsed
+from .formats.grid import Grid
+from .formats.name_line import find_header, first_lines
+from .formats.nested import Nested
+from .formats.text_file import TextFile, first_bytes, text_file
+from .formats.text_grid import holds_rows, text_grid
+from .formats.trees import tree
+from .formats.workbook import sheet_texts
+from .meaning.arrangement import arranged, node_arranged
 from .problems import Ignored, listed, refusal, shown
 from .request import Request
-from .saved import with_result, without_export
-from .streaming import joined_table
-from .table import Table
-from .text_file import TextFile, first_bytes, text_file
-from .text_grid import holds_rows, text_grid
-from .trees import tree
-from .workbook import sheet_texts
+from .rows.counting import arranged_table, counts_down, lists_counts
+from .rows.saved import with_result, without_export
+from .rows.streaming import joined_table
+from .rows.table import Table
 
 
 def read_table(source: object, request: Request) -> Table:

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ..problems import MAX_KEY_BITS, MAX_UNPACKED_BYTES
 from .arrays import Stored
-from .problems import MAX_KEY_BITS, MAX_UNPACKED_BYTES
 
 
 def compressed_array(text: str) -> NDArray[Any]:

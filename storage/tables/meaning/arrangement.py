@@ -8,13 +8,13 @@ from itertools import pairwise
 from distimator.core import ALL_BITS, NODE_BITS, SIDES, InputError
 from distimator.estimator import CELLS, CIRCUITS
 
-from .grid import Grid
+from ..formats.grid import Grid
+from ..formats.outcome_keys import are_keys, is_key
+from ..formats.spelling import counts_up, is_bit
+from ..names import COUNT_NAMES, LABELS, TIMES, hint, mentions
+from ..problems import Ignored, listed, refusal, shown
+from ..request import ORDER_HINT, SKIP, Request
 from .leftovers import checked_counts, ignored_columns
-from .names import COUNT_NAMES, LABELS, TIMES, hint, mentions
-from .outcome_keys import are_keys, is_key
-from .problems import Ignored, listed, refusal, shown
-from .request import ORDER_HINT, SKIP, Request
-from .values import counts_up, is_bit
 
 _BESIDE_BITS = ("id", "count", *LABELS, *TIMES)
 

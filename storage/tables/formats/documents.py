@@ -12,10 +12,10 @@ import numpy as np
 
 from distimator.core import InputError
 
+from ..problems import MAX_JSON_CHARS, MAX_PYTHON_CHARS, MAX_TITLE_LINES, refusal, shown
+from ..request import Request
 from .arrays import Spill, Stored, TreePath, end_to_end
 from .name_line import find_header
-from .problems import MAX_JSON_CHARS, MAX_PYTHON_CHARS, MAX_TITLE_LINES, refusal, shown
-from .request import Request
 from .text_file import TextFile
 from .trees import Tree, is_row, leaves, tree
 

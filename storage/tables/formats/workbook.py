@@ -11,9 +11,9 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from .problems import MAX_LINE_CHARS, refusal, shown
+from ..problems import MAX_LINE_CHARS, refusal, shown
+from .spelling import EXACT_FLOAT
 from .text_file import TextFile
-from .values import EXACT_FLOAT
 
 _BLOCK_ROWS = 5000
 _LAST_ROW = 2**20

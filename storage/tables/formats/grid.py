@@ -7,8 +7,8 @@ import pandas as pd
 
 from distimator.core import InputError
 
-from .names import TIMES
-from .problems import Ignored, refusal
+from ..names import TIMES
+from ..problems import Ignored, refusal
 
 INTEGER_COLUMNS = ("id", *TIMES)
 SAMPLE_ROWS = 1000

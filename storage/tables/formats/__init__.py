@@ -1,0 +1,1 @@
+"""A file becomes a grid: text, workbooks, JSON and arrays."""
