@@ -16,6 +16,11 @@ MAX_TITLE_LINES = 1000
 MAX_TITLE_CHARS = 2**18
 MAX_COUNT = 10**15
 
+NOT_A_COUNT = (
+    "is not a count: probabilities, rates and rounded figures do not say how many trials there "
+    "were; save the raw counts"
+)
+
 Ignored = dict[str, bool]
 """What was left out, in words, and whether it could change the answer."""
 

@@ -10,12 +10,11 @@ from itertools import takewhile
 from distimator.core import ALL_BITS, SIDES
 from distimator.estimator import CELLS
 
-from ..meaning.arrangement import are_bits
 from ..names import COUNT_NAMES, hint, is_not_count, letters
 from .arrays import Column, TreePath, text_of
 from .nested import Nested
 from .outcome_keys import are_keys, is_key
-from .spelling import counts_up
+from .spelling import are_bits, counts_up
 
 _SHOTS = re.compile(r"(?i)shot|sample|memory|outcome|result|measurement|data|\bbits|\bm\b")
 

@@ -1,41 +1,46 @@
 """Choose among a tree's sets of data, or ask the user to."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass
 
-from distimator.core import SIDES, InputError
-from distimator.estimator import Histogram
+from distimator.core import InputError
 
-from ..meaning.arrangement import arranged, node_arranged
-from ..problems import listed, refusal, shown
-from ..rows.counting import arranged_table
-from ..rows.saved import with_result
-from ..rows.streaming import joined_table
-from ..rows.table import Table
+from ..problems import Ignored, listed, refusal, shown
 from .arrays import TreePath
 from .candidates import Candidate, Clarity, candidates
 from .grid import Grid
 from .nested import Nested, named
 from .trees import Result
 
+_MAX_PARTS = 40
 
-def nested_table(nested: Nested) -> Table:
+
+@dataclass(frozen=True, kw_only=True)
+class Parts:
+    """The grids that may be one set of data, their paths, and the data that were passed over."""
+
+    paths: list[TreePath]
+    grids: list[Grid]
+    ignored: Ignored
+
+
+def chosen_data(nested: Nested) -> Parts | Result:
+    """Return the clearest shots or counts, or else the one saved result."""
     request, every = nested.request, candidates(nested)
     results = {path: leaf for path, leaf in nested.scalars.items() if isinstance(leaf, Result)}
     saved = _matching(list(results), request.dataset)
     found = [each for each in _best(nested, every) if each.evidence >= Clarity.BITS or not saved]
     if len(saved) == 1 and not found:
-        return with_result(Table(name=nested.name), results[saved[0]].data)
-    table = None
-    if 0 < len(found) <= 40 and not saved:
-        table = _one_table(nested, found, [_grid(nested, each, every) for each in found])
-    if table is None:
-        raise _which(nested, [*saved, *(each.path for each in found)])
+        return results[saved[0]]
+    paths = [each.path for each in found]
+    if saved or not 0 < len(found) <= _MAX_PARTS:
+        raise which_data(nested, [*saved, *paths])
+    ignored = {}
     for other in every:
         if other.evidence > Clarity.INTEGERS and other not in found:
             matters = other.evidence >= Clarity.BITS and request.dataset is None
-            table.left_out[f"the data in {named(other.path)}"] = matters
-    return table
+            ignored[f"the data in {named(other.path)}"] = matters
+    return Parts(paths=paths, grids=[_grid(nested, each, every) for each in found], ignored=ignored)
 
 
 def node_grid(nested: Nested) -> Grid:
@@ -44,7 +49,7 @@ def node_grid(nested: Nested) -> Grid:
     found = _best(nested, every)
     found = [each for each in found if nested.request.side in each.path] or found
     if len(found) != 1:
-        raise _which(nested, [each.path for each in found])
+        raise which_data(nested, [each.path for each in found])
     return _grid(nested, found[0], every)
 
 
@@ -70,7 +75,8 @@ def _best(nested: Nested, every: list[Candidate]) -> list[Candidate]:
     return [each for each in found if each.evidence >= least and (least or request.dataset)]
 
 
-def _which(nested: Nested, paths: Sequence[TreePath]) -> InputError:
+def which_data(nested: Nested, paths: Sequence[TreePath]) -> InputError:
+    """Return the error that asks the user to choose, among these paths if there are any."""
     if paths:
         sets = listed("/".join(path) or "/" for path in paths)
         return refusal(nested.name, f"holds several sets of data: {sets}; choose with `dataset`")
@@ -81,29 +87,3 @@ def _which(nested: Nested, paths: Sequence[TreePath]) -> InputError:
         advice = f"choose among its arrays with `dataset`, or name them with `columns`: {held}"
     what = "is an HDF5 file, but not a distimator run file, and " * (nested.kind == "HDF5")
     return refusal(nested.name, f"{what}holds no shots or counts{place}; {advice}")
-
-
-def _one_table(nested: Nested, found: list[Candidate], grids: list[Grid]) -> Table | None:
-    """Read one set of data, which may have several parts."""
-    request = nested.request
-    if len(grids) == 1:
-        return arranged_table(arranged(grids[0], request))
-    by_name = {"".join(each.path[-1:]): grid for each, grid in zip(found, grids, strict=True)}
-    if len(grids) == 2 and by_name.keys() == {*SIDES}:
-        return joined_table(*(node_arranged(by_name[s], replace(request, side=s)) for s in SIDES))
-    are_counts = [any(label.endswith("count") for label in grid.labels) for grid in grids]
-    circuits = {cell for g in grids if g.labels[-1] == "circuit" for cell in g.sample[-1][:1]}
-    if all(are_counts) and len(circuits) == len(grids):  # filed by circuit
-        parts = [arranged_table(arranged(grid, request)) for grid in grids]
-        return Table(
-            name=nested.name,
-            histogram=sum((each.histogram or Histogram() for each in parts), Histogram()),
-            excluded=sum(each.excluded for each in parts),
-            left_out={what: True for p in parts for what, matters in p.left_out.items() if matters},
-        )
-    if sorted(are_counts) == [False, True] and found[0].path[:-1] == found[1].path[:-1]:
-        first, second = (arranged_table(arranged(grid, request)) for grid in grids)
-        shots, counts = (first, second) if are_counts[1] else (second, first)
-        counted = sum((Histogram.of(**batch.bits()) for batch in shots.batches()), Histogram())
-        return shots if counted == counts.histogram else None  # shots with their own counts
-    return None

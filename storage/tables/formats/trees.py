@@ -15,9 +15,9 @@ from distimator.estimator import CELLS
 
 from ..names import hint, meaning
 from ..problems import MAX_ARRAYS, MAX_KEY_BITS, listed, shown
-from ..rows.saved import is_result
 from .arrays import Stored, end_to_end, text_of
 from .outcome_keys import are_keys, is_key
+from .own_results import is_result
 from .packed import compressed_array, unpacked
 from .spelling import is_bit
 

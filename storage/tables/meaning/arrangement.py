@@ -10,7 +10,7 @@ from distimator.estimator import CELLS, CIRCUITS
 
 from ..formats.grid import Grid
 from ..formats.outcome_keys import are_keys, is_key
-from ..formats.spelling import counts_up, is_bit
+from ..formats.spelling import are_bits, counts_up
 from ..names import COUNT_NAMES, LABELS, TIMES, hint, mentions
 from ..problems import Ignored, listed, refusal, shown
 from ..request import ORDER_HINT, SKIP, Request
@@ -88,10 +88,6 @@ def node_arranged(grid: Grid, request: Request) -> Arrangement:
     columns = {name: at for name, at in named.items() if name in own}
     ignored = grid.ignored | ignored_columns(grid, columns, request)
     return Arrangement(grid=grid, request=request, columns=columns, ignored=ignored)
-
-
-def are_bits(cells: Sequence[str]) -> bool:
-    return 4 * sum(map(is_bit, cells)) > 3 * len(cells)
 
 
 def _named(grid: Grid, labels: Sequence[str], request: Request) -> dict[str, int]:

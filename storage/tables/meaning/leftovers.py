@@ -7,9 +7,9 @@ from contextlib import closing
 from distimator.core import ALL_BITS
 
 from ..formats.grid import Grid
-from ..formats.spelling import NOT_A_COUNT, counts_up, is_bit, is_number, plain
+from ..formats.spelling import counts_up, is_bit, is_number, plain
 from ..names import COUNT_NAMES, LABELS, is_not_count, letters, may_be_herald_or_flag, unit_remark
-from ..problems import Ignored, shown
+from ..problems import NOT_A_COUNT, Ignored, shown
 from ..request import SKIP, Request
 from .remarks import ignored_remarks, names_other_circuit
 

@@ -5,8 +5,10 @@ from collections.abc import Collection, Iterable
 
 from distimator.estimator import CIRCUITS
 
-from ..names import LABELS, meaning
-from ..problems import Ignored, needing, shown
+from ..formats.count_list import CountList
+from ..formats.name_line import is_comment, split
+from ..names import LABELS, is_not_count, may_be_herald_or_flag, meaning, unit_remark
+from ..problems import NOT_A_COUNT, Ignored, needing, refusal, shown
 from ..request import Request
 
 _CIRCUIT = r"(?<![a-z])(double|single|direct)[-_ ]?([xyz]{1,2}(?:\+[xyz])?)(?![a-z])"
@@ -35,3 +37,18 @@ def ignored_remarks(remarks: Iterable[str], read: Collection[str], request: Requ
             ignored[what] = True
         ignored |= {what + needing(n): True for n in _NEEDS if re.search(_NEEDS[n], text)}
     return ignored
+
+
+def ignored_notes(counts: CountList, request: Request) -> Ignored:
+    """Return the notes that a list of counts leaves out. Refuse one that gives them a unit."""
+    notes, first = counts.notes, min(counts.rows)
+    heads = split(notes.get(first - 1, ""), counts.rows[first].separator)
+    if remark := unit_remark(notes.values()) or (
+        len(heads) == 2 and next(filter(is_not_count, heads), None)
+    ):
+        raise refusal(counts.name, f"{shown(remark)} {NOT_A_COUNT}")
+    return {
+        f"line {at}, {shown(line)}": at > first and may_be_herald_or_flag(line)
+        for at, line in notes.items()
+        if not is_comment(line)
+    } | ignored_remarks(notes.values(), (), request)

@@ -13,11 +13,11 @@ from numpy.typing import NDArray
 from distimator.core import ALL_BITS, KEPT_BITS, NO_CIRCUIT, Columns, InputError
 from distimator.estimator import CIRCUITS, circuit_number, measures
 
-from ..formats.outcome_keys import key_reader
-from ..formats.spelling import EXACT_FLOAT, BitCell, count, flag, is_number, mark, whole
+from ..formats.spelling import EXACT_FLOAT, BitCell, is_number, mark
 from ..meaning.arrangement import Arrangement
 from ..names import COUNT_NAMES
 from ..problems import shown
+from .values import count, flag, key_reader, whole
 
 NO_BIT = 2
 """Stands for a cell without a bit, which is wrong only if the row's circuit measures it."""

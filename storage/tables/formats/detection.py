@@ -1,0 +1,82 @@
+"""Tell which format a source has, from its content, and open it as text or as a tree."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ..problems import Ignored, listed, refusal, shown
+from ..request import Request
+from .choice import node_grid
+from .containers import binary_content, decoding, is_workbook
+from .count_list import lists_counts
+from .documents import parsed
+from .grid import Grid
+from .name_line import find_header, first_lines
+from .nested import Nested
+from .own_results import without_export
+from .text_file import TextFile, first_bytes, text_file
+from .text_grid import holds_rows, text_grid
+from .trees import tree
+from .workbook import sheet_texts
+
+
+def content_of(
+    source: object, request: Request
+) -> tuple[TextFile | Nested, Ignored, Mapping[str, Any] | None]:
+    """Return a source's content, the sheets that were passed over, and an export's result."""
+    name, kind = type(source).__name__, "QCoDeS" * hasattr(source, "get_parameter_data")
+    if isinstance(source, str | os.PathLike):
+        path = Path(source)
+        name, start = str(path), first_bytes(path)
+        if start.startswith(b"PK\x03\x04") and is_workbook(path):
+            return *_sheet(path, request), None
+        with decoding(name):
+            kind, source = binary_content(path, start)
+            if source is None:
+                source = parsed(text_file(path, start), request)
+        if isinstance(source, TextFile):
+            return source, {}, None
+    with decoding(name):
+        source, result = without_export(source)
+        root = tree(source, kind)
+    return Nested(name, root, request, kind), {}, result
+
+
+def only_grid(source: object, request: Request) -> Grid:
+    content, ignored, _ = content_of(source, request)
+    if isinstance(content, TextFile):
+        grid = text_grid(content, request)
+        return replace(grid, ignored=grid.ignored | ignored)
+    return node_grid(content)
+
+
+def _sheet(path: Path, request: Request) -> tuple[TextFile, Ignored]:
+    sheets, wanted = sheet_texts(path), request.sheet
+    filled = [title for title, text in sheets.items() if text.head.strip()]
+    if wanted is not None:
+        found = [title for title in sheets if title.casefold().strip() == wanted.casefold().strip()]
+        if not found:
+            reason = f"has no sheet {shown(wanted)}; `sheet` takes one of {listed(sheets)}"
+            raise refusal(str(path), reason)
+    else:  # the others may be notes
+        found = [
+            title
+            for title in filled
+            if find_header(str(path), first_lines(sheets[title]), request)
+            or lists_counts(sheets[title])
+        ]
+        found = found or [title for title in filled if holds_rows(sheets[title])] or filled
+    if len(found) > 1:
+        raise refusal(str(path), f"has the sheets {listed(found)}; choose one with `sheet`")
+    if not found or found[0] not in filled:
+        raise refusal(
+            str(path), "is empty" if wanted is None else f"sheet {shown(wanted)} is empty"
+        )
+    ignored = {}
+    for title in filled:
+        if title != found[0]:
+            matters = wanted is None and holds_rows(sheets[title])
+            ignored[f"the sheet {shown(title)}" + ", which may hold more rows" * matters] = matters
+    return sheets[found[0]], ignored

@@ -1,0 +1,97 @@
+"""Read the text of one cell as a yes or no, a whole number, or an outcome.
+
+Each InputError here gives only the reason. The caller adds the place.
+"""
+
+import re
+from collections.abc import Callable, Iterable
+from decimal import Decimal
+from functools import partial
+
+from distimator.core import InputError
+
+from ..formats.outcome_keys import digits
+from ..formats.spelling import EXACT_FLOAT, NUMBER, BitCell, is_number, mark, plain
+from ..names import is_not_count
+from ..problems import MAX_COUNT, NOT_A_COUNT, shown
+
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([ ,.'’_\xa0\u202f\u2009])\d{3}(\1\d{3})*")
+_BARE = re.compile(r"[0-9a-f]{1,64}")
+
+
+def flag(cell: str) -> int:
+    """Read a yes or no. An empty cell is no."""
+    if plain(cell) in ("", "no", "yes"):
+        return plain(cell) == "yes"
+    if mark(cell) not in (BitCell.ZERO, BitCell.TRUE, BitCell.BARE_ONE):
+        raise InputError(f"{shown(cell)} is not 0, 1, True or False")
+    return mark(cell) != BitCell.ZERO
+
+
+def count(cell: str, *, comma_groups: bool = False) -> int:
+    if re.fullmatch(r"-?0[.,]\d*[1-9]\d*|-?[\d.]+e-\d+", plain(cell)) or is_not_count(cell):
+        raise InputError(f"{shown(cell)} {NOT_A_COUNT}")
+    return whole(cell, 0, MAX_COUNT, comma_groups=comma_groups)
+
+
+def whole(cell: str, low: int, high: int, *, comma_groups: bool = False) -> int:
+    """Read a whole number exactly. With ``comma_groups``, "7,108" is known to be 7108."""
+    text = plain(cell)
+    if grouped := _GROUPED.fullmatch(text):
+        between, several = grouped[1], grouped[2]
+        if several or between not in ",." or (between == "," and comma_groups):
+            text = text.replace(between, "")
+        else:
+            raise InputError(
+                f"{shown(cell)} may be a fraction or have a thousands mark; write digits only"
+            )
+    text = text.replace(",", ".")
+    if not text:
+        raise InputError("the cell is empty; fill it or delete the row")
+    number = Decimal(text) if NUMBER.fullmatch(text) else None
+    if number is None or not low <= number <= high or number != int(number):
+        raise InputError(f"{shown(cell)} is not a whole number from {low} to {high}")
+    if abs(number) >= EXACT_FLOAT and not text.lstrip("+-").isdigit():
+        raise InputError(f"{shown(cell)} has been rounded as a float; save it as digits, or text")
+    return int(number)
+
+
+def key_reader(blocks: Iterable[Iterable[str]], width: int) -> Callable[[str], int]:
+    """Choose one reading for a whole column, from the spellings in as many blocks as it takes."""
+    keys: set[str] = set()
+    for cells in blocks:
+        keys |= {key for key in map(digits, cells) if _BARE.fullmatch(key)}
+        if any(re.fullmatch(r"0[01]+", key) for key in keys):
+            return partial(_outcome, width=width, base=2, short=False)
+        if any(key.strip("01") for key in keys):
+            base = 10 if all(map(is_number, keys)) else 16
+            return partial(_outcome, width=width, base=base, short=True)
+        if any(int(key) >= 2**width for key in keys):
+            break
+    else:
+        return partial(_outcome, width=width, base=0, short=False)
+    # A spreadsheet drops leading zeros, but then some key has a leading one.
+    return partial(_outcome, width=width, base=2, short=width in map(len, keys))
+
+
+def _outcome(cell: str, *, width: int, base: int, short: bool) -> int:
+    """Return a key as a number, whose highest bit is the leftmost. Base 0 is an unknown one."""
+    key = digits(cell)
+    is_spelled_out = key != plain(cell) and "." not in cell
+    if re.fullmatch(r"0b[01]+|0x[0-9a-f]+", key):
+        value = int(key, 0)
+    elif (base == 2 or is_spelled_out) and re.fullmatch(r"[01]+", key):
+        if len(key) > width or (len(key) < width and (is_spelled_out or not short)):
+            raise InputError(f"{shown(cell)} has {len(key)} bits, but the order names {width}")
+        value = int(key, 2)
+    elif base == 0 and key.isdigit():
+        raise InputError(f"{shown(cell)} may be bits or an integer; write all {width} of its bits")
+    elif base > 2 and _BARE.fullmatch(key) and (base == 16 or key.isdigit()):
+        value = int(key, base)
+    else:
+        raise InputError(f"{shown(cell)} is not a string of bits such as '0110'")
+    if value >> width:
+        raise InputError(
+            f"{shown(cell)} has {value.bit_length()} bits, but the order names {width}"
+        )
+    return value
