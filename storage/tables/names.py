@@ -66,11 +66,8 @@ def _spaced(text: str) -> str:
 def meaning(label: str) -> str | None:
     """Return our name for a label such as "Alice Z", "bob_x (bit)" or "run/alice/z"."""
     path = label[-200:].split("/")
-    for text in (
-        label[:200],
-        "".join(path[-2:]) * (letters("".join(path[-2:-1])) in SIDES),
-        path[-1],
-    ):
+    with_side = "".join(path[-2:]) if letters("".join(path[-2:-1])) in SIDES else ""
+    for text in (label[:200], with_side, path[-1]):
         for spelling in (text, re.sub(r"[(\[].*[)\]]", "", text)):
             if name := _MEANINGS.get(letters(spelling)):
                 return name
@@ -84,7 +81,7 @@ def hint(label: str) -> tuple[str, str]:
     words = re.sub(r"(alice|bob) ?(z|x|kept)", r" \1 \2 ", text).split()
     parts = {part for word in words for part in (meaning(word) or word).split("_")}
     side, bit = ("".join(parts & {*known}) for known in (SIDES, NODE_BITS))
-    return side * (side in SIDES), bit * (bit in NODE_BITS)
+    return (side if side in SIDES else ""), (bit if bit in NODE_BITS else "")
 
 
 def mentions(text: str) -> list[str]:

@@ -42,7 +42,8 @@ class Candidate:
 def candidates(nested: Nested) -> list[Candidate]:
     request, columns = nested.request, list(nested.columns)
     for path, value in nested.scalars.items():  # a table of one row
-        if nested.meaning(path) in (*COUNT_NAMES, *ALL_BITS * (len(path) == 1 and not columns)):
+        name = nested.meaning(path)
+        if name in COUNT_NAMES or (name in ALL_BITS and len(path) == 1 and not columns):
             columns.append(Column.of(path, text_of(value), 1))
     # Columns that the user names belong together, wherever they are.
     given = [column for column in columns if request.is_given(column.label)]

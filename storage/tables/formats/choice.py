@@ -85,5 +85,5 @@ def which_data(nested: Nested, paths: Sequence[TreePath]) -> InputError:
     advice = "give a table, arrays of bits, or a dictionary of counts"
     if held := listed("/".join(path) for path in nested.arrays if path):
         advice = f"choose among its arrays with `dataset`, or name them with `columns`: {held}"
-    what = "is an HDF5 file, but not a distimator run file, and " * (nested.kind == "HDF5")
+    what = "is an HDF5 file, but not a distimator run file, and " if nested.kind == "HDF5" else ""
     return refusal(nested.name, f"{what}holds no shots or counts{place}; {advice}")

@@ -26,7 +26,8 @@ def content_of(
     source: object, request: Request
 ) -> tuple[TextFile | Nested, Ignored, Mapping[str, Any] | None]:
     """Return a source's content, the sheets that were passed over, and an export's result."""
-    name, kind = type(source).__name__, "QCoDeS" * hasattr(source, "get_parameter_data")
+    name = type(source).__name__
+    kind = "QCoDeS" if hasattr(source, "get_parameter_data") else ""
     if isinstance(source, str | os.PathLike):
         path = Path(source)
         name, start = str(path), first_bytes(path)
@@ -78,5 +79,6 @@ def _sheet(path: Path, request: Request) -> tuple[TextFile, Ignored]:
     for title in filled:
         if title != found[0]:
             matters = wanted is None and holds_rows(sheets[title])
-            ignored[f"the sheet {shown(title)}" + ", which may hold more rows" * matters] = matters
+            doubt = ", which may hold more rows" if matters else ""
+            ignored[f"the sheet {shown(title)}{doubt}"] = matters
     return sheets[found[0]], ignored

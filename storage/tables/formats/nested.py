@@ -88,10 +88,9 @@ class Nested:
             ignored["a list of the bits, which does not say at which end a key starts"] = True
         is_ordered = self.kind not in ("HDF5", "QCoDeS")
         numbered = text_of(self.scalars.get(("circuit@flag_meanings",)))
+        place = f"NumPy array {named(path)}" if self.kind == "NumPy" else named(path)
         return Grid(
-            name=f"{self.name}, {'NumPy array ' * (self.kind == 'NumPy')}{named(path)}"
-            if path
-            else self.name,
+            name=f"{self.name}, {place}" if path else self.name,
             labels=[column.label for column in columns],
             sample=[column.sample for column in columns],
             frames=partial(column_frames, columns),
@@ -114,7 +113,9 @@ class Nested:
         if any("noise" in at[:-1] for at in (*self.scalars, *self.arrays)):
             yield "noise: ..."
         for names in self._lists(path):
-            yield from (" and ".join(names[::step]) for step in (1, -1)[: 1 + are_keys])
+            yield " and ".join(names)
+            if are_keys:
+                yield " and ".join(names[::-1])
 
     def _lists(self, path: TreePath) -> list[list[str]]:
         """Return the lists of names near a path, and the bits that are given a position there."""
@@ -156,7 +157,7 @@ class Nested:
         elif width > (1 if is_one_bit else MAX_KEY_BITS if len(others) == 1 else _FEW):
             parts = math.prod(self.arrays[source].shape[: -len(others)])
             for index in range(length if parts <= MAX_COLUMNS else 0):
-                part = (str(index),) * (length > 1)
+                part = (str(index),) if length > 1 else ()
                 inner = (*path[:-1], *part, path[-1]) if is_one_bit else (*path, *part)
                 read = partial(lambda first, at: array[first, *np.index_exp[at]], index)
                 yield from self._cut(inner, Stored(tuple(others), read), source)
@@ -179,7 +180,7 @@ class Nested:
                 sizes = f"{array.shape[0]} rows, but {named(first.path)} has {first.length}"
                 raise refusal(self.name, f"{named(path)} has {sizes}")
             matters = (fits or is_beside) and may_be_herald_or_flag(label)
-            doubt = ", which may hold heralds or a validity flag" * matters
+            doubt = ", which may hold heralds or a validity flag" if matters else ""
             if array.shape[0]:
                 ignored[f"the array {named(path)}{doubt}"] = matters
         return ignored

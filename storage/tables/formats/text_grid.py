@@ -212,7 +212,9 @@ def _starts_data(line: str, following: str = "") -> bool:
         is_counted = 0 < len(cells) <= 2 and is_key(cells[0]) and is_number(cells[-1][:1])
         if is_counted and len(split(following, separator)) == len(cells):
             return True
-        keys = cells if separator not in " :" else cells[:1] * is_counted
+        keys = cells
+        if separator in " :":
+            keys = cells[:1] if is_counted else []
         if any(are_keys([cell], len(BITS)) for cell in keys):
             return True
     return False

@@ -131,8 +131,8 @@ def _by_position(
     if not bit_names:
         _check_remarks(grid, request)
     bits = [at for at in free if are_bits(grid.sample[at])]
-    is_labelled = any(grid.labels) and not grid.shots
-    for positions in () if len(keys) == 1 else (filled, free, bits * is_labelled):
+    labelled_bits = bits if any(grid.labels) and not grid.shots else []
+    for positions in () if len(keys) == 1 else (filled, free, labelled_bits):
         if len(positions) == len(order) and (len(order) > 2 or set(positions) <= set(bits)):
             if not grid.is_ordered:
                 raise grid.refusal("its arrays have no order; name each with `columns`")
