@@ -4,20 +4,20 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
-from .caveats import readout_assumption
-from .counts import direct_counts
-from .histogram import Histogram
-from .measuring import measured_input
+from .circuits.catalogue import BASES, CIRCUITS, circuit_number
+from .circuits.parities import parity, target_flips
+from .data.counts import direct_counts
+from .data.histogram import Histogram
+from .data.statistics import clopper_pearson
+from .data.triplets import bell_index
+from .inference.caveats import readout_assumption
+from .inference.measuring import measured_input
 from .model.apparatus import EITHER_KIND, Apparatus
-from .model.circuits import BASES, CIRCUITS, circuit_number
 from .model.noise import Noise
-from .model.parities import parity, target_flips
 from .model.readout import Readout
 from .model.states import CORRELATIONS, correlations
-from .result import Alarm, Estimate
-from .statistics import clopper_pearson
+from .results.estimate import Alarm, Estimate
 from .stream.totals import wrong_target
-from .triplets import bell_index
 
 AnyEstimate = TypeVar("AnyEstimate", bound=Estimate)
 

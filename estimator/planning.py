@@ -11,14 +11,14 @@ import numpy as np
 from distimator.core import METHODS, InputError, checks
 
 from .bounds.paper import hoeffding_delta
-from .counts import MAX_TRIPLETS
-from .histogram import Histogram
-from .inference import check_options, estimate
-from .model.circuits import CIRCUITS, circuit_number, circuit_shares, pairs_of
+from .circuits.catalogue import CIRCUITS, circuit_number, circuit_shares, pairs_of
+from .data.counts import MAX_TRIPLETS
+from .data.histogram import Histogram
+from .estimating import check_options, estimate
 from .model.noise import Noise
 from .model.outcomes import outcome_chances
 from .model.states import checked_weights, correlations
-from .result import Estimate
+from .results.estimate import Estimate
 
 PLAN_METHODS = (*METHODS, "tomography", "three-protocol")
 _RELATIVE_STEP = 1e-4

@@ -9,15 +9,15 @@ from scipy import special
 
 from distimator.core import InputError
 
-from .histogram import Histogram
-from .inference import estimate_calibrated
+from .data.histogram import Histogram
+from .data.statistics import g_test
+from .estimating import estimate_calibrated
+from .inference.average import WINDOWS_SHARE
 from .model.noise import Noise
-from .result import Alarm, Average, Bounded, Estimate
-from .statistics import g_test
-from .stream.average import WINDOWS_SHARE
-from .stream.mean_sums import MeanSums
-from .stream.tally import Tally
-from .verdict import verdict
+from .results.estimate import Alarm, Average, Bounded, Estimate
+from .results.verdict import verdict
+from .stream.mean.sums import MeanSums
+from .tally import Tally
 
 _LEAST_DELTA = 1e-100
 

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 from distimator.core import checks
 
-from .counts import MAX_TRIPLETS
-from .result import Estimate
+from .data.counts import MAX_TRIPLETS
+from .results.estimate import Estimate
+from .results.verdict import verdict
 from .stream.stuck import may_be_stuck
 from .stream.totals import check_agreements
-from .verdict import verdict
 
 _LEAST_GROWTH = 0.002  # between looks, so a run is at most about this much longer than it needs
 _HOPELESS_AFTER = 1 << 16  # triplets; by then a Werner source of fidelity 1/2 shows as correlated

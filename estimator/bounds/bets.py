@@ -10,9 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..model.circuits import BASE_CIRCUITS
+from ..circuits.catalogue import BASE_CIRCUITS
 from ..model.states import NORMALS, Array, correlations, weights
-from .sample import Block
+from .blocks import Block
 
 # Shares of delta, in the order of polytope.FACES. People quote the fidelity, above all its floor.
 _SHARES = np.array([0.08, *[0.7 / 12] * 6, 0.22, *[0.7 / 12] * 6])

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from ..counts import Counts
+from ..data.counts import Counts
 from ..model.states import Array
 
 # Past these sizes exact binomial tails are slow, and their Zubkov-Serov bound is as good.

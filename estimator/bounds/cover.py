@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..counts import Counts
+from ..circuits.catalogue import CIRCUITS
+from ..circuits.parities import parity
+from ..data.counts import Counts
 from ..model.apparatus import EITHER_KIND, Apparatus, Distillation
-from ..model.circuits import CIRCUITS
 from ..model.noise import Noise
-from ..model.parities import parity
 from ..model.states import Array, Value, weights
 from .affine import Affine
 from .binomials import Score, ScoreRegion, confidence_region, mixture_level

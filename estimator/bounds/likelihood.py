@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import optimize, special
 
-from ..counts import Counts
+from ..data.counts import Counts
 from ..model.apparatus import EITHER_KIND, Apparatus
 from ..model.noise import Noise
 from ..model.states import Array, correlations, weights

@@ -6,8 +6,8 @@ It needs no steady source and no independent pairs, and holds at all sizes at on
 import numpy as np
 
 from ..model.states import NORMALS, OFFSETS, Array
-from .fit import nearest
 from .forms import constrained, top
+from .least_squares import nearest
 from .polytope import FACES, Polytope
 
 _BLUR = 0.25  # the half-width of the centres over which the wealth is averaged

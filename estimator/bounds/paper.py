@@ -11,7 +11,7 @@ from distimator.core import SIDES, InputError
 from ..model.apparatus import Apparatus, Distillation
 from ..model.noise import Noise
 from ..model.states import Four, correlations, four, weights
-from ..result import Distilled, Estimate
+from ..results.estimate import Distilled, Estimate
 from .likelihood import apparatus_of
 
 

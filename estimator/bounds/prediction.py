@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..circuits.catalogue import Circuit
 from ..model.apparatus import Apparatus, Distillation, Factor
-from ..model.circuits import Circuit
 from ..model.noise import Noise
 from ..model.states import OFFSETS, Array, Value, weights
 from .affine import Affine

@@ -10,15 +10,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..circuits.catalogue import BASE_CIRCUITS
 from ..model.apparatus import Monomials
-from ..model.circuits import BASE_CIRCUITS
 from ..model.states import NORMALS, OFFSETS, Array
 from .affine import Affine
 from .bets import Design, designs, half_spaces
+from .blocks import Block, seen_axes
 from .forms import constrained, top
-from .means import mean_intervals
+from .plain_intervals import mean_intervals
 from .polytope import FACES, Polytope
-from .sample import Block, seen_axes
 
 BETS_SHARE, MEANS_SHARE, SLACK_SHARE = 0.96, 0.03, 0.01  # of delta
 _MOST_CELLS, _LEAST_CELLS = 1800, 64  # over all patterns of signs, and for each

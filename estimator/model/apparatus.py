@@ -8,10 +8,10 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
-from .circuits import CIRCUITS, Circuit
+from ..circuits.catalogue import CIRCUITS, Circuit
+from ..circuits.parities import Parity, check_masks, parity
 from .noise import Memory, Noise
 from .noise_values import Interval
-from .parities import Parity, check_masks, parity
 from .states import Four, Value, checked_weights, correlations, four, weights
 
 Polynomial = dict[tuple[int, ...], Value]

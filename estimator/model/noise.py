@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Self
 
 from distimator.core import SIDES, InputError, checks
 
-from ..statistics import clopper_pearson
+from ..data.statistics import clopper_pearson
 from .noise_values import (
     ByFamily,
     Interval,

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..trials import PHI, key_of
+from ..circuits.catalogue import Circuit
+from ..circuits.parities import check_masks, parity, target_flips
+from ..data.packing import PHI, key_of
 from .apparatus import Apparatus, Monomials, product
-from .circuits import Circuit
 from .noise import NodeNoise, Noise
-from .parities import check_masks, parity, target_flips
 
 
 def outcome_chances(circuit: Circuit, state: Sequence[float], noise: Noise) -> dict[int, float]:

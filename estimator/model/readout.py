@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..histogram import Cells
-from ..trials import UNKNOWN
+from ..data.histogram import Cells
+from ..data.packing import UNKNOWN
 from .noise import Noise
 from .states import Array
 

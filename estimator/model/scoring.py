@@ -7,13 +7,13 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..histogram import Cells
-from ..trials import PHI, PSI, UNKNOWN
+from ..circuits.catalogue import Circuit
+from ..circuits.parities import check_masks, parity
+from ..data.histogram import Cells
+from ..data.packing import PHI, PSI, UNKNOWN
 from .apparatus import EITHER_KIND, Apparatus
-from .circuits import Circuit
 from .noise import Noise
 from .noise_values import Interval
-from .parities import check_masks, parity
 from .readout import Readout
 from .states import Array
 

@@ -1,1 +1,1 @@
-"""Trials in the order they came: running totals, health checks and the mean fidelity."""
+"""What needs the order of the trials: the health checks, and the mean fidelity."""

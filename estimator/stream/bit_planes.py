@@ -6,9 +6,9 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ..model.circuits import CIRCUITS, Circuit
-from ..model.parities import target_flips
-from ..trials import Trials
+from ..circuits.catalogue import CIRCUITS, Circuit
+from ..circuits.parities import target_flips
+from ..data.packing import Trials
 
 WORD = 64
 Words = NDArray[np.uint64]

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
-from ..histogram import Ints
-from ..statistics import g_test
+from ..data.histogram import Ints
+from ..data.statistics import g_test
 from .bit_planes import WORD
 
 _KEPT = 32  # checkpoints at each stride; they also serve to place a change

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..model.circuits import BASE_CIRCUITS
-from ..result import Alarm
+from ..circuits.catalogue import BASE_CIRCUITS
+from ..results.estimate import Alarm
 from .bit_planes import WORD, Planes
 from .drift import DriftDetector
 from .totals import check_agreements

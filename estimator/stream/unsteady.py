@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..model.circuits import CIRCUITS
+from ..circuits.catalogue import CIRCUITS
 from ..model.states import Array
 from .bit_planes import WORD, Planes, Words
 

@@ -9,7 +9,7 @@ import pytest
 
 from distimator.core import InputError
 from distimator.estimator import Alarm, Counts, Histogram, estimate, findings, verdict
-from distimator.estimator.result import Average
+from distimator.estimator.results.estimate import Average
 
 GOOD = Counts(both=7108, z_only=452, x_only=1590, neither=850)
 PARTS = {"state", "distilled", "measured", "average", "since_change", "windows"}

@@ -10,8 +10,8 @@ from oracles import SIGNS, distance
 
 from distimator.estimator import Noise, estimate
 from distimator.estimator.bounds.bets import Design, designs, half_spaces
-from distimator.estimator.bounds.means import mean_intervals
-from distimator.estimator.bounds.sample import blocks_of
+from distimator.estimator.bounds.blocks import blocks_of
+from distimator.estimator.bounds.plain_intervals import mean_intervals
 from distimator.estimator.bounds.search import BETS_SHARE
 
 READOUT = {side: {"readout_z": [0.9, 0.99], "readout_x": [0.98, 0.93]} for side in ("alice", "bob")}

@@ -15,7 +15,7 @@ from distimator.estimator import (
     circuit_shares,
     estimate,
 )
-from distimator.estimator.bounds.sample import blocks_of
+from distimator.estimator.bounds.blocks import blocks_of
 from distimator.estimator.model.outcomes import outcome_chances
 
 Q = (0.62, 0.15, 0.05, 0.18)

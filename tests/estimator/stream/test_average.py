@@ -10,7 +10,7 @@ from oracles import SIGNS
 from scipy import stats
 
 from distimator.estimator import Noise, OnlineEstimator, Tally
-from distimator.estimator.stream.tangents import DOUBLE, SINGLE
+from distimator.estimator.stream.mean.parabolas import DOUBLE, SINGLE
 
 N = 100_000
 AT = np.arange(N)

@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from .bounds.measured import measured_region
-from .bounds.polytope import Polytope
-from .histogram import Cells
-from .model.circuits import BASES, CIRCUITS, Circuit, circuit_number
-from .model.noise import Noise
-from .model.parities import KEPT
-from .model.readout import Readout
-from .model.scoring import scoring
-from .model.states import CORRELATIONS, Array
-from .result import Bounded, MeasuredState
+from ..bounds.measured import measured_region
+from ..bounds.polytope import Polytope
+from ..circuits.catalogue import BASES, CIRCUITS, Circuit, circuit_number
+from ..circuits.parities import KEPT
+from ..data.histogram import Cells
+from ..model.noise import Noise
+from ..model.readout import Readout
+from ..model.scoring import scoring
+from ..model.states import CORRELATIONS, Array
+from ..results.estimate import Bounded, MeasuredState
 
 _DIRECT_AXES = np.array([c.turn[0] if c.family == "direct" else -1 for c in CIRCUITS])
 _KEPT_AXES = np.array([-1 if c.kept_basis is None else c.kept_basis for c in CIRCUITS])

@@ -8,16 +8,16 @@ from typing import Self
 
 import numpy as np
 
-from ..histogram import Cells
+from ..circuits.catalogue import BASE_CIRCUITS, CIRCUITS
+from ..circuits.parities import parity
+from ..data.histogram import Cells
+from ..data.packing import UNKNOWN
 from ..model.apparatus import Monomials, Polynomial, product
-from ..model.circuits import BASE_CIRCUITS, CIRCUITS
 from ..model.noise import Noise
-from ..model.parities import parity
 from ..model.scoring import Scoring, kind_of, scoring
 from ..model.states import Array
-from ..trials import UNKNOWN
 from .affine import Affine
-from .means import mean_intervals
+from .plain_intervals import mean_intervals
 
 _LEAST_VARIANCE = 1e-13
 

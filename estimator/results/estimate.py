@@ -11,13 +11,13 @@ from numpy.typing import NDArray
 
 from distimator.core import InputError
 
-from .budget import BudgetLine, error_budget
-from .counts import CELLS, Counts, relative_to
+from ..bounds.budget import BudgetLine, error_budget
+from ..data.counts import CELLS, Counts, relative_to
+from ..data.histogram import Histogram
+from ..data.triplets import bell_index
+from ..model.noise import Noise
+from ..model.states import Four
 from .findings import findings
-from .histogram import Histogram
-from .model.noise import Noise
-from .model.states import Four
-from .triplets import bell_index
 from .verdict import verdict
 from .wording import bounded
 

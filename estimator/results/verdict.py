@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 from distimator.core import checks
 
 if TYPE_CHECKING:
-    from .result import Alarm, Estimate
+    from .estimate import Alarm, Estimate
 
 Mood = Literal["good", "unsure", "bad", "void"]
 

@@ -7,8 +7,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..model.noise import Noise
-from ..result import Average
+from ...model.noise import Noise
+from ...results.estimate import Average
 
 UNIT = 1 << 20
 """The sums are whole numbers of 1 / UNIT, so that batching cannot change them."""

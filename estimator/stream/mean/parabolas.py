@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.states import Array
+from ...model.states import Array
 
 # Below these the curvature would cost more than a straight bound does.
 _CURVED_A, _CURVED_B, _CURVED_C = 0.45, 0.25, 0.015  # the last is for a² c³

@@ -4,7 +4,7 @@ import math
 
 from distimator.core import BELL_STATES
 
-from .triplets import bell_index
+from ..data.triplets import bell_index
 
 
 def decimals(epsilon: float) -> int:

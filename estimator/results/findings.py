@@ -8,7 +8,7 @@ from .verdict import Verdict, verdict
 from .wording import bounded, confidence, decimals, interval, upper_bound, weight_names
 
 if TYPE_CHECKING:
-    from .result import Estimate
+    from .estimate import Estimate
 
 VOID = "void"
 """Stands in the place of an interval that does not hold, so that none can be copied out."""

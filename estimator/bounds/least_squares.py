@@ -8,7 +8,7 @@ from scipy import optimize
 
 from ..model.states import NORMALS, OFFSETS, Array
 from .bets import inside
-from .sample import Block, seen_axes
+from .blocks import Block, seen_axes
 
 _STEPS = 12
 _SHORTER = 2.0 ** -np.arange(6)[:, None]

@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from distimator.core import InputError
 
+from ..circuits.catalogue import BASE_CIRCUITS, CIRCUITS, circuit_number
+from ..circuits.parities import measured_mask, target_flips
 from .counts import MAX_TRIPLETS, Counts, direct_counts, whole_count
-from .model.circuits import BASE_CIRCUITS, CIRCUITS, circuit_number
-from .model.parities import measured_mask, target_flips
-from .trials import HERALDS, UNKNOWN, Trials, key_of
+from .packing import HERALDS, UNKNOWN, Trials, key_of
 from .triplets import bell_index
 
 _MEASURED = [measured_mask(circuit) for circuit in CIRCUITS]

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from distimator.core import NODE_BITS, SIDES, InputError
 
-from .model.circuits import CIRCUITS, circuit_number, measures
-from .model.parities import herald_flips
+from ..circuits.catalogue import CIRCUITS, circuit_number, measures
+from ..circuits.parities import herald_flips
 
 HERALDS = ("phi", "psi", "mixed", "unknown")
 """Whether a trial's pairs were heralded as Φ or Ψ states, on which relaxation acts differently."""

@@ -3,21 +3,21 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..counts import Counts
-from ..histogram import Cells, Histogram
-from ..inference import STEADY_OVER, check_options
-from ..model.noise import Noise
-from ..result import Alarm
-from ..trials import Trials
-from ..triplets import bell_index
-from .bases import BasisOrder
-from .bit_planes import WORD, Planes
-from .mean import MeanTracker
-from .stretches import Stretches
-from .stuck import StuckDetector
+from .data.counts import Counts
+from .data.histogram import Cells, Histogram
+from .data.packing import Trials
+from .data.triplets import bell_index
+from .estimating import STEADY_OVER, check_options
+from .model.noise import Noise
+from .results.estimate import Alarm
+from .stream.bit_planes import WORD, Planes
+from .stream.mean.tracker import MeanTracker
+from .stream.schedule import BasisOrder
+from .stream.stretches import Stretches
+from .stream.stuck import StuckDetector
+from .stream.unsteady import UnsteadyDetector
+from .stream.window_counts import Windows
 from .tally import Tally
-from .unsteady import UnsteadyDetector
-from .windows import Windows
 
 _SLICE, _MOST_WAITING = 1 << 20, 256
 _REMEMBERED = 4096  # trials; `before_change` reaches at most this far back from an alarm

@@ -6,8 +6,8 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from ..histogram import Histogram, Ints
-from ..trials import Trials
+from ..data.histogram import Histogram, Ints
+from ..data.packing import Trials
 
 _FIRST_PART = 0.65  # of a window; the proof of the mean fidelity asks more of it than of the second
 _STEP = 1 << 15  # trials; so few that their indices stay in the processor's cache

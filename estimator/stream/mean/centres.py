@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..model.states import Array
+from ...model.states import Array
 
 _POOLS = 4  # of the last 1, 2, 4 and 8 windows
 _LONGEST = 1 << _POOLS - 1

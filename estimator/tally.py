@@ -4,15 +4,15 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
-from ..counts import CELLS, FLIPS, Counts
-from ..histogram import Histogram
-from ..inference import estimate
-from ..model.noise import Noise
-from ..result import Alarm, Estimate, Measured
-from .average import with_average
-from .mean_sums import MeanSums
-from .stuck import check_balance
-from .totals import without_settled_signs
+from .data.counts import CELLS, FLIPS, Counts
+from .data.histogram import Histogram
+from .estimating import estimate
+from .inference.average import with_average
+from .model.noise import Noise
+from .results.estimate import Alarm, Estimate, Measured
+from .stream.mean.sums import MeanSums
+from .stream.stuck import check_balance
+from .stream.totals import without_settled_signs
 
 _NO_STRETCH_HOLDS = {"stuck_detector", "unsteady"}  # stuck bits can look perfect
 _UNSTEADY = {"drift", "unsteady"}

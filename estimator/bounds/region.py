@@ -7,23 +7,23 @@ from scipy import special
 
 from distimator.core import InputError
 
-from .bounds.binomials import confidence_region
-from .bounds.cover import extremes
-from .bounds.fit import best_fit
-from .bounds.likelihood import apparatus_of, deviance, most_likely
-from .bounds.polytope import Polytope
-from .bounds.prediction import Symbols, predicted_extremes
-from .bounds.sample import Block, blocks_of, seen_axes, signed_axes
-from .bounds.search import SLACK_SHARE, search
-from .counts import Counts
-from .histogram import Cells
-from .model.apparatus import Apparatus, Distillation
-from .model.circuits import BASE_CIRCUITS, Circuit
-from .model.noise import Noise
-from .model.readout import Readout
-from .model.scoring import kind_of, mean_signs
-from .model.states import Array
-from .trials import UNKNOWN
+from ..circuits.catalogue import BASE_CIRCUITS, Circuit
+from ..data.counts import Counts
+from ..data.histogram import Cells
+from ..data.packing import UNKNOWN
+from ..model.apparatus import Apparatus, Distillation
+from ..model.noise import Noise
+from ..model.readout import Readout
+from ..model.scoring import kind_of, mean_signs
+from ..model.states import Array
+from .binomials import confidence_region
+from .blocks import Block, blocks_of, seen_axes, signed_axes
+from .cover import extremes
+from .least_squares import best_fit
+from .likelihood import apparatus_of, deviance, most_likely
+from .polytope import Polytope
+from .prediction import Symbols, predicted_extremes
+from .search import SLACK_SHARE, search
 
 # The chance of a χ² below which the direct trials are searched apart from the others.
 _WORTH_A_LOOK = 0.01

@@ -6,15 +6,15 @@ import numpy as np
 
 from distimator.core import BELL_STATES
 
-from .histogram import Cells
-from .model.circuits import BASES, CIRCUITS
-from .model.noise import Noise
-from .model.parities import measured_mask
-from .model.readout import Readout
-from .model.states import CORRELATIONS
-from .result import Alarm, Estimate
-from .trials import UNKNOWN
-from .triplets import bell_index
+from ..circuits.catalogue import BASES, CIRCUITS
+from ..circuits.parities import measured_mask
+from ..data.histogram import Cells
+from ..data.packing import UNKNOWN
+from ..data.triplets import bell_index
+from ..model.noise import Noise
+from ..model.readout import Readout
+from ..model.states import CORRELATIONS
+from ..results.estimate import Alarm, Estimate
 
 _MUCH_LARGER = 3
 

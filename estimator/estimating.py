@@ -7,22 +7,22 @@ import numpy as np
 
 from distimator.core import METHODS, InputError, checks
 
-from . import caveats
+from .bounds.budget import most_suspect
 from .bounds.likelihood import apparatus_of, most_likely
+from .bounds.merits import best_circuit, hashing_yield
 from .bounds.paper import check_paper_noise, paper_estimate
 from .bounds.polytope import Polytope
 from .bounds.prediction import GAIN, KEPT_GAUGES, SUCCESS
-from .budget import most_suspect
-from .counts import Counts, relative_to
-from .fitting import Fit, Region, most_used_distillation
-from .histogram import Cells, Histogram
-from .measuring import correlations_of, measured_input, measured_kept, region_of
-from .merits import best_circuit, hashing_yield
+from .bounds.region import Fit, Region, most_used_distillation
+from .data.counts import Counts, relative_to
+from .data.histogram import Cells, Histogram
+from .data.triplets import bell_index
+from .inference import caveats
+from .inference.measuring import correlations_of, measured_input, measured_kept, region_of
 from .model.noise import Noise
 from .model.states import CORRELATIONS, physical_weights
-from .result import Alarm, Bounded, Distilled, Estimate, Measured
+from .results.estimate import Alarm, Bounded, Distilled, Estimate, Measured
 from .stream.totals import check_agreements, without_settled_signs
-from .triplets import bell_index
 
 STEADY_OVER = 1000
 Parts = Sequence[tuple[Cells, Noise]]

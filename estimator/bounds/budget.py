@@ -9,11 +9,11 @@ import numpy as np
 
 from distimator.core import SIDES
 
-from .bounds.fit import best_fit, fidelity_doubt
-from .bounds.sample import blocks_of, signed_axes
-from .histogram import Cells
-from .model.noise import NodeNoise, Noise
-from .model.noise_values import ByFamily, Interval
+from ..data.histogram import Cells
+from ..model.noise import NodeNoise, Noise
+from ..model.noise_values import ByFamily, Interval
+from .blocks import blocks_of, signed_axes
+from .least_squares import best_fit, fidelity_doubt
 
 _FITS = 9.0  # a χ² within this of the best is as good
 

@@ -5,13 +5,13 @@ from functools import lru_cache
 import numpy as np
 from scipy import special
 
-from .bounds.polytope import Polytope
-from .model.apparatus import Apparatus, Distillation
-from .model.circuits import BASE_CIRCUITS, Circuit
-from .model.noise import Noise
-from .model.noise_values import Interval
-from .model.states import Array, weights
-from .result import Bounded
+from ..circuits.catalogue import BASE_CIRCUITS, Circuit
+from ..model.apparatus import Apparatus, Distillation
+from ..model.noise import Noise
+from ..model.noise_values import Interval
+from ..model.states import Array, weights
+from ..results.estimate import Bounded
+from .polytope import Polytope
 
 _ROUNDING = 1e-11
 

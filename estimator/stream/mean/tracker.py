@@ -4,14 +4,14 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..histogram import Cells, Ints
-from ..model.circuits import BASE_CIRCUITS, Circuit
-from ..model.noise import Noise
-from ..model.scoring import scoring
-from ..model.states import Array
+from ...circuits.catalogue import BASE_CIRCUITS, Circuit
+from ...data.histogram import Cells, Ints
+from ...model.noise import Noise
+from ...model.scoring import scoring
+from ...model.states import Array
 from .centres import PAST, guessed_means
-from .mean_sums import CURVATURE_STAKES, UNIT, FloorSums, MeanSums
-from .tangents import DOUBLE, SINGLE, Parabola
+from .parabolas import DOUBLE, SINGLE, Parabola
+from .sums import CURVATURE_STAKES, UNIT, FloorSums, MeanSums
 
 _GROUPS = [
     *((circuit,) for circuit in BASE_CIRCUITS if circuit.family == "double"),

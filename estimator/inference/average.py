@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
-from ..measuring import measured_input
-from ..result import Alarm, Average, Estimate, MeasuredState
-from .mean_sums import MeanSums
+from ..results.estimate import Alarm, Average, Estimate, MeasuredState
+from ..stream.mean.sums import MeanSums
+from .measuring import measured_input
 
 WINDOWS_SHARE = 0.92  # of delta; the rest is for the direct trials, should they have to stand in
 _MOSTLY_FADED, _LEAST_WINDOWS = 0.7, 10

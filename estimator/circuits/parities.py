@@ -6,7 +6,7 @@ A set of bits is a mask: 1 for ``z``, 2 for ``x`` and 4 for ``kept``.
 from dataclasses import dataclass
 from functools import cache, cached_property
 
-from .circuits import BASES, CIRCUITS, Circuit
+from .catalogue import BASES, CIRCUITS, Circuit
 
 KEPT = 4
 _Y = BASES.index("y")

@@ -1,0 +1,1 @@
+"""The circuits that a lab can run, and what each of their parities measures."""

@@ -1,0 +1,1 @@
+"""What was seen: trials, their histogram, counts, losses and alarms."""

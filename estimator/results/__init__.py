@@ -1,0 +1,1 @@
+"""What may be said: the result types, the table of alarms, the verdict and its words."""

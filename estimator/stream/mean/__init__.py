@@ -1,0 +1,1 @@
+"""The mean fidelity of a source that drifts. See "The mean fidelity" in docs/proofs.md."""
