@@ -17,6 +17,7 @@ from ..data.counts import Counts
 from ..model.apparatus import EITHER_KIND, Apparatus, Distillation
 from ..model.noise import Noise
 from ..model.states import Array, Value, weights
+from . import shares
 from .affine import Affine
 from .binomials import Score, ScoreRegion, confidence_region, mixture_level
 from .forms import constrained, top
@@ -30,7 +31,6 @@ _STEPS = _FIRST_GRID << (_SPLITS + 1)  # box centres fall on whole steps
 _CORNERS = np.array(list(itertools.product((-1, 1), repeat=3))).T
 _ROUNDING = 1e-14
 _LEVEL_ROUNDING = 1 + 1e-5
-_SIGN_SHARE = 0.01  # of delta, spent on the mean herald signs when readout is asymmetric
 
 
 def extremes(
@@ -87,11 +87,11 @@ def _enclosed_apparatus(
     signs: list[Value] = [1.0]
     for flips in counts.flips:
         score = Score(flips, counts.triplets, exact=False)
-        level = mixture_level((flips, counts.triplets - flips), delta * _SIGN_SHARE / 3)
+        level = mixture_level((flips, counts.triplets - flips), delta * shares.HERALD_SIGNS / 3)
         low, high = score.span(level)
         signs.append(Affine.between(1 - 2 * high, 1 - 2 * low) * (-1 if score.mirrored else 1))
     apparatus = Apparatus.of(noise, signs=signs, kind=EITHER_KIND, value_of=symbols)
-    return apparatus, symbols.count, delta * (1 - _SIGN_SHARE)
+    return apparatus, symbols.count, delta * shares.BINOMIALS
 
 
 class _Boxes:

@@ -1,7 +1,7 @@
 """What an estimate says."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields, is_dataclass, replace
+from dataclasses import dataclass, field, fields, is_dataclass
 from functools import cached_property
 from importlib import resources
 from typing import Any, Literal, Self
@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from distimator.core import InputError
 
 from ..bounds.budget import BudgetLine, error_budget
+from ..data.alarm import Alarm
 from ..data.counts import CELLS, Counts, relative_to
 from ..data.histogram import Histogram
 from ..data.triplets import bell_index
@@ -31,38 +32,6 @@ _PLAIN_KEYS = (
     *("distilled", "measured", "average", "gain", "hashing_yield", "key_fraction", "best_circuit"),
     *("budget", "warnings", "notes"),
 )
-
-
-@dataclass(frozen=True, kw_only=True)
-class Alarm:
-    """A reason to doubt the estimate.
-
-    Attributes:
-        triplet: How many trials had come when it was raised.
-        began: How many had come when the trouble began, where that is known.
-        id, time_s: The id of the trial there, and its time in seconds into the data.
-    """
-
-    code: str
-    message: str
-    triplet: int | None = None
-    began: int | None = None
-    id: int | None = None
-    time_s: float | None = None
-
-    def at(self, *, id: int, time_s: float | None = None) -> Self:
-        """Return the alarm with its place in the data, which the estimator does not know."""
-        if self.id is not None:
-            return self
-        verb = "was raised" if self.began is None else "began"
-        time = "" if time_s is None else f", {time_s:,.{1 if time_s >= 1 else 3}f} s into the data"
-        return replace(
-            self, message=f"{self.message} It {verb} near id {id:,}{time}.", id=id, time_s=time_s
-        )
-
-    def to_dict(self) -> dict[str, Any]:
-        names = "code", "message", "triplet", "began", "id", "time_s"
-        return {name: getattr(self, name) for name in names}
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..circuits.catalogue import BASE_CIRCUITS
-from ..results.estimate import Alarm
+from ..data.alarm import Alarm
 from .bit_planes import WORD, Planes
 from .drift import DriftDetector
 from .totals import check_agreements

@@ -7,9 +7,9 @@ import numpy as np
 from distimator.core import NODE_BITS, SIDES
 
 from ..circuits.catalogue import measures
+from ..data.alarm import Alarm
 from ..data.histogram import Histogram
 from ..data.packing import UNKNOWN
-from ..results.estimate import Alarm
 from .bit_planes import WORD, Planes
 
 _EXCEPTIONS = 2  # in 64; a 70/30 bias looks like this once in 10⁹ trials

@@ -9,11 +9,11 @@ from distimator.core import BELL_STATES
 
 from ..circuits.catalogue import BASE_CIRCUITS
 from ..circuits.parities import check_masks
+from ..data.alarm import Alarm
 from ..data.histogram import Ints
 from ..data.losses import Losses
 from ..data.triplets import bell_index
 from ..model.states import CORRELATIONS
-from ..results.estimate import Alarm
 
 _UNCORRELATED_AFTER = 1024
 _UNCORRELATED_STRENGTH = 0.011  # of E_Z² + E_X² + E_P²; a Werner state of fidelity 1/2 has 0.015
