@@ -12,22 +12,36 @@ from numpy.typing import ArrayLike, NDArray
 from distimator.core import InputError
 
 from ..circuits.catalogue import BASE_CIRCUITS, CIRCUITS, circuit_number
-from ..circuits.parities import measured_mask, target_flips
+from ..circuits.parities import CHECKS, X_BIT, Z_BIT, measured_mask, target_flips
 from .counts import MAX_TRIPLETS, Counts, direct_counts, whole_count
-from .packing import HERALDS, UNKNOWN, Trials, key_of
-from .triplets import bell_index
+from .packing import PHI, PSI, UNKNOWN, Key, Trials, key_of, unpacked, without_unmeasured_bits
+from .saved_histogram import read_groups, write_groups
+from .triplets import bell_index, is_psi
 
-_MEASURED = [measured_mask(circuit) for circuit in CIRCUITS]
-BASE_NUMBERS = np.array([circuit.base.number for circuit in CIRCUITS])
-_DIFFERS = (0, 2, 1, 3)  # the bits that differ in (both, z_only, x_only, neither)
 Ints = NDArray[np.int64]
+
+BASE_NUMBERS = np.array([circuit.base.number for circuit in CIRCUITS])
+"""By circuit number, the same circuit without a measurement of the kept pair."""
+
+_MEASURED = np.array([measured_mask(circuit) for circuit in CIRCUITS])
+_DOUBLE_ZX = circuit_number("double-zx")
+
+# Each of the four counts is named for the checks that agree. These are the checks that differ.
+_DIFFERS_IN = {"both": 0, "z_only": X_BIT, "x_only": Z_BIT, "neither": CHECKS}
 
 
 class Cells(NamedTuple):
-    """A histogram as columns. Bits are masks, as in ``model/parities.py``.
+    """A histogram as columns of the shape (cells,), with the target applied.
 
-    ``inverted`` holds the bits in which perfect pairs would disagree. Where ``heralds`` is UNKNOWN
-    only the agreement is known, and is stored as if Alice had read 0.
+    Bits are masks, as in ``circuits/parities.py``.
+
+    Attributes:
+        circuit: The circuit's number.
+        heralds: PHI, PSI, MIXED or UNKNOWN. Where it is UNKNOWN only the agreement is known, and
+            is stored as if Alice had read 0.
+        inverted: The bits in which perfect pairs would disagree.
+        alice, bob: The bits that the node read as 1.
+        trials: The count.
     """
 
     circuit: Ints
@@ -39,25 +53,34 @@ class Cells(NamedTuple):
 
     @classmethod
     def of(cls, keys: Ints, trials: Ints, target: str) -> Self:
-        circuit, heralds, index = keys >> 11, keys >> 9 & 3, bell_index(target)
-        inverted = keys >> 6 & 7 ^ np.take(target_flips(index), circuit)
-        heralds = np.where(heralds < 2, heralds ^ index >> 1, heralds)
-        return cls(circuit, heralds, inverted, keys & 7, keys >> 3 & 7, trials)
+        """Unpack the keys, with ``target`` XORed onto every herald."""
+        key, target_index = Key.of(keys), bell_index(target)
+        inverted = key.inverted ^ np.take(target_flips(target_index), key.circuit)
+        heralds = key.heralds
+        if is_psi(target_index):
+            heralds = np.where(key.heralds == PHI, PSI, heralds)
+            heralds = np.where(key.heralds == PSI, PHI, heralds)
+        return cls(key.circuit, heralds, inverted, key.alice, key.bob, trials)
 
     @property
     def differs(self) -> Ints:
         """The bits in which the nodes differ, with the heralds and the target undone."""
-        differs: Ints = (self.alice ^ self.bob ^ self.inverted) & np.take(_MEASURED, self.circuit)
+        differs: Ints = (self.alice ^ self.bob ^ self.inverted) & _MEASURED[self.circuit]
         return differs
 
     @property
     def base(self) -> Ints:
+        """The number of each cell's circuit, without any measurement of the kept pair."""
         return BASE_NUMBERS[self.circuit]
 
     def agreements(self) -> Ints:
-        """Count each base circuit's trials by the checks that differ: none, z, x, and both."""
+        """Count each base circuit's trials by the checks that differ: none, z, x, and both.
+
+        Returns:
+            Counts of the shape (base circuits, 4).
+        """
         counts = np.zeros((len(BASE_CIRCUITS), 4), np.int64)
-        np.add.at(counts, (self.base, self.differs & 3), self.trials)
+        np.add.at(counts, (self.base, self.differs & CHECKS), self.trials)
         return counts
 
     def where(self, chosen: NDArray[np.bool_]) -> "Cells":
@@ -69,8 +92,17 @@ class Histogram:
     """Counts of trials by circuit, by what their heralds invert, and by raw outcome.
 
     Histograms of one calibration add. The target is not applied.
+
+    >>> from distimator.estimator import Histogram
+    >>> single = Histogram.of(circuit="single-z", alice_z=[0, 1, 1], bob_z=[0, 1, 0])
+    >>> total = single + Histogram.of_direct(xx=(90, 10))
+    >>> total.circuits
+    {'single-z': 3, 'direct-x': 100}
+    >>> total.trials, total.pairs
+    (103, 106)
     """
 
+    # These are (key, count), sorted and with no count of 0, so that equal histograms compare equal.
     _cells: tuple[tuple[int, int], ...] = ()
 
     @classmethod
@@ -98,8 +130,11 @@ class Histogram:
             circuit=circuit,
         ).keys()
         if count is None:
-            return cls.of_keys(*np.unique(keys, return_counts=True))
-        counts = [whole_count("of a row", each) for each in np.ravel(np.array(count, object))]
+            distinct, repeats = np.unique(keys, return_counts=True)
+            return cls.of_keys(distinct, repeats)
+        # As objects, the counts reach their check without being rounded to one common type.
+        given = np.ravel(np.array(count, object))
+        counts = [whole_count("of a row", each) for each in given]
         if len(counts) != len(keys):
             raise InputError(f"`count` has {len(counts)} rows, but the bits have {len(keys)}")
         return cls.of_keys(keys, counts)
@@ -108,26 +143,39 @@ class Histogram:
     def of_keys(cls, keys: Iterable[int], counts: Iterable[int]) -> Self:
         """Add up counts by :func:`key_of`, ignoring the bits that a circuit does not measure."""
         totals = Counter[int]()
-        for key, count in zip(map(int, keys), counts, strict=True):
-            totals[key & ~63 | key & _MEASURED[key >> 11] * 0b1001] += int(count)
+        for key, count in zip(keys, counts, strict=True):
+            totals[without_unmeasured_bits(int(key))] += int(count)
         if min(totals.values(), default=0) < 0:
             raise InputError("only a part of a histogram can be subtracted from it")
         if totals.total() > MAX_TRIPLETS:
             raise InputError(f"at most 10^15 trials can be counted, got {totals.total()}")
-        return cls(tuple(sorted((+totals).items())))
+        cells = [(key, count) for key, count in totals.items() if count > 0]
+        return cls(tuple(sorted(cells)))
 
     @classmethod
     def of_counts(cls, counts: Counts) -> Self:
-        """Take the four counts of ``double-zx``, which hold no raw outcomes."""
-        z, x, both = counts.z_flipped, counts.x_flipped, counts.both_flipped
-        flips = [counts.triplets - z - x + both, z - both, x - both, both]
+        """Take the four counts of ``double-zx``, which hold no raw outcomes.
+
+        They give only the margins of the table of agreements against inversions. Only the margins
+        are used, so any table with them will do. This fills one by the north-west corner rule.
+        """
+        unplaced_by_inversion = {
+            0: counts.triplets - counts.z_flipped - counts.x_flipped + counts.both_flipped,
+            Z_BIT: counts.z_flipped - counts.both_flipped,
+            X_BIT: counts.x_flipped - counts.both_flipped,
+            CHECKS: counts.both_flipped,
+        }
         keys, sizes = [], []
-        # Only the margins are known, and only they are used, so any table with them will do.
-        for differs, left in zip(_DIFFERS, counts.cells, strict=True):
-            for flip in range(4):
-                sizes.append(min(left, flips[flip]))
-                keys.append(key_of(0, UNKNOWN, flip, 0, differs ^ flip))
-                left, flips[flip] = left - sizes[-1], flips[flip] - sizes[-1]
+        for name, differs in _DIFFERS_IN.items():
+            unplaced = getattr(counts, name)
+            for inverted, room in unplaced_by_inversion.items():
+                size = min(unplaced, room)
+                if size > 0:
+                    bob = differs ^ inverted
+                    keys.append(key_of(_DOUBLE_ZX, UNKNOWN, inverted, alice=0, bob=bob))
+                    sizes.append(size)
+                    unplaced -= size
+                    unplaced_by_inversion[inverted] -= size
         return cls.of_keys(keys, sizes)
 
     @classmethod
@@ -141,12 +189,15 @@ class Histogram:
         """Take counts of (equal, different) outcomes, from pairs heralded as the target."""
         keys: list[int] = []
         sizes: list[int] = []
-        for basis, counts in direct_counts(zz=zz, xx=xx, yy=yy).items():
-            keys += [key_of(circuit_number(f"direct-{basis[0]}"), UNKNOWN, 0, 0, b) for b in (0, 1)]
-            sizes += counts
+        for correlation, (equal, different) in direct_counts(zz=zz, xx=xx, yy=yy).items():
+            circuit = circuit_number(f"direct-{correlation[0]}")
+            keys.append(key_of(circuit, UNKNOWN, inverted=0, alice=0, bob=0))
+            keys.append(key_of(circuit, UNKNOWN, inverted=0, alice=0, bob=Z_BIT))
+            sizes += [equal, different]
         return cls.of_keys(keys, sizes)
 
     def cells(self, target: str = "phi+") -> Cells:
+        """Return the cells as columns, with ``target`` XORed onto every herald."""
         keys, trials = np.array(self._cells, np.int64).reshape(-1, 2).T
         return Cells.of(keys, trials, target)
 
@@ -156,89 +207,66 @@ class Histogram:
 
     @property
     def pairs(self) -> int:
-        return sum(count * CIRCUITS[key >> 11].pairs for key, count in self._cells)
+        """The Bell pairs that the trials took."""
+        return sum(count * CIRCUITS[unpacked(key).circuit].pairs for key, count in self._cells)
 
     @property
     def circuits(self) -> dict[str, int]:
         """The trials of each circuit that was run."""
-        totals = Counter[str]()
+        totals: dict[str, int] = {}
         for key, count in self._cells:
-            totals[CIRCUITS[key >> 11].name] += count
-        return dict(totals)
+            name = CIRCUITS[unpacked(key).circuit].name
+            totals[name] = totals.get(name, 0) + count
+        return totals
 
     @property
     def ones(self) -> tuple[int, ...]:
         """How often ``alice_z``, ``alice_x``, ``bob_z`` and ``bob_x`` are known to have read 1."""
-        raw = [(key, count) for key, count in self._cells if key >> 9 & 3 != UNKNOWN]
-        return tuple(sum(count for key, count in raw if key >> bit & 1) for bit in (0, 1, 3, 4))
+        alice_z = alice_x = bob_z = bob_x = 0
+        for number, count in self._cells:
+            key = unpacked(number)
+            if key.heralds != UNKNOWN:
+                alice_z += count if key.alice & Z_BIT else 0
+                alice_x += count if key.alice & X_BIT else 0
+                bob_z += count if key.bob & Z_BIT else 0
+                bob_x += count if key.bob & X_BIT else 0
+        return alice_z, alice_x, bob_z, bob_x
 
     @cached_property
     def counts(self) -> Counts:
         """The four counts of the ``double-zx`` trials."""
-        cells, flips = [0] * 4, [0] * 4
-        for key, count in self._cells:
-            if not BASE_NUMBERS[key >> 11]:
-                cells[(key ^ key >> 3 ^ key >> 6) & 3] += count
-                flips[key >> 6 & 3] += count
+        # Both lists are indexed by a mask of the checks.
+        differing, inverted = [0] * 4, [0] * 4
+        for number, count in self._cells:
+            key = unpacked(number)
+            if CIRCUITS[key.circuit].base.number == _DOUBLE_ZX:
+                differing[(key.alice ^ key.bob ^ key.inverted) & CHECKS] += count
+                inverted[key.inverted & CHECKS] += count
         return Counts(
-            both=cells[0],
-            z_only=cells[2],
-            x_only=cells[1],
-            neither=cells[3],
-            z_flipped=flips[1] + flips[3],
-            x_flipped=flips[2] + flips[3],
-            both_flipped=flips[3],
+            **{name: differing[mask] for name, mask in _DIFFERS_IN.items()},
+            z_flipped=inverted[Z_BIT] + inverted[CHECKS],
+            x_flipped=inverted[X_BIT] + inverted[CHECKS],
+            both_flipped=inverted[CHECKS],
         )
 
     def __add__(self, other: "Histogram") -> "Histogram":
-        return self._with(other, 1)
+        return self._combined(other, sign=1)
 
     def __sub__(self, other: "Histogram") -> "Histogram":
-        return self._with(other, -1)
+        return self._combined(other, sign=-1)
 
-    def _with(self, other: "Histogram", sign: int) -> "Histogram":
-        cells = [*self._cells, *((key, sign * count) for key, count in other._cells)]
-        return self.of_keys([key for key, _ in cells], [count for _, count in cells])
+    def _combined(self, other: "Histogram", *, sign: int) -> "Histogram":
+        keys = [key for key, _ in self._cells + other._cells]
+        ours = [count for _, count in self._cells]
+        theirs = [sign * count for _, count in other._cells]
+        return self.of_keys(keys, ours + theirs)
 
     def to_list(self) -> list[dict[str, Any]]:
         """Return plain data, in the form that docs/circuits.md describes."""
-        groups: dict[int, dict[str, Any]] = {}
-        for key, count in self._cells:
-            circuit = CIRCUITS[key >> 11]
-            places = _places(circuit.number)
-            inverted, alice, bob = (
-                "".join(str(key >> s + p & 1) for p in places) for s in (6, 0, 3)
-            )
-            group = {
-                "circuit": circuit.name,
-                "heralds": HERALDS[key >> 9 & 3],
-                "inverted": inverted,
-            }
-            groups.setdefault(key >> 6, {**group, "counts": {}})["counts"][alice + bob] = count
-        return list(groups.values())
+        return write_groups(self._cells)
 
     @classmethod
     def from_list(cls, groups: Iterable[Mapping[str, Any]]) -> Self:
         """Read what :meth:`to_list` gave."""
-        keys, counts = [], []
-        try:
-            for group in groups:
-                number, heralds = circuit_number(group["circuit"]), HERALDS.index(group["heralds"])
-                places = _places(number)
-                for bits, count in group["counts"].items():
-                    masks = [
-                        sum(
-                            "01".index(bit) << place
-                            for bit, place in zip(part, places, strict=True)
-                        )
-                        for part in (group["inverted"], bits[: len(places)], bits[len(places) :])
-                    ]
-                    keys.append(key_of(number, heralds, *masks))
-                    counts.append(whole_count(bits, count))
-        except (AttributeError, KeyError, TypeError, ValueError) as error:
-            raise InputError(f"this is not a saved histogram: {error}") from None
+        keys, counts = read_groups(groups)
         return cls.of_keys(keys, counts)
-
-
-def _places(circuit: int) -> list[int]:
-    return [place for place in range(3) if _MEASURED[circuit] >> place & 1]

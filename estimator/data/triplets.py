@@ -1,4 +1,4 @@
-"""The raw data: batches of matched triplets, and the Bell states that heralds name."""
+"""The raw data: batches of matched trials, and the Bell states that heralds name."""
 
 from dataclasses import dataclass, field, fields
 from typing import Any, Self
@@ -16,13 +16,18 @@ def bell_index(state: str) -> int:
     return BELL_STATES.index(state)
 
 
+def is_psi(index: int) -> bool:
+    """Whether a position in q = (Φ+, Φ-, Ψ+, Ψ-) is that of a Ψ state."""
+    return index >= 2
+
+
 def _left_out() -> NDArray[np.uint8]:
     return np.empty(0, np.uint8)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Triplets:
-    """Equal-length columns, one row for each triplet that both nodes reported.
+    """Equal-length columns, one row for each trial that both nodes reported.
 
     Bits are raw, 0 for eigenvalue +1. ``frame`` is ``h0 + 4 h1 + 16 h2``, where ``hk`` indexes
     the heralded Bell state of pair k. Each time is on its own node's clock. ``circuit`` holds
@@ -43,7 +48,7 @@ class Triplets:
 
     def __post_init__(self) -> None:
         for name in ("circuit", *KEPT_BITS):
-            if not len(getattr(self, name)):
+            if len(getattr(self, name)) == 0:
                 object.__setattr__(self, name, np.zeros(len(self.id), np.uint8))
 
     def __len__(self) -> int:
