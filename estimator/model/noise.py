@@ -1,18 +1,19 @@
-"""Settings of an imperfect apparatus, each a value or an interval."""
+"""Settings of an imperfect apparatus, each a value or an interval. docs/noise.md lists them."""
 
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
+from functools import partial
 from typing import Any, NamedTuple, Self
 
 from distimator.core import SIDES, InputError, checks
 
 from ..data.statistics import clopper_pearson
 from .noise_values import (
-    ByFamily,
     Interval,
     PerPair,
     checked_keys,
+    for_pairs,
     intervals_in,
     plain,
     read_gate_error,
@@ -26,22 +27,33 @@ from .noise_values import (
 _NONE = Interval(0.0, 0.0)
 _PERFECT = Interval(1.0, 1.0)
 _FOR_EVER = Interval(math.inf, math.inf)
-_LONGEST_WAIT = 20  # lifetimes; the pair is long gone by then
+_LONGEST_WAIT = 20  # After this many lifetimes, nothing is left of a pair.
 
-# At the ceilings the bits say nothing about the state.
+
+def _read_depolarizing(where: str, given: Any) -> PerPair:
+    return read_waiting(where, given, read_probability)
+
+
+def _read_dephasing(where: str, given: Any) -> PerPair:
+    # A phase that flips half of the time says nothing about the state.
+    return read_waiting(where, given, partial(read_probability, below=0.5))
+
+
+def _read_waits(where: str, given: Any) -> PerPair:
+    return read_waiting(where, given, read_seconds)
+
+
 _READERS: dict[str, Callable[[str, Any], Any]] = {
     "cnot_depolarizing": read_probability,
-    "memory_depolarizing": lambda where, given: read_waiting(where, given, read_probability),
-    "memory_dephasing": lambda where, given: read_waiting(
-        where, given, lambda where, each: read_probability(where, each, below=0.5)
-    ),
+    "memory_depolarizing": _read_depolarizing,
+    "memory_dephasing": _read_dephasing,
     "readout_z": read_readout,
     "readout_x": read_readout,
     "readout_kept": read_readout,
     "gate_error": read_gate_error,
     "t1_s": read_lifetimes,
     "t2_s": read_lifetimes,
-    "wait_s": lambda where, given: read_waiting(where, given, read_seconds),
+    "wait_s": _read_waits,
 }
 
 
@@ -72,6 +84,7 @@ class NodeNoise:
 
     @property
     def readouts(self) -> tuple[tuple[Interval, ...], ...]:
+        """(F0, F1) for the bits z, x and kept."""
         return self.readout_z, self.readout_x, self.readout_kept
 
     def memories(self, pairs: int) -> list[Memory]:
@@ -79,25 +92,37 @@ class NodeNoise:
 
         A lifetime that is not given is infinite, but T2 is at most twice T1.
         """
-        depolarizing, dephasing, waits = (
-            each.lists[3 - pairs] if isinstance(each, ByFamily) else each[-pairs:]
-            for each in (self.memory_depolarizing, self.memory_dephasing, self.wait_s)
-        )
-        t1 = [*self.t1_s, *[_FOR_EVER] * 3]
-        t2 = [*self.t2_s, *(Interval(2 * low, 2 * high) for low, high in t1[len(self.t2_s) :])]
-        return [Memory(*each) for each in zip(depolarizing, dephasing, t1, t2, waits, strict=False)]
+        depolarizing = for_pairs(self.memory_depolarizing, pairs)
+        dephasing = for_pairs(self.memory_dephasing, pairs)
+        waits = for_pairs(self.wait_s, pairs)
+        memories = []
+        for pair in range(pairs):
+            t1 = self.t1_s[pair] if pair < len(self.t1_s) else _FOR_EVER
+            t2 = self.t2_s[pair] if pair < len(self.t2_s) else Interval(2 * t1.low, 2 * t1.high)
+            memories.append(Memory(depolarizing[pair], dephasing[pair], t1, t2, waits[pair]))
+        return memories
 
     def settings(self) -> dict[str, Any]:
-        """Return those that differ from a perfect node's."""
-        values = {each: getattr(self, each.name) for each in fields(self)}
-        return {each.name: value for each, value in values.items() if value != each.default}
+        """Return the settings that differ from a perfect node's."""
+        return {
+            setting.name: getattr(self, setting.name)
+            for setting in fields(self)
+            if getattr(self, setting.name) != setting.default
+        }
 
 
 @dataclass(frozen=True, kw_only=True)
 class Noise:
     """Gate, memory and readout errors at both nodes. ``Noise()`` is a perfect apparatus.
 
-    Each node may be given as a mapping, as in a noise file.
+    Each node may be given as a mapping, as in a noise file. Here Bob's F0 is an interval:
+
+    >>> from distimator.estimator import Noise
+    >>> noise = Noise(alice={"cnot_depolarizing": 0.01}, bob={"readout_z": [[0.97, 0.98], 0.995]})
+    >>> noise.bob.readout_z
+    (Interval(low=0.97, high=0.98), Interval(low=0.995, high=0.995))
+    >>> Noise.from_dict(noise.to_dict()) == noise
+    True
     """
 
     alice: NodeNoise = field(default_factory=NodeNoise)
@@ -105,7 +130,8 @@ class Noise:
 
     def __post_init__(self) -> None:
         for side in SIDES:
-            if not isinstance(node := getattr(self, side), NodeNoise):
+            node = getattr(self, side)
+            if not isinstance(node, NodeNoise):
                 object.__setattr__(self, side, _read_node(side, node))
 
     @classmethod
@@ -114,22 +140,25 @@ class Noise:
         return cls(**checked_keys("the noise settings", settings, SIDES))
 
     def exact_settings(self) -> list[str]:
-        """Name the settings that carry no uncertainty. A gate error's unknown kind is one."""
-        return [
-            f"{side}.{key}"
-            for side in SIDES
-            for key, value in getattr(self, side).settings().items()
-            if key != "gate_error" and all(each.low == each.high for each in intervals_in(value))
-        ]
+        """Name the settings that carry no uncertainty.
+
+        A gate error is never among them, because the kind of error is unknown.
+        """
+        names = []
+        for side in SIDES:
+            for key, value in getattr(self, side).settings().items():
+                is_exact = all(each.low == each.high for each in intervals_in(value))
+                if is_exact and key != "gate_error":
+                    names.append(f"{side}.{key}")
+        return names
 
     def to_dict(self) -> dict[str, Any]:
         """Return the settings that differ from a perfect apparatus, for :meth:`from_dict`."""
-        nodes = {side: getattr(self, side).settings() for side in SIDES}
-        return {
-            side: {key: plain(key, value) for key, value in node.items()}
-            for side, node in nodes.items()
-            if node
-        }
+        saved = {}
+        for side in SIDES:
+            if settings := getattr(self, side).settings():
+                saved[side] = {key: plain(key, value) for key, value in settings.items()}
+        return saved
 
 
 def readout_interval(
@@ -139,19 +168,34 @@ def readout_interval(
 
     Returns Clopper-Pearson intervals for F0 and F1 that both hold except with probability
     ``delta``. That probability adds to the estimate's own, once for each calibration used.
+
+    >>> from distimator.estimator import readout_interval
+    >>> f0, f1 = readout_interval(
+    ...     read_0_given_0=950, prepared_0=1000, read_1_given_1=995, prepared_1=1000, delta=0.01
+    ... )
+    >>> [round(end, 3) for end in f0], [round(end, 3) for end in f1]
+    ([0.928, 0.967], [0.985, 0.999])
     """
     checks.fraction("delta", delta)
+    tail = delta / 4  # Each of the two intervals can miss on either side.
     intervals = []
     for right, trials in ((read_0_given_0, prepared_0), (read_1_given_1, prepared_1)):
         if not 0 <= right <= trials or trials < 1:
             raise InputError(f"a calibration cannot read {right} of {trials} preparations right")
-        intervals.append(list(clopper_pearson(right, trials, delta / 4)))
+        intervals.append(list(clopper_pearson(right, trials, tail)))
     return intervals
 
 
 def _read_node(side: str, given: object) -> NodeNoise:
     settings = checked_keys(f"{side}'s noise", given, tuple(_READERS))
-    node = NodeNoise(**{key: _READERS[key](f"{side}.{key}", settings[key]) for key in settings})
+    values = {key: _READERS[key](f"{side}.{key}", value) for key, value in settings.items()}
+    node = NodeNoise(**values)
+    _check_times(side, node)
+    return node
+
+
+def _check_times(side: str, node: NodeNoise) -> None:
+    """Refuse waits and lifetimes that do not fit one another."""
     if "wait_s" in node.settings() and not (node.t1_s or node.t2_s):
         raise InputError(f"{side}.wait_s does nothing without {side}.t1_s or {side}.t2_s")
     for qubit, (t1, t2) in enumerate(zip(node.t1_s, node.t2_s, strict=False)):
@@ -160,10 +204,10 @@ def _read_node(side: str, given: object) -> NodeNoise:
                 f"{side}'s qubit {qubit} has T2 = {t2.low:g} s, but T2 is at most twice T1, "
                 f"which is {t1.high:g} s"
             )
-    for memory in (each for pairs in (1, 2, 3) for each in node.memories(pairs)):
-        if memory.wait_s.high > _LONGEST_WAIT * min(memory.t1_s.low, memory.t2_s.low):
-            raise InputError(
-                f"{side}.wait_s of {memory.wait_s.high:g} s is over {_LONGEST_WAIT} times T1 or "
-                "T2, which leaves nothing to measure; all three are in seconds"
-            )
-    return node
+    for pairs in (1, 2, 3):
+        for memory in node.memories(pairs):
+            if memory.wait_s.high > _LONGEST_WAIT * min(memory.t1_s.low, memory.t2_s.low):
+                raise InputError(
+                    f"{side}.wait_s of {memory.wait_s.high:g} s is over {_LONGEST_WAIT} times T1 "
+                    "or T2, which leaves nothing to measure; all three are in seconds"
+                )

@@ -1,18 +1,25 @@
-"""Reads and writes the value of one noise setting, in each form that it may take."""
+"""Reads and writes the value of one noise setting, in each form that it may take.
 
-import math
+A reader takes ``where``, which names the setting in an error, and the value as it was ``given``.
+"""
+
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from distimator.core import InputError
 
-_FAMILIES = ("double", "single", "direct")
+_PAIRS_BY_FAMILY = {"double": 3, "single": 2, "direct": 1}
+_FAMILIES = tuple(_PAIRS_BY_FAMILY)
 _GATES = ("first", "second")
-_ROW_ROUNDING = 2e-3  # of a confusion matrix that was copied to three decimals
+_ROW_ROUNDING = 2e-3  # A confusion matrix is often copied to three decimals.
+_LONGEST_TIME_S = 1e100
+_USELESS_GATE_ERROR = 0.4  # An infidelity r may shrink a parity by 1 - 5r/2, which is 0 here.
 
 
 class Interval(NamedTuple):
+    """The range in which a setting lies. Both ends are equal if it is known exactly."""
+
     low: float
     high: float
 
@@ -32,7 +39,15 @@ PerPair = tuple[Interval, ...] | ByFamily
 Reader = Callable[[str, Any], Interval]
 
 
+def for_pairs(setting: PerPair, pairs: int) -> tuple[Interval, ...]:
+    """Return the value for each pair in a trial of this many pairs."""
+    if isinstance(setting, ByFamily):
+        return setting.lists[3 - pairs]
+    return setting[-pairs:]  # The pairs of a smaller trial wait as the last ones of three do.
+
+
 def checked_keys(what: str, settings: object, allowed: tuple[str, ...]) -> Mapping[str, Any]:
+    """Accept a mapping with no key but those allowed. None counts as an empty one."""
     if settings is None:
         return {}
     if not isinstance(settings, Mapping):
@@ -44,6 +59,7 @@ def checked_keys(what: str, settings: object, allowed: tuple[str, ...]) -> Mappi
 
 
 def read_probability(where: str, given: Any, *, below: float = 1.0) -> Interval:
+    """Read the chance of an error. At ``below``, the bits would say nothing about the state."""
     interval = _interval(where, given, "a probability", highest=1)
     if interval.high >= below:
         raise InputError(f"{where} must be below {below}, got {given!r}")
@@ -51,7 +67,7 @@ def read_probability(where: str, given: Any, *, below: float = 1.0) -> Interval:
 
 
 def read_seconds(where: str, given: Any) -> Interval:
-    return _interval(where, given, "a time in seconds", highest=1e100)
+    return _interval(where, given, "a time in seconds", highest=_LONGEST_TIME_S)
 
 
 def read_lifetimes(where: str, given: Any) -> tuple[Interval, ...]:
@@ -60,7 +76,7 @@ def read_lifetimes(where: str, given: Any) -> tuple[Interval, ...]:
     if not 1 <= len(values) <= 3:
         raise InputError(f"{where} must list the qubits of pairs 0, 1 and 2, got {given!r}")
     times = tuple(read_seconds(where, each) for each in values)
-    if not all(each.low for each in times):
+    if any(time.low == 0 for time in times):
         raise InputError(f"{where} must be above 0, got {given!r}")
     return times
 
@@ -72,44 +88,44 @@ def read_waiting(where: str, given: Any, read: Reader) -> PerPair:
     checked_keys(where, given, _FAMILIES)
     lists = []
     last: tuple[Interval, ...] = (Interval(0.0, 0.0),) * 3
-    for family, pairs in zip(_FAMILIES, (3, 2, 1), strict=True):
+    for family, pairs in _PAIRS_BY_FAMILY.items():
         values = given.get(family)
-        last = (
-            last[-pairs:] if values is None else _listed(f"{where}.{family}", values, pairs, read)
-        )
+        if values is None:
+            last = last[-pairs:]
+        else:
+            last = _listed(f"{where}.{family}", values, pairs, read)
         lists.append(last)
     return ByFamily(tuple(lists))
 
 
 def read_gate_error(where: str, given: Any) -> tuple[Interval, ...]:
     """Read the average infidelity of the first and second CNOT. One value serves both."""
-    gates = checked_keys(where, given, _GATES) if isinstance(given, Mapping) else None
-    values = [given] * 2 if gates is None else [gates.get(gate, 0) for gate in _GATES]
-    return tuple(read_probability(where, each, below=0.4) for each in values)
+    if isinstance(given, Mapping):
+        checked_keys(where, given, _GATES)
+        values = [given.get(gate, 0) for gate in _GATES]
+    else:
+        values = [given, given]
+    return tuple(read_probability(where, each, below=_USELESS_GATE_ERROR) for each in values)
 
 
 def read_readout(where: str, given: Any) -> tuple[Interval, ...]:
     """Read [F0, F1], or a confusion matrix with a row for each prepared state."""
     if isinstance(given, Mapping):
-        matrix = checked_keys(where, given, ("confusion",)).get("confusion")
-        if not _is_confusion(matrix):
-            raise InputError(
-                f"{where}.confusion must be [[F0, 1 - F0], [1 - F1, F1]], with a row for each "
-                f"prepared state that sums to 1, got {matrix!r}"
-            )
-        given = [matrix[0][0], matrix[1][1]]  # type: ignore[index]
+        given = _diagonal_of_confusion(where, given)
     elif _is_confusion(given) and float(given[0][0]) > float(given[0][1]):
+        # Two intervals also have this shape, but an interval's first end is never the larger.
         raise InputError(
             f"{where} looks like a confusion matrix; give its diagonal, [F0, F1], or write "
             f"{{confusion: {given!r}}}"
         )
-    readout = _listed(where, given, 2, lambda at, each: read_probability(at, each, below=math.inf))
-    if sum(each.low for each in readout) <= 1:
+    f0, f1 = _listed(where, given, 2, _read_readout_fidelity)
+    if f0.low + f1.low <= 1:
         raise InputError(f"{where} needs F0 + F1 above 1 to say anything, got {given!r}")
-    return readout
+    return f0, f1
 
 
 def intervals_in(value: Interval | PerPair) -> list[Interval]:
+    """Return every interval that a setting holds."""
     if isinstance(value, ByFamily):
         return [each for values in value.lists for each in values]
     return [value] if isinstance(value, Interval) else list(value)
@@ -125,16 +141,35 @@ def plain(key: str, value: Interval | PerPair) -> Any:
     return dict(zip(_GATES, values, strict=True)) if key == "gate_error" else values
 
 
+def _read_readout_fidelity(where: str, given: Any) -> Interval:
+    """Read F0 or F1. Unlike the chance of an error, it may be 1."""
+    return _interval(where, given, "a probability", highest=1)
+
+
+def _diagonal_of_confusion(where: str, given: Mapping[str, Any]) -> list[Any]:
+    matrix: Any = checked_keys(where, given, ("confusion",)).get("confusion")
+    if not _is_confusion(matrix):
+        raise InputError(
+            f"{where}.confusion must be [[F0, 1 - F0], [1 - F1, F1]], with a row for each "
+            f"prepared state that sums to 1, got {matrix!r}"
+        )
+    return [matrix[0][0], matrix[1][1]]
+
+
 def _is_list(given: Any) -> bool:
     return isinstance(given, list | tuple) or getattr(given, "ndim", 0) > 0
 
 
 def _is_confusion(matrix: Any) -> bool:
+    """Whether this is a 2 × 2 matrix of numbers whose rows sum to 1."""
     try:
-        (right_0, wrong_0), (wrong_1, right_1) = ([float(x) for x in row] for row in matrix)
+        row_0, row_1 = matrix
+        right_0, wrong_0 = map(float, row_0)
+        wrong_1, right_1 = map(float, row_1)
     except (TypeError, ValueError):
         return False
-    return all(abs(row - 1) <= _ROW_ROUNDING for row in (right_0 + wrong_0, wrong_1 + right_1))
+    row_sums = right_0 + wrong_0, wrong_1 + right_1
+    return all(abs(total - 1) <= _ROW_ROUNDING for total in row_sums)
 
 
 def _listed(where: str, given: Any, length: int, read: Reader) -> tuple[Interval, ...]:
@@ -144,10 +179,13 @@ def _listed(where: str, given: Any, length: int, read: Reader) -> tuple[Interval
 
 
 def _interval(where: str, given: Any, kind: str, *, highest: float) -> Interval:
+    """Read a number or [low, high], from 0 to ``highest``. ``kind`` describes it in the error."""
+    ends = given if _is_list(given) else (given, given)
     try:
-        low, high = map(float, given if _is_list(given) else (given, given))  # YAML's 1e-3 is text
+        low, high = map(float, ends)  # Text must pass too, because YAML reads 1e-3 as text.
+        valid = 0 <= low <= high <= highest and not isinstance(given, bool)
     except (TypeError, ValueError, OverflowError):
-        low = high = -1.0
-    if not 0 <= low <= high <= highest or isinstance(given, bool):
+        valid = False
+    if not valid:
         raise InputError(f"{where} must be {kind} or [low, high], got {given!r}")
     return Interval(low, high)

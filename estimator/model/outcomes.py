@@ -7,26 +7,51 @@ import numpy as np
 from ..circuits.catalogue import Circuit
 from ..circuits.parities import check_masks, parity, target_flips
 from ..data.packing import PHI, key_of
+from ..data.triplets import bell_index
 from .apparatus import Apparatus, Monomials, product
 from .noise import NodeNoise, Noise
 
 
 def outcome_chances(circuit: Circuit, state: Sequence[float], noise: Noise) -> dict[int, float]:
-    """Return the probabilities by histogram key, with every setting at its centre."""
+    """Return the probability of each raw outcome, with every setting at its centre.
+
+    Let E_m be the mean of the parity with the mask m, and E_0 = 1. Before the readout, the nodes
+    differ in just the checks d with the probability
+
+        P(d) = Σ_m (-1)^|m ∧ d| E_m / 2^checks
+
+    where |m ∧ d| counts the bits in both masks. Each node's confusion matrix then acts on its own
+    bits. See docs/proofs.md, "The model".
+
+    Args:
+        circuit: What both nodes do. A measurement of the kept pair is left out.
+        state: The source's (a, b, c).
+        noise: The apparatus's errors.
+
+    Returns:
+        The probabilities by histogram key.
+    """
     apparatus, monomials = Apparatus.of(noise, circuit), Monomials(state)
-    parities = [parity(circuit, mask) for mask in check_masks(circuit)]
-    means = [
-        1,
-        *(apparatus.gain(p) * monomials.value(product(p, apparatus.pulls)) for p in parities),
-    ]
+    means = [1.0]
+    for mask in check_masks(circuit):
+        of_mask = parity(circuit, mask)
+        ideal_mean = monomials.value(product(of_mask, apparatus.pulls))
+        means.append(apparatus.gain(of_mask) * ideal_mean)
+
     masks = np.arange(len(means))
-    differs = (-1.0) ** np.bitwise_count(masks & masks[:, None]) @ means / len(masks)
-    # Each node's own bits are fair coins until they are read.
-    true = differs[masks ^ masks[:, None] ^ target_flips(0)[circuit.number]] / len(masks)
-    alice, bob = (_confusion(node, len(circuit.checks)) for node in (noise.alice, noise.bob))
-    read = np.maximum(alice.T @ true @ bob, 0)
+    rows, columns = masks[:, None], masks
+    hadamard = (-1.0) ** np.bitwise_count(rows & columns)
+    chance_to_differ = hadamard @ means / len(masks)
+
+    # Rows are Alice's bits and columns are Bob's. Her bits are fair coins until they are read.
+    inverted = target_flips(bell_index("phi+"))[circuit.number]
+    true = chance_to_differ[rows ^ columns ^ inverted] / len(masks)
+    alice_confusion = _confusion(noise.alice, len(circuit.checks))
+    bob_confusion = _confusion(noise.bob, len(circuit.checks))
+    read = np.maximum(alice_confusion.T @ true @ bob_confusion, 0)
     return {
-        key_of(circuit.number, PHI, 0, *bits): float(each) for bits, each in np.ndenumerate(read)
+        key_of(circuit.number, PHI, inverted=0, alice=alice, bob=bob): float(chance)
+        for (alice, bob), chance in np.ndenumerate(read)
     }
 
 
@@ -34,5 +59,6 @@ def _confusion(node: NodeNoise, bits: int) -> np.ndarray:
     """Return the chance that a node reads each mask, with a row for each true one."""
     matrix: np.ndarray = np.ones((1, 1))
     for f0, f1 in node.readouts[:bits]:
-        matrix = np.kron([[f0.middle, 1 - f0.middle], [1 - f1.middle, f1.middle]], matrix)
+        of_one_bit = [[f0.middle, 1 - f0.middle], [1 - f1.middle, f1.middle]]
+        matrix = np.kron(of_one_bit, matrix)  # A later bit is the higher one in a mask.
     return matrix

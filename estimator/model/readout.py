@@ -1,10 +1,15 @@
-"""Turns raw bits into scores whose mean is what it was before the readout, for any state."""
+"""Turns raw bits into scores whose mean is what it was before the readout, for any state.
+
+F0 and F1 are the chances to read a 0 and a 1 rightly. A raw bit is written r = ±1, and a ``mask``
+names the bits of a parity. See docs/proofs.md, "The model".
+"""
 
 import itertools
 from collections.abc import Sequence
 
 import numpy as np
 
+from ..circuits.parities import places_in
 from ..data.histogram import Cells
 from ..data.packing import UNKNOWN
 from .noise import Noise
@@ -17,76 +22,110 @@ class Readout:
     The arrays have the shape (bit, node).
 
     Attributes:
-        bias, contrast: F0 - F1 and F0 + F1 - 1.
+        bias: μ = F0 - F1.
+        contrast: λ = F0 + F1 - 1.
         doubt: The most by which either can differ from its value here.
     """
 
     def __init__(self, noise: Noise) -> None:
+        # The axes are the bit, the node, F0 or F1, and the low or high end of its interval.
         ends = np.array([noise.alice.readouts, noise.bob.readouts]).swapaxes(0, 1)
-        f0, f1 = np.moveaxis(ends.mean(axis=3), 2, 0)
-        self.bias, self.contrast = f0 - f1, f0 + f1 - 1
-        halves = np.ptp(ends, axis=3) / 2
-        self.doubt: Array = halves.sum(axis=2)
-        self._worst = 2 * halves.max(axis=2) / self.contrast
+        middles = ends.mean(axis=3)
+        half_widths = np.ptp(ends, axis=3) / 2
+        f0, f1 = middles[..., 0], middles[..., 1]
+        self.bias = f0 - f1
+        self.contrast = f0 + f1 - 1
+        self.doubt: Array = half_widths.sum(axis=2)
+        self._largest_shift = 2 * half_widths.max(axis=2) / self.contrast
 
     def symmetric(self, mask: int) -> bool:
         """Whether these bits are known to be misread as often from 0 as from 1."""
-        return not (self.bias[_bits(mask)].any() or self.doubt[_bits(mask)].any())
+        bits = places_in(mask)
+        return not (self.bias[bits].any() or self.doubt[bits].any())
 
     def perfect(self, mask: int) -> bool:
-        return bool((self.contrast[_bits(mask)] == 1).all())
+        """Whether these bits are never misread."""
+        return bool((self.contrast[places_in(mask)] == 1).all())
 
     def scores(self, cells: Cells, mask: int) -> Array:
-        """Score a parity. Where only the agreement is known, the pairs must be Bell-diagonal."""
+        """Return an unbiased estimate of a parity before the readout, from each cell's bits.
+
+        It is the product, over the parity's bits, of the heralds' sign times
+
+            (r_A - μ_A)(r_B - μ_B) / (λ_A λ_B)    if the raw bits are known, or
+            (r_A r_B - μ_A μ_B) / (λ_A λ_B)       if only their agreement is.
+
+        The second form needs Bell-diagonal pairs. Neither is divided by the gain here. See
+        docs/proofs.md, "The model", under "Scores" and "Agreements alone".
+
+        Returns:
+            Scores of the shape (cells,).
+        """
         scores = np.ones(len(cells.trials))
-        for bit in _bits(mask):
-            alice, bob, sign = (
-                _sign(each, bit) for each in (cells.alice, cells.bob, cells.inverted)
-            )
-            (of_alice, of_bob), contrast = self.bias[bit], self.contrast[bit].prod()
-            raw, agreement = (alice - of_alice) * (bob - of_bob), alice * bob - of_alice * of_bob
-            scores *= sign * np.where(cells.heralds == UNKNOWN, agreement, raw) / contrast
+        for bit in places_in(mask):
+            alice, bob = _sign(cells.alice, bit), _sign(cells.bob, bit)
+            alice_bias, bob_bias = self.bias[bit]
+            from_raw_bits = (alice - alice_bias) * (bob - bob_bias)
+            from_agreement = alice * bob - alice_bias * bob_bias
+            centred = np.where(cells.heralds == UNKNOWN, from_agreement, from_raw_bits)
+            scores *= _sign(cells.inverted, bit) * centred / self.contrast[bit].prod()
         return scores
 
     def reach(self, mask: int) -> float:
-        """Return the largest size that a score can have."""
-        return float(np.prod((1 + np.abs(self.bias[_bits(mask)])) / self.contrast[_bits(mask)]))
+        """Return the largest size that a score can have: Π (1 + |μ|) / λ over bits and nodes."""
+        bits = places_in(mask)
+        return float(np.prod((1 + np.abs(self.bias[bits])) / self.contrast[bits]))
 
     def slack(self, mask: int) -> float:
-        """Return the most that the intervals can move a score's mean, whatever the state."""
-        return float(np.prod(1 + self._worst[_bits(mask)]) - 1)
+        """Return the most that the intervals can move a score's mean, whatever the state.
+
+        If F0 and F1 are each within h of their middles, the mean of (r - μ)/λ is within 2h/λ of the
+        true bit. So that of a product is within Π (1 + 2h/λ) - 1. See docs/proofs.md, "Measured
+        pairs".
+        """
+        return float(np.prod(1 + self._largest_shift[places_in(mask)]) - 1)
 
     def spread(self, mask: int) -> float:
-        """Return about the mean square of a score."""
-        return float(np.prod((1 - self.bias[_bits(mask)] ** 2) / self.contrast[_bits(mask)] ** 2))
+        """Return Π (1 - μ²) / λ², a score's mean square if the true bits are fair coins."""
+        bits = places_in(mask)
+        return float(np.prod((1 - self.bias[bits] ** 2) / self.contrast[bits] ** 2))
 
     def leaks(self, cells: Cells, mask: int) -> Sequence[tuple[float, Array, float]]:
-        """Return the moments that a wrong bias mixes into a parity's score.
+        """Return the terms by which a wrong bias can move the mean of a parity's score.
 
-        Each comes as the most of it that is mixed in, its value in each cell, and its largest size.
+        Write r - μ_true = (r - μ) - (μ_true - μ) for each bit at each node, and expand the product.
+        Each non-empty set W of these readings gives one term, whose size is at most
+
+            Π_W doubt / Π λ  ×  |mean of (the heralds' sign × Π_(not W) (r - μ))|
+
+        See docs/proofs.md, "The model", under "Settings that are intervals".
+
+        Returns:
+            For each term that can arise: the first factor; the signed product in each cell, of the
+            shape (cells,); and the largest size that this product can have.
         """
-        scale = 1 / self.contrast[_bits(mask)].prod()
-        sign = np.prod([_sign(cells.inverted, bit) for bit in _bits(mask)], axis=0)
-        qubits = list(itertools.product(_bits(mask), (0, 1)))
-        centred = [_sign(cells[3 + node], bit) - self.bias[bit, node] for bit, node in qubits]
-        doubts = np.array([self.doubt[each] for each in qubits])
-        sizes = np.array([1 + abs(self.bias[each]) for each in qubits])
-        wrong = np.array(list(itertools.product((False, True), repeat=len(qubits))))[1:]
-        return [
-            (
-                scale * doubts[each].prod(),
-                sign * np.prod(np.array(centred)[~each], axis=0),
-                sizes[~each].prod(),
-            )
-            for each in wrong
-            if doubts[each].all()
-        ]
+        bits = places_in(mask)
+        scale = 1 / self.contrast[bits].prod()
+        herald_sign = np.prod([_sign(cells.inverted, bit) for bit in bits], axis=0)
 
+        # These arrays have a row for each reading, which is one bit at one node.
+        doubts = self.doubt[bits].ravel()
+        biases = self.bias[bits].ravel()
+        raw = np.array([_sign(node, bit) for bit in bits for node in (cells.alice, cells.bob)])
+        centred = raw - biases[:, None]
+        sizes = 1 + np.abs(biases)
 
-def _bits(mask: int) -> list[int]:
-    return [bit for bit in range(3) if mask >> bit & 1]
+        terms = []
+        for choice in itertools.product((False, True), repeat=len(doubts)):
+            wrong = np.array(choice)
+            if any(choice) and doubts[wrong].all():
+                amount = scale * doubts[wrong].prod()
+                values = herald_sign * np.prod(centred[~wrong], axis=0)
+                terms.append((amount, values, sizes[~wrong].prod()))
+        return terms
 
 
 def _sign(masks: np.ndarray, bit: int) -> Array:
-    signs: Array = 1.0 - 2 * (masks >> bit & 1)
+    """Return +1 where a mask has 0 in this place, and -1 where it has 1."""
+    signs: Array = 1.0 - 2 * ((masks >> bit) & 1)
     return signs

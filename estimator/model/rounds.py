@@ -10,6 +10,7 @@ from .noise import Noise
 from .states import Four, checked_weights, correlations, four, weights
 
 _MAX_ROUNDS = 40
+_PAIRS_PER_TRIAL = 3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,7 +36,23 @@ def predict_rounds(
     """Predict a number of ``rounds``, or as many as it takes to reach ``fidelity``.
 
     X and Z are exchanged between rounds, so that each cleans up what the last one let through.
-    Every round has the same noise, taken at the middle of any interval.
+    Every round has the same noise, taken at the middle of any interval. A round is one
+    step of docs/proofs.md, "The model", under "The kept pair". The result carries no bounds.
+
+    Args:
+        q: The source's weights of (Φ+, Φ-, Ψ+, Ψ-).
+        rounds: How many rounds to predict. Give either this or ``fidelity``.
+        fidelity: The fidelity at which to stop.
+        noise: The apparatus's errors; by default it is perfect.
+
+    Returns:
+        The pairs after each round. There are none if the source already has the ``fidelity``.
+
+    >>> from distimator.estimator import predict_rounds
+    >>> for each in predict_rounds([0.88, 0.02, 0.05, 0.05], fidelity=0.99):
+    ...     print(f"fidelity {each.fidelity:.4f}, yield {each.pair_yield:.3f}")
+    fidelity 0.9619, yield 0.237
+    fidelity 0.9917, yield 0.071
     """
     if (rounds is None) == (fidelity is None):
         raise InputError("give either the number of rounds or the fidelity to reach")
@@ -54,7 +71,10 @@ def predict_rounds(
                 f"the best is {best:.6g}"
             )
         a, b, c = correlations(state)
-        kept, success = distil(*((b, a, c) if found else (a, b, c)))
-        state, pair_yield = four(weights(*kept)), pair_yield * success / 3
+        if found:
+            a, b = b, a  # Exchanging X and Z exchanges their correlations.
+        kept, success = distil(a, b, c)
+        state = four(weights(*kept))
+        pair_yield = pair_yield * success / _PAIRS_PER_TRIAL
         found.append(Round(q=state, success_probability=success, pair_yield=pair_yield))
     return found

@@ -1,4 +1,7 @@
-"""A Bell-diagonal state, as four weights q or as (a, b, c) = (⟨ZZ⟩, ⟨XX⟩, -⟨YY⟩)."""
+"""A Bell-diagonal state, as four weights q or as (a, b, c) = (⟨ZZ⟩, ⟨XX⟩, -⟨YY⟩).
+
+The weights are those of (Φ+, Φ-, Ψ+, Ψ-). See docs/proofs.md, "The model".
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -9,23 +12,34 @@ from numpy.typing import NDArray
 from distimator.core import InputError
 
 Array = NDArray[np.float64]
-Value = Any  # a float, an array of them or an Affine; unions of these defeat the type checker
 Four = tuple[float, float, float, float]
+Value = Any
+"""A float, an array of them or an Affine. A union of these would defeat the type checker."""
 
 CORRELATIONS = ("zz", "xx", "yy")
-NORMALS = np.vstack(
-    [np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]]) / 4, np.eye(3) / 2]
-)
+
+_SUM_TOLERANCE = 1e-6  # Weights that a user typed are rounded, so they need not sum to exactly 1.
+
+_WEIGHT_NORMALS = np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]]) / 4
+_CORRELATION_NORMALS = np.eye(3) / 2
+NORMALS = np.vstack([_WEIGHT_NORMALS, _CORRELATION_NORMALS])
 OFFSETS = np.array([0.25] * 4 + [0.0] * 3)
 """``OFFSETS + NORMALS @ (a, b, c)`` are the seven *gauges*: the weights, and half of a, b and c.
 
-The trace distance between two states is the largest difference in a gauge.
+The shapes are (7,) and (7, 3). The trace distance between two states is the largest difference
+in a gauge.
 """
 
 
 def weights(a: Value, b: Value, c: Value) -> tuple[Value, Value, Value, Value]:
-    """Return q from (a, b, c). The same signs give the four cells from (E_Z, E_X, E_P)."""
-    plus, minus, total, difference = 1 + a, 1 - a, b + c, b - c
+    """Return q = S (1, a, b, c) / 4, with S as in docs/proofs.md, "The model".
+
+    The same matrix gives the chances of the four counts from (E_Z, E_X, E_P). The arguments may be
+    arrays of any one shape, which each weight then has.
+    """
+    # Each sum is used twice, which saves work when the values are enclosures on many boxes.
+    plus, minus = 1 + a, 1 - a
+    total, difference = b + c, b - c
     return (
         (plus + total) * 0.25,
         (plus - total) * 0.25,
@@ -35,8 +49,11 @@ def weights(a: Value, b: Value, c: Value) -> tuple[Value, Value, Value, Value]:
 
 
 def correlations(q: Sequence[Value]) -> tuple[Value, Value, Value]:
-    """Invert :func:`weights`."""
-    return q[0] + q[1] - q[2] - q[3], q[0] - q[1] + q[2] - q[3], q[0] - q[1] - q[2] + q[3]
+    """Return (a, b, c) from q. This inverts :func:`weights`."""
+    a = q[0] + q[1] - q[2] - q[3]
+    b = q[0] - q[1] + q[2] - q[3]
+    c = q[0] - q[1] - q[2] + q[3]
+    return a, b, c
 
 
 def four(values: Sequence[float] | Array) -> Four:
@@ -50,7 +67,7 @@ def checked_weights(q: Sequence[float]) -> Four:
         raise InputError(f"q needs four weights (phi+, phi-, psi+, psi-), got {len(q)}")
     if not all(0 <= weight <= 1 for weight in q):
         raise InputError(f"each weight of q must lie between 0 and 1, got {four(q)}")
-    if abs(sum(q) - 1) > 1e-6:
+    if abs(sum(q) - 1) > _SUM_TOLERANCE:
         raise InputError(f"the weights of q must sum to 1, but {four(q)} sums to {sum(q):.8g}")
     return four([weight / sum(q) for weight in q])
 
