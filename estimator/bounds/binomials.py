@@ -1,7 +1,7 @@
 """Confidence regions of the form s_t(t) + s_u(u) + s_v(v) ≤ level, with each score s convex.
 
-t = P(Z agrees), u = P(X agrees | Z agrees) and v = P(X agrees | Z differs). The proofs are in
-docs/proofs.md.
+t = P(Z agrees), u = P(X agrees | Z agrees) and v = P(X agrees | Z differs). See docs/proofs.md,
+"Three binomials".
 """
 
 import math
@@ -15,7 +15,9 @@ from ..model.states import Array
 
 # Past these sizes exact binomial tails are slow, and their Zubkov-Serov bound is as good.
 _EXACT_RARE, _EXACT_TRIALS = 10**4, 10**9
-_LADDER = 2.0 ** (-np.arange(62 * 16)[::-1] / 16)
+# These fractions rise from about 2⁻⁶² to just below 1, with 16 rungs in each doubling.
+_LADDER = 2.0 ** (-np.arange(1, 62 * 16)[::-1] / 16)
+_STIRLING_FROM = 1000
 
 
 @dataclass(frozen=True)
@@ -45,14 +47,22 @@ class Score:
         best = self._rare / max(self.trials, 1)
         ends = []
         for limit in (0.0, 1.0):
-            ladder = best + (limit - best) * _LADDER[:-1]
+            ladder = best + (limit - best) * _LADDER
             with np.errstate(all="ignore"):
-                outside = self._by_deviance(ladder)[0] > level
+                deviances, _ = self._by_deviance(ladder)
+                outside = deviances > level
             ends.append(float(ladder[outside.argmax()]) if outside.any() else limit)
         return ends[0], ends[1]
 
     def tangents(self, p: Array) -> tuple[Array, Array]:
-        """Return the score and its derivative at probabilities strictly between 0 and 1."""
+        """Return the score and its derivative at probabilities strictly between 0 and 1.
+
+        The exact score is z², where z = -Φ⁻¹(the smaller binomial tail at the count). That tail is
+        a Beta distribution function of p, with a density f, so |d(z²)/dp| = 2 z f(p) / φ(z).
+
+        Returns:
+            Two arrays with the shape of ``p``.
+        """
         k, n = self._rare, self.trials
         if not self.exact or n == 0 or k > _EXACT_RARE or n > _EXACT_TRIALS:
             return self._by_deviance(p)
@@ -69,8 +79,13 @@ class Score:
         return z * z, np.where(above, rate, -rate)
 
     def _by_deviance(self, p: Array) -> tuple[Array, Array]:
-        """The deviance; for ``exact``, that of the count one nearer, which is a lower bound."""
-        n, slack = self.trials, int(self.exact)
+        """Return the deviance, 2k ln(k/np) + 2(n - k) ln((n - k)/(n - np)), and its derivative.
+
+        For ``exact``, k first moves by up to one towards np. By the inequality of Zubkov and Serov,
+        the deviance is then at most z².
+        """
+        n = self.trials
+        slack = 1 if self.exact else 0
         k = np.clip(n * p, max(self._rare - slack, 0), min(self._rare + slack, n))
         excess = n * p - k
         value = special.xlog1py(k, excess / np.where(k > 0, k, 1))
@@ -87,7 +102,11 @@ class ScoreRegion:
 
 
 def confidence_region(counts: Counts, method: str, delta: float) -> ScoreRegion:
-    """Return the region of method ``exact`` or ``anytime``."""
+    """Return the region of method ``exact`` or ``anytime``.
+
+    For ``exact``, z_t² + z_u² + z_v² is at most the 1 - δ quantile of χ²₃. For ``anytime``, the sum
+    of the three deviances is at most :func:`mixture_level`. See "At a fixed size" and "Watched".
+    """
     exact = method == "exact"
     z_agrees = counts.both + counts.z_only
     scores = (
@@ -100,7 +119,11 @@ def confidence_region(counts: Counts, method: str, delta: float) -> ScoreRegion:
 
 
 def mixture_level(cells: tuple[int, ...], delta: float) -> float:
-    """Return 2 ln(best likelihood / (delta × likelihood under the Dirichlet(½, ...) mixture))."""
+    """Return 2 ln(best likelihood / (delta × likelihood under the Dirichlet(½, ...) mixture)).
+
+    The mixture over the true likelihood is a martingale. So by Ville's inequality, the deviance of
+    the true probabilities ever exceeds this level with a probability of at most ``delta``.
+    """
     half = len(cells) / 2
     log_ratio = _stirling_rest(sum(cells), half) - sum(_stirling_rest(n, 0.5) for n in cells)
     return 2 * (log_ratio + half * math.log(math.pi) - math.lgamma(half) - math.log(delta))
@@ -108,7 +131,7 @@ def mixture_level(cells: tuple[int, ...], delta: float) -> float:
 
 def _stirling_rest(n: int, shift: float) -> float:
     """Return ln Γ(n + shift) - n ln n + n, without the cancellation that a large n would bring."""
-    if n < 1000:
+    if n < _STIRLING_FROM:
         return math.lgamma(n + shift) - float(special.xlogy(n, n)) + n
     total = n + shift
     main = n * math.log1p(shift / n) - shift + (shift - 0.5) * math.log(total)

@@ -1,4 +1,7 @@
-"""The physical state that makes the four counts of ``double-zx`` most likely."""
+"""The physical state that makes the four counts of ``double-zx`` most likely.
+
+It is the estimate of docs/proofs.md, "Three binomials". No bound relies on how well it is found.
+"""
 
 import math
 
@@ -10,10 +13,11 @@ from ..model.apparatus import EITHER_KIND, Apparatus
 from ..model.noise import Noise
 from ..model.states import Array, correlations, weights
 
-# Rows of (a, b, c) whose sum with the limit may not be negative: a, b, c and three weights.
+# A state x is allowed if _NORMALS @ x + _LIMITS ≥ 0. The rows are a, b, c and three weights.
 _NORMALS = np.array([[1, 0, 0], [0, 1, 0], [0, 0, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]], float)
 _LIMITS = np.array([0, 0, 0, 1, 1, 1], float)
-_FAINT = 10  # standard errors of a³
+_FAINT = 10  # Within this many standard errors of 0, a³ counts as faint.
+_LEAST_CHANCE = 1e-18  # This keeps the logarithm of an impossible cell finite.
 _INTERIOR = np.full(3, 0.5)
 _GRID = np.indices((9, 9, 9)).reshape(3, -1) / 8
 _GRID = _GRID[:, (_NORMALS @ _GRID + _LIMITS[:, None] >= 0).all(axis=0)]
@@ -26,28 +30,34 @@ def apparatus_of(counts: Counts, noise: Noise) -> Apparatus:
 
 
 def most_likely(counts: Counts, apparatus: Apparatus) -> Array:
-    """Return the maximum-likelihood (a, b, c) among physical states with none of them negative."""
+    """Return the maximum-likelihood (a, b, c) among physical states with none of them negative.
+
+    With the noise undone, the frequencies give (E_Z, E_X, E_P) = (a³, b², a c²). If the solution is
+    physical it fits perfectly. Otherwise the deviance is minimised from a few starting points.
+    """
     frequencies = np.array(counts.cells) / counts.triplets
     z, x, p = apparatus.ideal(correlations(frequencies.tolist()))
     a = math.cbrt(max(z, 0))
-    plug_in = np.array([a, math.sqrt(max(x, 0)), math.sqrt(max(p, 0) / a) if a else 0.0])
+    b = math.sqrt(max(x, 0))
+    c = math.sqrt(max(p, 0) / a) if a else 0.0
+    plug_in = np.array([a, b, c])
     if min(z, x, p) > 0 and min(weights(*plug_in)) >= 0:
         return plug_in
 
+    # The chances of the four cells are offset + matrix @ (a³, b², a c²).
     offset = np.array(weights(*apparatus.observed([0.0] * 3)))
     matrix = np.array(weights(*apparatus.observed(list(np.eye(3))))) - offset[:, None]
 
     def cells(points: Array) -> Array:
         a, b, c = points
         expected: Array = offset[:, None] + matrix @ np.array([a**3, b**2, a * c**2])
-        return np.maximum(expected, 1e-18)
+        return np.maximum(expected, _LEAST_CHANCE)
 
     def misfit(points: Array) -> Array:
         """Half the deviance, written so that it keeps its precision at any size."""
         seen, excess = frequencies[:, None], cells(points) - frequencies[:, None]
-        terms = excess - special.xlog1py(
-            seen, np.maximum(excess / np.where(seen, seen, 1), -1 + 1e-15)
-        )
+        relative_excess = np.maximum(excess / np.where(seen > 0, seen, 1), -1 + 1e-15)
+        terms = excess - special.xlog1py(seen, relative_excess)
         total: Array = counts.triplets * terms.sum(axis=0)
         return total
 
@@ -84,17 +94,19 @@ def most_likely(counts: Counts, apparatus: Apparatus) -> Array:
         starts = starts[:, :1]
     if z < _FAINT * scale:
         # Near a = 0 the counts hardly depend on c, so a search stalls. Try c's extremes.
-        faint, b = np.geomspace(scale / 100, 1, 64), np.full(64, min(plug_in[1], 1))
-        for c in (np.maximum(faint + b - 1, 0), 1 - np.abs(faint - b)):
-            ridge = np.array([faint, b, c])
+        ridge_a = np.geomspace(scale / 100, 1, 64)
+        ridge_b = np.full_like(ridge_a, min(b, 1))
+        least_c, greatest_c = np.maximum(ridge_a + ridge_b - 1, 0), 1 - np.abs(ridge_a - ridge_b)
+        for ridge_c in (least_c, greatest_c):
+            ridge = np.array([ridge_a, ridge_b, ridge_c])
             starts = np.column_stack([starts, ridge[:, misfit(ridge).argmin()]])
     found = np.column_stack([starts, *map(polished, starts.T)])
     return found[:, misfit(found).argmin()]
 
 
 def deviance(counts: Counts, apparatus: Apparatus, point: Array) -> float:
-    """Return twice the log-likelihood by which the state falls short of a perfect fit."""
-    expected = counts.triplets * np.maximum(apparatus.cells(*point.tolist()), 1e-18)
+    """Return 2 Σ n ln(n / expected) over the four counts, for the state (a, b, c) = ``point``."""
+    expected = counts.triplets * np.maximum(apparatus.cells(*point.tolist()), _LEAST_CHANCE)
     return float(2 * special.kl_div(np.array(counts.cells, float), expected).sum())
 
 
