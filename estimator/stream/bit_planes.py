@@ -6,8 +6,10 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from distimator.core import NODE_BITS, SIDES
+
 from ..circuits.catalogue import CIRCUITS, Circuit
-from ..circuits.parities import target_flips
+from ..circuits.parities import X_BIT, Z_BIT, target_flips
 from ..data.packing import Trials
 
 WORD = 64
@@ -20,9 +22,10 @@ class Planes:
     """Each array has a word for every 64 trials, with the first in its lowest bit.
 
     Attributes:
-        circuits: Which trials ran each circuit.
-        raw: The bits (z, x, kept) of Alice, and then of Bob.
-        differs: Where the nodes differ in z and in x, with the heralds and the target undone.
+        circuits: Which trials ran each circuit, of the shape (words,).
+        raw: The raw bits, of the shape (nodes, 3, words). A node's are z, x and kept.
+        differs: Where the nodes differ in z and in x, with the heralds and the target undone. The
+            shape is (2, words).
     """
 
     circuits: dict[Circuit, Words]
@@ -31,47 +34,72 @@ class Planes:
 
     @classmethod
     def of(cls, trials: Trials, target: int) -> Self:
-        """Pack a whole number of words."""
-        raw = np.array([_packed(trials.outcome & 1 << bit) for bit in range(6)])
-        first, last = int(trials.circuit.min()), int(trials.circuit.max())
-        masks = (
-            {first: np.full(raw.shape[1], _ALL)}
-            if first == last
-            else {number: _packed(trials.circuit == number) for number in range(first, last + 1)}
-        )
-        circuits = {CIRCUITS[number]: mask for number, mask in masks.items() if mask.any()}
-        differs = raw[:2] ^ raw[3:5]
+        """Pack a whole number of words. ``target`` is the position of a Bell state in q."""
+        alice, bob = (_raw_planes(trials, side) for side in SIDES)
+        circuits = _circuit_planes(trials)
+
+        alice_z, alice_x, _ = alice
+        bob_z, bob_x, _ = bob
+        z_differs, x_differs = alice_z ^ bob_z, alice_x ^ bob_x
         if trials.heralds.any():
-            differs ^= np.array([_packed(trials.heralds & bit) for bit in (1, 2)])
-        for circuit, mask in circuits.items():
-            for bit in range(2):
-                if target_flips(target)[circuit.number] >> bit & 1:
-                    differs[bit] ^= mask
+            z_differs ^= _packed(trials.inverted(Z_BIT))
+            x_differs ^= _packed(trials.inverted(X_BIT))
+        for circuit, ran in circuits.items():
+            flips = target_flips(target)[circuit.number]
+            if flips & Z_BIT:
+                z_differs ^= ran
+            if flips & X_BIT:
+                x_differs ^= ran
             if "x" not in circuit.bits:
-                differs[1] &= ~mask
-        return cls(circuits, raw, differs)
+                x_differs &= ~ran
+        return cls(circuits, raw=np.array([alice, bob]), differs=np.array([z_differs, x_differs]))
 
     def __len__(self) -> int:
-        return int(self.raw.shape[1])
+        """Return the number of words."""
+        return int(self.raw.shape[-1])
 
     def of_any(self, circuits: list[Circuit]) -> Words:
         """Return the trials that ran any of these circuits."""
-        masks = [self.circuits[circuit] for circuit in circuits]
-        union: Words = np.bitwise_or.reduce(masks or [np.zeros(len(self), np.uint64)])
+        if not circuits:
+            return np.zeros(len(self), np.uint64)
+        union: Words = np.bitwise_or.reduce([self.circuits[circuit] for circuit in circuits])
         return union
 
     def bases(self) -> dict[int, Words]:
         """Return the trials of each circuit, by number, with or without a measured kept pair."""
-        numbers = sorted({circuit.base.number for circuit in self.circuits})
-        return {n: self.of_any([c for c in self.circuits if c.base.number == n]) for n in numbers}
+        by_base: dict[int, list[Circuit]] = {}
+        for circuit in self.circuits:
+            by_base.setdefault(circuit.base.number, []).append(circuit)
+        return {number: self.of_any(by_base[number]) for number in sorted(by_base)}
 
     def agreements(self, mask: Words) -> NDArray[np.uint8]:
-        """Count some trials in each word by the bits that differ: none, z, x, and both."""
+        """Count the trials in ``mask`` by the checks that differ: none, z, x, and both.
+
+        Returns:
+            Counts of the shape (4, words).
+        """
         z, x = self.differs
         cells: Words = np.array([~(z | x), z & ~x, x & ~z, z & x]) & mask
         counts: NDArray[np.uint8] = np.bitwise_count(cells)
         return counts
 
 
+def _raw_planes(trials: Trials, side: str) -> list[Words]:
+    return [_packed(trials.read_one(f"{side}_{bit}")) for bit in NODE_BITS]
+
+
+def _circuit_planes(trials: Trials) -> dict[Circuit, Words]:
+    lowest, highest = int(trials.circuit.min()), int(trials.circuit.max())
+    if lowest == highest:
+        return {CIRCUITS[lowest]: np.full(len(trials) // WORD, _ALL)}
+    planes = {}
+    for number in range(lowest, highest + 1):
+        ran = _packed(trials.circuit == number)
+        if ran.any():
+            planes[CIRCUITS[number]] = ran
+    return planes
+
+
 def _packed(bits: NDArray[Any]) -> Words:
+    """Return words with a 1 for each entry that is not 0."""
     return np.packbits(bits, bitorder="little").view("<u8")

@@ -1,6 +1,7 @@
 """Finds a bit that no longer varies, among the trials that measure it."""
 
 from collections.abc import Iterator, Mapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,76 +9,144 @@ from distimator.core import NODE_BITS, SIDES
 
 from ..circuits.catalogue import measures
 from ..data.alarm import Alarm
-from ..data.histogram import Histogram
+from ..data.histogram import Histogram, Ints
 from ..data.packing import UNKNOWN
 from .bit_planes import WORD, Planes
 
-_EXCEPTIONS = 2  # in 64; a 70/30 bias looks like this once in 10⁹ trials
+# A stuck bit may still read its other value this often in 64 readings. A sound bit with a 70/30
+# bias looks like that about once in 10⁹ trials.
+_EXCEPTIONS = 2
+
+
+class _Stuck(NamedTuple):
+    """The value at which a bit stuck, and the trials before and after the stretch that shows it."""
+
+    value: int
+    began: int
+    raised: int
 
 
 class StuckDetector:
-    """Looks at each bit in stretches of whole words, which hold about 64 readings of it."""
+    """Looks at each bit of each node in stretches that hold about 64 readings of it.
+
+    A stretch ends with the word in which the bit's readings reach another multiple of 64, so the
+    stretches do not depend on batching. If one holds n readings, of which k are 1, the bit is stuck
+    when
+
+        min(k, n - k) ≤ min(⌊n / 8⌋ - 6, 2)
+
+    That allows two exceptions from 64 readings on, one from 56 and none from 48. A shorter stretch
+    cannot raise the alarm.
+    """
 
     def __init__(self) -> None:
         self._words = 0
-        # For each bit: its readings and ones so far, and those and the word at the stretch's start.
-        self._totals = np.zeros((3, 3), np.int64)
-        self._starts = np.zeros((3, 4), np.int64)
-        self._stuck: dict[str, tuple[int, int, int]] = {}
+        self._watches = [_BitWatch() for _ in NODE_BITS]
+        self._stuck: dict[str, _Stuck] = {}
 
     def add(self, planes: Planes) -> None:
         for place, bit in enumerate(NODE_BITS):
-            if circuits := [circuit for circuit in planes.circuits if bit in circuit.bits]:
-                used = planes.of_any(circuits)
-                self._check(place, np.bitwise_count([used, *(planes.raw[place::3] & used)]))
+            circuits = [circuit for circuit in planes.circuits if bit in circuit.bits]
+            if not circuits:
+                continue
+            measured = planes.of_any(circuits)
+            alice, bob = planes.raw[:, place] & measured
+            counts = np.bitwise_count([measured, alice, bob])
+            for side, stuck in self._watches[place].add(counts, self._words).items():
+                self._stuck.setdefault(f"{side}_{bit}", stuck)
         self._words += len(planes)
 
     def alarms(self) -> Iterator[Alarm]:
+        """Yield one alarm that names every stuck bit, placed where the first of them stuck."""
         if self._stuck:
-            began, raised = min(each[1:] for each in self._stuck.values())
-            yield _alarm({name: each[0] for name, each in self._stuck.items()}, began, raised)
+            began, raised = min((stuck.began, stuck.raised) for stuck in self._stuck.values())
+            values = {name: stuck.value for name, stuck in self._stuck.items()}
+            yield _alarm(values, began, raised)
 
-    def _check(self, place: int, counts: np.ndarray) -> None:
-        aligned = (self._starts[place, :3] == self._totals[place]).all() and not self._totals[
-            place, 0
-        ] % WORD
-        if (
-            aligned
-            and counts[0].min() == WORD
-            and _EXCEPTIONS < counts[1:].min() <= counts[1:].max() < WORD - _EXCEPTIONS
-        ):
-            self._starts[place, 3] = self._words + counts.shape[1]  # each word is a sound stretch
-            return
-        totals = self._totals[place, :, None] + counts.cumsum(axis=1, dtype=np.int64)
-        ends = np.flatnonzero(np.diff(totals[0] >> 6, prepend=self._totals[place, 0] >> 6))
-        closed = np.vstack([totals.take(ends, axis=1), self._words + ends + 1])
-        marks = np.hstack([self._starts[place, :, None], closed])
-        self._totals[place], self._starts[place] = totals[:, -1], marks[:, -1]
-        size, *ones = np.diff(marks[:3])
-        allowed = np.minimum((size >> 3) - 6, _EXCEPTIONS)
-        for side, count in zip(SIDES, ones, strict=True):
-            stuck = np.minimum(count, size - count) <= allowed
-            if stuck.any():
-                at = int(stuck.argmax())
-                began, raised = (marks[3, at : at + 2] * WORD).tolist()
-                value = int(2 * count[at] > size[at])
-                self._stuck.setdefault(f"{side}_{NODE_BITS[place]}", (value, began, raised))
+
+class _BitWatch:
+    """Cuts the readings of one bit into stretches, and tests them at both nodes.
+
+    Counts come in threes: the readings, Alice's ones and Bob's ones.
+    """
+
+    def __init__(self) -> None:
+        self._totals = np.zeros(3, np.int64)
+        # The open stretch began after this many words, when the totals were these.
+        self._start_word = 0
+        self._start_totals = np.zeros(3, np.int64)
+
+    def add(self, counts: np.ndarray, words_before: int) -> dict[str, _Stuck]:
+        """Take counts of the shape (3, words), and return each node's first stuck stretch."""
+        if self._each_word_is_a_sound_stretch(counts):
+            # Only differences of the totals are used, so these words need not be added to them.
+            self._start_word = words_before + counts.shape[1]
+            return {}
+
+        running = self._totals[:, None] + counts.cumsum(axis=1, dtype=np.int64)
+        multiples = np.diff(running[0] // WORD, prepend=self._totals[0] // WORD)
+        last_words = np.flatnonzero(multiples)
+        # Stretch i runs from boundary i to boundary i + 1.
+        boundary_words = np.hstack([self._start_word, words_before + last_words + 1])
+        boundary_totals = np.hstack([self._start_totals[:, None], running.take(last_words, axis=1)])
+        self._totals = running[:, -1].copy()
+        self._start_word = int(boundary_words[-1])
+        self._start_totals = boundary_totals[:, -1].copy()
+
+        readings, alice_ones, bob_ones = np.diff(boundary_totals)
+        allowed = _exceptions_allowed(readings)
+        found = {}
+        for side, ones in zip(SIDES, (alice_ones, bob_ones), strict=True):
+            is_stuck = np.minimum(ones, readings - ones) <= allowed
+            if is_stuck.any():
+                first = int(is_stuck.argmax())
+                found[side] = _Stuck(
+                    value=_usual_value(ones[first], readings[first]),
+                    began=int(boundary_words[first]) * WORD,
+                    raised=int(boundary_words[first + 1]) * WORD,
+                )
+        return found
+
+    def _each_word_is_a_sound_stretch(self, counts: np.ndarray) -> bool:
+        """Recognise the usual case cheaply: every trial reads the bit, and it varies."""
+        readings, ones = counts[0], counts[1:]
+        at_a_boundary = (self._start_totals == self._totals).all() and self._totals[0] % WORD == 0
+        return bool(
+            at_a_boundary
+            and readings.min() == WORD
+            and ones.min() > _EXCEPTIONS
+            and ones.max() < WORD - _EXCEPTIONS
+        )
 
 
 def check_balance(histogram: Histogram) -> Iterator[Alarm]:
-    """Look for stuck bits in totals that have no order."""
-    stuck = {
-        name: int(2 * ones > size)
-        for name, ones, size in _readings(histogram)
-        if size >= WORD and min(ones, size - ones) * WORD <= _EXCEPTIONS * size
-    }
+    """Look for stuck bits in totals that have no order.
+
+    A bit with n ≥ 64 readings, of which k are 1, is stuck when min(k, n - k) / n ≤ 2 / 64.
+    """
+    stuck = {}
+    for name, ones, readings in _readings(histogram):
+        exceptions = min(ones, readings - ones)
+        if readings >= WORD and exceptions * WORD <= _EXCEPTIONS * readings:
+            stuck[name] = _usual_value(ones, readings)
     if stuck:
-        yield _alarm(stuck, None, WORD)
+        yield _alarm(stuck, began=None, raised=WORD)
 
 
 def may_be_stuck(histogram: Histogram) -> bool:
     """Whether some bit that is in use has yet to show that it varies."""
-    return any(min(ones, size - ones) <= _EXCEPTIONS for _, ones, size in _readings(histogram))
+    return any(
+        min(ones, readings - ones) <= _EXCEPTIONS for _, ones, readings in _readings(histogram)
+    )
+
+
+def _exceptions_allowed(readings: Ints) -> Ints:
+    """Allow one exception less for every 8 readings that a stretch falls short of 64."""
+    return np.minimum(_EXCEPTIONS + (readings - WORD) // 8, _EXCEPTIONS)
+
+
+def _usual_value(ones: int, readings: int) -> int:
+    return 1 if 2 * ones > readings else 0
 
 
 def _readings(histogram: Histogram) -> Iterator[tuple[str, int, int]]:
@@ -85,9 +154,10 @@ def _readings(histogram: Histogram) -> Iterator[tuple[str, int, int]]:
     cells = histogram.cells()
     for place, bit in enumerate(NODE_BITS):
         used = cells.where(measures(cells.circuit, bit) & (cells.heralds != UNKNOWN))
-        for side, bits in zip(SIDES, (used.alice, used.bob), strict=True):
-            if size := int(used.trials.sum()):
-                yield f"{side}_{bit}", int(used.trials @ (bits >> place & 1)), size
+        if readings := int(used.trials.sum()):
+            for side, masks in zip(SIDES, (used.alice, used.bob), strict=True):
+                values = (masks >> place) & 1
+                yield f"{side}_{bit}", int(used.trials @ values), readings
 
 
 def _alarm(stuck: Mapping[str, int], began: int | None, raised: int) -> Alarm:

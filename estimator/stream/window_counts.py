@@ -1,4 +1,7 @@
-"""Counts each outcome in the two parts of each window. The windows fall at fixed positions."""
+"""Counts each outcome in the two parts of each window. The windows fall at fixed positions.
+
+The parts give the means u and v of docs/proofs.md, "The mean fidelity", under "The curvature".
+"""
 
 from collections.abc import Iterator
 from functools import lru_cache
@@ -7,79 +10,105 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..data.histogram import Histogram, Ints
-from ..data.packing import Trials
+from ..data.packing import OUTCOMES, Trials
 
-_FIRST_PART = 0.65  # of a window; the proof of the mean fidelity asks more of it than of the second
-_STEP = 1 << 15  # trials; so few that their indices stay in the processor's cache
-_MOST_COUNTS = 1 << 20  # held at once
-_OUTCOMES = 64
+_FIRST_PART = 0.65  # The proof asks more of a window's first part, so that has the larger share.
+_PARTS = 2
+_STEP = 2**15  # The indices of this many trials stay in the processor's cache.
+_MOST_COUNTS = 2**20  # This limits the memory that a long batch of short windows takes.
 
 
 class Windows:
-    """Also keeps the histogram of the whole stream.
+    """Cuts a stream into windows of ``size`` trials, and also keeps its whole histogram.
 
     Attributes:
-        keys: The cells of the histogram that have come so far.
+        keys: The cells of the histogram that have come so far. New ones are added at the end.
     """
 
     def __init__(self, size: int) -> None:
         self.keys = np.empty(0, np.int64)
-        self._size, self._filled = size, 0
+        self._size = size
+        self._trials_in_open = 0
+        # By key, these count all the full windows together, and each part of the open one.
         self._closed = np.empty(0, np.int64)
-        self._open = np.empty((2, 0), np.int64)
+        self._open = np.empty((_PARTS, 0), np.int64)
 
     def add(self, trials: Trials) -> Iterator[Ints]:
         """Yield the counts of the windows that are now full, with the shape (windows, 2, keys)."""
         keys = trials.keys()
-        # Keys of one byte are few enough to be counted as they are.
-        columns, width = (keys, _OUTCOMES) if keys.itemsize == 1 else self._densely(keys)
-        most = max(_MOST_COUNTS // (2 * width), 1) * self._size
-        for start in range(0, len(keys), most):
-            counts = self._count(columns[start : start + most], width)
-            if keys.itemsize == 1:
-                self._admit(np.flatnonzero(counts.reshape(-1, width).sum(axis=0)))
-                counts = counts.take(self.keys, axis=2, mode="clip")
-                counts[:, :, self.keys >= width] = 0
+        # Keys of one byte are so few that each can have a column, which saves looking them up.
+        only_outcomes = keys.itemsize == 1
+        if only_outcomes:
+            columns, width = keys, OUTCOMES
+        else:
+            columns = self._columns_of(keys)
+            width = len(self.keys)
+        windows_at_once = max(_MOST_COUNTS // (_PARTS * width), 1)
+        trials_at_once = windows_at_once * self._size
+        for start in range(0, len(keys), trials_at_once):
+            counts = self._count(columns[start : start + trials_at_once], width)
+            if only_outcomes:
+                counts = self._by_known_key(counts)
             counts[0] += self._open
-            self._open = counts[-1].copy()
-            if len(counts) > 1:
-                self._closed += np.einsum("wpk->k", counts[:-1])
-                yield counts[:-1]
+            full, self._open = counts[:-1], counts[-1].copy()
+            if len(full):
+                self._closed += np.einsum("wpk->k", full)
+                yield full
 
     def histogram(self) -> Histogram:
-        return Histogram.of_keys(
-            self.keys.tolist(), (self._closed + self._open.sum(axis=0)).tolist()
-        )
+        """Return the counts of every trial so far."""
+        counts = self._closed + self._open.sum(axis=0)
+        return Histogram.of_keys(self.keys.tolist(), counts.tolist())
 
     def _count(self, columns: np.ndarray, width: int) -> Ints:
-        """Count by window and part, from the open window up to the one that will be open."""
-        size, end = self._size, self._filled + len(columns)
-        counts = np.zeros((end // size + 1) * 2 * width, np.int64)
-        offsets = _offsets(size, width)
-        for start in range(0, len(columns), _STEP):
-            window, at = divmod(self._filled + start, size)
-            part = columns[start : start + _STEP]
-            found = np.bincount(offsets[at : at + len(part)] + part)
-            counts[window * 2 * width :][: len(found)] += found
-        self._filled = end % size
-        return counts.reshape(-1, 2, width)
+        """Count the next trials, from the open window up to the one that will then be open.
 
-    def _densely(self, keys: np.ndarray) -> tuple[np.ndarray, int]:
-        """Return each trial's place in ``keys``, and how many places there are."""
-        table = np.full(
-            max(int(keys.max()), int(self.keys.max(initial=0))) + 1, len(self.keys), np.uint16
-        )
-        table[self.keys] = np.arange(len(self.keys))
-        columns = np.hstack(
-            [table.take(keys[at : at + _STEP]) for at in range(0, len(keys), _STEP)]
-        )
-        if columns.max() < len(self.keys):
-            return columns, len(self.keys)
+        Args:
+            columns: The column in which each trial is counted, of the shape (trials,).
+            width: The number of columns.
+
+        Returns:
+            Counts of the shape (windows, 2, width).
+        """
+        windows_filled, left_over = divmod(self._trials_in_open + len(columns), self._size)
+        # The array is flat for now, so that one bincount serves many windows.
+        counts = np.zeros((windows_filled + 1) * _PARTS * width, np.int64)
+        offsets = _offsets(self._size, width)
+        for start in range(0, len(columns), _STEP):
+            window, position = divmod(self._trials_in_open + start, self._size)
+            step = columns[start : start + _STEP]
+            found = np.bincount(offsets[position : position + len(step)] + step)
+            first = window * _PARTS * width
+            counts[first : first + len(found)] += found
+        self._trials_in_open = left_over
+        return counts.reshape(-1, _PARTS, width)
+
+    def _by_known_key(self, counts: Ints) -> Ints:
+        """Turn counts with a column for each raw outcome into counts in the order of ``keys``."""
+        totals = counts.reshape(-1, OUTCOMES).sum(axis=0)
+        self._admit(np.flatnonzero(totals))
+        by_key = counts.take(self.keys, axis=2, mode="clip")
+        by_key[:, :, self.keys >= OUTCOMES] = 0  # Only earlier batches had such keys.
+        return by_key
+
+    def _columns_of(self, keys: np.ndarray) -> np.ndarray:
+        """Return the place of each trial's key in ``self.keys``, which gains any that it lacks."""
+        not_known = len(self.keys)
+        highest = max(int(keys.max()), int(self.keys.max(initial=0)))
+        column_of_key = np.full(highest + 1, not_known, np.uint16)
+        column_of_key[self.keys] = np.arange(len(self.keys))
+        starts = range(0, len(keys), _STEP)
+        columns = np.hstack([column_of_key.take(keys[start : start + _STEP]) for start in starts])
+        if columns.max() < not_known:
+            return columns
+        # New keys are rare, so it is cheaper to start again than to look for them in every batch.
         self._admit(np.flatnonzero(np.bincount(keys)))
-        return self._densely(keys)
+        return self._columns_of(keys)
 
     def _admit(self, keys: Ints) -> None:
-        if new := sorted({*keys.tolist()} - {*self.keys.tolist()}):
+        """Give a column to each of these keys that has none yet."""
+        new = sorted(set(keys.tolist()) - set(self.keys.tolist()))
+        if new:
             self.keys = np.hstack([self.keys, new])
             self._closed = np.pad(self._closed, (0, len(new)))
             self._open = np.pad(self._open, ((0, 0), (0, len(new))))
@@ -87,7 +116,8 @@ class Windows:
 
 @lru_cache(maxsize=2)
 def _offsets(size: int, width: int) -> NDArray[np.intp]:
-    """Return where each trial's counts begin, for trials from the start of a window on."""
-    windows, at = np.divmod(np.arange(size + _STEP), size)
-    offsets: NDArray[np.intp] = (2 * windows + (at >= int(_FIRST_PART * size))) * width
+    """Return where each trial's row begins in the flat counts, from the start of a window on."""
+    window, position = np.divmod(np.arange(size + _STEP), size)
+    part = np.where(position < int(_FIRST_PART * size), 0, 1)
+    offsets: NDArray[np.intp] = (_PARTS * window + part) * width
     return offsets
