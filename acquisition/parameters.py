@@ -47,6 +47,10 @@ _TEXTS: dict[str, tuple[str, Callable[[Estimate], str]]] = {
         "The codes of the alarms, with the root cause first.",
         lambda result: ", ".join(alarm.code for alarm in verdict(result).alarms),
     ),
+    "conditions": (
+        "The codes of the warnings and notes on which any of the fidelities depends.",
+        lambda result: ", ".join(verdict(result).conditions),
+    ),
     "circuits": (
         "The trials of each circuit, as NAME:TRIALS.",
         lambda result: ",".join(f"{name}:{n}" for name, n in result.circuits.items()),
@@ -135,7 +139,7 @@ class LiveEstimate(Instrument):
 
     def _estimate(self) -> Estimate:
         result = self._recorder.estimate()
-        if (judged := verdict(result)).void and judged.headline != self._warned:
+        if (judged := verdict(result)).mood == "void" and judged.headline != self._warned:
             self._warned = judged.headline
             _log.warning("%s: %s What is void reads NaN.", self.name, judged.headline)
         return result
@@ -184,8 +188,8 @@ class FreshBlock(_Numbers):
 
     Attributes:
         result: The whole estimate of the latest block.
-        details, status, alarms, circuits: Parameters that say more about the latest block, and
-            record nothing. In a measurement, list them after the block.
+        details, status, alarms, conditions, circuits: Parameters that say more about the latest
+            block, and record nothing. In a measurement, list them after the block.
     """
 
     def __init__(
@@ -200,14 +204,14 @@ class FreshBlock(_Numbers):
         self.details: MultiParameter = _Numbers(
             f"{name}_details", recorder, _DETAILS, self._latest, prefix=name
         )
-        self.status, self.alarms, self.circuits = map(self._text_parameter, _TEXTS)
+        self.status, self.alarms, self.conditions, self.circuits = map(self._text_parameter, _TEXTS)
 
     def get_raw(self) -> tuple[float, ...]:
         taken = {segment.name for segment in RunFile(self._recorder.path).segments}
         number = next(k for k in itertools.count() if f"{self.name} {k}" not in taken)
         segment, self.result = f"{self.name} {number}", None
         self.result = self._recorder.take_block(self._triplets, segment, circuit=self._circuit)
-        if (judged := verdict(self.result)).void:
+        if (judged := verdict(self.result)).mood == "void":
             cause = judged.alarms[0].message
             _log.warning(
                 "%s: %s What is void is stored as NaN. %s", segment, judged.headline, cause

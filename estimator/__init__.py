@@ -1,7 +1,13 @@
-"""From the outcomes of trials to a state with bounds. No clock, data file, socket or QCoDeS."""
+"""From the outcomes of trials to a state with bounds. No clock, data file, socket or QCoDeS.
+
+Data pass through the folders in this order, and never back: circuits, data, model, bounds, stream,
+results, inference. The files here are the ways in.
+"""
 
 from .bounds.budget import BudgetLine
+from .bounds.intervals import Bounded, BoundedState as BoundedState, Distilled, MeasuredState
 from .bounds.paper import plug_in as plug_in
+from .bounds.uncorrected import Uncorrected
 from .circuits.catalogue import (
     CIRCUITS as CIRCUITS,
     circuit_number,
@@ -9,6 +15,8 @@ from .circuits.catalogue import (
     measures as measures,
     pairs_of as pairs_of,
 )
+from .comparing import Comparison, compare_results as compare_results
+from .data.alarm import Alarm
 from .data.counts import (
     CELLS as CELLS,
     MAX_TRIPLETS as MAX_TRIPLETS,
@@ -17,29 +25,46 @@ from .data.counts import (
     relative_to as relative_to,
 )
 from .data.histogram import Histogram
-from .data.losses import Losses
+from .data.losses import Losses, check_losses as check_losses
 from .data.statistics import clopper_pearson as clopper_pearson, g_test as g_test
 from .data.triplets import Triplets, bell_index as bell_index
-from .direct import DirectCheck, compare_direct, with_direct as with_direct
-from .estimating import STEADY_OVER as STEADY_OVER, check_options as check_options, estimate
+from .direct import (
+    DirectCheck,
+    compare_direct,
+    direct_checks as direct_checks,
+    with_direct as with_direct,
+)
+from .estimating import estimate
+from .inference.inheritance import too_fast_for_windows as too_fast_for_windows
 from .model.apparatus import expected_cells
 from .model.noise import Memory as Memory, NodeNoise as NodeNoise, Noise, readout_interval
 from .model.rounds import Round, predict_rounds
 from .model.states import checked_weights as checked_weights
 from .online import OnlineEstimator
+from .parts import as_cut as as_cut, as_window as as_window
 from .planning import Plan, plan
-from .pooling import (
-    Comparison,
-    Part as Part,
-    compare_parts as compare_parts,
-    pool_parts as pool_parts,
-)
+from .pooling import pool_results as pool_results
 from .results import wording as wording
-from .results.estimate import Alarm, Average, Bounded, Distilled, Estimate, Measured, MeasuredState
-from .results.findings import Findings as Findings, TextTable as TextTable, findings as findings
-from .results.verdict import Claim, Verdict, verdict, voids as voids
+from .results.alarms import (
+    About as About,
+    about as about,
+    in_words as in_words,
+    not_about as not_about,
+    voids as voids,
+)
+from .results.claims import Claim
+from .results.estimate import Estimate, verdict
+from .results.findings import (
+    VOID as VOID,
+    Findings as Findings,
+    TextTable as TextTable,
+    findings as findings,
+)
+from .results.quantities import Measured, settings_of as settings_of, state_of as state_of
+from .results.settings import STEADY_OVER as STEADY_OVER, Settings as Settings
+from .results.verdict import Verdict
 from .stopping import StopRule
-from .stream.totals import check_losses as check_losses
+from .stream.mean.sums import Average
 from .tally import Tally
 
 # A name imported as itself is shared with our other packages, but is not public.
@@ -65,6 +90,7 @@ __all__ = [
     "StopRule",
     "Tally",
     "Triplets",
+    "Uncorrected",
     "Verdict",
     "circuit_number",
     "compare_direct",

@@ -1,25 +1,37 @@
-"""Compares an estimate with direct XX, YY and ZZ counts that were taken apart from its data."""
+"""Direct XX, YY and ZZ counts that were taken apart from a result's data.
 
-from collections.abc import Iterator
+They join its evidence as direct trials, so they get the verdict that the same rows would.
+"""
+
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import TypeVar
 
 from .circuits.catalogue import BASES, CIRCUITS, circuit_number
 from .circuits.parities import parity, target_flips
+from .data.alarm import Alarm
 from .data.counts import direct_counts
 from .data.histogram import Histogram
 from .data.statistics import clopper_pearson
 from .data.triplets import bell_index
-from .inference.caveats import readout_assumption
-from .inference.measuring import measured_input
-from .model.apparatus import EITHER_KIND, Apparatus
+from .inference.conclusion import conclude
+from .model.apparatus import EITHER_KIND, Apparatus, highest, lowest
 from .model.noise import Noise
 from .model.readout import Readout
 from .model.states import CORRELATIONS, correlations
-from .results.estimate import Alarm, Estimate
-from .stream.totals import wrong_target
+from .results import alarms
+from .results.alarms import About
+from .results.estimate import Estimate
+from .results.quantities import evidence_of, settings_of
+from .stream.schedule import INPUT
+from .stream.signs import wrong_target
 
-AnyEstimate = TypeVar("AnyEstimate", bound=Estimate)
+DirectCounts = Mapping[str, tuple[int, int]]
+"""The (equal, different) outcomes, by ``"xx"``, ``"yy"`` or ``"zz"``."""
+
+_OF_THE_STATE = (
+    *("status", "q", "q_low", "q_high", "epsilon", "epsilon_systematic", "correlations"),
+    *("distilled", "gain", "hashing_yield", "best_circuit"),
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,61 +59,61 @@ def compare_direct(
 ) -> tuple[list[DirectCheck], list[Alarm]]:
     """Check counts of (equal, different) outcomes, from pairs heralded as the target.
 
-    The prediction includes the noise that the estimate was given. A right estimate is contradicted
-    with probability at most twice its ``delta``.
+    Returns:
+        Each basis beside what the estimate predicts for it, with its noise; and the alarms, if the
+        counts contradict the estimate or a sign that it assumes.
+
+    >>> from distimator.estimator import Counts, estimate
+    >>> result = estimate(Counts(both=7108, z_only=452, x_only=1590, neither=850))
+    >>> checks, raised = compare_direct(result, xx=(70, 930))
+    >>> checks[0].agrees, raised[0].code
+    (False, 'wrong_target')
     """
-    given = direct_counts(xx=xx, yy=yy, zz=zz)
-    noise = result.calibration or Noise()
-    # A failed `paper` estimate has delta 1, which would make any noise look like a wrong sign.
-    tail = (result.delta if result.delta < 1 else 0.01) / 6
-    checks, negative, unexplained = [], {}, []
-    for axis, counts in enumerate(map(given.get, CORRELATIONS)):
-        if counts is None:
+    counts = direct_counts(xx=xx, yy=yy, zz=zz)
+    joint = with_direct(result, counts)
+    signs = evidence_of(joint).signs
+    assumed = [CORRELATIONS.index(name) for name in result.assumed_positive]
+    if any(signs.get(axis) for axis in assumed):
+        return direct_checks(result, counts), [wrong_target(signs, result.target)]
+    faults = alarms.about(joint.warnings, About.SIGN, About.MODEL)
+    return direct_checks(result, counts), [each for each in faults if each not in result.warnings]
+
+
+def with_direct(result: Estimate, counts: DirectCounts) -> Estimate:
+    """Conclude anew, with these direct counts beside the result's own data."""
+    evidence = evidence_of(result)
+    # Where the data have an order, the counts have no place in it.
+    uneven = evidence.uneven | {INPUT} if evidence.ordered and counts else evidence.uneven
+    evidence = replace(evidence, beside=Histogram.of_direct(**counts), uneven=uneven)
+    joint = conclude(evidence, settings_of(result))
+    if joint.q_low is not None or joint.bound_valid:
+        return joint
+    # No state fits both. Scripts read q whether it is void or not, so the data keep their own.
+    return replace(joint, **{name: getattr(result, name) for name in _OF_THE_STATE})
+
+
+def direct_checks(result: Estimate, counts: DirectCounts) -> list[DirectCheck]:
+    """Set each basis beside the result's prediction. This is for the eye, and raises no alarm."""
+    noise, tail = result.calibration or Noise(), settings_of(result).delta / 6
+    checks = []
+    for axis, name in enumerate(CORRELATIONS):
+        if name not in counts:
             continue
-        circuit = CIRCUITS[circuit_number(f"direct-{BASES[axis]}")]
-        sign = -1 if target_flips(bell_index(result.target))[circuit.number] else 1
-        low, high = (2 * end - 1 for end in clopper_pearson(counts[0], sum(counts), tail))
-        true = _interval(result, axis)
-        read = [sign * end for end in _as_read(true, noise, circuit.number, sign)]
+        equal, different = counts[name]
+        number = circuit_number(f"direct-{BASES[axis]}")
+        sign = -1 if target_flips(bell_index(result.target))[number] else 1
+        low, high = clopper_pearson(equal, equal + different, tail)
+        read = [sign * end for end in _as_read(_interval(result, axis), noise, number, sign)]
         check = DirectCheck(
-            basis=CORRELATIONS[axis].upper(),
-            measured=(counts[0] - counts[1]) / sum(counts),
-            measured_low=low,
-            measured_high=high,
+            basis=name.upper(),
+            measured=(equal - different) / (equal + different),
+            measured_low=2 * low - 1,
+            measured_high=2 * high - 1,
             predicted_low=max(min(read), -1),
             predicted_high=min(max(read), 1),
         )
         checks.append(check)
-        if low > 0 or high < 0:
-            negative[axis] = sign * low < 0 and not (check.agrees and true[0] < 0 and result.q)
-        # Readout error that nobody has undone shrinks b by λ here, but only b² in the estimate.
-        weakest = max(true[0], 0) ** (2 if axis else 3) if Readout(noise).perfect(1) else true[1]
-        if not check.agrees and not weakest <= max(sign * low, sign * high) <= true[0]:
-            unexplained.append(check.basis)
-    return checks, list(_alarms(checks, negative, unexplained, result.target))
-
-
-def with_direct(
-    result: AnyEstimate,
-    *,
-    xx: tuple[int, int] | None = None,
-    yy: tuple[int, int] | None = None,
-    zz: tuple[int, int] | None = None,
-) -> AnyEstimate:
-    """Add what direct counts measure, and the alarms of :func:`compare_direct`."""
-    cells = Histogram.of_direct(xx=xx, yy=yy, zz=zz).cells(result.target)
-    noise = result.calibration or Noise()
-    found = [*compare_direct(result, xx=xx, yy=yy, zz=zz)[1], *readout_assumption(cells, noise, "")]
-    codes = {alarm.code for alarm in result.warnings}
-    measured = result.measured.input or measured_input(cells, noise, min(result.delta, 0.5))
-    contradicted = any(alarm.code in ("wrong_target", "direct_mismatch") for alarm in found)
-    return replace(
-        result,
-        warnings=(*result.warnings, *(alarm for alarm in found if alarm.code not in codes)),
-        measured=replace(result.measured, input=measured),
-        average=None if contradicted else result.average,
-        since_change=None if contradicted else result.since_change,
-    )
+    return checks
 
 
 def _interval(result: Estimate, axis: int) -> tuple[float, float]:
@@ -116,36 +128,11 @@ def _as_read(true: tuple[float, float], noise: Noise, number: int, sign: int) ->
     ((_, axis),) = parity(CIRCUITS[number], 1).factors
     readout = Readout(noise)
     (bias_a, bias_b), (doubt_a, doubt_b) = readout.bias[0], readout.doubt[0]
-    for end in (0, 1):
-        apparatus = Apparatus.of(
-            noise,
-            CIRCUITS[number],
-            kind=EITHER_KIND,
-            value_of=lambda factor, end=end: factor[end],  # type: ignore[misc]
-        )
-        pull = abs(apparatus.pulls[0]) * (not axis)
+    doubt = (abs(bias_a) + doubt_a) * (abs(bias_b) + doubt_b) - abs(bias_a * bias_b)
+    for end in (lowest, highest):
+        apparatus = Apparatus.of(noise, CIRCUITS[number], kind=EITHER_KIND, value_of=end)
+        pull = abs(apparatus.pulls[0]) if axis == 0 else 0.0
         for value, side in zip(true, (-1, 1), strict=True):
-            doubt = (abs(bias_a) + doubt_a) * (abs(bias_b) + doubt_b) - abs(bias_a * bias_b)
             yield float(
                 apparatus.shrink(1) * (value + side * pull) + sign * bias_a * bias_b + side * doubt
             )
-
-
-def _alarms(
-    checks: list[DirectCheck], negative: dict[int, bool], unexplained: list[str], target: str
-) -> Iterator[Alarm]:
-    if any(negative.values()):
-        yield wrong_target(negative, target)
-    elif unexplained:
-        yield Alarm(
-            code="direct_mismatch",
-            message=f"The direct {' and '.join(unexplained)} counts contradict the estimate, by "
-            "more than readout error can explain. A trial's pairs may not be independent, as with "
-            "an unlocked phase, or the noise settings may be wrong.",
-        )
-    elif weaker := [check.basis for check in checks if not check.agrees]:
-        yield Alarm(
-            code="direct_weaker",
-            message=f"The direct {' and '.join(weaker)} counts are weaker than the estimate "
-            "predicts, as readout error would make them. Give its calibration in `noise`.",
-        )

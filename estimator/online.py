@@ -3,16 +3,17 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .data.alarm import Alarm
 from .data.counts import Counts
 from .data.histogram import Cells, Histogram
 from .data.packing import Trials
 from .data.triplets import bell_index
-from .estimating import STEADY_OVER, check_options
 from .model.noise import Noise
-from .results.estimate import Alarm
+from .model.states import CORRELATIONS
+from .results.settings import STEADY_OVER, Settings
 from .stream.bit_planes import WORD, Planes
 from .stream.mean.tracker import MeanTracker
-from .stream.schedule import BasisOrder
+from .stream.schedule import ScheduleCheck
 from .stream.stretches import Stretches
 from .stream.stuck import StuckDetector
 from .stream.unsteady import UnsteadyDetector
@@ -29,9 +30,15 @@ class OnlineEstimator:
 
     Args:
         target: The Bell state that the source should make.
-        noise: The calibration for the mean fidelity, which has to be known as the trials come.
+        noise: The calibration for the signs and the mean fidelity, which
+            has to be known as the trials come.
         steady_over: The trials in a window. The mean fidelity needs the source steady within each.
         precision: The trace distance that the run is meant to reach, if it has one.
+
+    >>> online = OnlineEstimator()
+    >>> online.update(alice_z=[0, 1, 1], bob_z=[0, 1, 0], circuit="direct-z")
+    >>> online.tally().estimate().circuits
+    {'direct-z': 3}
     """
 
     def __init__(
@@ -42,11 +49,16 @@ class OnlineEstimator:
         steady_over: int = STEADY_OVER,
         precision: float | None = None,
     ) -> None:
-        check_options(noise=noise, target=target, precision=precision, steady_over=steady_over)
-        self._target, self._precision, window = target, precision, int(steady_over)
-        self._windows, self._mean = Windows(window), MeanTracker(window, noise or Noise())
-        self._stuck, self._stretches, self._bases = StuckDetector(), Stretches(target), BasisOrder()
-        self._own_frame = max(1 << (window * _FRAME // STEADY_OVER).bit_length() - 1, WORD)
+        settings = Settings.of(
+            noise=noise, target=target, precision=precision, steady_over=steady_over
+        )
+        self._target, self._precision, window = target, precision, settings.steady_over
+        self._windows, self._mean = Windows(window), MeanTracker(window, settings.noise)
+        self._stuck, self._schedule = StuckDetector(), ScheduleCheck()
+        self._stretches = Stretches(target, settings.noise)
+        # Changes within the usual frame raise the alarm. Those within a window also end the mean.
+        about_a_window = window * _FRAME // STEADY_OVER
+        self._own_frame = max(2 ** (about_a_window.bit_length() - 1), WORD)
         self._unsteady = {frame: UnsteadyDetector(frame) for frame in {_FRAME, self._own_frame}}
         self._trials, self._recent = 0, Trials.none()
         self._before_change: Counts | None = None
@@ -95,6 +107,8 @@ class OnlineEstimator:
                 )
             )
         histogram, settled = self._windows.histogram(), self._stretches.settled()
+        steady_in_windows = all(frame > self._own_frame for frame in unsteady)
+        signs = self._stretches.signs
         return Tally(
             histogram=histogram,
             target=self._target,
@@ -103,9 +117,11 @@ class OnlineEstimator:
             before_change=self._before_change,
             steady_since=histogram - self._before_alarm if settled else None,
             precision=self._precision,
-            mean=None if min(unsteady, default=np.inf) <= self._own_frame else self._mean.sums,
-            in_blocks=self._bases.in_blocks(),
+            mean=self._mean.sums if steady_in_windows else None,
+            in_blocks=self._schedule.uneven(histogram),
             changes=self._stretches.changes,
+            order_checked=True,
+            negative=tuple(name for axis, name in enumerate(CORRELATIONS) if signs.get(axis)),
         )
 
     def __getstate__(self) -> object:
@@ -131,7 +147,7 @@ class OnlineEstimator:
             changes = self._stretches.changes
             self._stuck.add(planes)
             self._stretches.add(planes)
-            self._bases.add(planes)
+            self._schedule.add(planes)
             for detector in self._unsteady.values():
                 detector.add(planes)
             if self._stretches.changes > changes:

@@ -12,13 +12,17 @@ from distimator.core import METHODS, InputError, checks
 
 from .bounds.paper import hoeffding_delta
 from .circuits.catalogue import CIRCUITS, circuit_number, circuit_shares, pairs_of
+from .circuits.parities import X_BIT, Z_BIT
 from .data.counts import MAX_TRIPLETS
 from .data.histogram import Histogram
-from .estimating import check_options, estimate
+from .data.packing import unpacked
+from .estimating import estimate
+from .inference.assumptions import partial_state
 from .model.noise import Noise
 from .model.outcomes import outcome_chances
 from .model.states import checked_weights, correlations
 from .results.estimate import Estimate
+from .results.settings import Settings
 
 PLAN_METHODS = (*METHODS, "tomography", "three-protocol")
 _RELATIVE_STEP = 1e-4
@@ -58,10 +62,13 @@ def plan(
 
     For ``paper``, ``tomography`` and ``three-protocol``, ``x_errors`` may give (ε₁, ε₂, ε₃)
     instead. The last two assume a perfect apparatus, and split a precision evenly.
+
+    >>> 15_000 < plan([0.88, 0.02, 0.05, 0.05], precision=0.01).pairs < 25_000
+    True
     """
     noise = noise or Noise()
     checks.one_of("method", method, PLAN_METHODS)
-    check_options(method=method if method in METHODS else "exact", delta=delta, noise=noise)
+    Settings.of(method=method if method in METHODS else "exact", delta=delta, noise=noise)
     state = checked_weights(q)
     if (precision is None) == (x_errors is None):
         raise InputError("give either a precision or the three x errors")
@@ -110,7 +117,7 @@ def _by_search(
         ).items():
             chances[key] += share * chance  # type: ignore[assignment]
     # Outcomes with the same agreements stand together, so that rounding moves no total by over 1.
-    keys = sorted(chances, key=lambda key: (key >> 11, (key ^ key >> 3) & 1, (key ^ key >> 3) & 2))
+    keys = sorted(chances, key=_by_agreements)
     edges = np.cumsum([chances[key] for key in keys])
 
     def expected(trials: int) -> Estimate:
@@ -118,8 +125,9 @@ def _by_search(
         return estimate(Histogram.of_keys(keys, counts), **options)
 
     best = expected(MAX_TRIPLETS)
-    if partial := [each.message for each in best.warnings if each.code == "partial_state"]:
-        raise InputError(partial[0])
+    seen = [each.value is not None for each in best.correlations.values()]
+    if not all(seen):
+        raise InputError(partial_state(seen).message)
     if best.epsilon > precision:
         raise InputError(
             f"precision {precision:g} is out of reach: even 10^15 triplets leave {best.epsilon:.3g}"
@@ -140,6 +148,12 @@ def _by_search(
         if not low < size < high:
             size = max(math.isqrt(max(low, 1) * high), low + 1)
     return high
+
+
+def _by_agreements(number: int) -> tuple[int, int, int]:
+    key = unpacked(number)
+    differs = key.alice ^ key.bob
+    return key.circuit, differs & Z_BIT, differs & X_BIT
 
 
 def _smallest(enough: Callable[[int], bool], *, step: float = 0.0) -> int:

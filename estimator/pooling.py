@@ -1,164 +1,142 @@
-"""Several runs together: one state, their mean fidelity, or the difference between two."""
+"""Several runs as one body of evidence, which then gets the verdict that one run would."""
 
+import operator
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import reduce
 
 import numpy as np
 from scipy import special
 
-from distimator.core import InputError
-
+from .bounds.blocks import Sample
+from .bounds.polytope import Polytope
+from .bounds.region import Fit
+from .circuits.catalogue import CIRCUITS
+from .data.alarm import Alarm, one_of_each_code
+from .data.counts import Counts, relative_to
 from .data.histogram import Histogram
 from .data.statistics import g_test
-from .estimating import estimate_calibrated
-from .inference.average import WINDOWS_SHARE
+from .inference.conclusion import conclude
 from .model.noise import Noise
-from .results.estimate import Alarm, Average, Bounded, Estimate
-from .results.verdict import verdict
-from .stream.mean.sums import MeanSums
-from .tally import Tally
+from .results import alarms
+from .results.alarms import About
+from .results.estimate import Estimate
+from .results.evidence import Evidence, Run
+from .results.quantities import evidence_of, settings_of
+from .results.settings import Settings
+from .stream import schedule
+from .stream.signs import joined_signs
 
-_LEAST_DELTA = 1e-100
-
-
-@dataclass(frozen=True, kw_only=True)
-class Part:
-    """One run, with its own calibration and the method that its stop allows."""
-
-    tally: Tally
-    noise: Noise
-    method: str
-
-    def estimate(self, delta: float) -> Estimate:
-        return self.tally.estimate(method=self.method, delta=delta, noise=self.noise)
+_IS_DIRECT = np.array([not circuit.cnots for circuit in CIRCUITS])
 
 
-@dataclass(frozen=True, kw_only=True)
-class Comparison:
-    """B's fidelity less A's. ``averaged`` says for each whether its mean over a drift was used."""
+def pool_results(results: Sequence[Estimate], names: Sequence[str] = ()) -> Estimate:
+    """Estimate from runs of one target together, at the least δ that any was asked for.
 
-    difference: float
-    low: float
-    high: float
-    a: Bounded
-    b: Bounded
-    averaged: tuple[bool, bool]
+    The pool has every run's faults, and ``runs_disagree`` if the runs do not share a state.
 
-
-def pool_parts(parts: Sequence[Part], *, delta: float) -> Estimate:
-    """Estimate one state from runs of one target, and their mean fidelity even if they differ.
-
-    The result has the runs' alarms, and ``runs_disagree`` if they do not share a state.
+    Args:
+        names: What to call each run in the messages of its alarms.
     """
-    methods, target = {part.method for part in parts}, parts[0].tally.target
-    histograms: dict[Noise, Histogram] = {}
-    for part in parts:
-        histograms[part.noise] = histograms.get(part.noise, Histogram()) + part.tally.histogram
-    method = methods.pop() if len(methods) == 1 else "anytime"
-    result = estimate_calibrated(histograms, method, delta, target)
-    own = [part.estimate(delta) for part in parts if part.tally.trials]
-    inherited = [alarm for each in own for alarm in each.warnings if alarm.code != "partial_state"]
-    alarms = [*(a for part in parts for a in part.tally.alarms), *inherited, *result.warnings]
-    alarms += _disagreement([part for part in parts if part.tally.trials], own, delta)
-    codes = [alarm.code for alarm in alarms]
-    # What was measured in only some of the runs says nothing of the pool.
-    unmeasured = [
-        n for n in ("input", "kept") if not all(getattr(each.measured, n) for each in own)
+    own = [settings_of(each) for each in results]
+    methods, circuits = {each.method for each in own}, {each.predict for each in own} - {None}
+    settings = replace(
+        own[0],
+        # A bound at a fixed size needs every run's size to have been fixed.
+        method=methods.pop() if len(methods) == 1 else "anytime",
+        delta=min(each.delta for each in own),
+        precision=None,
+        predict=circuits.pop() if len(circuits) == 1 else None,
+    )
+    prefixes = [f"In {name}: " for name in names] or [""] * len(results)
+    runs = [
+        Run(lasting_evidence(result, prefix), each)
+        for result, prefix, each in zip(results, prefixes, own, strict=True)
     ]
-    return replace(
-        result,
-        measured=replace(result.measured, **dict.fromkeys(unmeasured)),
-        warnings=tuple(alarm for at, alarm in enumerate(alarms) if alarm.code not in codes[:at]),
-        average=_mean([part for part in parts if part.tally.trials], own, delta),
-    )
+    return conclude(_pooled(runs, settings), settings)
 
 
-def compare_parts(a: Part, b: Part, *, delta: float) -> Comparison:
-    """Bound the difference in fidelity. Each side takes half of ``delta``."""
-    sides = []
-    for name, part in (("first", a), ("second", b)):
-        result = part.estimate(max(delta / 2, _LEAST_DELTA))
-        if (fidelity := _fidelity(result)) is None:
-            raise InputError(f"the {name} has no fidelity to compare. {verdict(result).headline}")
-        sides.append((*fidelity, not result.bound_valid))
-    (first, of_a, a_drifted), (second, of_b, b_drifted) = sides
-    return Comparison(
-        difference=second - first,
-        low=of_b.low - of_a.high,
-        high=of_b.high - of_a.low,
-        a=of_a,
-        b=of_b,
-        averaged=(a_drifted, b_drifted),
-    )
+def lasting_evidence(result: Estimate, prefix: str = "") -> Evidence:
+    """Return a result's evidence with the faults that it found, which another δ might miss."""
+    evidence = evidence_of(result)
+    faults = one_of_each_code(evidence.alarms, alarms.not_about(result.warnings, About.ANALYSIS))
+    named = tuple(replace(each, message=prefix + each.message) for each in faults)
+    return replace(evidence, alarms=named)
 
 
-def _fidelity(result: Estimate) -> tuple[float, Bounded] | None:
-    """Return the fidelity of all of a run's input pairs that its verdict leads with."""
-    for claim in verdict(result).claims:
-        if claim.name in ("state", "average") and claim.value is not None:
-            return claim.value, Bounded(value=claim.value, low=claim.low, high=claim.high)
-    return None
-
-
-def _mean(parts: Sequence[Part], results: Sequence[Estimate], delta: float) -> Average | None:
-    """Add the sums of the runs that have windows. Each other run takes a share of ``delta``."""
-    sums: list[MeanSums] = []
-    others = []
-    for part, result in zip(parts, results, strict=True):
-        if part.tally.mean and result.average and result.average.window > 1:
-            sums.append(part.tally.mean)
+def _pooled(runs: Sequence[Run], settings: Settings) -> Evidence:
+    histograms: dict[Noise, Histogram] = {}
+    for run in runs:
+        for noise, histogram in run.evidence.by_calibration().items():
+            histograms[noise] = histograms.get(noise, Histogram()) + histogram
+    raised = one_of_each_code(*(run.evidence.alarms for run in runs))
+    runs = [run for run in runs if run.evidence.total().trials]
+    if not runs:
+        return Evidence(histograms=histograms, alarms=raised)
+    parts = [run.evidence for run in runs]
+    uneven = {name for each in parts for name in each.uneven}
+    uneven.update(schedule.uneven_across([each.total() for each in parts]))
+    sums = []
+    without_windows: list[Run] = []
+    for run in runs:
+        if run.evidence.mean is None:
+            without_windows += run.evidence.without_windows or [run]
         else:
-            others.append(part)
-    share = max(delta / max(len(others) + bool(sums), 1), _LEAST_DELTA)
-    means = [reduce(MeanSums.__add__, sums).average(share * WINDOWS_SHARE)] if sums else []
-    for part in others:
-        found, size = _fidelity(part.estimate(share)), part.tally.trials
-        names = tuple(part.tally.histogram.circuits)
-        means.append(
-            found
-            and Average(
-                fidelity=found[0],
-                low=found[1].low,
-                high=found[1].high,
-                window=size,
-                trials=size,
-                circuits=names,
-            )
-        )
-    known = [mean for mean in means if mean]
-    if not known or len(known) < len(means):
-        return None
-    trials = [mean.trials for mean in known]
-    fidelity, low, high = np.average(
-        [(m.fidelity, m.low, m.high) for m in known], 0, trials
-    ).tolist()
-    return Average(
-        fidelity=fidelity,
-        low=low,
-        high=high,
-        window=max(mean.window for mean in known),
-        trials=sum(trials),
-        circuits=tuple(dict.fromkeys(name for mean in known for name in mean.circuits)),
+            sums.append(run.evidence.mean)
+            without_windows += run.evidence.without_windows
+    return Evidence(
+        histograms={noise: each for noise, each in histograms.items() if each.trials},
+        alarms=one_of_each_code(raised, _disagreement(parts, settings)),
+        signs=joined_signs(each.signs for each in parts),
+        ordered=True,
+        uneven=frozenset(uneven),
+        mean=reduce(operator.add, sums) if sums else None,
+        without_windows=tuple(without_windows),
     )
 
 
-def _disagreement(
-    parts: Sequence[Part], results: Sequence[Estimate], delta: float
-) -> Iterator[Alarm]:
-    """Test the rates of runs that share a calibration, and the intervals of all."""
-    g, free = 0.0, 0
-    for noise in {part.noise for part in parts}:
-        tables = [p.tally.histogram.cells().agreements() for p in parts if p.noise == noise]
-        statistic, degrees = g_test(np.array(tables))
-        g, free = g + float(statistic), free + int(degrees)
-    bounds = np.array([(each.q_low, each.q_high) for each in results if each.q_low]).reshape(
-        -1, 2, 4
-    )
-    if free and (chance := special.chdtrc(free, g)) < delta:
+def _disagreement(runs: Sequence[Evidence], settings: Settings) -> Iterator[Alarm]:
+    if (chance := _chance_of_equal_rates(runs)) < settings.delta:
         evidence = f"coincidence rates differ by more than chance (G-test, p = {chance:.1g})"
-    elif (bounds[:, 0].max(axis=0, initial=0) > bounds[:, 1].min(axis=0, initial=1)).any():
+    elif any(_share_no_state(runs, settings, direct=direct) for direct in (False, True)):
         evidence = "intervals have no state in common"
     else:
         return
     yield Alarm(code="runs_disagree", message=f"The runs' {evidence}. Look at them one by one.")
+
+
+def _chance_of_equal_rates(runs: Sequence[Evidence]) -> float:
+    """Test each circuit's rates, among the runs that share a calibration."""
+    tables = defaultdict(list)
+    for run in runs:
+        for noise, histogram in run.by_calibration().items():
+            tables[noise].append(histogram.cells().agreements())
+    tests = [g_test(np.array(each)) for each in tables.values()]
+    g, free = sum(float(g) for g, _ in tests), sum(int(free) for _, free in tests)
+    return float(special.chdtrc(free, g)) if free else 1.0
+
+
+def _share_no_state(runs: Sequence[Evidence], settings: Settings, *, direct: bool) -> bool:
+    """Compare runs that differ in calibration or circuits, by their direct trials or by the rest.
+
+    Like is compared with like. A direct trial that differs from a distillation may be no change at
+    all, and has a test of its own.
+    """
+    kinds: dict[object, tuple[Noise, Histogram]] = {}
+    for run in runs:
+        for noise, histogram in run.by_calibration().items():
+            key = noise, frozenset(histogram.circuits)
+            kinds[key] = noise, histogram + kinds.get(key, (noise, Histogram()))[1]
+    if len(kinds) < 2:
+        return False
+    tops = []
+    for noise, histogram in kinds.values():
+        cells = histogram.cells(settings.target)
+        cells = cells.where(_IS_DIRECT[cells.circuit] == direct)
+        if len(cells.trials):
+            counts = Counts() if direct else relative_to(histogram.counts, settings.target)
+            fit = Fit([Sample(cells, noise)], counts, "anytime", settings.delta / len(kinds))
+            if region := fit.region():
+                tops.append(region.hull.tops)
+    return bool(tops) and Polytope.under(np.min(tops, axis=0)) is None

@@ -5,10 +5,9 @@ from dataclasses import dataclass
 from distimator.core import checks
 
 from .data.counts import MAX_TRIPLETS
-from .results.estimate import Estimate
-from .results.verdict import verdict
+from .results.estimate import Estimate, verdict
+from .stream.signs import check_correlated
 from .stream.stuck import may_be_stuck
-from .stream.totals import check_agreements
 
 _LEAST_GROWTH = 0.002  # between looks, so a run is at most about this much longer than it needs
 _HOPELESS_AFTER = 1 << 16  # triplets; by then a Werner source of fidelity 1/2 shows as correlated
@@ -53,10 +52,11 @@ class StopRule:
             return "no_fit" if result.triplets else None  # there is no bound left to wait for
         if answer := self._answer(result.q_low[0], result.q_high[0], result.epsilon):
             return answer if holds else "void"
-        alarms = check_agreements(result.histogram.cells(result.target).agreements(), result.target)
-        if result.triplets >= _HOPELESS_AFTER and any(a.code == "uncorrelated" for a in alarms):
+        if result.triplets < _HOPELESS_AFTER:
+            return None
+        if any(check_correlated(result.histogram.cells(result.target).agreements())):
             return "uncorrelated"  # such bits never pin the state down
-        if result.triplets >= _HOPELESS_AFTER and result.q is None:
+        if result.q is None:
             return "no_fit"  # nor do circuits that see only a part of it
         return None
 

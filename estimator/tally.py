@@ -4,24 +4,22 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
+from .data.alarm import Alarm, one_of_each_code
 from .data.counts import CELLS, FLIPS, Counts
 from .data.histogram import Histogram
-from .estimating import estimate
-from .inference.average import with_average
+from .inference.conclusion import conclude
 from .model.noise import Noise
-from .results.estimate import Alarm, Estimate, Measured
+from .model.states import CORRELATIONS
+from .results import alarms as table
+from .results.alarms import About
+from .results.estimate import Estimate
+from .results.evidence import Evidence, SteadyStretch
+from .results.settings import Settings
+from .stream import schedule
 from .stream.mean.sums import MeanSums
 from .stream.stuck import check_balance
-from .stream.totals import without_settled_signs
 
-_NO_STRETCH_HOLDS = {"stuck_detector", "unsteady"}  # stuck bits can look perfect
-_UNSTEADY = {"drift", "unsteady"}
-_SYMPTOMS = {"kept_mismatch", "noise_too_large"}
-_IN_BLOCKS = Alarm(
-    code="bases_in_blocks",
-    message="The bases were measured in blocks, not drawn at random, so the measured state holds "
-    "only for a steady source.",
-)
+_EVERY_CIRCUIT = frozenset({schedule.INPUT, schedule.KEPT_PAIRS, schedule.DISTILLATIONS})
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,8 +34,12 @@ class Tally:
         steady_since: The trials since its alarm, if they pass as steady.
         precision: The trace distance for which method ``anytime`` was tuned before the data came.
         mean: The sums behind the mean fidelity, if the trials had an order and were steady enough.
-        in_blocks: What came in blocks: the bases of ``input`` or ``kept``, or ``direct`` trials.
+        in_blocks: What was not spread evenly: the direct trials (``input``), the measurements of
+            ``kept`` pairs, or the ``distillations``.
         changes: How many changes the drift check has found.
+        order_checked: Whether ``in_blocks`` is all that was uneven. Counts have no order to check,
+            and release 0.2.0 checked it only within 64 trials.
+        negative: The correlations that some stretch has shown to be negative.
     """
 
     counts: Counts = field(default_factory=Counts)
@@ -51,6 +53,8 @@ class Tally:
     mean: MeanSums | None = None
     in_blocks: tuple[str, ...] = ()
     changes: int = 0
+    order_checked: bool = False
+    negative: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if self.counts.triplets and self.counts != self.histogram.counts:
@@ -75,52 +79,30 @@ class Tally:
         return self.histogram.trials
 
     def estimate(
-        self, *, method: str = "anytime", delta: float = 0.01, noise: Noise | None = None
+        self,
+        *,
+        method: str = "anytime",
+        delta: float = 0.01,
+        noise: Noise | None = None,
+        predict: str | None = None,
     ) -> Estimate:
         """Estimate the state. The default method stays valid however often one looks.
 
-        ``average`` needs the ``noise`` that the :class:`OnlineEstimator` was given.
+        The windows' mean needs the ``noise`` that the :class:`OnlineEstimator` was given.
         """
-        result = estimate(
-            self.histogram,
+        settings = Settings.of(
             method=method,
             delta=delta,
             noise=noise,
             target=self.target,
             precision=self.precision,
+            predict=predict,
         )
-        alarms = without_settled_signs(self.with_alarms(result.warnings).alarms, result.circuits)
-        result, codes = replace(result, warnings=tuple(alarms)), {alarm.code for alarm in alarms}
-        if codes & _UNSTEADY:  # the prediction is void already, and for a known reason
-            result = replace(result, warnings=tuple(a for a in alarms if a.code not in _SYMPTOMS))
-        if blocked := [name for name in self.in_blocks if name != "direct"]:
-            result = replace(result, notes=(*result.notes, _IN_BLOCKS))
-            if codes & _UNSTEADY:
-                measured: Measured = replace(result.measured, **dict.fromkeys(blocked))
-                result = replace(result, measured=measured)
-        if self.steady_since and not codes & _NO_STRETCH_HOLDS:
-            # Delta is shared out over all the changes that the run may come to have.
-            changes = max(self.changes, 1)
-            since = estimate(
-                self.steady_since,
-                method="anytime",
-                delta=max(delta / (changes * (changes + 1)), 1e-100),
-                noise=noise,
-                target=self.target,
-            )
-            result = replace(result, since_change=replace(since, delta=delta))
-        evenly = not {"input", "direct"} & {*self.in_blocks}
-        turned = any(alarm.code == "wrong_target" for alarm in self.alarms)
-        return (
-            with_average(result, self.mean, evenly=evenly, turned=turned) if self.mean else result
-        )
+        return conclude(_evidence(self, settings.noise), settings)
 
     def with_alarms(self, alarms: Iterable[Alarm]) -> Self:
         """Add those of the alarms whose code is not yet raised."""
-        by_code = {alarm.code: alarm for alarm in self.alarms}
-        for alarm in alarms:
-            by_code.setdefault(alarm.code, alarm)
-        return replace(self, alarms=tuple(by_code.values()))
+        return replace(self, alarms=one_of_each_code(self.alarms, alarms))
 
     def to_dict(self) -> dict[str, Any]:
         """Return plain data. Run files hold this, so a key once released never changes."""
@@ -136,6 +118,8 @@ class Tally:
             "mean": self.mean and self.mean.to_dict(),
             "in_blocks": list(self.in_blocks),
             "changes": self.changes,
+            "order_checked": self.order_checked,
+            "negative": list(self.negative),
         }
 
     @classmethod
@@ -154,7 +138,36 @@ class Tally:
             mean=MeanSums.from_dict(mean) if mean else None,
             in_blocks=tuple(saved.get("in_blocks", ())),
             changes=saved.get("changes", 0),
+            order_checked=saved.get("order_checked", False),
+            negative=tuple(saved.get("negative", ())),
         )
+
+
+def _evidence(tally: Tally, noise: Noise) -> Evidence:
+    raised, negative, mean = tally.alarms, tally.negative, tally.mean
+    if mean is not None and mean.noise != noise:
+        # The stream was scored with another readout, so its sums and its own signs no longer apply.
+        own = [each for each in table.about(raised, About.SIGN) if each.triplet is not None]
+        if own:
+            raised, negative = tuple(each for each in raised if each not in own), ()
+        mean = None
+    if table.about(raised, About.SIGN) and not negative:
+        negative = CORRELATIONS  # earlier releases did not save which it was
+
+    # Release 0.2.0 had the name "direct" for an uneven share of direct trials.
+    uneven = frozenset(schedule.INPUT if name == "direct" else name for name in tally.in_blocks)
+    if not tally.order_checked and table.about(raised, About.CHANGE):
+        uneven = _EVERY_CIRCUIT
+    since = tally.steady_since
+    return Evidence(
+        histograms={noise: tally.histogram},
+        alarms=raised,
+        signs={CORRELATIONS.index(name): True for name in negative},
+        ordered=tally.order_checked or tally.mean is not None,
+        uneven=uneven,
+        mean=mean if mean and mean.covered else None,
+        steady_since=SteadyStretch(since, tally.changes) if since and since.trials else None,
+    )
 
 
 def _saved(counts: Counts) -> dict[str, int]:

@@ -8,8 +8,9 @@ from .analysis.places import placed as placed
 from .analysis.reanalysis import Window, analyze, analyze_windows, read_triplets
 from .analysis.run_estimate import Origin, RunEstimate, estimate_of_commit as estimate_of_commit
 from .analysis.selection import Selection
+from .analysis.stretches import Place as Place, Stretch as Stretch
 from .analysis.timeline import Timeline as Timeline
-from .analysis.windows import Place as Place, Stretch as Stretch
+from .analysis.windows import Counted as Counted
 from .exporting import export, spreadsheet_text as spreadsheet_text
 from .run_file.checkpoint import NodePosition
 from .run_file.disk import free_mb as free_mb, new_file as new_file, unused_name as unused_name

@@ -9,7 +9,12 @@ from collections import defaultdict
 from commands import ROOT
 
 PACKAGES = [path.parent for path in sorted(ROOT.glob("*/__init__.py"))]
-OPAQUE = {"Noise": {"NodeNoise"}, "Tally": {"MeanSums"}, "Histogram.cells": {"Cells"}}
+OPAQUE = {
+    "Noise": {"NodeNoise"},
+    "Tally": {"MeanSums"},
+    "Histogram.cells": {"Cells"},
+    **{name: {"Evidence", "Settings"} for name in ("Estimate", "RunEstimate")},  # in `_source`
+}
 
 
 def public_names():

@@ -10,8 +10,8 @@ from distimator.core import InputError, checks
 from distimator.estimator import (
     Alarm,
     Noise,
+    Settings,
     StopRule,
-    check_options,
     circuit_number,
 )
 
@@ -21,13 +21,13 @@ _MAX_TEXT = 10_000
 class RunOptions(TypedDict, total=False):
     """The settings of a run.
 
-    A resumed run must repeat ``method``, ``delta``, ``noise`` and ``target``. It keeps its
-    ``steady_over``, and its bound stays tuned to the ``precision`` that it began with.
+    A resumed run must repeat ``method``, ``delta``, ``noise``, ``target`` and ``predict``. It keeps
+    its ``steady_over``, and its bound stays tuned to the ``precision`` that it began with.
 
     Attributes:
         triplets, duration_s, precision, fidelity: When to stop; see ``StopRule``.
         method: For the final result. By default the tightest that the stop allows.
-        delta, noise, target: As for ``estimate``.
+        delta, noise, target, predict: As for ``estimate``.
         steady_over: How many triplets the mean fidelity may assume to be steady (1000).
         circuit: The circuit of trials for which neither node names one.
         resume: Carry on in an existing file.
@@ -49,6 +49,7 @@ class RunOptions(TypedDict, total=False):
     noise: Noise | None
     target: str
     steady_over: int | None
+    predict: str | None
     circuit: str | None
     resume: bool
     paused: bool
@@ -69,9 +70,8 @@ def checked(options: RunOptions) -> tuple[StopRule, dict[str, Any]]:
         precision=options.get("precision"),
         fidelity=options.get("fidelity"),
     )
-    method, target = options.get("method"), options.get("target", "phi+")
-    delta, noise = options.get("delta", 0.01), options.get("noise") or Noise()
-    check_options(method=method or "exact", delta=delta, noise=noise, target=target)
+    settings = Settings.of(**{name: options.get(name) for name in Settings.names()})
+    method = options.get("method")
     if stop.watches and method not in (None, "anytime"):
         raise InputError(f"stopping on the data needs method anytime, not {method}")
     if isinstance(notes := options.get("notes", ()), str):
@@ -82,17 +82,18 @@ def checked(options: RunOptions) -> tuple[StopRule, dict[str, Any]]:
         checks.number(name, options.get(name, 0), 0, math.inf)
     if (circuit := options.get("circuit")) is not None:
         circuit_number(circuit)
-    if (steady_over := options.get("steady_over")) is not None:
-        check_options(steady_over=steady_over)
-        steady_over = int(steady_over)
-    return stop, {
+    # What is None here is left to the run: its stop chooses the method, and a resume its window.
+    stored = {
         "method": method,
-        "delta": delta,
-        "noise": noise.to_dict(),
-        "target": target,
-        "precision": stop.precision,
-        "steady_over": steady_over,
+        "delta": settings.delta,
+        "noise": settings.noise.to_dict(),
+        "target": settings.target,
+        "precision": settings.precision,
+        "steady_over": options.get("steady_over") and settings.steady_over,
     }
+    if settings.predict:
+        stored["predict"] = settings.predict
+    return stop, stored
 
 
 def check_text(what: str, text: str) -> None:

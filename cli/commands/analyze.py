@@ -3,15 +3,17 @@
 import argparse
 import csv
 import glob
+import itertools
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from distimator.core import SIDES, InputError
 
 from ..options.common import add_json, whole_number
-from ..options.reanalysis import add_reanalysis, direct, reanalysis
+from ..options.reanalysis import add_reanalysis, direct, file_and_segment, reanalysis
 from ..options.rounds import add_rounds, rounds_from, wants_rounds
 from ..output import WRONG_INPUT, Output
 from ..progress_bar import progress_bar
@@ -24,7 +26,9 @@ _BYTES_WORTH_A_PROCESS = 200e6
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("files", nargs="*", metavar="FILE", help="run files or tables")
+    parser.add_argument(
+        "files", nargs="*", metavar="FILE", help="run files, tables, or FILE:SEGMENT"
+    )
     add_reanalysis(parser)
     several = parser.add_mutually_exclusive_group()
     several.add_argument(
@@ -46,6 +50,8 @@ def execute(options: argparse.Namespace) -> Output:
     options.files = [file for name in options.files for file in _expanded(name)]
     sources, settings = _sources(options), reanalysis(options)
     counts = direct(options)
+    if len(sources) == 1:
+        sources[0], settings = _with_segment(sources[0], settings)
     if not sources and (options.pool or options.window is not None or not counts):
         raise InputError("give a file to analyze, or direct counts with --xx, --yy or --zz")
     one_result = options.pool or (len(sources) <= 1 and options.window is None)
@@ -75,12 +81,28 @@ def _sources(options: argparse.Namespace) -> list[Files]:
 
     if bool(options.alice) != bool(options.bob):
         raise InputError("--alice and --bob go together")
-    sources: list[Files] = [*options.files, *[(options.alice, options.bob)] * bool(options.alice)]
-    if len(options.files) == len(sources) == 2 and not any(map(is_run_file, options.files)):
+    sources: list[Files] = [*options.files]
+    if options.alice:
+        return [*sources, (options.alice, options.bob)]
+    files = [file_and_segment(name)[0] for name in options.files]
+    if len(files) == 2 and files == options.files and not any(map(is_run_file, files)):
         sides = {table_side(file): file for file in options.files}
         if set(sides) == set(SIDES):
             return [(sides["alice"], sides["bob"])]
     return sources
+
+
+def _with_segment(source: Files, settings: "AnalysisOptions") -> tuple[Files, "AnalysisOptions"]:
+    """Move the segment of a FILE:SEGMENT into the cuts."""
+    from distimator.storage import Selection
+
+    file, segment = file_and_segment(source) if isinstance(source, str) else (source, None)
+    if segment is None:
+        return source, settings
+    cuts = settings.get("selection") or Selection()
+    if cuts.segments:
+        raise InputError("name the segments either as FILE:SEGMENT or with --segment")
+    return file, {**settings, "selection": replace(cuts, segments=(segment,))}
 
 
 def _in_full(result: "RunEstimate", options: argparse.Namespace) -> Output:
@@ -124,13 +146,17 @@ def _campaign(
         size = sum(Path(file).stat().st_size for file in options.files if Path(file).is_file())
         jobs = min(1 + int(size / _BYTES_WORTH_A_PROCESS), os.cpu_count() or 1)
     with progress_bar("files", len(sources)) as advance:
-        done = analyze_many(
-            sources,
-            jobs=jobs,
-            scheduler=options.scheduler,
-            on_done=lambda _: advance(1),
-            **settings,
-        )
+        done, named = [], [_with_segment(each, settings) for each in sources]
+        for own, group in itertools.groupby(named, key=lambda each: each[1]):
+            done += analyze_many(
+                [source for source, _ in group],
+                jobs=jobs,
+                scheduler=options.scheduler,
+                on_done=lambda _: advance(1),
+                **own,
+            )
+    names = [source if isinstance(source, str) else source[0] for source in sources]
+    done = [replace(each, file=name) for each, name in zip(done, names, strict=True)]
     good = [(each.file, each.estimate) for each in done if each.estimate]
     bad = {each.file: each.error for each in done if each.error}
     whole = Output()
@@ -168,6 +194,7 @@ def _write_csv(path: str | None, results: Sequence[tuple[str, "RunEstimate"]]) -
                 *(f"{state}_{k}" for state in states for k in range(4)),
                 "warnings",
                 *(name + end for name in others for end in ("", "_low", "_high")),
+                "conditions",
             ]
         )
         for label, result in results:
@@ -182,5 +209,6 @@ def _write_csv(path: str | None, results: Sequence[tuple[str, "RunEstimate"]]) -
                     *(value for name in states for value in getattr(result, name) or [""] * 4),
                     " ".join(alarm.code for alarm in result.warnings),
                     *(value for claim in claims for value in claim),
+                    " ".join(judged.conditions),
                 ]
             )

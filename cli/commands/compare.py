@@ -2,13 +2,12 @@
 
 import argparse
 from collections.abc import Sequence
-from pathlib import Path
 from typing import TypeVar
 
 from distimator.core import InputError
 
 from ..options.common import add_json
-from ..options.reanalysis import add_cuts, add_settings, settings
+from ..options.reanalysis import add_cuts, add_settings, file_and_segment, settings
 from ..output import Output
 from ..progress_bar import progress_bar
 
@@ -28,7 +27,7 @@ def execute(options: argparse.Namespace) -> Output:
     from distimator.monitor import describe_comparison
     from distimator.storage import Selection, compare
 
-    files, named = zip(*map(_split, (options.a, options.b or options.a)), strict=True)
+    files, named = zip(*map(file_and_segment, (options.a, options.b or options.a)), strict=True)
     ids, seconds, segments = (
         _for_each(getattr(options, name) or [], name) for name in ("ids", "seconds", "segment")
     )
@@ -46,14 +45,6 @@ def execute(options: argparse.Namespace) -> Output:
     with progress_bar("triplets") as advance:
         found = compare(*files, selections=(a, b), on_progress=advance, **settings(options))
     return Output(text=describe_comparison(found), data=found.to_dict())
-
-
-def _split(name: str) -> tuple[str, str | None]:
-    """Both a path and a segment's name may hold colons, so look for the file."""
-    for colon in range(len(name)) if not Path(name).exists() else ():
-        if name[colon] == ":" and Path(name[:colon]).is_file():
-            return name[:colon], name[colon + 1 :]
-    return name, None
 
 
 def _for_each(values: Sequence[T], flag: str) -> tuple[T | None, T | None]:

@@ -91,6 +91,7 @@ def execute(options: argparse.Namespace) -> Output:
             noise=read_noise(options.noise) or defaults.get("noise"),
             target=options.target or defaults.get("target", "phi+"),
             steady_over=options.steady_over or defaults.get("steady_over"),
+            predict=options.predict,
             circuit=options.circuit,
             resume=options.resume,
             from_now=options.from_now,

@@ -109,6 +109,12 @@ def add_estimation(parser: argparse.ArgumentParser) -> None:
         "--method", choices=METHODS, help="by default, the tightest that the run's stop allows"
     )
     parser.add_argument("--delta", type=float, help="the chance that a bound fails (0.01)")
+    parser.add_argument(
+        "--predict",
+        type=_circuit_name,
+        metavar="NAME",
+        help="the distillation whose kept pair to describe; by default, one that was measured",
+    )
     add_apparatus(parser)
 
 

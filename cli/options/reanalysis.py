@@ -2,6 +2,7 @@
 
 import argparse
 from collections.abc import Callable
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from .common import (
@@ -83,6 +84,7 @@ def settings(options: argparse.Namespace) -> "AnalysisOptions":
         "target": options.target,
         "precision": options.precision,
         "steady_over": options.steady_over,
+        "predict": options.predict,
         "circuit": options.circuit,
         "bit_order": options.bit_order,
         "columns": options.columns,
@@ -100,6 +102,14 @@ def reanalysis(options: argparse.Namespace) -> "AnalysisOptions":
 
 def direct(options: argparse.Namespace) -> dict[str, Any]:
     return {basis: counts for basis in _BASES if (counts := getattr(options, basis))}
+
+
+def file_and_segment(name: str) -> tuple[str, str | None]:
+    """Read FILE or FILE:SEGMENT. Both parts may hold colons, so look for the file."""
+    for colon in range(len(name)) if not Path(name).exists() else ():
+        if name[colon] == ":" and Path(name[:colon]).is_file():
+            return name[:colon], name[colon + 1 :]
+    return name, None
 
 
 def _span(read: Callable[[str], T]) -> Callable[[str], tuple[T | None, T | None]]:

@@ -12,8 +12,8 @@ from distimator.core import SIDES
 from ..data.histogram import Cells
 from ..model.noise import NodeNoise, Noise
 from ..model.noise_values import ByFamily, Interval
-from .blocks import blocks_of, signed_axes
-from .least_squares import best_fit, fidelity_doubt
+from .blocks import Sample, blocks_of, signed_axes
+from .least_squares import best_fit, fidelity_errors
 
 _FITS = 9.0  # a χ² within this of the best is as good
 
@@ -33,6 +33,7 @@ class BudgetLine:
 
 
 def error_budget(cells: Cells, noise: Noise) -> tuple[BudgetLine, ...]:
+    """Fit without each setting for its shift, and with its range alone for its systematic error."""
     point, lines = _fit(cells, noise)[0], []
     for side, key in _settings(noise):
         without = _fit(cells, _weakened(noise, side, key, 0))[0]
@@ -41,7 +42,7 @@ def error_budget(cells: Cells, noise: Noise) -> tuple[BudgetLine, ...]:
             alone = _changed(alone, *other, lambda each: Interval(each.middle, each.middle))
             if other[1] == "gate_error":
                 alone = _weakened(alone, *other, 0)
-        doubt = fidelity_doubt(blocks_of([(cells, alone)]), point)
+        _, doubt = fidelity_errors(blocks_of([Sample(cells, alone)]), point)
         shift = float(point.sum() - without.sum()) / 4
         lines.append(BudgetLine(setting=f"{side}.{key}", shift=shift, systematic=doubt))
     return tuple(lines)
@@ -62,7 +63,7 @@ def most_suspect(cells: Cells, noise: Noise) -> str | None:
 
 
 def _fit(cells: Cells, noise: Noise) -> tuple[np.ndarray, float]:
-    blocks = blocks_of([(cells, noise)])
+    blocks = blocks_of([Sample(cells, noise)])
     return best_fit(blocks, signed_axes(blocks))
 
 

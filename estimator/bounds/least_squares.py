@@ -1,4 +1,8 @@
-"""The physical state that fits the scores of any mix best, by weighted least squares."""
+"""The physical state that fits the scores of any mix best, by weighted least squares.
+
+It minimises χ² = Σ n (ȳ - E)ᵀ Σ⁻¹ (ȳ - E) over the blocks, by Gauss-Newton steps. No bound depends
+on how well that is done.
+"""
 
 import itertools
 from collections.abc import Sequence
@@ -10,64 +14,71 @@ from ..model.states import NORMALS, OFFSETS, Array
 from .bets import inside
 from .blocks import Block, seen_axes
 
-_STEPS = 12
-_SHORTER = 2.0 ** -np.arange(6)[:, None]
+_MOST_STEPS = 12
+_STEP_LENGTHS = 2.0 ** -np.arange(6)[:, None]
+_NEGLIGIBLE_CHI2 = 1e-3
 
 
 def best_fit(blocks: Sequence[Block], signed: Sequence[bool]) -> tuple[Array, float]:
-    """Return (a, b, c) and its χ². A correlation that no circuit sees has no meaning."""
-    sizes = [block.trials for block in blocks]
-    observed = [block.counts @ block.scores / block.trials for block in blocks]
-    margin = 0.25 / (1 + sum(sizes))
-    fixed = [axis for axis, seen in enumerate(seen_axes(blocks)) if seen and not signed[axis]]
-    normals = np.vstack([NORMALS[:4], np.eye(3)[fixed]])
-    offsets = np.hstack([OFFSETS[:4], np.zeros(len(fixed))])
+    """Return (a, b, c) and its χ². A correlation that no circuit sees has no meaning.
 
-    def misfits(states: Array, inverses: Sequence[Array]) -> Array:
+    Args:
+        signed: Which of a, b and c may be negative.
+    """
+    sizes = [block.trials for block in blocks]
+    observed = [block.observed for block in blocks]
+    margin = 0.25 / (1 + sum(sizes))  # at a zero weight the covariance would be singular
+    positive = [axis for axis, seen in enumerate(seen_axes(blocks)) if seen and not signed[axis]]
+    normals = np.vstack([NORMALS[:4], np.eye(3)[positive]])
+    offsets = np.hstack([OFFSETS[:4], np.zeros(len(positive))])
+
+    def misfits(states: Array, weights: Sequence[Array]) -> Array:
         total = np.zeros(len(states))
-        for block, size, mean, inverse in zip(blocks, sizes, observed, inverses, strict=True):
+        for block, size, mean, weight in zip(blocks, sizes, observed, weights, strict=True):
             residual = (mean - block.pulled_means(states))[:, None]
-            total += size * (residual @ inverse * residual).sum(axis=(1, 2))
+            total += size * (residual @ weight * residual).sum(axis=(1, 2))
         return total
 
-    signs = np.array(list(itertools.product(*([1, -1] if s else [1] for s in signed))))
-    starts = inside(signs * _sizes(blocks, observed), 0)
+    signs = np.array(list(itertools.product(*([1, -1] if each else [1] for each in signed))))
+    starts = inside(signs * _guessed_sizes(blocks, observed), 0)
     state = starts[misfits(starts, [np.eye(len(mean)) for mean in observed]).argmin()]
-    state[fixed] = np.abs(state[fixed])
-    for _ in range(_STEPS):
-        information, pull, inverses = np.eye(3) * 1e-3, np.zeros(3), []
+    state[positive] = np.abs(state[positive])
+    for _ in range(_MOST_STEPS):
+        information, pull, weights = np.eye(3) * 1e-3, np.zeros(3), []
         for block, size, mean in zip(blocks, sizes, observed, strict=True):
-            _, (slopes,), (inverse,) = block.response(inside(state[None], margin))
-            information += size * slopes.T @ inverse @ slopes
-            pull += size * slopes.T @ inverse @ (mean - block.pulled_means(state[None])[0])
-            inverses.append(inverse)
+            response = block.response(inside(state[None], margin))
+            slopes, weight = response.slopes[0], response.weights[0]
+            information += size * slopes.T @ weight @ slopes
+            pull += size * slopes.T @ weight @ (mean - block.pulled_means(state[None])[0])
+            weights.append(weight)
         information += np.eye(3) * 1e-13 * np.trace(information)
         goal = nearest(state + np.linalg.solve(information, pull), information, normals, offsets)
-        tried = state + _SHORTER * (goal - state)
-        found = misfits(tried, inverses)
+        tried = state + _STEP_LENGTHS * (goal - state)
+        found = misfits(tried, weights)
         step, state = tried[found.argmin()] - state, tried[found.argmin()]
-        if step @ information @ step < 1e-3:
+        if step @ information @ step < _NEGLIGIBLE_CHI2:
             break
-    state[fixed] = np.maximum(state[fixed], 0)
+    state[positive] = np.maximum(state[positive], 0)
     return inside(state[None], 0)[0], float(found.min())
 
 
-def fidelity_doubt(blocks: Sequence[Block], state: Array) -> float:
-    """Return how far the ranges of the settings can move the fitted fidelity, to first order."""
+def fidelity_errors(blocks: Sequence[Block], state: Array) -> tuple[float, float]:
+    """Return, to first order, the fitted fidelity's standard error and its systematic error.
+
+    The second is how far the ranges of the settings can move it. Both are guides, and not bounds.
+    """
     responses = [block.response(inside(state[None], 1e-6)) for block in blocks]
     gains = [
-        b.trials * inverse[0] @ slopes[0]
-        for b, (_, slopes, inverse) in zip(blocks, responses, strict=True)
+        block.trials * response.weights[0] @ response.slopes[0]
+        for block, response in zip(blocks, responses, strict=True)
     ]
-    information = sum(
-        slopes[0].T @ gain for (_, slopes, _), gain in zip(responses, gains, strict=True)
-    )
+    information = sum(each.slopes[0].T @ gain for each, gain in zip(responses, gains, strict=True))
     direction = np.linalg.pinv(information) @ NORMALS[0]
-    doubt = 0.0
-    for block, (means, _, _), gain in zip(blocks, responses, gains, strict=True):
-        moves = np.abs(block.ratio - 1).max(axis=0) * np.abs(means[0]) + block.slack
-        doubt += float(np.abs(gain @ direction) @ moves)
-    return doubt
+    systematic = 0.0
+    for block, response, gain in zip(blocks, responses, gains, strict=True):
+        moves = np.abs(block.ratio - 1).max(axis=0) * np.abs(response.means[0]) + block.slack
+        systematic += float(np.abs(gain @ direction) @ moves)
+    return float(np.sqrt(max(NORMALS[0] @ direction, 0))), systematic
 
 
 def nearest(point: Array, metric: Array, normals: Array, offsets: Array) -> Array:
@@ -86,7 +97,7 @@ def nearest(point: Array, metric: Array, normals: Array, offsets: Array) -> Arra
     return np.clip(moved, -1, 1)
 
 
-def _sizes(blocks: Sequence[Block], observed: Sequence[Array]) -> Array:
+def _guessed_sizes(blocks: Sequence[Block], observed: Sequence[Array]) -> Array:
     """Guess |a|, |b| and |c|, each from the most used score that needs only earlier guesses."""
     rows = [
         (np.count_nonzero(powers), -block.trials, tuple(powers), abs(mean))

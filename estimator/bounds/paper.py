@@ -1,17 +1,20 @@
-"""The estimator of Casapao et al. (arXiv:2505.24280), with Hoeffding bounds."""
+"""The estimator of Casapao et al. (arXiv:2505.24280), with Hoeffding bounds.
+
+"The paper's method" in docs/proofs.md says how we read it.
+"""
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from distimator.core import SIDES, InputError
 
-from ..model.apparatus import Apparatus, Distillation
+from ..data.counts import Counts
+from ..model.apparatus import Apparatus, Distillation, highest
 from ..model.noise import Noise
 from ..model.states import Four, correlations, four, weights
-from ..results.estimate import Distilled, Estimate
+from .intervals import BoundedState, Distilled
 from .likelihood import apparatus_of
 
 
@@ -49,20 +52,26 @@ def check_paper_noise(noise: Noise) -> None:
         raise InputError(
             "method paper takes no intervals in the noise, and no gate_error; use exact or anytime"
         )
-    largest = Apparatus.of(noise, value_of=lambda factor: factor.high)
+    largest = Apparatus.of(noise, value_of=highest)
     if any([*largest.pulls, *largest.leaks]):
         raise InputError("method paper cannot undo this relaxation; use exact or anytime")
 
 
-def paper_estimate(blank: Estimate, noise: Noise, widths: Sequence[float] | None) -> Estimate:
-    """Fill in an estimate that has its counts. Given widths, ``delta`` becomes their δ_T."""
-    counts, delta = blank.counts, blank.delta
-    if widths is None:
-        widths = [math.sqrt(math.log(10 / delta) / (2 * counts.triplets))] * 3
-    else:
-        delta = min(1.0, hoeffding_delta(counts.triplets, widths))
-    p = np.array([counts.both + counts.z_only, counts.both + counts.x_only, counts.both])
-    p, spread = p / counts.triplets, np.array(widths)
+def widths_for(delta: float, trials: int) -> list[float]:
+    """Return three equal widths whose δ_T is ``delta``."""
+    return [math.sqrt(math.log(10 / delta) / (2 * trials))] * 3
+
+
+def paper_bounds(
+    counts: Counts, noise: Noise, widths: Sequence[float]
+) -> tuple[BoundedState, Distilled] | None:
+    """Return the input's state and the kept pair's, or None where the paper's algorithm fails.
+
+    Args:
+        widths: Hoeffding's, on the probabilities that Z, X and both agree.
+    """
+    agreeing = [counts.both + counts.z_only, counts.both + counts.x_only, counts.both]
+    p, spread = np.array(agreeing) / counts.triplets, np.array(widths)
     apparatus = apparatus_of(counts, noise)
     if noise != Noise():
         # The correction is affine, so the Hoeffding box maps into a box around the corrected point.
@@ -71,33 +80,32 @@ def paper_estimate(blank: Estimate, noise: Noise, widths: Sequence[float] | None
         spread = np.abs(shifted - p).sum(axis=0)
     errors = x_errors(p.tolist(), spread.tolist())
     if errors is None:
-        return replace(blank, status="inconclusive", delta=1.0)
+        return None
 
     epsilon = sum(errors)
     source = [2 * x - 1 for x in invert(*p)]
-    q = np.array(weights(*source))
     kept, success = Distillation(apparatus)(*source)
-    kept_q = np.array(weights(*kept))
     # Asymmetric readout can steepen the kept pair's formulas, which the published bound leaves out.
-    reach = 2 * epsilon * sum(abs(apparatus.signed_bias(mask)) for mask in range(4))
-    kept_epsilon = min(1.0, reach / (success - reach)) if success > reach else 1.0
-    return replace(
-        blank,
-        status="ok" if q[0] - epsilon / 2 > 0.5 else "inconclusive",
-        delta=delta,
-        q=four(q),
-        q_low=four(np.minimum(q, np.maximum(q - epsilon / 2, 0))),
-        q_high=four(np.maximum(q, np.minimum(q + epsilon / 2, 1))),
+    kappa = sum(abs(apparatus.signed_bias(mask)) for mask in range(4))
+    reach = 2 * kappa * epsilon
+    kept_epsilon = float(min(1.0, reach / (success - reach)) if success > reach else 1.0)
+    distilled = Distilled(
+        **vars(_within(weights(*kept), kept_epsilon, kept_epsilon)),
+        success_probability=float(success),
+        success_low=max(float(success) - reach, 0.0),
+        success_high=min(float(success) + reach, 1.0),
+    )
+    return _within(weights(*source), epsilon / 2, epsilon), distilled
+
+
+def _within(q: Sequence[float], half_width: float, epsilon: float) -> BoundedState:
+    """The paper's weights may be negative, and the intervals hold them as they are."""
+    centre = np.array(q)
+    return BoundedState(
+        q=four(centre),
+        q_low=four(np.minimum(centre, np.maximum(centre - half_width, 0))),
+        q_high=four(np.maximum(centre, np.minimum(centre + half_width, 1))),
         epsilon=epsilon,
-        distilled=Distilled(
-            q=four(kept_q),
-            q_low=four(np.minimum(kept_q, np.maximum(kept_q - kept_epsilon, 0))),
-            q_high=four(np.maximum(kept_q, np.minimum(kept_q + kept_epsilon, 1))),
-            epsilon=float(kept_epsilon),
-            success_probability=float(success),
-            success_low=max(float(success) - reach, 0.0),
-            success_high=min(float(success) + reach, 1.0),
-        ),
     )
 
 

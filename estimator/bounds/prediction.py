@@ -1,19 +1,35 @@
-"""Bounds on what a distillation would keep, over a set of input states."""
+"""Bounds on what a distillation would keep, over a set of input states.
+
+See "The kept pair" and "The search" in docs/proofs.md.
+"""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from ..circuits.catalogue import Circuit
-from ..model.apparatus import Apparatus, Distillation, Factor
+from ..model.apparatus import Apparatus, Distillation, Factor, ValueOf, central
 from ..model.noise import Noise
-from ..model.states import OFFSETS, Array, Value, weights
+from ..model.scoring import kind_of, mean_signs
+from ..model.states import Array, Value, weights
 from .affine import Affine
-from .polytope import FACES, Polytope
+from .blocks import Sample
+from .intervals import Bounded, Distilled
+from .polytope import Polytope, lowest_on_boxes
 
-KEPT_GAUGES, SUCCESS, GAIN = slice(0, 7), 7, 8
-_GRID = 6
+_KEPT_GAUGES, _SUCCESS, _GAIN = slice(0, 7), 7, 8  # the places in quantities_of
+_BOXES_ALONG_AN_AXIS, _FOR_SEVERAL_PIECES = 6, 4
 _ROUNDING = 1e-14
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Prediction:
+    """The kept pair, the set of states that it may be in, and the fidelity that it gains."""
+
+    distilled: Distilled
+    states: Polytope
+    gain: Bounded
 
 
 def quantities_of(source: Sequence[Value], kept: Sequence[Value], success: Value) -> list[Value]:
@@ -24,12 +40,21 @@ def quantities_of(source: Sequence[Value], kept: Sequence[Value], success: Value
 
 
 class Symbols:
-    """Makes each unknown of an apparatus an Affine. The first three symbols are a box's."""
+    """Makes each unknown of an apparatus an Affine. The first three symbols are a box's.
+
+    With ``used`` false, each unknown is taken at its centre.
+    """
 
     def __init__(self, noise: Noise, circuit: Circuit, *, used: bool = True) -> None:
         factors: list[Factor] = []
-        Apparatus.of(noise, circuit, value_of=lambda each: factors.append(each) or each.centre)  # type: ignore[func-returns-value]
-        self.count = 3 + used * sum(each.shared and each.low < each.high for each in factors)
+
+        def noted(factor: Factor) -> float:
+            factors.append(factor)
+            return factor.centre
+
+        Apparatus.of(noise, circuit, value_of=noted)
+        unknowns = sum(each.shared and each.low < each.high for each in factors) if used else 0
+        self.count = 3 + unknowns
         self._used, self._unused = used, iter(np.eye(self.count)[3:, :, None])
 
     def __call__(self, factor: Factor) -> Value:
@@ -41,35 +66,114 @@ class Symbols:
         return Affine(np.array([factor.centre]), slope, np.zeros(1))
 
 
-def predicted_extremes(
-    parts: Sequence[Polytope], distillation: Distillation, symbols: int
-) -> Array:
-    """Return the tops of :func:`quantities_of`, and in a second row those of their negatives."""
-    grid = _GRID if len(parts) == 1 else _GRID - 2
-    index = (np.indices((grid,) * 3).reshape(3, -1).T + 0.5) / grid
-    boxes = []
-    for part in parts:
-        low, high = part.box
-        centres, half = low + index * (high - low), (high - low) / (2 * grid) + _ROUNDING
-        lowest = centres @ FACES.T + np.hstack([OFFSETS, -OFFSETS]) - np.abs(FACES) @ half
-        centres = centres[(lowest <= part.tops).all(axis=1)]
-        boxes.append(np.array([centres.T, np.broadcast_to(half, centres.shape).T]))
-    centres, halves = np.concatenate(boxes, axis=2)
-    source = Affine.on_boxes(centres, halves, symbols)
-    quantities = quantities_of(source, *distillation(*source))
-    center, error = np.array([(each.center, each.error) for each in quantities]).transpose(1, 0, 2)
+def predict(
+    circuit: Circuit,
+    samples: Sequence[Sample],
+    point: Array,
+    pieces: Sequence[Polytope],
+    extremes: Array | None = None,
+) -> Prediction | None:
+    """Predict the mean pair that a circuit keeps, on the apparatus of each sample in turn.
+
+    Args:
+        point, pieces: The input's estimate, and the region that holds it.
+        extremes: What :func:`extremes_over` would give, if that is known already.
+
+    Returns:
+        None if the circuit would keep nothing.
+    """
+    if extremes is None:
+        extremes = extremes_over(pieces, circuit, samples)
+    states = Polytope.under(extremes[:, _KEPT_GAUGES].ravel())
+    ran = _where_it_ran(circuit, samples)
+    kept, success = _distillation(circuit, ran, [central] * len(ran))(*point.tolist())
+    if states is None or success < 1e-12:
+        return None
+    high, low = extremes[0], -extremes[1]
+    chance = Bounded.about(success, max(low[_SUCCESS], 0), min(high[_SUCCESS], 1))
+    gain = float(sum(kept) - point.sum()) / 4
+    return Prediction(
+        distilled=Distilled(
+            **vars(states.about(np.array(kept))),
+            success_probability=success,
+            success_low=chance.low,
+            success_high=chance.high,
+            circuit=circuit.name,
+        ),
+        states=states,
+        gain=Bounded.about(gain, max(low[_GAIN], -1), min(high[_GAIN], 1)),
+    )
+
+
+def extremes_over(pieces: Sequence[Polytope], circuit: Circuit, samples: Sequence[Sample]) -> Array:
+    """Return the tops of :func:`quantities_of`, and in a second row those of their negatives.
+
+    Boxes tile each piece, and affine arithmetic encloses each quantity on each box by a linear
+    form. That form is at most its top on the box, and also at most its top over the piece.
+    """
+    ran = _where_it_ran(circuit, samples)
+    symbols = [Symbols(sample.noise, circuit) for sample in ran]
+    count = max(each.count for each in symbols)
+    # Different calibrations have unrelated unknowns, so they cannot share symbols.
+    values_of: Sequence[ValueOf] = symbols if len(ran) == 1 else [_plain_range] * len(ran)
+    along = _BOXES_ALONG_AN_AXIS if len(pieces) == 1 else _FOR_SEVERAL_PIECES
+    tilings = [_tiling(piece, along) for piece in pieces]
+    all_centres, all_halves = np.concatenate(tilings, axis=2)
+    source = Affine.on_boxes(all_centres, all_halves, count)
+    quantities = quantities_of(source, *_distillation(circuit, ran, values_of)(*source))
+
+    # The shapes are (quantities, boxes), with the symbols last for the slopes.
+    middles = np.array([each.center for each in quantities])
     slopes = np.array([each.slope for each in quantities]).transpose(0, 2, 1)
-    error += np.abs(slopes[:, :, 3:]).sum(axis=2) + _ROUNDING
+    errors = np.array([each.error for each in quantities])
+    errors += np.abs(slopes[:, :, 3:]).sum(axis=2) + _ROUNDING
     tops, first = [], 0
-    for part, (centres, halves) in zip(parts, boxes, strict=True):
-        rows, first = slice(first, first + centres.shape[1]), first + centres.shape[1]
-        # A box's linear form is highest at a corner of the box, and also at one of the part.
-        own, origin = slopes[:, rows, :3], part.corners[0]
-        gradients = own / halves.T
+    for piece, (centres, halves) in zip(pieces, tilings, strict=True):
+        boxes = slice(first, first + centres.shape[1])
+        first = boxes.stop
+        own = slopes[:, boxes, :3]
+        on_box = np.abs(own).sum(axis=2)
+        # Corners are measured from one of them, which keeps their precision in a tiny piece.
+        gradients, origin = own / halves.T, piece.corners[0]
         at_origin = (gradients * (origin - centres.T)).sum(axis=2)
-        at_corners = gradients @ np.unique(part.corners - origin, axis=0).T
-        rises = at_origin + at_corners.max(axis=2), -at_origin - at_corners.min(axis=2)
-        rises_in_both = np.minimum(rises, np.abs(own).sum(axis=2)) + error[:, rows]
-        tops.append((np.array([center[:, rows], -center[:, rows]]) + rises_in_both).max(axis=2))
+        at_corners = gradients @ np.unique(piece.corners - origin, axis=0).T
+        rise = np.minimum(at_origin + at_corners.max(axis=2), on_box) + errors[:, boxes]
+        fall = np.minimum(-at_origin - at_corners.min(axis=2), on_box) + errors[:, boxes]
+        tops.append(
+            [(middles[:, boxes] + rise).max(axis=1), (fall - middles[:, boxes]).max(axis=1)]
+        )
     found: Array = np.max(tops, axis=0)
     return found
+
+
+def _where_it_ran(circuit: Circuit, samples: Sequence[Sample]) -> list[Sample]:
+    """Return the circuit's own trials. If it was not run, all trials stand in for them."""
+    own = [Sample(cells.where(cells.base == circuit.number), noise) for cells, noise in samples]
+    return [sample for sample in own if len(sample.cells.trials)] or list(samples)
+
+
+def _distillation(
+    circuit: Circuit, samples: Sequence[Sample], values_of: Sequence[ValueOf]
+) -> Distillation:
+    apparatuses, sizes = [], []
+    for (cells, noise), value_of in zip(samples, values_of, strict=True):
+        signs = mean_signs(cells.where(cells.base == circuit.number))
+        apparatuses.append(
+            Apparatus.of(noise, circuit, signs=signs, kind=kind_of(cells), value_of=value_of)
+        )
+        sizes.append(int(cells.trials.sum()))
+    return Distillation(*apparatuses, shares=[size / sum(sizes) for size in sizes])
+
+
+def _plain_range(factor: Factor) -> Value:
+    return Affine.between(factor.low, factor.high)
+
+
+def _tiling(piece: Polytope, along: int) -> Array:
+    """Return the centres and half-widths of the boxes that meet a piece: (2, 3, boxes)."""
+    low, high = piece.box
+    places = (np.indices((along,) * 3).reshape(3, -1).T + 0.5) / along
+    centres = low + places * (high - low)
+    halves = np.broadcast_to((high - low) / (2 * along) + _ROUNDING, centres.shape)
+    near = (lowest_on_boxes(centres, halves) <= piece.tops).all(axis=1)
+    return np.array([centres[near].T, halves[near].T])

@@ -8,8 +8,6 @@ import numpy as np
 
 from ..circuits.catalogue import BASE_CIRCUITS
 
-LEAST_DELTA = 1e-100
-
 # ---- "Bets": the region for the state.
 BETS = 0.96
 PLAIN_INTERVALS = 0.03
@@ -84,8 +82,3 @@ LINEAR_STAKES = np.array([0.85 / 10] * 10 + [0.15 / 12] * 12)
 def kth_of_many(k: int) -> float:
     """Return the share of the k-th of any number of things, counting from 1."""
     return 1 / (k * (k + 1))
-
-
-def of(delta: float, share: float) -> float:
-    """Return a share of δ. The floor keeps logarithms finite, and is far below any δ of interest."""
-    return max(delta * share, LEAST_DELTA)

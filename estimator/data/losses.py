@@ -1,6 +1,11 @@
-"""How many of a node's rows did not become triplets."""
+"""How many of a node's rows did not become trials."""
 
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+
+from .alarm import Alarm
+
+_UNMATCHED_SHARE = 0.001
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -18,3 +23,14 @@ class Losses:
     duplicate: int = 0
     lost: int = 0
     waiting: int = 0
+
+
+def check_losses(trials: int, losses: Mapping[str, Losses]) -> Iterator[Alarm]:
+    """Warn when more than one row in a thousand is in no trial."""
+    alone = sum(each.unmatched + each.lost for each in losses.values())
+    if alone > _UNMATCHED_SHARE * trials:
+        yield Alarm(
+            code="unmatched",
+            message="More than one row in a thousand is unmatched or lost. Check the triggers and "
+            "ids. The estimate is biased if a loss depends on the outcome.",
+        )

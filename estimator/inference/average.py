@@ -1,75 +1,144 @@
-"""Decides whether a run's mean fidelity may be given, and from which of its trials."""
+"""The mean fidelity: from the windows or from the direct trials, and each checked by the other."""
 
-from dataclasses import replace
+from collections.abc import Sequence
 
-from ..results.estimate import Alarm, Average, Estimate, MeasuredState
-from ..stream.mean.sums import MeanSums
-from .measuring import measured_input
+from ..bounds import shares
+from ..bounds.blocks import Sample
+from ..bounds.intervals import MeasuredState
+from ..bounds.measured import measure_input
+from ..data.alarm import Alarm
+from ..model.states import CORRELATIONS
+from ..results import alarms
+from ..results.alarms import DIRECT_MEAN, WINDOW_MEAN, Standing
+from ..results.estimate import Estimate, verdict
+from ..results.evidence import Evidence
+from ..results.quantities import evidence_of, settings_of
+from ..stream.mean.groups import MEASURING
+from ..stream.mean.sums import Average, joined
+from ..stream.schedule import INPUT
+from .causes import direct_mismatch
 
-WINDOWS_SHARE = 0.92  # of delta; the rest is for the direct trials, should they have to stand in
 _MOSTLY_FADED, _LEAST_WINDOWS = 0.7, 10
-_CONFIRMED_WITHIN = 0.05
+_USEFUL_WIDTH = 0.2
+
 _SIGN_UNKNOWN = Alarm(
     code="sign_unknown",
     message="A correlation faded to 0 or may be negative, and the windows cannot see its sign. If "
     "it was ever negative, as a free phase makes it, the mean fidelity is too high. Add direct "
     "trials.",
 )
+_SIGNS_PARTLY_CHECKED = Alarm(
+    code="signs_partly_checked",
+    message="Direct trials checked the signs in only some of the windows. The mean fidelity takes "
+    "them to be the same in the rest.",
+)
+DIRECT_DIFFERS = Alarm(
+    code="direct_differs",
+    message="The direct trials give another fidelity than the distillations. They were not spread "
+    "evenly through the run, so a change of the source can explain that. So can pairs that are not "
+    "independent, as with an unlocked phase.",
+)
 
 
-def with_average(result: Estimate, sums: MeanSums, *, evenly: bool, turned: bool) -> Estimate:
-    """Add the mean fidelity, unless its own assumptions are seen to fail.
+def share_of_each_run(evidence: Evidence, delta: float) -> float:
+    """Return the δ of each run without windows. All the runs with windows take one such share."""
+    pieces = len(evidence.without_windows) + (evidence.mean is not None)
+    return delta * shares.MEAN_FROM_WINDOWS / max(pieces, 1)
 
-    Direct trials speak for the whole run only if they were spread ``evenly`` through it.
-    ``turned`` says that some stretch of it had a negative correlation.
+
+def mean_fidelity(
+    result: Estimate, samples: Sequence[Sample], raised: Sequence[Alarm], runs: Sequence[Estimate]
+) -> tuple[Average | None, list[Alarm]]:
+    """Return the mean that holds on the fewest conditions, and the alarms that arose on the way.
+
+    Both means have their own share of δ, so the choice between them may look at the data.
+
+    Args:
+        runs: The results of a pool's runs without windows, each at :func:`share_of_each_run`.
     """
-    codes = {alarm.code for alarm in result.warnings}
-    if "stuck_detector" in codes or sums.noise != result.calibration or result.delta >= 1:
-        return result
-    average, direct = sums.average(result.delta * WINDOWS_SHARE), None
-    if result.measured.input and evenly:
-        cells, share = result.histogram.cells(result.target), result.delta * (1 - WINDOWS_SHARE)
-        direct = measured_input(cells, sums.noise, share, before_waiting=True)
-    stand_in = _as_average(direct, result)
-    # Drift alone can make the pooled counts fit no state, so only then is a mismatch excused.
-    latest = result.since_change if "drift" in codes else result
-    misfit = latest is not None and latest.status == "model_mismatch"
-    if misfit and latest and all(alarm.code != "direct_mismatch" for alarm in latest.warnings):
-        return result  # the calibration is wrong, for the direct trials too
-    broken = (
-        turned
-        or misfit
-        or "wrong_target" in codes
-        or ("direct_mismatch" in codes and "drift" not in codes)
-    )
-    if broken or not average or (direct and _contradicts(direct, average)):
-        return replace(result, average=stand_in)
-    if stand_in and stand_in.trials > average.trials:
-        return replace(result, average=stand_in)
-    if (measured := result.measured.input) and _negative(measured):
-        return result
-    warnings = [a for a in result.warnings if not (direct and a.code == "direct_mismatch")]
-    faint = sums.faded >= _MOSTLY_FADED * max(sums.estimated, _LEAST_WINDOWS)
-    open_sign = any(each.low < -1e-9 for each in result.correlations.values() if each.value)
-    if faint or open_sign or (sums.faded and "drift" in codes):
-        # Direct trials see the signs, so they take over once they are nearly as precise.
-        room = max(average.high - average.low, _CONFIRMED_WITHIN)
-        if stand_in and stand_in.low >= average.low - room:
-            average = stand_in
+    evidence, delta = evidence_of(result), settings_of(result).delta
+    if not evidence.ordered:
+        return None, []
+    standing = Standing(raised)
+    windows = _from_windows(evidence, delta, runs) if standing.holds(WINDOW_MEAN) else None
+    measured = measure_input(samples, delta * shares.MEAN_FROM_DIRECT_TRIALS, before_memory=True)
+    direct = measured.state if measured else None
+
+    found = []
+    agree = not (windows and direct) or _overlap(windows, direct)
+    if windows and windows.assumes_signs and not agree:
+        # Direct trials that cannot speak for the run cannot overrule the windows either.
+        found.append(direct_mismatch() if standing.holds(DIRECT_MEAN) else DIRECT_DIFFERS)
+    doubts = _doubts_of_sign(result) if windows and windows.assumes_signs else []
+    standing = Standing([*raised, *found, *doubts])
+
+    stand_in = _as_average(direct) if standing.holds(DIRECT_MEAN) else None
+    if windows is None or not standing.holds(WINDOW_MEAN):
+        return stand_in, found
+    if stand_in and agree and _serves_better(stand_in, windows, standing):
+        return stand_in, found
+    return windows, [*found, *doubts]
+
+
+def _from_windows(evidence: Evidence, delta: float, runs: Sequence[Estimate]) -> Average | None:
+    """Join the windows' mean to the fidelity of each run that has none, weighted by trials."""
+    means, blind = [], 0
+    if evidence.mean is not None:
+        if (mean := evidence.mean.average(share_of_each_run(evidence, delta))) is None:
+            return None
+        means.append(mean)
+    for run in runs:
+        if mean := _as_one_window(run):
+            means.append(mean)
         else:
-            warnings.append(_SIGN_UNKNOWN)
-    return replace(result, average=average, warnings=tuple(warnings))
+            blind += run.triplets
+    return joined(means, blind) if means else None
 
 
-def _negative(direct: MeasuredState) -> bool:
-    return any(each.high < 0 for each in direct.correlations.values())
+def _as_one_window(run: Estimate) -> Average | None:
+    """Return a run's fidelity, unless it has a condition that the pool's mean would not carry."""
+    for claim in verdict(run).claims:
+        carried = all(WINDOW_MEAN in alarms.rule_of(code).doubts for code in claim.conditions)
+        if claim.name in ("state", "average") and claim.value is not None and carried:
+            return Average(
+                fidelity=claim.value,
+                low=claim.low,
+                high=claim.high,
+                window=max(run.triplets, 2),  # a window of 1 is the mark of direct trials
+                trials=run.triplets,
+                circuits=tuple(run.circuits),
+            )
+    return None
 
 
-def _contradicts(direct: MeasuredState, average: Average) -> bool:
-    return _negative(direct) or direct.q_high[0] < average.low or direct.q_low[0] > average.high
+def _overlap(windows: Average, direct: MeasuredState) -> bool:
+    """The test of contradiction for a source that may change: do the two means meet?"""
+    return direct.q_low[0] <= windows.high and windows.low <= direct.q_high[0]
 
 
-def _as_average(direct: MeasuredState | None, result: Estimate) -> Average | None:
+def _doubts_of_sign(result: Estimate) -> list[Alarm]:
+    """Say if a correlation may have been negative in some window, though none is shown to be."""
+    evidence = evidence_of(result)
+    if any(each.low < -1e-9 for each in result.correlations.values() if each.value):
+        return [_SIGN_UNKNOWN]
+    if (sums := evidence.mean) is not None:
+        mostly_faded = sums.faded >= _MOSTLY_FADED * max(sums.estimated, _LEAST_WINDOWS)
+        if mostly_faded or (sums.faded and evidence.changing):
+            return [_SIGN_UNKNOWN]
+    # The result no longer lists these signs as assumed, although some windows assume them.
+    if INPUT in evidence.uneven and len(result.assumed_positive) < len(CORRELATIONS):
+        return [_SIGNS_PARTLY_CHECKED]
+    return []
+
+
+def _serves_better(direct: Average, windows: Average, standing: Standing) -> bool:
+    own, theirs = set(standing.conditions(DIRECT_MEAN)), set(standing.conditions(WINDOW_MEAN))
+    if own < theirs:
+        return direct.high - direct.low <= max(_USEFUL_WIDTH, windows.high - windows.low)
+    return own == theirs and 2 * direct.trials > windows.trials
+
+
+def _as_average(direct: MeasuredState | None) -> Average | None:
     if direct is None or direct.q is None:
         return None
     return Average(
@@ -78,5 +147,5 @@ def _as_average(direct: MeasuredState | None, result: Estimate) -> Average | Non
         high=direct.q_high[0],
         window=1,
         trials=direct.trials,
-        circuits=tuple(name for name in result.circuits if name.startswith("direct")),
+        circuits=tuple(circuit.name for circuit in MEASURING),
     )

@@ -1,6 +1,7 @@
 """A circuit on a noisy apparatus, as polynomials in (a, b, c).
 
-Every formula works on floats, and on :class:`Affine` enclosures for the bounds.
+Every formula works on floats, and on :class:`Affine` enclosures for the bounds. docs/proofs.md
+derives them under "The model".
 """
 
 import math
@@ -38,6 +39,14 @@ ValueOf = Callable[[Factor], Value]
 
 def central(factor: Factor) -> float:
     return factor.centre
+
+
+def lowest(factor: Factor) -> float:
+    return factor.low
+
+
+def highest(factor: Factor) -> float:
+    return factor.high
 
 
 class Monomials:
@@ -144,7 +153,11 @@ class Apparatus:
         )
 
     def passed(self, kept_axis: int | None = None) -> Polynomial:
-        """Return the chance that all checks agree, times a correlation of the pair then kept."""
+        """Return the chance that all checks agree, times a correlation of the pair then kept.
+
+        A trial passes with the indicator Π (1 + agreement sign)/2. Expanded, that is the average
+        over the parities of the checks, each of which has a known mean.
+        """
         masks = [0, *check_masks(self.circuit)]
         terms: list[tuple[Value, Polynomial]] = [
             (sum(self.leaks) * (1 / len(masks)), {(0, 0, 0): 1.0})
@@ -188,10 +201,19 @@ class Apparatus:
 
 
 class Distillation:
-    """What a circuit keeps."""
+    """What a circuit keeps, as a function of the input's (a, b, c). See "The kept pair".
 
-    def __init__(self, apparatus: Apparatus) -> None:
-        self._polynomials = [apparatus.passed(axis) for axis in (None, 0, 1, 2)]
+    Under several calibrations it is the mean of all the kept pairs: each apparatus counts by its
+    share of the trials, which is equal unless ``shares`` are given.
+    """
+
+    def __init__(self, *apparatuses: Apparatus, shares: Sequence[float] | None = None) -> None:
+        shares = shares or [1 / len(apparatuses)] * len(apparatuses)
+        weighted = list(zip(shares, apparatuses, strict=True))
+        self._polynomials = [
+            _sum([(share, apparatus.passed(axis)) for share, apparatus in weighted])
+            for axis in (None, 0, 1, 2)
+        ]
 
     def __call__(self, *state: Value) -> tuple[list[Value], Value]:
         """Return the kept pair's (a, b, c), and the probability that it is kept."""
@@ -213,6 +235,9 @@ def expected_cells(q: Sequence[float], noise: Noise | None = None) -> Four:
     """Return the probabilities of (both, z_only, x_only, neither) for the weights ``q``.
 
     Noise settings count at the middle of their intervals, and heralds as inverting no agreement.
+
+    >>> [round(each, 4) for each in expected_cells([0.88, 0.02, 0.05, 0.05])]
+    [0.7108, 0.0452, 0.159, 0.085]
     """
     cells = Apparatus.of(noise or Noise()).cells(*correlations(checked_weights(q)))
     return four([min(max(cell, 0.0), 1.0) for cell in cells])  # rounding can leave -1e-17

@@ -1,8 +1,11 @@
 """One circuit's scores under one calibration: a number for each parity of each trial.
 
-Under Pauli noise a score has the mean aⁱbʲcᵏ, for every two-qubit state and any heralds.
+A parity's score is the product of (r - μ)/λ over its raw bits r = ±1, times the heralds' sign, over
+the gain of the gates and memories. Under Pauli noise its mean is the monomial aⁱbʲcᵏ, for every
+two-qubit state and any heralds. See "The model" in docs/proofs.md.
 """
 
+import math
 from functools import lru_cache
 
 import numpy as np
@@ -11,7 +14,7 @@ from ..circuits.catalogue import Circuit
 from ..circuits.parities import check_masks, parity
 from ..data.histogram import Cells
 from ..data.packing import PHI, PSI, UNKNOWN
-from .apparatus import EITHER_KIND, Apparatus
+from .apparatus import EITHER_KIND, Apparatus, highest, lowest
 from .noise import Noise
 from .noise_values import Interval
 from .readout import Readout
@@ -34,10 +37,7 @@ class Scoring:
         parities = [parity(circuit, mask) for mask in self.masks]
         self.powers = np.array([each.powers for each in parities])
         middle = Apparatus.of(noise, circuit)
-        self._ends = [
-            Apparatus.of(noise, circuit, value_of=lambda factor, end=end: factor[end])  # type: ignore[misc]
-            for end in (0, 1)
-        ]
+        self._ends = [Apparatus.of(noise, circuit, value_of=end) for end in (lowest, highest)]
         self.gain: Array = np.array([middle.gain(each) for each in parities], float)
         self._gains = np.array([[end.gain(each) for each in parities] for end in self._ends])
         self.ratio: Array = np.array(
@@ -59,19 +59,28 @@ class Scoring:
         return np.array([ends.min(axis=0), ends.max(axis=0)])
 
     def slack(self) -> Array:
-        """Return the most by which a score's mean can differ from its monomial, for any state."""
-        pulls = 1 + self.pulls(EITHER_KIND)[1]
-        pulled = [
-            np.prod([pulls[pair] for pair, axis in parity(self.circuit, mask).factors if not axis])
-            for mask in self.masks
-        ]
+        """Return η: the most by which a score's mean can differ from its monomial, in any state."""
         low, high = self._gains / self.gain
-        misread = np.array([self.readout.slack(mask) for mask in self.masks]) / self.gain
-        slack: Array = np.maximum(1 - low, high - 1) + high * (np.array(pulled) - 1) + misread
+        slack: Array = np.maximum(1 - low, high - 1) + self.varying_slack()
         return slack
+
+    def varying_slack(self) -> Array:
+        """Return the part of η that can differ from trial to trial in one and the same state.
+
+        That is the pull of relaxation and an error in the readout, whose signs follow the heralds.
+        """
+        highest_gain = self._gains[1] / self.gain
+        misread = np.array([self.readout.slack(mask) for mask in self.masks]) / self.gain
+        slack: Array = highest_gain * self.pulled() + misread
+        return slack
+
+    def pulled(self) -> Array:
+        """Return the most by which relaxation's pull moves each product of correlations."""
+        return pull_sizes(self.circuit, self.pulls(EITHER_KIND)[1])
 
     def second_moments(self, means: Array) -> Array:
         """Return about the mean products of the scores, given their means in the last axis."""
+        # The product of two parities is the parity of the bits that only one of them has.
         before = np.concatenate([np.ones_like(means[..., :1]), means * self.gain], axis=-1)
         masks = np.array(self.masks)
         spread = [[self.readout.spread(one & other) for one in self.masks] for other in self.masks]
@@ -80,6 +89,15 @@ class Scoring:
 
 
 scoring = lru_cache(maxsize=256)(Scoring)
+
+
+def pull_sizes(circuit: Circuit, largest: Array) -> Array:
+    """Return how far each parity's product moves if each pair's a moves by at most ``largest``."""
+    moves = []
+    for mask in check_masks(circuit):
+        factors = parity(circuit, mask).factors
+        moves.append(math.prod(1 + largest[pair] for pair, axis in factors if axis == 0) - 1)
+    return np.array(moves, float)
 
 
 def kind_of(cells: Cells) -> Interval:

@@ -2,18 +2,21 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
 
-from .verdict import Verdict, verdict
+from ..bounds.intervals import BoundedState
+from ..bounds.uncorrected import parity_means
+from ..circuits.catalogue import CIRCUITS, circuit_number
+from . import alarms
+from .claims import AFTER_MEMORY, BEFORE_MEMORY, Claim, waits
+from .quantities import Quantities, evidence_of, settings_of, state_of
+from .verdict import Verdict, judge
 from .wording import bounded, confidence, decimals, interval, upper_bound, weight_names
-
-if TYPE_CHECKING:
-    from .estimate import Estimate
 
 VOID = "void"
 """Stands in the place of an interval that does not hold, so that none can be copied out."""
 _UNKNOWN = "-"
 _CORRELATIONS = {"zz": "ZZ", "xx": "XX", "yy": "-YY"}
+_EXPONENTS = {1: "", 2: "²", 3: "³"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,7 +36,7 @@ class Findings:
 
     Attributes:
         size: How many trials there were, and of what.
-        tables: Those of ``state``, ``measured``, ``correlations`` and ``budget`` that apply.
+        tables: Any of ``state``, ``measured``, ``correlations``, ``raw`` and ``budget``.
         facts: Labelled lines for all else that holds.
     """
 
@@ -44,39 +47,52 @@ class Findings:
 
 
 def findings(
-    result: "Estimate", *, threshold: float | None = None, running: bool = False
+    result: Quantities, *, threshold: float | None = None, running: bool = False
 ) -> Findings:
     """Put a result into words. The options are those of :func:`verdict`."""
-    judged = verdict(result, threshold=threshold, running=running)
+    judged = judge(result, threshold=threshold, running=running)
     state, measured = _state(result, judged), _measured(result, judged)
     source = result.measured.input
-    if state and judged.holds("state") and source and source.trials == result.triplets:
+    if (
+        state
+        and judged.holds("state")
+        and source
+        and source.trials == evidence_of(result).total().trials
+    ):
         measured = None  # every trial was direct, so it would only repeat the state
     contradicted = judged.lead and judged.lead.name.startswith("measured")
     tables = [measured, state] if contradicted else [state, measured]
-    tables += [_correlations(result, judged), _budget(result, judged)]
+    tables += [_correlations(result, judged), _raw(result, judged), _budget(result, judged)]
     return Findings(
         verdict=judged,
         size=_size(result),
         tables=tuple(table for table in tables if table),
-        facts=(*_other_fidelities(judged), *_predictions(result, judged)),
+        facts=(
+            *_other_fidelities(judged),
+            *_void_measurements(result, judged),
+            *_predictions(result, judged),
+        ),
     )
 
 
-def _size(result: "Estimate") -> str:
+def _size(result: Quantities) -> str:
     if set(result.circuits) <= {"double-zx"}:
         both, z_only, x_only, neither = result.counts.cells
-        return (
+        size = (
             f"{result.triplets:,} triplets: both {both:,}, Z only {z_only:,}, X only {x_only:,}, "
             f"neither {neither:,}"
         )
-    circuits = ", ".join(f"{name} {trials:,}" for name, trials in result.circuits.items())
-    return f"{result.triplets:,} trials on {result.pairs:,} pairs: {circuits}"
+    else:
+        circuits = ", ".join(f"{name} {trials:,}" for name, trials in result.circuits.items())
+        size = f"{result.triplets:,} trials on {result.pairs:,} pairs: {circuits}"
+    if beside := evidence_of(result).beside.trials:
+        size += f"; and {beside:,} direct counts"
+    return size
 
 
-def _weights(title: str, state: Any, *, holds: bool) -> list[tuple[str, ...]]:
+def _weights(title: str, state: BoundedState | None, *, holds: bool) -> list[tuple[str, ...]]:
     """Return two columns, each with its title on top: four weights, and their intervals."""
-    if not (state and state.q_low and state.q_high):
+    if state is None:
         return []
     places = decimals(state.epsilon)
     values = [f"{weight:.{places}f}" for weight in state.q] if state.q else [_UNKNOWN] * 4
@@ -89,8 +105,8 @@ def _table(name: str, title: str, columns: Sequence[Sequence[str]], note: str) -
     return TextTable(name=name, title=title, header=header, rows=tuple(rows), note=note)
 
 
-def _state(result: "Estimate", judged: Verdict) -> TextTable | None:
-    if not (columns := _weights("q", result, holds=judged.holds("state"))):
+def _state(result: Quantities, judged: Verdict) -> TextTable | None:
+    if not (columns := _weights("q", state_of(result), holds=judged.holds("state"))):
         return None
     places = decimals(result.epsilon)
     if result.q_uncorrected:
@@ -103,30 +119,67 @@ def _state(result: "Estimate", judged: Verdict) -> TextTable | None:
             f"{result.epsilon_systematic:.{places}f} systematic)"
         )
     note = f"{note if result.q else 'The intervals hold together'}, with "
-    note += f"{confidence(result.delta)} (method {result.method})."
+    note += f"{confidence(settings_of(result).delta)} (method {result.method})."
+    if any(waits(result, pairs) for pairs in (1, 2, 3)):
+        after = ", and the distilled pair after it" if result.distilled else ""
+        note += f" q is {BEFORE_MEMORY}{after}."
+    note += _provisos([judged.claim("state")])
     if not judged.holds("state"):
         note = f"Do not quote these weights. The estimate is void, because {judged.why('state')}."
-    elif not judged.holds("distilled"):
+    elif result.distilled and not judged.holds("distilled"):
         note += f" The distilled state is void, because {judged.why('distilled')}."
     return _table("state", "Bell state", [("", *weight_names(result.target)), *columns], note)
 
 
-def _measured(result: "Estimate", judged: Verdict) -> TextTable | None:
-    holds, (source, kept) = judged.holds("measured"), (result.measured.input, result.measured.kept)
-    columns = _weights("input", source, holds=holds) + _weights("kept pair", kept, holds=holds)
+def _measured(result: Quantities, judged: Verdict) -> TextTable | None:
+    columns, trials = [], []
+    claims = [judged.claim("measured_input"), judged.claim("measured_kept")]
+    if claims[0] and (source := result.measured.input):
+        columns += _weights("input", source, holds=True)
+        trials.append(f"{source.trials:,} direct trials")
+    if claims[1] and (kept := result.measured.kept):
+        columns += _weights("kept pair", kept, holds=True)
+        circuit = f" of {result.measured.circuit}" if result.measured.circuit else ""
+        trials.append(f"{kept.trials:,} kept pairs{circuit}")
     if not columns:
         return None
-    trials = [f"{source.trials:,} direct trials"] if source else []
-    trials += [f"{kept.trials:,} kept pairs"] if kept else []
-    note = f"From {' and '.join(trials)} alone, {'each ' * (len(trials) > 1)}with "
-    note += f"{confidence(result.delta)}."
-    if not holds:
-        note = f"Do not quote these weights. They are void, because {judged.why('measured')}."
+    each = "each " if len(trials) > 1 else ""
+    note = f"From {' and '.join(trials)} alone, {each}with {confidence(settings_of(result).delta)}."
+    if any(claim and claim.after_memory for claim in claims):
+        note += f" They are as read, {AFTER_MEMORY}."
+    note += _provisos(claims)
     columns.insert(0, ("", *weight_names(result.target)))
     return _table("measured", "Measured directly", columns, note)
 
 
-def _correlations(result: "Estimate", judged: Verdict) -> TextTable | None:
+def _provisos(claims: Sequence[Claim | None]) -> str:
+    conditions = [code for claim in claims if claim for code in claim.conditions]
+    return f" This holds only if {alarms.in_words(conditions)}." if conditions else ""
+
+
+def _raw(result: Quantities, judged: Verdict) -> TextTable | None:
+    """A result with no state still shows what was seen, unless even that cannot be trusted."""
+    if result.uncorrected is None or not judged.holds("measured"):
+        return None
+    rows = tuple(
+        (each.circuit.name, _monomial(each.powers), f"{each.mean:.4f}", f"{each.trials:,}")
+        for each in parity_means(evidence_of(result).total().cells(result.target))
+    )
+    note = "Each is 1 for the target state. They have no noise correction, and no bounds."
+    if (fidelity := result.uncorrected.fidelity) is not None:
+        note += f" Taken as they are, they give an uncorrected fidelity of {fidelity:.4f}."
+    header = ("", "measures", "mean", "trials")
+    return TextTable(name="raw", title="Raw correlations", header=header, rows=rows, note=note)
+
+
+def _monomial(powers: Sequence[int]) -> str:
+    if sum(powers) == 1:
+        return list(_CORRELATIONS.values())[powers.index(1)]
+    factors = zip(("ZZ", "XX", "YY"), powers, strict=True)
+    return " ".join(name + _EXPONENTS[power] for name, power in factors if power)
+
+
+def _correlations(result: Quantities, judged: Verdict) -> TextTable | None:
     """Only a partial state needs them, since it has no weights."""
     if result.q or not result.correlations or not judged.holds("state"):
         return None
@@ -147,7 +200,7 @@ def _correlations(result: "Estimate", judged: Verdict) -> TextTable | None:
     )
 
 
-def _budget(result: "Estimate", judged: Verdict) -> TextTable | None:
+def _budget(result: Quantities, judged: Verdict) -> TextTable | None:
     if not (result.budget and judged.holds("state")):
         return None
     places = decimals(result.epsilon)
@@ -171,7 +224,16 @@ def _other_fidelities(judged: Verdict) -> Iterator[tuple[str, str]]:
             yield claim.label, f"{bounded(claim.value, claim.low, claim.high)}, {claim.basis}"
 
 
-def _predictions(result: "Estimate", judged: Verdict) -> Iterator[tuple[str, str]]:
+def _void_measurements(result: Quantities, judged: Verdict) -> Iterator[tuple[str, str]]:
+    """A measurement that was made is never passed over in silence."""
+    circuits = [CIRCUITS[circuit_number(name)] for name in evidence_of(result).total().circuits]
+    if (why := judged.why("measured_input")) and any(not each.cnots for each in circuits):
+        yield "Measured fidelity", f"{VOID}, because {why}"
+    if (why := judged.why("measured_kept")) and result.measured.circuit:
+        yield "Measured kept pair", f"{VOID}, because {why}"
+
+
+def _predictions(result: Quantities, judged: Verdict) -> Iterator[tuple[str, str]]:
     if judged.holds("distilled"):
         if kept := result.distilled:
             within = f"within {upper_bound(kept.epsilon)}"

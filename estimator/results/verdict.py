@@ -1,55 +1,25 @@
-"""What a result may claim, and in which words. Every screen, figure and dataset only draws this."""
+"""The one function that judges a result. Every screen, figure and dataset only draws this."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from distimator.core import checks
 
-if TYPE_CHECKING:
-    from .estimate import Alarm, Estimate
+from ..data.alarm import Alarm
+from . import alarms as table
+from .alarms import Severity, Standing, rule_of
+from .claims import AFTER_MEMORY, Claim, claims_of, mean_part
+from .quantities import Quantities, state_of
+from .wording import upper_bound
 
 Mood = Literal["good", "unsure", "bad", "void"]
 
-PARTS = ("state", "distilled", "measured", "average", "since_change", "windows")
-_POOLED = frozenset({"state", "distilled"})
-
-# What each alarm means, and what it voids. A fault stands above those that it can set off.
-_CAUSES: dict[str, tuple[str, frozenset[str]]] = {
-    "stuck_detector": ("a detector is stuck", frozenset(PARTS)),
-    "wrong_target": ("the source does not make the target state", _POOLED | {"windows"}),
-    "uncorrelated": ("the nodes' bits look unrelated", frozenset()),
-    "unsteady": ("the source changes faster than a window", _POOLED | {"windows"}),
-    "drift": ("the source changed while the data were taken", _POOLED),
-    "runs_disagree": ("the runs differ from each other", _POOLED),
-    "direct_mismatch": ("direct measurements contradict it", _POOLED | {"windows"}),
-    "optional_stopping": (
-        "the number of trials was not fixed beforehand",
-        _POOLED | {"since_change", "windows"},
-    ),
-    "kept_mismatch": ("the measured kept pairs contradict it", frozenset({"distilled"})),
-}
-_CAVEATS = ("partial_state", "direct_weaker", "assumes_bell_diagonal", "paper_ignores_circuits")
-_PART_OF_CLAIM = {"measured_input": "measured", "measured_kept": "measured"}
-
-
-@dataclass(frozen=True, kw_only=True)
-class Claim:
-    """A fidelity whose interval holds.
-
-    Attributes:
-        name: ``state``, ``average``, ``measured_input``, ``since_change``, ``measured_kept`` or
-            ``distilled``.
-        value: None where the data bound the fidelity without fixing it.
-        basis: What it rests on, in words that can follow the number.
-    """
-
-    name: str
-    label: str
-    value: float | None
-    low: float
-    high: float
-    basis: str
+PARTS = (
+    *("state", "distilled", "measured", "measured_input", "measured_kept"),
+    *("average", "since_change", "windows"),
+)
+_NARROW = 0.01  # an interval so narrow has found the fidelity, whichever side of a goal that is
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,29 +39,36 @@ class Verdict:
     mood: Mood
     headline: str
     advice: str
-    alarms: "tuple[Alarm, ...]"
-    caveats: "tuple[Alarm, ...]"
-    notes: "tuple[Alarm, ...]"
-    void: "Mapping[str, Alarm]"
+    alarms: tuple[Alarm, ...]
+    caveats: tuple[Alarm, ...]
+    notes: tuple[Alarm, ...]
+    void: Mapping[str, Alarm]
     claims: tuple[Claim, ...]
 
     @property
     def lead(self) -> Claim | None:
         return self.claims[0] if self.claims else None
 
+    @property
+    def conditions(self) -> tuple[str, ...]:
+        """The codes on which any of the claims depends."""
+        return tuple(dict.fromkeys(code for each in self.claims for code in each.conditions))
+
     def claim(self, name: str) -> Claim | None:
         """Return the fidelity of that name, if the result has it and it holds."""
         return next((each for each in self.claims if each.name == name), None)
 
     def holds(self, part: str) -> bool:
-        """Whether no alarm voids a part: ``state`` (``q`` and all that follows from it alone),
-        ``distilled``, ``measured``, ``average``, ``since_change``, or ``windows`` of these data.
+        """Whether no alarm voids a part.
+
+        A part is the name of a claim, ``measured`` for either measured state, or ``windows`` of
+        these data. ``state`` is ``q``, and all that follows from it alone.
         """
         return checks.one_of("part", part, PARTS) not in self.void
 
     def why(self, part: str) -> str:
         """Return why a part is void, as in "a detector is stuck", or "" if it holds."""
-        return "" if self.holds(part) else _CAUSES[self.void[part].code][0]
+        return "" if self.holds(part) else rule_of(self.void[part].code).cause
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -99,148 +76,133 @@ class Verdict:
             "headline": self.headline,
             "advice": self.advice,
             "void": {part: alarm.code for part, alarm in self.void.items()},
-            "claims": [asdict(each) for each in self.claims],
+            "claims": [asdict(each) | {"conditions": [*each.conditions]} for each in self.claims],
         }
 
 
-def voids(code: str) -> frozenset[str]:
-    """Return the parts of a result that a warning of this code voids."""
-    return _CAUSES.get(code, ("", frozenset()))[1]
-
-
-def verdict(
-    result: "Estimate", *, threshold: float | None = None, running: bool = False
-) -> Verdict:
-    """Judge a result.
-
-    Args:
-        threshold: The fidelity that a good link must reach. By default, the one that its run
-            was started with, or else it must be above 1/2.
-        running: Whether more data are on their way.
-    """
-    threshold = threshold or getattr(result, "threshold", None)
-    ranks = {code: rank for rank, code in enumerate(_CAUSES)}
-    warnings = sorted(result.warnings, key=lambda each: ranks.get(each.code, len(ranks)))
-    alarms = tuple(each for each in warnings if each.code not in _CAVEATS)
-    void: dict[str, Alarm] = {}
-    for alarm in alarms:
-        void |= {part: alarm for part in PARTS if part in voids(alarm.code) - void.keys()}
-    codes = {alarm.code for alarm in alarms}
-    order = _order(codes, void)
-    claims = sorted(
-        (
-            each
-            for each in _fidelities(result)
-            if _PART_OF_CLAIM.get(each.name, each.name) not in void
-        ),
-        key=lambda each: order.index(each.name),
-    )
-    status: str = result.status
+class _Words(NamedTuple):
     mood: Mood
-    if "state" in void and status != "no_data":
-        status, mood, advice = "void", "void", _way_out(claims, void, codes)
-        headline = f"The estimate is void: {_CAUSES[alarms[0].code][0]}."
-    elif "distilled" in void and status != "no_data":
-        status, mood = "partly void", "void"
-        headline = f"The predicted kept pair is void: {_CAUSES[void['distilled'].code][0]}."
-        advice = "Quote the measured kept pair. The estimate of the input pairs still holds."
+    headline: str
+    advice: str = ""
+
+
+def judge(result: Quantities, *, threshold: float | None = None, running: bool = False) -> Verdict:
+    """Apply the table of alarms to a result. The public ``verdict`` explains the options."""
+    threshold = threshold or getattr(result, "threshold", None)
+    warnings = table.ranked(result.warnings)
+    raised = [*warnings, *table.ranked(result.notes)]
+    standing = Standing(raised)
+    claims = _in_order(list(claims_of(result, standing)), standing, warnings)
+    alarms = [each for each in warnings if rule_of(each.code).kind is Severity.ALARM]
+
+    status: str = result.status
+    if status == "no_data":
+        words = _Words("unsure", "No triplets yet." if running else "There are no triplets.")
+    elif not standing.holds(table.STATE):
+        status = "void"
+        cause = next(cause for each in alarms if (cause := rule_of(each.code).cause))
+        words = _Words("void", f"The estimate is void: {cause}.", _way_out(claims, standing))
+    elif not standing.holds(table.DISTILLED):
+        status, words = "partly void", _prediction_is_void(claims, standing)
     else:
-        mood, headline, advice = _standing(result, threshold, running)
+        words = _of_what_holds(result, raised, threshold, running)
+        if conditions := standing.conditions(table.STATE) if state_of(result) else ():
+            proviso = f"This holds only if {table.in_words(conditions)}."
+            words = words._replace(advice=f"{words.advice} {proviso}".lstrip())
     return Verdict(
         status=status,
-        mood=mood,
-        headline=headline,
-        advice=advice,
-        alarms=alarms,
-        caveats=tuple(each for each in warnings if each.code in _CAVEATS),
-        notes=result.notes if claims else (),
-        void=void,
+        **words._asdict(),
+        alarms=tuple(alarms),
+        caveats=tuple(each for each in warnings if each not in alarms),
+        notes=result.notes if standing.holds(table.MEASURED_KEPT) or claims else (),
+        void=_void_parts(result, standing),
         claims=tuple(claims),
     )
 
 
-def _order(codes: set[str], void: Mapping[str, object]) -> list[str]:
-    order = ["state", "measured_input", "average", "since_change", "measured_kept", "distilled"]
-    if codes & {"drift", "runs_disagree"}:
-        return ["average", *order]
-    return ["measured_kept", *order] if "distilled" in void and "state" not in void else order
+def _void_parts(result: Quantities, standing: Standing) -> dict[str, Alarm]:
+    """Go from the table's parts to those that users know."""
+    causes = dict(standing.void)
+    # A mean that the data do not give is void only along with the state, as a script would expect.
+    if mean_part(result.average) in causes and (result.average or table.STATE in causes):
+        causes["average"] = causes[mean_part(result.average)]
+    if table.MEASURED_INPUT in causes and table.MEASURED_KEPT in causes:
+        causes["measured"] = causes[table.MEASURED_INPUT]
+    return {part: causes[part] for part in PARTS if part in causes}
 
 
-def _fidelities(result: "Estimate") -> Iterator[Claim]:
-    """Yield every fidelity that the result has, whether it holds or not."""
-
-    def claim(name: str, label: str, state: Any, basis: str) -> Iterator[Claim]:
-        if state and state.q_low and state.q_high:
-            value, low, high = state.q and state.q[0], state.q_low[0], state.q_high[0]
-            yield Claim(name=name, label=label, value=value, low=low, high=high, basis=basis)
-
-    yield from claim("state", "Fidelity", result, f"method {result.method}")
-    if mean := result.average:
-        basis = f"over {mean.trials:,} trials"
-        if len(result.circuits) > 1:
-            basis += f" of {', '.join(mean.circuits)}"
-        elif mean.trials < result.triplets:
-            basis = f"over the {mean.trials:,} trials in whole windows"
-        if mean.window and mean.window > 1:
-            basis += f", taken as steady within each {mean.window:,}"
-        if any(alarm.code == "sign_unknown" for alarm in result.warnings):
-            basis += "; it holds only if no correlation changed sign"
-        bounds = {"value": mean.fidelity, "low": mean.low, "high": mean.high}
-        yield Claim(name="average", label="Mean fidelity", basis=basis, **bounds)
-    if direct := result.measured.input:
-        basis = f"from {direct.trials:,} direct trials alone"
-        yield from claim("measured_input", "Measured fidelity", direct, basis)
-    if since := result.since_change:
-        basis = f"from the last {since.triplets:,} trials, method {since.method}"
-        if verdict(since).holds("state"):
-            yield from claim("since_change", "Fidelity since the change", since, basis)
-    if kept := result.measured.kept:
-        basis = f"from {kept.trials:,} measured kept pairs alone"
-        yield from claim("measured_kept", "Measured fidelity of the kept pair", kept, basis)
-    if predicted := result.distilled:
-        basis = f"a prediction for {predicted.circuit}"
-        yield from claim("distilled", "Distilled fidelity", predicted, basis)
+def _in_order(claims: list[Claim], standing: Standing, warnings: Sequence[Alarm]) -> list[Claim]:
+    """Lead with what an alarm asks for, among the alarms that void the largest part."""
+    lost = table.DISTILLED if standing.holds(table.STATE) else table.STATE
+    rules = [rule_of(each.code) for each in warnings]
+    leads = {rule.lead for rule in rules if lost in rule.voids}
+    return sorted(claims, key=lambda each: each.name not in leads)
 
 
-def _way_out(claims: list[Claim], void: "Mapping[str, Alarm]", codes: set[str]) -> str:
-    code = void["state"].code
-    if code == "stuck_detector":
-        return "No number from these data holds. Repair the detector, or keep only earlier rows."
-    if code == "optional_stopping":
-        return "Analyze these data with method anytime, which holds whenever a run stops."
-    if claims and claims[0].name == "average" and "sign_unknown" in codes:
-        return "The mean fidelity holds only if no correlation changed sign. Add direct trials."
-    if claims:
-        return f"Quote the {claims[0].label.lower()} instead, which still holds."
-    if code == "drift":
-        return "Quote the estimates of short windows instead, or steady the source and run again."
-    return "No fidelity can be quoted from these data. The first alarm says what to check."
+def _way_out(claims: Sequence[Claim], standing: Standing) -> str:
+    if advice := rule_of(standing.void[table.STATE].code).advice:
+        return advice
+    if not claims:
+        if standing.holds(table.WINDOWS):
+            return (
+                "Quote the estimates of short windows instead, or steady the source and run again."
+            )
+        return "No fidelity can be quoted from these data. The first alarm says what to check."
+    lead, name = claims[0], claims[0].label.lower()
+    sentences = [f"Quote the {name} instead, which still holds."]
+    if lead.conditions:
+        sentences = [f"The {name} holds only if {table.in_words(lead.conditions)}."]
+        sentences += [rule_of(code).advice for code in lead.conditions]
+    if lead.after_memory:
+        sentences.append(f"It is of the pairs {AFTER_MEMORY}.")
+    return " ".join(filter(None, sentences))
 
 
-def _standing(result: "Estimate", threshold: float | None, running: bool) -> tuple[Mood, str, str]:
-    """Judge a result that no alarm has voided."""
-    codes, yet = {alarm.code for alarm in result.warnings}, " yet" if running else ""
-    if result.status == "no_data":
-        return "unsure", "No triplets yet." if running else "There are no triplets.", ""
+def _prediction_is_void(claims: Sequence[Claim], standing: Standing) -> _Words:
+    cause = rule_of(standing.void[table.DISTILLED].code).cause
+    advice = "The estimate of the input pairs still holds."
+    if conditions := standing.conditions(table.STATE):
+        advice = f"The estimate of the input pairs holds only if {table.in_words(conditions)}."
+    if any(each.name == table.MEASURED_KEPT for each in claims):
+        advice = f"Quote the measured kept pair. {advice}"
+    return _Words("void", f"The predicted kept pair is void: {cause}.", advice)
+
+
+def _of_what_holds(
+    result: Quantities, raised: Sequence[Alarm], threshold: float | None, running: bool
+) -> _Words:
+    """Set a fidelity that no alarm has voided against its goal."""
     if result.status == "model_mismatch":
         advice = "Check the wiring and the noise settings."
-        return "bad", "No physical state fits these counts.", advice
+        return _Words("bad", "No physical state fits these counts.", advice)
     if result.q is None and result.method == "paper":
         advice = "Method exact needs far fewer triplets."
-        return "unsure", "The paper's method fails on these counts.", advice
-    low, high = (result.q_low or (0.0,))[0], (result.q_high or (0.5,))[0]
+        return _Words("unsure", "The paper's method fails on these counts.", advice)
+    state = state_of(result)
+    low, high = (state.q_low[0], state.q_high[0]) if state else (0.0, 0.5)
     if threshold is not None and low >= threshold:
-        return "good", f"Fidelity is at least {threshold:g}.", ""
-    if threshold is not None and high < threshold:
-        return "bad", f"Fidelity is below {threshold:g}.", ""
+        return _Words("good", f"Fidelity is at least {threshold:g}.")
     if threshold is None and result.status == "ok":
-        return "good", "Fidelity is above 1/2.", ""
+        return _Words("good", "Fidelity is above 1/2.")
+    hints = [rule_of(each.code) for each in raised if not rule_of(each.code).doubts]
+    advice = next((rule.advice for rule in hints if rule.advice), "")
+    if threshold is not None and high < threshold:
+        return _Words("bad", f"Fidelity is below {threshold:g}.", advice)
     if threshold is None and high <= 0.5:
-        return "bad", "Fidelity is not above 1/2.", ""
+        return _Words("bad", "Fidelity is not above 1/2.", advice)
+
+    # The interval spans the goal, so say what keeps it from deciding.
     goal = "above 1/2" if threshold is None else f"at least {threshold:g}"
-    if "uncorrelated" in codes:
-        return "bad", f"Fidelity is not shown to be {goal}: {_CAUSES['uncorrelated'][0]}.", ""
-    if "partial_state" in codes:
-        advice = "Add the circuits that the warning partial_state names."
-        return "unsure", "These circuits fix only a part of the state.", advice
-    return "unsure", f"Too few triplets{yet} to show that fidelity is {goal}.", ""
+    if rule := next((rule for rule in hints if rule.headline), None):
+        mood: Mood = "bad" if rule.kind is Severity.ALARM else "unsure"
+        return _Words(mood, rule.headline.format(goal=goal), rule.advice)
+    if high - low < _NARROW:
+        mark = threshold or 0.5
+        gap = upper_bound(max(high - mark, mark - low))
+        headline = f"Fidelity is within {gap} of {mark:g}, too close to show that it is {goal}."
+        return _Words("unsure", headline, f"More trials can hardly help. {advice}".rstrip())
+    if result.epsilon_systematic > result.epsilon_statistical:
+        headline = f"The noise settings are too uncertain to show that fidelity is {goal}."
+        return _Words("unsure", headline, "Narrow their intervals. More trials can hardly help.")
+    yet = " yet" if running else ""
+    return _Words("unsure", f"Too few triplets{yet} to show that fidelity is {goal}.", advice)

@@ -7,11 +7,12 @@ import numpy as np
 
 from ..circuits.catalogue import BASE_CIRCUITS
 from ..data.alarm import Alarm
+from ..model.noise import Noise
 from .bit_planes import WORD, Planes
 from .drift import DriftDetector
-from .totals import check_agreements
+from .signs import check_correlated, joined_signs, shown_signs, wrong_target
 
-_SLICE_WORDS = 1 << 14
+_FIRST_SLICE_WORDS, _SLICE_WORDS = 1 << 8, 1 << 14
 _PROBATION = 2  # times the alarm's delay; a ramp that goes on shows again within that
 _RESTLESS = 3  # changes
 
@@ -22,11 +23,13 @@ class Stretches:
     Attributes:
         changes: How many were found.
         changed_at, noticed_at: The number of trials at the latest change, and at its alarm.
+        signs: Those that some stretch has shown.
     """
 
-    def __init__(self, target: str) -> None:
+    def __init__(self, target: str, noise: Noise) -> None:
         self.changes = self.changed_at = self.noticed_at = 0
-        self._target = target
+        self.signs: dict[int, bool] = {}
+        self._target, self._noise = target, noise
         self._circuits: list[int] = []
         self._drift = DriftDetector(0)
         self._first_change = 0
@@ -43,11 +46,11 @@ class Stretches:
         while counts.size:
             # Short slices after a restart, or a restless source would be scanned again and again.
             begun = self._drift.words
-            totals = counts[..., : min(max(begun, 256), _SLICE_WORDS)].cumsum(
-                axis=2, dtype=np.int64
-            )
+            words = min(max(begun, _FIRST_SLICE_WORDS), _SLICE_WORDS)
+            totals = counts[..., :words].cumsum(axis=2, dtype=np.int64)
             totals += self._drift.totals[..., None]
             before_change = self._drift.advance(totals)
+            # The totals are checked each time that the stretch has doubled.
             for power in range(begun.bit_length(), self._drift.words.bit_length()):
                 self._check(totals[..., (1 << power) - begun - 1])
             counts = counts[..., self._drift.words - begun :]
@@ -85,7 +88,11 @@ class Stretches:
     def _check(self, totals: np.ndarray) -> None:
         agreements = np.zeros((len(BASE_CIRCUITS), 4), np.int64)
         agreements[self._circuits] = totals
-        for alarm in check_agreements(agreements, self._target):
+        alarms, signs = list(check_correlated(agreements)), shown_signs(agreements, self._noise)
+        self.signs = joined_signs([self.signs, signs])
+        if any(signs.values()):
+            alarms.insert(0, wrong_target(signs, self._target))
+        for alarm in alarms:
             raised = self.noticed_at + int(totals.sum())
             self._alarms.setdefault(
                 alarm.code, replace(alarm, triplet=raised, began=self.changed_at)

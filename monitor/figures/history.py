@@ -75,12 +75,12 @@ def windows_chart(
     stretches, estimates = zip(*windows, strict=True)
     if not any(each.q_low for each in estimates):
         return None
-    holds = verdict(whole).holds("windows")
-    valid = np.array([holds and each.bound_valid for each in estimates])
+    valid = np.array([each.bound_valid for each in estimates])
+    holds = bool(valid.any())
     spans, label = _abscissa(stretches, timed)
     middles = spans.mean(axis=1)
     fidelity, low, high = _fidelities(estimates)
-    if holds:  # a window that its own alarm voids must not pass for one of the rest
+    if holds:  # a void window must not pass for one of the rest
         fidelity[~valid] = low[~valid] = np.nan
     with journal_style():
         figure = canvas(
@@ -106,7 +106,7 @@ def windows_chart(
                 "x",
                 color=VERMILION,
                 transform=axes.get_xaxis_transform(),
-                label="No estimate",
+                label="Void or no fit",
             )
         axes.set(xlabel=label, ylabel="Fidelity", xlim=(spans.min(), spans.max()))
         axes.locator_params(axis="x", nbins=5)

@@ -2,12 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from distimator.estimator import verdict
+from distimator.estimator import BoundedState, state_of, verdict
 from distimator.storage import RunEstimate
 
 from .. import words
@@ -46,27 +45,32 @@ class _Series:
 
 def weights_chart(result: RunEstimate) -> Chart | None:
     """Draw each weight with its interval, beside its raw and its directly measured value."""
-    confidence = f", {words.confidence(result.delta)}"
+    confidence = f", {words.confidence(result.asked_delta)}"
     name = "Corrected" if result.q_uncorrected else "Estimate"
-    series = _series(result, "q", name, result, "state", confidence)
+    series = _series(result, "q", name, state_of(result), "state", confidence)
     if series and result.q_uncorrected:
         series.insert(0, _Series(column="q_raw", label="Raw", q=result.q_uncorrected))
-    series += _series(result, "measured", "Measured", result.measured.input, "measured")
+    series += _series(result, "measured", "Measured", result.measured.input, "measured_input")
     return _chart(series, result, "ESTIMATE")
 
 
 def distillation_chart(result: RunEstimate) -> Chart | None:
     """Draw the input state beside the kept pair's, as predicted and as measured."""
     outputs = _series(result, "output", "Predicted output", result.distilled, "distilled")
-    outputs += _series(result, "measured", "Measured output", result.measured.kept, "measured")
-    inputs = _series(result, "input", "Input", result, "state") if outputs else []
+    outputs += _series(result, "measured", "Measured output", result.measured.kept, "measured_kept")
+    inputs = _series(result, "input", "Input", state_of(result), "state") if outputs else []
     return _chart(inputs + outputs, result, "PREDICTION")
 
 
 def _series(
-    result: RunEstimate, column: str, label: str, state: Any, part: str, promise: str = ""
+    result: RunEstimate,
+    column: str,
+    label: str,
+    state: BoundedState | None,
+    part: str,
+    promise: str = "",
 ) -> list[_Series]:
-    if not (state and state.q_low and state.q_high):
+    if state is None:
         return []
     void = not verdict(result).holds(part)
     label += ", void" if void else promise

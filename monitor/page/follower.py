@@ -88,15 +88,20 @@ class Follower:
                 return f"Reading the file: {timeline.trials:,} triplets so far."
             if not timeline.trials:
                 return "Nothing to plot yet." if self.status.is_live else "Nothing to plot."
-            return plot(Axis(timeline, self.run), self._trend, self._every_alarm(), zoom)
+            axis, whole = Axis(timeline, self.run), self.status.result
+            return plot(axis, self._trend, whole, self._every_alarm(), zoom)
         except (OSError, InputError) as error:
             self.caught_up = True
             return f"The triplets cannot be read: {error}"
 
     def latest(self) -> Point | None:
-        """Return the newest trials' own fidelity, while a run goes on and its windows hold."""
-        wanted = self.status.is_live and self.status.findings.verdict.holds("windows")
-        return self._trend.latest() if wanted and self.caught_up else None
+        """Return the newest trials' own fidelity, while a run goes on."""
+        if not (self.status.is_live and self.caught_up):
+            return None
+        try:
+            return self._trend.latest(self.status.result)
+        except (OSError, InputError):  # the plot says why the rows cannot be read
+            return None
 
     def _begin(self) -> None:
         run = self.run

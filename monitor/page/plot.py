@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from distimator.estimator import Alarm, voids
+from distimator.storage import RunEstimate
 
 from ..words import time_unit
 from .axis import Axis, Span, beginning
@@ -63,7 +64,11 @@ class Plot:
 
 
 def plot(
-    axis: Axis, trend: Trend, alarms: list[Alarm], zoom: tuple[float | None, float | None]
+    axis: Axis,
+    trend: Trend,
+    whole: RunEstimate,
+    alarms: list[Alarm],
+    zoom: tuple[float | None, float | None],
 ) -> Plot:
     """Lay out the part between the ends of ``zoom``. ``alarms`` are all that were ever raised."""
     start, stop = max(zoom[0] or 0, 0), min(zoom[1] or math.inf, axis.end)
@@ -71,7 +76,7 @@ def plot(
         start, stop = 0, axis.end or 1
     x = Scale(start, stop)
     counts = axis.count_at(start), axis.count_at(stop) + 1
-    curves = trend.curves(*counts, steady_until=_steady_until(alarms))
+    curves = trend.curves(whole, *counts, steady_until=_steady_until(alarms))
     label, unit = "Triplets stored", 1.0
     if axis.timed:
         name, unit = time_unit(stop)
@@ -107,12 +112,12 @@ def _steady_until(alarms: list[Alarm]) -> float:
 def _heights(curves: Curves) -> Scale:
     """Take in every window's value, however far it has fallen."""
     claims = [point.fidelity for point in curves.windows if point.fidelity]
-    if not claims:
-        return Scale(1, 0)
-    tallest = max(_TALLEST_BAND, 1.5 * min(each.high - each.low for each in claims))
-    values = [each.value for each in claims if each.value is not None]
+    tallest = max(_TALLEST_BAND, 1.5 * min((each.high - each.low for each in claims), default=0))
+    values = [point.value for point in curves.windows if point.value is not None]
     values += [
         end for each in claims if each.high - each.low <= tallest for end in (each.low, each.high)
     ]
+    if not values:
+        return Scale(1, 0)
     margin = 0.08 * max(max(values) - min(values), 1e-6)
     return Scale(max(values) + margin, min(values) - margin)

@@ -28,7 +28,7 @@ class Fingerprint:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Evidence:
+class ReportEvidence:
     """What a report is written from.
 
     Attributes:
@@ -69,7 +69,7 @@ def gather(
     *,
     windows: int | None,
     advance: Callable[[int], None],
-) -> Evidence:
+) -> ReportEvidence:
     if windows is not None:
         windows = checks.whole("windows", windows, 1, _MAX_WINDOWS)
     stamps = {path: _stamp(path) for path in paths_of(source) if path.is_file()}
@@ -80,7 +80,7 @@ def gather(
     history = read_history(source, options, result, windows=windows, advance=advance)
     unfinished = run is not None and run.progress.ended is None
     files = [_fingerprint(path, stamp, unfinished) for path, stamp in stamps.items()]
-    return Evidence(result=result, history=history, files=files, run=run)
+    return ReportEvidence(result=result, history=history, files=files, run=run)
 
 
 def _stamp(path: Path) -> tuple[int, int]:

@@ -3,10 +3,10 @@
 import base64
 from dataclasses import dataclass
 
-from distimator.estimator import Estimate, verdict
+from distimator.estimator import Estimate, in_words, settings_of, verdict
 
 from .. import figures, words
-from .evidence import Evidence
+from .evidence import ReportEvidence
 from .history import History
 
 TITLES = {
@@ -34,7 +34,7 @@ class Exhibit:
         return "data:image/svg+xml;base64," + base64.b64encode(svg).decode()
 
 
-def exhibits(evidence: Evidence) -> list[Exhibit]:
+def exhibits(evidence: ReportEvidence) -> list[Exhibit]:
     result, history = evidence.result, evidence.history
     drawn = [
         (figures.weights_chart(result), _weights(result), _NO_STATE),
@@ -55,7 +55,7 @@ def exhibits(evidence: Evidence) -> list[Exhibit]:
                 _band(history, result),
                 _NO_STATE,
             ),
-            (windows, _windows(history, result), _NO_STATE),
+            (windows, _windows(history), _NO_STATE),
         ]
     return [
         Exhibit(stem=stem, title=title, chart=chart, caption=caption if chart else missing)
@@ -64,7 +64,7 @@ def exhibits(evidence: Evidence) -> list[Exhibit]:
 
 
 def _weights(result: Estimate) -> str:
-    judged, confidence = verdict(result), words.confidence(result.delta)
+    judged, confidence = verdict(result), words.confidence(settings_of(result).delta)
     caption = f"The estimate's bars hold together, with {confidence} (method {result.method})."
     if why := judged.why("state"):
         caption = f"The estimate is void and has no bars, because {why}."
@@ -72,11 +72,13 @@ def _weights(result: Estimate) -> str:
         caption = "All circuits together give no estimate."
     if judged.claim("measured_input"):
         caption += f" The measured bars come from the direct trials alone, with {confidence}."
-    return caption + " Raw values have no noise correction." * bool(result.q_uncorrected)
+    if result.q_uncorrected:
+        caption += " Raw values have no noise correction."
+    return caption + _proviso(result, "state", "measured_input")
 
 
 def _distillation(result: Estimate) -> str:
-    judged, confidence = verdict(result), words.confidence(result.delta)
+    judged, confidence = verdict(result), words.confidence(settings_of(result).delta)
     parts = []
     if why := judged.why("distilled"):
         parts.append(f"The predicted output is void and has no bars, because {why}.")
@@ -87,7 +89,13 @@ def _distillation(result: Estimate) -> str:
         )
     if judged.claim("measured_kept"):
         parts.append(f"The measured output comes from the kept pairs alone, with {confidence}.")
-    return " ".join(parts)
+    return " ".join(parts) + _proviso(result, "distilled", "measured_kept")
+
+
+def _proviso(result: Estimate, *names: str) -> str:
+    claims = filter(None, map(verdict(result).claim, names))
+    conditions = [code for claim in claims for code in claim.conditions]
+    return f" The bars hold only if {in_words(conditions)}." if conditions else ""
 
 
 def _band(history: History, result: Estimate) -> str:
@@ -99,21 +107,29 @@ def _band(history: History, result: Estimate) -> str:
             f"The band stops at the first change, because {why}. It holds with {confidence} "
             "(method anytime) only if the source was steady until then. The rest is void."
         )
-    wider = " It is wider than an exact interval." * (result.method == "exact")
+    wider = " It is wider than an exact interval." if result.method == "exact" else ""
     return (
         f"For a steady source the band holds at all sizes at once, with {confidence} "
-        f"(method anytime).{wider}"
+        f"(method anytime).{wider}{_proviso(result, 'state')}"
     )
 
 
-def _windows(history: History, result: Estimate) -> str:
+def _windows(history: History) -> str:
     stretch, first = history.windows[0]
     intervals = (
         f"The intervals are pointwise: each has {words.confidence(first.delta)} on its own "
         f"(method {first.method}), if the source is steady within it."
     )
-    if why := verdict(result).why("windows"):
-        intervals = f"They are void and have no bars, because {why}."
+    verdicts = [verdict(estimate) for _, estimate in history.windows]
+    states = filter(None, (each.claim("state") for each in verdicts))
+    if conditions := [code for claim in states for code in claim.conditions]:
+        intervals += f" Some hold only if {in_words(conditions)}."
+    if void := [each.why("state") for each in verdicts if not each.holds("state")]:
+        why = " or ".join(dict.fromkeys(void))
+        if len(void) == len(verdicts):
+            intervals = f"They are void and have no bars, because {why}."
+        else:
+            intervals += f" Void, and marked with a cross: {len(void)} of them, because {why}."
     clock = (
         "Time is on Alice's clock, from the file's first triplet."
         if history.timed

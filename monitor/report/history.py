@@ -1,6 +1,5 @@
 """Estimates from parts of the data, by a second pass over their triplets."""
 
-import itertools
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -9,7 +8,14 @@ import numpy as np
 
 from distimator.core import BELL_STATES, Columns
 from distimator.estimator import CIRCUITS, Estimate, bell_index
-from distimator.storage import AnalysisOptions, OnlyCountsError, RunEstimate, Stretch, Timeline
+from distimator.storage import (
+    AnalysisOptions,
+    Counted,
+    OnlyCountsError,
+    RunEstimate,
+    Stretch,
+    Timeline,
+)
 
 _CONVERGENCE_POINTS = 24
 _CONVERGENCE_FROM = 100
@@ -24,7 +30,7 @@ class History:
 
     Attributes:
         convergence: Anytime estimates from ever more of the triplets.
-        windows: Equal windows, each with its own estimate.
+        windows: Equal windows, each with its own estimate and verdict.
         timed: Whether the windows' times can be used.
         heralds: How many pairs were heralded as each Bell state, with the target applied.
     """
@@ -51,12 +57,14 @@ def read_history(
     first = min(_CONVERGENCE_FROM, max(total // 10, 1))
     sizes = sorted({round(n) for n in np.geomspace(first, total, _CONVERGENCE_POINTS).tolist()})
     try:
-        timeline = Timeline(source, edges=[*edges, *sizes], **options)
+        timeline = Timeline(source, edges=sizes, **options)
     except OnlyCountsError:
         return None
-    heralds = Counter[str]()
+    heralds, cutter = Counter[str](), timeline.cutter(edges[1:-1], total)
+    counted: list[Counted] = []
 
-    def count_heralds(batch: Columns) -> None:
+    def take(batch: Columns) -> None:
+        counted.extend(cutter.add(batch))
         trials = np.bincount(batch["circuit"].astype(np.intp) * _FRAMES + batch["frame"])
         for kind in np.flatnonzero(trials).tolist():
             circuit, frame = divmod(kind, _FRAMES)
@@ -65,14 +73,13 @@ def read_history(
                 heralds[BELL_STATES[state]] += int(trials[kind])
         advance(len(batch["frame"]))
 
-    timeline.read(on_batch=count_heralds)
+    timeline.read(on_batch=take)
     if timeline.trials != total or timeline.between(0, total).histogram != whole.tally.histogram:
         raise RuntimeError(f"{whole.origin.files[0]} was rewritten while it was read; try again")
     method = "anytime" if whole.method == "anytime" else "exact"
-    stretches = [timeline.between(*each) for each in itertools.pairwise(edges)]
     return History(
-        convergence=[timeline.estimate(timeline.between(0, size)) for size in sizes],
-        windows=[(each, timeline.estimate(each, method)) for each in stretches],
+        convergence=[timeline.estimate_beginning(timeline.between(0, n), whole) for n in sizes],
+        windows=[(each.stretch, timeline.estimate(each, whole, method)) for each in counted],
         timed=timeline.timed,
         heralds=dict(sorted(heralds.items())),
     )

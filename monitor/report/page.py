@@ -7,14 +7,14 @@ from ..figures import file_names
 from ..markup import render
 from ..text.summary import direct_table
 from . import provenance
-from .evidence import Evidence
+from .evidence import ReportEvidence
 from .gallery import TITLES, exhibits
 
 _PAGE = "report.html"
 FILE_NAMES = [_PAGE, *file_names(TITLES)]
 
 
-def report_files(evidence: Evidence) -> dict[str, bytes]:
+def report_files(evidence: ReportEvidence) -> dict[str, bytes]:
     """Return the contents by file name, the page first."""
     shown = exhibits(evidence)
     page = render(

@@ -11,7 +11,7 @@ from distimator.estimator import CIRCUITS, StopRule, TextTable, circuit_number
 from distimator.storage import to_json
 
 from .. import words
-from .evidence import Evidence
+from .evidence import ReportEvidence
 
 Facts = Iterator[tuple[str, str]]
 
@@ -24,12 +24,13 @@ _METHODS = {
 _PACKAGES = ("distimator", "numpy", "scipy", "h5py", "pandas", "matplotlib")
 
 
-def method(evidence: Evidence) -> Facts:
+def method(evidence: ReportEvidence) -> Facts:
     result, origin = evidence.result, evidence.result.origin
     yield "Method", f"{result.method}: {_METHODS[result.method]}"
     if result.method == "anytime" and result.tally.precision:
         yield "Tuned for", f"a trace distance of {result.tally.precision:g}"
-    yield "Delta", f"{result.delta:g}" if result.delta < 1 else "none, because the method failed"
+    failed = result.method == "paper" and result.q is None
+    yield "Delta", "none, because the method failed" if failed else f"{result.asked_delta:g}"
     yield "Target", f"{result.target}, applied to every herald"
     rules = [_stop_rule(StopRule(**start["stop"])) for start in evidence.events("start")]
     yield "Stopping rule", "\nresumed: ".join(rules) or "not recorded in this file"
@@ -38,7 +39,7 @@ def method(evidence: Evidence) -> Facts:
         yield "End", f"{end}: {origin.failure}" if origin.failure else end
 
 
-def data(evidence: Evidence) -> Facts:
+def data(evidence: ReportEvidence) -> Facts:
     result, run, origin = evidence.result, evidence.run, evidence.result.origin
     yield "Triplets used", f"{result.triplets:,}" + (f", of {len(run):,} stored" if run else "")
     yield "Cuts", words.cuts(origin.selection) or "none"
@@ -57,7 +58,7 @@ def data(evidence: Evidence) -> Facts:
         yield "Saved result", "these facts and the alarms are taken from an earlier analysis"
 
 
-def circuits(evidence: Evidence) -> TextTable:
+def circuits(evidence: ReportEvidence) -> TextTable:
     rows = (
         (name, f"{trials:,}", f"{trials * CIRCUITS[circuit_number(name)].pairs:,}")
         for name, trials in evidence.result.circuits.items()
@@ -65,7 +66,7 @@ def circuits(evidence: Evidence) -> TextTable:
     return _table("circuits", ("Circuit", "Trials", "Pairs"), rows)
 
 
-def segments(evidence: Evidence) -> TextTable:
+def segments(evidence: ReportEvidence) -> TextTable:
     run, selection = evidence.run, evidence.result.origin.selection
     rows = []
     if run is not None and any(each.name or each.excluded for each in run.segments):
@@ -79,7 +80,7 @@ def segments(evidence: Evidence) -> TextTable:
     return _table("segments", ("Segment", "First row", "Triplets", "Use"), rows)
 
 
-def losses(evidence: Evidence) -> TextTable:
+def losses(evidence: ReportEvidence) -> TextTable:
     rows = (
         (side.title(), *(f"{count:,}" for count in asdict(each).values()))
         for side, each in evidence.result.origin.losses.items()
@@ -87,7 +88,7 @@ def losses(evidence: Evidence) -> TextTable:
     return _table("losses", ("Node", "Unmatched", "Duplicate", "Lost", "Waiting"), rows)
 
 
-def noise(evidence: Evidence) -> TextTable:
+def noise(evidence: ReportEvidence) -> TextTable:
     result = evidence.result
     runs = [result] if result.one_calibration else result.parts
     rows = (
@@ -99,7 +100,7 @@ def noise(evidence: Evidence) -> TextTable:
     return _table("noise", ("Node", "Setting", "Value"), rows)
 
 
-def notes(evidence: Evidence) -> Facts:
+def notes(evidence: ReportEvidence) -> Facts:
     for note in evidence.events("note"):
         details = (
             f"\n{json.dumps(note['details'], ensure_ascii=False)}" if note.get("details") else ""
@@ -107,7 +108,7 @@ def notes(evidence: Evidence) -> Facts:
         yield f"{_moment(note['unix_s'])}, at row {note['row']:,}", note["text"] + details
 
 
-def identity(evidence: Evidence) -> Facts:
+def identity(evidence: ReportEvidence) -> Facts:
     for file in evidence.files:
         growing = "\nThis is the hash of a growing file. It will not match the finished one."
         yield "File", f"{file.name} ({file.size:,} bytes)"
@@ -124,7 +125,7 @@ def identity(evidence: Evidence) -> Facts:
     yield "Report written", _moment(datetime.datetime.now(datetime.UTC).timestamp())
 
 
-def _heralds(evidence: Evidence) -> str:
+def _heralds(evidence: ReportEvidence) -> str:
     if evidence.history:
         heralds = evidence.history.heralds.items()
         return ", ".join(f"{pairs:,} pairs as {words.symbol(state)}" for state, pairs in heralds)

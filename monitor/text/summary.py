@@ -2,10 +2,24 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 
-from distimator.estimator import Claim, Estimate, Findings, Round, TextTable, findings, verdict
+from distimator.estimator import (
+    VOID,
+    Claim,
+    DirectCheck,
+    Estimate,
+    Findings,
+    Round,
+    TextTable,
+    Verdict,
+    findings,
+    in_words,
+    verdict,
+)
 from distimator.storage import Origin, RunComparison, RunEstimate
 
 from .. import words
+
+_OF_KEPT_PAIRS = ("measured_kept", "distilled")
 
 
 def describe(result: RunEstimate) -> str:
@@ -38,32 +52,35 @@ def direct_table(result: RunEstimate) -> TextTable | None:
     """Set direct counts beside what the other data predict, if they predict anything."""
     if not result.direct:
         return None
-    predicts, holds = result.q_low is not None, verdict(result).holds("measured")
+    judged, confidence = verdict(result), words.confidence(result.asked_delta)
     rows = tuple(
         (
             check.basis,
             "{:,} equal, {:,} different".format(*result.direct_counts[check.basis.lower()]),
             words.bounded(check.measured, check.measured_low, check.measured_high),
-            words.interval(check.predicted_low, check.predicted_high, 4) if predicts else "-",
-            "no estimate"
-            if not predicts
-            else "DISAGREES"
-            if not check.agrees
-            else "agrees"
-            if holds and result.bound_valid
-            else "void",
+            *_against_prediction(check, result, judged),
         )
         for check in result.direct
     )
-    delta = result.delta if result.delta < 1 else 0.01  # where the paper's method has failed
     return TextTable(
         name="direct",
         title="Direct counts",
         header=("", "counts", "measured", "predicted", ""),
         rows=rows,
-        note=f"The measured correlations hold together, with {words.confidence(delta)}. They are "
-        "not corrected for readout errors.",
+        note=f"The measured correlations hold together, with {confidence}. "
+        "They are not corrected for readout errors.",
     )
+
+
+def _against_prediction(check: DirectCheck, result: Estimate, judged: Verdict) -> tuple[str, str]:
+    """The verdict says whether the counts contradict the rest. This only shows where."""
+    if result.q_low is None or (check.predicted_low, check.predicted_high) == (-1, 1):
+        return "-", "no estimate"
+    if not judged.holds("state"):
+        contradicts = not (check.agrees or judged.holds("windows")) and judged.holds("measured")
+        return VOID, "DISAGREES" if contradicts else VOID
+    predicted = words.interval(check.predicted_low, check.predicted_high, 4)
+    return predicted, "agrees" if check.agrees else "corrects it"
 
 
 def describe_many(results: Iterable[tuple[str, Estimate]]) -> str:
@@ -71,7 +88,7 @@ def describe_many(results: Iterable[tuple[str, Estimate]]) -> str:
     rows = [["", "triplets", "status", "fidelity", "interval", "epsilon", "method", "warnings"]]
     for label, result in results:
         judged, numbers, method = verdict(result), ["-"] * 3, result.method
-        claim = next((each for each in judged.claims if each.name != "measured_kept"), None)
+        claim = next((each for each in judged.claims if each.name not in _OF_KEPT_PAIRS), None)
         if claim:
             value, _, span = words.bounded(claim.value, claim.low, claim.high).partition("[")
             numbers[:2] = value.strip() or "-", f"[{span}"
@@ -79,34 +96,44 @@ def describe_many(results: Iterable[tuple[str, Estimate]]) -> str:
                 method = claim.label.lower()
             elif result.q:
                 numbers[2] = words.upper_bound(result.epsilon)
-        codes = " ".join(each.code for each in (*judged.alarms, *judged.caveats))
-        rows.append([label, f"{result.triplets:,}", judged.status, *numbers, method, codes])
+        codes = [each.code for each in (*judged.alarms, *judged.caveats)]
+        if claim and claim.conditions:
+            method += ", conditional"
+            codes += [code for code in claim.conditions if code not in codes]
+        if claim and claim.after_memory:
+            method += ", after the memory"
+        size = f"{result.triplets:,}"
+        rows.append([label, size, judged.status, *numbers, method, " ".join(codes)])
     return "\n".join(columns(rows))
 
 
 def describe_comparison(comparison: RunComparison) -> str:
     low, high, rows, warnings = comparison.low, comparison.high, [], []
-    sides = comparison.results, (comparison.a, comparison.b), comparison.averaged
-    for letter, result, side, averaged in zip("AB", *sides, strict=True):
+    for letter, result, claim in zip("AB", comparison.results, comparison.claims, strict=True):
         name, judged = _name(result.origin), verdict(result)
         cuts = words.cuts(result.origin.selection)
-        label = "mean fidelity" if averaged else "fidelity"
-        number = words.bounded(side.value, side.low, side.high)
+        label, number = claim.label.lower(), words.bounded(claim.value, claim.low, claim.high)
         rows.append([letter, f"{name}, {cuts}" if cuts else name, label, number])
         warnings += [
             words.printable(f"WARNING {each.code} in {letter}: {each.message}")
             for each in (*judged.alarms, *judged.caveats)
         ]
-    answer = "These data do not show which is better."
+    answer, proviso = "These data do not show which is better.", ""
+    if comparison.conditions:
+        proviso = f", only if {in_words(comparison.conditions)}"
     if low > 0 or high < 0:
-        answer = "B is better than A." if low > 0 else "B is worse than A."
+        rank = "better" if low > 0 else "worse"
+        answer = f"B is {rank} than A."
+        if proviso:
+            answer = f"B comes out {rank} than A, but only if {in_words(comparison.conditions)}."
     difference = words.bounded(comparison.difference, low, high)
+    confidence = words.confidence(comparison.delta)
     return "\n".join(
         [
             *columns(rows),
             "",
             answer,
-            f"B's fidelity less A's is {difference}, with {words.confidence(comparison.delta)}.",
+            f"B's fidelity less A's is {difference}, with {confidence}{proviso}.",
             *warnings,
         ]
     )
@@ -136,7 +163,8 @@ def _name(origin: Origin) -> str:
         remarks.append("still recording, or its recorder died")
     elif origin.ended not in (None, "imported", "unknown"):
         remarks.append(words.ending(origin.ended or ""))
-    remarks += ["from a saved result"] * origin.saved
+    if origin.saved:
+        remarks.append("from a saved result")
     return f"{', '.join(origin.files) or 'Direct counts'} ({'; '.join(remarks)})"
 
 

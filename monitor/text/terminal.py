@@ -14,6 +14,7 @@ from rich.progress_bar import ProgressBar
 from rich.text import Text
 
 from distimator.core import PathLike
+from distimator.estimator import Claim
 from distimator.storage import Progress, RunEstimate, RunFile
 
 from .. import words
@@ -146,9 +147,14 @@ def _line(status: Status) -> str:
         f"{status.source} {status.progress.stored:>12,} triplets {status.rate:>9}  "
         f"unmatched {losses['unmatched']:,}  lost {losses['lost']:,}  "
     )
-    if result.q and not judged.void:
+    if result.q and judged.mood != "void":
         weights = " ".join(f"{weight:.4f}" for weight in result.q)
-        return line + f"q {weights}  epsilon {words.upper_bound(result.epsilon)}"
+        line += f"q {weights}  epsilon {words.upper_bound(result.epsilon)}"
+        return line + _conditions(judged.claim("state"))
     lead = judged.lead
     claim = f" {lead.label} {words.bounded(lead.value, lead.low, lead.high)}" if lead else ""
-    return line + judged.headline + claim
+    return line + judged.headline + claim + _conditions(lead)
+
+
+def _conditions(claim: Claim | None) -> str:
+    return f"  depends on {', '.join(claim.conditions)}" if claim and claim.conditions else ""

@@ -7,6 +7,7 @@ import math
 import multiprocessing
 import os
 import sys
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor, as_completed
 from dataclasses import dataclass, replace
@@ -21,6 +22,7 @@ from .options import AnalysisOptions, checked
 from .pooling import name_of, pooled
 from .reanalysis import analyze
 from .run_estimate import RunEstimate
+from .selection import are_apart, share_no_row
 
 _MOST_JOBS_ON_WINDOWS = 61  # it waits on at most 63 handles, and the pool needs two
 _SCHEDULER_TIMEOUT_S = 10
@@ -67,12 +69,12 @@ def pool(results: Sequence[RunEstimate]) -> RunEstimate:
     """Estimate from separate runs together, each corrected with its own noise settings.
 
     If they differ by more than chance, it warns with ``runs_disagree``. Then ``q`` is void, and
-    ``average`` gives their mean fidelity.
+    ``average`` gives their mean fidelity. Cuts of one run can be pooled if they share no row.
     """
     parts = [part for result in results for part in result.parts or [result]]
     if not parts:
         raise InputError("there is nothing to pool")
-    first, seen = parts[0], dict[object, RunEstimate]()
+    first, seen = parts[0], defaultdict[object, list[RunEstimate]](list)
     for part in parts:
         other, why = first, None
         if part.target != first.target:
@@ -80,9 +82,10 @@ def pool(results: Sequence[RunEstimate]) -> RunEstimate:
         elif bool(part.origin.simulated) != bool(first.origin.simulated):
             why = "one is simulated and one is not"
         for identity in _identities(part):
-            if identity in seen:
-                other, why = seen[identity], "they are the same run"
-            seen[identity] = part
+            for earlier in seen[identity]:
+                if _may_share_rows(earlier, part):
+                    other, why = earlier, "they are the same run, or cuts of it that may overlap"
+            seen[identity].append(part)
         if why:
             raise InputError(f"{name_of(other)} and {name_of(part)} cannot be pooled: {why}")
     return pooled(parts)
@@ -138,5 +141,17 @@ def _identities(result: RunEstimate) -> set[object]:
             names.add(json.dumps(simulation["source"], sort_keys=True))
         return names | {simulation.get("replay_of", run.header.run_id)}
     with file.open("rb") as stream:
-        # One file may hold several runs, as sheets or datasets.
-        return names | {(hashlib.file_digest(stream, "sha256").digest(), result.tally.histogram)}
+        return names | {hashlib.file_digest(stream, "sha256").digest()}
+
+
+def _may_share_rows(one: RunEstimate, other: RunEstimate) -> bool:
+    """Judge two results that have an identity in common."""
+    cuts, run_ids = (
+        (one.origin.selection, other.origin.selection),
+        (one.origin.run_id, other.origin.run_id),
+    )
+    if run_ids[0] != run_ids[1]:  # a replay or an equal seed repeats the ids, and nothing else
+        return not are_apart(cuts[0].ids, cuts[1].ids)
+    if run_ids[0] is None and cuts[0] == cuts[1]:
+        return one.histogram == other.histogram  # one file may hold several sheets or datasets
+    return not share_no_row(*cuts)

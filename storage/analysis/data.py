@@ -1,24 +1,25 @@
 """Opens whatever was given to analyze, and reads its rows."""
 
+import copy
 import os
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import h5py
 import numpy as np
 from numpy.typing import NDArray
 
 from distimator.core import BITS, KEPT_BITS, Columns, InputError, PathLike
-from distimator.estimator import CIRCUITS, Histogram, circuit_number
+from distimator.estimator import CIRCUITS, Histogram, Settings, circuit_number
 
 from ..run_file.opening import is_foreign_hdf5
 from ..run_file.reader import RunFile, Segment
 from ..tables import Table, join_tables, open_table
-from .options import DEFAULTS, check_settings, checked
+from .options import checked, only_settings
 from .run_estimate import Origin
 from .saved import saved_origin
 from .selection import Selection
@@ -29,6 +30,7 @@ DataLike = object
 _OF_DOUBLE_ZX = (*BITS, "frame")
 COUNTED = (*_OF_DOUBLE_ZX, "circuit", *KEPT_BITS)
 _RUN_SUFFIXES = (".h5", ".hdf5", ".hdf")
+_ROWS_AT_ONCE = 1 << 18
 
 
 class OnlyCountsError(InputError):
@@ -59,12 +61,15 @@ class Data:
             if self.selection != Selection():
                 self.require_rows()
         implied = self._table_settings() if self.run is None else self._run_settings(self.run)
-        self.settings = {
-            name: self.given.get(name, implied.get(name, usual)) for name, usual in DEFAULTS.items()
-        }
-        check_settings(self.settings)
+        self.settings = Settings.of(**only_settings(implied | self.given))
         self._cursor: Iterator[Columns] = iter(())
         self._held: Columns | None = None
+
+    def with_selection(self, selection: Selection) -> Self:
+        """Return the same source with these cuts, and with its own place in a table."""
+        other = copy.copy(self)
+        other.selection, other._cursor, other._held = selection, iter(()), None
+        return other
 
     def require_rows(self) -> None:
         if self.histogram is not None:
@@ -108,6 +113,19 @@ class Data:
         batches = self._uncut(names, segments)
         by_time = self.selection.seconds and self.run  # a run may begin with excluded rows
         return self.selection.applied(batches, int(self._first_times[0]) if by_time else None)
+
+    def between(self, start: int, stop: int, extra: Sequence[str]) -> Iterator[Columns]:
+        """Stream the selected trials among a range of the file's rows."""
+        if self.run is not None:
+            segments = [
+                replace(each, start=max(each.start, start), stop=min(each.stop, stop))
+                for each in self.selection.of_segments(self.run)
+                if max(each.start, start) < min(each.stop, stop)
+            ]
+            return self.batches(extra, segments) if segments else iter(())
+        edges = range(start, stop, _ROWS_AT_ONCE)
+        batches = (self.rows(edge, min(edge + _ROWS_AT_ONCE, stop)) for edge in edges)
+        return self.selection.applied(batches, int(self._first_times[0]))
 
     def rows(self, start: int, stop: int) -> Columns:
         """Read a few rows, whatever the cuts. A table is read on from the previous call."""
@@ -186,13 +204,13 @@ class Data:
 
     def _table_settings(self) -> dict[str, Any]:
         settings = dict(self.table.settings)
-        if settings.get("delta") == 1:  # a saved result of method paper that failed
+        if settings.get("delta") == 1:  # a saved result has that if method paper failed
             asked = (self.table.saved or {}).get("asked_delta")
-            settings["delta"] = asked if isinstance(asked, float) else DEFAULTS["delta"]
+            settings["delta"] = asked if isinstance(asked, float) else None
         return settings
 
     def _run_settings(self, run: RunFile) -> dict[str, Any]:
-        settings = {name: getattr(run, name) for name in DEFAULTS}
+        settings = {name: getattr(run, name) for name in Settings.names()}
         if self.selection.picks_blocks(run):
             settings["method"] = "exact"  # as when the block was taken
         return settings

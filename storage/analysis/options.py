@@ -1,21 +1,12 @@
-"""The settings that every way of analyzing takes, and their one check."""
+"""The options that every way of analyzing takes, and their one check."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, TypedDict
 
 from distimator.core import checks
-from distimator.estimator import STEADY_OVER, Noise, OnlineEstimator, check_options, circuit_number
+from distimator.estimator import Noise, Settings, circuit_number
 
 from .selection import Selection
-
-DEFAULTS: Mapping[str, Any] = {
-    "method": "exact",
-    "delta": 0.01,
-    "noise": Noise(),
-    "target": "phi+",
-    "precision": None,
-    "steady_over": STEADY_OVER,
-}
 
 
 class AnalysisOptions(TypedDict, total=False):
@@ -24,6 +15,7 @@ class AnalysisOptions(TypedDict, total=False):
     Attributes:
         precision: The trace distance for which method anytime is made tightest.
         steady_over: The number of trials over which ``average`` takes the source as steady.
+        predict: The distillation that ``distilled`` and ``measured.kept`` describe.
         circuit, bit_order, sheet, columns, dataset: How to read a table.
     """
 
@@ -33,6 +25,7 @@ class AnalysisOptions(TypedDict, total=False):
     target: str | None
     precision: float | None
     steady_over: int | None
+    predict: str | None
     selection: Selection | None
     circuit: str | None
     bit_order: Sequence[str] | None
@@ -49,14 +42,10 @@ def checked(options: Mapping[str, Any]) -> dict[str, Any]:
         raise TypeError(f"selection must be Selection(ids=...), got {given['selection']!r}")
     if "circuit" in given:
         circuit_number(given["circuit"])
-    check_settings({**DEFAULTS, **given})
+    Settings.of(**only_settings(given))
     return given
 
 
-def check_settings(settings: Mapping[str, Any]) -> None:
-    check_options(**{name: settings[name] for name in DEFAULTS})
-
-
-def new_estimator(settings: Mapping[str, Any]) -> OnlineEstimator:
-    names = ("target", "noise", "steady_over", "precision")
-    return OnlineEstimator(**{name: settings[name] for name in names})
+def only_settings(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Leave out the options that say which rows to read, and how."""
+    return {name: options[name] for name in Settings.names() if name in options}

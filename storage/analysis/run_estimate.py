@@ -12,9 +12,11 @@ from distimator.estimator import (
     Histogram,
     Losses,
     Noise,
+    Settings,
     Tally,
     check_losses,
-    compare_direct,
+    direct_checks,
+    direct_counts,
     with_direct,
 )
 
@@ -119,13 +121,7 @@ class RunEstimate(Estimate):
     def of(
         cls, tally: Tally, origin: Origin, *, method: str, delta: float, noise: Noise
     ) -> "RunEstimate":
-        # The losses belong to the whole run. Only its recorder knows which fell in a pause.
-        if origin.selection == Selection() and not (origin.run_id and origin.excluded):
-            tally = tally.with_alarms(check_losses(tally.trials + origin.excluded, origin.losses))
-        if origin.fixed_size is False and method != "anytime" and tally.trials:
-            tally = tally.with_alarms([_OPTIONAL_STOPPING])
-        result = tally.estimate(method=method, delta=delta, noise=noise)
-        return cls.around(result, origin=origin, noise=noise, tally=tally, asked_delta=delta)
+        return run_estimate(tally, origin, Settings.of(method=method, delta=delta, noise=noise))
 
     @classmethod
     def around(cls, result: Estimate, **more: Any) -> Self:
@@ -140,7 +136,10 @@ class RunEstimate(Estimate):
         return all(part.noise == self.noise for part in self.parts)
 
     def beside(self, counts: Mapping[str, tuple[int, int]]) -> "RunEstimate":
-        """Check the result against direct counts, given by ``"xx"``, ``"yy"`` or ``"zz"``."""
+        """Add direct counts, given by ``"xx"``, ``"yy"`` or ``"zz"``, to the result's own data.
+
+        They count as direct trials would, but ``triplets`` and ``histogram`` stay the data's own.
+        """
         if not counts:
             return self
         if Histogram.of_direct(**counts) == self.tally.histogram:
@@ -150,9 +149,12 @@ class RunEstimate(Estimate):
                 "direct counts are corrected with the runs' noise settings, and these differ; "
                 "analyze the counts with the run that they belong to"
             )
-        checks, _ = compare_direct(self, **counts)
-        checked = with_direct(self, **counts)
-        return replace(checked, direct_counts=counts, direct=tuple(checks))
+        counts = direct_counts(**counts)
+        alone = with_direct(self, {}) if self.direct else self
+        joint = with_direct(alone, counts)
+        numbers = {each.name: getattr(joint, each.name) for each in fields(joint)}
+        checks = tuple(direct_checks(alone, counts))
+        return replace(self, **numbers, direct_counts=counts, direct=checks)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the result as plain data. ``analyze`` takes that, or its JSON, back."""
@@ -172,7 +174,22 @@ class RunEstimate(Estimate):
         }
 
 
+def run_estimate(tally: Tally, origin: Origin, settings: Settings) -> RunEstimate:
+    """Estimate from a tally, with the alarms that only its origin can show."""
+    # The losses belong to the whole run. Only its recorder knows which fell in a pause.
+    if origin.selection == Selection() and not (origin.run_id and origin.excluded):
+        tally = tally.with_alarms(check_losses(tally.trials + origin.excluded, origin.losses))
+    if origin.fixed_size is False and settings.method != "anytime" and tally.trials:
+        tally = tally.with_alarms([_OPTIONAL_STOPPING])
+    delta, noise = settings.delta, settings.noise
+    result = tally.estimate(
+        method=settings.method, delta=delta, noise=noise, predict=settings.predict
+    )
+    return RunEstimate.around(result, origin=origin, noise=noise, tally=tally, asked_delta=delta)
+
+
 def estimate_of_commit(run: RunFile, method: str) -> RunEstimate:
     """Estimate from the recorder's own tally, without reading a row."""
     tally, origin = run.progress.tally, Origin.of(run)
-    return RunEstimate.of(tally, origin, method=method, delta=run.delta, noise=run.noise)
+    settings = Settings.of(method=method, delta=run.delta, noise=run.noise, predict=run.predict)
+    return run_estimate(tally, origin, settings)

@@ -6,18 +6,22 @@ from dataclasses import replace
 from typing import Any
 
 from distimator.core import InputError
-from distimator.estimator import Alarm, Histogram, Losses, Tally, direct_counts
+from distimator.estimator import (
+    About,
+    Alarm,
+    Histogram,
+    Losses,
+    Settings,
+    Tally,
+    about,
+    direct_counts,
+    not_about,
+)
 
 from .run_estimate import Origin
 from .selection import Selection
 
 Saved = Mapping[str, Any]
-
-# What only the order of the rows, or the recorder, could show. Release 0.1.0 saved no tally.
-_NOT_IN_THE_COUNTS = (
-    *("drift", "stuck_detector", "wrong_target", "direct_mismatch", "runs_disagree"),
-    *("silent_node", "unmatched"),
-)
 
 
 def saved_origin(saved: Saved, files: tuple[str, ...]) -> Origin:
@@ -47,28 +51,19 @@ def saved_alarms(saved: Saved, name: str) -> list[Alarm]:
     """Return the alarms that the data raised, without those that depend on the analysis."""
     with _reading(name):
         if "tally" in saved:
-            alarms = Tally.from_dict(saved["tally"]).alarms
-            return [each for each in alarms if each.code != "optional_stopping"]
-        return [
-            Alarm(code=each["code"], message=str(each["message"]), triplet=each.get("triplet"))
-            for each in saved.get("warnings", ())
-            if each["code"] in _NOT_IN_THE_COUNTS
-        ]
+            return not_about(Tally.from_dict(saved["tally"]).alarms, About.STOPPING)
+        return not_about(_warnings(saved), About.STOPPING, About.ANALYSIS)  # from release 0.1.0
 
 
-def saved_tally(
-    saved: Saved, name: str, histogram: Histogram, settings: Mapping[str, Any]
-) -> Tally:
-    """The mean fidelity was summed for one target. Edited counts keep only the alarms."""
-    alarms, target = saved_alarms(saved, name), settings["target"]
-    tally = Tally.of(histogram)
+def saved_tally(saved: Saved, name: str, histogram: Histogram, settings: Settings) -> Tally:
+    """The signs and the mean fidelity are for one target. Edited counts keep only the alarms."""
+    alarms, tally = saved_alarms(saved, name), Tally.of(histogram)
     with _reading(name):
         if "tally" in saved and (whole := Tally.from_dict(saved["tally"])).histogram == histogram:
             tally = replace(whole, alarms=())
-    if target != saved["target"]:
-        tally = replace(tally, mean=None)
-        alarms = [each for each in alarms if each.code != "wrong_target"]
-    blank = replace(tally, target=target, precision=settings["precision"], alarms=())
+    if settings.target != saved["target"]:
+        tally, alarms = replace(tally, mean=None, negative=()), not_about(alarms, About.SIGN)
+    blank = replace(tally, target=settings.target, precision=settings.precision, alarms=())
     return blank.with_alarms([*alarms, *tally.alarms])
 
 
@@ -85,11 +80,18 @@ def saved_parts(saved: Saved) -> list[Saved]:
     return parts if parts and whole else []
 
 
+def _warnings(saved: Saved) -> list[Alarm]:
+    return [
+        Alarm(code=str(each["code"]), message=str(each["message"]), triplet=each.get("triplet"))
+        for each in saved.get("warnings", ())
+    ]
+
+
 def _fixed_size(saved: Saved) -> bool | None:
     if "fixed_size" in saved:
         fixed: bool | None = _optional(saved, "fixed_size", bool)
         return fixed
-    if any(each["code"] == "optional_stopping" for each in saved.get("warnings", ())):
+    if about(_warnings(saved), About.STOPPING):
         return False
     if saved.get("ended", "imported") in ("imported", "unknown", "triplets", "duration"):
         return None

@@ -10,6 +10,8 @@ from distimator.core import Columns, InputError
 
 from ..run_file.reader import RunFile, Segment
 
+_Range = tuple[float | None, float | None] | None
+
 
 @dataclass(frozen=True, kw_only=True)
 class Selection:
@@ -36,7 +38,8 @@ class Selection:
     @property
     def columns(self) -> tuple[str, ...]:
         """What must be read, beside the bits, to apply the cuts."""
-        return ("id",) * bool(self.ids) + ("alice_time_ps",) * bool(self.seconds)
+        cuts = {"id": self.ids, "alice_time_ps": self.seconds}
+        return tuple(column for column, cut in cuts.items() if cut)
 
     def to_dict(self) -> dict[str, Any]:
         return {name: list(cut) for name, cut in asdict(self).items() if cut}
@@ -72,6 +75,20 @@ class Selection:
                 rows = np.logical_and.reduce(keep)
                 batch = {name: column[rows] for name, column in batch.items()}
             yield batch
+
+
+def share_no_row(one: Selection, other: Selection) -> bool:
+    """Whether two cuts of one run are seen to be disjoint, by their ids, times or segments."""
+    if one.segments and other.segments and set(one.segments).isdisjoint(other.segments):
+        return True
+    return are_apart(one.ids, other.ids) or are_apart(one.seconds, other.seconds)
+
+
+def are_apart(one: _Range, other: _Range) -> bool:
+    if one is None or other is None:
+        return False
+    ends = ((one[1], other[0]), (other[1], one[0]))
+    return any(end is not None and end <= (start or 0) for end, start in ends)
 
 
 def _within(values: np.ndarray, start: int | None, end: int | None) -> list[np.ndarray]:

@@ -9,12 +9,14 @@ from typing import Unpack
 import numpy as np
 
 from distimator.core import Columns
-from distimator.estimator import Estimate, Histogram, estimate
+from distimator.estimator import About, Histogram, Tally, about, as_window
 
 from ..run_file.reader import RunFile, Segment
 from .data import Data, DataLike, bits_of
 from .options import AnalysisOptions
-from .windows import PLACED, Stretch, cut, multiples
+from .run_estimate import RunEstimate
+from .stretches import PLACED, Stretch, cut, multiples
+from .windows import Counted, WindowCutter, WindowEstimator
 
 _MOST_MARKS = 1024
 _GAP_INTERVALS = 30  # mean intervals; a Poisson source waits so long once in 10¹³ trials
@@ -45,6 +47,7 @@ class Timeline:
     ) -> None:
         self._data = Data(source, options)
         self._data.require_rows()
+        self._estimator = WindowEstimator(self._data)
         self._edges = None if edges is None else frozenset(edges)
         self._stride, self._next_row, self._forwards = 1, 0, True
         self._batches: Iterator[Columns] | None = None
@@ -139,11 +142,38 @@ class Timeline:
         start = self.trials - trials
         return None if self._breaks(start, self.trials) else self.between(start, self.trials)
 
-    def estimate(self, stretch: Stretch, method: str = "anytime") -> Estimate:
-        """Estimate one stretch on its own, with the source's settings and no health checks."""
-        names = ("delta", "noise", "target", "precision")
-        settings = {name: self._data.settings[name] for name in names}
-        return estimate(stretch.histogram, method=method, **settings)
+    def cutter(self, edges: Sequence[int], total: int) -> WindowCutter:
+        """Return what counts windows at known edges, from the batches of :meth:`read`."""
+        return WindowCutter(self._data, edges, total)
+
+    def count(self, stretch: Stretch, limit: int) -> Counted | None:
+        """Read a stretch again for its own health checks, at most ``limit`` rows at a call."""
+        return self._estimator.count(stretch, limit)
+
+    def estimate(self, window: Counted, whole: RunEstimate, method: str = "anytime") -> RunEstimate:
+        """Estimate a window, as ``analyze_windows`` would. Its size is as fixed as the whole's.
+
+        A figure is read at a glance, so after a stuck bit even its earlier windows have no bound.
+        """
+        stuck = about(whole.warnings, About.DETECTOR)
+        window = window._replace(tally=window.tally.with_alarms(stuck))
+        return self._estimator.estimate(
+            window, whole, method=method, fixed_size=whole.origin.fixed_size
+        )
+
+    def estimate_beginning(self, stretch: Stretch, whole: RunEstimate) -> RunEstimate:
+        """Estimate the run up to some trial. The whole's own checks say how far that holds."""
+        settings = self._data.settings
+        tally = Tally(
+            histogram=stretch.histogram, target=settings.target, precision=settings.precision
+        )
+        return self.estimate(Counted(stretch, tally), whole)
+
+    @staticmethod
+    def inherited(whole: RunEstimate) -> tuple[str, ...]:
+        """Name all that a window can inherit. While this stays the same, so do their estimates."""
+        tally = as_window(Tally(target=whole.target), whole, start=whole.triplets)
+        return (*(alarm.code for alarm in tally.alarms), *tally.negative)
 
     def _add(self, batch: Columns, segments: Sequence[Segment]) -> None:
         trials, added = self.trials, len(batch["row"])

@@ -1,73 +1,100 @@
-"""The one pass that cuts a stream of triplets into windows, for ``analyze``, reports and pages."""
+"""The one way to estimate a window of a run, for ``analyze``, the report and the live page."""
 
-import itertools
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+import bisect
+from collections import OrderedDict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from distimator.core import Columns
-from distimator.estimator import Histogram
+from distimator.estimator import Alarm, Tally, as_window, too_fast_for_windows
 
+from .counting import RowCounter
 from .data import Data
+from .run_estimate import RunEstimate, run_estimate
+from .stretches import PLACED, Place, Stretch, cut
 
-PLACED = ("row", "id", "alice_time_ps")
-
-
-@dataclass(frozen=True, kw_only=True)
-class Place:
-    """Where one trial is.
-
-    Attributes:
-        triplet: How many selected trials came before it.
-        row: Its row in the file.
-        seconds: Since the file's first triplet, on Alice's clock; 0 without times.
-    """
-
-    triplet: int
-    row: int
-    id: int
-    time_ps: int
-    seconds: float
+_MOST_COUNTERS = 160  # more than a page has windows
 
 
-@dataclass(frozen=True, kw_only=True)
-class Stretch:
-    """Consecutive selected trials. ``after_gap`` says that an outage or a pause came before."""
-
-    first: Place
-    last: Place
-    histogram: Histogram
-    segment: str = ""
-    after_gap: bool = False
-
-    @property
-    def start(self) -> int:
-        return self.first.triplet
-
-    @property
-    def stop(self) -> int:
-        return self.last.triplet + 1
-
-    @property
-    def trials(self) -> int:
-        return self.stop - self.start
+class Counted(NamedTuple):
+    stretch: Stretch
+    tally: Tally
 
 
-def multiples(size: int, trials: int, added: int) -> range:
-    """Return the edges of windows of one size, among the trials that are being added."""
-    return range(trials - trials % size + size, trials + added, size)
+@dataclass
+class _Reading:
+    counter: RowCounter
+    next_row: int
 
 
-def cut(
-    data: Data, batch: Columns, trials: int, edges: Iterable[int]
-) -> Iterator[tuple[Place, Place, Columns]]:
-    """Cut a batch that follows so many trials. Yield each part with its first and last place."""
+class WindowEstimator:
+    """Gives each window its own health checks, and then what it inherits from the whole."""
 
-    def place(index: int) -> Place:
-        row, id_, time_ps = (int(batch[name][index]) for name in PLACED)
-        seconds = data.seconds(time_ps) or 0.0
-        return Place(triplet=trials + index, row=row, id=id_, time_ps=time_ps, seconds=seconds)
+    def __init__(self, data: Data) -> None:
+        self._data = data
+        self._reader = data.with_selection(data.selection)
+        self._readings: OrderedDict[tuple[int, bool], _Reading] = OrderedDict()
 
-    size = len(batch["row"])
-    inside = {edge - trials for edge in edges if trials < edge < trials + size}
-    for start, stop in itertools.pairwise(sorted({0, size, *inside})):
-        yield place(start), place(stop - 1), {name: c[start:stop] for name, c in batch.items()}
+    def estimate(
+        self, window: Counted, whole: RunEstimate, *, method: str, fixed_size: bool | None
+    ) -> RunEstimate:
+        stretch, tally = window
+        tally = as_window(tally, whole, stretch.start, self._alarms_of_segment(stretch, whole))
+        origin = replace(whole.origin, losses={}, fixed_size=fixed_size)
+        return run_estimate(tally, origin, replace(self._data.settings, method=method))
+
+    def count(self, stretch: Stretch, limit: int) -> Counted | None:
+        """Read a stretch's rows, or return None if over ``limit`` of them are still to be read.
+
+        Reading goes on from the latest stretch that began at the same row. So a window that grows
+        with its run costs only its new rows.
+        """
+        tally = self._tally(stretch.first.row, stretch.last.row + 1, limit, is_segment=False)
+        return None if tally is None else Counted(stretch, tally)
+
+    def _tally(self, start: int, stop: int, limit: int, *, is_segment: bool) -> Tally | None:
+        reading = self._readings.pop((start, is_segment), None)
+        if reading is None or reading.next_row > stop:
+            reading = _Reading(RowCounter(self._data), start)
+        self._readings[start, is_segment] = reading
+        if len(self._readings) > _MOST_COUNTERS:
+            self._readings.popitem(last=False)
+        self._reader.run, end = self._data.run, min(stop, reading.next_row + limit)
+        for batch in self._reader.between(reading.next_row, end, PLACED):
+            reading.counter.add(batch)
+        reading.next_row = end
+        return reading.counter.tally() if end == stop else None
+
+    def _alarms_of_segment(self, stretch: Stretch, whole: RunEstimate) -> Sequence[Alarm] | None:
+        """Ask the window's own segment whether it is restless, if the whole of several is."""
+        run = self._data.run
+        if run is None or not too_fast_for_windows(whole.warnings):
+            return None
+        segments = self._data.selection.of_segments(run)
+        for each in segments if len(segments) > 1 else ():
+            if each.start <= stretch.first.row and stretch.last.row < each.stop:
+                tally = self._tally(each.start, each.stop, len(run), is_segment=True)
+                return None if tally is None else tally.alarms
+        return None
+
+
+class WindowCutter:
+    """Counts a stream window by window. They end at the ``edges``, and after ``total`` trials."""
+
+    def __init__(self, data: Data, edges: Sequence[int], total: int) -> None:
+        self._data, self._edges, self._total = data, edges, total
+        self._trials = 0
+        self._open: tuple[Place, RowCounter] | None = None
+
+    def add(self, batch: Columns) -> Iterator[Counted]:
+        """Take a batch with the columns ``PLACED``, and yield the windows that it completes."""
+        ends = (self._trials, self._trials + len(batch["row"]))
+        near = slice(*(bisect.bisect(self._edges, each) for each in ends))
+        for begin, last, part in cut(self._data, batch, self._trials, self._edges[near]):
+            first, counter = self._open = self._open or (begin, RowCounter(self._data))
+            counter.add(part)
+            self._trials = last.triplet + 1
+            if self._trials in self._edges or self._trials == self._total:
+                tally, self._open = counter.tally(), None
+                yield Counted(Stretch(first=first, last=last, histogram=tally.histogram), tally)

@@ -91,6 +91,11 @@ class RunFile:
         return int(self.header.settings.get("steady_over", 1000))
 
     @property
+    def predict(self) -> str | None:
+        """The distillation whose kept pair the run was asked to describe, if any."""
+        return self.header.settings.get("predict")
+
+    @property
     def method(self) -> str:
         """The method asked for when recording, or else the tightest that the stop allows."""
         default = "exact" if self.progress.fixed_size else "anytime"

@@ -163,19 +163,21 @@ def test_counts_of_direct_measurements_are_enough_for_an_estimate():
     ("xx", "settings", "expected"),
     [
         (0.72, None, set()),
-        (0.66, None, {"direct_weaker"}),
+        (0.66, None, {"direct_mismatch", "direct_weaker"}),
         (0.4, None, {"direct_mismatch"}),
         (0.8, None, {"direct_mismatch"}),
         (0.72 * 0.81, {"readout_z": [0.95, 0.95]}, set()),
         (0.66 * 0.81, {"readout_z": [0.95, 0.95]}, {"direct_mismatch"}),
     ],
 )
-def test_direct_counts_void_the_bound_when_readout_cannot_explain_the_gap(xx, settings, expected):
+def test_direct_counts_void_the_bound_and_say_when_readout_would_explain_the_gap(
+    xx, settings, expected
+):
     noise = settings and {"alice": settings, "bob": settings}
     result = estimate(Mix({"double-zx": 1}, Q, noise).expected(10**6), noise=Noise.from_dict(noise))
     equal = round(50_000 * (1 + xx))
-    result = with_direct(result, xx=(equal, 100_000 - equal))
-    assert (codes(result), result.bound_valid) == (expected, "direct_mismatch" not in expected)
+    result = with_direct(result, {"xx": (equal, 100_000 - equal)})
+    assert (codes(result), result.bound_valid) == (expected, not expected)
     assert result.measured.input.trials == 100_000
 
 

@@ -2,36 +2,48 @@
 
 import numpy as np
 import pytest
-from any_circuit import Mix, covers, werner, werner_rows
+from any_circuit import DIRECT, Mix, covers, werner, werner_rows
 
-from distimator.estimator import Noise, OnlineEstimator, Part, Tally, compare_parts, pool_parts
+from distimator.estimator import (
+    Noise,
+    OnlineEstimator,
+    Tally,
+    compare_results,
+    pool_results,
+    verdict,
+)
 
 CALIBRATIONS = [{"alice": {"readout_z": [0.9, 0.99]}}, {"bob": {"readout_x": [0.97, 0.85]}}, {}]
 
 
-def counted(fidelity, settings=None, trials=10**5):
-    histogram = Mix({"double-zx": 1}, werner(fidelity), settings).expected(trials)
-    return Part(tally=Tally.of(histogram), noise=Noise.from_dict(settings), method="exact")
+def counted(fidelity, settings=None, trials=10**5, *, declared=None, shares=None, **options):
+    histogram = Mix(shares or {"double-zx": 1}, werner(fidelity), settings).expected(trials)
+    noise = Noise.from_dict(declared or settings)
+    return Tally.of(histogram).estimate(noise=noise, **{"method": "exact", **options})
 
 
 def ordered(fidelities, seed=0):
     online = OnlineEstimator()
     online.update(**werner_rows(fidelities, np.random.default_rng(seed)))
-    return Part(tally=online.tally(), noise=Noise(), method="anytime")
+    return online.tally().estimate()
+
+
+def width(state):
+    return state.q_high[0] - state.q_low[0]
 
 
 def test_runs_with_their_own_calibrations_give_one_tighter_state():
     parts = [counted(0.9, settings) for settings in CALIBRATIONS]
-    result = pool_parts(parts, delta=0.01)
+    result = pool_results(parts)
     assert result.q == pytest.approx(werner(0.9), abs=1e-4)
     assert (covers(result, werner(0.9)), result.warnings, result.triplets) == (True, (), 3 * 10**5)
-    assert result.epsilon < 0.65 * parts[0].estimate(0.01).epsilon
+    assert result.epsilon < 0.65 * parts[0].epsilon
 
 
 @pytest.mark.parametrize("calibrations", [[None, None], CALIBRATIONS[:2]])
 def test_counts_that_differ_give_their_mean_fidelity(calibrations):
     parts = [counted(0.95, calibrations[0]), counted(0.7, calibrations[1], 3 * 10**5)]
-    result = pool_parts(parts, delta=0.01)
+    result = pool_results(parts)
     assert ([alarm.code for alarm in result.warnings], result.bound_valid) == (
         ["runs_disagree"],
         False,
@@ -41,15 +53,15 @@ def test_counts_that_differ_give_their_mean_fidelity(calibrations):
 
 def test_the_mean_of_ordered_runs_narrows_with_their_number():
     parts = [ordered(np.full(30_000, f), seed) for seed, f in enumerate([0.9, 0.86] * 4)]
-    one, average = parts[0].estimate(0.01).average, pool_parts(parts, delta=0.01).average
+    one, average = parts[0].average, pool_results(parts).average
     assert average.low < 0.88 < average.high < average.low + 0.6 * (one.high - one.low)
 
 
 def test_a_comparison_uses_the_mean_of_a_side_that_drifted():
-    found = compare_parts(counted(0.82), ordered(np.repeat([0.95, 0.65], 50_000)), delta=0.01)
+    found = compare_results(counted(0.82), ordered(np.repeat([0.95, 0.65], 50_000)), delta=0.01)
     assert (found.averaged, found.low < -0.02 < found.high) == ((False, True), True)
-    assert found.a.low == counted(0.82).estimate(0.005).q_low[0]
-    assert compare_parts(counted(0.88), counted(0.9), delta=0.01).low > 0.01
+    assert found.a.low == counted(0.82, delta=0.005).q_low[0]
+    assert compare_results(counted(0.88), counted(0.9), delta=0.01).low > 0.01
 
 
 def test_a_void_side_cannot_be_compared_or_averaged():
@@ -57,14 +69,80 @@ def test_a_void_side_cannot_be_compared_or_averaged():
     online.update(
         **{name: np.zeros(2000, int) for name in ("alice_z", "alice_x", "bob_z", "bob_x")}
     )
-    stuck = Part(tally=online.tally(), noise=Noise(), method="exact")
-    assert pool_parts([counted(0.9), stuck], delta=0.01).average is None
-    with pytest.raises(ValueError, match=r"second has no fidelity.*stuck"):
-        compare_parts(counted(0.9), stuck, delta=0.01)
+    stuck = online.tally().estimate(method="exact")
+    assert pool_results([counted(0.9), stuck]).average is None
+    with pytest.raises(ValueError, match=r"B gives no fidelity.*stuck"):
+        compare_results(counted(0.9), stuck, delta=0.01)
 
 
-def test_a_pool_has_a_measured_state_only_if_every_run_was_measured():
-    histogram = Mix({"double-zx": 9, "direct-x": 1}, werner(0.9)).expected(10**4)
-    checked = Part(tally=Tally.of(histogram), noise=Noise(), method="exact")
-    assert pool_parts([checked, checked], delta=0.01).measured.input.trials == 2000
-    assert pool_parts([checked, counted(0.9)], delta=0.01).measured.input is None
+def test_what_only_some_runs_measured_speaks_for_a_pool_only_while_they_agree():
+    checked = counted(0.9, trials=10**4, shares={"double-zx": 9, "direct-x": 1})
+    measured = verdict(pool_results([checked, checked])).claim("measured_input")
+    assert ("2,000 direct trials" in measured.basis, measured.conditions) == (True, ())
+    measured = verdict(pool_results([checked, counted(0.9)])).claim("measured_input")
+    assert measured.conditions == ("bases_in_blocks",)
+    assert pool_results([checked, counted(0.8)]).measured.input is None
+
+
+@pytest.mark.parametrize(
+    ("methods", "method"),
+    [
+        (("exact", "exact"), "exact"),
+        (("exact", "anytime"), "anytime"),
+        (("anytime", "exact"), "anytime"),
+        (("paper", "exact"), "anytime"),
+    ],
+)
+def test_a_pool_is_at_a_fixed_size_only_if_every_run_is(methods, method):
+    pooled = pool_results([counted(0.9, method=each) for each in methods])
+    as_one = Tally.of(pooled.histogram).estimate(method=method)
+    assert (pooled.method, pooled.q_low, pooled.q_high) == (method, as_one.q_low, as_one.q_high)
+
+
+@pytest.mark.parametrize("method", ["exact", "anytime"])
+@pytest.mark.parametrize("end", [0, 1])
+def test_a_pool_holds_a_truth_at_the_end_of_every_runs_calibration(method, end):
+    """So many trials leave no statistical room to hide a range that was dropped."""
+    ranges, parts = [(0.94, 0.96), (0.97, 0.99)], []
+    for side, each in zip(("alice", "bob"), ranges, strict=True):
+        true, declared = ({side: {"readout_x": [value] * 2}} for value in (each[end], each))
+        parts.append(counted(0.9, true, 10**11, declared=declared, method=method))
+    pooled = pool_results(parts)
+    assert (covers(pooled, werner(0.9)), pooled.warnings) == (True, ())
+    assert not covers(pooled, werner(0.9), shrink=0.4)
+    assert pooled.epsilon_systematic > 100 * pooled.epsilon_statistical
+
+
+VAGUE = {side: {"readout_z": [[0.85, 1], [0.85, 1]]} for side in ("alice", "bob")}
+
+
+@pytest.mark.parametrize("method", ["exact", "anytime"])
+@pytest.mark.parametrize("vague_trials", [100, 10**4, 10**7])
+def test_a_vague_calibration_costs_only_its_own_trials(method, vague_trials):
+    clean = counted(0.9, trials=10**6, method=method)
+    pooled = pool_results([counted(0.9, None, vague_trials, declared=VAGUE, method=method), clean])
+    assert (covers(pooled, werner(0.9)), pooled.warnings) == (True, ())
+    assert width(pooled) < 1.25 * width(clean)
+    if vague_trials > 10**6:
+        assert "calibration_left_out" in [note.code for note in pooled.notes]
+
+
+def test_different_calibrations_keep_the_predicted_and_the_measured_pairs():
+    shares = {"double-zx": 6, **{f"double-zx+{b}": 1 for b in "zxy"}, **dict.fromkeys(DIRECT, 1)}
+    parts = [counted(0.9, settings, shares=shares) for settings in CALIBRATIONS]
+    pooled = pool_results(parts)
+    weights = [part.distilled.success_probability for part in parts]
+    kept = np.average([part.distilled.q for part in parts], axis=0, weights=weights)
+    assert pooled.distilled.q == pytest.approx(kept, abs=1e-4)
+    assert pooled.distilled.success_probability == pytest.approx(np.mean(weights), abs=1e-4)
+    assert (covers(pooled.measured.kept, kept), pooled.warnings) == (True, ())
+    assert covers(pooled.measured.input, werner(0.9))
+    assert pooled.measured.input.trials == sum(part.measured.input.trials for part in parts)
+    assert width(pooled.measured.input) < 0.7 * width(parts[0].measured.input)
+
+
+def test_runs_of_different_distillations_disagree_and_keep_their_mean():
+    singles = dict.fromkeys(("single-z", "single-x", "single-y"), 1)
+    judged = verdict(pool_results([counted(0.95), counted(0.75, shares=singles)]))
+    assert (judged.void["state"].code, judged.lead.name) == ("runs_disagree", "average")
+    assert 0.84 < judged.lead.low < 0.85 < judged.lead.high < 0.86

@@ -8,8 +8,8 @@ from pathlib import Path
 import pytest
 
 from distimator.core import InputError
-from distimator.estimator import Alarm, Counts, Histogram, estimate, findings, verdict
-from distimator.estimator.results.estimate import Average
+from distimator.estimator import Alarm, Average, Counts, Histogram, estimate, findings, verdict
+from distimator.estimator.results.alarms import RULES
 
 GOOD = Counts(both=7108, z_only=452, x_only=1590, neither=850)
 PARTS = {"state", "distilled", "measured", "average", "since_change", "windows"}
@@ -42,9 +42,9 @@ def warned(*codes, result=None):
         ("optional_stopping", {"average", "measured"}, "void", "measured_input"),
         ("drift", PARTS - {"state", "distilled"}, "void", "average"),
         ("runs_disagree", PARTS - {"state", "distilled"}, "void", "average"),
-        ("unsteady", {"average", "measured", "since_change"}, "void", "measured_input"),
-        ("wrong_target", {"average", "measured", "since_change"}, "void", "measured_input"),
-        ("direct_mismatch", {"average", "measured", "since_change"}, "void", "measured_input"),
+        ("unsteady", {"average", "measured"}, "void", "measured_input"),
+        ("wrong_target", {"measured"}, "void", "measured_input"),
+        ("direct_mismatch", {"measured"}, "void", "measured_input"),
         ("kept_mismatch", PARTS - {"distilled"}, "partly void", "measured_kept"),
         ("unmatched", PARTS, "ok", "state"),
         ("a_code_of_a_later_release", PARTS, "ok", "state"),
@@ -147,4 +147,4 @@ def test_the_manual_lists_every_code_that_the_source_raises():
     ]
     codes = {c for f in sources for c in re.findall(r'\bcode="(\w+)"', f.read_text("utf-8"))}
     listed = re.findall(r"^\| `(\w+)` \|", (root / "docs/monitoring.md").read_text("utf-8"), re.M)
-    assert {"drift", "optional_stopping"} <= codes <= set(listed)
+    assert {"drift", "optional_stopping"} <= codes <= set(RULES) == set(listed)

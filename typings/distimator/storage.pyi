@@ -1,5 +1,6 @@
 from storage import *
 from storage import (
+    Counted as Counted,
     OnlyCountsError as OnlyCountsError,
     Place as Place,
     RunWriter as RunWriter,

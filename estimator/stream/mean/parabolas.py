@@ -1,6 +1,11 @@
-"""Bounds on the fidelity that are simple in the scores' means E, for states with a, b, c ≥ 0.
+"""Bounds on the fidelity that are simple in the scores' means E. See "Parabolas" in docs/proofs.md.
 
-Means have the shape (windows, 3). docs/proofs.md derives each inequality.
+About a centre e, and with d = E - e, each says that for every allowed state
+
+    ±F ≥ ℓ + g · d - Σ Kⱼ dⱼ²
+
+Means and centres have the shape (windows, 3). For distillations, the allowed states are those with
+a, b, c ≥ 0.
 """
 
 from collections.abc import Callable, Sequence
@@ -16,7 +21,7 @@ _FAINT_TANGENT = 0.5
 
 
 class Parabola(NamedTuple):
-    """``level + slope · d - curvature · d²``, where d = E - centre."""
+    """ℓ of the shape (windows,), and g and K of the shape (windows, 3)."""
 
     level: Array
     slope: Array
@@ -59,49 +64,58 @@ def _double_fidelity(means: Array) -> Array:
 
 
 def _double_floor(centre: Array) -> Parabola:
-    """Each of a, b and c is bounded by its tangent, or if faint by a³, b² or a c²."""
+    """Bound each term of 4F = 1 + a + b + c by its tangent, less the remainder in the table.
+
+    A faint one is bounded by a ≥ a³, b ≥ b² or c ≥ a c² instead, which needs no curvature.
+    """
     (a, _, c), (z, x, p) = _roots(centre), centre.T
     cube, product = a * a * a, a * c * c
     firm_a = a >= _CURVED_A
     firm_c = firm_a & (a * product * c >= _CURVED_C)
     b_level, b_slope, b_curvature = _root_floor(x)
-    a_slope = np.where(firm_a, a / (3 * cube), 1)
-    cross, c_slope = np.where(firm_c, -c / (6 * cube), 0), np.where(firm_c, c / (2 * product), 1)
-    level = np.where(firm_a, a, z) + b_level
-    level += np.where(firm_c, c, p)
-    z_curvature = (firm_a * 2 * a / 3 + firm_c * c / 12) / (cube * cube)
-    curvature = z_curvature, b_curvature, firm_c * 7 * c / (12 * product * product)
-    slope = _columns([a_slope + cross, b_slope, c_slope])
-    return Parabola((1 + level) / 4, slope / 4, _columns(curvature) / 4)
+    level = 1 + np.where(firm_a, a, z) + b_level + np.where(firm_c, c, p)
+    z_slope = np.where(firm_a, a / (3 * cube), 1) - np.where(firm_c, c / (6 * cube), 0)
+    p_slope = np.where(firm_c, c / (2 * product), 1)
+    z_curvature = (np.where(firm_a, 2 * a / 3, 0) + np.where(firm_c, c / 12, 0)) / (cube * cube)
+    p_curvature = np.where(firm_c, 7 * c / (12 * product * product), 0)
+    return Parabola(
+        level / 4,
+        _columns([z_slope, b_slope, p_slope]) / 4,
+        _columns([z_curvature, b_curvature, p_curvature]) / 4,
+    )
 
 
 def _double_negated_ceiling(centre: Array) -> Parabola:
-    """The tangent at the centre and a curvature, or if faint one at 1/2 that is raised."""
+    """Bound F by its tangent and a curvature in E_Z. If a or c is faint, raise a tangent at 1/2."""
     (a, _, c), (z, x, p) = _roots(centre), centre.T
     firm = (a >= _CURVED_A) & (a * a * c * c * c >= _CURVED_C)
     a, c = (np.where(firm, each, np.maximum(each, _FAINT_TANGENT)) for each in (a, c))
     cube, product = a * a * a, a * c * c
     b_level, b_slope = _root_ceiling(x)
-    b, both = 0.5 / b_slope, 2 * (a + c) / 3
-    bend = np.maximum(1 - b / 2 - both, 0) + np.maximum(both - b, 0) / 6 + b / 18
-    excess = np.maximum((1 + c) ** 2 / (8 * c) + (c - 2 * a) / 3, 0)
+    b = 0.5 / b_slope
+    k0, k1 = 1 - b / 2 - 2 * (a + c) / 3, 2 * (a + c) / 3 - b
+    bend = np.maximum(k0, 0) + np.maximum(k1, 0) / 6 + b / 18
+    raised = np.where(firm, 0, np.maximum((1 + c) ** 2 / (8 * c) + (c - 2 * a) / 3, 0))
     z_slope, p_slope = (a / 3 - c / 6) / cube, c / (2 * product)
-    level = 1 + a + c + z_slope * (z - cube) + p_slope * (p - product) + b_level + ~firm * excess
-    curvature = _columns([firm * bend / (cube * cube), 0 * z, 0 * z])
+    level = 1 + a + c + z_slope * (z - cube) + p_slope * (p - product) + b_level + raised
+    none = np.zeros_like(z)
+    curvature = _columns([np.where(firm, bend / (cube * cube), 0), none, none])
     return Parabola(-level / 4, -_columns([z_slope, b_slope, p_slope]) / 4, curvature / 4)
 
 
 def _root_floor(centre: Array) -> tuple[Array, Array, Array]:
+    """Return the level, slope and curvature of a parabola below √E."""
     root = np.sqrt(np.maximum(centre, _CURVED_B**2))
     firm = centre >= _CURVED_B**2
     return (
         np.where(firm, root, centre),
         np.where(firm, 0.5 / root, 1),
-        firm * 0.5 / (root * root * root),
+        np.where(firm, 0.5 / (root * root * root), 0),
     )
 
 
 def _root_ceiling(centre: Array) -> tuple[Array, Array]:
+    """Return the level and slope of a tangent to √E, which lies above it."""
     root = np.sqrt(np.maximum(centre, _CURVED_B**2))
     return (root + centre / root) / 2, 0.5 / root
 
@@ -118,13 +132,32 @@ def _single_floor(centre: Array) -> Parabola:
 
 def _single_negated_ceiling(centre: Array) -> Parabola:
     level, slope = _root_ceiling(centre)
-    return Parabola(-(1 + level.sum(axis=1)) / 4, -slope / 4, 0 * slope)
+    return Parabola(-(1 + level.sum(axis=1)) / 4, -slope / 4, np.zeros_like(slope))
+
+
+def _direct_fidelity(means: Array) -> Array:
+    fidelity: Array = (1 + means.sum(axis=1)) / 4
+    return fidelity
+
+
+def _direct_floor(centre: Array) -> Parabola:
+    return Parabola(_direct_fidelity(centre), np.full_like(centre, 0.25), np.zeros_like(centre))
+
+
+def _direct_negated_ceiling(centre: Array) -> Parabola:
+    level, slope, curvature = _direct_floor(centre)
+    return Parabola(-level, -slope, curvature)
+
+
+def _clipped(means: Array) -> Array:
+    return np.clip(means, 0, 1)
 
 
 DOUBLE = Shape(_double_centre, _double_fidelity, _double_floor, _double_negated_ceiling)
 """For (a³, b², a c²). The fidelity is the same for every order of a, b and c."""
 
-SINGLE = Shape(
-    lambda means: np.clip(means, 0, 1), _single_fidelity, _single_floor, _single_negated_ceiling
-)
+SINGLE = Shape(_clipped, _single_fidelity, _single_floor, _single_negated_ceiling)
 """For (a², b², c²)."""
+
+DIRECT = Shape(_clipped, _direct_fidelity, _direct_floor, _direct_negated_ceiling)
+"""For (a, b, c), in which the fidelity is linear, whatever their signs."""

@@ -1,33 +1,52 @@
 """The few sums from which the mean fidelity of a drifting source is bounded. They add."""
 
-from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 
+from ...bounds import shares
 from ...model.noise import Noise
-from ...results.estimate import Average
+from .groups import MEASURING
+from .terms import CURVATURE_STAKES
 
 UNIT = 1 << 20
 """The sums are whole numbers of 1 / UNIT, so that batching cannot change them."""
 
-CURVATURE_STAKES = 2.0 ** np.hstack([np.arange(-13, -7), np.arange(-7, 1.5, 0.5)])
-_STAKES = 2.0 ** -np.arange(22)
-_STAKE_SHARES = np.where(np.arange(22) < 10, 0.085, 0.15 / 12)
-_CURVATURE_SHARE = 0.25  # of delta
+LINEAR_STAKES = 2.0 ** -np.arange(len(shares.LINEAR_STAKES))
+"""The ladder of λ."""
+
+_DIRECT = {circuit.name for circuit in MEASURING}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Average:
+    """The mean fidelity over ``trials`` trials, which are steady within each ``window``.
+
+    It is estimated from ``circuits``. A window of 1 means direct trials, which need no steadiness.
+    """
+
+    fidelity: float
+    low: float
+    high: float
+    window: int
+    trials: int
+    circuits: tuple[str, ...]
+
+    @property
+    def assumes_signs(self) -> bool:
+        """Whether it rests on a distillation, which cannot see a negative correlation."""
+        return not _DIRECT.issuperset(self.circuits)
 
 
 @dataclass(frozen=True, kw_only=True)
 class FloorSums:
-    """What puts a floor under the summed fidelity, or under its negative.
+    """What puts a floor under Σ n F, or under its negative. ``terms.py`` has each window's share.
 
     Attributes:
-        linear: The windows' tangents at the scores seen.
-        squares, worst: Of the trials' winnings at a stake of 1: the squares, and the worst loss
-            that any could have had.
-        curvature: The evidence against large curvature, for each stake that all windows afford.
+        linear, squares, worst: The sum of the tangents and of the squares, and the worst loss.
+        curvature: The sum of the curvature's terms, for each stake that all windows afford.
     """
 
     linear: int = 0
@@ -44,15 +63,25 @@ class FloorSums:
         )
 
     def floor(self, delta: float) -> float:
-        loss = np.maximum(_STAKES * self.worst / UNIT, 1e-4)
-        stakes, shares, loss = (each[loss < 1] for each in (_STAKES, _STAKE_SHARES, loss))
-        bend = (-np.log1p(-loss) - loss) / loss**2  # ln(1 + x) ≥ x - bend x² for x ≥ -loss
-        level = -np.log(delta * (1 - _CURVATURE_SHARE) * shares)
-        chance = level / stakes + bend * stakes * (self.squares / UNIT)
-        level = np.log(len(CURVATURE_STAKES) / (delta * _CURVATURE_SHARE))
-        evidence = np.array(self.curvature, float) / UNIT
-        curved = np.maximum(level + evidence, 0) / CURVATURE_STAKES[: len(evidence)]
-        return float(self.linear / UNIT - chance.min(initial=np.inf) - curved.min(initial=np.inf))
+        """Return a number that the sum is below with probability at most ``delta``, ever."""
+        chance = self._linear_error(delta * shares.LINEAR_PART)
+        return self.linear / UNIT - chance - self._curvature(delta * shares.CURVATURE)
+
+    def _linear_error(self, delta: float) -> float:
+        """Return the least ln(1/δ′)/λ + ψ λ Σ x², over the stakes that no outcome could ruin."""
+        loss = np.maximum(LINEAR_STAKES * self.worst / UNIT, 1e-4)
+        safe = loss < 1
+        stakes, loss = LINEAR_STAKES[safe], loss[safe]
+        psi = (-np.log1p(-loss) - loss) / loss**2  # ln(1 + x) ≥ x - ψ x² for x ≥ -loss
+        levels = -np.log(delta * shares.LINEAR_STAKES[safe])
+        return float((levels / stakes + psi * stakes * self.squares / UNIT).min(initial=np.inf))
+
+    def _curvature(self, delta: float) -> float:
+        """Return the least (ln(1/δ′) + Σ terms)/Γ, which bounds Σ n ⟨d, d⟩."""
+        level = np.log(len(CURVATURE_STAKES) / delta)
+        terms = np.array(self.curvature, float) / UNIT
+        bounds = np.maximum(level + terms, 0) / CURVATURE_STAKES[: len(terms)]
+        return float(bounds.min(initial=np.inf))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,30 +90,31 @@ class MeanSums:
 
     Attributes:
         noise: The calibration with which the trials were scored.
-        circuits: The trials that count, by circuit.
-        fidelity: Their windows' own estimates, summed.
-        faded: Of the ``estimated`` windows, those in which a correlation could have been 0.
+        circuits: Those that the estimates came from.
+        covered: The trials in windows that have an estimate.
+        blind: The trials in windows whose circuits do not fix the fidelity.
+        fidelity: The windows' own estimates, summed over the ``covered`` trials.
+        faded: Of the ``estimated`` windows, those in which a correlation could have been 0 or less.
     """
 
     window: int
     noise: Noise
-    circuits: tuple[tuple[str, int], ...] = ()
+    circuits: tuple[str, ...] = ()
+    covered: int = 0
+    blind: int = 0
     fidelity: int = 0
     estimated: int = 0
     faded: int = 0
     below: FloorSums = FloorSums()
     above: FloorSums = FloorSums()
 
-    @property
-    def trials(self) -> int:
-        return sum(count for _, count in self.circuits)
-
     def __add__(self, other: "MeanSums") -> "MeanSums":
-        circuits = Counter(dict(self.circuits)) + Counter(dict(other.circuits))
         return MeanSums(
             window=max(self.window, other.window),
             noise=self.noise,
-            circuits=tuple(sorted(circuits.items())),
+            circuits=tuple(sorted({*self.circuits, *other.circuits})),
+            covered=self.covered + other.covered,
+            blind=self.blind + other.blind,
             fidelity=self.fidelity + other.fidelity,
             estimated=self.estimated + other.estimated,
             faded=self.faded + other.faded,
@@ -93,27 +123,34 @@ class MeanSums:
         )
 
     def average(self, delta: float) -> Average | None:
-        """Return None before the first whole window, or if no state fits."""
-        if not self.trials:
+        """Return None until some window has an estimate, or if no state fits."""
+        if not self.covered:
             return None
-        low = max(self.below.floor(delta / 2) / self.trials, 0.25)
-        high = min(-self.above.floor(delta / 2) / self.trials, 1.0)
+        least = 0.25 if _DIRECT.isdisjoint(self.circuits) else 0.0  # as a, b, c ≥ 0
+        low = max(self.below.floor(delta / 2) / self.covered, least)
+        high = min(-self.above.floor(delta / 2) / self.covered, 1.0)
         if low > high:
             return None
-        return Average(
-            fidelity=min(max(self.fidelity / UNIT / self.trials, low), high),
+        covered = Average(
+            fidelity=min(max(self.fidelity / UNIT / self.covered, low), high),
             low=low,
             high=high,
             window=self.window,
-            trials=self.trials,
-            circuits=tuple(name for name, _ in self.circuits),
+            trials=self.covered,
+            circuits=self.circuits,
         )
+        return joined([covered], self.blind)
 
     def to_dict(self) -> dict[str, Any]:
+        """The stored form gives ``covered`` as the sum of a number for each circuit."""
+        circuits = dict.fromkeys(self.circuits, self.covered // max(len(self.circuits), 1))
+        if circuits:
+            circuits[self.circuits[0]] += self.covered - sum(circuits.values())
         return {
             "window": self.window,
             "noise": self.noise.to_dict(),
-            "circuits": dict(self.circuits),
+            "circuits": circuits,
+            "blind": self.blind,
             "fidelity": self.fidelity,
             "estimated": self.estimated,
             "faded": self.faded,
@@ -132,10 +169,25 @@ class MeanSums:
         return cls(
             window=saved["window"],
             noise=Noise.from_dict(saved["noise"]),
-            circuits=tuple(sorted(saved["circuits"].items())),
+            circuits=tuple(sorted(saved["circuits"])),
+            covered=sum(saved["circuits"].values()),
+            blind=saved.get("blind", 0),
             fidelity=saved["fidelity"],
             estimated=saved["estimated"],
             faded=saved["faded"],
             below=below,
             above=above,
         )
+
+
+def joined(means: list[Average], blind: int) -> Average:
+    """Weight means by their trials, with ``blind`` more whose fidelity may be anything."""
+    known = sum(each.trials for each in means)
+    return Average(
+        fidelity=sum(each.fidelity * each.trials for each in means) / known,
+        low=sum(each.low * each.trials for each in means) / (known + blind),
+        high=(sum(each.high * each.trials for each in means) + blind) / (known + blind),
+        window=max(each.window for each in means),
+        trials=known + blind,
+        circuits=tuple(dict.fromkeys(name for each in means for name in each.circuits)),
+    )

@@ -1,213 +1,149 @@
-"""Follows the fidelity window by window, for its mean over a run. docs/proofs.md has the proof."""
+"""Follows the fidelity window by window, for its mean over a run.
 
-from functools import lru_cache
+Every whole window counts by all its trials, whichever circuits give its estimate. So a stretch with
+many direct trials weighs as much as one with few.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from ...circuits.catalogue import BASE_CIRCUITS, Circuit
 from ...data.histogram import Cells, Ints
 from ...model.noise import Noise
-from ...model.scoring import scoring
 from ...model.states import Array
+from ..signs import largest_offset
 from .centres import PAST, guessed_means
-from .parabolas import DOUBLE, SINGLE, Parabola
-from .sums import CURVATURE_STAKES, UNIT, FloorSums, MeanSums
-
-_GROUPS = [
-    *((circuit,) for circuit in BASE_CIRCUITS if circuit.family == "double"),
-    tuple(circuit for circuit in BASE_CIRCUITS if circuit.family == "single"),
-]
-"""The sets of circuits that fix the fidelity."""
+from .groups import COLUMN, DISTILLING, MEASURING, ROW, Group, Moments, across, group_of
+from .parabolas import Parabola
+from .sums import UNIT, FloorSums, MeanSums
+from .terms import curvature_terms, linear_terms, with_slack
 
 _LEAST_SHARE = 0.25  # of the most used group's trials; rarer ones would only widen the interval
-_MOST_UNEVEN = 20  # a group's trials in a window, over those of one score in one half
-_GRAIN = 2.0**-14  # scores are rounded to this, so that their sums are exact
-_LARGEST_SCORE = 32
-_UNSTEADY_CHI2 = 30.0
+_MOST_STOOD_FOR = 50  # trials of a window, for each trial of one score in one of its parts
+_STEP_CHI2 = 30.0
 _MOST_FLATTERY = 0.29  # a window that is part perfect and part fully mixed reads 0.25 too high
-_TURNED_SIGMAS = 3.5
-_ROW, _COLUMN = np.triu_indices(3)
+_NEGATIVE_SIGMAS = 3.5
+
+
+class _Source(NamedTuple):
+    """A group, with its moments in the two parts of each window."""
+
+    group: Group
+    parts: tuple[Moments, Moments]
 
 
 class MeanTracker:
     """Keeps ``sums`` over every whole window so far."""
 
     def __init__(self, window: int, noise: Noise) -> None:
+        self._window, self._noise = window, noise
         self.sums = MeanSums(window=window, noise=noise)
-        self._pasts: dict[int, Array] = {}
+        self._pasts: dict[str, Array] = {}
 
     def add(self, cells: Cells, counts: Ints) -> None:
-        """Take counts of the shape (windows, 2 halves, cells)."""
-        halves, moments = counts.reshape(-1, counts.shape[2]).astype(float), {}
-        present = set(cells.base.tolist())
-        for index, circuits in enumerate(_GROUPS):
-            if present >= {circuit.number for circuit in circuits}:
-                group = _group(circuits, self.sums.noise)
+        """Take the counts of some more windows, with the shape (windows, 2 parts, cells)."""
+        present, sources = set(cells.base.tolist()), []
+        for circuits in (*DISTILLING, MEASURING):
+            if present.issuperset(each.number for each in circuits):
+                group = group_of(circuits, self._noise)
                 if group.usable:
-                    moments[index] = (
-                        group,
-                        (halves @ group.features(cells)).reshape(len(counts), 2, -1),
-                    )
+                    sources.append(_Source(group, group.moments(cells, counts)))
+        weights = self._weights(sources, len(counts))
+        covered = int(np.count_nonzero(weights.any(axis=0)))
         self.sums += MeanSums(
-            window=self.sums.window, noise=self.sums.noise, faded=_turned(cells, counts)
+            window=self._window,
+            noise=self._noise,
+            covered=covered * self._window,
+            blind=(len(counts) - covered) * self._window,
+            faded=self._count_negative(cells, counts),
         )
-        # Which windows count depends on the order of the circuits alone, never on the bits.
-        sizes = {index: group.trials(each) for index, (group, each) in moments.items()}
-        for index, (group, each) in moments.items():
-            chosen = sizes[index] >= np.maximum(
-                _LEAST_SHARE * np.max(list(sizes.values()), axis=0), 1
+        for (group, (first, second)), own in zip(sources, weights, strict=True):
+            if (chosen := own > 0).any():
+                parts = first.where(chosen), second.where(chosen)
+                self.sums += self._sums_of(group, parts, own[chosen])
+
+    def _weights(self, sources: list[_Source], windows: int) -> Array:
+        """Share each window's trials among its groups, with the shape (groups, windows).
+
+        The order of the circuits alone decides this, and never a bit. Direct trials serve only
+        where no distillation does, so that elsewhere they remain a check on it.
+        """
+        sizes = np.zeros((len(sources), windows))
+        for row, (group, (first, second)) in enumerate(sources):
+            rarest = np.min([*first.sizes.T, *second.sizes.T], axis=0)
+            usable = _MOST_STOOD_FOR * rarest >= self._window
+            if group.circuits == MEASURING:
+                usable &= ~sizes.any(axis=0)
+            sizes[row] = np.where(usable, group.trials(first) + group.trials(second), 0)
+        sizes[sizes < _LEAST_SHARE * sizes.max(axis=0, initial=0)] = 0
+        weights: Array = self._window * sizes / np.maximum(sizes.sum(axis=0), 1)
+        return weights
+
+    def _sums_of(self, group: Group, parts: tuple[Moments, Moments], weights: Array) -> MeanSums:
+        whole = parts[0].plus(parts[1])
+        centres = self._centres(group, whole)
+
+        def floor_sums(bound: Parabola, allowance: Array | float) -> FloorSums:
+            bound = with_slack(bound, group.slack)
+            linear = linear_terms(group, bound, whole, centres, weights)
+            curvature = curvature_terms(group, bound, parts, centres, weights)
+            return FloorSums(
+                linear=-_rounded_up(allowance - linear.tangent).sum().item(),
+                squares=_rounded_up(linear.squares).sum().item(),
+                worst=_rounded_up(linear.worst).max().item(),
+                curvature=tuple(_rounded_up(curvature).sum(axis=1).tolist()),
             )
-            if chosen.any():
-                parts = np.asfortranarray(each[chosen])
-                whole = parts[:, 0, :6] + parts[:, 1, :6]
-                series = np.vstack([self._pasts.get(index, np.zeros((PAST, 6))), whole])
-                self._pasts[index] = series[-PAST:].copy()
-                self.sums += group.sums(parts, np.asfortranarray(series), self.sums)
 
-
-class _Group:
-    """Three scores that fix the fidelity: of one double selection, or of the three single ones.
-
-    Moments have 12 columns: each score's trials, its sum, and the sums of their products.
-    """
-
-    def __init__(self, circuits: tuple[Circuit, ...], noise: Noise) -> None:
-        self._circuits, self._models = circuits, [scoring(noise, each) for each in circuits]
-        self._together = len(circuits) == 1
-        self._shape = DOUBLE if self._together else SINGLE
-        # Which of the three scores each circuit gives.
-        self._gives = np.ones((1, 3)) if self._together else np.eye(3)
-        possible = [
-            _rounded(m.possible) * row for m, row in zip(self._models, self._gives, strict=True)
-        ]
-        self._possible = np.vstack(possible)
-        self._given = np.repeat(self._gives, [len(each) for each in possible], axis=0)
-        gaps = np.unique(
-            np.vstack([((p - p[:, None]) ** 2).reshape(-1, 3) for p in possible]), axis=0
-        )
-        self._gaps = gaps[(gaps[:, None] <= gaps).all(axis=2).sum(axis=1) == 1]  # the widest
-        self._spread = np.abs(self._possible).max(axis=0)
-        self._slack = np.hstack([each.slack() for each in self._models]) + _GRAIN * (
-            noise != Noise()
-        )
-        self.usable = self._spread.max() <= _LARGEST_SCORE and self._slack.max() < 1
-
-    def features(self, cells: Cells) -> Array:
-        given, scores = np.zeros((2, len(cells.trials), 3))
-        for circuit, model, row in zip(self._circuits, self._models, self._gives, strict=True):
-            chosen = cells.base == circuit.number
-            given[chosen], scores[chosen] = row, _rounded(model.scores(cells.where(chosen))) * row
-        return np.hstack([given, scores, scores[:, _ROW] * scores[:, _COLUMN]])
-
-    def trials(self, moments: Array) -> Array:
-        """Return each window's trials, or 0 where a score is too rare in one of its halves."""
-        sizes = moments[:, 0, :3] + moments[:, 1, :3]
-        trials = sizes[:, 0] if self._together else sizes.sum(axis=1)
-        return np.where(
-            _MOST_UNEVEN * np.asfortranarray(moments[:, :, :3]).min(axis=(1, 2)) >= trials,
-            trials,
-            0,
-        )
-
-    def sums(self, moments: Array, series: Array, like: MeanSums) -> MeanSums:
-        """Sum over windows. ``series`` has their first six columns, after those of the past."""
-        centres = self._shape.centre(guessed_means(series, self._spread))
-        whole, trials = moments[:, 0] + moments[:, 1], self.trials(moments)
-        sizes, means = whole[:, :3], whole[:, 3:6] / whole[:, :3]
-        errors = np.sqrt(whole[:, 6:][:, _ROW == _COLUMN]) / sizes
-        # An odd power shows its own sign, and a negative one is as bad as a faded one.
-        faded = (means + errors * self._together * np.array([4, 0, 0]) < errors).any(axis=1)
-        below, above = (
-            self._floor_sums(bound(centres), moments, centres, trials)
-            for bound in (self._shape.floor, self._shape.negated_ceiling)
-        )
         # Where a window is seen not to be steady, allow for the most that pooling it can flatter.
-        first, second = (moments[:, h, 3:6] / moments[:, h, :3] for h in (0, 1))
-        variances = self._spread**2 * (1 / moments[:, 0, :3] + 1 / moments[:, 1, :3])
-        unsteady = _across((first - second) ** 2 / variances) > _UNSTEADY_CHI2
-        below += FloorSums(linear=-_total(_MOST_FLATTERY * trials * unsteady))
+        flattery = np.where(_has_a_step(group, parts), _MOST_FLATTERY * weights, 0)
+        distils = group.circuits != MEASURING
         return MeanSums(
-            window=like.window,
-            noise=like.noise,
-            circuits=tuple((c.name, int(sizes[:, k].sum())) for k, c in enumerate(self._circuits)),
-            fidelity=_total(trials * self._shape.fidelity(means)),
-            estimated=len(trials),
-            faded=int(faded.sum()),
-            below=below,
-            above=above,
+            window=self._window,
+            noise=self._noise,
+            circuits=tuple(each.name for each in group.circuits),
+            fidelity=_rounded_up(weights * group.shape.fidelity(whole.means)).sum().item(),
+            estimated=len(weights) if distils else 0,
+            faded=_count_faded(group, whole) if distils else 0,
+            below=floor_sums(group.shape.floor(centres), flattery),
+            above=floor_sums(group.shape.negated_ceiling(centres), 0.0),
         )
 
-    def _floor_sums(
-        self, bound: Parabola, moments: Array, centres: Array, trials: Array
-    ) -> FloorSums:
-        level, slope, curvature = self._with_slack(bound)
-        whole = moments[:, 0] + moments[:, 1]
-        sizes, sums = whole[:, :3], whole[:, 3:6]
-        bets = slope * trials[:, None] / sizes
-        i, j = _ROW, _COLUMN
-        products = whole[:, 6:] - centres[:, i] * sums[:, j] - centres[:, j] * sums[:, i]
-        products += sizes[:, i] * centres[:, i] * centres[:, j]
-        twice = np.where(i == j, 1, 2 * self._together)
-        losses = sum(
-            bets[:, k] * (centres[:, k] * self._given[:, k, None] - self._possible[:, k, None])
-            for k in range(3)
-        )
-        return FloorSums(
-            linear=-_total(-trials * level - _across(bets * (sums - sizes * centres))),
-            squares=_total(_across(twice * bets[:, i] * bets[:, j] * products)),
-            worst=_total(np.max(losses, keepdims=True)),
-            curvature=self._curvature_sums(curvature, moments, centres, trials),
-        )
+    def _centres(self, group: Group, whole: Moments) -> Array:
+        """Choose each window's centre from the group's earlier windows."""
+        name = group.circuits[0].name
+        past = self._pasts.get(name, np.zeros((PAST, 6)))
+        series = np.vstack([past, np.hstack([whole.sizes, whole.sums])])
+        self._pasts[name] = series[-PAST:].copy()
+        return group.shape.centre(guessed_means(np.asfortranarray(series), group.reach))
 
-    def _with_slack(self, bound: Parabola) -> Parabola:
-        """Let a bound hold where a score's mean is only near its monomial."""
-        if not self._slack.any():
-            return bound
-        (level, slope, curvature), slack = bound, self._slack
-        share = np.minimum(20 * slack, 1)
-        cost = np.abs(slope) * slack + curvature * (1 + 1 / share) * slack**2
-        return Parabola(level - _across(cost), slope, curvature * (1 + share))
-
-    def _curvature_sums(
-        self, curvature: Array, moments: Array, centres: Array, trials: Array
-    ) -> tuple[int, ...]:
-        """Estimate the squared distance to the centre from the product of a window's two halves."""
-        first, second = (moments[:, h, 3:6] / moments[:, h, :3] - centres for h in (0, 1))
-        first_noise, second_noise = (
-            np.max([_across(curvature * gap / moments[:, h, :3]) for gap in self._gaps], axis=0) / 4
-            for h in (0, 1)
-        )
-        wanted = CURVATURE_STAKES[:, None] * trials
-        room = 1 - 2 * wanted * first_noise
-        affordable = (room >= 0).all(axis=1)
-        stakes = 2 * wanted[affordable] / (1 + np.sqrt(room[affordable]))
-        evidence = stakes * _across(curvature * first * second)
-        evidence += stakes * stakes * (second_noise * _across(curvature * first * first) / 2)
-        return tuple(np.ceil(evidence * UNIT).astype(np.int64).sum(axis=1).tolist())
+    def _count_negative(self, cells: Cells, counts: Ints) -> int:
+        """Count the windows whose direct trials look as if a correlation were negative."""
+        negative = np.zeros(len(counts), bool)
+        for circuit in MEASURING:
+            if (own := cells.circuit == circuit.number).any():
+                seen = counts[:, 0, own] + counts[:, 1, own]
+                sizes, sums = seen.sum(axis=1), seen @ (1 - 2 * cells.differs[own])
+                offset = sizes * largest_offset(self._noise, circuit)
+                negative |= sums + offset < -_NEGATIVE_SIGMAS * np.sqrt(sizes)
+        return int(negative.sum())
 
 
-_group = lru_cache(maxsize=64)(_Group)
+def _has_a_step(group: Group, parts: tuple[Moments, Moments]) -> np.ndarray:
+    """Test each window's first part against its second."""
+    first, second = parts
+    variances = group.reach**2 * (1 / first.sizes + 1 / second.sizes)
+    return across((first.means - second.means) ** 2 / variances) > _STEP_CHI2
 
 
-def _turned(cells: Cells, counts: Ints) -> int:
-    """Count the windows whose direct trials show a negative correlation."""
-    turned = np.zeros(len(counts), bool)
-    for circuit in BASE_CIRCUITS:
-        if not circuit.cnots and (chosen := cells.circuit == circuit.number).any():
-            seen = counts[:, 0, chosen] + counts[:, 1, chosen]
-            total = seen @ (1 - 2 * cells.differs[chosen])
-            turned |= total < -_TURNED_SIGMAS * np.sqrt(seen.sum(axis=1))
-    return int(turned.sum())
+def _count_faded(group: Group, whole: Moments) -> int:
+    """Count the windows in which an even power is under one standard error above 0.
+
+    A correlation can turn there unseen. An odd power shows its sign, so it must be well below 0.
+    """
+    errors = np.sqrt(whole.products[:, ROW == COLUMN]) / whole.sizes
+    sigmas = np.array([-3 if group.together else 1, 1, 1])
+    return int((whole.means < sigmas * errors).any(axis=1).sum())
 
 
-def _rounded(scores: Array) -> Array:
-    return np.rint(scores / _GRAIN) * _GRAIN
-
-
-def _across(columns: Array) -> Array:
-    """Sum each row in one fixed order."""
-    return np.asarray(sum(columns.T))
-
-
-def _total(values: Array) -> int:
-    return int(np.ceil(values * UNIT).astype(np.int64).sum())
+def _rounded_up(values: Array) -> Ints:
+    return np.ceil(values * UNIT).astype(np.int64)

@@ -9,7 +9,14 @@ from distimator.estimator import CELLS, Counts, Histogram, Noise, relative_to
 from ..problems import refusal
 from .table import Table
 
-_SETTINGS = {"method": str, "target": str, "delta": float, "precision": float, "steady_over": int}
+_SETTINGS = {
+    "method": str,
+    "target": str,
+    "delta": float,
+    "precision": float,
+    "steady_over": int,
+    "predict": str,
+}
 
 
 def with_result(table: Table, result: Mapping[str, Any]) -> Table:

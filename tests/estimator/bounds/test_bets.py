@@ -8,11 +8,11 @@ import pytest
 from any_circuit import DIRECT, Mix, bell_mixture, covers, rotated, werner
 from oracles import SIGNS, distance
 
-from distimator.estimator import Noise, estimate
+from distimator.estimator import CIRCUITS, Noise, estimate
 from distimator.estimator.bounds.bets import Design, designs, half_spaces
 from distimator.estimator.bounds.blocks import blocks_of
 from distimator.estimator.bounds.plain_intervals import mean_intervals
-from distimator.estimator.bounds.search import BETS_SHARE
+from distimator.estimator.bounds.shares import BETS
 
 READOUT = {side: {"readout_z": [0.9, 0.99], "readout_x": [0.98, 0.93]} for side in ("alice", "bob")}
 
@@ -49,7 +49,7 @@ def test_the_shares_of_delta_sum_to_at_most_one_over_a_whole_run(precision):
         for turn in itertools.count():
             if sizes.sum() > 1e15:
                 break
-            blocks = [SimpleNamespace(trials=size) for size in sizes]
+            blocks = [SimpleNamespace(trials=n, circuit=CIRCUITS[k]) for k, n in enumerate(sizes)]
             spent |= {
                 (*d.sizes, d.precision): d.delta for d in designs(blocks, "anytime", 1, precision)
             }
@@ -87,7 +87,7 @@ def test_the_bounds_hold_every_state_that_no_bet_rules_out_and_little_more(
     histogram = Mix(shares, q, READOUT).drawn(trials, rng)
     result = estimate(histogram, noise=Noise(**READOUT))
     blocks = blocks_of([(histogram.cells(), Noise(**READOUT))])
-    (design,) = designs(blocks, "exact", 0.01 * BETS_SHARE, None)
+    (design,) = designs(blocks, "exact", 0.01 * BETS, None)
     pitch, found = design.pitch(0), (result.q @ SIGNS)[None, 1:]
     for scale in (2.4, 0.5, 0.1):  # each round looks closer about the farthest states so far
         farthest = found[np.argsort(np.abs((found - found[0]) @ SIGNS[1:]).sum(axis=1))[-20:]]

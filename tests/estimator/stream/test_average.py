@@ -236,7 +236,7 @@ def test_direct_trials_from_one_stretch_do_not_speak_for_the_run():
     rng = np.random.default_rng(0)
     early = Mix({"double-zx": 7, **dict.fromkeys(DIRECT, 1)}, werner(0.95)).rows(30_000, rng)
     result = tally_of(early, Mix({"double-zx": 1}, werner(0.7)).rows(70_000, rng)).estimate()
-    true = (21 * 0.95 + 70 * 0.7) / 91
+    true = 0.3 * 0.95 + 0.7 * 0.7  # every trial counts, and not only those of double-zx
     assert (result.average.circuits, result.average.low < true < result.average.high) == (
         ("double-zx",),
         True,

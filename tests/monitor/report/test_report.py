@@ -116,7 +116,7 @@ def test_the_page_states_what_a_referee_needs(run, report):
 
 
 def test_bounds_on_the_page_are_rounded_outwards(run, report):
-    result = analyze(run)
+    result = analyze(run, xx=(930, 70))
     low, high = re.search(r"Fidelity \S+ \[(\S+), (\S+)\]", report.text).groups()
     assert 0 <= result.q_low[0] - float(low) < 1e-4
     assert 0 <= float(high) - result.q_high[0] < 1e-4
@@ -129,7 +129,7 @@ def test_bounds_on_the_page_are_rounded_outwards(run, report):
 
 
 def test_the_weights_are_those_of_analyze(run, report):
-    result = analyze(run)
+    result = analyze(run, xx=(930, 70))
     for figure, column, values in (
         ("weights", "q", result.q),
         ("weights", "q_low", result.q_low),

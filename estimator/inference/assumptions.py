@@ -1,0 +1,119 @@
+"""What a result assumes or lacks, in words."""
+
+from collections.abc import Iterator, Sequence
+
+from ..bounds.blocks import Sample
+from ..circuits.catalogue import BASES, CIRCUITS, circuit_number
+from ..circuits.parities import CHECKS, check_masks
+from ..data.alarm import Alarm
+from ..data.packing import UNKNOWN
+from ..model.readout import Readout
+from ..model.states import CORRELATIONS
+from ..results.estimate import Estimate
+from ..results.evidence import Evidence
+from ..stream import schedule
+
+_MUCH_LARGER = 3
+
+PAPER_ALONE = Alarm(
+    code="paper_ignores_circuits",
+    message="Method paper uses the double-zx trials alone. Method exact uses them all.",
+)
+
+
+def partial_state(seen: Sequence[bool]) -> Alarm:
+    known = [name.upper() for name, each in zip(CORRELATIONS, seen, strict=True) if each]
+    missing = [basis for basis, each in zip(BASES, seen, strict=True) if not each]
+    direct = " and ".join(f"direct-{basis}" for basis in missing)
+    single = " and ".join(f"single-{basis}" for basis in missing)
+    return Alarm(
+        code="partial_state",
+        message=f"These circuits fix only {' and '.join(known)}. For the whole state add {direct}, "
+        f"or {single}.",
+    )
+
+
+def of_the_schedule(evidence: Evidence) -> Iterator[Alarm]:
+    """A change of the source between two circuits looks like no change at all."""
+    if not evidence.uneven:
+        return
+    circuits = [CIRCUITS[circuit_number(name)] for name in evidence.total().circuits]
+    several = len({each.base for each in circuits}) > 1
+    if schedule.INPUT in evidence.uneven and several and not all(c.cnots for c in circuits):
+        yield Alarm(
+            code="bases_in_blocks",
+            message="The direct trials, or their bases, were not spread evenly through the data. "
+            "So they speak for the rest only if the source was steady.",
+        )
+    elif schedule.DISTILLATIONS in evidence.uneven and several:
+        yield Alarm(
+            code="circuits_in_blocks",
+            message="The circuits were not spread evenly through the data, so a change of the "
+            "source between them could not be seen.",
+        )
+    if schedule.KEPT_PAIRS in evidence.uneven and any(c.kept_basis is not None for c in circuits):
+        yield Alarm(
+            code="kept_in_blocks",
+            message="The measurements of kept pairs, or their bases, were not spread evenly "
+            "through the data. So they speak for the rest only if nothing changed.",
+        )
+
+
+def of_what_was_left_out(samples: Sequence[Sample], used: Sequence[Sample]) -> Iterator[Alarm]:
+    if len(used) < len(samples):
+        trials = sum(int(each.cells.trials.sum()) for each in samples)
+        trials -= sum(int(each.cells.trials.sum()) for each in used)
+        yield Alarm(
+            code="calibration_left_out",
+            message=f"The noise settings of {trials:,} trials are so uncertain that they would "
+            "widen the bounds on q. They serve only to check it, and for the other fidelities.",
+        )
+
+
+def of_the_calibration(result: Estimate, samples: Sequence[Sample]) -> Iterator[Alarm]:
+    """Say what the noise correction rests on, where that could matter more than the error bar."""
+    for sample in samples:
+        if _undone_from_agreements(sample, result.method):
+            yield Alarm(
+                code="assumes_bell_diagonal",
+                message="Asymmetric readout was undone from the agreements alone, which is right "
+                "only for Bell-diagonal pairs. Methods exact and anytime hold for any state if "
+                "they are given each raw outcome.",
+            )
+    if not (result.q and result.q_low and result.q_high):
+        return
+    shift = abs(result.q[0] - result.q_uncorrected[0]) if result.q_uncorrected else 0.0
+    exact = list(dict.fromkeys(name for each in samples for name in each.noise.exact_settings()))
+    if exact and shift > _MUCH_LARGER * (result.q_high[0] - result.q_low[0]) / 2:
+        yield Alarm(
+            code="exact_calibration",
+            message=f"The noise correction moves the fidelity by {shift:.2g}, far more than its "
+            f"error bar, and takes these settings as exact: {', '.join(exact)}. The result is only "
+            "as good as they are; give them as [low, high].",
+        )
+    if decay := max(map(_relaxation, samples)):
+        yield Alarm(
+            code="assumes_unpolarised",
+            message="Relaxation was undone for qubits whose own ⟨Z⟩ is 0. A mean ⟨Z⟩ of 0.1 would "
+            f"move the fidelity by up to about {0.1 * decay / 4:.1g}.",
+        )
+    if result.distilled and not all(Readout(s.noise).symmetric(CHECKS) for s in samples):
+        yield Alarm(
+            code="predicts_bell_diagonal",
+            message="With asymmetric readout, the kept pair is predicted for Bell-diagonal pairs. "
+            "Measure some kept pairs to check it.",
+        )
+
+
+def _undone_from_agreements(sample: Sample, method: str) -> bool:
+    cells, readout = sample.cells, Readout(sample.noise)
+    numbers = cells.circuit if method == "paper" else cells.circuit[cells.heralds == UNKNOWN]
+    return not all(readout.symmetric(check_masks(CIRCUITS[n])[-1]) for n in set(numbers.tolist()))
+
+
+def _relaxation(sample: Sample) -> float:
+    """Return the sum of the waits of the largest trial, in units of T1."""
+    cells, noise = sample
+    pairs = max(CIRCUITS[number].pairs for number in cells.circuit.tolist())
+    memories = [*noise.alice.memories(pairs), *noise.bob.memories(pairs)]
+    return sum(each.wait_s.high / each.t1_s.low for each in memories)

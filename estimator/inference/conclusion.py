@@ -1,0 +1,122 @@
+"""The one way from evidence to a result.
+
+Counts, a whole run, a window, a cut, a pool and each side of a comparison all come through here.
+Each step computes a part of the result, and raises the alarms that it finds. None decides what may
+be quoted: that is left to the table in ``results/alarms.py``.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from ..bounds import shares
+from ..bounds.measured import measure_input
+from ..data.alarm import Alarm, one_of_each_code
+from ..data.counts import relative_to
+from ..data.histogram import Histogram
+from ..results import alarms
+from ..results.alarms import About, Severity, Standing
+from ..results.estimate import Estimate
+from ..results.evidence import Evidence
+from ..results.quantities import Measured
+from ..results.settings import Settings
+from ..stream.signs import check_correlated
+from . import assumptions, causes
+from .average import mean_fidelity, share_of_each_run
+from .inheritance import signs_for_part
+from .kept import with_kept_pair
+from .signs import check_signs
+from .state import fit_state
+
+
+def conclude(
+    evidence: Evidence, settings: Settings, *, widths: Sequence[float] | None = None
+) -> Estimate:
+    """Estimate all that the evidence allows. ``widths`` are for method ``paper``."""
+    histogram = sum(evidence.histograms.values(), Histogram())
+    samples = evidence.samples(settings.target)
+    result = Estimate(
+        status="no_data",
+        method=settings.method,
+        delta=settings.delta,
+        counts=relative_to(histogram.counts, settings.target),
+        target=settings.target,
+        histogram=histogram,
+        calibration=evidence.calibration,
+        _source=(evidence, settings),
+    )
+    if not samples:
+        return _with_alarms(result, evidence.alarms)
+
+    # The state, the kept pair and the measured input, as if the source were steady.
+    fitted = fit_state(result, samples, widths)
+    result, kept_faults, kept_notes = with_kept_pair(fitted, samples)
+    if direct := measure_input(samples, settings.delta):
+        result = replace(result, measured=replace(result.measured, input=direct.state))
+
+    # What the signs allow. A part of these trials will inherit them.
+    signs, sign_alarms = check_signs(result, samples, fitted.negative_axes)
+    result = replace(result, _source=(replace(evidence, signs=signs), settings))
+
+    # Trials of a changing source fit no one state, so only steady ones can test the model.
+    since = _since_change(result, evidence, settings)
+    if not evidence.changing:
+        faults = [*fitted.faults, *kept_faults]
+    else:
+        faults = alarms.about(since.warnings, About.MODEL) if since else []
+
+    cells = evidence.total().cells(settings.target)
+    raised = one_of_each_code(
+        alarms.not_about(evidence.alarms, About.SIGN),
+        sign_alarms,
+        check_correlated(cells.agreements()),
+        causes.heralds_applied_twice(cells, settings.target),
+        faults,
+        fitted.caveats,
+        assumptions.of_the_schedule(evidence),
+        assumptions.of_the_calibration(result, samples),
+        causes.hints(result),
+        kept_notes,
+    )
+    share = share_of_each_run(evidence, settings.delta)
+    runs = [conclude(each, replace(own, delta=share)) for each, own in evidence.without_windows]
+    average, doubts = mean_fidelity(result, samples, raised, runs)
+    result = replace(result, average=average, since_change=since)
+    return _with_alarms(result, one_of_each_code(raised, doubts))
+
+
+def _since_change(whole: Estimate, evidence: Evidence, settings: Settings) -> Estimate | None:
+    """See "Since a change, and between runs" in docs/proofs.md."""
+    if evidence.steady_since is None:
+        return None
+    histogram, changes = evidence.steady_since
+    if not Standing(evidence.alarms).holds(alarms.SINCE_CHANGE):
+        return None
+    stretch = Evidence(
+        histograms={settings.noise: histogram},
+        signs=signs_for_part(histogram, whole),
+        uneven=evidence.uneven,
+    )
+    delta = settings.delta * shares.kth_of_many(max(changes, 1))
+    since = conclude(stretch, replace(settings, method="anytime", delta=delta, precision=None))
+    own_settings = replace(settings, method="anytime", precision=None)
+    return replace(since, delta=settings.delta, _source=(stretch, own_settings))
+
+
+def _with_alarms(result: Estimate, raised: Sequence[Alarm]) -> Estimate:
+    """File the alarms, and leave out each optional part that they void.
+
+    Scripts take a part that is there as one that holds, as they could in every release.
+    """
+    standing, measured = Standing(raised), result.measured
+    notes = [each for each in raised if alarms.rule_of(each.code).kind is Severity.NOTE]
+    return replace(
+        result,
+        warnings=tuple(each for each in raised if each not in notes),
+        notes=tuple(notes),
+        measured=Measured(
+            input=measured.input if standing.holds(alarms.MEASURED_INPUT) else None,
+            kept=measured.kept if standing.holds(alarms.MEASURED_KEPT) else None,
+            circuit=measured.circuit,
+        ),
+        since_change=result.since_change if standing.holds(alarms.SINCE_CHANGE) else None,
+    )

@@ -1,0 +1,66 @@
+"""What a part of a run takes over from the whole, because it is too short to see it for itself.
+
+It inherits facts about the apparatus and the signs. It does not inherit what only pooling caused: a
+changing source raises no alarm about the model, so there is none to pass on.
+"""
+
+from collections.abc import Iterable
+
+from ..data.alarm import Alarm
+from ..data.histogram import Histogram
+from ..results import alarms
+from ..results.alarms import About
+from ..results.estimate import Estimate
+from ..results.quantities import evidence_of, settings_of
+from ..stream.schedule import INPUT
+from ..stream.signs import shown_signs
+from .average import DIRECT_DIFFERS
+
+_STUCK_SEEN_WITHIN = 64  # trials; a bit may have stuck so long before its alarm says that it did
+_SEES_IT_ITSELF = 512  # trials
+
+
+def of_the_whole(alarm: Alarm) -> Alarm:
+    """Drop an alarm's place, which counts the whole's trials and not the part's."""
+    return Alarm(code=alarm.code, message=f"In the whole run: {alarm.message}")
+
+
+def signs_for_part(part: Histogram, whole: Estimate) -> dict[int, bool]:
+    """Return the whole's negative signs, but for those that the part itself shows as positive."""
+    settings = settings_of(whole)
+    own = shown_signs(part.cells(settings.target).agreements(), settings.noise)
+    negative = [axis for axis, sign in evidence_of(whole).signs.items() if sign]
+    return {axis: True for axis in negative if own.get(axis, True)}
+
+
+def alarms_for_window(whole: Estimate, start: int, stop: int) -> list[Alarm]:
+    """Return the faults that reach the whole's trials from ``start`` up to ``stop``."""
+    reach = stop + _STUCK_SEEN_WITHIN if stop - start < _SEES_IT_ITSELF else stop
+    stuck = alarms.about(whole.warnings, About.DETECTOR)
+    recorded = alarms.about(whole.warnings, About.LOSSES, About.RECORDING)
+    return [
+        *(alarm for alarm in stuck if (alarm.began or 0) < reach),
+        *map(of_the_whole, alarms.about(whole.warnings, About.MODEL)),
+        *(of_the_whole(alarm) for alarm in recorded if alarms.rule_of(alarm.code).doubts),
+    ]
+
+
+def alarms_for_cut(whole: Estimate) -> list[Alarm]:
+    """Return the faults of the model, which no cut can leave behind.
+
+    A cut is how a user leaves out a stuck or restless stretch, so it does not inherit those. And
+    direct trials from another part of the run may have met another source, so they only cast doubt.
+    """
+    faults = []
+    for alarm in alarms.about(whole.warnings, About.MODEL):
+        if alarms.STATE in alarms.voids(alarm.code) and INPUT in evidence_of(whole).uneven:
+            faults.append(DIRECT_DIFFERS)
+        else:
+            faults.append(of_the_whole(alarm))
+    return faults
+
+
+def too_fast_for_windows(raised: Iterable[Alarm]) -> list[Alarm]:
+    """Return the alarms of a source that changes even within a window."""
+    changes = alarms.about(raised, About.CHANGE)
+    return [alarm for alarm in changes if alarms.WINDOWS in alarms.voids(alarm.code)]

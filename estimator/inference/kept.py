@@ -1,0 +1,106 @@
+"""The pair that a distillation keeps: predicted, measured, and the two set against each other."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+
+from ..bounds.blocks import Sample
+from ..bounds.measured import measure_kept
+from ..bounds.merits import best_circuit
+from ..bounds.prediction import Prediction, predict
+from ..circuits.catalogue import CIRCUITS, Circuit, circuit_number
+from ..data.alarm import Alarm
+from ..model.scoring import kind_of
+from ..results.estimate import Estimate
+from ..results.quantities import Measured, settings_of
+from .state import Fitted
+
+_LEAST_PAIRS = 2  # a lab that has run no distillation is offered the smallest
+
+
+def with_kept_pair(
+    fitted: Fitted, samples: Sequence[Sample]
+) -> tuple[Estimate, list[Alarm], list[Alarm]]:
+    """Add the kept pair of one circuit. Also return the faults found, and the notes.
+
+    Every circuit whose kept pairs were measured is checked, whichever one is described.
+    """
+    result, settings = fitted.result, settings_of(fitted.result)
+    used, were_measured = _distillations(samples)
+    measured = {each: measure_kept(samples, each, settings.delta) for each in were_measured}
+    circuit = _described(settings.predict, settings.method, were_measured, used)
+    circuits = dict.fromkeys(filter(None, [circuit, *were_measured]))
+    predictions = {each: _predicted(fitted, each, samples) for each in circuits}
+
+    if circuit in measured:
+        kept = own.state if (own := measured[circuit]) else None
+        result = replace(result, measured=Measured(kept=kept, circuit=circuit.name))
+    if fitted.point is not None and settings.method != "paper":
+        if circuit and (prediction := predictions[circuit]):
+            result = replace(result, distilled=prediction.distilled, gain=prediction.gain)
+        cells, noise = max(samples, key=lambda each: each.cells.trials.sum())
+        pairs = max([_LEAST_PAIRS, *(each.pairs for each in [*used, *circuits])])
+        best = best_circuit(fitted.point, noise, kind_of(cells), pairs)
+        result = replace(result, best_circuit=best)
+
+    contradicting = []
+    for each, measurement in measured.items():
+        if measurement is None:  # no measured pair has passed the checks yet
+            continue
+        states, prediction = measurement.states, predictions[each]
+        if states is None or (prediction and not states.meets(prediction.states)):
+            contradicting.append(each)
+    others = [each for each in were_measured if each is not circuit]
+    faults = [_kept_mismatch(contradicting)] if contradicting else []
+    return result, faults, [_other_kept_pairs(others)] if others else []
+
+
+def _distillations(samples: Sequence[Sample]) -> tuple[list[Circuit], list[Circuit]]:
+    """Return those that were run, and those whose kept pair was measured, the most used first."""
+    trials, measured = Counter[int](), set()
+    for cells, _ in samples:
+        for number, count in zip(cells.circuit.tolist(), cells.trials.tolist(), strict=True):
+            circuit = CIRCUITS[number]
+            if circuit.cnots:
+                trials[circuit.base.number] += count
+            if circuit.kept_basis is not None:
+                measured.add(circuit.base)
+    used = [CIRCUITS[number] for number in sorted(trials, key=lambda n: (-trials[n], n))]
+    return used, [circuit for circuit in used if circuit in measured]
+
+
+def _described(
+    asked: str | None, method: str, measured: Sequence[Circuit], used: Sequence[Circuit]
+) -> Circuit | None:
+    if asked is not None:
+        return CIRCUITS[circuit_number(asked)]
+    if method == "paper" and CIRCUITS[0] in used:
+        return CIRCUITS[0]
+    return next(iter([*measured, *used]), None)
+
+
+def _predicted(fitted: Fitted, circuit: Circuit, samples: Sequence[Sample]) -> Prediction | None:
+    if fitted.point is None or fitted.region is None:
+        return None
+    known = fitted.region.predicted if circuit is CIRCUITS[0] else None
+    return predict(circuit, samples, fitted.point, fitted.region.pieces, known)
+
+
+def _kept_mismatch(circuits: Sequence[Circuit]) -> Alarm:
+    return Alarm(
+        code="kept_mismatch",
+        message=f"The measured kept pairs of {_names(circuits)} contradict the prediction. The "
+        "stored pair may suffer noise that the checks cannot see, such as dephasing.",
+    )
+
+
+def _other_kept_pairs(circuits: Sequence[Circuit]) -> Alarm:
+    return Alarm(
+        code="other_kept_pairs",
+        message=f"The kept pairs of {_names(circuits)} were measured too. To see them, give "
+        f"`predict='{circuits[0].name}'`.",
+    )
+
+
+def _names(circuits: Sequence[Circuit]) -> str:
+    return " and ".join(each.name for each in circuits)

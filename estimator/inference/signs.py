@@ -1,0 +1,42 @@
+"""Whether a negative correlation has been seen, and what that means for an estimate."""
+
+from collections.abc import Sequence
+
+from ..bounds.blocks import Sample
+from ..circuits.catalogue import CIRCUITS
+from ..data.alarm import Alarm
+from ..results import alarms
+from ..results.alarms import About
+from ..results.estimate import Estimate
+from ..results.quantities import evidence_of
+from ..stream.signs import Signs, joined_signs, shown_signs, wrong_target
+
+_NEGATIVE_SIGN = Alarm(
+    code="negative_sign",
+    message="A correlation was negative. Distillation cannot see that, so the mean fidelity and "
+    "each part of these data need direct trials of their own.",
+)
+
+
+def check_signs(
+    result: Estimate, samples: Sequence[Sample], negative_axes: Sequence[int]
+) -> tuple[Signs, list[Alarm]]:
+    """Join the signs that the stream, the totals and the region have shown, and raise the alarm.
+
+    A negative correlation is a wrong target, unless direct trials measure every sign. Then the
+    state may be anywhere, and only the windows' mean still assumes otherwise.
+    """
+    evidence = evidence_of(result)
+    totals = [shown_signs(cells.agreements(), noise) for cells, noise in samples]
+    signs = joined_signs([evidence.signs, *totals, dict.fromkeys(negative_axes, True)])
+    if not any(signs.values()):
+        return signs, []
+    circuits = {CIRCUITS[number] for cells, _ in samples for number in cells.circuit.tolist()}
+    direct = {each for each in circuits if not each.cnots}
+    if len(direct) < 3 or result.assumed_positive:
+        # The stream's own alarm comes first, because it knows where the trouble began.
+        earlier = alarms.about(evidence.alarms, About.SIGN)
+        return signs, earlier or [wrong_target(signs, result.target)]
+    if evidence.ordered and direct != circuits:
+        return signs, [_NEGATIVE_SIGN]
+    return signs, []

@@ -1,0 +1,49 @@
+"""A part of a run: its own tally, with what it inherits from the whole.
+
+The inheritance goes into the tally, so that a part keeps it when it is saved, pooled or compared.
+"""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+from .data.alarm import Alarm
+from .inference import inheritance
+from .model.states import CORRELATIONS
+from .results.alarms import About, about
+from .results.estimate import Estimate
+from .results.quantities import evidence_of
+from .stream.signs import wrong_target
+from .tally import Tally
+
+
+def as_cut(tally: Tally, whole: Estimate) -> Tally:
+    """Return the tally of trials that a user picked out of a run."""
+    return _inheriting(tally, whole, inheritance.alarms_for_cut(whole))
+
+
+def as_window(
+    tally: Tally, whole: Estimate, start: int, segment: Iterable[Alarm] | None = None
+) -> Tally:
+    """Return the tally of the whole's trials from ``start`` on.
+
+    Args:
+        segment: The alarms of the segment that holds the window, if the run has several. The steps
+            between segments can make a whole look restless although no segment is.
+    """
+    around = whole.warnings if segment is None else tuple(segment)
+    if restless := inheritance.too_fast_for_windows(around):
+        tally = replace(tally, mean=None).with_alarms(restless)
+    faults = inheritance.alarms_for_window(whole, start, start + tally.trials)
+    return _inheriting(tally, whole, faults)
+
+
+def _inheriting(tally: Tally, whole: Estimate, faults: Iterable[Alarm]) -> Tally:
+    if signs := inheritance.signs_for_part(tally.histogram, whole):
+        evidence = evidence_of(whole)
+        alarm, *_ = about(evidence.alarms, About.SIGN) or [
+            wrong_target(evidence.signs, tally.target)
+        ]
+        faults = [inheritance.of_the_whole(alarm), *faults]
+        negative = {*tally.negative, *(CORRELATIONS[axis] for axis in signs)}
+        tally = replace(tally, negative=tuple(name for name in CORRELATIONS if name in negative))
+    return tally.with_alarms(faults)

@@ -1,0 +1,300 @@
+"""The one table of alarms: what each means, what it voids, and what it makes conditional.
+
+Checks raise alarms, and ``verdict.py`` applies this table. No other code tests an alarm's code; it
+asks the table instead. docs/monitoring.md lists the same codes for users.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from enum import Enum, auto
+
+from ..data.alarm import Alarm
+
+# The parts of a result on which an alarm can act.
+STATE = "state"
+DISTILLED = "distilled"
+MEASURED_INPUT = "measured_input"
+MEASURED_KEPT = "measured_kept"
+WINDOW_MEAN = "window_mean"
+DIRECT_MEAN = "direct_mean"
+SINCE_CHANGE = "since_change"
+WINDOWS = "windows"
+
+_POOLED = (STATE, DISTILLED)
+_INFERRED = (*_POOLED, WINDOW_MEAN, SINCE_CHANGE)
+_MEASURED = (MEASURED_INPUT, MEASURED_KEPT)
+_EVERY_FIDELITY = (*_INFERRED, *_MEASURED, DIRECT_MEAN)
+
+
+class Severity(Enum):
+    """How loudly it is shown."""
+
+    ALARM = auto()  # a warning that something went wrong
+    CAVEAT = auto()  # a warning that only says what the result assumes or lacks
+    NOTE = auto()  # no sign of a fault
+
+
+class About(Enum):
+    """What it is a fact about. That decides where it goes when data are cut, pooled or saved."""
+
+    DETECTOR = auto()  # a bit that does not vary
+    SIGN = auto()  # a correlation that is negative
+    CHANGE = auto()  # a source that is not steady
+    MODEL = auto()  # steady trials that the noise settings, or independent pairs, cannot explain
+    STOPPING = auto()  # the rule that ended the run
+    LOSSES = auto()  # rows that are in no trial
+    RECORDING = auto()  # anything else that only the recorder or the file can tell
+    ANALYSIS = auto()  # this one analysis, and no other
+
+
+@dataclass(frozen=True, kw_only=True)
+class Rule:
+    """One row of the table.
+
+    Attributes:
+        voids: The parts that no longer hold.
+        doubts: The parts that hold only on its ``condition``.
+        needs_steady: Whether its condition is that nothing changed. If a change is seen, the parts
+            that it doubts are void.
+        lead: The claim to put first, if that one holds.
+        cause: Follows "void, because".
+        condition: Follows "only if".
+        headline, advice: For a result that it voids, or that it leaves undecided.
+    """
+
+    kind: Severity
+    about: About
+    voids: tuple[str, ...] = ()
+    doubts: tuple[str, ...] = ()
+    needs_steady: bool = False
+    lead: str = ""
+    cause: str = ""
+    condition: str = ""
+    headline: str = ""
+    advice: str = ""
+
+
+_NO_STATE_FITS = Rule(
+    kind=Severity.ALARM,
+    about=About.MODEL,
+    voids=(WINDOW_MEAN, DIRECT_MEAN),
+    doubts=(*_POOLED, *_MEASURED, SINCE_CHANGE),
+    cause="no state fits with these settings",
+    condition="the wiring and the noise settings are right, although they let no state fit",
+)
+_NOTE = Rule(kind=Severity.NOTE, about=About.ANALYSIS)
+_OF_THE_RECORDER = Rule(kind=Severity.ALARM, about=About.RECORDING)
+
+# The order is the rank as a cause: a fault stands above those that it can set off.
+RULES = {
+    "stuck_detector": Rule(
+        kind=Severity.ALARM,
+        about=About.DETECTOR,
+        voids=(*_EVERY_FIDELITY, WINDOWS),
+        cause="a detector is stuck",
+        advice="No number from these data holds. Repair the detector, or keep only earlier rows.",
+    ),
+    "wrong_target": Rule(
+        kind=Severity.ALARM,
+        about=About.SIGN,
+        voids=(*_INFERRED, WINDOWS),
+        cause="the source does not make the target state",
+    ),
+    "uncorrelated": Rule(
+        kind=Severity.ALARM,
+        about=About.ANALYSIS,
+        cause="the nodes' bits look unrelated",
+        headline="Fidelity is not shown to be {goal}: the nodes' bits look unrelated.",
+    ),
+    "unsteady": Rule(
+        kind=Severity.ALARM,
+        about=About.CHANGE,
+        voids=(*_POOLED, SINCE_CHANGE, WINDOWS),
+        cause="the source changes faster than a window",
+    ),
+    "drift": Rule(
+        kind=Severity.ALARM,
+        about=About.CHANGE,
+        voids=_POOLED,
+        lead="average",
+        cause="the source changed while the data were taken",
+    ),
+    "runs_disagree": Rule(
+        kind=Severity.ALARM,
+        about=About.CHANGE,
+        voids=_POOLED,
+        lead="average",
+        cause="the runs differ from each other",
+    ),
+    "direct_mismatch": Rule(
+        kind=Severity.ALARM,
+        about=About.MODEL,
+        voids=(*_INFERRED, WINDOWS),
+        cause="direct measurements contradict it",
+    ),
+    "optional_stopping": Rule(
+        kind=Severity.ALARM,
+        about=About.STOPPING,
+        voids=(*_POOLED, SINCE_CHANGE, WINDOWS),
+        cause="the number of trials was not fixed beforehand",
+        advice="Analyze these data with method anytime, which holds whenever a run stops.",
+    ),
+    "kept_mismatch": Rule(
+        kind=Severity.ALARM,
+        about=About.MODEL,
+        voids=(DISTILLED,),
+        lead=MEASURED_KEPT,
+        cause="the measured kept pairs contradict it",
+    ),
+    "heralds_applied_twice": Rule(
+        kind=Severity.ALARM,
+        about=About.MODEL,
+        doubts=_EVERY_FIDELITY,
+        condition="the bits were not already corrected for their heralds",
+    ),
+    "noise_too_large": _NO_STATE_FITS,
+    "no_state_fits": _NO_STATE_FITS,
+    "sign_unknown": Rule(
+        kind=Severity.ALARM,
+        about=About.ANALYSIS,
+        doubts=(WINDOW_MEAN,),
+        condition="no correlation changed sign",
+        advice="Add direct trials.",
+    ),
+    "unmatched": Rule(
+        kind=Severity.ALARM,
+        about=About.LOSSES,
+        doubts=_EVERY_FIDELITY,
+        condition="no loss depends on the outcome",
+    ),
+    "ignored_data": Rule(
+        kind=Severity.ALARM,
+        about=About.RECORDING,
+        doubts=_EVERY_FIDELITY,
+        condition="what was left out of the table does not matter",
+    ),
+    "silent_node": _OF_THE_RECORDER,
+    "nothing_stored": _OF_THE_RECORDER,
+    "direct_differs": Rule(
+        kind=Severity.CAVEAT,
+        about=About.ANALYSIS,
+        doubts=(*_POOLED, WINDOW_MEAN),
+        condition="the direct trials differ because they were taken at other times",
+        advice="Spread direct trials evenly through a run to settle that.",
+    ),
+    "partial_state": Rule(
+        kind=Severity.CAVEAT,
+        about=About.ANALYSIS,
+        headline="These circuits fix only a part of the state.",
+        advice="Add the circuits that the warning partial_state names.",
+    ),
+    "direct_weaker": Rule(kind=Severity.CAVEAT, about=About.MODEL),
+    "assumes_bell_diagonal": Rule(
+        kind=Severity.CAVEAT,
+        about=About.ANALYSIS,
+        doubts=_EVERY_FIDELITY,
+        condition="the pairs are Bell-diagonal",
+    ),
+    "paper_ignores_circuits": Rule(kind=Severity.CAVEAT, about=About.ANALYSIS),
+    "negative_sign": Rule(
+        kind=Severity.NOTE,
+        about=About.ANALYSIS,
+        voids=(WINDOW_MEAN,),
+        cause="a correlation was negative",
+    ),
+    "signs_partly_checked": Rule(
+        kind=Severity.NOTE,
+        about=About.ANALYSIS,
+        doubts=(WINDOW_MEAN,),
+        condition="no correlation changed sign",
+    ),
+    "bases_in_blocks": Rule(
+        kind=Severity.NOTE,
+        about=About.ANALYSIS,
+        doubts=(*_POOLED, MEASURED_INPUT, DIRECT_MEAN),
+        needs_steady=True,
+        condition="the source was the same for every circuit",
+    ),
+    "circuits_in_blocks": Rule(
+        kind=Severity.NOTE,
+        about=About.ANALYSIS,
+        doubts=_POOLED,
+        needs_steady=True,
+        condition="the source was the same for every circuit",
+    ),
+    "kept_in_blocks": Rule(
+        kind=Severity.NOTE,
+        about=About.ANALYSIS,
+        doubts=(MEASURED_KEPT,),
+        needs_steady=True,
+        condition="the kept pairs were the same for every basis",
+    ),
+    "hidden_phase": Rule(
+        kind=Severity.NOTE,
+        about=About.ANALYSIS,
+        advice="A phase may hide the entanglement; the note hidden_phase says what to measure.",
+    ),
+    "other_bell_state": _NOTE,
+    "other_kept_pairs": _NOTE,
+    "calibration_left_out": _NOTE,
+    "exact_calibration": _NOTE,
+    "assumes_unpolarised": _NOTE,
+    "predicts_bell_diagonal": _NOTE,
+}
+_RANKS = {code: rank for rank, code in enumerate(RULES)}
+
+
+def rule_of(code: str) -> Rule:
+    """A code that a later release or a lab's own program wrote is shown, and voids nothing."""
+    return RULES.get(code, _OF_THE_RECORDER)
+
+
+def ranked(alarms: Iterable[Alarm]) -> list[Alarm]:
+    return sorted(alarms, key=lambda alarm: _RANKS.get(alarm.code, len(_RANKS)))
+
+
+def about(alarms: Iterable[Alarm], *topics: About) -> list[Alarm]:
+    """Return those alarms that are about any of these topics."""
+    return [alarm for alarm in alarms if rule_of(alarm.code).about in topics]
+
+
+def not_about(alarms: Iterable[Alarm], *topics: About) -> list[Alarm]:
+    return [alarm for alarm in alarms if rule_of(alarm.code).about not in topics]
+
+
+def voids(code: str) -> tuple[str, ...]:
+    """Return the parts of a result that an alarm of this code voids by itself."""
+    return rule_of(code).voids
+
+
+def in_words(conditions: Iterable[str]) -> str:
+    """Join the conditions of these codes, to follow "only if"."""
+    return ", and ".join(dict.fromkeys(rule_of(code).condition for code in conditions))
+
+
+class Standing:
+    """What some alarms, together, do to each part of a result.
+
+    Attributes:
+        void: For each void part, the first cause.
+    """
+
+    def __init__(self, alarms: Iterable[Alarm]) -> None:
+        self._alarms = ranked(alarms)
+        changes = about(self._alarms, About.CHANGE)
+        self.void: dict[str, Alarm] = {}
+        for alarm in self._alarms:
+            rule = rule_of(alarm.code)
+            for part in rule.voids:
+                self.void.setdefault(part, alarm)
+            if rule.needs_steady and changes:
+                for part in rule.doubts:
+                    self.void.setdefault(part, changes[0])
+
+    def holds(self, part: str) -> bool:
+        return part not in self.void
+
+    def conditions(self, part: str) -> tuple[str, ...]:
+        """Return the codes of the alarms on which a part depends."""
+        codes = (alarm.code for alarm in self._alarms if part in rule_of(alarm.code).doubts)
+        return tuple(dict.fromkeys(codes))

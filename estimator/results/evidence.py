@@ -1,0 +1,79 @@
+"""All that is known of some trials, whether they came as counts, a run, a part or a pool."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from ..bounds.blocks import Sample
+from ..data.alarm import Alarm
+from ..data.histogram import Histogram
+from ..model.noise import Noise
+from ..stream.mean.sums import MeanSums
+from ..stream.signs import Signs
+from .alarms import About, about
+from .settings import Settings
+
+
+class SteadyStretch(NamedTuple):
+    """The trials since the latest of a number of ``changes``."""
+
+    histogram: Histogram
+    changes: int
+
+
+class Run(NamedTuple):
+    """One run of a pool, with the method that its own stop allows."""
+
+    evidence: "Evidence"
+    settings: Settings
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Evidence:
+    """Every result is concluded from one of these, and from nothing else but its settings.
+
+    Attributes:
+        histograms: The trials of each calibration.
+        beside: Direct counts that were taken apart from those, under the first calibration.
+        alarms: What the order of the trials, the recorder or a larger whole has shown.
+        signs: Likewise, the signs that have been seen.
+        ordered: Whether anything is known of when each trial came.
+        uneven: What was not spread evenly, by the names in ``stream/schedule.py``.
+        mean: The windows' sums, of all the runs that have them.
+        without_windows: The other runs of a pool.
+    """
+
+    histograms: Mapping[Noise, Histogram]
+    beside: Histogram = field(default_factory=Histogram)
+    alarms: tuple[Alarm, ...] = ()
+    signs: Signs = field(default_factory=dict)
+    ordered: bool = False
+    uneven: frozenset[str] = frozenset()
+    mean: MeanSums | None = None
+    without_windows: tuple[Run, ...] = ()
+    steady_since: SteadyStretch | None = None
+
+    @property
+    def calibration(self) -> Noise | None:
+        """The noise settings, unless there are several."""
+        return next(iter(self.histograms)) if len(self.histograms) == 1 else None
+
+    @property
+    def changing(self) -> bool:
+        """Whether the source has been seen to change."""
+        return bool(about(self.alarms, About.CHANGE))
+
+    def by_calibration(self) -> dict[Noise, Histogram]:
+        """Return every trial, with the direct counts among them."""
+        histograms = dict(self.histograms)
+        if self.beside.trials:
+            histograms[next(iter(histograms))] += self.beside
+        return histograms
+
+    def total(self) -> Histogram:
+        first, *others = self.by_calibration().values()
+        return sum(others, first)
+
+    def samples(self, target: str) -> list[Sample]:
+        histograms = self.by_calibration().items()
+        return [Sample(each.cells(target), noise) for noise, each in histograms if each.trials]

@@ -1,0 +1,75 @@
+"""How data are to be analyzed, and the one check of that."""
+
+from dataclasses import dataclass, field, fields
+from typing import Any, Self
+
+from distimator.core import METHODS, InputError, checks
+
+from ..bounds.paper import check_paper_noise
+from ..circuits.catalogue import CIRCUITS, Circuit, circuit_number
+from ..data.triplets import bell_index
+from ..model.noise import Noise
+
+STEADY_OVER = 1000
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """Make these with :meth:`of` from what a user gave. ``estimate`` explains each.
+
+    Attributes:
+        delta: As it was asked for, whatever a method then makes of it.
+        steady_over: The trials in a window of the mean fidelity.
+    """
+
+    method: str = "exact"
+    delta: float = 0.01
+    noise: Noise = field(default_factory=Noise)
+    target: str = "phi+"
+    precision: float | None = None
+    steady_over: int = STEADY_OVER
+    predict: str | None = None
+
+    @classmethod
+    def of(cls, **given: Any) -> Self:
+        """Refuse a wrong value, before any data are read. None stands for the default."""
+        given = {name: value for name, value in given.items() if value is not None}
+        if "steady_over" in given:
+            given["steady_over"] = checks.whole("steady_over", given["steady_over"], 10, 10**6)
+        if "predict" in given:
+            given["predict"] = _distillation(given["predict"]).name
+        settings = cls(**given)
+        settings._check()
+        return settings
+
+    @classmethod
+    def names(cls) -> tuple[str, ...]:
+        return tuple(each.name for each in fields(cls))
+
+    def _check(self) -> None:
+        if not isinstance(self.noise, Noise):
+            kind = type(self.noise).__name__
+            raise TypeError(f"noise must be made by Noise.from_dict, got {kind}")
+        checks.one_of("method", self.method, METHODS)
+        if not 1e-100 <= self.delta < 1:
+            raise InputError(
+                f"delta must lie between 1e-100 and 1, got {self.delta}; for 99% confidence "
+                "use 0.01"
+            )
+        if self.precision is not None:
+            checks.fraction("precision", self.precision)
+        bell_index(self.target)
+        if self.method == "paper":
+            check_paper_noise(self.noise)
+            if self.predict not in (None, CIRCUITS[0].name):
+                raise InputError(
+                    f"method paper predicts only double-zx, and `predict` is {self.predict}; use "
+                    "exact or anytime"
+                )
+
+
+def _distillation(name: str) -> Circuit:
+    circuit = CIRCUITS[circuit_number(name)].base
+    if not circuit.cnots:
+        raise InputError(f"`predict` takes a distillation, such as single-y; {name} keeps no pair")
+    return circuit
