@@ -46,4 +46,4 @@ def _inheriting(tally: Tally, whole: Estimate, faults: Iterable[Alarm]) -> Tally
         faults = [inheritance.of_the_whole(alarm), *faults]
         negative = {*tally.negative, *(CORRELATIONS[axis] for axis in signs)}
         tally = replace(tally, negative=tuple(name for name in CORRELATIONS if name in negative))
-    return tally.with_alarms(faults)
+    return tally.with_alarms([*faults, *inheritance.doubts_for_part(tally.histogram, whole)])

@@ -121,10 +121,10 @@ def _doubts_of_sign(result: Estimate) -> list[Alarm]:
     evidence = evidence_of(result)
     if any(each.low < -1e-9 for each in result.correlations.values() if each.value):
         return [_SIGN_UNKNOWN]
-    if (sums := evidence.mean) is not None:
-        mostly_faded = sums.faded >= _MOSTLY_FADED * max(sums.estimated, _LEAST_WINDOWS)
-        if mostly_faded or (sums.faded and evidence.changing):
-            return [_SIGN_UNKNOWN]
+    sums = evidence.mean
+    mostly_faded = sums and sums.faded >= _MOSTLY_FADED * max(sums.estimated, _LEAST_WINDOWS)
+    if mostly_faded or evidence.faded_while_changing:
+        return [_SIGN_UNKNOWN]
     # The result no longer lists these signs as assumed, although some windows assume them.
     if INPUT in evidence.uneven and len(result.assumed_positive) < len(CORRELATIONS):
         return [_SIGNS_PARTLY_CHECKED]

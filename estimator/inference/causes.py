@@ -25,7 +25,7 @@ _WORTH_A_WORD = 0.05  # in fidelity
 
 
 def direct_mismatch(bases: Sequence[str] = ()) -> Alarm:
-    which = f"{' and '.join(bases)} counts" if bases else "measurements"
+    which = f"{_listed(bases)} counts" if bases else "measurements"
     return Alarm(
         code="direct_mismatch",
         message=f"The direct {which} contradict the distillation trials. A trial's pairs may not "
@@ -55,7 +55,7 @@ def of_contradiction(samples: Sequence[Sample]) -> Iterator[Alarm]:
     if differing and explained:
         yield Alarm(
             code="direct_weaker",
-            message=f"The direct {' and '.join(names)} counts are weaker than the distillations "
+            message=f"The direct {_listed(names)} counts are weaker than the distillations "
             "predict, as readout error would make them. Give its calibration in `noise`.",
         )
 
@@ -114,7 +114,7 @@ def hints(result: Estimate) -> Iterator[Alarm]:
         yield Alarm(code="other_bell_state", message=message)
     sizes = dict(zip(BASES, result.correlations.values(), strict=True))
     faint = [basis.upper() for basis, each in sizes.items() if max(each.high, -each.low) < _FAINT]
-    if len(faint) == 2 and any(max(each.low, -each.high) > _STRONG for each in sizes.values()):
+    if len(faint) == 2 and any(each.low > _STRONG for each in sizes.values()):
         one, two = faint
         yield Alarm(
             code="hidden_phase",
@@ -122,6 +122,10 @@ def hints(result: Estimate) -> Iterator[Alarm]:
             f"near 90° does that, and so does dephasing. To tell which, measure {one}{two} and "
             f"{two}{one}, or turn one qubit's phase and run again.",
         )
+
+
+def _listed(names: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
 def _inversions(cells: Cells) -> Iterator[tuple[str, Cells]]:

@@ -22,7 +22,7 @@ from ..results.settings import Settings
 from ..stream.signs import check_correlated
 from . import assumptions, causes
 from .average import mean_fidelity, share_of_each_run
-from .inheritance import signs_for_part
+from .inheritance import doubts_for_part, signs_for_part
 from .kept import with_kept_pair
 from .signs import check_signs
 from .state import fit_state
@@ -93,6 +93,7 @@ def _since_change(whole: Estimate, evidence: Evidence, settings: Settings) -> Es
         return None
     stretch = Evidence(
         histograms={settings.noise: histogram},
+        alarms=doubts_for_part(histogram, whole),
         signs=signs_for_part(histogram, whole),
         uneven=evidence.uneven,
     )

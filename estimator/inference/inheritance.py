@@ -12,12 +12,18 @@ from ..results import alarms
 from ..results.alarms import About
 from ..results.estimate import Estimate
 from ..results.quantities import evidence_of, settings_of
+from ..stream.mean.groups import MEASURING
 from ..stream.schedule import INPUT
 from ..stream.signs import shown_signs
 from .average import DIRECT_DIFFERS
 
 _STUCK_SEEN_WITHIN = 64  # trials; a bit may have stuck so long before its alarm says that it did
 _SEES_IT_ITSELF = 512  # trials
+_SIGN_MAY_HAVE_TURNED = Alarm(
+    code="sign_may_have_turned",
+    message="A correlation faded to 0 somewhere in the whole run, and may have come back negative. "
+    "These trials alone cannot see that.",
+)
 
 
 def of_the_whole(alarm: Alarm) -> Alarm:
@@ -31,6 +37,14 @@ def signs_for_part(part: Histogram, whole: Estimate) -> dict[int, bool]:
     own = shown_signs(part.cells(settings.target).agreements(), settings.noise)
     negative = [axis for axis, sign in evidence_of(whole).signs.items() if sign]
     return {axis: True for axis in negative if own.get(axis, True)}
+
+
+def doubts_for_part(part: Histogram, whole: Estimate) -> tuple[Alarm, ...]:
+    """Pass on the whole's doubt about the signs, unless the part measures them all itself."""
+    measures_signs = all(circuit.name in part.circuits for circuit in MEASURING)
+    if measures_signs or not evidence_of(whole).faded_while_changing:
+        return ()
+    return (_SIGN_MAY_HAVE_TURNED,)
 
 
 def alarms_for_window(whole: Estimate, start: int, stop: int) -> list[Alarm]:

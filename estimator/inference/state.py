@@ -73,8 +73,10 @@ def _by_region(blank: Estimate, samples: Sequence[Sample], method: str) -> Fitte
     of_all = fit if len(used) == len(samples) else fit_of(samples, 1.0)
     contradicted = of_all.direct_trials_disagree(nothing_fits=region is None)
     if contradicted or region is None:
-        cells = evidence.total().cells(settings.target)
-        result = replace(result, status="model_mismatch", uncorrected=uncorrected(cells))
+        result = replace(result, status="model_mismatch")
+        if evidence.changing:  # that is cause enough, and pooled counts would only flatter it
+            return Fitted(result=result)
+        result = replace(result, uncorrected=uncorrected(evidence.total().cells(settings.target)))
         faults = causes.of_contradiction(samples) if contradicted else causes.of_misfit(samples)
         return Fitted(result=result, faults=list(faults))
 

@@ -208,6 +208,12 @@ RULES = {
         doubts=(WINDOW_MEAN,),
         condition="no correlation changed sign",
     ),
+    "sign_may_have_turned": Rule(
+        kind=Severity.NOTE,
+        about=About.ANALYSIS,
+        doubts=(*_POOLED, WINDOW_MEAN),
+        condition="no correlation changed sign",
+    ),
     "bases_in_blocks": Rule(
         kind=Severity.NOTE,
         about=About.ANALYSIS,
@@ -232,7 +238,7 @@ RULES = {
     "hidden_phase": Rule(
         kind=Severity.NOTE,
         about=About.ANALYSIS,
-        advice="A phase may hide the entanglement; the note hidden_phase says what to measure.",
+        advice="A phase may hide the entanglement: measure crossed bases, such as XY and YX.",
     ),
     "other_bell_state": _NOTE,
     "other_kept_pairs": _NOTE,

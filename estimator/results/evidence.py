@@ -63,6 +63,11 @@ class Evidence:
         """Whether the source has been seen to change."""
         return bool(about(self.alarms, About.CHANGE))
 
+    @property
+    def faded_while_changing(self) -> bool:
+        """Whether a correlation came so near 0 that it may have passed through unseen."""
+        return self.changing and self.mean is not None and self.mean.faded > 0
+
     def by_calibration(self) -> dict[Noise, Histogram]:
         """Return every trial, with the direct counts among them."""
         histograms = dict(self.histograms)

@@ -146,5 +146,6 @@ def test_the_manual_lists_every_code_that_the_source_raises():
         for f in root.glob(f"{p}/**/*.py")
     ]
     codes = {c for f in sources for c in re.findall(r'\bcode="(\w+)"', f.read_text("utf-8"))}
-    listed = re.findall(r"^\| `(\w+)` \|", (root / "docs/monitoring.md").read_text("utf-8"), re.M)
+    section = (root / "docs/monitoring.md").read_text("utf-8").split("## Alarms")[1].split("## ")[0]
+    listed = re.findall(r"^\| `(\w+)` \|", section, re.M)
     assert {"drift", "optional_stopping"} <= codes <= set(RULES) == set(listed)
