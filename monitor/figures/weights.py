@@ -94,12 +94,15 @@ def _chart(series: Sequence[_Series], result: RunEstimate, if_partly_void: str) 
         | {"bound_valid": not void, "void": " ".join(void)}
         for k in range(4)
     ]
-    mark = if_partly_void if any(each.bounds and not each.void for each in series) else "BOUND"
+    if not void:
+        mark = ""
+    elif any(each.bounds and not each.void for each in series):
+        mark = if_partly_void
+    else:
+        mark = "BOUND"
     with journal_style():
         height_in = 2.4 + 0.15 * (len(series) > 2)
-        figure = canvas(
-            COLUMN_IN, height_in, simulated=result.origin.simulated, void=mark * bool(void)
-        )
+        figure = canvas(COLUMN_IN, height_in, simulated=result.origin.simulated, void=mark)
         _draw(figure, series, names)
         return Chart.of(figure, rows)
 

@@ -127,6 +127,12 @@ def test_a_vague_calibration_costs_only_its_own_trials(method, vague_trials):
         assert "calibration_left_out" in [note.code for note in pooled.notes]
 
 
+def test_the_choice_among_calibrations_pays_its_share_of_delta():
+    pooled = pool_results([counted(0.9, None, 10**7, declared=VAGUE), counted(0.9, trials=10**6)])
+    alone = counted(0.9, trials=10**6, delta=pooled.delta / 4)
+    assert (pooled.q_low, pooled.q_high) == (alone.q_low, alone.q_high)
+
+
 def test_different_calibrations_keep_the_predicted_and_the_measured_pairs():
     shares = {"double-zx": 6, **{f"double-zx+{b}": 1 for b in "zxy"}, **dict.fromkeys(DIRECT, 1)}
     parts = [counted(0.9, settings, shares=shares) for settings in CALIBRATIONS]

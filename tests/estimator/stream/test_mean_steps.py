@@ -13,7 +13,7 @@ from scipy import special, stats
 from distimator.estimator import Noise, OnlineEstimator
 from distimator.estimator.stream.mean.groups import COLUMN, DISTILLING, ROW, Group, Moments
 from distimator.estimator.stream.mean.parabolas import Parabola
-from distimator.estimator.stream.mean.sums import UNIT, FloorSums
+from distimator.estimator.stream.mean.sums import UNIT, FloorSums, MeanSums
 from distimator.estimator.stream.mean.terms import (
     CURVATURE_STAKES,
     curvature_terms,
@@ -117,6 +117,15 @@ def test_a_floor_spends_at_most_its_delta_on_its_two_parts(delta):
     assert spent == pytest.approx(delta)
     more = FloorSums(curvature=(3 * UNIT,)).floor(delta) - FloorSums(curvature=(0,)).floor(delta)
     assert more == pytest.approx(-3 / CURVATURE_STAKES[0])
+
+
+def test_the_two_sides_of_the_mean_share_one_delta():
+    below, above = (
+        FloorSums(linear=sign * 800 * UNIT, curvature=(-(10**9) * UNIT,)) for sign in (1, -1)
+    )
+    mean = MeanSums(window=100, noise=Noise(), covered=1000, below=below, above=above).average(0.1)
+    levels = 1000 * np.array([0.8 - mean.low, mean.high - 0.8])
+    assert np.exp(-levels).sum() / (0.75 * 0.085) == pytest.approx(0.1)
 
 
 def test_the_linear_error_has_the_psi_of_its_worst_loss():
