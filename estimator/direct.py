@@ -6,13 +6,18 @@ They join its evidence as direct trials, so they get the verdict that the same r
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
+import numpy as np
+from scipy import special
+
 from .circuits.catalogue import BASES, CIRCUITS, circuit_number
 from .circuits.parities import parity, target_flips
 from .data.alarm import Alarm
 from .data.counts import direct_counts
 from .data.histogram import Histogram
-from .data.statistics import clopper_pearson
+from .data.packing import UNKNOWN
+from .data.statistics import clopper_pearson, g_test
 from .data.triplets import bell_index
+from .inference.average import DIRECT_DIFFERS
 from .inference.conclusion import conclude
 from .model.apparatus import EITHER_KIND, Apparatus, highest, lowest
 from .model.noise import Noise
@@ -23,11 +28,16 @@ from .results.alarms import About
 from .results.estimate import Estimate
 from .results.quantities import evidence_of, settings_of
 from .stream.schedule import INPUT
-from .stream.signs import wrong_target
+from .stream.signs import joined_signs, shown_signs, wrong_target
 
 DirectCounts = Mapping[str, tuple[int, int]]
 """The (equal, different) outcomes, by ``"xx"``, ``"yy"`` or ``"zz"``."""
 
+_UNLIKE_OWN_TRIALS = Alarm(
+    code="direct_mismatch",
+    message="The direct counts differ by more than chance from these data's own direct trials, and "
+    "were not added to them. Check that both have one source, target and sign convention.",
+)
 _OF_THE_STATE = (
     *("status", "q", "q_low", "q_high", "epsilon", "epsilon_systematic", "correlations"),
     *("distilled", "gain", "hashing_yield", "best_circuit"),
@@ -70,22 +80,32 @@ def compare_direct(
     (False, 'wrong_target')
     """
     counts = direct_counts(xx=xx, yy=yy, zz=zz)
-    joint = with_direct(result, counts)
+    joint, checks = with_direct(result, counts), direct_checks(result, counts)
     signs = evidence_of(joint).signs
     assumed = [CORRELATIONS.index(name) for name in result.assumed_positive]
     if any(signs.get(axis) for axis in assumed):
-        return direct_checks(result, counts), [wrong_target(signs, result.target)]
-    faults = alarms.about(joint.warnings, About.SIGN, About.MODEL)
-    return direct_checks(result, counts), [each for each in faults if each not in result.warnings]
+        return checks, [wrong_target(signs, result.target)]
+    faults = alarms.about(joint.warnings, About.SIGN, About.MODEL, About.DOUBT)
+    if all(check.agrees for check in checks):
+        faults = [each for each in faults if each not in result.warnings]
+    return checks, faults
 
 
 def with_direct(result: Estimate, counts: DirectCounts) -> Estimate:
     """Conclude anew, with these direct counts beside the result's own data."""
-    evidence = evidence_of(result)
-    # Where the data have an order, the counts have no place in it.
-    uneven = evidence.uneven | {INPUT} if evidence.ordered and counts else evidence.uneven
-    evidence = replace(evidence, beside=Histogram.of_direct(**counts), uneven=uneven)
-    joint = conclude(evidence, settings_of(result))
+    evidence, settings = evidence_of(result), settings_of(result)
+    own, beside = result.histogram, Histogram.of_direct(**_not_among(result.histogram, counts))
+    shown = shown_signs(beside.cells(result.target).agreements(), settings.noise)
+    evidence = replace(evidence, signs=joined_signs([evidence.signs, shown]))
+    if _chance_of_equal_rates(own, beside) < settings.delta:
+        # An average of the two would hide that they differ, so these counts stay out.
+        fault = DIRECT_DIFFERS if evidence.changing else _UNLIKE_OWN_TRIALS
+        evidence = replace(evidence, alarms=(*evidence.alarms, fault))
+    else:
+        # Where the data have an order, the counts have no place in it.
+        uneven = evidence.uneven | {INPUT} if evidence.ordered and counts else evidence.uneven
+        evidence = replace(evidence, beside=beside, uneven=uneven)
+    joint = conclude(evidence, settings)
     if joint.q_low is not None or joint.bound_valid:
         return joint
     # No state fits both. Scripts read q whether it is void or not, so the data keep their own.
@@ -114,6 +134,23 @@ def direct_checks(result: Estimate, counts: DirectCounts) -> list[DirectCheck]:
         )
         checks.append(check)
     return checks
+
+
+def _not_among(histogram: Histogram, counts: DirectCounts) -> DirectCounts:
+    """Leave out counts that are the data themselves, as when a saved result gets them again."""
+    cells = histogram.cells()
+    own = cells.where(cells.heralds == UNKNOWN).agreements()
+    given = Histogram.of_direct(**counts).cells().agreements()
+    is_new = (given != own).any(axis=1)
+    return {
+        name: each for name, each in counts.items() if is_new[circuit_number(f"direct-{name[0]}")]
+    }
+
+
+def _chance_of_equal_rates(own: Histogram, beside: Histogram) -> float:
+    """G-test the counts against the data's own direct trials in the same bases."""
+    g, free = g_test(np.array([each.cells().agreements() for each in (own, beside)]))
+    return float(special.chdtrc(free, g)) if free else 1.0
 
 
 def _interval(result: Estimate, axis: int) -> tuple[float, float]:

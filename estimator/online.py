@@ -122,6 +122,7 @@ class OnlineEstimator:
             changes=self._stretches.changes,
             order_checked=True,
             negative=tuple(name for axis, name in enumerate(CORRELATIONS) if signs.get(axis)),
+            faded=self._mean.sums.faded > 0,
         )
 
     def __getstate__(self) -> object:

@@ -16,9 +16,16 @@ from .stream.signs import wrong_target
 from .tally import Tally
 
 
-def as_cut(tally: Tally, whole: Estimate) -> Tally:
-    """Return the tally of trials that a user picked out of a run."""
-    return _inheriting(tally, whole, inheritance.alarms_for_cut(whole))
+def as_cut(tally: Tally, whole: Estimate, start: int | None) -> Tally:
+    """Return the tally of trials that a user picked out of a run.
+
+    Args:
+        start: Where they begin among the whole's trials, if they follow each other there.
+    """
+    faults = inheritance.alarms_for_cut(whole)
+    if start is not None:
+        faults += inheritance.changes_within(whole, start, start + tally.trials)
+    return _inheriting(tally, whole, faults)
 
 
 def as_window(

@@ -30,6 +30,12 @@ from .stream.signs import joined_signs
 
 _IS_DIRECT = np.array([not circuit.cnots for circuit in CIRCUITS])
 
+_MIX_FOLLOWS_STOPS = Alarm(
+    code="mix_follows_stops",
+    message="The runs mix their circuits differently, so where each one stopped has set the pool's "
+    "mix. The pooled bounds need that not to depend on the results.",
+)
+
 
 def pool_results(results: Sequence[Estimate], names: Sequence[str] = ()) -> Estimate:
     """Estimate from runs of one target together, at the least δ that any was asked for.
@@ -60,9 +66,16 @@ def pool_results(results: Sequence[Estimate], names: Sequence[str] = ()) -> Esti
 def lasting_evidence(result: Estimate, prefix: str = "") -> Evidence:
     """Return a result's evidence with the faults that it found, which another δ might miss."""
     evidence = evidence_of(result)
-    faults = one_of_each_code(evidence.alarms, alarms.not_about(result.warnings, About.ANALYSIS))
+    found = alarms.not_about([*result.warnings, *result.notes], About.ANALYSIS)
+    faults = one_of_each_code(evidence.alarms, found)
     named = tuple(replace(each, message=prefix + each.message) for each in faults)
-    return replace(evidence, alarms=named)
+    return replace(evidence, alarms=named, faded=evidence.faded or _is_one_faint_window(result))
+
+
+def _is_one_faint_window(result: Estimate) -> bool:
+    """Whether a run without windows may have a correlation at 0, whose sign it only assumes."""
+    assumed = [result.correlations.get(name) for name in result.assumed_positive]
+    return evidence_of(result).mean is None and any(each and each.low < 1e-9 for each in assumed)
 
 
 def _pooled(runs: Sequence[Run], settings: Settings) -> Evidence:
@@ -71,12 +84,14 @@ def _pooled(runs: Sequence[Run], settings: Settings) -> Evidence:
         for noise, histogram in run.evidence.by_calibration().items():
             histograms[noise] = histograms.get(noise, Histogram()) + histogram
     raised = one_of_each_code(*(run.evidence.alarms for run in runs))
+    count = sum(max(run.evidence.runs_pooled, 1) for run in runs)
     runs = [run for run in runs if run.evidence.total().trials]
     if not runs:
         return Evidence(histograms=histograms, alarms=raised)
     parts = [run.evidence for run in runs]
-    uneven = {name for each in parts for name in each.uneven}
-    uneven.update(schedule.uneven_across([each.total() for each in parts]))
+    across = set(schedule.uneven_across([each.total() for each in parts]))
+    if across - {schedule.KEPT_PAIRS} and any(run.settings.method == "anytime" for run in runs):
+        raised = one_of_each_code(raised, [_MIX_FOLLOWS_STOPS])
     sums = []
     without_windows: list[Run] = []
     for run in runs:
@@ -89,10 +104,12 @@ def _pooled(runs: Sequence[Run], settings: Settings) -> Evidence:
         histograms={noise: each for noise, each in histograms.items() if each.trials},
         alarms=one_of_each_code(raised, _disagreement(parts, settings)),
         signs=joined_signs(each.signs for each in parts),
+        faded=any(each.faded for each in parts),
         ordered=True,
-        uneven=frozenset(uneven),
+        uneven=frozenset(across.union(*(each.uneven for each in parts))),
         mean=reduce(operator.add, sums) if sums else None,
         without_windows=tuple(without_windows),
+        runs_pooled=count,
     )
 
 

@@ -40,6 +40,7 @@ class Tally:
         order_checked: Whether ``in_blocks`` is all that was uneven. Counts have no order to check,
             and release 0.2.0 checked it only within 64 trials.
         negative: The correlations that some stretch has shown to be negative.
+        faded: Whether some window had a correlation near 0.
     """
 
     counts: Counts = field(default_factory=Counts)
@@ -55,6 +56,7 @@ class Tally:
     changes: int = 0
     order_checked: bool = False
     negative: tuple[str, ...] = ()
+    faded: bool = False
 
     def __post_init__(self) -> None:
         if self.counts.triplets and self.counts != self.histogram.counts:
@@ -120,6 +122,7 @@ class Tally:
             "changes": self.changes,
             "order_checked": self.order_checked,
             "negative": list(self.negative),
+            "faded": self.faded,
         }
 
     @classmethod
@@ -140,6 +143,7 @@ class Tally:
             changes=saved.get("changes", 0),
             order_checked=saved.get("order_checked", False),
             negative=tuple(saved.get("negative", ())),
+            faded=saved.get("faded", bool(mean and mean["faded"])),
         )
 
 
@@ -163,6 +167,7 @@ def _evidence(tally: Tally, noise: Noise) -> Evidence:
         histograms={noise: tally.histogram},
         alarms=raised,
         signs={CORRELATIONS.index(name): True for name in negative},
+        faded=tally.faded,
         ordered=tally.order_checked or tally.mean is not None,
         uneven=uneven,
         mean=mean if mean and mean.covered else None,

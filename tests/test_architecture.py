@@ -18,7 +18,7 @@ OPAQUE = {
     "Noise": {"NodeNoise"},
     "Tally": {"MeanSums"},
     "Histogram.cells": {"Cells"},
-    **{name: {"Evidence", "Settings"} for name in ("Estimate", "RunEstimate")},  # in `_source`
+    **{name: {"Source"} for name in ("Estimate", "RunEstimate")},  # in `_source`
 }
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from ..circuits.catalogue import BASES, CIRCUITS, Circuit, circuit_number
 from ..circuits.parities import KEPT
 from ..data.histogram import Cells, Ints
+from ..data.packing import UNKNOWN
 from ..model.readout import Readout
 from ..model.scoring import scoring
 from ..model.states import NORMALS, OFFSETS, Array
@@ -68,12 +69,16 @@ def measure_input(
     readings = []
     for cells, noise in samples:
         readout = Readout(noise)
-        gains, slack = np.ones(3), readout.slack(1)
+        models = [scoring(noise, CIRCUITS[circuit_number(f"direct-{each}")]) for each in BASES]
+        gains = np.hstack([model.gain for model in models])
+        slacks = np.full(3, readout.slack(1))
         if before_memory:
-            models = [scoring(noise, CIRCUITS[circuit_number(f"direct-{each}")]) for each in BASES]
-            gains = np.hstack([model.gain for model in models])
-            slack = max(model.slack()[0] for model in models)
-        readings.append(_read(cells, _DIRECT_AXES, readout, 1, gains, slack))
+            slacks = np.hstack([model.slack() for model in models]) * gains
+        if (cells.heralds[_DIRECT_AXES[cells.circuit] != _NOT_MEASURED] == UNKNOWN).any():
+            leaks = np.hstack([model.leak for model in models]) * gains
+            slacks += readout.agreement_slack(0) + leaks
+        undone = gains if before_memory else np.ones(3)
+        readings.append(_read(cells, _DIRECT_AXES, readout, 1, undone, max(slacks / undone)))
     return measure(readings, delta)
 
 

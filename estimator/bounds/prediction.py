@@ -85,7 +85,7 @@ def predict(
     if extremes is None:
         extremes = extremes_over(pieces, circuit, samples)
     states = Polytope.under(extremes[:, _KEPT_GAUGES].ravel())
-    ran = _where_it_ran(circuit, samples)
+    ran = where_it_ran(circuit, samples)
     kept, success = _distillation(circuit, ran, [central] * len(ran))(*point.tolist())
     if states is None or success < 1e-12:
         return None
@@ -111,7 +111,7 @@ def extremes_over(pieces: Sequence[Polytope], circuit: Circuit, samples: Sequenc
     Boxes tile each piece, and affine arithmetic encloses each quantity on each box by a linear
     form. That form is at most its top on the box, and also at most its top over the piece.
     """
-    ran = _where_it_ran(circuit, samples)
+    ran = where_it_ran(circuit, samples)
     symbols = [Symbols(sample.noise, circuit) for sample in ran]
     count = max(each.count for each in symbols)
     # Different calibrations have unrelated unknowns, so they cannot share symbols.
@@ -146,7 +146,7 @@ def extremes_over(pieces: Sequence[Polytope], circuit: Circuit, samples: Sequenc
     return found
 
 
-def _where_it_ran(circuit: Circuit, samples: Sequence[Sample]) -> list[Sample]:
+def where_it_ran(circuit: Circuit, samples: Sequence[Sample]) -> list[Sample]:
     """Return the circuit's own trials. If it was not run, all trials stand in for them."""
     own = [Sample(cells.where(cells.base == circuit.number), noise) for cells, noise in samples]
     return [sample for sample in own if len(sample.cells.trials)] or list(samples)

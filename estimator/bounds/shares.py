@@ -1,4 +1,4 @@
-"""How δ is shared out. Every union bound in docs/proofs.md takes its shares from this table.
+"""How δ is shared out. Every uneven share in docs/proofs.md is in this table.
 
 A bound fails only if one of its parts does, so the shares in each group must sum to at most 1.
 Beyond that they are a matter of tightness alone.
@@ -74,6 +74,8 @@ MEASURED_STAKES = np.array([0.8 / 8] * 8 + [0.2 / 16] * 16)
 # ---- "The mean fidelity": which trials give it, and then within each side of the windows' bound.
 MEAN_FROM_WINDOWS = 0.92
 MEAN_FROM_DIRECT_TRIALS = 0.08
+POOLED_WINDOWS = 0.75
+"""Of a pool's share for windows. The rest is for its runs, in case one turns out to have none."""
 LINEAR_PART = 0.75
 CURVATURE = 0.25
 LINEAR_STAKES = np.array([0.85 / 10] * 10 + [0.15 / 12] * 12)

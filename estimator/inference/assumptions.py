@@ -59,6 +59,18 @@ def of_the_schedule(evidence: Evidence) -> Iterator[Alarm]:
         )
 
 
+def of_the_memories(evidence: Evidence, samples: Sequence[Sample]) -> Iterator[Alarm]:
+    """Direct trials read pairs after their wait, so another memory acts as another source."""
+    memories = {(*noise.alice.memories(1), *noise.bob.memories(1)) for _, noise in samples}
+    measured = any(not CIRCUITS[n].cnots for cells, _ in samples for n in cells.circuit.tolist())
+    if measured and len(memories) > 1 and schedule.INPUT in evidence.uneven:
+        yield Alarm(
+            code="bases_across_memories",
+            message="The runs differ in their memories' noise, and the direct trials were not "
+            "spread evenly through them. So only each run by itself has a measured fidelity.",
+        )
+
+
 def of_what_was_left_out(samples: Sequence[Sample], used: Sequence[Sample]) -> Iterator[Alarm]:
     if len(used) < len(samples):
         trials = sum(int(each.cells.trials.sum()) for each in samples)

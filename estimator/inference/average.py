@@ -29,8 +29,8 @@ _SIGN_UNKNOWN = Alarm(
 )
 _SIGNS_PARTLY_CHECKED = Alarm(
     code="signs_partly_checked",
-    message="Direct trials checked the signs in only some of the windows. The mean fidelity takes "
-    "them to be the same in the rest.",
+    message="The direct trials are too few, or too uneven, to settle the signs in every window. "
+    "The mean fidelity takes them to be positive throughout.",
 )
 DIRECT_DIFFERS = Alarm(
     code="direct_differs",
@@ -41,9 +41,9 @@ DIRECT_DIFFERS = Alarm(
 
 
 def share_of_each_run(evidence: Evidence, delta: float) -> float:
-    """Return the δ of each run without windows. All the runs with windows take one such share."""
-    pieces = len(evidence.without_windows) + (evidence.mean is not None)
-    return delta * shares.MEAN_FROM_WINDOWS / max(pieces, 1)
+    """Return the δ of a pool's run without windows. The data may choose which runs those are."""
+    for_all_runs = delta * shares.MEAN_FROM_WINDOWS * (1 - shares.POOLED_WINDOWS)
+    return for_all_runs / max(evidence.runs_pooled, 1)
 
 
 def mean_fidelity(
@@ -65,7 +65,7 @@ def mean_fidelity(
     direct = measured.state if measured else None
 
     found = []
-    agree = not (windows and direct) or _overlap(windows, direct)
+    agree = not (windows and direct) or _overlap(windows, direct, evidence.total().trials)
     if windows and windows.assumes_signs and not agree:
         # Direct trials that cannot speak for the run cannot overrule the windows either.
         found.append(direct_mismatch() if standing.holds(DIRECT_MEAN) else DIRECT_DIFFERS)
@@ -84,7 +84,8 @@ def _from_windows(evidence: Evidence, delta: float, runs: Sequence[Estimate]) ->
     """Join the windows' mean to the fidelity of each run that has none, weighted by trials."""
     means, blind = [], 0
     if evidence.mean is not None:
-        if (mean := evidence.mean.average(share_of_each_run(evidence, delta))) is None:
+        share = shares.MEAN_FROM_WINDOWS * (shares.POOLED_WINDOWS if evidence.runs_pooled else 1)
+        if (mean := evidence.mean.average(delta * share)) is None:
             return None
         means.append(mean)
     for run in runs:
@@ -111,22 +112,28 @@ def _as_one_window(run: Estimate) -> Average | None:
     return None
 
 
-def _overlap(windows: Average, direct: MeasuredState) -> bool:
-    """The test of contradiction for a source that may change: do the two means meet?"""
-    return direct.q_low[0] <= windows.high and windows.low <= direct.q_high[0]
+def _overlap(windows: Average, direct: MeasuredState, trials: int) -> bool:
+    """The test of contradiction for a source that may change: do the two means meet?
+
+    The direct trials also speak for an unfinished window, whose fidelity may be anything.
+    """
+    whole = joined([windows], blind=trials - windows.trials)
+    return direct.q_low[0] <= whole.high and whole.low <= direct.q_high[0]
 
 
 def _doubts_of_sign(result: Estimate) -> list[Alarm]:
     """Say if a correlation may have been negative in some window, though none is shown to be."""
     evidence = evidence_of(result)
-    if any(each.low < -1e-9 for each in result.correlations.values() if each.value):
+    seen = [each for each in result.correlations.values() if each.value]
+    if any(each.value and each.value < 0 for each in seen):
         return [_SIGN_UNKNOWN]
     sums = evidence.mean
     mostly_faded = sums and sums.faded >= _MOSTLY_FADED * max(sums.estimated, _LEAST_WINDOWS)
     if mostly_faded or evidence.faded_while_changing:
         return [_SIGN_UNKNOWN]
     # The result no longer lists these signs as assumed, although some windows assume them.
-    if INPUT in evidence.uneven and len(result.assumed_positive) < len(CORRELATIONS):
+    in_some_windows = INPUT in evidence.uneven and len(result.assumed_positive) < len(CORRELATIONS)
+    if in_some_windows or any(each.low < -1e-9 for each in seen):
         return [_SIGNS_PARTLY_CHECKED]
     return []
 

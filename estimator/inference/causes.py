@@ -21,6 +21,7 @@ from ..results.estimate import Estimate
 
 _SIGMAS = 4
 _STRONG, _FAINT = 0.3, 0.2  # correlations
+_ENOUGH_TRIALS = 100
 _WORTH_A_WORD = 0.05  # in fidelity
 
 
@@ -89,6 +90,8 @@ def of_misfit(samples: Sequence[Sample]) -> Iterator[Alarm]:
 
 def heralds_applied_twice(cells: Cells, target: str) -> Iterator[Alarm]:
     """Real heralds can only raise the fidelity, so bits that do better without them had them."""
+    # A circuit with a handful of trials would make either fidelity a matter of luck.
+    cells = cells.where(cells.agreements().sum(axis=1)[cells.base] >= _ENOUGH_TRIALS)
     unheralded = np.take(target_flips(bell_index(target)), cells.circuit)
     if (cells.inverted == unheralded).all():
         return

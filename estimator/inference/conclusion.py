@@ -17,13 +17,13 @@ from ..results import alarms
 from ..results.alarms import About, Severity, Standing
 from ..results.estimate import Estimate
 from ..results.evidence import Evidence
-from ..results.quantities import Measured
+from ..results.quantities import Measured, Source, settings_of
 from ..results.settings import Settings
 from ..stream.signs import check_correlated
 from . import assumptions, causes
 from .average import mean_fidelity, share_of_each_run
 from .inheritance import doubts_for_part, signs_for_part
-from .kept import with_kept_pair
+from .kept import KEPT_DIFFERS, with_kept_pair
 from .signs import check_signs
 from .state import fit_state
 
@@ -42,7 +42,7 @@ def conclude(
         target=settings.target,
         histogram=histogram,
         calibration=evidence.calibration,
-        _source=(evidence, settings),
+        _source=Source(evidence, settings),
     )
     if not samples:
         return _with_alarms(result, evidence.alarms)
@@ -55,7 +55,7 @@ def conclude(
 
     # What the signs allow. A part of these trials will inherit them.
     signs, sign_alarms = check_signs(result, samples, fitted.negative_axes)
-    result = replace(result, _source=(replace(evidence, signs=signs), settings))
+    result = replace(result, _source=Source(replace(evidence, signs=signs), settings_of(result)))
 
     # Trials of a changing source fit no one state, so only steady ones can test the model.
     since = _since_change(result, evidence, settings)
@@ -63,6 +63,8 @@ def conclude(
         faults = [*fitted.faults, *kept_faults]
     else:
         faults = alarms.about(since.warnings, About.MODEL) if since else []
+        if kept_faults:
+            kept_notes.append(KEPT_DIFFERS)
 
     cells = evidence.total().cells(settings.target)
     raised = one_of_each_code(
@@ -73,6 +75,7 @@ def conclude(
         faults,
         fitted.caveats,
         assumptions.of_the_schedule(evidence),
+        assumptions.of_the_memories(evidence, samples),
         assumptions.of_the_calibration(result, samples),
         causes.hints(result),
         kept_notes,
@@ -100,7 +103,7 @@ def _since_change(whole: Estimate, evidence: Evidence, settings: Settings) -> Es
     delta = settings.delta * shares.kth_of_many(max(changes, 1))
     since = conclude(stretch, replace(settings, method="anytime", delta=delta, precision=None))
     own_settings = replace(settings, method="anytime", precision=None)
-    return replace(since, delta=settings.delta, _source=(stretch, own_settings))
+    return replace(since, delta=settings.delta, _source=Source(stretch, own_settings))
 
 
 def _with_alarms(result: Estimate, raised: Sequence[Alarm]) -> Estimate:

@@ -6,7 +6,7 @@ changing source raises no alarm about the model, so there is none to pass on.
 
 from collections.abc import Iterable
 
-from ..data.alarm import Alarm
+from ..data.alarm import Alarm, one_of_each_code
 from ..data.histogram import Histogram
 from ..results import alarms
 from ..results.alarms import About
@@ -19,10 +19,12 @@ from .average import DIRECT_DIFFERS
 
 _STUCK_SEEN_WITHIN = 64  # trials; a bit may have stuck so long before its alarm says that it did
 _SEES_IT_ITSELF = 512  # trials
+_FINDS_A_STEP_ITSELF = 1024  # trials
+_PLACED_WITHIN = 16  # trials; about how well a clear step is placed
 _SIGN_MAY_HAVE_TURNED = Alarm(
     code="sign_may_have_turned",
-    message="A correlation faded to 0 somewhere in the whole run, and may have come back negative. "
-    "These trials alone cannot see that.",
+    message="Somewhere in the whole run a correlation faded to 0, or changed too fast to follow. "
+    "It may have come back negative, which these trials alone cannot see.",
 )
 
 
@@ -40,11 +42,25 @@ def signs_for_part(part: Histogram, whole: Estimate) -> dict[int, bool]:
 
 
 def doubts_for_part(part: Histogram, whole: Estimate) -> tuple[Alarm, ...]:
-    """Pass on the whole's doubt about the signs, unless the part measures them all itself."""
-    measures_signs = all(circuit.name in part.circuits for circuit in MEASURING)
-    if measures_signs or not evidence_of(whole).faded_while_changing:
-        return ()
-    return (_SIGN_MAY_HAVE_TURNED,)
+    """Pass on the whole's doubts. A part that measures every sign settles the one about those."""
+    doubts = alarms.about([*whole.warnings, *whole.notes], About.DOUBT)
+    if evidence_of(whole).faded_while_changing or too_fast_for_windows(whole.warnings):
+        doubts.append(_SIGN_MAY_HAVE_TURNED)
+    if all(circuit.name in part.circuits for circuit in MEASURING):
+        doubts = [each for each in doubts if each.code != _SIGN_MAY_HAVE_TURNED.code]
+    return one_of_each_code(doubts)
+
+
+def changes_within(whole: Estimate, start: int, stop: int) -> list[Alarm]:
+    """Return a change that the whole has placed well inside a part too short to find it."""
+    if stop - start > _FINDS_A_STEP_ITSELF:
+        return []
+    margin = max(_PLACED_WITHIN, (stop - start) // 8)
+    return [
+        of_the_whole(alarm)
+        for alarm in alarms.about(whole.warnings, About.CHANGE)
+        if alarm.began is not None and start + margin < alarm.began < stop - margin
+    ]
 
 
 def alarms_for_window(whole: Estimate, start: int, stop: int) -> list[Alarm]:
@@ -54,6 +70,7 @@ def alarms_for_window(whole: Estimate, start: int, stop: int) -> list[Alarm]:
     recorded = alarms.about(whole.warnings, About.LOSSES, About.RECORDING)
     return [
         *(alarm for alarm in stuck if (alarm.began or 0) < reach),
+        *changes_within(whole, start, stop),
         *map(of_the_whole, alarms.about(whole.warnings, About.MODEL)),
         *(of_the_whole(alarm) for alarm in recorded if alarms.rule_of(alarm.code).doubts),
     ]

@@ -5,17 +5,30 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ..bounds.blocks import Sample
-from ..bounds.measured import measure_kept
+from ..bounds.measured import Measurement, measure_kept
 from ..bounds.merits import best_circuit
-from ..bounds.prediction import Prediction, predict
+from ..bounds.prediction import Prediction, predict, where_it_ran
 from ..circuits.catalogue import CIRCUITS, Circuit, circuit_number
 from ..data.alarm import Alarm
 from ..model.scoring import kind_of
 from ..results.estimate import Estimate
-from ..results.quantities import Measured, settings_of
+from ..results.quantities import Measured, evidence_of, settings_of
+from ..stream.schedule import KEPT_PAIRS
 from .state import Fitted
 
 _LEAST_PAIRS = 2  # a lab that has run no distillation is offered the smallest
+
+KEPT_DIFFERS = Alarm(
+    code="kept_differs",
+    message="The measured kept pairs differ from what the pooled trials predict. The change of the "
+    "source may explain that, and so may noise that the checks cannot see.",
+)
+_KEPT_ACROSS_CALIBRATIONS = Alarm(
+    code="kept_across_calibrations",
+    message="The runs differ in their noise, and the measurements of kept pairs were not spread "
+    "evenly through them. So only each run by itself has a measured kept pair. Each was checked "
+    "against its own prediction.",
+)
 
 
 def with_kept_pair(
@@ -43,16 +56,30 @@ def with_kept_pair(
         best = best_circuit(fitted.point, noise, kind_of(cells), pairs)
         result = replace(result, best_circuit=best)
 
-    contradicting = []
-    for each, measurement in measured.items():
-        if measurement is None:  # no measured pair has passed the checks yet
-            continue
-        states, prediction = measurement.states, predictions[each]
-        if states is None or (prediction and not states.meets(prediction.states)):
+    contradicting, notes = [], []
+    for each in were_measured:
+        ran = where_it_ran(each, samples)
+        if len(ran) > 1 and KEPT_PAIRS in evidence_of(result).uneven:
+            # Each calibration keeps other pairs, and those that were measured are no fair sample.
+            delta = settings.delta / len(ran)
+            checks = [(measure_kept([s], each, delta), _predicted(fitted, each, [s])) for s in ran]
+            if each is circuit:
+                notes.append(_KEPT_ACROSS_CALIBRATIONS)
+        else:
+            checks = [(measured[each], predictions[each])]
+        if any(_contradicts(*check) for check in checks):
             contradicting.append(each)
-    others = [each for each in were_measured if each is not circuit]
-    faults = [_kept_mismatch(contradicting)] if contradicting else []
-    return result, faults, [_other_kept_pairs(others)] if others else []
+    if others := [each for each in were_measured if each is not circuit]:
+        notes.append(_other_kept_pairs(others))
+    return result, [_kept_mismatch(contradicting)] if contradicting else [], notes
+
+
+def _contradicts(measurement: Measurement | None, prediction: Prediction | None) -> bool:
+    if measurement is None:  # no measured pair has passed the checks yet
+        return False
+    if measurement.states is None:
+        return True
+    return prediction is not None and not measurement.states.meets(prediction.states)
 
 
 def _distillations(samples: Sequence[Sample]) -> tuple[list[Circuit], list[Circuit]]:

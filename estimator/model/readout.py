@@ -85,6 +85,11 @@ class Readout:
         """
         return float(np.prod(1 + self._largest_shift[places_in(mask)]) - 1)
 
+    def agreement_slack(self, bit: int) -> float:
+        """Return what an error in μ_A μ_B adds to :meth:`slack`, for a mere agreement's score."""
+        sizes = np.abs(self.bias[bit])
+        return float(((sizes + self.doubt[bit]).prod() - sizes.prod()) / self.contrast[bit].prod())
+
     def spread(self, mask: int) -> float:
         """Return Π (1 - μ²) / λ², a score's mean square if the true bits are fair coins."""
         bits = places_in(mask)

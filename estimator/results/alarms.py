@@ -41,6 +41,7 @@ class About(Enum):
     SIGN = auto()  # a correlation that is negative
     CHANGE = auto()  # a source that is not steady
     MODEL = auto()  # steady trials that the noise settings, or independent pairs, cannot explain
+    DOUBT = auto()  # a fault that a change of the source keeps us from proving or ruling out
     STOPPING = auto()  # the rule that ended the run
     LOSSES = auto()  # rows that are in no trial
     RECORDING = auto()  # anything else that only the recorder or the file can tell
@@ -177,8 +178,8 @@ RULES = {
     "nothing_stored": _OF_THE_RECORDER,
     "direct_differs": Rule(
         kind=Severity.CAVEAT,
-        about=About.ANALYSIS,
-        doubts=(*_POOLED, WINDOW_MEAN),
+        about=About.DOUBT,
+        doubts=_INFERRED,
         condition="the direct trials differ because they were taken at other times",
         advice="Spread direct trials evenly through a run to settle that.",
     ),
@@ -210,9 +211,15 @@ RULES = {
     ),
     "sign_may_have_turned": Rule(
         kind=Severity.NOTE,
-        about=About.ANALYSIS,
-        doubts=(*_POOLED, WINDOW_MEAN),
+        about=About.DOUBT,
+        doubts=_INFERRED,
         condition="no correlation changed sign",
+    ),
+    "kept_differs": Rule(
+        kind=Severity.NOTE,
+        about=About.DOUBT,
+        doubts=(DISTILLED,),
+        condition="the measured kept pairs differ from the prediction because the source changed",
     ),
     "bases_in_blocks": Rule(
         kind=Severity.NOTE,
@@ -234,6 +241,24 @@ RULES = {
         doubts=(MEASURED_KEPT,),
         needs_steady=True,
         condition="the kept pairs were the same for every basis",
+    ),
+    "bases_across_memories": Rule(
+        kind=Severity.NOTE,
+        about=About.ANALYSIS,
+        voids=(MEASURED_INPUT,),
+        cause="the runs differ in their memories and in what they measured",
+    ),
+    "kept_across_calibrations": Rule(
+        kind=Severity.NOTE,
+        about=About.ANALYSIS,
+        voids=(MEASURED_KEPT,),
+        cause="the runs differ in their noise and in what they measured",
+    ),
+    "mix_follows_stops": Rule(
+        kind=Severity.NOTE,
+        about=About.STOPPING,
+        doubts=_POOLED,
+        condition="no run was stopped because of its results",
     ),
     "hidden_phase": Rule(
         kind=Severity.NOTE,

@@ -37,20 +37,24 @@ class Evidence:
         beside: Direct counts that were taken apart from those, under the first calibration.
         alarms: What the order of the trials, the recorder or a larger whole has shown.
         signs: Likewise, the signs that have been seen.
+        faded: Whether a correlation came so near 0 that it may have passed through unseen.
         ordered: Whether anything is known of when each trial came.
         uneven: What was not spread evenly, by the names in ``stream/schedule.py``.
         mean: The windows' sums, of all the runs that have them.
         without_windows: The other runs of a pool.
+        runs_pooled: How many runs a pool has, of either kind. It is 0 for one run.
     """
 
     histograms: Mapping[Noise, Histogram]
     beside: Histogram = field(default_factory=Histogram)
     alarms: tuple[Alarm, ...] = ()
     signs: Signs = field(default_factory=dict)
+    faded: bool = False
     ordered: bool = False
     uneven: frozenset[str] = frozenset()
     mean: MeanSums | None = None
     without_windows: tuple[Run, ...] = ()
+    runs_pooled: int = 0
     steady_since: SteadyStretch | None = None
 
     @property
@@ -65,8 +69,8 @@ class Evidence:
 
     @property
     def faded_while_changing(self) -> bool:
-        """Whether a correlation came so near 0 that it may have passed through unseen."""
-        return self.changing and self.mean is not None and self.mean.faded > 0
+        """A steady source keeps its signs, however faint they are."""
+        return self.faded and self.changing
 
     def by_calibration(self) -> dict[Noise, Histogram]:
         """Return every trial, with the direct counts among them."""

@@ -29,6 +29,13 @@ class Measured:
     circuit: str | None = None
 
 
+class Source:
+    """What a result was concluded from. It is no dataclass, so that ``asdict`` leaves it whole."""
+
+    def __init__(self, evidence: Evidence, settings: Settings) -> None:
+        self.evidence, self.settings = evidence, settings
+
+
 @dataclass(frozen=True, kw_only=True)
 class Quantities:
     """The fields of an :class:`Estimate`, which explains them.
@@ -62,7 +69,7 @@ class Quantities:
     notes: tuple[Alarm, ...] = ()
     calibration: Noise | None = field(default=None, repr=False)
     uncorrected: Uncorrected | None = None
-    _source: tuple[Evidence, Settings] | None = field(default=None, repr=False, compare=False)
+    _source: Source | None = field(default=None, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         if not self.histogram.trials:
@@ -110,13 +117,13 @@ def state_of(result: Quantities) -> BoundedState | None:
 
 def evidence_of(result: Quantities) -> Evidence:
     if result._source:
-        return result._source[0]
+        return result._source.evidence
     histograms = {result.calibration or Noise(): result.histogram}
     return Evidence(histograms=histograms, alarms=result.warnings)
 
 
 def settings_of(result: Quantities) -> Settings:
     if result._source:
-        return result._source[1]
+        return result._source.settings
     noise = result.calibration or Noise()
     return Settings(method=result.method, delta=result.delta, noise=noise, target=result.target)

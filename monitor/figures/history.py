@@ -159,6 +159,7 @@ def _fidelity(result: Estimate) -> list[float | None]:
 
 
 def _numbers(result: Estimate, holds: bool) -> dict[str, Any]:
+    claim = verdict(result).claim("state")
     return {
         "triplets": result.triplets,
         **dict(zip(("fidelity", "fidelity_low", "fidelity_high"), _fidelity(result), strict=True)),
@@ -167,4 +168,5 @@ def _numbers(result: Estimate, holds: bool) -> dict[str, Any]:
         "method": result.method,
         "delta": result.delta,
         "bound_valid": holds,
+        "conditions": " ".join(claim.conditions) if holds and claim else "",
     }

@@ -41,6 +41,7 @@ class _Series:
     q: Sequence[float] | None
     bounds: tuple[Sequence[float], Sequence[float]] | None = None
     void: bool = False
+    conditions: tuple[str, ...] = ()
 
 
 def weights_chart(result: RunEstimate) -> Chart | None:
@@ -72,10 +73,16 @@ def _series(
 ) -> list[_Series]:
     if state is None:
         return []
-    void = not verdict(result).holds(part)
+    judged = verdict(result)
+    void, claim = not judged.holds(part), judged.claim(part)
     label += ", void" if void else promise
     bounds = state.q_low, state.q_high
-    return [_Series(column=column, label=label, q=state.q, bounds=bounds, void=void)]
+    conditions = claim.conditions if claim else ()
+    return [
+        _Series(
+            column=column, label=label, q=state.q, bounds=bounds, void=void, conditions=conditions
+        )
+    ]
 
 
 def _chart(series: Sequence[_Series], result: RunEstimate, if_partly_void: str) -> Chart | None:
@@ -88,10 +95,11 @@ def _chart(series: Sequence[_Series], result: RunEstimate, if_partly_void: str) 
         if each.bounds:
             columns[f"{each.column}_low"], columns[f"{each.column}_high"] = each.bounds
     void = [each.column for each in series if each.void]
+    conditions = dict.fromkeys(code for each in series for code in each.conditions)
     rows = [
         {name: values[k] for name, values in columns.items()}
         | {"method": result.method, "delta": result.delta}
-        | {"bound_valid": not void, "void": " ".join(void)}
+        | {"bound_valid": not void, "void": " ".join(void), "conditions": " ".join(conditions)}
         for k in range(4)
     ]
     if not void:

@@ -71,7 +71,7 @@ def pool(results: Sequence[RunEstimate]) -> RunEstimate:
     If they differ by more than chance, it warns with ``runs_disagree``. Then ``q`` is void, and
     ``average`` gives their mean fidelity. Cuts of one run can be pooled if they share no row.
     """
-    parts = [part for result in results for part in result.parts or [result]]
+    parts = [part for result in results for part in _runs_of(result)]
     if not parts:
         raise InputError("there is nothing to pool")
     first, seen = parts[0], defaultdict[object, list[RunEstimate]](list)
@@ -89,6 +89,18 @@ def pool(results: Sequence[RunEstimate]) -> RunEstimate:
         if why:
             raise InputError(f"{name_of(other)} and {name_of(part)} cannot be pooled: {why}")
     return pooled(parts)
+
+
+def _runs_of(result: RunEstimate) -> list[RunEstimate]:
+    """Take a pool apart. Direct counts beside it stay, as its first run's."""
+    if not result.parts:
+        return [result]
+    first, *others = result.parts
+    counts = {}
+    for basis, (equal, different) in result.direct_counts.items():
+        own_equal, own_different = first.direct_counts.get(basis, (0, 0))
+        counts[basis] = equal + own_equal, different + own_different
+    return [first.beside(counts), *others]
 
 
 def _analyze_one(source: DataLike, folder: Path, options: AnalysisOptions) -> FileResult:

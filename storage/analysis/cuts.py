@@ -21,7 +21,8 @@ def within_its_source(data: Data, tally: Tally, spans: Spans) -> Tally:
     whole = _uncut_tally(data)
     if whole.histogram == tally.histogram:
         return tally
-    return as_cut(tally, whole.estimate(delta=data.settings.delta, noise=data.settings.noise))
+    result = whole.estimate(delta=data.settings.delta, noise=data.settings.noise)
+    return as_cut(tally, result, _place_in_whole(data, spans))
 
 
 def ends_at_the_cut(data: Data, spans: Spans) -> bool:
@@ -35,6 +36,19 @@ def ends_at_the_cut(data: Data, spans: Spans) -> bool:
     reached = next_id, data.seconds(int(after["alice_time_ps"][-1])) or 0.0
     cuts = zip((data.selection.ids, data.selection.seconds), reached, strict=True)
     return any(span and span[1] is not None and span[1] <= value for span, value in cuts)
+
+
+def _place_in_whole(data: Data, spans: Spans) -> int | None:
+    """Count the whole's trials before a cut, unless it has holes or lies in an excluded segment."""
+    start, stop = spans[0][0], spans[-1][1]
+    if sum(end - begin for begin, end in spans) < stop - start:
+        return None
+    if data.run is None:
+        return start
+    counted = Selection().of_segments(data.run)
+    if not any(each.start <= start < each.stop for each in counted):
+        return None
+    return sum(min(each.stop, start) - each.start for each in counted if each.start < start)
 
 
 def _uncut_tally(data: Data) -> Tally:

@@ -69,8 +69,8 @@ def analyze(
         result = _analyzed(Data(Histogram.of_direct(**direct), options), None)
         return replace(result, origin=replace(result.origin, files=())).beside(direct)
     data = Data(source, options)
-    if data.histogram is not None and not direct:
-        direct = saved_direct(data.table.saved or {}, data.name)
+    if data.histogram is not None:
+        direct = saved_direct(data.table.saved or {}, data.name) | direct
     return _analyzed(data, on_progress).beside(direct)
 
 

@@ -116,6 +116,7 @@ class RunEstimate(Estimate):
     direct_counts: Mapping[str, tuple[int, int]] = field(default_factory=dict)
     direct: tuple[DirectCheck, ...] = ()
     parts: tuple["RunEstimate", ...] = ()
+    _without_direct: Estimate | None = field(default=None, repr=False, compare=False)
 
     @classmethod
     def of(
@@ -139,9 +140,11 @@ class RunEstimate(Estimate):
         """Add direct counts, given by ``"xx"``, ``"yy"`` or ``"zz"``, to the result's own data.
 
         They count as direct trials would, but ``triplets`` and ``histogram`` stay the data's own.
+        They replace earlier counts in the same basis, and join the others.
         """
         if not counts:
             return self
+        counts = {**self.direct_counts, **counts}
         if Histogram.of_direct(**counts) == self.tally.histogram:
             return replace(self, direct_counts=counts)
         if not self.one_calibration:
@@ -150,11 +153,11 @@ class RunEstimate(Estimate):
                 "analyze the counts with the run that they belong to"
             )
         counts = direct_counts(**counts)
-        alone = with_direct(self, {}) if self.direct else self
+        alone = self._without_direct or self
         joint = with_direct(alone, counts)
         numbers = {each.name: getattr(joint, each.name) for each in fields(joint)}
         checks = tuple(direct_checks(alone, counts))
-        return replace(self, **numbers, direct_counts=counts, direct=checks)
+        return replace(self, **numbers, direct_counts=counts, direct=checks, _without_direct=alone)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the result as plain data. ``analyze`` takes that, or its JSON, back."""

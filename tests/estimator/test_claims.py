@@ -1,5 +1,7 @@
 """Data that tempt a wrong claim. Each test keeps the right answer."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 from any_circuit import DIRECT, Mix, bell_mixture, covers, rotated, werner
@@ -12,14 +14,16 @@ from distimator.estimator import (
     Noise,
     OnlineEstimator,
     Tally,
+    compare_direct,
     compare_results,
     estimate,
     findings,
     pool_results,
     verdict,
 )
+from distimator.estimator.inference.causes import heralds_applied_twice
 from distimator.monitor import describe
-from distimator.storage import analyze
+from distimator.storage import analyze, pool
 
 N = 100_000
 AT = np.arange(N)
@@ -85,6 +89,16 @@ def test_even_direct_trials_overrule_the_windows_of_a_source_that_is_unlocked_an
     assert {"drift", "direct_mismatch"} <= codes(result)
     assert all(holds(each, trials.fidelity.mean()) for each in verdict(result).claims)
     assert (result.average.window, verdict(result).conditions) == (1, ())
+
+
+def test_direct_trials_of_an_unfinished_window_do_not_contradict_the_mean():
+    rng, online = np.random.default_rng(0), OnlineEstimator(steady_over=10_000)
+    shares = {"double-zx": 7, **dict.fromkeys(DIRECT, 1)}
+    for fidelity, trials in ((0.97, 50_000), (0.45, 9_900)):
+        online.update(**Mix(shares, werner(fidelity)).rows(trials, rng))
+    result = online.tally().estimate()
+    assert result.measured.input.q_high[0] < result.average.low < 0.97
+    assert "direct_mismatch" not in codes(result)
 
 
 def runs_that_tempt(name, rng):
@@ -325,3 +339,53 @@ def test_a_failed_paper_estimate_leaves_the_other_fidelities_their_confidence():
     failed, exact = (estimate(histogram, method=each, delta=0.05) for each in ("paper", "exact"))
     assert (failed.delta, failed.measured.input) == (1, exact.measured.input)
     assert "95% confidence" in findings(failed).tables[0].note
+
+
+def test_the_papers_own_widths_set_the_confidence_that_is_shown():
+    counts = Counts(both=7108, z_only=452, x_only=1590, neither=850)
+    assert (
+        "with 0% confidence" in estimate(counts, method="paper", widths=[0.001] * 3)._repr_html_()
+    )
+
+
+def test_a_result_is_still_a_plain_dataclass():
+    result = estimate(Counts(both=7108, z_only=452, x_only=1590, neither=850))
+    assert dataclasses.asdict(result)["q_low"] == result.q_low
+
+
+def test_direct_trials_too_few_to_fix_a_sign_raise_no_alarm():
+    mix = Mix({"double-zx": 27, **dict.fromkeys(DIRECT, 1)}, werner(0.62))
+    results = [analyze(mix.rows(2000, np.random.default_rng(seed))) for seed in range(6)]
+    assert [each.warnings for each in results] == [()] * 6
+    assert any("signs_partly_checked" in verdict(each).conditions for each in results)
+
+
+def test_a_few_lucky_direct_trials_do_not_put_the_heralds_in_doubt():
+    shares = {"double-zx": 300, **dict.fromkeys(DIRECT, 1)}
+    mix, rng = Mix(shares, werner(0.55), frames=(0,) * 9 + (1,)), np.random.default_rng(0)
+    for _ in range(1000):
+        assert not list(heralds_applied_twice(mix.drawn(3000, rng).cells(), "phi+"))
+
+
+@pytest.mark.parametrize("xx", [(7, 193), (1000, 1000)])
+def test_direct_counts_that_contradict_the_datas_own_are_not_averaged_in(xx):
+    alone = analyze(
+        Mix(dict.fromkeys(DIRECT, 1), werner(0.8)).rows(30_000, np.random.default_rng(0))
+    )
+    joint = alone.beside({"xx": xx})
+    assert (codes(joint), joint.measured.input) == ({"direct_mismatch"}, alone.measured.input)
+    for result in (alone, joint):
+        assert [each.code for each in compare_direct(result, xx=xx)[1]] == ["direct_mismatch"]
+    assert alone.beside({"xx": (867, 133)}).warnings == ()
+
+
+def test_direct_counts_are_neither_lost_nor_counted_twice():
+    mix = Mix({"double-zx": 1}, [0.04, 0.9, 0.03, 0.03])
+    one, two, three = (analyze(mix.rows(5000, np.random.default_rng(seed))) for seed in range(3))
+    again = pool([pool([one, two]).beside({"xx": (70, 930)}), three])
+    assert (again.bound_valid, again.measured.input.trials) == (False, 1000)
+    more = analyze(one.beside({"xx": (70, 930)}).to_dict(), zz=(940, 60))
+    assert (more.bound_valid, more.measured.input.trials) == (False, 2000)
+    saved = analyze(xx=(930, 70), yy=(95, 905), zz=(900, 100)).to_dict()
+    assert analyze(saved, xx=(930, 70)).measured.input.trials == 3000
+    assert analyze(saved, xx=(465, 35)).measured.input.trials == 3500

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from any_circuit import DIRECT, Mix, covers, werner, werner_rows
+from any_circuit import DIRECT, Mix, bell_mixture, covers, rotated, werner, werner_rows
 
 from distimator.estimator import (
     Noise,
@@ -51,6 +51,13 @@ def test_counts_that_differ_give_their_mean_fidelity(calibrations):
     assert 0.755 < result.average.low < 0.7625 < result.average.high < 0.77
 
 
+def test_counts_in_which_a_correlation_fades_doubt_the_sign_of_their_mean():
+    states = [rotated(bell_mixture(werner(0.95)), k * np.pi / 4, "Z") for k in range(5)]
+    parts = [Tally.of(Mix({"double-zx": 1}, each).expected(5000)).estimate() for each in states]
+    assert verdict(pool_results(parts)).lead.conditions == ("sign_unknown",)
+    assert verdict(pool_results(parts[:2])).lead.conditions == ()
+
+
 def test_the_mean_of_ordered_runs_narrows_with_their_number():
     parts = [ordered(np.full(30_000, f), seed) for seed, f in enumerate([0.9, 0.86] * 4)]
     one, average = parts[0].average, pool_results(parts).average
@@ -82,6 +89,55 @@ def test_what_only_some_runs_measured_speaks_for_a_pool_only_while_they_agree():
     measured = verdict(pool_results([checked, counted(0.9)])).claim("measured_input")
     assert measured.conditions == ("bases_in_blocks",)
     assert pool_results([checked, counted(0.8)]).measured.input is None
+
+
+def test_runs_with_other_memories_and_other_bases_have_no_common_measured_fidelity():
+    forgetful = {side: {"memory_depolarizing": [0.1] * 3} for side in ("alice", "bob")}
+    every_basis = dict.fromkeys(DIRECT, 1)
+    clean = counted(0.88, shares=every_basis)
+    after = (1 + 3 * 0.84 * 0.9**2) / 4
+    only_z = counted(after, declared=forgetful, shares={"direct-z": 1})
+    uneven = verdict(pool_results([clean, only_z]))
+    assert (uneven.void["measured_input"].code, uneven.status) == ("bases_across_memories", "ok")
+    even = pool_results([clean, counted(after, declared=forgetful, shares=every_basis)])
+    assert covers(even.measured.input, werner((0.88 + after) / 2))
+    misread = counted(0.88, CALIBRATIONS[0], shares={"direct-z": 1})
+    assert covers(pool_results([clean, misread]).measured.input, werner(0.88))
+
+
+@pytest.mark.parametrize(("misread", "warnings"), [(0, []), (0.1, ["kept_mismatch"])])
+def test_kept_pairs_that_one_calibration_measured_are_checked_against_its_own(misread, warnings):
+    weak_checks = {
+        side: {"readout_z": [0.8, 0.8], "readout_x": [0.8, 0.8]} for side in ("alice", "bob")
+    }
+    undeclared = {"alice": {"readout_kept": [1 - misread] * 2}}
+    kept = {f"double-zx+{basis}": 1 for basis in "zxy"}
+    measured = counted(0.88, undeclared, declared={"bob": {}}, shares=kept)
+    pooled = pool_results([measured, counted(0.88, weak_checks)])
+    assert [alarm.code for alarm in pooled.warnings] == warnings
+    assert verdict(pooled).void["measured_kept"].code == "kept_across_calibrations"
+
+
+@pytest.mark.parametrize(
+    ("method", "other", "conditional"),
+    [("anytime", "single-z", True), ("exact", "single-z", False), ("anytime", "double-zx", False)],
+)
+def test_free_stops_that_set_a_pools_mix_are_a_condition(method, other, conditional):
+    pooled = pool_results([counted(0.9, method=method), counted(0.9, shares={other: 1})])
+    for result in (pooled, pool_results([pooled])):
+        assert ("mix_follows_stops" in verdict(result).lead.conditions) == conditional
+
+
+def test_the_shares_of_a_pooled_mean_do_not_depend_on_which_runs_have_windows():
+    online = OnlineEstimator()
+    online.update(**werner_rows(np.full(20_000, 0.9), np.random.default_rng(0)))
+    long, short = online.tally().estimate(), counted(0.9)
+    windows = online.tally().mean.average(0.01 * 0.92 * 0.75)
+    own = counted(0.9, delta=0.01 * 0.92 * 0.25 / 2)
+    mean = pool_results([long, short]).average
+    total = windows.low * windows.trials + own.q_low[0] * own.triplets
+    assert mean.low == pytest.approx(total / mean.trials, abs=1e-9)
+    assert pool_results([long]).average.low == pytest.approx(windows.low, abs=1e-9)
 
 
 @pytest.mark.parametrize(

@@ -57,6 +57,15 @@ def test_the_shares_of_delta_sum_to_at_most_one_over_a_whole_run(precision):
     assert 0.95 < sum(spent.values()) <= 1
 
 
+@pytest.mark.parametrize("precision", [None, 0.01])
+def test_a_watched_design_does_not_know_where_one_calibration_ended(precision):
+    def designed(*sizes):
+        blocks = [SimpleNamespace(trials=n, circuit=CIRCUITS[0]) for n in sizes]
+        return designs(blocks, "anytime", 0.01, precision)
+
+    assert designed(10, 9990) == designed(7000, 3000)
+
+
 def test_a_plain_interval_misses_as_seldom_as_it_says_while_watched():
     rng, misses = np.random.default_rng(0), np.zeros(2)
     for _ in range(100):

@@ -7,7 +7,7 @@ import pytest
 from any_circuit import DIRECT, Mix, covers, werner
 from scipy import stats
 
-from distimator.estimator import Noise
+from distimator.estimator import Noise, pool_results
 from distimator.estimator.bounds.blocks import Sample
 from distimator.estimator.bounds.measured import (
     BLUR,
@@ -17,6 +17,7 @@ from distimator.estimator.bounds.measured import (
     stakes_and_levels,
 )
 from distimator.estimator.bounds.polytope import FACE_OFFSETS, FACES
+from distimator.storage import analyze
 
 VALUES = np.array([-1.0, 1.0])
 
@@ -111,3 +112,28 @@ def test_the_miss_rate_of_one_basis_is_below_delta_by_enumeration():
         outside = (2 * chances - 1 < zz.low) | (2 * chances - 1 > zz.high)
         missed += outside * stats.binom.pmf(count, trials, chances)
     assert 0 < missed.max() <= 2 * 0.06 * delta
+
+
+def counts_of(mean, trials=10**9):
+    equal = round(trials * (1 + mean) / 2)
+    return equal, trials - equal
+
+
+def test_direct_counts_allow_for_what_asymmetric_readout_makes_of_relaxation():
+    """Alice's qubit decays to 0, so Bob's bias adds to their agreement in Z."""
+    left, bias, contrast = np.exp(-0.1), 0.095, 0.895
+    noise = Noise(alice={"t1_s": 1.0, "wait_s": [0.1] * 3}, bob={"readout_z": [0.995, 0.9]})
+    zz, xx = 0.84 * left * contrast + (1 - left) * bias, 0.84 * left**0.5 * contrast
+    result = analyze(zz=counts_of(zz), xx=counts_of(xx), yy=counts_of(-xx), noise=noise)
+    measured = result.measured.input.correlations["zz"]
+    assert 0.84 * left - 0.003 < measured.low < 0.84 * left
+    mean = pool_results([result]).average
+    assert mean.low < 0.88 < mean.high
+
+
+def test_direct_counts_allow_for_an_error_in_the_product_of_the_biases():
+    noise = Noise(alice={"readout_z": [[0.97, 0.99]] * 2}, bob={"readout_z": [1, 0.3]})
+    # Alice's readout is truly (0.99, 0.97).
+    result = analyze(zz=counts_of(0.02 * 0.7 + 0.96 * 0.3 * 0.84), noise=noise)
+    measured = result.measured.input.correlations["zz"]
+    assert measured.low < 0.84 < measured.high

@@ -12,7 +12,7 @@ from sampled import commit, recording
 from scenarios import PHI_MINUS, drawn, with_direct
 
 from distimator.core import InputError
-from distimator.estimator import OnlineEstimator, Triplets, circuit_number, verdict
+from distimator.estimator import Noise, OnlineEstimator, Triplets, circuit_number, verdict
 from distimator.monitor.page.follower import Follower
 from distimator.storage import Selection, analyze, analyze_windows, pool
 
@@ -98,6 +98,59 @@ def test_parts_after_a_fade_carry_the_doubt_about_their_signs():
     *_, last = analyze_windows(trials.rows, 4600)
     for claim in (verdict(last.estimate).lead, verdict(analyze(trials.rows)).claim("since_change")):
         assert (claim.low > 0.9, claim.conditions) == (True, ("sign_may_have_turned",))
+
+
+def test_the_doubt_about_signs_outlasts_a_cut_of_a_cut_and_other_settings():
+    states = [(*werner(0.95), k * np.pi / 4) for k in range(5)]
+    rows = drawn(
+        np.random.default_rng(0), states, np.minimum(AT // 2048, 4), ["double-zx"] * N
+    ).rows
+    *_, last = analyze_windows(rows, 4000, selection=Selection(ids=(15_000, None)))
+    again = analyze(analyze(rows).to_dict(), noise=Noise(alice={"readout_z": [0.999, 0.999]}))
+    for claim in (verdict(last.estimate).lead, verdict(again).claim("since_change")):
+        assert claim.conditions == ("sign_may_have_turned",)
+
+
+def test_a_cut_of_a_source_too_fast_to_follow_doubts_its_signs():
+    states = [(*werner(0.95), k * np.pi / 6) for k in range(12)]
+    rows = drawn(np.random.default_rng(0), states, AT // 250 % 12, ["double-zx"] * N).rows
+    lead = verdict(analyze(rows, selection=Selection(ids=(1500, 1750)))).lead
+    assert (lead.low > 0.8, lead.conditions) == (True, ("sign_may_have_turned",))
+
+
+def test_direct_counts_that_a_change_may_explain_are_a_condition_on_every_part():
+    trials = drawn(
+        np.random.default_rng(0), [werner(0.97), werner(0.88)], AT >= 8000, ["double-zx"] * N
+    )
+    path = run_file(trials)
+    since = verdict(analyze(path, xx=(500, 500))).claim("since_change")
+    assert since.conditions == ("direct_differs",)
+    rows = report_windows(path, "--xx", "500,500")
+    assert {row["conditions"] for row in rows if row["bound_valid"] == "True"} == {"direct_differs"}
+
+
+def test_kept_pairs_that_a_change_may_explain_are_a_condition_on_a_parts_prediction():
+    rng, states = np.random.default_rng(0), [werner(f) for f in np.linspace(0.97, 0.8, 23)]
+    circuits = rng.choice(
+        ["double-zx", *(f"double-zx+{basis}" for basis in "zxy")], N, p=[0.97, *[0.01] * 3]
+    )
+    rows = drawn(rng, states, AT // 1000, circuits).rows
+    rows["alice_kept"] = rows["alice_kept"] ^ ((rng.random(N) < 0.3) & (circuits != "double-zx"))
+    judged = verdict(analyze(rows, selection=Selection(ids=(0, 500))))
+    assert judged.claim("state").conditions == ()
+    assert judged.claim("distilled").conditions == ("kept_differs",)
+
+
+def test_a_part_too_short_to_find_a_step_takes_it_from_the_whole():
+    at = np.arange(1500)
+    trials = drawn(
+        np.random.default_rng(0), [werner(0.98), werner(0.5)], at >= 875, ["double-zx"] * len(at)
+    )
+    windows = [each.estimate.bound_valid for each in analyze_windows(trials.rows, 250)]
+    assert windows == [True, True, True, False, True, True]
+    for source in (trials.rows, run_file(trials)):
+        cuts = [analyze(source, selection=Selection(ids=(k, k + 250))) for k in (500, 750)]
+        assert [each.bound_valid for each in cuts] == [True, False]
 
 
 @pytest.mark.parametrize(("points", "size"), [(8, 3000), (32, 600)])
