@@ -18,7 +18,7 @@ OPAQUE = {
     "Noise": {"NodeNoise"},
     "Tally": {"MeanSums"},
     "Histogram.cells": {"Cells"},
-    **{name: {"Source"} for name in ("Estimate", "RunEstimate")},  # in `_source`
+    **{name: {"Grounds"} for name in ("Estimate", "RunEstimate")},  # in `_source`
 }
 
 

@@ -17,7 +17,7 @@ from ..results import alarms
 from ..results.alarms import About, Severity, Standing
 from ..results.estimate import Estimate
 from ..results.evidence import Evidence
-from ..results.quantities import Measured, Source, settings_of
+from ..results.quantities import Grounds, Measured, settings_of
 from ..results.settings import Settings
 from ..stream.signs import check_correlated
 from . import assumptions, causes
@@ -42,7 +42,7 @@ def conclude(
         target=settings.target,
         histogram=histogram,
         calibration=evidence.calibration,
-        _source=Source(evidence, settings),
+        _source=Grounds(evidence, settings),
     )
     if not samples:
         return _with_alarms(result, evidence.alarms)
@@ -55,7 +55,7 @@ def conclude(
 
     # What the signs allow. A part of these trials will inherit them.
     signs, sign_alarms = check_signs(result, samples, fitted.negative_axes)
-    result = replace(result, _source=Source(replace(evidence, signs=signs), settings_of(result)))
+    result = replace(result, _source=Grounds(replace(evidence, signs=signs), settings_of(result)))
 
     # Trials of a changing source fit no one state, so only steady ones can test the model.
     since = _since_change(result, evidence, settings)
@@ -103,7 +103,7 @@ def _since_change(whole: Estimate, evidence: Evidence, settings: Settings) -> Es
     delta = settings.delta * shares.kth_of_many(max(changes, 1))
     since = conclude(stretch, replace(settings, method="anytime", delta=delta, precision=None))
     own_settings = replace(settings, method="anytime", precision=None)
-    return replace(since, delta=settings.delta, _source=Source(stretch, own_settings))
+    return replace(since, delta=settings.delta, _source=Grounds(stretch, own_settings))
 
 
 def _with_alarms(result: Estimate, raised: Sequence[Alarm]) -> Estimate:

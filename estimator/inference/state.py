@@ -18,7 +18,7 @@ from ..data.counts import Counts, relative_to
 from ..model.noise import Noise
 from ..model.states import CORRELATIONS, Array, physical_weights
 from ..results.estimate import Estimate
-from ..results.quantities import Source, evidence_of, settings_of
+from ..results.quantities import Grounds, evidence_of, settings_of
 from . import assumptions, causes
 
 
@@ -122,7 +122,7 @@ def _by_paper(blank: Estimate, samples: Sequence[Sample], widths: Sequence[float
     if widths is not None:
         result = replace(result, delta=min(1.0, hoeffding_delta(counts.triplets, widths)))
         own_delta = replace(settings_of(result), delta=result.delta)
-        result = replace(result, _source=Source(evidence_of(result), own_delta))
+        result = replace(result, _source=Grounds(evidence_of(result), own_delta))
     bounds = paper_bounds(counts, noise, widths or widths_for(blank.delta, counts.triplets))
     if bounds is None:
         # The paper reports a failure so. Nothing of ours reads it: the settings keep their delta.

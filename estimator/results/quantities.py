@@ -29,7 +29,7 @@ class Measured:
     circuit: str | None = None
 
 
-class Source:
+class Grounds:
     """What a result was concluded from. It is no dataclass, so that ``asdict`` leaves it whole."""
 
     def __init__(self, evidence: Evidence, settings: Settings) -> None:
@@ -69,7 +69,7 @@ class Quantities:
     notes: tuple[Alarm, ...] = ()
     calibration: Noise | None = field(default=None, repr=False)
     uncorrected: Uncorrected | None = None
-    _source: Source | None = field(default=None, repr=False, compare=False)
+    _source: Grounds | None = field(default=None, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         if not self.histogram.trials:
