@@ -32,8 +32,8 @@ _IS_DIRECT = np.array([not circuit.cnots for circuit in CIRCUITS])
 
 _MIX_FOLLOWS_STOPS = Alarm(
     code="mix_follows_stops",
-    message="The runs mix their circuits differently, so where each one stopped has set the pool's "
-    "mix. The pooled bounds need that not to depend on the results.",
+    message="The runs do not share one even mix of circuits, so where each one stopped has set the "
+    "pool's mix. The pooled bounds need that not to depend on the results.",
 )
 
 
@@ -85,12 +85,14 @@ def _pooled(runs: Sequence[Run], settings: Settings) -> Evidence:
             histograms[noise] = histograms.get(noise, Histogram()) + histogram
     raised = one_of_each_code(*(run.evidence.alarms for run in runs))
     count = sum(max(run.evidence.runs_pooled, 1) for run in runs)
+    stopped_freely = tuple(each for run in runs for each in _stopped_freely(run))
     runs = [run for run in runs if run.evidence.total().trials]
     if not runs:
         return Evidence(histograms=histograms, alarms=raised)
     parts = [run.evidence for run in runs]
-    across = set(schedule.uneven_across([each.total() for each in parts]))
-    if across - {schedule.KEPT_PAIRS} and any(run.settings.method == "anytime" for run in runs):
+    across = frozenset(schedule.uneven_across([each.total() for each in parts]))
+    uneven = across.union(*(each.uneven for each in parts))
+    if _mix_follows_stops(runs, uneven):
         raised = one_of_each_code(raised, [_MIX_FOLLOWS_STOPS])
     sums = []
     without_windows: list[Run] = []
@@ -106,11 +108,27 @@ def _pooled(runs: Sequence[Run], settings: Settings) -> Evidence:
         signs=joined_signs(each.signs for each in parts),
         faded=any(each.faded for each in parts),
         ordered=True,
-        uneven=frozenset(across.union(*(each.uneven for each in parts))),
+        uneven=uneven,
         mean=reduce(operator.add, sums) if sums else None,
         without_windows=tuple(without_windows),
         runs_pooled=count,
+        stopped_freely=stopped_freely,
     )
+
+
+def _stopped_freely(run: Run) -> tuple[bool, ...]:
+    """A run that ended before its first window counts too, as its bits may have chosen that."""
+    if run.evidence.runs_pooled:
+        return run.evidence.stopped_freely
+    return (run.settings.method == "anytime",) if run.evidence.ordered else ()
+
+
+def _mix_follows_stops(runs: Sequence[Run], uneven: frozenset[str]) -> bool:
+    """Whether the joined sequence of circuits may depend on where a run chose to stop."""
+    circuits = {name for run in runs for name in run.evidence.total().circuits}
+    if len(runs) < 2 or len(circuits) < 2 or not uneven - {schedule.KEPT_PAIRS}:
+        return False
+    return any(run.settings.method == "anytime" for run in runs)
 
 
 def _disagreement(runs: Sequence[Evidence], settings: Settings) -> Iterator[Alarm]:

@@ -51,7 +51,7 @@ def of_the_schedule(evidence: Evidence) -> Iterator[Alarm]:
             message="The circuits were not spread evenly through the data, so a change of the "
             "source between them could not be seen.",
         )
-    if schedule.KEPT_PAIRS in evidence.uneven and any(c.kept_basis is not None for c in circuits):
+    if evidence.kept_unevenly and any(c.kept_basis is not None for c in circuits):
         yield Alarm(
             code="kept_in_blocks",
             message="The measurements of kept pairs, or their bases, were not spread evenly "
@@ -62,11 +62,14 @@ def of_the_schedule(evidence: Evidence) -> Iterator[Alarm]:
 def of_the_memories(evidence: Evidence, samples: Sequence[Sample]) -> Iterator[Alarm]:
     """Direct trials read pairs after their wait, so another memory acts as another source."""
     memories = {(*noise.alice.memories(1), *noise.bob.memories(1)) for _, noise in samples}
+    # Two runs that declare the same range may still have lain at its two ends.
+    uncertain = any(each.low < each.high for nodes in memories for node in nodes for each in node)
+    may_differ = len(memories) > 1 or (uncertain and evidence.runs_pooled > 1)
     measured = any(not CIRCUITS[n].cnots for cells, _ in samples for n in cells.circuit.tolist())
-    if measured and len(memories) > 1 and schedule.INPUT in evidence.uneven:
+    if measured and may_differ and schedule.INPUT in evidence.uneven:
         yield Alarm(
             code="bases_across_memories",
-            message="The runs differ in their memories' noise, and the direct trials were not "
+            message="The runs' memory noise may differ, and the direct trials were not "
             "spread evenly through them. So only each run by itself has a measured fidelity.",
         )
 

@@ -65,7 +65,7 @@ def mean_fidelity(
     direct = measured.state if measured else None
 
     found = []
-    agree = not (windows and direct) or _overlap(windows, direct, evidence.total().trials)
+    agree = not (windows and direct) or _overlap(windows, direct, evidence)
     if windows and windows.assumes_signs and not agree:
         # Direct trials that cannot speak for the run cannot overrule the windows either.
         found.append(direct_mismatch() if standing.holds(DIRECT_MEAN) else DIRECT_DIFFERS)
@@ -85,7 +85,7 @@ def _from_windows(evidence: Evidence, delta: float, runs: Sequence[Estimate]) ->
     means, blind = [], 0
     if evidence.mean is not None:
         share = shares.MEAN_FROM_WINDOWS * (shares.POOLED_WINDOWS if evidence.runs_pooled else 1)
-        if (mean := evidence.mean.average(delta * share)) is None:
+        if (mean := evidence.mean.average(delta * share, evidence.free_stops)) is None:
             return None
         means.append(mean)
     for run in runs:
@@ -112,12 +112,14 @@ def _as_one_window(run: Estimate) -> Average | None:
     return None
 
 
-def _overlap(windows: Average, direct: MeasuredState, trials: int) -> bool:
+def _overlap(windows: Average, direct: MeasuredState, evidence: Evidence) -> bool:
     """The test of contradiction for a source that may change: do the two means meet?
 
-    The direct trials also speak for an unfinished window, whose fidelity may be anything.
+    Direct trials that are spread evenly also speak for an unfinished window, whose fidelity may be
+    anything. Others speak for no more than the windows do.
     """
-    whole = joined([windows], blind=trials - windows.trials)
+    unfinished = 0 if INPUT in evidence.uneven else evidence.total().trials - windows.trials
+    whole = joined([windows], blind=unfinished)
     return direct.q_low[0] <= whole.high and whole.low <= direct.q_high[0]
 
 

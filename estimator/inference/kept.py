@@ -13,7 +13,6 @@ from ..data.alarm import Alarm
 from ..model.scoring import kind_of
 from ..results.estimate import Estimate
 from ..results.quantities import Measured, evidence_of, settings_of
-from ..stream.schedule import KEPT_PAIRS
 from .state import Fitted
 
 _LEAST_PAIRS = 2  # a lab that has run no distillation is offered the smallest
@@ -59,7 +58,7 @@ def with_kept_pair(
     contradicting, notes = [], []
     for each in were_measured:
         ran = where_it_ran(each, samples)
-        if len(ran) > 1 and KEPT_PAIRS in evidence_of(result).uneven:
+        if len(ran) > 1 and evidence_of(result).kept_unevenly:
             # Each calibration keeps other pairs, and those that were measured are no fair sample.
             delta = settings.delta / len(ran)
             checks = [(measure_kept([s], each, delta), _predicted(fitted, each, [s])) for s in ran]

@@ -246,7 +246,7 @@ RULES = {
         kind=Severity.NOTE,
         about=About.ANALYSIS,
         voids=(MEASURED_INPUT,),
-        cause="the runs differ in their memories and in what they measured",
+        cause="the runs differ in what they measured, and their memories may differ too",
     ),
     "kept_across_calibrations": Rule(
         kind=Severity.NOTE,

@@ -9,6 +9,7 @@ from ..data.alarm import Alarm
 from ..data.histogram import Histogram
 from ..model.noise import Noise
 from ..stream.mean.sums import MeanSums
+from ..stream.schedule import DISTILLATIONS, KEPT_PAIRS
 from ..stream.signs import Signs
 from .alarms import About, about
 from .settings import Settings
@@ -43,6 +44,7 @@ class Evidence:
         mean: The windows' sums, of all the runs that have them.
         without_windows: The other runs of a pool.
         runs_pooled: How many runs a pool has, of either kind. It is 0 for one run.
+        stopped_freely: For each of those that came in order, whether it had no fixed size.
     """
 
     histograms: Mapping[Noise, Histogram]
@@ -55,6 +57,7 @@ class Evidence:
     mean: MeanSums | None = None
     without_windows: tuple[Run, ...] = ()
     runs_pooled: int = 0
+    stopped_freely: tuple[bool, ...] = ()
     steady_since: SteadyStretch | None = None
 
     @property
@@ -71,6 +74,20 @@ class Evidence:
     def faded_while_changing(self) -> bool:
         """A steady source keeps its signs, however faint they are."""
         return self.faded and self.changing
+
+    @property
+    def kept_unevenly(self) -> bool:
+        """Whether the measured kept pairs may be no fair sample of all that were kept.
+
+        Their share of a distillation's trials is even if both its parts and its whole are.
+        """
+        return not self.uneven.isdisjoint({KEPT_PAIRS, DISTILLATIONS})
+
+    @property
+    def free_stops(self) -> int:
+        """How many runs may have chosen their last window by its bits, before another run came."""
+        runs = self.stopped_freely
+        return sum(runs[:-1] if all(runs) else runs)
 
     def by_calibration(self) -> dict[Noise, Histogram]:
         """Return every trial, with the direct counts among them."""

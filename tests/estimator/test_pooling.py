@@ -9,9 +9,12 @@ from distimator.estimator import (
     OnlineEstimator,
     Tally,
     compare_results,
+    expected_cells,
     pool_results,
     verdict,
+    with_direct,
 )
+from distimator.estimator.results.quantities import evidence_of
 
 CALIBRATIONS = [{"alice": {"readout_z": [0.9, 0.99]}}, {"bob": {"readout_x": [0.97, 0.85]}}, {}]
 
@@ -22,10 +25,10 @@ def counted(fidelity, settings=None, trials=10**5, *, declared=None, shares=None
     return Tally.of(histogram).estimate(noise=noise, **{"method": "exact", **options})
 
 
-def ordered(fidelities, seed=0):
+def ordered(fidelities, seed=0, method="anytime"):
     online = OnlineEstimator()
     online.update(**werner_rows(fidelities, np.random.default_rng(seed)))
-    return online.tally().estimate()
+    return online.tally().estimate(method=method)
 
 
 def width(state):
@@ -58,10 +61,37 @@ def test_counts_in_which_a_correlation_fades_doubt_the_sign_of_their_mean():
     assert verdict(pool_results(parts[:2])).lead.conditions == ()
 
 
-def test_the_mean_of_ordered_runs_narrows_with_their_number():
-    parts = [ordered(np.full(30_000, f), seed) for seed, f in enumerate([0.9, 0.86] * 4)]
+@pytest.mark.parametrize(("method", "most"), [("exact", 0.45), ("anytime", 0.7)])
+def test_the_mean_of_ordered_runs_narrows_with_their_number(method, most):
+    parts = [ordered(np.full(30_000, f), seed, method) for seed, f in enumerate([0.9, 0.86] * 4)]
     one, average = parts[0].average, pool_results(parts).average
-    assert average.low < 0.88 < average.high < average.low + 0.6 * (one.high - one.low)
+    assert average.low < 0.88 < average.high < average.low + most * (one.high - one.low)
+
+
+@pytest.mark.parametrize(("free", "paid_for"), [(0, 0), (1, 1), (2, 2), (3, 2)])
+def test_a_pooled_mean_pays_for_every_free_stop_but_a_last_one(free, paid_for):
+    methods = ["anytime"] * free + ["exact"] * (3 - free)
+    parts = [ordered(np.full(5000, 0.9), seed, method) for seed, method in enumerate(methods)]
+    first, second, third = (evidence_of(each).mean for each in parts)
+    expected = (first + second + third).average(0.01 * 0.92 * 0.75, paid_for)
+    for runs in (parts, [pool_results(parts[:2]), parts[2]]):
+        assert pool_results(runs).average.low == pytest.approx(expected.low, abs=1e-9)
+
+
+def test_a_pooled_mean_holds_when_every_run_stops_to_drop_a_good_window():
+    """Without the price of the free stops, the kept windows' mean is shown to be too low."""
+    rng, window, sums = np.random.default_rng(0), 1000, []
+    passing = expected_cells(werner(0.85))[0]
+    for _ in range(400):
+        rows = werner_rows(np.full(20 * window, 0.85), rng)
+        passed = (rows["alice_z"] == rows["bob_z"]) & (rows["alice_x"] == rows["bob_x"])
+        is_good = passed.reshape(20, window)[1:, :-1].mean(axis=1) >= passing
+        stop = (2 + np.argmax(is_good)) * window - 1
+        online = OnlineEstimator()
+        online.update(**{name: column[:stop] for name, column in rows.items()})
+        sums += filter(None, [online.tally().mean])
+    joined = sum(sums[1:], sums[0])
+    assert joined.average(0.01).high < 0.85 < joined.average(0.01, free_stops=399).high
 
 
 def test_a_comparison_uses_the_mean_of_a_side_that_drifted():
@@ -105,6 +135,26 @@ def test_runs_with_other_memories_and_other_bases_have_no_common_measured_fideli
     assert covers(pool_results([clean, misread]).measured.input, werner(0.88))
 
 
+def test_runs_that_declare_one_range_of_memory_noise_may_still_differ_in_it():
+    vague = {"alice": {"memory_depolarizing": [[0, 0.2]] * 3}}
+    every_basis = counted(0.88, declared=vague, shares=dict.fromkeys(DIRECT, 1))
+    only_z = counted(0.25 + 0.8 * 0.63, declared=vague, shares={"direct-z": 1})
+    assert pool_results([every_basis, only_z]).measured.input is None
+    assert covers(pool_results([every_basis, every_basis]).measured.input, werner(0.88))
+
+
+def test_kept_pairs_are_a_fair_sample_only_of_an_even_share_of_their_own_circuit():
+    """Both runs measure a tenth of their trials, but that is all of the first one's double-zx."""
+    kept = {f"double-zx+{basis}": 1 for basis in "zxy"}
+    noisy = {side: {"readout_z": [0.8, 0.8]} for side in ("alice", "bob")}
+    first = counted(0.88, None, 10**6, shares=kept | {"single-z": 27})
+    pooled = pool_results([first, counted(0.88, noisy, 10**6, shares=kept | {"double-zx": 27})])
+    assert verdict(pooled).void["measured_kept"].code == "kept_across_calibrations"
+    assert pooled.warnings == ()
+    alike = pool_results([first, counted(0.88, None, 10**6, shares=kept | {"double-zx": 27})])
+    assert verdict(alike).claim("measured_kept").conditions == ("kept_in_blocks",)
+
+
 @pytest.mark.parametrize(("misread", "warnings"), [(0, []), (0.1, ["kept_mismatch"])])
 def test_kept_pairs_that_one_calibration_measured_are_checked_against_its_own(misread, warnings):
     weak_checks = {
@@ -126,6 +176,22 @@ def test_free_stops_that_set_a_pools_mix_are_a_condition(method, other, conditio
     pooled = pool_results([counted(0.9, method=method), counted(0.9, shares={other: 1})])
     for result in (pooled, pool_results([pooled])):
         assert ("mix_follows_stops" in verdict(result).lead.conditions) == conditional
+
+
+def test_blocks_inside_a_run_make_a_pools_mix_follow_its_stops_too():
+    in_blocks = pool_results([counted(0.9), counted(0.9, shares={"single-y": 1})])
+    mixed = counted(0.9, shares={"double-zx": 1, "single-y": 1}, method="anytime")
+    assert "mix_follows_stops" in verdict(pool_results([mixed, in_blocks])).lead.conditions
+
+
+@pytest.mark.parametrize("pairs", [500, 20_000])
+def test_more_direct_counts_that_contradict_a_mean_do_not_silence_the_doubt(pairs):
+    agreeing = round(pairs * (1 + 0.35 / 0.75) / 2)  # a Werner state of fidelity 0.6
+    same, other = (agreeing, pairs - agreeing), (pairs - agreeing, agreeing)
+    drifted = ordered(np.repeat([0.95, 0.85], 10_000))
+    joint = with_direct(drifted, {"zz": same, "xx": same, "yy": other})
+    for result in (joint, pool_results([joint, drifted])):
+        assert "direct_differs" in verdict(result).lead.conditions
 
 
 def test_the_shares_of_a_pooled_mean_do_not_depend_on_which_runs_have_windows():

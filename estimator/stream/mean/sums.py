@@ -5,9 +5,11 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
+from scipy import special
 
 from ...bounds import shares
 from ...model.noise import Noise
+from ...model.states import Array
 from .groups import MEASURING
 from .terms import CURVATURE_STAKES
 
@@ -18,6 +20,15 @@ LINEAR_STAKES = 2.0 ** -np.arange(len(shares.LINEAR_STAKES))
 """The ladder of λ."""
 
 _DIRECT = {circuit.name for circuit in MEASURING}
+
+
+def level(delta: Array | float, free_stops: int) -> Array:
+    """Return what the logarithm of the windows' wealth passes with probability at most ``delta``.
+
+    That is ln(1/δ) for one run. In a pool, each of the ``free_stops`` may have ended its run at the
+    wealth's peak, before the next run went on. See "Runs that stop freely" in docs/proofs.md.
+    """
+    return np.asarray(special.gammainccinv(1 + free_stops, delta))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,25 +73,25 @@ class FloorSums:
             curvature=tuple(x + y for x, y in zip(self.curvature, other.curvature, strict=False)),
         )
 
-    def floor(self, delta: float) -> float:
+    def floor(self, delta: float, free_stops: int = 0) -> float:
         """Return a number that the sum is below with probability at most ``delta``, ever."""
-        chance = self._linear_error(delta * shares.LINEAR_PART)
-        return self.linear / UNIT - chance - self._curvature(delta * shares.CURVATURE)
+        chance = self._linear_error(delta * shares.LINEAR_PART, free_stops)
+        return self.linear / UNIT - chance - self._curvature(delta * shares.CURVATURE, free_stops)
 
-    def _linear_error(self, delta: float) -> float:
+    def _linear_error(self, delta: float, free_stops: int) -> float:
         """Return the least ln(1/δ′)/λ + ψ λ Σ x², over the stakes that no outcome could ruin."""
         loss = np.maximum(LINEAR_STAKES * self.worst / UNIT, 1e-4)
         safe = loss < 1
         stakes, loss = LINEAR_STAKES[safe], loss[safe]
         psi = (-np.log1p(-loss) - loss) / loss**2  # ln(1 + x) ≥ x - ψ x² for x ≥ -loss
-        levels = -np.log(delta * shares.LINEAR_STAKES[safe])
+        levels = level(delta * shares.LINEAR_STAKES[safe], free_stops)
         return float((levels / stakes + psi * stakes * self.squares / UNIT).min(initial=np.inf))
 
-    def _curvature(self, delta: float) -> float:
+    def _curvature(self, delta: float, free_stops: int) -> float:
         """Return the least (ln(1/δ′) + Σ terms)/Γ, which bounds Σ n ⟨d, d⟩."""
-        level = np.log(len(CURVATURE_STAKES) / delta)
+        each_level = level(delta / len(CURVATURE_STAKES), free_stops)
         terms = np.array(self.curvature, float) / UNIT
-        bounds = np.maximum(level + terms, 0) / CURVATURE_STAKES[: len(terms)]
+        bounds = np.maximum(each_level + terms, 0) / CURVATURE_STAKES[: len(terms)]
         return float(bounds.min(initial=np.inf))
 
 
@@ -122,13 +133,13 @@ class MeanSums:
             above=self.above + other.above,
         )
 
-    def average(self, delta: float) -> Average | None:
+    def average(self, delta: float, free_stops: int = 0) -> Average | None:
         """Return None until some window has an estimate, or if no state fits."""
         if not self.covered:
             return None
         least = 0.25 if _DIRECT.isdisjoint(self.circuits) else 0.0  # as a, b, c ≥ 0
-        low = max(self.below.floor(delta / 2) / self.covered, least)
-        high = min(-self.above.floor(delta / 2) / self.covered, 1.0)
+        low = max(self.below.floor(delta / 2, free_stops) / self.covered, least)
+        high = min(-self.above.floor(delta / 2, free_stops) / self.covered, 1.0)
         if low > high:
             return None
         covered = Average(

@@ -13,7 +13,7 @@ from scipy import special, stats
 from distimator.estimator import Noise, OnlineEstimator
 from distimator.estimator.stream.mean.groups import COLUMN, DISTILLING, ROW, Group, Moments
 from distimator.estimator.stream.mean.parabolas import Parabola
-from distimator.estimator.stream.mean.sums import UNIT, FloorSums, MeanSums
+from distimator.estimator.stream.mean.sums import UNIT, FloorSums, MeanSums, level
 from distimator.estimator.stream.mean.terms import (
     CURVATURE_STAKES,
     curvature_terms,
@@ -117,6 +117,20 @@ def test_a_floor_spends_at_most_its_delta_on_its_two_parts(delta):
     assert spent == pytest.approx(delta)
     more = FloorSums(curvature=(3 * UNIT,)).floor(delta) - FloorSums(curvature=(0,)).floor(delta)
     assert more == pytest.approx(-3 / CURVATURE_STAKES[0])
+
+
+@pytest.mark.parametrize("free_stops", [0, 1, 7, 499])
+def test_the_level_is_passed_by_a_product_of_peaks_with_the_chance_delta(free_stops):
+    """The worst peak is 1/U. A product of n passes e^L if a Poisson count of mean L is below n."""
+    assert stats.poisson.cdf(free_stops, level(1e-4, free_stops)) == pytest.approx(1e-4)
+
+
+def test_both_parts_of_a_floor_pay_for_free_stops():
+    linear = FloorSums(curvature=(-(10**9) * UNIT,)).floor(0.1, 3)
+    curvature = FloorSums(curvature=(0,)).floor(0.1, 3) - linear
+    assert -linear == pytest.approx(level(0.1 * 0.75 * 0.085, 3))
+    each_stake = 0.1 * 0.25 / len(CURVATURE_STAKES)
+    assert -curvature * CURVATURE_STAKES[0] == pytest.approx(level(each_stake, 3))
 
 
 def test_the_two_sides_of_the_mean_share_one_delta():
