@@ -120,7 +120,11 @@ def _stopped_freely(run: Run) -> tuple[bool, ...]:
     """A run that ended before its first window counts too, as its bits may have chosen that."""
     if run.evidence.runs_pooled:
         return run.evidence.stopped_freely
-    return (run.settings.method == "anytime",) if run.evidence.ordered else ()
+    if not run.evidence.ordered:
+        return ()
+    # Method exact may have been forced on a run that had no fixed size.
+    forced = bool(alarms.about(run.evidence.alarms, About.STOPPING))
+    return (forced or run.settings.method == "anytime",)
 
 
 def _mix_follows_stops(runs: Sequence[Run], uneven: frozenset[str]) -> bool:

@@ -5,6 +5,7 @@ import pytest
 from any_circuit import DIRECT, Mix, bell_mixture, covers, rotated, werner, werner_rows
 
 from distimator.estimator import (
+    Alarm,
     Noise,
     OnlineEstimator,
     Tally,
@@ -76,6 +77,17 @@ def test_a_pooled_mean_pays_for_every_free_stop_but_a_last_one(free, paid_for):
     expected = (first + second + third).average(0.01 * 0.92 * 0.75, paid_for)
     for runs in (parts, [pool_results(parts[:2]), parts[2]]):
         assert pool_results(runs).average.low == pytest.approx(expected.low, abs=1e-9)
+
+
+def test_a_free_stop_is_paid_for_although_method_exact_was_forced_on_its_run():
+    stopped = Alarm(code="optional_stopping", message="It was stopped by hand.")
+    tallies = []
+    for seed in range(2):
+        online = OnlineEstimator()
+        online.update(**werner_rows(np.full(5000, 0.9), np.random.default_rng(seed)))
+        tallies.append(online.tally())
+    forced = pool_results([t.with_alarms([stopped]).estimate(method="exact") for t in tallies])
+    assert forced.average == pool_results([each.estimate() for each in tallies]).average
 
 
 def test_a_pooled_mean_holds_when_every_run_stops_to_drop_a_good_window():
