@@ -74,7 +74,7 @@ class Disk:
         status = os.fstat(descriptor)
         if os.path.samestat(status, self.folder.stat()):
             self._synced_names, _ = self.note()
-        elif any(os.path.samestat(status, each.stat()) for each in self.folder.iterdir()):
+        elif status.st_dev == self.folder.stat().st_dev and status.st_ino in self._names().values():
             self._synced = {**self._synced, status.st_ino: self.note()[1][status.st_ino]}
 
     @contextlib.contextmanager
@@ -95,12 +95,18 @@ class Disk:
         for descriptor in self._open.values():
             os.close(descriptor)
 
+    def _names(self):
+        names = {}
+        for path in self.folder.iterdir():
+            with contextlib.suppress(FileNotFoundError):  # another thread has just removed it
+                inode = path.stat().st_ino
+                if inode not in self._open:  # held, so that the number is not used again
+                    self._open[inode] = os.open(path, os.O_RDONLY)
+                names[path.name] = inode
+        return names
+
     def _look(self):
-        names = {each.name: each.stat().st_ino for each in self.folder.iterdir()}
-        for name, inode in names.items():
-            if inode not in self._open:  # held, so that the number is not used again
-                self._open[inode] = os.open(self.folder / name, os.O_RDONLY)
-        written = {}
+        names, written = self._names(), {}
         for inode, descriptor in self._open.items():
             data = os.pread(descriptor, os.fstat(descriptor).st_size, 0)
             pages = (data[at : at + PAGE] for at in range(0, len(data), PAGE))
