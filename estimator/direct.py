@@ -7,7 +7,6 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import special
 
 from .circuits.catalogue import BASES, CIRCUITS, circuit_number
 from .circuits.parities import parity, target_flips
@@ -15,7 +14,7 @@ from .data.alarm import Alarm
 from .data.counts import direct_counts
 from .data.histogram import Histogram
 from .data.packing import UNKNOWN
-from .data.statistics import clopper_pearson, g_test
+from .data.statistics import chance_of_equal_rates, clopper_pearson
 from .data.triplets import bell_index
 from .inference.average import DIRECT_DIFFERS
 from .inference.conclusion import conclude
@@ -97,7 +96,8 @@ def with_direct(result: Estimate, counts: DirectCounts) -> Estimate:
     own, beside = result.histogram, Histogram.of_direct(**_not_among(result.histogram, counts))
     shown = shown_signs(beside.cells(result.target).agreements(), settings.noise)
     evidence = replace(evidence, signs=joined_signs([evidence.signs, shown]))
-    if _chance_of_equal_rates(own, beside) < settings.delta:
+    agreements = np.array([own.cells().agreements(), beside.cells().agreements()])
+    if chance_of_equal_rates(agreements) < settings.delta:
         # An average of the two would hide that they differ, so these counts stay out.
         fault = DIRECT_DIFFERS if evidence.changing else _UNLIKE_OWN_TRIALS
         evidence = replace(evidence, alarms=(*evidence.alarms, fault))
@@ -145,12 +145,6 @@ def _not_among(histogram: Histogram, counts: DirectCounts) -> DirectCounts:
     return {
         name: each for name, each in counts.items() if is_new[circuit_number(f"direct-{name[0]}")]
     }
-
-
-def _chance_of_equal_rates(own: Histogram, beside: Histogram) -> float:
-    """G-test the counts against the data's own direct trials in the same bases."""
-    g, free = g_test(np.array([each.cells().agreements() for each in (own, beside)]))
-    return float(special.chdtrc(free, g)) if free else 1.0
 
 
 def _interval(result: Estimate, axis: int) -> tuple[float, float]:

@@ -7,7 +7,6 @@ from dataclasses import replace
 from functools import reduce
 
 import numpy as np
-from scipy import special
 
 from .bounds.blocks import Sample
 from .bounds.polytope import Polytope
@@ -16,7 +15,7 @@ from .circuits.catalogue import CIRCUITS
 from .data.alarm import Alarm, one_of_each_code
 from .data.counts import Counts, relative_to
 from .data.histogram import Histogram
-from .data.statistics import g_test
+from .data.statistics import chance_of_equal_rates
 from .inference.conclusion import conclude
 from .model.noise import Noise
 from .results import alarms
@@ -151,9 +150,7 @@ def _chance_of_equal_rates(runs: Sequence[Evidence]) -> float:
     for run in runs:
         for noise, histogram in run.by_calibration().items():
             tables[noise].append(histogram.cells().agreements())
-    tests = [g_test(np.array(each)) for each in tables.values()]
-    g, free = sum(float(g) for g, _ in tests), sum(int(free) for _, free in tests)
-    return float(special.chdtrc(free, g)) if free else 1.0
+    return chance_of_equal_rates(*(np.array(each) for each in tables.values()))
 
 
 def _share_no_state(runs: Sequence[Evidence], settings: Settings, *, direct: bool) -> bool:

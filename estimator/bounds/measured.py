@@ -66,20 +66,31 @@ def measure_input(
     samples: Sequence[Sample], delta: float, *, before_memory: bool = False
 ) -> Measurement | None:
     """Measure the pairs of the direct trials as they were read, or before the memory's noise."""
-    readings = []
-    for cells, noise in samples:
-        readout = Readout(noise)
-        models = [scoring(noise, CIRCUITS[circuit_number(f"direct-{each}")]) for each in BASES]
-        gains = np.hstack([model.gain for model in models])
+    return measure([_direct_readings(each, before_memory) for each in samples], delta)
+
+
+def _direct_readings(sample: Sample, before_memory: bool) -> Readings:
+    """Score one calibration's direct trials, and bound how far its errors can move their means."""
+    cells, noise = sample
+    readout = Readout(noise)
+    models = [scoring(noise, CIRCUITS[circuit_number(f"direct-{each}")]) for each in BASES]
+    memory_gains = np.hstack([model.gain for model in models])
+
+    # For each basis: the gain that is divided out, and the slack before that division.
+    if before_memory:
+        undone = memory_gains
+        slacks = np.hstack([model.slack() for model in models]) * memory_gains
+    else:
+        undone = np.ones(3)
         slacks = np.full(3, readout.slack(1))
-        if before_memory:
-            slacks = np.hstack([model.slack() for model in models]) * gains
-        if (cells.heralds[_DIRECT_AXES[cells.circuit] != _NOT_MEASURED] == UNKNOWN).any():
-            leaks = np.hstack([model.leak for model in models]) * gains
-            slacks += readout.agreement_slack(0) + leaks
-        undone = gains if before_memory else np.ones(3)
-        readings.append(_read(cells, _DIRECT_AXES, readout, 1, undone, max(slacks / undone)))
-    return measure(readings, delta)
+
+    # A count of agreements lacks each node's own bit. So it also bears the error in μ_A μ_B, and
+    # what asymmetric readout makes of the polarisation that relaxation leaves.
+    is_direct = _DIRECT_AXES[cells.circuit] != _NOT_MEASURED
+    if (cells.heralds[is_direct] == UNKNOWN).any():
+        polarisation = np.hstack([model.leak for model in models]) * memory_gains
+        slacks += readout.agreement_slack(0) + polarisation
+    return _read(cells, _DIRECT_AXES, readout, 1, undone, max(slacks / undone))
 
 
 def measure_kept(samples: Sequence[Sample], circuit: Circuit, delta: float) -> Measurement | None:

@@ -1,4 +1,4 @@
-"""Two textbook statistics."""
+"""Textbook statistics."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -44,3 +44,10 @@ def g_test(parts: NDArray[np.int64]) -> tuple[NDArray[np.floating], NDArray[np.i
     outcomes_seen = (pooled > 0).sum(axis=1)
     degrees = np.maximum(parts_used - 1, 0) * (outcomes_seen - 1)
     return g, degrees.sum(axis=0)
+
+
+def chance_of_equal_rates(*tables: NDArray[np.int64]) -> float:
+    """Return the p-value of :func:`g_test` for independent tables together."""
+    tests = [g_test(each) for each in tables]
+    g, free = sum(float(g) for g, _ in tests), sum(int(free) for _, free in tests)
+    return float(special.chdtrc(free, g)) if free else 1.0

@@ -60,17 +60,28 @@ def with_kept_pair(
         ran = where_it_ran(each, samples)
         if len(ran) > 1 and evidence_of(result).kept_unevenly:
             # Each calibration keeps other pairs, and those that were measured are no fair sample.
-            delta = settings.delta / len(ran)
-            checks = [(measure_kept([s], each, delta), _predicted(fitted, each, [s])) for s in ran]
+            contradicts = _contradicts_in_some_calibration(fitted, each, ran)
             if each is circuit:
                 notes.append(_KEPT_ACROSS_CALIBRATIONS)
         else:
-            checks = [(measured[each], predictions[each])]
-        if any(_contradicts(*check) for check in checks):
+            contradicts = _contradicts(measured[each], predictions[each])
+        if contradicts:
             contradicting.append(each)
     if others := [each for each in were_measured if each is not circuit]:
         notes.append(_other_kept_pairs(others))
     return result, [_kept_mismatch(contradicting)] if contradicting else [], notes
+
+
+def _contradicts_in_some_calibration(
+    fitted: Fitted, circuit: Circuit, samples: Sequence[Sample]
+) -> bool:
+    """Set each calibration's measured kept pairs against its own prediction. They share δ."""
+    delta = settings_of(fitted.result).delta / len(samples)
+    for sample in samples:
+        measurement = measure_kept([sample], circuit, delta)
+        if _contradicts(measurement, _predicted(fitted, circuit, [sample])):
+            return True
+    return False
 
 
 def _contradicts(measurement: Measurement | None, prediction: Prediction | None) -> bool:

@@ -86,8 +86,10 @@ class Evidence:
     @property
     def free_stops(self) -> int:
         """How many runs may have chosen their last window by its bits, before another run came."""
-        runs = self.stopped_freely
-        return sum(runs[:-1] if all(runs) else runs)
+        free = sum(self.stopped_freely)
+        if free and all(self.stopped_freely):
+            return free - 1  # the last run is then a free one, and hands its wealth on to none
+        return free
 
     def by_calibration(self) -> dict[Noise, Histogram]:
         """Return every trial, with the direct counts among them."""
