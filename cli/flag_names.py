@@ -3,6 +3,7 @@
 import argparse
 import re
 import sys
+from collections.abc import Callable, Mapping
 from typing import Any
 
 # Arguments whose flag is not simply their name, or their name without its unit.
@@ -23,17 +24,24 @@ def flags_of(parser: argparse.ArgumentParser) -> dict[str, str]:
     return timed | {name: flags[as_] for name, as_ in _OPTION_OF.items() if as_ in flags} | flags
 
 
-def with_flags(text: str, options: argparse.Namespace) -> str:
-    """Turn `bit_order` into --bit-order, `resume=True` into --resume, and so on."""
+def rewording(flags: Mapping[str, str]) -> Callable[[str], str]:
+    """Return what turns `bit_order` into --bit-order, `resume=True` into --resume, and so on.
+
+    A library takes it as ``reword``. ``flags`` are ``options.flags``, or come from ``flags_of``.
+    """
 
     def flag(found: re.Match[str]) -> str:
         name, value = found.groups()
-        if name not in options.flags:
+        if name not in flags:
             return found[0]
         values = [] if value in (None, "True") else [value.strip("'\"")]
-        return " ".join([options.flags[name], *values])
+        return " ".join([flags[name], *values])
 
-    return _ARGUMENT.sub(flag, text)
+    return lambda text: _ARGUMENT.sub(flag, text)
+
+
+def with_flags(text: str, options: argparse.Namespace) -> str:
+    return rewording(options.flags)(text)
 
 
 def data_with_flags(data: Any, options: argparse.Namespace, key: str = "") -> Any:
