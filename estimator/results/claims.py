@@ -98,7 +98,7 @@ def claims_of(result: Quantities, standing: Standing) -> Iterator[Claim]:
         basis = f"from {kept.trials:,} measured kept pairs alone"
         yield from claim("measured_kept", label, kept.fidelity, basis, after_memory=any_memory)
     if predicted := result.distilled:
-        label, basis = "Distilled fidelity", f"a prediction for {predicted.circuit}"
+        label, basis = "Predicted distilled fidelity", f"for one round of {predicted.circuit}"
         yield from claim("distilled", label, predicted.fidelity, basis, after_memory=any_memory)
 
 

@@ -111,7 +111,7 @@ def _state(result: Quantities, judged: Verdict) -> TextTable | None:
     places = decimals(result.epsilon)
     if result.q_uncorrected:
         columns.append(("uncorrected", *(f"{each:.{places}f}" for each in result.q_uncorrected)))
-    columns += _weights("distilled", result.distilled, holds=judged.holds("distilled"))
+    columns += _weights("predicted distilled", result.distilled, holds=judged.holds("distilled"))
     note = f"Trace distance at most {upper_bound(result.epsilon)}"
     if result.epsilon_systematic:
         note += (
@@ -121,13 +121,13 @@ def _state(result: Quantities, judged: Verdict) -> TextTable | None:
     note = f"{note if result.q else 'The intervals hold together'}, with "
     note += f"{confidence(settings_of(result).delta)} (method {result.method})."
     if any(waits(result, pairs) for pairs in (1, 2, 3)):
-        after = ", and the distilled pair after it" if result.distilled else ""
+        after = ", and the predicted pair after it" if result.distilled else ""
         note += f" q is {BEFORE_MEMORY}{after}."
     note += _provisos([judged.claim("state")])
     if not judged.holds("state"):
         note = f"Do not quote these weights. The estimate is void, because {judged.why('state')}."
     elif result.distilled and not judged.holds("distilled"):
-        note += f" The distilled state is void, because {judged.why('distilled')}."
+        note += f" The predicted state is void, because {judged.why('distilled')}."
     return _table("state", "Bell state", [("", *weight_names(result.target)), *columns], note)
 
 
@@ -237,13 +237,14 @@ def _predictions(result: Quantities, judged: Verdict) -> Iterator[tuple[str, str
     if judged.holds("distilled"):
         if kept := result.distilled:
             within = f"within {upper_bound(kept.epsilon)}"
-            yield "Distilled state", f"a prediction for {kept.circuit}, {within}"
+            yield "Distilled state", f"predicted for {kept.circuit}, {within}"
             success = bounded(kept.success_probability, kept.success_low, kept.success_high)
-            yield "Pair kept", f"with probability {success}"
+            yield "Predicted success", f"{success}, the probability that the pair is kept"
         if gain := result.gain:
-            yield "Gain in fidelity", bounded(gain.value, gain.low, gain.high)
+            yield "Predicted gain", f"{bounded(gain.value, gain.low, gain.high)}, in fidelity"
         if best := result.best_circuit:
-            yield "Best circuit", f"{best['by_fidelity']} by fidelity, {best['by_yield']} by yield"
+            choices = f"{best['by_fidelity']} by fidelity, {best['by_yield']} by yield"
+            yield "Best circuit", f"{choices}, as predicted"
     if judged.holds("state"):
         if each := result.hashing_yield:
             number = bounded(each.value, each.low, each.high)

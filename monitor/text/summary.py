@@ -140,7 +140,8 @@ def describe_comparison(comparison: RunComparison) -> str:
 
 
 def describe_rounds(rounds: Sequence[Round]) -> str:
-    rows = [["round", "fidelity", "success", "pairs kept for each raw pair"]] + [
+    header = ["round", "predicted fidelity", "predicted success", "pairs kept for each raw pair"]
+    rows = [header] + [
         [str(k), f"{r.fidelity:.6f}", f"{r.success_probability:.4f}", f"{r.pair_yield:.3g}"]
         for k, r in enumerate(rounds, 1)
     ]

@@ -12,6 +12,7 @@ from distimator.estimator import Alarm, Average, Counts, Histogram, estimate, fi
 from distimator.estimator.results.alarms import RULES
 
 GOOD = Counts(both=7108, z_only=452, x_only=1590, neither=850)
+PREDICTIONS = ("Distilled state", "Predicted success", "Predicted gain", "Best circuit")
 PARTS = {"state", "distilled", "measured", "average", "since_change", "windows"}
 INTERVAL = r"\[-?\d\.\d+, -?\d\.\d+\]"
 
@@ -101,7 +102,15 @@ def test_a_contradicted_prediction_goes_and_the_measurement_comes_first():
     ] * 4
     labels = {label for label, _ in found.facts}
     assert "Hashing yield" in labels
-    assert not labels & {"Gain in fidelity", "Best circuit", "Pair kept"}
+    assert labels.isdisjoint(PREDICTIONS)
+
+
+def test_all_that_is_predicted_says_so():
+    found = findings(warned())
+    facts = dict(found.facts)
+    assert all("predicted" in f"{label} {facts[label]}".lower() for label in PREDICTIONS)
+    assert found.tables[0].header[3] == "predicted distilled"
+    assert found.verdict.claim("distilled").label == "Predicted distilled fidelity"
 
 
 @pytest.mark.parametrize(

@@ -59,7 +59,7 @@ def test_a_mixed_run_shows_what_was_measured_and_what_follows(run, page):
     assert all(name in page.inner_text("[data-name=circuits]") for name in result.circuits)
     assert all(line.setting in page.inner_text("[data-name=budget]") for line in result.budget)
     for label in (
-        "Gain",
+        "Predicted gain",
         "Hashing yield",
         "key fraction",
         result.best_circuit["by_yield"],
