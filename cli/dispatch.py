@@ -43,6 +43,7 @@ _WRONG_INPUT = (
     PermissionError,
 )
 _INTERRUPTED = 130
+_PLACES = ("FILE", "FOLDER", "ADDR")  # what options call a value that says where something is
 
 
 class _Parser(argparse.ArgumentParser):
@@ -101,6 +102,13 @@ def _explained(error: BaseException) -> Output:
     return Output(errors=[message], code=FAILURE)
 
 
+def _not_empty(text: str) -> str:
+    """An unset shell variable must not pass for an option that was left out."""
+    if not text.strip():
+        raise argparse.ArgumentTypeError("it is empty; is a shell variable unset?")
+    return text
+
+
 def _parser(chosen: str) -> argparse.ArgumentParser:
     parser = _Parser(
         prog="distimator",
@@ -121,6 +129,9 @@ def _parser(chosen: str) -> argparse.ArgumentParser:
         if name == chosen:
             module = importlib.import_module(f".commands.{name}", __package__)
             module.add_arguments(command)
+            for action in command._actions:
+                if action.metavar in _PLACES and action.type is None:
+                    action.type = _not_empty
             command.add_argument(
                 "--traceback", action="store_true", help="show where in the code an error arose"
             )

@@ -3,9 +3,9 @@
 import contextlib
 import logging
 import math
-import socket
 import threading
 import time
+import weakref
 from collections.abc import Callable, Sequence
 from typing import Self
 
@@ -17,7 +17,8 @@ from distimator.estimator import circuit_number
 from distimator.storage import NodePosition
 
 from ..wire.addresses import Socket, is_loopback, listen, new_socket, tcp_address
-from ..wire.keys import Doorkeeper, key_pair, public_key
+from ..wire.keys import Doorkeeper, node_keys
+from .bell import Bell
 from .desk import Desk
 from .intake import Intake, as_lost
 from .spool import Spool
@@ -34,7 +35,8 @@ class Node:
     """Acquires into a spool whether or not a recorder is there, and serves it by cursor.
 
     Use :meth:`serve` to block, or ``with Node(...) as node`` to serve from a thread. Either way
-    the detector is read from a thread of its own.
+    the detector is read from a thread of its own. A node that never serves frees its port and its
+    spool as soon as it is dropped.
 
     Args:
         detector: The source of rows.
@@ -65,11 +67,10 @@ class Node:
         circuit: str | None = None,
     ) -> None:
         bind = tcp_address(bind)
-        if (key is None) != (not allow):
-            raise InputError(
-                "keys need both `key`, this node's secret, and `allow`, the recorder's public key"
-            )
-        if key is None and not insecure and not is_loopback(bind):
+        keys = node_keys(key, allow)
+        if isinstance(insecure, str):  # any text would count as true, even "no"
+            raise InputError(f"`insecure` must be True or False, got the text {insecure!r}")
+        if keys is None and not insecure and not is_loopback(bind):
             raise InputError(
                 f"{bind} is open to the network; give `key` and `allow`, or `insecure` on a "
                 "network that you trust"
@@ -81,16 +82,13 @@ class Node:
         if side and (own := detector.metadata.get("side", side)) != side:
             raise InputError(f"`side` is {side}, but the detector says that it is {own!r}")
         number = None if circuit is None else circuit_number(circuit)
-        keys = key and (key_pair(key), {public_key(client) for client in allow})
         self.detector = detector
         self._name = detector.name
         self._spool_mb, self._min_free_mb = spool_mb, min_free_mb
         self._stopping = False
         self._thread: threading.Thread | None = None
         with contextlib.ExitStack() as held:
-            # Any thread, and a signal handler, may ring this bell; none may touch a ZeroMQ socket.
-            self._bell, self._ear = map(held.enter_context, socket.socketpair())
-            self._bell.setblocking(False)
+            self._bell = held.enter_context(contextlib.closing(Bell()))
             context: zmq.Context[Socket] = held.enter_context(zmq.Context())
             self._socket = held.enter_context(
                 new_socket(context, zmq.ROUTER, bind, _DISCONNECT_BYTES)
@@ -102,9 +100,11 @@ class Node:
             self._spool = held.enter_context(contextlib.closing(Spool(spool, _initial(position))))
             if self._spool.state.next_id:
                 detector.continue_from(self._spool.state.next_id)
-            self._intake = Intake(detector, number, self._ring)
+            self._intake = Intake(detector, number, self._bell.ring)
             self._desk = Desk(self._socket, self._spool, self._intake, detector, side)
             self._held = held.pop_all()
+        # Left to the garbage collector, ZeroMQ's context would wait for ever for its sockets.
+        self._close_if_unused = weakref.finalize(self, self._held.close)
 
     @property
     def malformed(self) -> int:
@@ -113,9 +113,11 @@ class Node:
 
     def serve(self) -> None:
         """Acquire and answer until :meth:`stop` is called, then close."""
+        if not self._close_if_unused.detach():
+            raise RuntimeError("a node serves only once; make a new one with the same spool")
         handlers: dict[Socket | int, Callable[[], object]] = {
             self._socket: self._desk.receive,
-            self._ear.fileno(): lambda: self._ear.recv(4096),
+            self._bell.fileno(): self._bell.silence,
         }
         if self._doorkeeper:
             handlers[self._doorkeeper.socket] = self._doorkeeper.answer
@@ -143,7 +145,7 @@ class Node:
     def stop(self) -> None:
         """Ask :meth:`serve` to return. It is safe in a signal handler or another thread."""
         self._stopping = True
-        self._ring()
+        self._bell.ring()
 
     def __enter__(self) -> Self:
         self._thread = threading.Thread(target=self.serve, name="distimator-node", daemon=True)
@@ -154,10 +156,6 @@ class Node:
         self.stop()
         if self._thread:
             self._thread.join()
-
-    def _ring(self) -> None:
-        with contextlib.suppress(OSError):  # it is ringing already, or the node has closed
-            self._bell.send(b"!")
 
     def _spool_new_rows(self) -> None:
         spool, intake = self._spool, self._intake

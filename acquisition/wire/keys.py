@@ -1,5 +1,6 @@
 """CURVE keys: who may talk to a node, and how a recorder knows that it is the right node."""
 
+import os
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -10,6 +11,8 @@ from zmq.utils import z85
 from distimator.core import InputError, PathLike
 
 from .addresses import Socket
+
+_LARGEST_KEY_BYTES = 1 << 16  # ours have about 400
 
 
 def make_keys(folder: PathLike, names: Iterable[str] = ("alice", "bob", "recorder")) -> list[Path]:
@@ -26,15 +29,31 @@ def make_keys(folder: PathLike, names: Iterable[str] = ("alice", "bob", "recorde
     return [path for pair in paths for path in pair]
 
 
-def public_key(path: PathLike) -> bytes:
-    return _load(path)[0]
+def node_keys(
+    key: PathLike | None, allow: Iterable[PathLike]
+) -> tuple[tuple[bytes, bytes], set[bytes]] | None:
+    """Return a node's own pair and its recorders' public keys, or None if it was given neither."""
+    files = [allow] if isinstance(allow, str | os.PathLike) else list(allow or ())
+    if key is None and not files:
+        return None
+    if key is None or not files:
+        raise InputError(
+            "keys need both `key`, this node's secret, and `allow`, the recorder's public key"
+        )
+    return _key_pair("key", key), {_load("allow", file)[0] for file in files}
 
 
-def key_pair(path: PathLike) -> tuple[bytes, bytes]:
-    public, secret = _load(path)
-    if secret is None:
-        raise InputError(f"{path} holds only a public key; give this computer's .key_secret file")
-    return public, secret
+def client_keys(
+    name: str, key: PathLike | None, node_key: PathLike | None
+) -> tuple[bytes, bytes, bytes] | None:
+    """Return a client's own pair and its node's public key, or None if it was given neither."""
+    if key is None and node_key is None:
+        return None
+    if key is None or node_key is None:
+        raise InputError(
+            f"keys for {name} need both the recorder's secret and the node's public key"
+        )
+    return *_key_pair("key", key), _load("node_key", node_key)[0]
 
 
 class Doorkeeper:
@@ -59,9 +78,20 @@ class Doorkeeper:
         self.socket.send_multipart([version, number, b"200" if known else b"400", b"", b"", b""])
 
 
-def _load(path: PathLike) -> tuple[bytes, bytes | None]:
+def _key_pair(argument: str, path: PathLike) -> tuple[bytes, bytes]:
+    public, secret = _load(argument, path)
+    if secret is None:
+        raise InputError(f"{path} holds only a public key; give this computer's .key_secret file")
+    return public, secret
+
+
+def _load(argument: str, path: PathLike) -> tuple[bytes, bytes | None]:
+    if path == "":
+        raise InputError(f"`{argument}` is empty; give the name of a key file")
     if not Path(path).is_file():
         raise FileNotFoundError(f"there is no key file {path}; `distimator keys FOLDER` makes them")
+    if (size := Path(path).stat().st_size) > _LARGEST_KEY_BYTES:
+        raise InputError(f"{path} is not a key file: it has {size:,} bytes, and a key about 400")
     try:
         keys = zmq.auth.load_certificate(path)
         if all(len(z85.decode(key)) == 32 for key in keys if key is not None):

@@ -15,7 +15,7 @@ from distimator.drivers import CLOSED, Detector, Outcomes, StaleRows
 
 from . import messages
 from .addresses import tcp_address
-from .keys import key_pair, public_key
+from .keys import client_keys
 from .link import REPLY_TIMEOUT_S, Link
 
 _MAX_REPLY_TIMEOUT_S = 16.0
@@ -54,11 +54,7 @@ class RemoteDetector(Detector):
         self.address = tcp_address(address)
         if "*" in self.address:
             raise InputError(f"a node's address needs its host and port, got {address!r}")
-        if (key is None) != (node_key is None):
-            raise InputError(
-                f"keys for {name} need both the recorder's secret and the node's public key"
-            )
-        keys = (*key_pair(key), public_key(node_key)) if key and node_key else None
+        keys = client_keys(name, key, node_key)
         self._link = Link(name, self.address, keys, self._count_malformed)
         super().__init__(name, **kwargs)
         self._connect_timeout_s = connect_timeout_s
