@@ -13,6 +13,7 @@ from .errors import InputError
 from .rows import SIDES
 
 T = TypeVar("T")
+FINEST_PRECISION = 1e-100  # below this, the number of trials that it needs overflows a float
 _NOT_A_NUMBER = (TypeError, ValueError, ArithmeticError)
 
 
@@ -45,6 +46,16 @@ def fraction(name: str, value: Any) -> float:
         if 0 < value < 1:
             return float(value)
     raise _wrong(name, "lie between 0 and 1", value)
+
+
+def precision(value: Any) -> float:
+    """Check a trace distance that a run is to reach."""
+    if fraction("precision", value) < FINEST_PRECISION:
+        raise InputError(
+            f"`precision` is {value!r}, which no run can reach: even 10^15 trials give only "
+            "about 1e-7"
+        )
+    return float(value)
 
 
 def one_of(name: str, value: T, choices: Iterable[str]) -> T:

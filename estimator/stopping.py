@@ -34,9 +34,10 @@ class StopRule:
             checks.whole("triplets", self.triplets, 0, MAX_TRIPLETS)
         if self.duration_s is not None:
             checks.positive("duration_s", self.duration_s, "seconds")
-        for name, value in (("precision", self.precision), ("fidelity", self.fidelity)):
-            if value is not None:
-                checks.fraction(name, value)
+        if self.precision is not None:
+            checks.precision(self.precision)
+        if self.fidelity is not None:
+            checks.fraction("fidelity", self.fidelity)
 
     @property
     def watches(self) -> bool:
@@ -72,9 +73,14 @@ class StopRule:
         """
         size, growth = result.triplets, 0.5
         if self.precision is not None:
-            growth = min(((result.epsilon / self.precision) ** 2 - 1) / 4, growth)
+            growth = min(_part_of_the_way(result.epsilon / self.precision), growth)
         if self.fidelity is not None and result.q and result.q_low and result.q_high:
             gap = self.fidelity - result.q[0]
             reach = (result.q_high if gap > 0 else result.q_low)[0] - result.q[0]
-            growth = min(growth, ((reach / gap) ** 2 - 1) / 4 if gap else 0.1, 0.1)
+            growth = min(growth, _part_of_the_way(reach / gap) if gap else 0.1, 0.1)
         return size + max(1, int(size * max(growth, _LEAST_GROWTH)))
+
+
+def _part_of_the_way(too_wide_by: float) -> float:
+    """Return a quarter of the growth that would narrow a bound by this factor."""
+    return (too_wide_by * too_wide_by - 1) / 4  # a power would raise where this gives infinity

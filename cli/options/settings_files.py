@@ -3,7 +3,9 @@
 import codecs
 import contextlib
 import locale
+import math
 import re
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
@@ -26,7 +28,13 @@ def settings_text(path: str, what: str, limit_kb: int) -> str:
     lines = [_QUOTED_OR_SPACE.sub(_plain_space, line) for line in lines]
     if all(re.fullmatch(r"\s*(---|null|~|\w+:)?\s*(#.*)?", line) for line in lines):
         raise InputError(f"{path} is empty: it holds no setting")
-    return "\n".join(lines)
+    text = "\n".join(lines)
+    if "&" in text and "*" in text and _size_written_out(path, text) > limit_kb * 1024:
+        raise InputError(
+            f"with its aliases written out, {path} is larger than the {limit_kb:,} kB that such a "
+            "file may be; look for an alias that repeats other aliases, or itself"
+        )
+    return text
 
 
 def read_settings(path: str) -> Any:
@@ -35,9 +43,10 @@ def read_settings(path: str) -> Any:
 
     class Loader(yaml.SafeLoader):
         def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> Any:
-            keys = [key.value for key, _ in node.value]
-            for key, _ in node.value:
-                if keys.count(key.value) > 1:
+            keys = [key for key, _ in node.value if isinstance(key, yaml.ScalarNode)]
+            times = Counter(key.value for key in keys)
+            for key in keys:
+                if times[key.value] > 1:
                     raise yaml.YAMLError(
                         f"{key.value!r} is given twice, line {key.start_mark.line + 1}"
                     )
@@ -56,6 +65,34 @@ def yaml_problem(error: Exception) -> str:
     return f"{problem}, line {mark.line + 1}" if problem and mark else str(error)
 
 
+def _size_written_out(path: str, text: str) -> float:
+    """Count the characters that the YAML stands for, without building any of it."""
+    import yaml
+
+    size = 0.0
+    size_of_anchor: dict[str | None, float] = {}
+    open_collections: list[tuple[str | None, float]] = []
+    try:
+        for event in yaml.parse(text.expandtabs(4), yaml.SafeLoader):
+            if isinstance(event, yaml.AliasEvent):
+                size += size_of_anchor.get(event.anchor, 0)
+            elif isinstance(event, yaml.ScalarEvent):
+                size_of_anchor[event.anchor] = len(event.value) + 1
+                size += len(event.value) + 1
+            elif isinstance(event, yaml.CollectionStartEvent):
+                size_of_anchor[event.anchor] = math.inf  # for an alias inside its own anchor
+                open_collections.append((event.anchor, size))
+                size += 1
+            elif isinstance(event, yaml.CollectionEndEvent):
+                anchor, size_before = open_collections.pop()
+                size_of_anchor[anchor] = size - size_before
+            if size == math.inf:
+                break
+    except yaml.YAMLError as error:
+        raise InputError(f"{path} is not valid YAML or JSON: {yaml_problem(error)}") from None
+    return size
+
+
 def _decoded(data: bytes) -> str:
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return data.decode("utf-16", "replace")
@@ -67,7 +104,8 @@ def _decoded(data: bytes) -> str:
 
 def _plain_space(found: re.Match[str]) -> str:
     """Leave a space alone inside a value, such as a folder's name."""
-    before, after = found.string[: found.start()][-1:], found.string[found.end() :][:1]
+    start, end = found.span()
+    before, after = found.string[max(start - 1, 0) : start], found.string[end : end + 1]
     if found[1] or not (before in ":,[{-" or after in "#:,]}"):
         return found[0]
     return "".join(" " for each in found[0].expandtabs(4) if each not in _INVISIBLE)

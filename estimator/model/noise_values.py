@@ -148,28 +148,35 @@ def _read_readout_fidelity(where: str, given: Any) -> Interval:
 
 def _diagonal_of_confusion(where: str, given: Mapping[str, Any]) -> list[Any]:
     matrix: Any = checked_keys(where, given, ("confusion",)).get("confusion")
-    if not _is_confusion(matrix):
-        raise InputError(
-            f"{where}.confusion must be [[F0, 1 - F0], [1 - F1, F1]], with a row for each "
-            f"prepared state that sums to 1, got {matrix!r}"
-        )
-    return [matrix[0][0], matrix[1][1]]
+    if _is_confusion(matrix):
+        return [matrix[0][0], matrix[1][1]]
+    problem = (
+        f"{where}.confusion must be [[F0, 1 - F0], [1 - F1, F1]], with a row for each prepared "
+        f"state that sums to 1, got {matrix!r}"
+    )
+    columns = [list(column) for column in zip(*_two_by_two(matrix), strict=True)]
+    if _is_confusion(columns):
+        problem += f". Its columns sum to 1, so it looks transposed; if it is, give {columns}"
+    raise InputError(problem)
 
 
 def _is_list(given: Any) -> bool:
     return isinstance(given, list | tuple) or getattr(given, "ndim", 0) > 0
 
 
+def _two_by_two(matrix: Any) -> list[list[float]]:
+    """Return the rows of a 2 × 2 matrix of numbers, and no rows for anything else."""
+    try:
+        (a, b), (c, d) = matrix
+        return [[float(a), float(b)], [float(c), float(d)]]
+    except (TypeError, ValueError, OverflowError):
+        return []
+
+
 def _is_confusion(matrix: Any) -> bool:
     """Whether this is a 2 × 2 matrix of numbers whose rows sum to 1."""
-    try:
-        row_0, row_1 = matrix
-        right_0, wrong_0 = map(float, row_0)
-        wrong_1, right_1 = map(float, row_1)
-    except (TypeError, ValueError):
-        return False
-    row_sums = right_0 + wrong_0, wrong_1 + right_1
-    return all(abs(total - 1) <= _ROW_ROUNDING for total in row_sums)
+    rows = _two_by_two(matrix)
+    return bool(rows) and all(abs(sum(row) - 1) <= _ROW_ROUNDING for row in rows)
 
 
 def _listed(where: str, given: Any, length: int, read: Reader) -> tuple[Interval, ...]:

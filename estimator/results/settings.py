@@ -57,7 +57,7 @@ class Settings:
                 "use 0.01"
             )
         if self.precision is not None:
-            checks.fraction("precision", self.precision)
+            checks.precision(self.precision)
         bell_index(self.target)
         if self.method == "paper":
             check_paper_noise(self.noise)

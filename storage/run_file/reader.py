@@ -16,6 +16,7 @@ from distimator.core import (
     InputError,
     Leftover,
     PathLike,
+    checks,
 )
 from distimator.estimator import Noise, OnlineEstimator, StopRule
 
@@ -83,7 +84,7 @@ class RunFile:
     @property
     def precision(self) -> float | None:
         """The precision that the run began with. The anytime bound is tuned to it for good."""
-        return self.header.settings.get("precision")
+        return _usable(self.header.settings.get("precision"))
 
     @property
     def steady_over(self) -> int:
@@ -105,7 +106,8 @@ class RunFile:
     def stop_rule(self) -> StopRule:
         """The rule of the latest session."""
         rules = [event["stop"] for event in self.events if event["kind"] == "start"]
-        return StopRule(**rules[-1]) if rules else StopRule()
+        rule = rules[-1] if rules else {}
+        return StopRule(**{**rule, "precision": _usable(rule.get("precision"))})
 
     @cached_property
     def events(self) -> list[dict[str, Any]]:
@@ -220,3 +222,8 @@ class RunFile:
             return np.empty(0, DTYPES[name])
         with opened(self.path) as contents:
             return contents.read(self.checkpoint, name, start, length)
+
+
+def _usable(precision: float | None) -> float | None:
+    """Earlier releases began a run with any precision, and its file must still open."""
+    return None if precision is None else max(precision, checks.FINEST_PRECISION)

@@ -124,3 +124,48 @@ def test_an_instrument_that_hangs_as_it_closes_does_not_hold_up_the_result(monke
         stations.close_instruments()
     assert Instrument.is_valid(hanging)
     released.set()
+
+
+def doubling(levels, item):
+    lines = ["a0: &a0 {x: 1}"]
+    lines += [f"a{k}: &a{k} " + item.format(f"*a{k - 1}") for k in range(1, levels)]
+    return "\n".join(lines)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [doubling(60, "[{0}, {0}]"), doubling(60, "{{<<: [{0}, {0}]}}"), "alice: &self [*self]"],
+    ids=["lists", "merges", "itself"],
+)
+def test_aliases_that_expand_without_end_are_refused(tmp_path, text):
+    (tmp_path / "lab.yaml").write_text(f"{text}\ninstruments: {{}}\n")
+    for done in (
+        call(*RUN),
+        call("analyze", "counts.csv", "--noise", "lab.yaml"),
+        call("run", "--simulate", "--density-matrix", "lab.yaml"),
+    ):
+        assert (done.code, "aliases written out" in done.err) == (2, True), done.err
+
+
+def test_ordinary_aliases_are_read(tmp_path):
+    (tmp_path / "noise.yaml").write_text("alice: &node {cnot_depolarizing: 0.01}\nbob: *node\n")
+    noise = call_json("analyze", "counts.csv", "--noise", "noise.yaml")["noise"]
+    assert noise["alice"] == noise["bob"] == {"cnot_depolarizing": 0.01}
+
+
+def test_a_confusion_matrix_by_column_is_called_transposed(tmp_path):
+    noise = "alice: {readout_z: {confusion: [[0.875, %s], [0.125, 0.75]]}}"
+    for wrong, hinted in (("0.25", True), ("0.5", False)):
+        (tmp_path / "noise.yaml").write_text(noise % wrong)
+        done = call("analyze", "counts.csv", "--noise", "noise.yaml")
+        hint = "looks transposed; if it is, give [[0.875, 0.125], [0.25, 0.75]]"
+        assert (done.code, hint in done.err) == (2, hinted)
+
+
+@pytest.mark.parametrize(
+    "command", ["run --simulate", "analyze counts.csv", "plan --q 0.88,0.02,0.05,0.05"]
+)
+def test_a_precision_that_no_run_can_reach_is_refused_before_anything_starts(tmp_path, command):
+    done = call(*command.split(), "--precision", "1e-160")
+    assert (done.code, "--precision is 1e-160" in done.err) == (2, True)
+    assert [each.name for each in tmp_path.iterdir()] == ["counts.csv"]
