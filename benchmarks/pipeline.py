@@ -27,6 +27,7 @@ from distimator.acquisition.node.spool_file import SpoolFile
 from distimator.acquisition.node.spool_format import SpoolState, records_of
 from distimator.drivers import Outcomes
 from distimator.storage import RunFile, analyze
+from distimator.storage.run_file.disk import make_durable
 
 BLOCK = 65_536
 BITS = ("alice_z", "alice_x", "bob_z", "bob_x", "frame", "circuit", "alice_kept", "bob_kept")
@@ -55,7 +56,7 @@ def bare_h5py(folder, triplets):
                 dataset.resize((row + BLOCK,))
                 dataset[row:] = ROWS[name]
             file.flush()
-            os.fsync(file.id.get_vfd_handle())
+            make_durable(file.id.get_vfd_handle())
     return triplets / (time.perf_counter() - began), 0
 
 

@@ -19,6 +19,8 @@ _SETTINGS = f"""
     PRAGMA page_size = {_SMALL_PAGE_BYTES}; PRAGMA synchronous = FULL; PRAGMA secure_delete = OFF;
     PRAGMA cache_size = -8000; PRAGMA temp_store = MEMORY; PRAGMA journal_size_limit = 262144;
 """
+# On macOS a plain sync leaves the data in the drive's own cache. Elsewhere these change nothing.
+_FULL_SYNC = "PRAGMA fullfsync = ON; PRAGMA checkpoint_fullfsync = ON;"
 _WORTH_SHRINKING_BYTES = 1 << 18
 _QUICK_TO_COPY_BYTES = 1 << 23
 
@@ -115,6 +117,7 @@ class SpoolFile:
 
     def _load(self, initial: SpoolState) -> SpoolState:
         self._db.execute("PRAGMA locking_mode = EXCLUSIVE")
+        self._db.executescript(_FULL_SYNC)  # before the first read, which may undo a torn write
         tables = self._db.execute("SELECT count(*) FROM sqlite_master").fetchone()[0]
         if tables and self._pragma("application_id") != spool_format.APPLICATION_ID:
             raise InputError("it is another program's database")

@@ -14,6 +14,22 @@ from pathlib import Path
 from distimator.core import PathLike
 
 _READER_PATIENCE_S = 3.0  # our own readers hold a file for moments
+_NOT_OFFERED = (errno.ENOTSUP, errno.EOPNOTSUPP, errno.ENOTTY, errno.EINVAL, errno.ENOSYS)
+
+
+def make_durable(descriptor: int) -> None:
+    """Return once what was written to an open file or folder would outlast a power cut."""
+    if sys.platform == "darwin":  # where fsync leaves the data in the drive's own cache
+        import fcntl
+
+        try:
+            fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
+            return
+        except OSError as error:
+            # After a failed write, a second sync can report success for data that are gone.
+            if error.errno not in _NOT_OFFERED:
+                raise
+    os.fsync(descriptor)
 
 
 @contextlib.contextmanager
@@ -24,7 +40,7 @@ def replacing(path: Path) -> Iterator[Path]:
     try:
         yield partial
         with partial.open("r+b") as handle:
-            os.fsync(handle.fileno())
+            make_durable(handle.fileno())
         _replace(partial, path)
     finally:
         partial.unlink(missing_ok=True)
@@ -32,7 +48,7 @@ def replacing(path: Path) -> Iterator[Path]:
     if os.name == "posix" and os.access(path.parent, os.R_OK):
         folder = os.open(path.parent, os.O_RDONLY)
         try:
-            os.fsync(folder)
+            make_durable(folder)
         finally:
             os.close(folder)
 

@@ -7,6 +7,7 @@ ever on a torn block. Through a Python file it minds neither marks nor locks, an
 import atexit
 import contextlib
 import io
+import os
 import struct
 import threading
 from collections.abc import Iterator
@@ -20,7 +21,7 @@ from distimator.core import InputError
 HDF5_ERRORS = (OSError, KeyError, RuntimeError)
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
-_PLAIN_WRITER = 1  # the superblock's mark; an SWMR writer's is 5
+_SWMR_WRITER = 4  # a bit of the superblock's mark
 _open_files: dict[int, h5py.File] = {}
 _opening = threading.RLock()
 
@@ -29,6 +30,7 @@ class Stream(io.FileIO):
     """An open file, and what its HDF5 superblock says.
 
     Attributes:
+        start: Its first bytes, which are the superblock unless a user block comes first.
         mark: Not 0 if a writer has the file, or died with it.
         short: Whether it is smaller than HDF5 expects. A failed write leaves it so, as does a
             copy that was cut off.
@@ -36,7 +38,7 @@ class Stream(io.FileIO):
 
     def __init__(self, path: Path) -> None:
         super().__init__(path)
-        start = self.read(48).ljust(48, b"\0")
+        self.start = start = self.read(48).ljust(48, b"\0")
         self.is_hdf5 = start.startswith(_SIGNATURE)
         modern = self.is_hdf5 and start[8] >= 2
         self.mark = start[11] if modern else 0
@@ -71,10 +73,11 @@ def open_stream(path: Path) -> Iterator[Stream]:
         raise InputError(f"{path} is not a distimator run file")
     try:
         stream = Stream(path)
-    except PermissionError:  # on Windows, also another program's lock
-        raise PermissionError(
-            f"{path} cannot be read: another program has it open, or you have no permission"
-        ) from None
+    except PermissionError:
+        cause = "you have no permission"
+        if os.name == "nt":  # where a lock gives the same error
+            cause = f"another program has it open, or {cause}"
+        raise PermissionError(f"{path} cannot be read: {cause}") from None
     with stream:
         yield stream
 
@@ -105,16 +108,32 @@ def is_foreign_hdf5(path: Path) -> bool:
         return False
 
 
-def held_by_another_writer(path: Path) -> bool:
-    """Whether a program that is no recorder has it open for writing, by HDF5's own lock."""
+def refuse_another_writer(path: Path) -> None:
+    """Raise if a program that is no recorder has it open for writing, by HDF5's own lock."""
     with open_stream(path) as stream:
-        if stream.mark != _PLAIN_WRITER:
-            return False
+        if stream.mark & _SWMR_WRITER:
+            return
+    # HDF5's older formats have no mark, so a file without one may be held too.
     try:
-        h5py.File(path, "r").close()
-    except OSError as error:
-        return isinstance(error, BlockingIOError)
-    return True  # HDF5 lets a reader in only beside a writer in this very process
+        with h5py.File(path, "r") as file:
+            written_here = file.mode == "r+"  # within a process, HDF5 shares an open file
+    except BlockingIOError:
+        raise PermissionError(
+            f"another program has {path} open for writing; close it first"
+        ) from None
+    except OSError:  # its writer has died
+        return
+    if written_here:
+        raise PermissionError(f"{path} is open in this program; close it first")
+
+
+def is_open_here(path: Path) -> bool:
+    """Whether this process has it open through h5py."""
+    for file in h5py.h5f.get_obj_ids(types=h5py.h5f.OBJ_FILE):
+        with contextlib.suppress(*HDF5_ERRORS, ValueError):  # closed since, or not on a disk
+            if path.samefile(os.fsdecode(file.name)):
+                return True
+    return False
 
 
 @atexit.register

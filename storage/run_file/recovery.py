@@ -18,7 +18,7 @@ from .contents import Contents, opened
 from .disk import check_room, replacing, unused_name
 from .header import read_header
 from .lock import WriterLock, being_written
-from .opening import HDF5_ERRORS, held_by_another_writer
+from .opening import HDF5_ERRORS, refuse_another_writer
 from .reader import RunFile
 from .salvage import copy_additions, copy_tables, survey
 from .schema import DTYPES, LIBVER, SLOTS, checksums_of, lay_out
@@ -83,8 +83,7 @@ def recover_locked(path: Path, lock: WriterLock, *, resuming: bool = False) -> b
 
 
 def _refuse_other_writers(path: Path, lock: WriterLock) -> None:
-    if held_by_another_writer(path):
-        raise PermissionError(f"another program has {path} open for writing; close it first")
+    refuse_another_writer(path)
     with opened(path) as contents:
         if lock.was_there or not contents.stream.mark:
             return

@@ -20,10 +20,11 @@ from distimator.estimator import Triplets
 
 from .appending import Appender
 from .checkpoint import PREFIX, Checkpoint, NodePosition, encode
-from .disk import check_room, free_mb, replacing, size_limit, too_large, unused_name
+from .disk import check_room, free_mb, make_durable, replacing, size_limit, too_large, unused_name
 from .header import Header
 from .json_text import to_json
 from .lock import WriterLock, names
+from .opening import is_open_here, refuse_another_writer
 from .progress import Progress
 from .reader import RunFile
 from .recovery import recover_locked
@@ -91,7 +92,7 @@ class RunWriter:
 
     @classmethod
     def reopen(cls, path: Path) -> Self:
-        """Carry on in a file. One that is of version 1, or was not closed, is rebuilt first."""
+        """Carry on in a file. One that is not closed and as we lay it out is rebuilt first."""
         with contextlib.ExitStack() as held:
             lock = held.enter_context(WriterLock(path))
             recover_locked(path, lock, resuming=True)
@@ -192,7 +193,7 @@ class RunWriter:
                 return
             self._sync()  # so that a file that is marked as closed is whole
             self._file.close()
-            os.fsync(self._handle.fileno())
+            make_durable(self._handle.fileno())
             self._check_place()
             if self.displaced:
                 self._handle.seek(0)
@@ -225,7 +226,7 @@ class RunWriter:
 
     def _sync(self) -> None:
         self._file.flush()  # which leaves it with the operating system
-        os.fsync(self._handle.fileno())
+        make_durable(self._handle.fileno())
 
     def _check_own_bytes(self) -> None:
         number = self.checkpoint.number
@@ -267,7 +268,7 @@ def _open_swmr(path: Path) -> h5py.File:
     try:
         return h5py.File(h5py.h5f.open(os.fsencode(path), flags, access))
     except OSError as error:
-        raise PermissionError(
-            f"{path} cannot be opened for writing; if it is open in this or another program, "
-            f"close it first ({error})"
-        ) from error
+        if is_open_here(path):
+            raise PermissionError(f"{path} is open in this program; close it first") from error
+        refuse_another_writer(path)
+        raise OSError(f"{path} cannot be opened for writing: {error}") from error

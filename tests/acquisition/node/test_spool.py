@@ -193,3 +193,17 @@ def test_a_restart_among_single_rows_is_placed_exactly(tmp_path, yesterday):
             spool.append(rows([trial], lost=1, salt=10**6))
         assert (spool.state.began, spool.state.next_id) == (2 * yesterday + 1, 6)
         assert sequence(spool, spool.state.began)[0][0] == 1
+
+
+def test_sqlite_is_asked_for_the_sync_that_reaches_the_disk_on_macos(tmp_path, monkeypatch):
+    connections, connect = [], sqlite3.connect
+
+    def noting(*arguments, **options):
+        connections.append(connect(*arguments, **options))
+        return connections[-1]
+
+    monkeypatch.setattr(sqlite3, "connect", noting)
+    for _ in ("new", "reopened"):
+        with opened(tmp_path / "spool"):
+            for pragma in ("fullfsync", "checkpoint_fullfsync"):
+                assert connections[-1].execute(f"PRAGMA {pragma}").fetchone() == (1,)
