@@ -30,6 +30,7 @@ def execute(options: argparse.Namespace) -> Output:
     done = "is recovered" if recovered else "was closed properly and is unchanged"
     lines = [f"{options.file} {done}; it holds {len(run):,} triplets."]
     lost: dict[str, Any] = {}
+    left_behind: list[str] = []
     original = None
     if recovered and run.events and (report := run.events[-1])["kind"] == "damaged":
         lost, original = (
@@ -42,6 +43,8 @@ def execute(options: argparse.Namespace) -> Output:
                 f"{sum(stop - start for start, stop in spans):,} {_LOST[table]} were damaged and "
                 f"are left out: rows {where}{' and more' * (len(spans) > _SPANS_SHOWN)}."
             )
+        left_behind = report.get("left_behind", [])  # release 0.2.0 did not list them
+        lines += [f"Left behind, since it could not be copied: {what}." for what in left_behind]
         lines.append(f"Not all of the old file could be read, so it is kept as {original}.")
     return Output(
         text="\n".join(map(printable, lines)),
@@ -50,6 +53,7 @@ def execute(options: argparse.Namespace) -> Output:
             "recovered": recovered,
             "triplets": len(run),
             "lost_rows": lost.get("triplets", []),
+            "left_behind": left_behind,
             "original": original,
         },
     )

@@ -9,27 +9,25 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .checksums import BLOCK_ROWS, block_sums
-from .schema import DTYPES, SLOTS, TABLE_OF, checksums_of
+from .schema import DTYPES, GROWING, SLOTS, TABLE_OF, checksums_of
 
 
 class Appender:
     """Writes to a file that ``lay_out`` has made, and whose tables have these lengths."""
 
     def __init__(self, file: h5py.File, lengths: Mapping[str, int]) -> None:
-        names = [*SLOTS, *DTYPES, *map(checksums_of, DTYPES)]
-        self.datasets = {name: file[name] for name in names}
+        self.datasets = {name: file[name] for name in GROWING}
         self._lengths = {name: lengths[table] for name, table in TABLE_OF.items()}
         self._tails = {
             name: self.datasets[name][length - length % BLOCK_ROWS : length]
             for name, length in self._lengths.items()
         }
         self._slot_sizes = {name: len(self.datasets[name]) for name in SLOTS}
-        self._chunk_rows = {name: dataset.chunks[0] for name, dataset in self.datasets.items()}
 
     def growth(self, name: str, rows: int) -> int:
         """Return the bytes of the new chunks that so many more rows would take."""
-        chunk, length = self._chunk_rows[name], self._lengths[name]
-        return int((-length // chunk - -(length + rows) // chunk) * chunk * DTYPES[name].itemsize)
+        (dtype, chunk), length = GROWING[name], self._lengths[name]
+        return int((-length // chunk - -(length + rows) // chunk) * chunk * dtype.itemsize)
 
     def append(self, name: str, *parts: NDArray[Any]) -> int:
         """Add rows, and return the checksum of the last block."""

@@ -5,19 +5,18 @@ and half new. HDF5 then rejects them by their checksums. But a chunk never moves
 on the way to a committed row is the same in the old bytes and the new. This follows only those
 addresses. The caller verifies the rows by checksums of its own.
 
-The structures are those of the HDF5 File Format Specification 3.0: the version 2 object header,
-the version 4 layout message, and the extensible array of appendix C.
+The structures are those of the HDF5 File Format Specification 3.0: the version 4 layout message,
+and the extensible array of appendix C.
 """
 
 import io
-import struct
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-_LAYOUT, _CONTINUATION = 0x08, 0x10
-_MAX_HEADER_BYTES, _MAX_HEADER_PARTS = 1 << 16, 16
+from .object_headers import LAYOUT, bytes_at, messages
+
 _EXTENSIBLE_ARRAY = bytes([4, 32, 4, 4, 16, 10])  # the index type, and the shape that HDF5 gives it
 _IN_INDEX_BLOCK, _SMALLEST_BLOCK, _PAGE = 4, 16, 1024  # in chunks
 _FIRST_BLOCK_OF_LEVEL = (0, 1, 2, 4, 6)  # the index block points at four levels' blocks itself
@@ -37,7 +36,7 @@ class Chunks:
         self._pieces: dict[int, bytes] = {}
         self._blocks: dict[tuple[int, int], int] = {}
         self.chunk_rows, self._index_block = 0, 0
-        layout = self._layout(address)
+        layout = next((body for kind, body in messages(stream, address) if kind == LAYOUT), b"")
         if layout[:4] == bytes([4, 2, 0, 2]) and layout[-14:-8] == _EXTENSIBLE_ARRAY:
             self.chunk_rows = int.from_bytes(layout[5 : 5 + layout[4]], "little")
             self._index_block = self._address(int.from_bytes(layout[-8:], "little") + 60)
@@ -75,35 +74,9 @@ class Chunks:
         between_pages = _CHECKSUM * (1 + entry // _PAGE) if pages else 0
         return self._address(self._blocks[level, block] + 8 * entry + between_pages)
 
-    def _layout(self, address: int) -> bytes:
-        start = self._bytes(address, 40)
-        if len(start) < 40 or start[:5] != b"OHDR\2":
-            return b""
-        flags = start[5]
-        at, width = 6 + 16 * bool(flags & 0x20) + 4 * bool(flags & 0x10), 1 << (flags & 3)
-        parts = [(address + at + width, int.from_bytes(start[at : at + width], "little"))]
-        prefix = 4 + 2 * bool(flags & 4)
-        for part, size in parts:
-            messages = self._bytes(part, min(size, _MAX_HEADER_BYTES))
-            while len(messages) >= prefix:
-                kind, length = struct.unpack_from("<BH", messages)
-                body, messages = messages[prefix : prefix + length], messages[prefix + length :]
-                if kind == _LAYOUT:
-                    return body
-                if kind == _CONTINUATION and len(body) == 16 and len(parts) < _MAX_HEADER_PARTS:
-                    further, size = struct.unpack("<QQ", body)
-                    parts.append((further + 4, max(size - 4 - _CHECKSUM, 0)))
-        return b""
-
     def _address(self, at: int) -> int:
         """An address that is missing leads past the end of the file, as HDF5's own do."""
         piece, within = divmod(at, _READ_AHEAD)
         if piece not in self._pieces:
-            self._pieces[piece] = self._bytes(piece * _READ_AHEAD, _READ_AHEAD + 8)
+            self._pieces[piece] = bytes_at(self._stream, piece * _READ_AHEAD, _READ_AHEAD + 8)
         return int.from_bytes(self._pieces[piece][within : within + 8].ljust(8, b"\xff"), "little")
-
-    def _bytes(self, at: int, count: int) -> bytes:
-        if at >= self._size:
-            return b""
-        self._stream.seek(at)
-        return self._stream.read(count)

@@ -2,6 +2,7 @@
 
 import contextlib
 import errno
+import io
 import json
 import time
 from collections.abc import Callable, Iterator
@@ -19,6 +20,7 @@ from .checksums import BLOCK_ROWS, block_sums
 from .chunks import Chunks
 from .opening import HDF5_ERRORS, Stream, hdf5_in, open_stream
 from .progress import Progress
+from .repacked import find_dataset, read_as
 from .schema import (
     DTYPES,
     FORMAT_VERSION,
@@ -137,9 +139,14 @@ class Contents:
         exists = self.file.id.links.exists
         return [name for name in DTYPES if self.verified and not exists(name.encode())]
 
-    def is_as_laid_out(self) -> bool:
-        """Whether a writer may append to it in place: nobody has repacked or compressed it."""
-        return self.verified and all(self._chunks_of(name).chunk_rows for name in DTYPES)
+    def unpacked_size(self, commit: Checkpoint) -> int:
+        """Return the file's size with every table of ours present, and none compressed."""
+        size = self.stream.seek(0, io.SEEK_END)
+        for name, dtype in DTYPES.items():
+            with contextlib.suppress(*HDF5_ERRORS):  # a torn one was written in full
+                stored = 0 if self._lacks(name) else self.file[name].id.get_storage_size()
+                size += max(commit.lengths[TABLE_OF[name]] * dtype.itemsize - stored, 0)
+        return size
 
     def _lacks(self, name: str) -> bool:
         return name in SINCE_VERSION_2 and not self.verified and name not in self.file
@@ -166,10 +173,11 @@ class Contents:
         except HDF5_ERRORS:  # its group is damaged, and so are all its rows
             return np.zeros(stop - start, dtype)
 
-    def _through_hdf5(self, name: str, _: np.dtype[Any], start: int, stop: int) -> NDArray[Any]:
+    def _through_hdf5(self, name: str, dtype: np.dtype[Any], start: int, stop: int) -> NDArray[Any]:
         if name not in self._datasets:
-            self._datasets[name] = self.file[name]
-        rows: NDArray[Any] = self._datasets[name][start:stop]
+            self._datasets[name] = find_dataset(self.path, self.file, name)
+        dataset = self._datasets[name]
+        rows = read_as(dataset, dtype, start, stop) if self.verified else dataset[start:stop]
         if len(rows) < stop - start:
             raise OSError(f"/{name} does not hold all of its rows")
         return rows

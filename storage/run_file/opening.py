@@ -19,8 +19,8 @@ import h5py
 from distimator.core import InputError
 
 HDF5_ERRORS = (OSError, KeyError, RuntimeError)
+SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
-_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _SWMR_WRITER = 4  # a bit of the superblock's mark
 _open_files: dict[int, h5py.File] = {}
 _opening = threading.RLock()
@@ -39,7 +39,7 @@ class Stream(io.FileIO):
     def __init__(self, path: Path) -> None:
         super().__init__(path)
         self.start = start = self.read(48).ljust(48, b"\0")
-        self.is_hdf5 = start.startswith(_SIGNATURE)
+        self.is_hdf5 = start.startswith(SIGNATURE)
         modern = self.is_hdf5 and start[8] >= 2
         self.mark = start[11] if modern else 0
         self.short = modern and struct.unpack_from("<Q", start, 28)[0] > self.seek(0, io.SEEK_END)

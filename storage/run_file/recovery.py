@@ -1,5 +1,6 @@
-"""Turns a run file that a crash or damage has left into an ordinary HDF5 file."""
+"""Turns a run file that a crash, damage or another program has left into one as we make them."""
 
+import logging
 import os
 import shutil
 import stat
@@ -12,16 +13,20 @@ import numpy as np
 
 from distimator.core import InputError, PathLike
 
+from .additions import ADDITIONS_LIBVER, copy_additions
 from .appending import Appender
 from .checkpoint import Checkpoint, encode, is_whole
 from .contents import Contents, opened
 from .disk import check_room, replacing, unused_name
-from .header import read_header
+from .header import Header, read_header
+from .layout import is_as_laid_out
 from .lock import WriterLock, being_written
 from .opening import HDF5_ERRORS, refuse_another_writer
 from .reader import RunFile
-from .salvage import copy_additions, copy_tables, survey
-from .schema import DTYPES, LIBVER, SLOTS, checksums_of, lay_out
+from .salvage import copy_tables, survey
+from .schema import GROWING, LIBVER, SLOTS, lay_out
+
+_log = logging.getLogger(__name__)
 
 _SPARE_BYTES = 1 << 20
 _HEARTBEAT_PATIENCE_S = 2.0
@@ -31,8 +36,9 @@ def recover(path: PathLike) -> bool:
     """Keep every committed row in a file that plain h5py opens. Return whether it needed that.
 
     The rows are copied to a new file, which replaces the old only once it is whole, so being
-    killed half-way loses nothing. Rows that fail their checksums are left out. The old file is
-    then kept under another name, and the run's last event, ``damaged``, names both.
+    killed half-way loses nothing. Rows that fail their checksums are left out, as is anything that
+    the lab added and that cannot be copied. The old file is then kept under another name, and the
+    run's last event, ``damaged``, names it and them.
     """
     with opened(Path(path)):  # so that no lock is made beside what is no run
         pass
@@ -57,18 +63,23 @@ def recover_locked(path: Path, lock: WriterLock, *, resuming: bool = False) -> b
         if resuming and (damage or commit.progress.ended == "damaged"):
             raise InputError(f"{path} is damaged; run `distimator recover` first")
         if not (damage or spoilt) and _is_closed_whole(old, commit):  # noqa: SIM102
-            if not resuming or old.is_as_laid_out():
+            if not resuming or is_as_laid_out(old):
                 return False
+        size = old.unpacked_size(commit)
 
-    size = path.stat().st_size
-    check_room(path, 0, size + (size // 8 if not old.verified else size // 64) + _SPARE_BYTES)
+    check_room(path, 0, size + size // 64 + _SPARE_BYTES)
     with replacing(path) as partial:
-        with opened(path) as old, h5py.File(partial, "x", libver=LIBVER, locking=False) as new:
-            lay_out(new, header)
-            report = None
-            if not copy_additions(old.file, new) or damage or spoilt or unvouched:
-                original = unused_name(path.with_suffix(".damaged"), path.suffix)
-                report = {"rows": damage, "documents": spoilt, "original": original.name}
+        left_behind = _begin_copy(path, partial, header)
+        report = None
+        if left_behind or damage or spoilt or unvouched:
+            original = unused_name(path.with_suffix(".damaged"), path.suffix)
+            report = {
+                "rows": damage,
+                "documents": spoilt,
+                "left_behind": left_behind,
+                "original": original.name,
+            }
+        with opened(path) as old, h5py.File(partial, "r+", libver=LIBVER, locking=False) as new:
             copied = copy_tables(old, commit, damage, Appender(new, Checkpoint().lengths), report)
             ended = commit.progress.ended or "crashed"
             progress = replace(commit.progress, ended=ended, stored=copied.lengths["triplets"])
@@ -79,7 +90,23 @@ def recover_locked(path: Path, lock: WriterLock, *, resuming: bool = False) -> b
         partial.chmod(path.stat().st_mode | stat.S_IWUSR)
         if report:
             _keep(path, original)
+    if resuming and left_behind:
+        what = ", ".join(map(repr, left_behind))
+        _log.warning(
+            "%s had to be rebuilt, without %s; the old file is kept as %s", path, what, original
+        )
     return True
+
+
+def _begin_copy(path: Path, partial: Path, header: Header) -> list[str]:
+    """Lay out a file with the lab's additions and no rows. Return what was left behind."""
+    with h5py.File(partial, "x", libver=LIBVER, locking=False) as new:
+        lay_out(new, header)
+    with (
+        opened(path) as old,
+        h5py.File(partial, "r+", libver=ADDITIONS_LIBVER, locking=False) as new,
+    ):
+        return copy_additions(old, new)
 
 
 def _refuse_other_writers(path: Path, lock: WriterLock) -> None:
@@ -109,13 +136,15 @@ def _is_closed_whole(old: Contents, commit: Checkpoint) -> bool:
     if old.stream.mark or old.stream.short or not all(map(is_whole, old.records())):
         return False
     try:
-        for name in [*SLOTS, *DTYPES, *map(checksums_of, DTYPES)] if old.verified else []:
+        for name in GROWING if old.verified else []:
             if old.file[name].chunks:
                 old.file[name].id.get_num_chunks()  # which has HDF5 verify the whole index
-        ended = old.file["ended"][()].decode(errors="replace")
+        ended = old.file["ended"][()]
     except HDF5_ERRORS:
         return False
-    return ended == commit.progress.ended and _has_lengths(old, commit)
+    if not isinstance(ended, bytes) or ended.decode(errors="replace") != commit.progress.ended:
+        return False
+    return _has_lengths(old, commit)
 
 
 def _seal(file: h5py.File, commit: Checkpoint) -> None:

@@ -7,7 +7,6 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-import h5py
 import numpy as np
 
 from .appending import Appender
@@ -15,7 +14,6 @@ from .checkpoint import Checkpoint
 from .contents import Contents
 from .events import segments_of
 from .json_text import to_json
-from .opening import HDF5_ERRORS
 from .schema import TABLES
 
 Spans = list[tuple[int, int]]
@@ -64,18 +62,6 @@ def copy_tables(
                     tails[name] = appender.append(name, old.read(commit, name, start, stop))
                 lengths[table] += stop - start
     return replace(commit, lengths=lengths, tails=tails)
-
-
-def copy_additions(old: h5py.Group, new: h5py.Group) -> bool:
-    """Copy what a lab has added to the closed file. Return whether all of it could be read."""
-    try:
-        new.attrs.update({name: old.attrs[name] for name in set(old.attrs) - set(new.attrs)})
-        for name in set(old) - set(new):
-            old.copy(name, new)
-        groups = [name for name in old if isinstance(new[name], h5py.Group)]
-        return all([copy_additions(old[name], new[name]) for name in groups])  # noqa: C419
-    except HDF5_ERRORS:
-        return False
 
 
 def _pieces(spans: Spans) -> Iterator[tuple[int, int]]:

@@ -1,5 +1,6 @@
 """Every dataset of a run file, written out. docs/run-file.md describes the format."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import h5py
@@ -41,6 +42,7 @@ TABLES: dict[str, dict[str, Any]] = {
 DTYPES = {name: np.dtype(dtype) for table in TABLES.values() for name, dtype in table.items()}
 TABLE_OF = {name: table for table, datasets in TABLES.items() for name in datasets}
 SLOTS = ("checkpoint/0", "checkpoint/1")
+ENDED_DTYPE = np.dtype("S32")
 LIBVER = ("v110", "v110")  # the oldest that has SWMR, so that older HDF5 tools can read it
 LONG_CHUNK, SHORT_CHUNK = 1 << 14, 1 << 10
 
@@ -49,21 +51,26 @@ def checksums_of(name: str) -> str:
     return f"checksums/{name}"
 
 
+def _growing() -> Iterator[tuple[str, tuple[np.dtype[Any], int]]]:
+    for name, dtype in DTYPES.items():
+        yield name, (dtype, LONG_CHUNK if TABLE_OF[name] == "triplets" else SHORT_CHUNK)
+        yield checksums_of(name), (np.dtype("<u8"), 256)
+    for name in SLOTS:
+        yield name, (np.dtype("u1"), LONG_CHUNK)
+
+
+GROWING = dict(_growing())
+"""The type and the rows to a chunk of every dataset that a writer extends."""
+
+
 def lay_out(file: h5py.File, header: Header) -> None:
     """Create every dataset, since none can be added once SWMR has begun."""
-
-    def growing(name: str, dtype: Any, chunk: int) -> None:
-        # No filter, since compression rewrites committed rows, and a crash can then lose them.
-        file.create_dataset(name, (0,), dtype, maxshape=(None,), chunks=(chunk,))
-
     file.attrs["format_version"] = FORMAT_VERSION
     write_header(file, header)
-    file["ended"] = np.array(b"", "S32")
-    for name, dtype in DTYPES.items():
-        growing(name, dtype, LONG_CHUNK if TABLE_OF[name] == "triplets" else SHORT_CHUNK)
-        growing(checksums_of(name), "<u8", 256)
-    for name in SLOTS:
-        growing(name, "u1", LONG_CHUNK)
+    file["ended"] = np.array(b"", ENDED_DTYPE)
+    for name, (dtype, chunk_rows) in GROWING.items():
+        # No filter, since compression rewrites committed rows, and a crash can then lose them.
+        file.create_dataset(name, (0,), dtype, maxshape=(None,), chunks=(chunk_rows,))
     ids, *others = (file[name] for name in TABLES["triplets"])
     ids.make_scale("id")
     for column in others:

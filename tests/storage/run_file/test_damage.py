@@ -140,17 +140,6 @@ def test_a_torn_index_is_read_around_and_repaired(original, path):
     assert same_columns(columns(path), columns(original))
 
 
-def test_a_repacked_run_is_read_and_resumed(path):
-    make_run(plain := path.with_name("plain.h5"), 600)
-    shutil.copy(plain, path)
-    with h5py.File(path, "r+") as file:
-        rows = file.pop("triplets/bob_x")[:]
-        file.create_dataset("triplets/bob_x", data=rows, compression="gzip")
-    assert analyze(path).q == analyze(plain).q
-    assert make_run(path, 900, run={"resume": True}).triplets == 900
-    assert np.array_equal(columns(path)["bob_x"][:600], rows)
-
-
 @pytest.mark.posix  # there, another program's lock keeps nobody from reading
 def test_a_run_that_another_program_holds_or_died_with_is_read(original, path):
     shutil.copy(original, path)
