@@ -190,6 +190,7 @@ def check_run(path, promised, truth, then="recover"):
         RunWriter.reopen(path).close()
     else:
         recover(path)
+    assert not any(event.get("left_behind") for event in RunFile(path).events), "a false loss"
     for name, column in tables(path).items():
         length = run.checkpoint.lengths[name.removeprefix("unmatched/").split("/")[0]]
         assert np.array_equal(column, truth[name][:length]), name

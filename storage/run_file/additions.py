@@ -2,6 +2,7 @@
 
 import collections
 import contextlib
+import math
 import posixpath
 from collections.abc import Iterator
 from typing import Any
@@ -37,6 +38,7 @@ class _Walk:
         new.visit(lambda name: self._ours.append(f"/{name}"))
         self._copies: dict[int, h5py.HLObject] = {}  # by the original's address
         self._pairs: list[tuple[str, h5py.HLObject, h5py.HLObject]] = []
+        self._unfilled: list[tuple[str, h5py.Dataset, h5py.Dataset]] = []
         self._groups: collections.deque[tuple[str, h5py.Group, h5py.Group]] = collections.deque()
 
     def run(self) -> list[str]:
@@ -52,9 +54,9 @@ class _Walk:
         for path, old, new in self._pairs:
             with self._attempt(f"the attributes of {path}"):
                 self._copy_attributes(path, old, new)
-            if path not in self._ours and isinstance(old, h5py.Dataset):
-                with self._attempt(f"the references in {path}"):
-                    self._copy_references(old, new)
+        for path, old, new in self._unfilled:
+            with self._attempt(f"the values of {path}"):
+                self._copy_values(old, new)
         for path, old, new in self._pairs:  # last, since attributes are what makes a scale
             with self._attempt(f"the dimension scales of {path}"):
                 self._attach_scales(path, old, new)
@@ -118,6 +120,13 @@ class _Walk:
             group = new.create_group(None, track_order=ordered)
             h5py.h5o.link(group.id, new.id, name, lcpl=naming)
             self._pair(path, member, group)
+        elif isinstance(member, h5py.Dataset) and _holds_addresses(member):
+            if member.external or member.is_virtual:
+                raise ValueError("writing its values would change another file")
+            form = member.id.get_type().copy(), member.id.get_space(), member.id.get_create_plist()
+            h5py.h5d.create(new.id, name, *form, lcpl=naming)
+            self._pair(path, member, new[name])
+            self._unfilled.append((path, member, new[name]))
         else:
             bare = h5py.h5p.create(h5py.h5p.OBJECT_COPY)
             bare.set_copy_object(h5py.h5o.COPY_WITHOUT_ATTR_FLAG)
@@ -148,18 +157,14 @@ class _Walk:
         if values is not None:
             copy.write(values, mtype=memory_type)
 
-    def _copy_references(self, old: h5py.Dataset, new: h5py.Dataset) -> None:
-        """HDF5's own copy leaves them empty, or leading to addresses of the old file."""
-        if not old.id.get_type().detect_class(h5py.h5t.REFERENCE) or not old.size:
-            return
-        if old.external or old.is_virtual:
-            raise ValueError("writing them would change another file")
+    def _copy_values(self, old: h5py.Dataset, new: h5py.Dataset) -> None:
         if not old.shape:
-            new[...] = self._redirected(old[...])
-            return
-        step = max(_PIECE_VALUES * len(old) // old.size, 1)
-        for start in range(0, len(old), step):
-            new[start : start + step] = self._redirected(old[start : start + step])
+            pieces: list[Any] = [...] if old.size else []
+        else:
+            step = max(_PIECE_VALUES // max(math.prod(old.shape[1:]), 1), 1)
+            pieces = [slice(start, start + step) for start in range(0, len(old), step)]
+        for piece in pieces:
+            new.write_direct(self._redirected(old[piece]), dest_sel=piece)
 
     def _attach_scales(self, path: str, old: h5py.HLObject, new: h5py.HLObject) -> None:
         for axis, references in enumerate(old.attrs.get(_SCALES, [])):
@@ -195,6 +200,14 @@ def _address(item: h5py.HLObject) -> int:
     """Unlike ``h5o.get_info``, this does not read a chunk index, which may be torn."""
     low, high = h5py.h5g.get_objinfo(item.id).objno  # two C longs, of 32 bits on Windows
     return int(low + (high << 32))
+
+
+def _holds_addresses(dataset: h5py.Dataset) -> bool:
+    """HDF5's own copy spoils references, and a fill value of variable length."""
+    if dataset.id.get_type().detect_class(h5py.h5t.REFERENCE):
+        return True
+    fill = dataset.id.get_create_plist().fill_value_defined()
+    return bool(fill == h5py.h5d.FILL_VALUE_USER_DEFINED and dataset.dtype.hasobject)
 
 
 def _in_oldest_form(stored_type: h5py.h5t.TypeID) -> h5py.h5t.TypeID:

@@ -42,6 +42,7 @@ def add_everything(file):
     lab["z_first"], lab["a_second"] = [1], "two"
     lab.create_dataset("packed", data=np.arange(500), compression="gzip")
     lab["records"] = np.array([(2.5, False)], COMPOUND)
+    lab.create_dataset("names", (2,), h5py.string_dtype(), fillvalue="none")[0] = "µ"
     lab["loop"], lab["root"], lab["twin"] = lab, file, lab["packed"]
     lab[b"caf\xe9"] = [3]
     file["type"] = COMPOUND
@@ -109,6 +110,7 @@ def test_groups_datasets_and_types_are_kept_in_any_format(rebuilt):
     assert list(lab)[:2] == ["z_first", "a_second"]
     assert (lab["a_second"][()], lab[b"caf\xe9"][0]) == (b"two", 3)
     assert (lab["packed"].compression, lab["packed"][:].tolist()) == ("gzip", list(range(500)))
+    assert (lab["names"].asstr()[:].tolist(), lab["names"].fillvalue) == (["µ", "none"], b"none")
     assert (lab["records"][:].tolist(), rebuilt["type"].dtype) == ([(2.5, False)], COMPOUND)
 
 
