@@ -1,4 +1,4 @@
-"""What each noise setting does to the estimate, found by fitting again without it."""
+"""What each noise setting does to the estimate, found by fitting again with other settings."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -12,19 +12,25 @@ from distimator.core import SIDES
 from ..data.histogram import Cells
 from ..model.noise import NodeNoise, Noise
 from ..model.noise_values import ByFamily, Interval
+from ..model.states import Four, correlations
 from .blocks import Sample, blocks_of, signed_axes
 from .least_squares import best_fit, fidelity_errors
 
+Setting = tuple[str, str]
+"""A side, and a key of its noise."""
+
 _FITS = 9.0  # a χ² within this of the best is as good
+_WAIT = "wait_s"
 
 
 @dataclass(frozen=True, kw_only=True)
 class BudgetLine:
-    """One setting's effect on the fidelity, to first order. These figures are a guide, not bounds.
+    """One setting's effect on the fidelity. These figures are a guide, not bounds.
 
     Attributes:
-        shift: The estimate, less what it would be without this setting.
-        systematic: How far the setting's range alone could move the estimate.
+        shift: Its share of the correction, so that all add up to ``q[0] - q_uncorrected[0]``. It is
+            0 for a wait, whose effect is in the shifts of the T1 and T2 through which it acts.
+        systematic: How far the setting's range alone could move the estimate, to first order.
     """
 
     setting: str
@@ -32,20 +38,50 @@ class BudgetLine:
     systematic: float
 
 
-def error_budget(cells: Cells, noise: Noise) -> tuple[BudgetLine, ...]:
-    """Fit without each setting for its shift, and with its range alone for its systematic error."""
-    point, lines = _fit(cells, noise)[0], []
-    for side, key in _settings(noise):
-        without = _fit(cells, _weakened(noise, side, key, 0))[0]
-        alone = noise
-        for other in set(_settings(noise)) - {(side, key)}:
-            alone = _changed(alone, *other, lambda each: Interval(each.middle, each.middle))
-            if other[1] == "gate_error":
-                alone = _weakened(alone, *other, 0)
-        _, doubt = fidelity_errors(blocks_of([Sample(cells, alone)]), point)
-        shift = float(point.sum() - without.sum()) / 4
-        lines.append(BudgetLine(setting=f"{side}.{key}", shift=shift, systematic=doubt))
-    return tuple(lines)
+def error_budget(cells: Cells, noise: Noise, q: Four, correction: float) -> tuple[BudgetLine, ...]:
+    """Share out the ``correction`` that led to the weights ``q``, and find each one's doubt."""
+    shifts, point = _shifts(cells, noise, correction), np.array(correlations(q))
+    return tuple(
+        BudgetLine(
+            setting=".".join(each),
+            shift=shifts.get(each, 0.0),
+            systematic=_systematic(cells, noise, each, point),
+        )
+        for each in _settings(noise)
+    )
+
+
+def is_wait(line: BudgetLine) -> bool:
+    return line.setting.endswith(_WAIT)
+
+
+def _shifts(cells: Cells, noise: Noise, correction: float) -> dict[Setting, float]:
+    """Give each error what it would shift alone, and a share by size of what they add together.
+
+    So the shifts add up, in whatever order the settings come. A wait is no error of its own: it
+    stays in place for each lifetime. Taking one error away from all the others would not do, since
+    that moves nothing where the estimate has reached a fidelity of 1.
+    """
+    errors = [each for each in _settings(noise) if each[1] != _WAIT]
+    uncorrected = _fidelity(cells, Noise())
+    alone = []
+    for error in errors:
+        only = noise
+        for other in set(errors) - {error}:
+            only = _weakened(only, *other, 0)
+        alone.append(_fidelity(cells, only) - uncorrected)
+    sizes = np.abs(alone) if any(alone) else np.ones(len(alone))
+    shifts = np.add(alone, (correction - sum(alone)) * sizes / sizes.sum())
+    return dict(zip(errors, shifts.tolist(), strict=True))
+
+
+def _systematic(cells: Cells, noise: Noise, setting: Setting, point: np.ndarray) -> float:
+    """Leave only this setting uncertain. A gate error is uncertain even without a range."""
+    for other in set(_settings(noise)) - {setting}:
+        noise = _changed(noise, *other, lambda each: Interval(each.middle, each.middle))
+        if other[1] == "gate_error":
+            noise = _weakened(noise, *other, 0)
+    return fidelity_errors(blocks_of([Sample(cells, noise)]), point)[1]
 
 
 def most_suspect(cells: Cells, noise: Noise) -> str | None:
@@ -67,7 +103,11 @@ def _fit(cells: Cells, noise: Noise) -> tuple[np.ndarray, float]:
     return best_fit(blocks, signed_axes(blocks))
 
 
-def _settings(noise: Noise) -> Iterator[tuple[str, str]]:
+def _fidelity(cells: Cells, noise: Noise) -> float:
+    return (1 + float(_fit(cells, noise)[0].sum())) / 4
+
+
+def _settings(noise: Noise) -> Iterator[Setting]:
     return ((side, key) for side in SIDES for key in getattr(noise, side).settings())
 
 

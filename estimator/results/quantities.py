@@ -101,9 +101,10 @@ class Quantities:
     @cached_property
     def budget(self) -> tuple[BudgetLine, ...]:
         """What each noise setting does to the fidelity. It costs a fit for each, once."""
-        if self.q is None or self.calibration is None or self.calibration == Noise():
+        if not (self.q and self.q_uncorrected) or self.calibration is None:
             return ()
-        return error_budget(evidence_of(self).total().cells(self.target), self.calibration)
+        cells = evidence_of(self).total().cells(self.target)
+        return error_budget(cells, self.calibration, self.q, self.q[0] - self.q_uncorrected[0])
 
 
 def state_of(result: Quantities) -> BoundedState | None:

@@ -1,12 +1,16 @@
 """Noise as it is on a calibration sheet: lifetimes, waits, gate errors and confusion matrices."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from any_circuit import DIRECT, Mix, bell_mixture, covers, stim_trials, werner
 from oracles import bell_pair, counts_of
 from reference import PERTH
 
-from distimator.estimator import Histogram, Noise, estimate
+from distimator.estimator import Counts, Histogram, Noise, estimate, expected_cells
+from distimator.estimator.bounds.likelihood import apparatus_of, most_likely
+from distimator.estimator.model.noise_values import Interval
 
 # Qiskit Aer, under the calibration of ibm_perth that qiskit-ibm-runtime ships. The counts are of
 # 10⁶ shots, for the bits bob_x, bob_z, alice_x, alice_z from 0000 to 1111.
@@ -107,9 +111,8 @@ def test_the_budget_adds_up_to_the_correction_and_the_systematic_error():
     histogram, options = on_device("perth_werner_wait5us")
     result = estimate(histogram, **options)
     budget = {line.setting: line for line in result.budget}
-    # A wait's shift is that of its T1 and T2 again.
-    shifts = [line.shift for name, line in budget.items() if not name.endswith(("t1_s", "t2_s"))]
-    assert sum(shifts) == pytest.approx(result.q[0] - result.q_uncorrected[0], rel=0.1)
+    shifts = [line.shift for line in result.budget]
+    assert sum(shifts) == pytest.approx(result.q[0] - result.q_uncorrected[0], abs=1e-12)
     assert {name for name, line in budget.items() if line.systematic} == {
         "alice.gate_error",
         "bob.gate_error",
@@ -118,6 +121,54 @@ def test_the_budget_adds_up_to_the_correction_and_the_systematic_error():
         result.epsilon_systematic, rel=0.3
     )
     assert {"exact_calibration", "assumes_unpolarised"} <= {note.code for note in result.notes}
+
+
+WAITS = {"wait_s": [[0.9e-5, 1.1e-5], 5e-6, 0]}
+MEMORIES = {"memory_depolarizing": [0.02, 0.01, 0], "memory_dephasing": [0.01, 0.005, 0]}
+
+
+@pytest.mark.parametrize(
+    "node",
+    [
+        WAITS | {"t2_s": 2e-4},
+        WAITS | {"t1_s": 2e-4},
+        WAITS | {"t1_s": 2e-4, "t2_s": 1.4e-4, "readout_z": [0.99, 0.97]},
+        MEMORIES | {"cnot_depolarizing": 0.01},
+    ],
+)
+def test_each_error_is_in_the_budget_once_at_about_its_own_size(node):
+    """The reference is what leaving that error alone out would change."""
+    noise = Noise(alice=node, bob={"readout_kept": [0.9, 0.9]})
+    counts = counts_at(Q, noise)
+    result = estimate(counts, noise=noise)
+    budget = {line.setting: line for line in result.budget}
+    total = sum(line.shift for line in result.budget)
+    assert total == pytest.approx(result.q[0] - result.q_uncorrected[0], abs=1e-12)
+    assert total > 0.003
+    assert budget["bob.readout_kept"].shift == pytest.approx(0, abs=1e-9)
+    for key in node.keys() - {"wait_s"}:
+        others = replace(noise.alice, **{key: getattr(Noise().alice, key)})
+        if key == "t2_s":  # or it would be twice T1
+            others = replace(others, t2_s=(Interval(1e9, 1e9),) * 3)
+        without = most_likely(counts, apparatus_of(counts, Noise(alice=others)))
+        expected = result.q[0] - (1 + without.sum()) / 4
+        assert budget[f"alice.{key}"].shift == pytest.approx(expected, rel=0.06)
+    if "wait_s" in node:
+        assert budget["alice.wait_s"].shift == 0 < budget["alice.wait_s"].systematic
+
+
+def test_the_budget_shares_out_a_correction_that_reaches_a_fidelity_of_1():
+    node = {"cnot_depolarizing": 0.02}
+    counts = Counts(both=197, z_only=1, x_only=1, neither=1)
+    result = estimate(counts, noise=Noise(alice=node, bob=node))
+    assert result.q[0] == pytest.approx(1)
+    half = (1 - result.q_uncorrected[0]) / 2
+    assert [line.shift for line in result.budget] == pytest.approx([half, half], abs=1e-6)
+
+
+def counts_at(q, noise):
+    cells = [round(100_000 * each) for each in expected_cells(q, noise)]
+    return Counts(**dict(zip(("both", "z_only", "x_only", "neither"), cells, strict=True)))
 
 
 def waited(matrix, t1, t2, wait):
