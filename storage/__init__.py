@@ -11,7 +11,11 @@ from .analysis.selection import Selection
 from .analysis.stretches import Place as Place, Stretch as Stretch
 from .analysis.timeline import Timeline as Timeline
 from .analysis.windows import Counted as Counted
-from .exporting import export, spreadsheet_text as spreadsheet_text
+from .exporting import (
+    export,
+    recording_facts as recording_facts,
+    spreadsheet_text as spreadsheet_text,
+)
 from .run_file.checkpoint import NodePosition
 from .run_file.disk import free_mb as free_mb, new_file as new_file, unused_name as unused_name
 from .run_file.header import Header

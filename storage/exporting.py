@@ -44,15 +44,19 @@ def spreadsheet_text(text: str) -> str:
     return text
 
 
-def _metadata(run: RunFile) -> dict[str, Any]:
+def recording_facts(run: RunFile) -> dict[str, Any]:
+    """Return what an export holds beside the rows and the result, as plain data."""
     header = ("run_id", "created", "simulated", "settings", "station", "versions")
     segment = ("name", "start", "stop", "excluded")
     return {
         **{name: getattr(run.header, name) for name in header},
-        "result": analyze(run).to_dict(),
         "segments": [{name: getattr(each, name) for name in segment} for each in run.segments],
         "events": run.events,
     }
+
+
+def _metadata(run: RunFile) -> dict[str, Any]:
+    return recording_facts(run) | {"result": analyze(run).to_dict()}
 
 
 def _columns(run: RunFile) -> dict[str, str]:

@@ -44,6 +44,7 @@ class Origin:
         excluded: Rows left out as excluded, by their segment or by a table's column.
         ignored: All else in a table that was left out, in words.
         saved: Whether these facts come from a saved result.
+        recording: The events, segments and versions that an export holds, as they are in the file.
     """
 
     files: tuple[str, ...]
@@ -59,6 +60,7 @@ class Origin:
     excluded: int = 0
     ignored: tuple[str, ...] = ()
     saved: bool = False
+    recording: Mapping[str, Any] | None = field(default=None, repr=False, compare=False)
 
     @classmethod
     def of(cls, run: RunFile, selection: Selection | None = None) -> "Origin":
@@ -135,6 +137,9 @@ class RunEstimate(Estimate):
     @property
     def one_calibration(self) -> bool:
         return all(part.noise == self.noise for part in self.parts)
+
+    def _is_simulated(self) -> bool:
+        return bool(self.origin.simulated)
 
     def beside(self, counts: Mapping[str, tuple[int, int]]) -> "RunEstimate":
         """Add direct counts, given by ``"xx"``, ``"yy"`` or ``"zz"``, to the result's own data.

@@ -44,6 +44,7 @@ def saved_origin(saved: Saved, files: tuple[str, ...]) -> Origin:
             excluded=int(saved.get("excluded", 0)),
             ignored=tuple(map(str, saved.get("ignored", ()))),
             saved=True,
+            recording=_optional(saved, "recording", Mapping),
         )
 
 

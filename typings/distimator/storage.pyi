@@ -11,6 +11,7 @@ from storage import (
     is_run_file as is_run_file,
     new_file as new_file,
     placed as placed,
+    recording_facts as recording_facts,
     spreadsheet_text as spreadsheet_text,
     table_side as table_side,
     to_json as to_json,

@@ -9,6 +9,8 @@ from distimator.core import ALL_BITS
 
 from ..names import LABELS, TIMES
 
+_OF_THE_RECORDING = ("created", "versions", "segments", "events")
+
 
 def is_result(value: object) -> bool:
     return isinstance(value, Mapping) and all(
@@ -17,7 +19,7 @@ def is_result(value: object) -> bool:
 
 
 def without_export(source: Any) -> tuple[Any, Mapping[str, Any] | None]:
-    """Of an export of ours, return only the rows, and the result that they gave."""
+    """Of an export of ours, return the rows, and their result with its ``recording``."""
     is_export = isinstance(source, Mapping) and "segments" in source
     if not (is_export and is_result(source.get("result"))):
         return source, None
@@ -28,4 +30,5 @@ def without_export(source: Any) -> tuple[Any, Mapping[str, Any] | None]:
         # Release 0.1.0 marked them in its list of segments alone.
         sizes = [each["stop"] - each["start"] for each in segments]
         rows["excluded"] = np.repeat([each["excluded"] for each in segments], sizes)
-    return rows, source["result"]
+    recording = {key: source[key] for key in _OF_THE_RECORDING if key in source}
+    return rows, {**source["result"], "recording": recording}
