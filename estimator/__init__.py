@@ -27,6 +27,7 @@ from .data.counts import (
 from .data.histogram import Histogram
 from .data.losses import Losses, check_losses as check_losses
 from .data.statistics import clopper_pearson as clopper_pearson, g_test as g_test
+from .data.time_units import TimeUnit as TimeUnit, time_unit as time_unit
 from .data.triplets import Triplets, bell_index as bell_index
 from .direct import (
     DirectCheck,
@@ -55,13 +56,14 @@ from .results.alarms import (
 from .results.claims import Claim
 from .results.estimate import Estimate, verdict
 from .results.findings import (
-    VOID as VOID,
     Findings as Findings,
-    TextTable as TextTable,
     findings as findings,
+    herald_note as herald_note,
+    is_all_direct as is_all_direct,
 )
 from .results.quantities import Measured, settings_of as settings_of, state_of as state_of
 from .results.settings import STEADY_OVER as STEADY_OVER, Settings as Settings
+from .results.tables import VOID as VOID, TextTable as TextTable, circuits_table as circuits_table
 from .results.verdict import Verdict
 from .stopping import StopRule
 from .stream.mean.sums import Average

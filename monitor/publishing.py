@@ -17,6 +17,7 @@ def write_report(
     yy: tuple[int, int] | None = None,
     zz: tuple[int, int] | None = None,
     on_progress: Callable[[int], None] | None = None,
+    reword: Callable[[str], str] = str,
     **options: Unpack[AnalysisOptions],
 ) -> list[Path]:
     """Write an HTML page, and figures as PDF, SVG and CSV. Return the files, the page first.
@@ -26,6 +27,7 @@ def write_report(
         out: The folder. By default, a new one beside the source. No file is ever replaced.
         windows: How many windows show fidelity against time. By default, up to 20.
         on_progress: Called with the size of each batch. The triplets are read twice.
+        reword: Applied to our own messages, which name arguments in backticks. Never to a note.
         xx, yy, zz, options: As for ``analyze``.
     """
     from .figures import NewFiles
@@ -35,7 +37,7 @@ def write_report(
     folder = NewFiles(out, default=(*beside, Path("report"))[0], names=FILE_NAMES)
     direct = {"xx": xx, "yy": yy, "zz": zz}
     evidence = gather(source, options, direct, windows=windows, advance=on_progress or _ignore)
-    return folder.write(report_files(evidence))
+    return folder.write(report_files(evidence, reword))
 
 
 def write_paper_figures(

@@ -4,6 +4,7 @@ import argparse
 
 from distimator.core import InputError
 
+from ..flag_names import rewording
 from ..options.common import add_json, whole_number
 from ..options.reanalysis import add_reanalysis, direct, reanalysis
 from ..output import Output
@@ -32,11 +33,12 @@ def execute(options: argparse.Namespace) -> Output:
             options.out,
             windows=options.windows,
             on_progress=advance,
+            reword=rewording(options.flags),
             **direct(options),
             **reanalysis(options),
         )
     page, *figures = files
-    beside = f", and {len(figures)} files of figures and their numbers beside it" * bool(figures)
+    beside = f", and {len(figures)} files of figures and their numbers beside it" if figures else ""
     return Output(
         text=printable(f"Wrote {page}{beside}"),
         data={"page": str(page), "files": [str(file) for file in files]},

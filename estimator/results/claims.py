@@ -113,7 +113,7 @@ def _basis_of_mean(mean: Average, result: Quantities) -> str:
     else:
         basis = f"over {mean.trials:,} of the {result.triplets:,} trials"
     if len(result.circuits) > 1:
-        basis += f", from {', '.join(mean.circuits)}"
+        basis += f", from those of {', '.join(mean.circuits)} among them"
     return f"{basis}, taken as steady within each {mean.window:,}"
 
 

@@ -15,7 +15,6 @@ from ..data.triplets import bell_index
 from .findings import findings
 from .quantities import Quantities, settings_of
 from .verdict import Verdict, judge
-from .wording import bounded
 
 _BELL_VECTORS = np.array([[1, 0, 0, 1], [1, 0, 0, -1], [0, 1, 1, 0], [0, 1, -1, 0]]) / np.sqrt(2)
 _PLAIN_KEYS = (
@@ -85,7 +84,11 @@ class Estimate(Quantities):
 
         text = resources.files(__package__).joinpath("notebook.html").read_text("utf-8")
         template = Template(text, autoescape=True, trim_blocks=True, lstrip_blocks=True)
-        return str(template.render(found=findings(self), bounded=bounded))
+        return str(template.render(found=findings(self), simulated=self._is_simulated()))
+
+    def _is_simulated(self) -> bool:
+        """Only a subclass that knows where its data came from can say so."""
+        return False
 
 
 def verdict(result: Estimate, *, threshold: float | None = None, running: bool = False) -> Verdict:

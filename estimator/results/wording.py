@@ -6,6 +6,8 @@ from distimator.core import BELL_STATES
 
 from ..data.triplets import bell_index
 
+CORRELATION_NAMES = {"zz": "ZZ", "xx": "XX", "yy": "-YY"}
+
 
 def decimals(epsilon: float) -> int:
     """Return enough decimal places to show two digits of a bound."""
@@ -31,6 +33,10 @@ def upper_bound(value: float) -> str:
 
 def confidence(delta: float) -> str:
     return f"{100 * (1 - delta):.10g}% confidence" if delta > 1e-8 else f"delta {delta:g}"
+
+
+def four_counts(both: int, z_only: int, x_only: int, neither: int) -> str:
+    return f"both {both:,}, Z only {z_only:,}, X only {x_only:,}, neither {neither:,}"
 
 
 def weight_names(target: str) -> list[str]:

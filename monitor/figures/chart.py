@@ -26,6 +26,10 @@ class Chart:
 
     @classmethod
     def of(cls, figure: Figure, rows: Sequence[Row]) -> Self:
+        if layout := figure.get_layout_engine():
+            with journal_style():  # once, since saving both files would do it four times
+                layout.execute(figure)
+                figure.set_layout_engine(None)
         return cls(pdf=_saved(figure, "pdf"), svg=_saved(figure, "svg"), rows=rows)
 
     def files(self, name: str, **provenance: object) -> dict[str, bytes]:

@@ -6,12 +6,23 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import NullFormatter
 
 from distimator.estimator import Plan, plan
 
 from .chart import Chart, Row
 from .real_errors import EXAMPLE_STATES, panel_title, state_columns, trace_distances
-from .style import BLUE, GREEN, GREY, PAGE_IN, PURPLE, VERMILION, canvas, journal_style
+from .style import (
+    BLUE,
+    GREEN,
+    GREY,
+    PAGE_IN,
+    PURPLE,
+    VERMILION,
+    canvas,
+    journal_style,
+    plain_number,
+)
 
 _PRECISIONS = (0.001, 0.002, 0.005, 0.01, 0.02)
 _MARKED = 0.01
@@ -87,7 +98,9 @@ def _draw(panels: Sequence[Sequence[_Costs]]) -> Figure:
             axes.loglog(_PRECISIONS, pairs, line, color=colour, label=None if panel else label)
         _mark_saving(axes, marked)
         axes.set_xticks(_PRECISIONS, [f"{precision:g}" for precision in _PRECISIONS])
-        axes.tick_params(axis="x", which="minor", labelbottom=False)
+        axes.xaxis.set_minor_formatter(NullFormatter())
+        axes.yaxis.set_minor_formatter(NullFormatter())
+        axes.yaxis.set_major_formatter(plain_number)
         axes.grid(color="0.9", linewidth=0.5)
         axes.set_xlabel("Trace distance, at 99% confidence")
         axes.set_title(panel_title(panel, q), loc="left")

@@ -15,7 +15,7 @@ _TRIPLETS = 10_000
 def histogram_chart(trials: int, random: np.random.Generator, step: Callable[[], None]) -> Chart:
     rows: list[Row] = []
     with journal_style():
-        figure = canvas(PAGE_IN, 2.6, simulated=True)
+        figure = canvas(PAGE_IN, 2.4, label="The plug-in estimate from double-zx.", simulated=True)
         for panel, (axes, q) in enumerate(zip(figure.subplots(1, 2), EXAMPLE_STATES, strict=True)):
             distances = trace_distances(q, triplets=_TRIPLETS, trials=trials, random=random)
             mean, sd = float(distances.mean()), float(distances.std(ddof=1))
@@ -24,7 +24,7 @@ def histogram_chart(trials: int, random: np.random.Generator, step: Callable[[],
             axes.axvline(
                 mean, color="black", linestyle="--", label=f"Mean {mean:.4f}, s.d. {sd:.4f}"
             )
-            axes.legend(title=f"{trials:,} runs of $10^4$ triplets", title_fontsize=7)
+            axes.legend(title=f"{trials:,} runs of 10⁴ triplets", title_fontsize=7)
             axes.set(xlabel="Trace distance from the true state", ylabel="Runs", xlim=(0, None))
             axes.set_title(panel_title(panel, q), loc="left")
             for count, low, high in zip(runs.tolist(), edges[:-1], edges[1:], strict=True):

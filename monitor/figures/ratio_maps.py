@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from distimator.core import InputError
 from distimator.estimator import plan
 
+from .. import words
 from .chart import Chart, Row
 from .real_errors import state_columns
 from .style import GREY, PAGE_IN, canvas, journal_style
@@ -22,6 +23,7 @@ from .style import GREY, PAGE_IN, canvas, journal_style
 RATIO_STEPS = 1
 _X_ERRORS = (0.001, 0.001, 0.005)
 _DELTA = 0.01
+_LABEL = f"Double selection (double-zx) by method paper; {words.confidence(_DELTA)}."
 _CELLS_PER_UNIT = 200
 _FIDELITIES = np.arange(_CELLS_PER_UNIT // 2 + 1, _CELLS_PER_UNIT + 1) / _CELLS_PER_UNIT
 _PHASE_FLIPS = np.arange(_CELLS_PER_UNIT // 2) / _CELLS_PER_UNIT
@@ -59,12 +61,12 @@ def _pairs(q: Sequence[float], method: str) -> int | None:
 
 
 def _draw(ratios: NDArray[np.float64]) -> Figure:
-    figure = canvas(PAGE_IN, 3.4)
+    figure = canvas(PAGE_IN, 3.4, label=_LABEL)
     pair = figure.subplots(1, 2, sharey=True)
     for letter, axes, rival, ratio in zip("ab", pair, _RIVALS.values(), ratios, strict=True):
         bands = _draw_map(axes, ratio)
         axes.set_title(f"({letter})  Against {rival}", loc="left")
-    pair[0].set_ylabel(r"Phase-flip weight $q_2$")
+    pair[0].set_ylabel("Phase-flip weight q₂")
     bar = figure.colorbar(bands, ax=pair, ticks=_LEVELS, format="%g", aspect=28, pad=0.02)
     bar.set_label("Ratio of pairs (double selection / other)")
     bar.ax.axhline(1, color="black", linewidth=0.9)
@@ -90,6 +92,6 @@ def _draw_map(axes: Axes, ratio: NDArray[np.float64]) -> ContourSet:
     axes.contour(_FIDELITIES, _PHASE_FLIPS, ratio, [1], colors="black", linewidths=0.9, zorder=3)
     halo = [withStroke(linewidth=2.2, foreground="white")]
     axes.plot([0.5, 1], [1 / 6, 0], "--", color="black", path_effects=halo, zorder=4)
-    axes.text(0.98, 0.48, r"$q_3 = q_4 = (1 - q_1 - q_2)/2$", ha="right", va="top", size=7)
-    axes.set(xlim=(0.5, 1), ylim=(0, 0.5), xlabel=r"Fidelity $q_1$")
+    axes.text(0.98, 0.48, "q₃ = q₄ = (1 − q₁ − q₂)/2", ha="right", va="top", size=7)
+    axes.set(xlim=(0.5, 1), ylim=(0, 0.5), xlabel="Fidelity q₁")
     return bands

@@ -25,4 +25,4 @@ def state_columns(q: Sequence[float]) -> dict[str, object]:
 
 
 def panel_title(panel: int, q: Sequence[float]) -> str:
-    return f"({'abcd'[panel]})  $\\mathbf{{q}}$ = ({', '.join(f'{weight:g}' for weight in q)})"
+    return f"({'abcd'[panel]})  q = ({', '.join(f'{weight:g}' for weight in q)})"

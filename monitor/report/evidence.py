@@ -8,10 +8,19 @@ from pathlib import Path
 from typing import Any
 
 from distimator.core import checks
-from distimator.storage import AnalysisOptions, RunEstimate, RunFile, analyze, is_run_file
+from distimator.estimator import herald_note
+from distimator.storage import (
+    AnalysisOptions,
+    RunEstimate,
+    RunFile,
+    analyze,
+    is_run_file,
+    recording_facts,
+)
 
 from .. import words
 from .history import History, read_history
+from .logbook import Logbook
 
 _MAX_WINDOWS = 200
 _HASH_BLOCK_BYTES = 1 << 20
@@ -34,13 +43,15 @@ class ReportEvidence:
     Attributes:
         history: None without triplets, and for counts.
         files: Empty for data in memory.
-        run: The commit that the report describes. None for anything but a run file.
+        logbook: None for all but a run that we recorded, and its export as JSON or netCDF.
+        stored: The trials in the whole file, if it says.
     """
 
     result: RunEstimate
     history: History | None
     files: Sequence[Fingerprint]
-    run: RunFile | None
+    logbook: Logbook | None
+    stored: int | None
 
     @property
     def name(self) -> str:
@@ -51,9 +62,14 @@ class ReportEvidence:
     def source(self) -> str:
         return words.source(self.result.origin.simulated)
 
-    def events(self, kind: str) -> list[dict[str, Any]]:
-        events = [] if self.run is None else self.run.events
-        return [each for each in events if each["kind"] == kind]
+    @property
+    def heralded(self) -> bool:
+        """Whether the rows show a herald other than 0."""
+        return self.history is not None and set(self.history.heralds) != {self.result.target}
+
+    @property
+    def herald_note(self) -> str:
+        return herald_note(self.result, heralded=self.heralded)
 
 
 def paths_of(source: object) -> list[Path]:
@@ -77,10 +93,23 @@ def gather(
         source = RunFile(source)  # one commit, however the file grows from now on
     run = source if isinstance(source, RunFile) else None
     result = analyze(source, on_progress=advance, **direct, **options)
+    logbook = _logbook(run, result)
     history = read_history(source, options, result, windows=windows, advance=advance)
     unfinished = run is not None and run.progress.ended is None
     files = [_fingerprint(path, stamp, unfinished) for path, stamp in stamps.items()]
-    return ReportEvidence(result=result, history=history, files=files, run=run)
+    stored = logbook.stored if logbook else None
+    return ReportEvidence(
+        result=result,
+        history=history,
+        files=files,
+        logbook=logbook,
+        stored=stored if run is None else len(run),
+    )
+
+
+def _logbook(run: RunFile | None, result: RunEstimate) -> Logbook | None:
+    facts = recording_facts(run) if run is not None and run.recorded else result.origin.recording
+    return Logbook.of(facts, result.origin.files[0]) if facts and "events" in facts else None
 
 
 def _stamp(path: Path) -> tuple[int, int]:

@@ -3,7 +3,7 @@
 import base64
 from dataclasses import dataclass
 
-from distimator.estimator import Estimate, in_words, settings_of, verdict
+from distimator.estimator import Estimate, in_words, is_all_direct, settings_of, verdict
 
 from .. import figures, words
 from .evidence import ReportEvidence
@@ -37,15 +37,15 @@ class Exhibit:
 def exhibits(evidence: ReportEvidence) -> list[Exhibit]:
     result, history = evidence.result, evidence.history
     drawn = [
-        (figures.weights_chart(result), _weights(result), _NO_STATE),
+        (figures.weights_chart(result, note=evidence.herald_note), _weights(result), _NO_STATE),
         (
-            figures.distillation_chart(result),
+            figures.distillation_chart(result, note=evidence.herald_note),
             _distillation(result),
             "these data neither predict nor measure a kept pair",
         ),
     ]
     if history is None:
-        why = "a table of counts has no time axis" if result.triplets else "there are no triplets"
+        why = "counts have no time axis" if result.triplets else "there are no trials"
         drawn += [(None, "", why)] * 2
     else:
         windows = figures.windows_chart(history.windows, result, timed=history.timed)
@@ -70,7 +70,7 @@ def _weights(result: Estimate) -> str:
         caption = f"The estimate is void and has no bars, because {why}."
     if result.q_low is None:
         caption = "All circuits together give no estimate."
-    if judged.claim("measured_input"):
+    if judged.claim("measured_input") and not is_all_direct(result, judged):
         caption += f" The measured bars come from the direct trials alone, with {confidence}."
     if result.q_uncorrected:
         caption += " Raw values have no noise correction."
@@ -131,10 +131,8 @@ def _windows(history: History) -> str:
         else:
             intervals += f" Void, and marked with a cross: {len(void)} of them, because {why}."
     clock = (
-        "Time is on Alice's clock, from the file's first triplet."
+        "Time is on Alice's clock, from the file's first trial."
         if history.timed
-        else "The triplets have no times that run forwards, so they are shown by number."
+        else "The trials have no times that run forwards, so they are shown by number."
     )
-    return (
-        f"{len(history.windows)} windows of about {stretch.trials:,} triplets. {intervals} {clock}"
-    )
+    return f"{len(history.windows)} windows of about {stretch.trials:,} trials. {intervals} {clock}"

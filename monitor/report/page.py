@@ -1,6 +1,9 @@
 """Puts the page together. It has no script, and loads nothing from anywhere."""
 
-from distimator.estimator import findings
+from collections.abc import Callable
+from dataclasses import replace
+
+from distimator.estimator import Alarm, Verdict, circuits_table, findings
 
 from .. import words
 from ..figures import file_names
@@ -14,20 +17,44 @@ _PAGE = "report.html"
 FILE_NAMES = [_PAGE, *file_names(TITLES)]
 
 
-def report_files(evidence: ReportEvidence) -> dict[str, bytes]:
+def report_files(evidence: ReportEvidence, reword: Callable[[str], str]) -> dict[str, bytes]:
     """Return the contents by file name, the page first."""
-    shown = exhibits(evidence)
+    result, shown = evidence.result, exhibits(evidence)
+    found = findings(result, heralded=evidence.heralded)
     page = render(
         "report/report.html",
         evidence=evidence,
-        result=evidence.result,
-        found=findings(evidence.result),
-        direct=direct_table(evidence.result),
+        result=result,
+        found=found,
+        verdict=_reworded(found.verdict, reword),
+        reword=reword,
+        direct=direct_table(result),
+        circuits=circuits_table(result),
         exhibits=shown,
         provenance=provenance,
     )
-    files, name = {_PAGE: page.encode()}, words.printable(evidence.name)
+    files = {_PAGE: page.encode()}
+    columns = {
+        "source": evidence.source,
+        "file": words.printable(evidence.name),
+        "circuits": " ".join(result.circuits),
+        "relative_to_heralds": bool(evidence.herald_note),
+    }
     for each in shown:
         if each.chart:
-            files |= each.chart.files(each.stem, source=evidence.source, file=name)
+            files |= each.chart.files(each.stem, **columns)
     return files
+
+
+def _reworded(verdict: Verdict, reword: Callable[[str], str]) -> Verdict:
+    def each_of(alarms: tuple[Alarm, ...]) -> tuple[Alarm, ...]:
+        return tuple(replace(each, message=reword(each.message)) for each in alarms)
+
+    return replace(
+        verdict,
+        headline=reword(verdict.headline),
+        advice=reword(verdict.advice),
+        alarms=each_of(verdict.alarms),
+        caveats=each_of(verdict.caveats),
+        notes=each_of(verdict.notes),
+    )

@@ -2,16 +2,16 @@
 
 import datetime
 import importlib.metadata
-import json
 import platform
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import asdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import astuple
 
-from distimator.estimator import CIRCUITS, StopRule, TextTable, circuit_number
+from distimator.estimator import TextTable
 from distimator.storage import to_json
 
 from .. import words
 from .evidence import ReportEvidence
+from .logbook import moment
 
 Facts = Iterator[tuple[str, str]]
 
@@ -21,10 +21,11 @@ _METHODS = {
     "paper": "the Hoeffding bound of Casapao et al. (arXiv:2505.24280), for a run whose size "
     "was fixed beforehand",
 }
+_NOT_RECORDED = "not recorded in this file"
 _PACKAGES = ("distimator", "numpy", "scipy", "h5py", "pandas", "matplotlib")
 
 
-def method(evidence: ReportEvidence) -> Facts:
+def method(evidence: ReportEvidence, reword: Callable[[str], str]) -> Facts:
     result, origin = evidence.result, evidence.result.origin
     yield "Method", f"{result.method}: {_METHODS[result.method]}"
     if result.method == "anytime" and result.tally.precision:
@@ -32,58 +33,51 @@ def method(evidence: ReportEvidence) -> Facts:
     failed = result.method == "paper" and result.q is None
     yield "Delta", "none, because the method failed" if failed else f"{result.asked_delta:g}"
     yield "Target", f"{result.target}, applied to every herald"
-    rules = [_stop_rule(StopRule(**start["stop"])) for start in evidence.events("start")]
-    yield "Stopping rule", "\nresumed: ".join(rules) or "not recorded in this file"
+    whole = " of the whole run" if words.cuts(origin.selection) else ""
+    if evidence.logbook and evidence.logbook.stop_rules:
+        yield f"Stopping rule{whole}", "\nresumed: ".join(evidence.logbook.stop_rules)
+    elif origin.files:
+        yield "Stopping rule", _NOT_RECORDED
     if origin.ended != "imported":
         end = words.ending(origin.ended or "still recording, or its recorder died")
-        yield "End", f"{end}: {origin.failure}" if origin.failure else end
+        yield f"End{whole}", f"{end}: {reword(origin.failure)}" if origin.failure else end
 
 
-def data(evidence: ReportEvidence) -> Facts:
-    result, run, origin = evidence.result, evidence.run, evidence.result.origin
-    yield "Triplets used", f"{result.triplets:,}" + (f", of {len(run):,} stored" if run else "")
+def data(evidence: ReportEvidence, reword: Callable[[str], str]) -> Facts:
+    origin = evidence.result.origin
+    yield from _trials(evidence)
     yield "Cuts", words.cuts(origin.selection) or "none"
-    label = "Excluded rows" if run is None else "Excluded segments"
-    yield label, f"{origin.excluded:,} triplets" if origin.excluded else "none"
     if origin.ignored:
-        yield "Not used", "\n".join(origin.ignored)
-    yield "Heralds", _heralds(evidence)
-    for event in evidence.events("skipped"):
-        skipped = (f"{side.title()} {rows:,}" for side, rows in event["rows"].items())
-        yield "Skipped", f"rows spooled before the run began: {', '.join(skipped)}"
-    for event in evidence.events("damaged"):
-        details = {key: event[key] for key in ("rows", "ids") if key in event}
-        yield "Lost to damage", f"dropped when the file was recovered: {to_json(details)}"
-    if origin.saved:
+        yield "Not used", "\n".join(_advice_reworded(each, reword) for each in origin.ignored)
+    if heralds := _heralds(evidence):
+        yield "Heralds", heralds
+    if evidence.logbook:
+        yield from evidence.logbook.rows_dropped
+    if origin.saved and not evidence.history:
         yield "Saved result", "these facts and the alarms are taken from an earlier analysis"
 
 
-def circuits(evidence: ReportEvidence) -> TextTable:
-    rows = (
-        (name, f"{trials:,}", f"{trials * CIRCUITS[circuit_number(name)].pairs:,}")
-        for name, trials in evidence.result.circuits.items()
-    )
-    return _table("circuits", ("Circuit", "Trials", "Pairs"), rows)
-
-
 def segments(evidence: ReportEvidence) -> TextTable:
-    run, selection = evidence.run, evidence.result.origin.selection
-    rows = []
-    if run is not None and any(each.name or each.excluded for each in run.segments):
-        chosen = set(selection.of_segments(run))
-        used = "within the cuts" if selection.columns else "included"
-        rows = [
-            (s.name or "(no name)", f"{s.start:,}", f"{s.stop - s.start:,}", use)
-            for s in run.segments
-            for use in [used if s in chosen else "excluded"]
-        ]
-    return _table("segments", ("Segment", "First row", "Triplets", "Use"), rows)
+    selection, rows = evidence.result.origin.selection, []
+    every = evidence.logbook.segments if evidence.logbook else ()
+    for each in every if any(each.name or each.excluded for each in every) else ():
+        if each.name in selection.segments or not (selection.segments or each.excluded):
+            use = "counted within the cuts" if selection.columns else "counted"
+        else:
+            use = "excluded" if each.excluded else "outside the cuts"
+        size = each.stop - each.start
+        rows.append((each.name or "(no name)", f"{each.start:,}", f"{size:,}", use))
+    return _table("segments", ("Segment", "First row", "Trials stored", "Use"), rows)
 
 
 def losses(evidence: ReportEvidence) -> TextTable:
+    """An imported file does not know of its run's losses, so its zeros would mean nothing."""
+    origin = evidence.result.origin
+    known = origin.simulated is not None or any(any(astuple(n)) for n in origin.losses.values())
     rows = (
-        (side.title(), *(f"{count:,}" for count in asdict(each).values()))
-        for side, each in evidence.result.origin.losses.items()
+        (side.title(), *(f"{count:,}" for count in astuple(each)))
+        for side, each in origin.losses.items()
+        if known
     )
     return _table("losses", ("Node", "Unmatched", "Duplicate", "Lost", "Waiting"), rows)
 
@@ -92,7 +86,11 @@ def noise(evidence: ReportEvidence) -> TextTable:
     result = evidence.result
     runs = [result] if result.one_calibration else result.parts
     rows = (
-        (side.title() + f" in {run.origin.files[0]}" * (len(runs) > 1), name, to_json(value))
+        (
+            f"{side.title()} in {run.origin.files[0]}" if len(runs) > 1 else side.title(),
+            name,
+            to_json(value),
+        )
         for run in runs
         for side, settings in run.noise.to_dict().items()
         for name, value in settings.items()
@@ -100,29 +98,42 @@ def noise(evidence: ReportEvidence) -> TextTable:
     return _table("noise", ("Node", "Setting", "Value"), rows)
 
 
-def notes(evidence: ReportEvidence) -> Facts:
-    for note in evidence.events("note"):
-        details = (
-            f"\n{json.dumps(note['details'], ensure_ascii=False)}" if note.get("details") else ""
-        )
-        yield f"{_moment(note['unix_s'])}, at row {note['row']:,}", note["text"] + details
-
-
 def identity(evidence: ReportEvidence) -> Facts:
     for file in evidence.files:
         growing = "\nThis is the hash of a growing file. It will not match the finished one."
         yield "File", f"{file.name} ({file.size:,} bytes)"
-        yield "SHA-256", file.sha256 + growing * file.growing
+        yield "SHA-256", file.sha256 + growing if file.growing else file.sha256
     if run_id := evidence.result.origin.run_id:
         yield "Run id", run_id
-    if evidence.run is not None:
-        header = evidence.run.header
-        recorded = ", ".join(f"{name} {version}" for name, version in header.versions.items())
-        yield "Begun", header.created or "not recorded"
-        yield "Recorded with", recorded or "not recorded"
+    if logbook := evidence.logbook:
+        recorded = ", ".join(f"{name} {version}" for name, version in logbook.versions.items())
+        yield "Begun", logbook.created or _NOT_RECORDED
+        yield "Recorded with", recorded or _NOT_RECORDED
     versions = [f"{name} {importlib.metadata.version(name)}" for name in _PACKAGES]
     yield "Analysed with", ", ".join([*versions, f"python {platform.python_version()}"])
-    yield "Report written", _moment(datetime.datetime.now(datetime.UTC).timestamp())
+    yield "Report written", moment(datetime.datetime.now(datetime.UTC).timestamp())
+
+
+def _trials(evidence: ReportEvidence) -> Facts:
+    """Account for every stored trial: it is counted, excluded, or outside the cuts."""
+    result, stored = evidence.result, evidence.stored
+    counted, excluded = result.triplets, result.origin.excluded
+    yield (
+        "Trials counted",
+        f"{counted:,}" if stored is None else f"{counted:,}, of {stored:,} stored",
+    )
+    if result.direct:
+        yield "Direct counts", f"{sum(map(sum, result.direct_counts.values())):,} more, given apart"
+    if excluded or evidence.logbook:
+        yield "Excluded", f"{excluded:,} trials of the whole file" if excluded else "none"
+    if stored is not None and words.cuts(result.origin.selection):
+        yield "Outside the cuts", f"{stored - counted - excluded:,} other trials"
+
+
+def _advice_reworded(ignored: str, reword: Callable[[str], str]) -> str:
+    """What was left out is named in the user's own words. Only a last clause may be ours."""
+    what, comma, clause = ignored.rpartition(", ")
+    return what + comma + reword(clause) if clause.startswith("which may call for") else ignored
 
 
 def _heralds(evidence: ReportEvidence) -> str:
@@ -135,25 +146,8 @@ def _heralds(evidence: ReportEvidence) -> str:
             f"they inverted the Z agreement in {counts.z_flipped:,} double-zx triplets, and the X "
             f"agreement in {counts.x_flipped:,}"
         )
-    return "not listed in these data"
+    return _NOT_RECORDED if evidence.result.origin.files else ""
 
 
 def _table(name: str, header: tuple[str, ...], rows: Iterable[Sequence[str]]) -> TextTable:
     return TextTable(name=name, title="", header=header, rows=tuple(map(tuple, rows)))
-
-
-def _stop_rule(rule: StopRule) -> str:
-    limits = []
-    if rule.triplets is not None:
-        limits.append(f"at {rule.triplets:,} triplets")
-    if rule.duration_s is not None:
-        limits.append(f"after {rule.duration_s:g} s")
-    if rule.precision is not None:
-        limits.append(f"once the anytime bound reaches {rule.precision:g}")
-    if rule.fidelity is not None:
-        limits.append(f"once fidelity {rule.fidelity:g} is shown to be met or missed")
-    return f"stop {', or '.join(limits)}" if limits else "none set: record until stopped"
-
-
-def _moment(unix_s: float) -> str:
-    return f"{datetime.datetime.fromtimestamp(unix_s, datetime.UTC):%Y-%m-%d %H:%M:%S} UTC"

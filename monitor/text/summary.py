@@ -1,10 +1,10 @@
 """Finished results as plain text."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 
 from distimator.estimator import (
     VOID,
-    Claim,
     DirectCheck,
     Estimate,
     Findings,
@@ -35,11 +35,13 @@ def describe(result: RunEstimate) -> str:
 
 def finding_lines(found: Findings, tables: Sequence[TextTable]) -> list[str]:
     """Lay out the leading fidelity unless it heads the weights, the tables, and the rest."""
-    lead = found.verdict.lead
-    blocks = [[_claim_line(lead)]] if lead and lead.name != "state" else []
+    blocks = []
+    if found.lead and found.verdict.claims[0].name != "state":
+        blocks.append([f"{', '.join(found.lead)}."])
     for table in tables:
         title = [] if table.name == "state" and table is tables[0] else [f"{table.title}:"]
-        blocks.append([*title, *columns([table.header, *table.rows]), table.note])
+        note = [table.note] if table.note else []
+        blocks.append([*title, *columns([table.header, *table.rows]), *note])
     blocks.append(columns(found.facts))
     remarks = ("WARNING", found.verdict.caveats), ("NOTE", found.verdict.notes)
     blocks.append(
@@ -49,22 +51,30 @@ def finding_lines(found: Findings, tables: Sequence[TextTable]) -> list[str]:
 
 
 def direct_table(result: RunEstimate) -> TextTable | None:
-    """Set direct counts beside what the other data predict, if they predict anything."""
-    if not result.direct:
+    """State the direct counts, beside what the other data predict, if there are other data."""
+    counts = {
+        basis.upper(): f"{equal:,} equal, {different:,} different"
+        for basis, (equal, different) in result.direct_counts.items()
+    }
+    if not counts:
         return None
+    table = TextTable(
+        name="direct", title="Direct counts", header=("", "counts"), rows=tuple(counts.items())
+    )
+    if not result.direct:
+        return table
     judged, confidence = verdict(result), words.confidence(result.asked_delta)
     rows = tuple(
         (
             check.basis,
-            "{:,} equal, {:,} different".format(*result.direct_counts[check.basis.lower()]),
+            counts[check.basis],
             words.bounded(check.measured, check.measured_low, check.measured_high),
             *_against_prediction(check, result, judged),
         )
         for check in result.direct
     )
-    return TextTable(
-        name="direct",
-        title="Direct counts",
+    return replace(
+        table,
         header=("", "counts", "measured", "predicted", ""),
         rows=rows,
         note=f"The measured correlations hold together, with {confidence}. "
@@ -154,10 +164,6 @@ def columns(rows: Sequence[Sequence[str]]) -> list[str]:
     return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
 
 
-def _claim_line(claim: Claim) -> str:
-    return f"{claim.label} {words.bounded(claim.value, claim.low, claim.high)}, {claim.basis}."
-
-
 def _name(origin: Origin) -> str:
     remarks = ["imported" if origin.simulated is None else words.source(origin.simulated)]
     if origin.ended is None and origin.simulated is not None:
@@ -175,7 +181,8 @@ def _origin_lines(origin: Origin, size: str) -> Iterator[str]:
         yield f"Cuts: {cuts}"
     yield size
     if origin.excluded:
-        yield f"Not counted: {origin.excluded:,} rows that were paused or marked as excluded"
+        rows = "rows of the whole file" if cuts else "rows"
+        yield f"Not counted: {origin.excluded:,} {rows} that were paused or marked as excluded"
     yield from (f"Left out: {each}" for each in origin.ignored)
     for side, losses in origin.losses.items():
         if counted := [f"{n:,} {kind}" for kind, n in vars(losses).items() if n]:

@@ -1,11 +1,14 @@
 """The report of a mixed run, as a browser shows it on a phone, on a desktop and on paper."""
 
+import csv
+import re
+
 import pytest
 from browser import chromium
 from runs import NOISE, make_run
 from sampled import commit, recording
 
-from distimator.estimator import Triplets
+from distimator.estimator import Triplets, circuit_number
 from distimator.monitor import write_report
 from distimator.storage import analyze, read_triplets
 
@@ -67,3 +70,24 @@ def test_a_mixed_run_shows_what_was_measured_and_what_follows(run, page):
     ):
         assert label in text
     assert "kept pair was not measured" not in text
+    assert "each pair's herald" not in text
+
+
+def test_every_count_of_a_mix_follows_from_its_table_of_circuits(run, page):
+    result, table = analyze(run), page.inner_text("[data-name=circuits]")
+    kept = re.findall(r"both ([\d,]+), .*; of the \1 pairs kept", table)
+    assert len(kept) == 3
+    assert sum(int(each.replace(",", "")) for each in kept) == result.measured.kept.trials
+    columns = next(read_triplets(run))
+    is_y = columns["circuit"] == circuit_number("direct-y")
+    differ = int((columns["alice_z"] != columns["bob_z"])[is_y].sum())
+    assert f"{differ:,} right, {is_y.sum() - differ:,} wrong" in table
+
+
+def test_early_wide_intervals_do_not_set_the_axis(run, page):
+    folder = run.with_name("mixed-report")
+    with (folder / "convergence.csv").open(newline="") as stream:
+        assert float(next(csv.DictReader(stream))["fidelity_low"]) < 0.3
+    svg = (folder / "convergence.svg").read_text("utf-8").partition("<!-- Fidelity -->")[0]
+    ticks = [float(each) for each in re.findall(r"<!-- (\d\.\d+) -->", svg)]
+    assert 0.6 < min(ticks) < 0.8 < max(ticks)

@@ -3,24 +3,27 @@
 import base64
 import csv
 import hashlib
+import html
 import json
 import re
 import sys
 import tracemalloc
 from html.parser import HTMLParser
+from itertools import takewhile
 
 import numpy as np
 import pytest
 from sampled import POOR, commit, recording, sampled, written
 
 from distimator.cli import main
-from distimator.core import SIDES
+from distimator.core import SIDES, InputError
 from distimator.estimator import Counts, Losses, Noise, estimate
 from distimator.monitor import write_report
-from distimator.storage import Selection, analyze
+from distimator.storage import Selection, analyze, export
 
 NOISE = {"alice": {"cnot_depolarizing": 0.02, "readout_z": [[0.96, 0.98], 0.99]}}
 NOTE = "<script>alert(1)</script> $\\frac{$ \x1b[31m"
+RELATIVE = "Weights are relative to each pair's herald and the target"
 FIGURES = ("weights", "distillation", "convergence", "fidelity-time")
 
 
@@ -52,6 +55,18 @@ class Report(HTMLParser):
     def svg(self, figure):
         return (self.folder / f"{figure}.svg").read_text("utf-8")
 
+    def texts(self, figure):
+        """Each text is drawn as outlines, after a comment that spells it."""
+        return [html.unescape(each) for each in re.findall("<!-- (.*?) -->", self.svg(figure))]
+
+    def label(self, figure):
+        return " ".join(" ".join(self.texts(figure)).split())
+
+    def ticks(self, figure, title):
+        """The numbers on the vertical axis of this title."""
+        before = reversed(self.texts(figure)[: self.texts(figure).index(title)])
+        return [float(each) for each in takewhile(re.compile(r"[01]\.\d+$").match, before)]
+
 
 @pytest.fixture(scope="module")
 def run(tmp_path_factory):
@@ -70,8 +85,9 @@ def run(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def report(run):
-    return Report(write_report(run, windows=4, xx=(930, 70)))
+def report(run, truetype):
+    with truetype():
+        return Report(write_report(run, windows=4, xx=(930, 70)))
 
 
 def test_the_report_goes_beside_the_file_with_every_figure(run, report):
@@ -96,11 +112,62 @@ def test_figures_are_one_column_wide_with_truetype_fonts_and_the_simulated_mark(
         assert set(report.column(name, "source", str)) == {"SIMULATED"}
 
 
+def test_each_figure_names_its_circuit_and_its_confidence(report):
+    for name in FIGURES:
+        subject = "6,000 trials of double-zx, and 1,000 direct counts; 95% confidence"
+        assert subject in report.label(name)
+        assert "herald" not in report.label(name)
+        assert set(report.column(name, "circuits", str)) == {"double-zx"}
+
+
+@pytest.mark.parametrize("suffix", [".json", ".nc"])
+def test_an_export_tells_what_its_run_file_tells(run, report, tmp_path, no_figures, suffix):
+    export(run, out := tmp_path / f"run{suffix}")
+    exported = Report(write_report(out, windows=1, xx=(930, 70)))
+    sections = r"Method Method .*? Assumptions|Run id .*? Analysed with"
+    assert "stop at 6,500 triplets" in exported.text
+    assert '"power_mw": 3' in exported.text
+    assert re.findall(sections, exported.text) == re.findall(sections, report.text)
+    assert len(re.findall(sections, report.text)) == 2
+
+
+def test_an_export_with_damaged_events_is_analyzed_but_not_reported_on(run, tmp_path):
+    export(run, out := tmp_path / "run.json")
+    content = json.loads(out.read_bytes()) | {"events": [{"kind": "note"}]}
+    assert analyze(content).triplets == 6000
+    with pytest.raises(InputError, match="have been changed or damaged"):
+        write_report(content, tmp_path / "report")
+
+
+def test_a_segment_accounts_for_every_stored_trial(tmp_path, no_figures):
+    with recording(path := tmp_path / "run.h5") as writer:
+        writer.add_event("note", text="set `target='psi+'`")
+        for name, size in (("first", 200), ("(paused)", 30), ("second", 100)):
+            writer.add_event("segment", name=name, excluded=name == "(paused)")
+            writer.add_triplets(sampled(size, start=writer.stored))
+        commit(writer, ended="stopped")
+    assert main(["report", str(path), "--segment", "second", "--windows", "1"]) == 0
+    text = Report([tmp_path / "run-report" / "report.html"]).text
+    for fact in (
+        "100, of 330 stored Excluded 30 trials of the whole file Outside the cuts 200 other trials",
+        "first 0 200 outside the cuts (paused) 200 30 excluded second 230 100 counted",
+        "End of the whole run",
+        "set `target='psi+'`",
+    ):
+        assert fact in text
+
+
+def test_a_herald_that_leaves_no_trace_in_the_counts_is_still_mentioned(tmp_path, no_figures):
+    columns = sampled(100).columns() | {"frame": np.full(100, 0b010101)}
+    assert analyze(columns).histogram == analyze(sampled(100).columns()).histogram
+    assert RELATIVE in Report(write_report(columns, tmp_path, windows=1)).text
+
+
 def test_the_page_states_what_a_referee_needs(run, report):
     for fact in (
         *("SIMULATED", "Method exact", "95% confidence", "stop at 6,500 triplets"),
         *("reached its number of triplets", "6,000, of 6,500 stored", "Cuts none"),
-        *("Excluded segments 500 triplets", "Alice 1 17 2 0", "Alice cnot_depolarizing 0.02"),
+        *("Excluded 500 trials", "Alice 1 17 2 0", "Alice cnot_depolarizing 0.02"),
         *(
             "Assumptions",
             "What these data cannot see",
@@ -112,7 +179,9 @@ def test_the_page_states_what_a_referee_needs(run, report):
         hashlib.sha256(run.read_bytes()).hexdigest(),
     ):
         assert fact in report.text
-    assert not re.search("void|growing|HARDWARE|does not show that its size", report.text)
+    assert not re.search(
+        "void|growing|HARDWARE|not show that their size|each pair's herald", report.text
+    )
 
 
 def test_bounds_on_the_page_are_rounded_outwards(run, report):
@@ -188,7 +257,7 @@ def test_a_growing_file_is_reported_as_of_one_commit(tmp_path):
     assert "SIMULATED" not in report.text + report.svg("weights")
 
 
-def test_a_cut_table_without_times_shows_its_drift_by_triplet_number(tmp_path):
+def test_a_cut_table_without_times_shows_its_drift_by_trial_number(tmp_path):
     parts = [sampled(3000), sampled(3000, POOR, start=3000)]
     bits = np.hstack([list(part.bits().values()) for part in parts]).T
     path = tmp_path / "bits.csv"
@@ -208,7 +277,7 @@ def test_a_cut_table_without_times_shows_its_drift_by_triplet_number(tmp_path):
     sizes = report.column("convergence", "triplets")
     for size, valid in zip(sizes, report.column("convergence", "bound_valid", str), strict=True):
         assert abs(size - 2000) < 300 or valid == str(size < 2000)
-    assert "Triplet number" in report.svg("fidelity-time")
+    assert "Trial number" in report.svg("fidelity-time")
     lows, highs = (report.column("fidelity-time", f"fidelity_{end}") for end in ("low", "high"))
     assert min(lows[:2]) > max(highs[2:])
 
@@ -222,9 +291,13 @@ def test_the_command_reports_a_count_table_and_catches_a_wrong_target(tmp_path, 
     report = Report([out / "report.html"])
     assert len(files) == 7
     assert report.column("weights", "q")[0] == pytest.approx(0.8799854646)
-    assert report.text.count("is left out: a table of counts has no time axis") == 2
-    for fact in ("DISAGREES", "target='phi-'", "Status void"):
+    assert report.text.count("is left out: counts have no time axis") == 2
+    for fact in ("DISAGREES", "Try --target phi-", "Status void", "1,000 more, given apart"):
         assert fact in report.text
+    assert "`" not in report.text
+    assert "Stopping rule not recorded in this file" in report.text
+    assert "Notes Not recorded in this file" in report.text
+    assert not re.search("Excluded|Unmatched", report.text)
 
 
 @pytest.mark.parametrize(
@@ -245,7 +318,7 @@ def test_where_method_paper_fails_the_history_keeps_the_confidence_asked_for(tmp
         commit(writer, ended="interrupted")
     report = Report(write_report(tmp_path / "short.h5", method="paper"))
     assert "none, because the method failed" in report.text
-    assert "does not show that its size was fixed" in report.text
+    assert "do not show that their size was fixed" in report.text
     assert set(report.column("convergence", "delta")) == {0.05}
 
 
@@ -324,8 +397,11 @@ def test_a_table_states_its_heralds_and_what_was_left_out_and_a_cut_is_no_whole_
     report = Report(
         write_report(columns, tmp_path, selection=Selection(ids=(100, None)), windows=2)
     )
-    for fact in ("Excluded rows 300", "4,400 pairs as Φ+, 400 pairs as Ψ+", "kelvin"):
+    for fact in ("Excluded 300", "4,400 pairs as Φ+, 400 pairs as Ψ+", "kelvin", RELATIVE):
         assert fact in report.text
+    for name in ("weights", "distillation"):
+        assert RELATIVE in report.label(name)
+        assert set(report.column(name, "relative_to_heralds", str)) == {"True"}
     assert "Whole cut" in report.svg("fidelity-time")
     assert "Whole run" not in report.svg("fidelity-time")
 
@@ -336,9 +412,26 @@ def test_without_an_estimate_nothing_agrees(tmp_path):
     assert not re.search(r"\bagrees", report.text)
 
 
-def test_a_partial_state_is_drawn_as_intervals(tmp_path):
+def test_direct_counts_alone_are_stated_and_drawn_as_what_they_fix(tmp_path):
     report = Report(write_report(out=tmp_path, zz=(900, 100)))
     for fact in ("direct counts", "partial_state", "Correlations", "direct-z 1,000 1,000"):
         assert fact in report.text
+    assert "ZZ 900 equal, 100 different" in report.text
+    assert not re.search("Notes|Stopping rule|Unmatched", report.text)
     assert report.column("weights", "q", str) == [""] * 4
     assert 0.9 < report.column("weights", "q_high")[0] < 0.94
+    assert report.column("weights", "zz")[0] == pytest.approx(0.8, abs=1e-3)
+    correlation, errors = (report.ticks("weights", t) for t in ("Correlation", "Error weight"))
+    assert 0.7 <= min(correlation) < 0.8 < max(correlation) <= 0.9
+    assert max(errors) < 0.2
+
+
+def test_a_run_that_fixes_one_correlation_follows_that_through_time(tmp_path):
+    bits = sampled(1000).bits()
+    columns = {name: bits[name] for name in ("alice_z", "bob_z")}
+    report = Report(write_report(columns, tmp_path, circuit="direct-x", windows=2))
+    agreement = 2 * np.mean(bits["alice_z"] == bits["bob_z"]) - 1
+    assert np.mean(report.column("fidelity-time", "xx")) == pytest.approx(agreement, abs=1e-3)
+    for name in ("convergence", "fidelity-time"):
+        ticks = report.ticks(name, "Correlation XX")
+        assert agreement - 0.3 < min(ticks) < agreement < max(ticks) < agreement + 0.3

@@ -5,7 +5,7 @@ import re
 import pytest
 from browser import POOR, WORSE, ScriptedRun
 
-from distimator.estimator import Alarm, Noise
+from distimator.estimator import Alarm, Histogram, Noise
 from distimator.monitor import (
     describe,
     describe_comparison,
@@ -41,11 +41,39 @@ def test_after_a_drift_the_mean_leads_in_full_and_in_a_list(run):
     (line, *_) = [each for each in describe(result).splitlines() if re.search(INTERVAL, each)]
     low, high = map(float, re.search(INTERVAL, line).groups())
     assert line.startswith("Mean fidelity")
+    assert "with 99% confidence" in line
     assert low < (0.88 + 0.78) / 2 < high
     assert re.search(r"since the change .* method anytime", describe(result))
     listed = describe_many([("run", result)])
     assert re.search(INTERVAL, line)[0] in listed
     assert "mean fidelity" in listed
+
+
+def test_a_notebook_says_simulated_and_keeps_its_confidence_after_a_drift(run):
+    run.add(2000).add(2000, POOR).commit(ended="triplets")
+    shown = analyze(run.path, delta=0.05)._repr_html_()
+    assert "SIMULATED" in shown
+    assert re.search(rf"Mean fidelity \S+ {INTERVAL},</b> with 95% confidence", shown)
+    assert re.search(r"(?s)since the change.*</table>\s*<p><b></b> Each interval has 95%", shown)
+    partial = analyze(xx=(930, 70))._repr_html_()
+    assert "SIMULATED" not in partial
+    assert partial.count("99% confidence") == 3  # the lead, the weights and the correlations
+
+
+@pytest.mark.parametrize(
+    ("circuit", "frame", "heralded"),
+    [
+        ("double-zx", 0, False),
+        ("direct-y", 0, False),
+        ("direct-x", 1, True),
+        ("single-z", 10, True),
+    ],
+)
+def test_weights_say_when_they_are_relative_to_heralds(circuit, frame, heralded):
+    bits = dict.fromkeys(("alice_z", "alice_x", "bob_z", "bob_x"), (0, 1))
+    histogram = Histogram.of(**bits, circuit=circuit, frame=[0, frame])
+    sentence = "relative to each pair's herald and the target, so psi+ means no error"
+    assert (sentence in describe(analyze(histogram, target="psi+"))) == heralded
 
 
 def test_a_measurement_that_contradicts_the_rest_leads(run):
@@ -65,6 +93,7 @@ def test_noise_brings_its_budget_and_what_the_result_rests_on():
     text = describe(result)
     shift = re.search(r"Error budget:\n.*\n.*cnot_depolarizing +(\S+)", text)[1]
     assert float(shift) == pytest.approx(result.q[0] - result.q_uncorrected[0], abs=1e-4)
+    assert re.search(rf"^total +{re.escape(shift)} ", text, re.MULTILINE)
     assert "NOTE exact_calibration" in text
     assert "Status ok" in text
 
