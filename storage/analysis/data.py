@@ -52,6 +52,9 @@ class Data:
         opened = self._opened(source)
         self.run = opened if isinstance(opened, RunFile) else None
         self.table = opened if isinstance(opened, Table) else Table()
+        if self.selection.ids and not _is_readable(self.table):
+            self.table = self._table(source, self.selection.ids)
+            self.table.left_out["the rows outside the range of ids, as some are not trials"] = False
         self.table.settle([*self.given, *self.table.settings])
         self.histogram: Histogram | None = self.table.histogram
         self.name = self.files[0]
@@ -186,9 +189,6 @@ class Data:
             yield {**batch, "row": np.arange(start, row)} if "row" in names else batch
 
     def _opened(self, source: DataLike) -> RunFile | Table:
-        reading = {
-            name: self.given.get(name) for name in ("sheet", "columns", "dataset", "circuit")
-        }
         for each in source if _is_pair(source) else [source]:  # type: ignore[attr-defined]
             if isinstance(each, str | os.PathLike) and not Path(each).is_file():
                 if Path(each).is_dir():
@@ -196,11 +196,17 @@ class Data:
                 raise FileNotFoundError(f"there is no file {each}")
         if isinstance(source, RunFile):
             return source
-        if _is_pair(source):
-            return join_tables(*source, **reading)  # type: ignore[misc]
         if isinstance(source, str | os.PathLike) and is_run_file(source):
             return RunFile(source)
-        return open_table(source, bit_order=self.given.get("bit_order"), **reading)
+        return self._table(source)
+
+    def _table(self, source: DataLike, ids: tuple[int | None, int | None] | None = None) -> Table:
+        reading = {
+            name: self.given.get(name) for name in ("sheet", "columns", "dataset", "circuit")
+        }
+        if _is_pair(source):
+            return join_tables(*source, ids=ids, **reading)  # type: ignore[misc]
+        return open_table(source, bit_order=self.given.get("bit_order"), ids=ids, **reading)
 
     def _table_settings(self) -> dict[str, Any]:
         settings = dict(self.table.settings)
@@ -235,6 +241,16 @@ def is_run_file(path: PathLike) -> bool:
     if not h5py.is_hdf5(path):
         return Path(path).suffix.lower() in _RUN_SUFFIXES
     return not is_foreign_hdf5(Path(path))
+
+
+def _is_readable(table: Table) -> bool:
+    """A cut inherits from the rows around it, but only if all of them are trials."""
+    try:
+        for _ in table.batches():
+            pass
+    except InputError:
+        return False
+    return True
 
 
 def _as_circuit(run: RunFile, name: str, batch: Columns) -> Columns:

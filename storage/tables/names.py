@@ -10,7 +10,8 @@ from distimator.estimator import CELLS
 
 COUNT_NAMES = (*CELLS, "z_flipped", "x_flipped", "both_flipped", "total")
 TIMES = ("alice_time_ps", "bob_time_ps")
-LABELS = ("circuit", "frame", "excluded", "included")
+FLAGS = ("excluded", "included")
+LABELS = ("circuit", "frame", *FLAGS)
 """The columns that say how a row's bits are to be counted."""
 
 _SPELLINGS = {
@@ -39,6 +40,15 @@ _HERALD_OR_FLAG = re.compile(
     r"|valid|flag|\b(?:ok|okay|good|bad|keep|kept|used?|pass|passed|drop|dropped|skip)\b|mask|veto"
     r"|accept|reject|discard|exclu|includ|ignor|select|succe|\bfail|erasure|\bleak|weight|multipl"
 )
+_BACKGROUND = re.compile(
+    r"accidental|background|\b(?:bg|bkgd?|bgd|acc|dcr|randoms)\b|\bdark ?(?:count|rate|$)"
+    r"|\brandom coinc"
+)
+_COUNTING_TIME = re.compile(
+    r"integrat|exposure|dwell|\b(?:t ?(?:int|acq|meas)|(?:int|acq|meas) t)\b"
+    r"|\b(?:count(?:ing)?|acq\w*|meas\w*|collect\w*|accum\w*|int|live|gate) ?(?:time|duration)"
+)
+_ANY_TIME = re.compile(r"\b(?:times?|durations?|elapsed|sec(?:ond)?s?|minutes)\b|^d?t\b")
 _MENTION = re.compile(r"\b(?:(?:alice|bob) ?(?:z|x|kept)|[ab][zx]|[zx] ?(?:alice|bob))\b")
 _UNIT = (
     r"[%‰]|\b[kmg]?(?:hz|cps)\b|hertz|(?:/|\bper )\s*(?:s|sec|second|ms|min|minute|h|hour)\b"
@@ -89,10 +99,30 @@ def mentions(text: str) -> list[str]:
     return list(dict.fromkeys(str(meaning(each)) for each in _MENTION.findall(_spaced(text))))
 
 
+def _own_words(label: str) -> str:
+    """Return the words of a label without its path, its number in an array, or a unit "1/s"."""
+    return _spaced(re.sub(r"/(?:\d+|s\W?)$", "", label[-200:]).rpartition("/")[2]).strip()
+
+
 def may_be_herald_or_flag(label: str) -> bool:
-    return bool(
-        _HERALD_OR_FLAG.search(_spaced(re.sub(r"/\d+$", "", label[-200:]).rpartition("/")[2]))
-    )
+    return bool(_HERALD_OR_FLAG.search(_own_words(label)))
+
+
+def may_be_background(label: str) -> bool:
+    """Whether a label speaks of accidental coincidences, background or dark counts."""
+    return bool(_BACKGROUND.search(_own_words(label)))
+
+
+def may_be_counting_time(label: str, *, beside_counts: bool = False) -> bool:
+    """Beside counts any time may be one. Beside trials, a plain time is a clock's reading."""
+    words = _own_words(label)
+    return bool(_COUNTING_TIME.search(words) or (beside_counts and _ANY_TIME.search(words)))
+
+
+def is_setting(label: str) -> bool:
+    """Whether a label names something that bears on the answer, wherever it stands."""
+    is_option = letters(label) in ("target", "noise", "circuit")
+    return is_option or may_be_background(label) or may_be_counting_time(label)
 
 
 def is_not_count(label: str) -> bool:

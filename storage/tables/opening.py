@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from distimator.core import InputError, PathLike
 
-from .request import ColumnNames, checked_request
+from .request import ColumnNames, IdRange, checked_request
 from .rows.table import Table
 
 
@@ -16,6 +16,7 @@ def open_table(
     columns: ColumnNames | None = None,
     dataset: str | None = None,
     circuit: str | None = None,
+    ids: IdRange | None = None,
 ) -> Table:
     """Open trials or counts that another program recorded.
 
@@ -23,11 +24,13 @@ def open_table(
         source: A file, whose content decides its format. Or data in memory: a DataFrame, a mapping
             of arrays, a counts dictionary, an array of shots, or a QCoDeS or xarray dataset.
         bit_order: What the characters or unnamed columns hold, left to right as written:
-            alice_z, alice_x, bob_z and bob_x, with "skip" for a position to ignore.
+            alice_z, alice_x, bob_z and bob_x, with "excluded" or "included" for a flag, and "skip"
+            for a position to ignore. It cannot speak of several registers or keys.
         sheet: The worksheet, if several hold a table. Other formats ignore it.
         columns: Our names for the data's own, such as ``{"alice_z": "ch1"}``.
         dataset: The path of the shots or counts, if nested data hold several.
         circuit: The circuit of data that name none. By default it is double-zx.
+        ids: If given, the trials with other ids are neither read nor judged.
 
     Raises:
         InputError: For bad or ambiguous input, here or later from ``Table.batches``.
@@ -35,7 +38,7 @@ def open_table(
     from .pipeline import read_table
 
     request = checked_request(
-        bit_order=bit_order, sheet=sheet, columns=columns, dataset=dataset, circuit=circuit
+        bit_order=bit_order, sheet=sheet, columns=columns, dataset=dataset, circuit=circuit, ids=ids
     )
     return read_table(source, request)
 
@@ -48,11 +51,14 @@ def join_tables(
     columns: ColumnNames | None = None,
     dataset: str | None = None,
     circuit: str | None = None,
+    ids: IdRange | None = None,
 ) -> Table:
     """Join two nodes' tables by id. Each has the columns id, z and x, in any row order."""
     from .pipeline import read_pair
 
-    request = checked_request(sheet=sheet, columns=columns, dataset=dataset, circuit=circuit)
+    request = checked_request(
+        sheet=sheet, columns=columns, dataset=dataset, circuit=circuit, ids=ids
+    )
     return read_pair(alice, bob, request)
 
 

@@ -21,6 +21,9 @@ NOT_A_COUNT = (
     "were; save the raw counts"
 )
 
+UNREADABLE = "<unreadable text>"
+"""Stands for a text that only its own program can decode, such as a MATLAB string object."""
+
 Ignored = dict[str, bool]
 """What was left out, in words, and whether it could change the answer."""
 

@@ -6,15 +6,19 @@ from dataclasses import dataclass
 from distimator.core import ALL_BITS, NODE_BITS, SIDES, InputError
 from distimator.estimator import circuit_number
 
-from .names import LABELS, TIMES, hint, letters, may_be_herald_or_flag, meaning
+from .names import FLAGS, LABELS, TIMES, hint, letters, may_be_herald_or_flag, meaning
 from .problems import listed, refusal, shown
 
 SKIP = "skip"
 HINTED = 4
 ORDER_HINT = "give `bit_order`, left to right as in the file, such as alice_z,alice_x,bob_z,bob_x"
+OTHERS_HINT = f"excluded or included for a flag, and {SKIP} only for what does not matter"
 
 ColumnNames = Mapping[str, str] | Sequence[str]
 """Our names for the user's: {"alice_z": "ch1"}, "alice_z=ch1,bob_z=ch2", or a list of such."""
+
+IdRange = tuple[int | None, int | None]
+"""From a first id up to, but not including, a last. None leaves an end open."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,6 +30,7 @@ class Request:
     sheet: str | None = None
     dataset: str | None = None
     circuit: int | None = None
+    ids: IdRange | None = None
     side: str | None = None
 
     @property
@@ -90,6 +95,7 @@ def checked_request(
     sheet: str | None = None,
     dataset: str | None = None,
     circuit: str | None = None,
+    ids: IdRange | None = None,
 ) -> Request:
     return Request(
         order=None if bit_order is None else _order(bit_order),
@@ -97,6 +103,7 @@ def checked_request(
         sheet=sheet,
         dataset=None if dataset is None else str(dataset).strip("/"),
         circuit=None if circuit is None else circuit_number(circuit),
+        ids=ids,
     )
 
 
@@ -107,13 +114,13 @@ def _ours(label: object) -> str:
 def _order(bit_order: Sequence[str]) -> tuple[str, ...]:
     given = bit_order.split(",") if isinstance(bit_order, str) else list(map(str, bit_order))
     order = tuple(map(_ours, given))
-    named = [name for name in order if name != SKIP]
+    named = [name for name in order if name not in (SKIP, *FLAGS)]
     is_paired = all((f"alice_{bit}" in named) == (f"bob_{bit}" in named) for bit in NODE_BITS)
     allowed = {*ALL_BITS, *LABELS, *TIMES, "id", "count"}
     if len(named) != len(set(named)) or not (is_paired and {"bob_z"} <= set(named) <= allowed):
         raise InputError(
             "`bit_order` must name each measured bit of both nodes once, such as alice_z, alice_x, "
-            f"bob_z, bob_x, with {SKIP} for a position to ignore, got {shown(','.join(given))}"
+            f"bob_z, bob_x, with {OTHERS_HINT}, got {shown(','.join(given))}"
         )
     return order
 

@@ -1,5 +1,6 @@
 """Arrays that are read a slice at a time, and a grid made of their columns."""
 
+import math
 import pickle
 import tempfile
 import weakref
@@ -19,10 +20,17 @@ ROWS_AT_ONCE = 2**18
 
 @dataclass(frozen=True)
 class Stored:
-    """An array that stays in its file until it is indexed."""
+    """An array that stays in its file until it is indexed.
+
+    Attributes:
+        labels: The names of its columns, if the format numbers them in its own way.
+        axes: The name of each axis, if the format has named dimensions.
+    """
 
     shape: tuple[int, ...]
     read: Callable[[Any], NDArray[Any]]
+    labels: Sequence[str] = ()
+    axes: Sequence[str] = ()
 
     def __getitem__(self, index: Any) -> NDArray[Any]:
         return self.read(index)
@@ -69,15 +77,32 @@ def end_to_end(parts: Sequence[AnyArray]) -> Stored:
     return Stored((starts[-1], *parts[0].shape[1:]), read)
 
 
+def along(array: Stored, whole: Stored) -> Stored:
+    """Flatten an array, repeated along the other axes of ``whole``. It takes a slice of rows."""
+    size = math.prod(whole.shape)
+
+    def read(rows: slice) -> NDArray[Any]:
+        indices = np.unravel_index(np.arange(*rows.indices(size)), whole.shape)
+        own = [indices[whole.axes.index(axis)] for axis in array.axes]
+        box = array[tuple(slice(each.min(), each.max() + 1) for each in own)]
+        return np.asarray(box[tuple(each - each.min() for each in own)])
+
+    return Stored((size,), read)
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Column:
-    """One column of an array at ``path``, which was cut from the tree's array at ``source``."""
+    """One column of an array at ``path``, which was cut from the tree's array at ``source``.
+
+    ``is_loose`` says that its position is a library's choice, and not the user's.
+    """
 
     path: TreePath
     source: TreePath
     label: str
     array: AnyArray
     position: int = 0
+    is_loose: bool = False
 
     @classmethod
     def of(cls, path: TreePath, cell: str, length: int) -> "Column":

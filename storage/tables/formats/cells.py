@@ -10,6 +10,7 @@ import pandas as pd
 from ..problems import MAX_COLUMNS, refusal, shown
 from .grid import INTEGER_COLUMNS
 from .name_line import COMMENT, Delimited, readings, split
+from .outcome_keys import is_key
 from .shapes import Shapes, row_shapes, unclosed_quote
 from .spelling import is_bit, is_number
 
@@ -40,7 +41,7 @@ def cell_frames(table: Delimited) -> Generator[pd.DataFrame, None, None]:
 
 
 def _without_remarks(table: Delimited, text: str, first_line: int) -> str:
-    """Empty the comment lines, and the headers that repeat where files were joined."""
+    """Empty the comment lines, and the headers and titles that repeat where files were joined."""
     header = table.header
 
     def emptied(match: re.Match[str]) -> str:
@@ -63,8 +64,10 @@ def _without_remarks(table: Delimited, text: str, first_line: int) -> str:
 
     if any(sign in text for sign in "#%/`"):
         text = re.sub(f"(?m)^{COMMENT}.*", emptied, text)
-    if header and header.text in text:
+    if header and header.text in text and not is_key(header.text):  # "a" may be hexadecimal
         text = re.sub(f"(?m)^{re.escape(header.text)}$", "", text)
+    if patterns := [pattern for word, pattern in table.heading if word in text]:
+        text = re.sub(f"(?m)^(?:{'|'.join(patterns)})$", "", text)
     # Nothing else would look at the first cell of a row such as "Enabled,1,1,1,1".
     is_unread = table.is_numbered and 0 not in table.columns.values()
     if is_unread and (word := re.search(r'\n *"?[^\W\d].*', "\n" + text)):

@@ -55,7 +55,7 @@ def node_grid(nested: Nested) -> Grid:
 
 def _grid(nested: Nested, found: Candidate, every: list[Candidate]) -> Grid:
     rivals = [each for each in every if each is not found and each.evidence > Clarity.INTEGERS]
-    taken = {column.source for each in rivals for column in each.columns}
+    taken = [column for each in rivals for column in each.columns]
     return nested.grid(found.path, found.columns, found.shots, taken)
 
 

@@ -4,7 +4,7 @@ import json
 import re
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial, reduce
 from pathlib import Path
@@ -17,7 +17,14 @@ from numpy.typing import NDArray
 from distimator.core import InputError
 
 from ...run_file.opening import open_hdf5
-from ..problems import MAX_ARRAYS, MAX_UNPACKED_BYTES, TableError, refusal
+from ..problems import (
+    MAX_ARRAYS,
+    MAX_LINE_CHARS,
+    MAX_UNPACKED_BYTES,
+    UNREADABLE,
+    TableError,
+    refusal,
+)
 from .arrays import Stored, text_of
 
 _UNPACK = "a compressed archive; unpack it first"
@@ -82,7 +89,8 @@ def binary_content(path: Path, start: bytes) -> tuple[str, Any]:
     if start.startswith(b"\x93NUMPY"):
         mapped = partial(np.load, path, mmap_mode="r")
         array = _unpickled(path, mapped)
-        return "NumPy", _stored(array.shape, array.dtype, lambda at: np.array(mapped()[at]))
+        kind = "records" if array.dtype.names else "NumPy"
+        return kind, _stored(array.shape, array.dtype, lambda at: np.array(mapped()[at]))
     if re.match(rb"CDF[\x01\x02]", start):
         import xarray
 
@@ -103,15 +111,38 @@ def _unpickled(path: Path, load: Any) -> Any:
         raise refusal(str(path), reason) from error
 
 
-def _stored(shape: tuple[int, ...], dtype: np.dtype[Any], read: Any) -> Any:
+def _stored(
+    shape: tuple[int, ...], dtype: np.dtype[Any], read: Any, axes: Sequence[str] = ()
+) -> Any:
     """Return an array, or one for each field of its records."""
     if not dtype.names:
-        return Stored(shape, read)
+        return Stored(shape, read, axes=axes)
     fields = {
         name: Stored(shape + dtype[name].shape, partial(lambda f, at: read(at)[f], name))
         for name in dtype.names
     }
     return fields if len(fields) > 1 else fields[dtype.names[0]]
+
+
+def _axes(dataset: h5py.Dataset) -> list[str]:
+    """Return the dimensions that netCDF gives a variable, or none unless each axis has one."""
+    if dataset.is_scale:
+        return [dataset.name] if dataset.ndim == 1 else []
+    if "DIMENSION_LIST" not in dataset.attrs or not all(len(axis) for axis in dataset.dims):
+        return []
+    return [axis[0].name for axis in dataset.dims]
+
+
+def _matlab_text(dataset: h5py.Dataset) -> str | None:
+    """Return a line of MATLAB's text, which it saves as a column of UTF-16 codes."""
+    kind = text_of(dataset.attrs.get("MATLAB_class"))
+    if kind == "string":
+        return UNREADABLE
+    if kind != "char" or dataset.shape[1:] not in ((), (1,)) or dataset.size > MAX_LINE_CHARS:
+        return None
+    if "MATLAB_empty" in dataset.attrs:  # its data are then its shape
+        return ""
+    return bytes(dataset[()].astype("<u2")).decode("utf-16-le", errors="replace")
 
 
 def _hdf5(path: Path) -> dict[str, Any]:
@@ -130,13 +161,16 @@ def _hdf5(path: Path) -> dict[str, Any]:
             with suppress(OSError, TypeError):  # of a type that NumPy lacks
                 value = np.asarray(item.attrs[key])
                 is_text = all(isinstance(each, str | bytes) for each in value.flat)
-                is_number = not value.ndim and value.dtype.kind in "biuf"
+                is_number = value.size == 1 and value.dtype.kind in "biuf"
                 if (is_text or is_number) and not (is_group and key in item):
-                    content[f"{name}/{key}" if is_group else f"{name}@{key}"] = value[()]
+                    place = f"{name}/{key}" if is_group else f"{name}@{key}"
+                    content[place] = value.flat[0] if value.size == 1 else value
         if not isinstance(item, h5py.Dataset) or item.shape is None:
             return
-        if not text_of(item.attrs.get("NAME")).startswith(_NO_VARIABLE):
-            stored = _stored(item.shape, item.dtype, partial(read, name))
+        if (text := _matlab_text(item)) is not None:
+            content[name] = text
+        elif not text_of(item.attrs.get("NAME")).startswith(_NO_VARIABLE):
+            stored = _stored(item.shape, item.dtype, partial(read, name), _axes(item))
             content[name] = stored if item.size > 1 else item[()]
 
     with open_hdf5(path) as file:

@@ -1,6 +1,7 @@
 """Find the lines of a text that each name a count, such as "both,7108"."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import islice
 from typing import NamedTuple
@@ -32,6 +33,7 @@ class CountList:
     name: str
     rows: dict[int, NamedRow]
     notes: dict[int, str]
+    settings: Sequence[str]
 
 
 def lists_counts(text: TextFile) -> bool:
@@ -53,7 +55,7 @@ def count_list(text: TextFile) -> CountList:
     lines = [(at, line) for at, line in enumerate(text.head.split("\n"), 1) if line.strip()]
     rows = {at: row for at, line in lines if not is_comment(line) and (row := _named_row(line))}
     notes = {at: line for at, line in lines if at not in rows}
-    return CountList(name=text.name, rows=rows, notes=notes)
+    return CountList(name=text.name, rows=rows, notes=notes, settings=text.settings)
 
 
 def _named_row(line: str) -> NamedRow | None:

@@ -6,6 +6,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ..problems import Ignored, listed, refusal, shown
 from ..request import Request
 from .choice import node_grid
@@ -28,6 +30,8 @@ def content_of(
     """Return a source's content, the sheets that were passed over, and an export's result."""
     name = type(source).__name__
     kind = "QCoDeS" if hasattr(source, "get_parameter_data") else ""
+    if isinstance(source, np.ndarray) and source.dtype.names:
+        kind = "records"
     if isinstance(source, str | os.PathLike):
         path = Path(source)
         name, start = str(path), first_bytes(path)
@@ -62,12 +66,7 @@ def _sheet(path: Path, request: Request) -> tuple[TextFile, Ignored]:
             reason = f"has no sheet {shown(wanted)}; `sheet` takes one of {listed(sheets)}"
             raise refusal(str(path), reason)
     else:  # the others may be notes
-        found = [
-            title
-            for title in filled
-            if find_header(str(path), first_lines(sheets[title]), request)
-            or lists_counts(sheets[title])
-        ]
+        found = [title for title in filled if _is_table(sheets[title], request)]
         found = found or [title for title in filled if holds_rows(sheets[title])] or filled
     if len(found) > 1:
         raise refusal(str(path), f"has the sheets {listed(found)}; choose one with `sheet`")
@@ -75,10 +74,16 @@ def _sheet(path: Path, request: Request) -> tuple[TextFile, Ignored]:
         raise refusal(
             str(path), "is empty" if wanted is None else f"sheet {shown(wanted)} is empty"
         )
-    ignored = {}
+    ignored, notes = {}, []
     for title in filled:
         if title != found[0]:
             matters = wanted is None and holds_rows(sheets[title])
             doubt = ", which may hold more rows" if matters else ""
             ignored[f"the sheet {shown(title)}{doubt}"] = matters
-    return sheets[found[0]], ignored
+            if not _is_table(sheets[title], request):
+                notes += [line for _, line in first_lines(sheets[title])]
+    return replace(sheets[found[0]], settings=notes), ignored
+
+
+def _is_table(sheet: TextFile, request: Request) -> bool:
+    return bool(find_header(sheet.name, first_lines(sheet), request)) or lists_counts(sheet)

@@ -25,8 +25,12 @@ class Grid:
             Ids and times come as integers, or else text. The rest come as categories of text, so
             that each distinct spelling is judged once.
         remarks: The text around the data.
+        settings: What else the source states, each as "name: value". It is judged as a remark
+            is, but says nothing about the columns.
         bit_labels: The file's names for the characters of a string of bits, left to right.
         shots: The columns that hold the shots, if they are one array.
+        holders: For each column, the register, key or array that holds it. Positions mean
+            something only within one holder. A text has none, since it is all one.
         is_ordered: False if the format keeps its columns in no order of the user's.
         has_circuit_numbers: Whether the file says that its circuits are numbered as ours.
     """
@@ -38,9 +42,11 @@ class Grid:
     unit: str = "line"
     header_line: int | None = None
     remarks: Sequence[str] = ()
+    settings: Sequence[str] = ()
     bit_labels: Sequence[str] = ()
     shots: Sequence[int] = ()
     ignored: Ignored = field(default_factory=dict)
+    holders: Sequence[str] = ()
     is_ordered: bool = True
     has_circuit_numbers: bool = False
     comma_groups: bool = False

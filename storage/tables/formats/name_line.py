@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import chain, repeat
 
@@ -44,7 +44,8 @@ class NameLine:
 class Delimited:
     """How to cut a text into rows of ``width`` cells, and which ``columns`` are wanted.
 
-    ``is_numbered`` says that its rows start with a number.
+    ``is_numbered`` says that its rows start with a number. ``heading`` has, for each line
+    above the header, its first word and a pattern for its repeats.
     """
 
     text: TextFile
@@ -54,6 +55,7 @@ class Delimited:
     width: int
     header: NameLine | None = None
     is_numbered: bool = False
+    heading: Sequence[tuple[str, str]] = ()
     columns: Mapping[str, int] = field(default_factory=dict)
 
 

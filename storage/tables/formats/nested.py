@@ -2,26 +2,28 @@
 
 import math
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
 from distimator.core import ALL_BITS, BELL_STATES, NODE_BITS
 from distimator.estimator import CIRCUITS
 
-from ..names import LABELS, hint, may_be_herald_or_flag, mentions
+from ..names import LABELS, hint, is_setting, may_be_herald_or_flag, mentions
 from ..problems import MAX_COLUMNS, MAX_KEY_BITS, Ignored, refusal, shown
 from ..request import SKIP, Request
-from .arrays import AnyArray, Column, Stored, TreePath, column_frames, text_of
+from .arrays import AnyArray, Column, Stored, TreePath, along, column_frames, text_of
+from .beside import is_programs_own, near, settings
 from .grid import Grid
+from .packed import are_scattered, short_names
 from .spelling import is_bit
 from .trees import Tree, leaves
 
 _CIRCUIT_NAMES = {each.name for each in CIRCUITS}
 _FEW = 8  # an axis of bits is no longer than this, and an axis of shots is
-_Value = TypeVar("_Value")
 
 
 def named(path: TreePath) -> str:
@@ -31,7 +33,7 @@ def named(path: TreePath) -> str:
 class Nested:
     """A tree's leaves, by path: ``scalars``, ``lists`` of names, and ``arrays`` of data.
 
-    ``kind`` is "NumPy", "HDF5" or "QCoDeS" where the format matters, and otherwise "".
+    ``kind`` is "NumPy", "records", "HDF5" or "QCoDeS" where the format matters, and otherwise "".
     """
 
     def __init__(self, name: str, root: Tree, request: Request, kind: str) -> None:
@@ -39,15 +41,20 @@ class Nested:
         self.scalars: dict[TreePath, Any] = {}
         self.lists: dict[TreePath, list[str]] = {}
         self.arrays: dict[TreePath, AnyArray] = {}
-        for path, leaf in leaves(root):
-            if self.meaning(path) == SKIP:
+        found = dict(leaves(root))
+        for path, leaf in found.items():
+            if self._is_skipped(path) or is_programs_own(path, found):
                 continue
+            if self.meaning(path) == "circuit" or "@" in "".join(path[-1:]):
+                leaf = _only_text(leaf)
             if not isinstance(leaf, np.ndarray | Stored):
                 self.scalars[path] = leaf
             elif names := self._names(path, leaf):
                 self.lists[path] = names
             elif "@" not in "".join(path[-1:]):
                 self.arrays[path] = leaf
+        if not (request.dataset or "").rpartition("/")[2].isdecimal():  # which picks one block
+            self._join_blocks()
         self.columns = [
             c for path, each in self.arrays.items() for c in self._cut(path, each, path)
         ]
@@ -61,14 +68,16 @@ class Nested:
         path: TreePath,
         columns: Sequence[Column],
         shots: Sequence[Column],
-        taken: set[TreePath],
+        rivals: Sequence[Column],
     ) -> Grid:
-        """Return some columns as a grid. The ``taken`` arrays belong to other sets of data."""
-        near = _near(path, self.scalars)
-        ignored = self._other_arrays(columns, taken)
+        """Return some columns as a grid. The ``rivals`` are the columns of other sets of data."""
+        ignored = self._other_arrays(columns, {column.source for column in rivals})
+        others = [column for column in self.columns if column not in columns]
+        homes = list({column.path for column in rivals if column not in columns})
+        stated_beside = settings(self.scalars, others, columns[0].path, homes)
         # A circuit, frame or flag may be stated once for all the rows. The nearest counts.
         stated = dict(("circuit", part) for part in path if part in _CIRCUIT_NAMES)  # noqa: C402
-        for at, value in near.items():
+        for at, value in near(path, self.scalars).items():
             name, text = self.meaning(at), text_of(value).lower()
             is_number = text.isdigit() if name == "frame" else name != "circuit" and is_bit(text)
             if name in LABELS and (is_number or text in _CIRCUIT_NAMES):
@@ -82,7 +91,7 @@ class Nested:
             *columns,
             *(Column.of((n,), stated[n], columns[0].length) for n in stated if n not in known),
         ]
-        bit_labels = self._list_for(path, None) if len(shots) == 1 else ()
+        bit_labels = short_names(self._list_for(path, None)) if len(shots) == 1 else ()
         lists = [" ".join(names) for names in self._lists(path)]
         if len(shots) == 1 and not bit_labels and any(len(mentions(each)) > 1 for each in lists):
             ignored["a list of the bits, which does not say at which end a key starts"] = True
@@ -96,22 +105,45 @@ class Nested:
             frames=partial(column_frames, columns),
             unit="row",
             remarks=[*self._remarks(path, are_keys=len(shots) == 1), *path[-1:]],
+            settings=stated_beside,
             bit_labels=bit_labels,
             shots=[columns.index(column) for column in shots],
             ignored=ignored,
+            holders=() if self.kind == "records" else _holders(columns),
             is_ordered=is_ordered or bool(shots) or len({c.path for c in columns}) == 1,
             has_circuit_numbers=numbered.startswith(CIRCUITS[0].name),
         )
 
+    def _is_skipped(self, path: TreePath) -> bool:
+        """Whether the user skips a leaf, or a setting of several parts that holds it."""
+        in_setting = is_setting("".join(path[-2:-1]))
+        return self.meaning(path) == SKIP or (in_setting and self.meaning(path[:-1]) == SKIP)
+
+    def _join_blocks(self) -> None:
+        """Put bits along several named axes into rows, with their setpoints, as QCoDeS has them."""
+        on_axes = {p: a for p, a in self.arrays.items() if isinstance(a, Stored) and a.axes}
+        blocks = defaultdict(list)
+        for path, array in on_axes.items():
+            if self.meaning(path) in (*ALL_BITS, *NODE_BITS, "bits") and len(array.axes) > 1:
+                blocks[path[:-1]].append(array)
+        for path, array in on_axes.items():
+            if not (bits := blocks[path[:-1]]):
+                continue
+            # The order of the rows is the one that most of the bits have.
+            whole = max(bits, key=lambda bit: [each.axes for each in bits].count(bit.axes))
+            if not {*array.axes} <= {*whole.axes}:
+                continue
+            self.arrays[path] = along(array, whole)
+            if self.meaning(path) == "id" and len(array.axes) < len(whole.axes):  # so it repeats
+                self.arrays[*path[:-1], f"{path[-1]} in its block"] = self.arrays.pop(path)
+
     def _remarks(self, path: TreePath, *, are_keys: bool) -> Iterator[str]:
         """Yield the text near a path. A list of bits may run either way along a key."""
-        for at, text in _near(path, self.scalars).items():
+        for at, text in near(path, self.scalars).items():
             if isinstance(text, str) and "creg" in text:  # QASM starts from a key's right end
                 yield " and ".join(mentions(text)[::-1])
             elif isinstance(text, str):
                 yield f"{at[-1]}: {text}"
-        if any("noise" in at[:-1] for at in (*self.scalars, *self.arrays)):
-            yield "noise: ..."
         for names in self._lists(path):
             yield " and ".join(names)
             if are_keys:
@@ -119,9 +151,9 @@ class Nested:
 
     def _lists(self, path: TreePath) -> list[list[str]]:
         """Return the lists of names near a path, and the bits that are given a position there."""
-        near = _near(path, self.scalars)
-        places = {at[-1]: text_of(near[at]) for at in near if self.meaning(at) in ALL_BITS}
-        return [*_near(path, self.lists).values(), sorted(places, key=lambda n: places[n].zfill(9))]
+        found = near(path, self.scalars)
+        places = {at[-1]: text_of(found[at]) for at in found if self.meaning(at) in ALL_BITS}
+        return [*near(path, self.lists).values(), sorted(places, key=lambda n: places[n].zfill(9))]
 
     def _names(self, path: TreePath, array: AnyArray) -> list[str]:
         """Return the entries of a list that names columns or bits, left to right."""
@@ -138,7 +170,7 @@ class Nested:
 
     def _list_for(self, path: TreePath, width: int | None) -> list[str]:
         """Return the nearest list that names an array's columns, or else a key's characters."""
-        lists = _near(path, self.lists)
+        lists = near(path, self.lists)
         stem = "".join(path[-1:]).partition("_")[0]  # block0_items is for block0_values
         for at in sorted(lists, key=lambda at: at[-1].startswith(stem))[::-1]:
             is_left_to_right = re.search("order|column|^bits|creg|clbit", at[-1])
@@ -149,10 +181,12 @@ class Nested:
 
     def _cut(self, path: TreePath, array: AnyArray, source: TreePath) -> Iterator[Column]:
         """Cut an array into columns. An axis before that of the shots separates experiments."""
-        (length, *others), label = array.shape, "/".join(path)
+        length, *others = array.shape
         width, is_one_bit = math.prod(others), self.meaning(path) in (*ALL_BITS, *NODE_BITS)
         bits = len(self.request.order or self._list_for(path, length)) or 4
-        if len(others) == 1 and length == bits and width > _FEW and not is_one_bit:
+        if isinstance(array, Stored) and array.labels:
+            yield from _columns(path, array, source, array.labels)
+        elif len(others) == 1 and length == bits and width > _FEW and not is_one_bit:
             yield from self._cut(path, Stored((width, length), lambda at: array[:, at].T), source)
         elif width > (1 if is_one_bit else MAX_KEY_BITS if len(others) == 1 else _FEW):
             parts = math.prod(self.arrays[source].shape[: -len(others)])
@@ -162,9 +196,8 @@ class Nested:
                 read = partial(lambda first, at: array[first, *np.index_exp[at]], index)
                 yield from self._cut(inner, Stored(tuple(others), read), source)
         else:
-            for at, name in enumerate(self._list_for(path, width) or map(str, range(width))):
-                own = label if width == 1 else f"{label}/{name}".lstrip("/")
-                yield Column(path=path, source=source, label=own, array=array, position=at)
+            names = self._list_for(path, width) or [str(at) for at in range(width)]
+            yield from _columns(path, array, source, names)
 
     def _other_arrays(self, columns: Sequence[Column], taken: set[TreePath]) -> Ignored:
         """Name the arrays that a grid leaves out. None of them may be a column of its own."""
@@ -186,16 +219,29 @@ class Nested:
         return ignored
 
 
-def _near(path: TreePath, entries: Mapping[TreePath, _Value]) -> dict[TreePath, _Value]:
-    """Return what stands above a path or beside it, or in metadata there, the nearest last."""
-    found = {}
-    for at in entries:
-        home = at[:-1]
-        while home and re.search(
-            r"(?i)header|meta|attrs|settings|config|info|regist|keys|order", home[-1]
-        ):
-            home = home[:-1]
-        owner, is_attribute, _ = "".join(at[-1:]).partition("@")
-        if at and path[: len(home)] == home and (not is_attribute or owner in path[-1:]):
-            found[at] = len(home)
-    return {at: entries[at] for at in sorted(found, key=found.__getitem__)}
+def _only_text(leaf: Any) -> Any:
+    """Unwrap a text from an array of one, in which some programs save every text."""
+    is_one = isinstance(leaf, np.ndarray) and leaf.size == 1
+    return text_of(leaf.item()) if is_one and isinstance(leaf.item(), str | bytes) else leaf
+
+
+def _columns(
+    path: TreePath, array: AnyArray, source: TreePath, names: Sequence[str]
+) -> Iterator[Column]:
+    is_loose = are_scattered(names)
+    for at, name in enumerate(short_names(names)):
+        label = "/".join(path if len(names) == 1 else (*path, name))
+        yield Column(
+            path=path, source=source, label=label, array=array, position=at, is_loose=is_loose
+        )
+
+
+def _holders(columns: Sequence[Column]) -> list[str]:
+    """Name what holds each column. Keys that run 0, 1, 2 are positions in their parent."""
+    numbered = [c.path for c in columns if "".join(c.path[-1:]).isdecimal()]
+    count_up = [path[-1] for path in numbered] == [str(at) for at in range(len(numbered))]
+    holders = []
+    for column in columns:
+        path = column.path[:-1] if count_up and column.path in numbered else column.path
+        holders.append(column.label if column.is_loose else "/".join(path))
+    return holders

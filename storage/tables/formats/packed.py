@@ -1,9 +1,11 @@
-"""The ways in which JSON holds arrays of bits as bytes."""
+"""The ways in which JSON holds registers: their bits as bytes, and the names of those bits."""
 
 import base64
 import io
 import math
 import zlib
+from collections import Counter
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,7 +13,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..problems import MAX_KEY_BITS, MAX_UNPACKED_BYTES
-from .arrays import Stored
+from .arrays import Stored, text_of
 
 
 def compressed_array(text: str) -> NDArray[Any]:
@@ -51,7 +53,30 @@ def _register(bits: NDArray[np.uint8]) -> Any:
         return bits[..., 0]
     if bits.ndim > 2:
         return {str(at): _register(each) for at, each in enumerate(bits)}
-    return {str(bits.shape[1] - 1 - at): column for at, column in enumerate(bits.T)}
+    numbers = [str(number) for number in reversed(range(bits.shape[1]))]
+    return Stored(bits.shape, bits.__getitem__, labels=numbers)
+
+
+def register_bits(registers: Sequence[Sequence[Any]], *, are_sizes: bool) -> list[str]:
+    """Name bits as "c/0", from pairs of a register and its size, or of a register and an index."""
+    if are_sizes and all(size in range(MAX_KEY_BITS) for _, size in registers):
+        return [f"{name}/{at}" for name, size in registers for at in range(int(size))]
+    return [f"{name}/{text_of(index).strip('()')}" for name, index in registers]
+
+
+def are_scattered(names: Sequence[str]) -> bool:
+    """Whether these are registers' bits, but not those of one register in rising order."""
+    parts = [name.rpartition("/") for name in names]
+    if not all(register and index.isdecimal() for register, _, index in parts):
+        return False
+    indices = [int(index) for _, _, index in parts]
+    return len({register for register, _, _ in parts}) > 1 or indices != sorted(indices)
+
+
+def short_names(names: Sequence[str]) -> list[str]:
+    """Call a register's only bit by the name of the register."""
+    sizes = Counter(name.rpartition("/")[0] for name in names)
+    return [n.removesuffix("/0") if sizes[n.rpartition("/")[0]] == 1 else n for n in names]
 
 
 def _npy(content: bytes) -> NDArray[Any]:

@@ -1,7 +1,7 @@
 """A file as blocks of whole lines, whatever its encoding and line ends."""
 
 import codecs
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -33,12 +33,14 @@ class TextFile:
         blocks: Yields whole lines that end in "\\n", except perhaps the file's last.
         pieces: Yields the same text, cut anywhere, so that a line may have any length.
         is_sheet: Rows of a worksheet, which cannot be short or cut off.
+        settings: The first lines of the workbook's sheets of notes.
     """
 
     name: str
     blocks: Callable[[], Generator[str, None, None]]
     pieces: Callable[[], Generator[str, None, None]]
     is_sheet: bool = False
+    settings: Sequence[str] = ()
 
     @cached_property
     def head(self) -> str:

@@ -9,10 +9,11 @@ from distimator.core import ALL_BITS, BITS
 from distimator.estimator import CELLS
 
 from ..names import letters
-from ..problems import MAX_TITLE_LINES, Ignored, refusal
+from ..problems import MAX_TITLE_LINES, refusal
 from ..request import Request
 from .cells import cell_frames
 from .grid import Grid
+from .heading import WORD, heading_patterns, left_above
 from .name_line import (
     SEPARATORS,
     Delimited,
@@ -26,11 +27,10 @@ from .name_line import (
     split,
 )
 from .outcome_keys import are_keys, digits, is_key
-from .spelling import counts_up, is_bit, is_number
+from .spelling import are_bits, counts_up, is_bit, is_number
 from .text_file import TextFile
 
 _TRIAL_ROWS = 30
-_WORD = r"(?i:\W*(?!nan|true|false|direct|single|double)[a-z]\w)"
 
 
 def text_grid(text: TextFile, request: Request) -> Grid:
@@ -42,18 +42,20 @@ def text_grid(text: TextFile, request: Request) -> Grid:
     else:
         table, labels = _without_header(text, lines, rows, request)
     header_line = table.header.line if table.header else table.first_line
-    sample = [
-        split(line, table.separator)
-        for at, line in rows
-        if at >= table.first_line and not (table.header and line == table.header.text)
-    ]
+    above = [(at, line) for at, line in rows if at < table.first_line and at != header_line]
+    below = [line for at, line in rows if at >= table.first_line]
+    table = replace(table, heading=heading_patterns(above, below[:1], table))
+    repeats = [pattern for _, pattern in table.heading]
+    if table.header:
+        repeats.append(re.escape(table.header.text))
+    repeat = re.compile("|".join(repeats))
+    sample = [split(line, table.separator) for line in below if not repeat.fullmatch(line)]
     bit_labels: Sequence[str] = ()
     if headers and sample and all(len(row) == 1 for row in sample) and not is_bit(sample[0][0]):
         bit_labels, labels, table = labels, [""], replace(table, width=1)  # they name characters
     sample = [row + [""] * table.width for row in sample]
     columns = [[row[at] for row in sample] for at in range(table.width)]
     table = replace(table, is_numbered=2 * sum(map(is_number, columns[0])) > len(sample))
-    above = [(at, line) for at, line in rows if at < table.first_line and at != header_line]
     return Grid(
         name=text.name,
         labels=labels,
@@ -65,33 +67,15 @@ def text_grid(text: TextFile, request: Request) -> Grid:
             for at, line in lines
             if (at < table.first_line or is_comment(line)) and at != header_line
         ],
+        settings=text.settings,
         bit_labels=bit_labels,
-        ignored=_left_above(above, table),
+        ignored=left_above(above, table),
         comma_groups=table.separator == ",",
     )
 
 
 def holds_rows(text: TextFile) -> bool:
     return any(_starts_data(line) for _, line in first_lines(text)[:_TRIAL_ROWS])
-
-
-def _left_above(above: Lines, table: Delimited) -> Ignored:
-    # Settings such as "Delta_X,1,1,1,1" are no rows if other text closes them off.
-    closed = max((at for at, line in above if not is_row(line)), default=0)
-    alike = [
-        at
-        for at, line in above
-        if is_row(line)
-        and (at > closed or not re.match(_WORD, line))
-        and sum(map(bool, split(line, table.separator))) >= table.width - 1
-    ]
-    if alike:
-        return {f"{_span(alike)}, above the table, which may hold rows of it": True}
-    return {f"{_span([at for at, _ in above])}, above the table": False} if above else {}
-
-
-def _span(lines: list[int]) -> str:
-    return f"line {lines[0]}" if len(lines) == 1 else f"lines {lines[0]} to {lines[-1]}"
 
 
 def _under_header(
@@ -148,6 +132,9 @@ def _without_header(
     text: TextFile, lines: Lines, rows: Lines, request: Request
 ) -> tuple[Delimited, list[str]]:
     """Find the rows by their look. The line above them may label them, in names of its own."""
+    numbering = _numbering(rows)
+    if numbering:
+        rows = [(at, line) for at, line in rows if at > numbering.line]
     pairs = zip(rows, [*rows[1:], *rows[-1:]], strict=True)
     data = list(islice((row for row, after in pairs if _starts_data(row[1], after[1])), 100))
     if not data:
@@ -159,19 +146,21 @@ def _without_header(
             f"{', '.join(BITS)} in the first {MAX_TITLE_LINES} lines",
         )
     # Settings such as "Enabled,1,1,1,1" have a word where the rows below them have a number.
-    numbered = [at for at, line in data if not re.match(_WORD, line)]
+    numbered = [at for at, line in data if not re.match(WORD, line)]
     first_line = numbered[0] if 2 * len(numbered) > len(data) else data[0][0]
     below = [(at, line) for at, line in rows if at >= first_line][:_TRIAL_ROWS]
     cut = {each: [split(line, each) for _, line in below] for each in SEPARATORS}
     separator = max(SEPARATORS, key=lambda each: _fit(cut[each], request))
     width = len(cut[separator][0])
     for cells in zip(*cut[separator], strict=False):
-        words = len(list(takewhile(lambda cell: re.fullmatch(f"(?={_WORD})\\D+", cell), cells)))
+        words = len(list(takewhile(lambda cell: re.fullmatch(f"(?={WORD})\\D+", cell), cells)))
         if words < len(cells) and all(re.search(r"\d", cell) for cell in cells[words:]):
             first_line = max(first_line, below[words][0])
     table = Delimited(
         text=text, request=request, first_line=first_line, separator=separator, width=width
     )
+    if numbering and len(numbering.labels) == width:
+        return replace(table, header=numbering), numbering.labels
     for at, line in [(at, line) for at, line in lines if at < first_line][-1:]:
         for each in dict.fromkeys((separator, *SEPARATORS)):
             labels = labels_of(line, each, request)
@@ -180,6 +169,24 @@ def _without_header(
                 header = NameLine(line=at, text=line, separator=each, labels=labels)
                 return replace(table, header=header, width=len(labels)), labels
     return table, [""] * width
+
+
+def _numbering(rows: Lines) -> NameLine | None:
+    """Return a first line that only numbers its columns, as pandas does, and cannot be a row."""
+    for at, line in rows[:1]:
+        for separator in SEPARATORS:
+            labels = split(line, separator)
+            numbers = labels[1:] if labels[:1] == [""] else labels
+            if not numbers or numbers != [str(position) for position in range(len(numbers))]:
+                continue
+            below = [split(row, separator) for _, row in rows[1:_TRIAL_ROWS]]
+            firsts = [row[0] for row in below]
+            is_over_index = not labels[0] and bool(firsts) and all(firsts)
+            is_over_strings = any(re.fullmatch("0[01]+", first) for first in firsts)
+            is_over_bits = len(numbers) >= 4 and are_bits([c for row in below for c in row[2:4]])
+            if is_over_index or is_over_strings or is_over_bits:
+                return NameLine(line=at, text=line, separator=separator, labels=labels)
+    return None
 
 
 def _fit(rows: list[list[str]], request: Request) -> tuple[int, int, int]:
@@ -205,7 +212,7 @@ def _starts_data(line: str, following: str = "") -> bool:
     for separator in SEPARATORS:
         cells = [cell for cell in split(line, separator) if cell]
         if cells == [str(position) for position in range(max(len(cells), 4))]:
-            return False  # the column labels of a bare DataFrame
+            return False  # the column labels of a bare DataFrame, under a title
         bits = sum(is_bit(cell) or letters(cell) in ("nan", "na") for cell in cells)
         if bits >= 4 or (bits >= 2 and 2 * bits >= len(cells)) or 0 < bits == len(cells):
             return True

@@ -15,10 +15,10 @@ from distimator.estimator import CELLS
 
 from ..names import hint, meaning
 from ..problems import MAX_ARRAYS, MAX_KEY_BITS, listed, shown
-from .arrays import Stored, end_to_end, text_of
+from .arrays import AnyArray, Stored, end_to_end, text_of
 from .outcome_keys import are_keys, is_key
 from .own_results import is_result
-from .packed import compressed_array, unpacked
+from .packed import compressed_array, register_bits, unpacked
 from .spelling import is_bit
 
 Tree = Any
@@ -42,7 +42,7 @@ def tree(value: Any, name: str = "", *, as_rows: bool = False) -> Tree:
             return tree(value.to_frame(value.name or "count"))
         return tree(dict(value.items()) if is_counted else value.to_numpy(), name)
     if isinstance(value, pd.DataFrame):
-        return _data_frame(value)
+        return {str(k): tree(each, str(k)) for k, each in value.attrs.items()} | _data_frame(value)
     if isinstance(value, np.ndarray):
         if fields := value.dtype.names:
             return tree(
@@ -56,9 +56,9 @@ def tree(value: Any, name: str = "", *, as_rows: bool = False) -> Tree:
             return tree(value.tolist(), name)
         return np.asarray(value)
     if hasattr(value, "data_vars"):  # xarray
-        return tree({**value.attrs, **{key: each.values for key, each in value.variables.items()}})
+        return tree({**value.attrs, **{k: _variable(v) for k, v in value.variables.items()}})
     if hasattr(value, "get_parameter_data"):
-        return _qcodes(value.get_parameter_data())
+        return {**getattr(value, "metadata", {}), **_qcodes(value.get_parameter_data())}
     if isinstance(value, Mapping):
         return Result(value) if is_result(value) else _mapping(value, name)
     if isinstance(value, list | tuple | range):
@@ -74,7 +74,8 @@ def leaves(node: Tree, path: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, 
     if not isinstance(node, dict):
         yield path, node
     for name, child in node.items() if isinstance(node, dict) else ():
-        yield from leaves(child, (*path, *filter(None, name.split("/"))))
+        steps = re.split(r"/(?![^(\[/]{0,9}[)\]])", name)  # but for the slash in a unit "(1/s)"
+        yield from leaves(child, (*path, *filter(None, steps)))
 
 
 def is_row(value: object, name: str = "") -> bool:
@@ -109,6 +110,14 @@ def _data_frame(frame: pd.DataFrame) -> Tree:
         label: tree(c.to_numpy(object if c.hasnans and c.dtype.kind in "iu" else None), label)
         for label, c in (index | columns).items()
     }
+
+
+def _variable(variable: Any) -> AnyArray:
+    """Return an xarray variable, with the names of its axes."""
+    values: NDArray[Any] = variable.values
+    if values.size <= 1 or isinstance(values.flat[0], _NESTED) or values.dtype.names:
+        return values
+    return Stored(values.shape, values.__getitem__, axes=[str(dim) for dim in variable.dims])
 
 
 def _qcodes(data: Mapping[str, Mapping[str, NDArray[Any]]]) -> Tree:
@@ -220,8 +229,7 @@ def _rectangle(rows: Sequence[Any], name: str) -> Tree:
         if meaning(first[0]) in CELLS:
             return _mapping(dict(rows), name)
         if re.search("size|label|bits", name):  # registers, each with its size or its index
-            is_sized = "size" in name and all(row[1] in range(MAX_KEY_BITS) for row in rows)
-            return np.array([row[0] for row in rows for _ in range(row[1] if is_sized else 1)])
+            return np.array(register_bits(rows, are_sizes="size" in name))
     if not any(isinstance(cell, _NESTED) for cell in first):
         cells = list(chain.from_iterable(rows))
         return _array(cells).reshape(len(rows), -1)

@@ -8,16 +8,26 @@ from distimator.core import ALL_BITS
 
 from ..formats.grid import Grid
 from ..formats.spelling import counts_up, is_bit, is_number, plain
-from ..names import COUNT_NAMES, LABELS, is_not_count, letters, may_be_herald_or_flag, unit_remark
+from ..names import (
+    COUNT_NAMES,
+    LABELS,
+    is_not_count,
+    is_setting,
+    letters,
+    may_be_herald_or_flag,
+    unit_remark,
+)
 from ..problems import NOT_A_COUNT, Ignored, shown
-from ..request import SKIP, Request
-from .remarks import ignored_remarks, names_other_circuit
+from ..request import OTHERS_HINT, SKIP, Request
+from .remarks import distortion, ignored_remarks, names_other_circuit
 
 _FLAG = r"true|false|yes|no|y|n|ok(?:ay)?|good|fine|valid|pass(?:ed)?|success|accepted|locked"
 _HERALD_OR_FAULT = (
     r"(?:phi|psi|[φψ]).{0,6}|bad|fail\w*|timed?.?out|err(?:or)?|invalid|lost|rejected|unlocked"
 )
 _STATUS = r"status|quality|state$|result$|error$"
+_NUMBERINGS = ("", "segment", "index", "run", "block", "batch")
+_OPTIONS = ("target", "noise")
 
 
 def checked_counts(grid: Grid, columns: dict[str, int], request: Request) -> dict[str, int]:
@@ -53,8 +63,9 @@ def checked_counts(grid: Grid, columns: dict[str, int], request: Request) -> dic
 
 
 def ignored_columns(grid: Grid, columns: dict[str, int], request: Request) -> Ignored:
-    ignored = ignored_remarks(grid.remarks, columns, request)
-    may_count = not columns.keys() & {"count", *COUNT_NAMES} and _are_distinct(grid, columns)
+    ignored = ignored_remarks([*grid.remarks, *grid.settings], columns, request)
+    has_counts = bool(columns.keys() & {"count", *COUNT_NAMES})
+    may_count = not has_counts and _are_distinct(grid, columns)
     may_count &= "bits" in columns or "id" not in columns
     numbers = _spare_numbers(grid, columns, request) if may_count else []
     for at, (label, cells) in enumerate(zip(grid.labels, grid.sample, strict=True)):
@@ -65,6 +76,11 @@ def ignored_columns(grid: Grid, columns: dict[str, int], request: Request) -> Ig
         values = set() if is_skipped else _values(grid, columns, at)
         if "circuit" not in columns and any(names_other_circuit(v, request) for v in values):
             ignored[f"{what}, which names circuits"] = True
+        elif doubt := distortion(label, values, beside_counts=has_counts):
+            ignored[what + doubt] = True
+        elif len(values) == 1 and (option := letters(label.rpartition("/")[2])) in _OPTIONS:
+            ignored[what] = False
+            ignored |= ignored_remarks([f"{option}: {min(values)}"], columns, request)
         elif name != SKIP and _looks_like_herald_or_flag(label, values, cells):
             ignored[f"{what}, which may hold heralds or a validity flag"] = True
         elif not is_skipped and (at in numbers or (name == "count" and "count" not in columns)):
@@ -74,12 +90,24 @@ def ignored_columns(grid: Grid, columns: dict[str, int], request: Request) -> Ig
     return ignored
 
 
+def ignored_characters(grid: Grid, order: Sequence[str], request: Request) -> Ignored:
+    """Name the bits of an outcome that the file has labelled, and that are not read."""
+    ignored = {}
+    for label, name in zip(grid.bit_labels, order, strict=False):
+        if name == SKIP:
+            is_skipped = request.meaning(label) == SKIP or SKIP in (request.order or ())
+            matters = may_be_herald_or_flag(label) and not is_skipped
+            doubt = ", which may be a herald or a validity flag" if matters else ""
+            ignored[f"the bit {shown(label, 100)}{doubt}"] = matters
+    return ignored
+
+
 def _values(grid: Grid, columns: dict[str, int], at: int) -> set[str]:
-    """Return a column's first values. One that starts all "good" is read on until it changes."""
+    """Return a column's first values. A status or setting is read on until it changes."""
     values = set(map(plain, set(grid.sample[at])))
     is_status = re.search(_STATUS, letters(grid.labels[at]))
     is_label = re.match(f"(?:{_FLAG})$|double|single|direct", min(values, default=""))
-    if len(values) == 1 and (is_status or is_label):
+    if len(values) == 1 and (is_status or is_label or is_setting(grid.labels[at])):
         with closing(grid.frames(columns | {"spare": at})) as frames:
             while len(values) == 1 and (frame := next(frames, None)) is not None:
                 values |= set(map(plain, frame["spare"].unique()))
@@ -90,7 +118,7 @@ def _looks_like_herald_or_flag(label: str, values: set[str], cells: Sequence[str
     if may_be_herald_or_flag(label):
         return True
     varies, values = len(values) > 1, values - {""}
-    if not values or counts_up(cells) or letters(label) in ("", "segment", "index", "run"):
+    if not values or counts_up(cells) or letters(label) in _NUMBERINGS:
         return False
     if any(re.fullmatch(_HERALD_OR_FAULT, value) for value in values):
         return True
@@ -135,4 +163,5 @@ def _check_no_hidden_counts(grid: Grid, columns: dict[str, int], numbers: list[i
         # A column that only rises is more likely an index or a time.
         if values != sorted(values) or (len(cells) == 16 and at > min(columns.values())):
             reason = f"each outcome has one row, so {shown(label or cells[0])} "
-            raise grid.refusal(f"{reason}may hold counts; name it count or skip in `columns`", at)
+            advice = f"name it count in `columns`, or else {OTHERS_HINT}"
+            raise grid.refusal(f"{reason}may hold counts; {advice}", at)

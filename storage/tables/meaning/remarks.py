@@ -2,20 +2,33 @@
 
 import re
 from collections.abc import Collection, Iterable
+from itertools import takewhile
 
 from distimator.estimator import CIRCUITS
 
 from ..formats.count_list import CountList
 from ..formats.name_line import is_comment, split
-from ..names import LABELS, is_not_count, may_be_herald_or_flag, meaning, unit_remark
-from ..problems import NOT_A_COUNT, Ignored, needing, refusal, shown
+from ..formats.spelling import NUMBER, is_number, plain
+from ..names import (
+    LABELS,
+    is_not_count,
+    may_be_background,
+    may_be_counting_time,
+    may_be_herald_or_flag,
+    meaning,
+    unit_remark,
+)
+from ..problems import NOT_A_COUNT, UNREADABLE, Ignored, needing, refusal, shown
 from ..request import Request
 
 _CIRCUIT = r"(?<![a-z])(double|single|direct)[-_ ]?([xyz]{1,2}(?:\+[xyz])?)(?![a-z])"
-_NEEDS = {
-    "target": r"(?<![a-z])(?:(?:psi|ψ)[_ ]?(?:\+|plus)|(?:p[hs]i|[φψ])[_ ]?(?:[-−]|minus))(?!\w)",
-    "noise": r"^\W*noise\W*[:=]",
-}
+_OTHER_TARGET = (
+    r"(?<![a-z])(?:(?:psi|ψ)[_ ]?(?:\+|plus)|(?:p[hs]i|[φψ])[_ ]?(?:[-−]|minus))(?!\w)"
+    f"|^target: {UNREADABLE}"
+)
+_NOISE = r"\W*noise\W*?(?:[:=\t]|[,;](?! ))(.*)"
+_NO_NOISE = r"ideal|none|null|no|off|false|perfect|noiseless"
+_NUMBERS = r"\W*([^\d:=,;\t]+?)\W*(\d.*)"
 
 
 def names_other_circuit(text: str, request: Request) -> bool:
@@ -29,14 +42,50 @@ def ignored_remarks(remarks: Iterable[str], read: Collection[str], request: Requ
     ignored, usual = {}, ("0", CIRCUITS[request.circuit or 0].name)
     for remark in remarks:
         text, what = remark[:1000].lower(), f"the remark {shown(remark.strip(), 100)}"
-        setting = re.fullmatch(r"\W*(\w+) ?[:=] ?(\S{1,19}?)[\s,;]*", text[:100])
+        setting = re.fullmatch(r"\W*(\w+) ?[:=\t] ?(\S{1,19}?)[\s,;]*", text[:100])
         label = meaning(setting[1]) if setting and setting[2] not in usual else None
         if "circuit" not in read and (label == "circuit" or names_other_circuit(text, request)):
             ignored[what + needing("circuit")] = True
         elif label in LABELS and label not in read:
             ignored[what] = True
-        ignored |= {what + needing(n): True for n in _NEEDS if re.search(_NEEDS[n], text)}
+        if re.search(_OTHER_TARGET, text):
+            ignored[what + needing("target")] = True
+        if _states_noise(text):
+            ignored[what + needing("noise")] = True
+        numbers = re.fullmatch(_NUMBERS, remark[:1000])
+        if numbers and (doubt := distortion(numbers[1], _leading_numbers(numbers[2]))):
+            ignored[what + doubt] = True
     return ignored
+
+
+def distortion(label: str, values: Iterable[str], *, beside_counts: bool = False) -> str:
+    """Say how values under this label may distort the counts, and what to do. "" if they cannot."""
+    cells = [plain(value).replace(",", ".") for value in values]
+    found = (NUMBER.fullmatch(re.sub(r" ?[a-zµ/]+$", "", cell)) for cell in cells)  # "10 s"
+    numbers = {float(number[0]) for number in found if number}
+    if may_be_background(label) and (any(numbers) or "true" in cells):
+        return (
+            ", which may hold accidentals or background (they are not subtracted, so the result "
+            "is that of signal and background together: lower them, or accept that)"
+        )
+    if may_be_counting_time(label, beside_counts=beside_counts) and len(numbers) > 1:
+        return (
+            ", which may hold unequal counting times (nothing is rescaled: count all the "
+            "outcomes of a circuit for the same time)"
+        )
+    return ""
+
+
+def _leading_numbers(text: str) -> list[str]:
+    """Return the numbers that a value starts with, up to its first word."""
+    return list(takewhile(is_number, re.split(r"[\s;]+|,(?= )|,$", text.strip(" ,;\t]}\"'"))))
+
+
+def _states_noise(text: str) -> bool:
+    """Whether a text gives noise any value but zero, or a word for none."""
+    setting = re.match(_NOISE, text)
+    words = re.findall(r"\w[\w.+-]*", setting[1]) if setting else []
+    return any(float(w) if is_number(w) else not re.fullmatch(_NO_NOISE, w) for w in words)
 
 
 def ignored_notes(counts: CountList, request: Request) -> Ignored:
@@ -51,4 +100,4 @@ def ignored_notes(counts: CountList, request: Request) -> Ignored:
         f"line {at}, {shown(line)}": at > first and may_be_herald_or_flag(line)
         for at, line in notes.items()
         if not is_comment(line)
-    } | ignored_remarks(notes.values(), (), request)
+    } | ignored_remarks([*notes.values(), *counts.settings], (), request)

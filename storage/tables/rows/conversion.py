@@ -1,6 +1,6 @@
 """Turn parsed cells into bits and exact integers, with one convention for the whole file."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
@@ -15,8 +15,9 @@ from distimator.estimator import CIRCUITS, circuit_number, measures
 
 from ..formats.spelling import EXACT_FLOAT, BitCell, is_number, mark
 from ..meaning.arrangement import Arrangement
-from ..names import COUNT_NAMES
+from ..names import COUNT_NAMES, FLAGS
 from ..problems import shown
+from .id_range import with_ids_in
 from .values import count, flag, key_reader, whole
 
 NO_BIT = 2
@@ -39,7 +40,7 @@ def read_rows(table: Arrangement, *, default: int | None) -> Iterator[Columns]:
     """
     names = sorted(table.columns.keys() & set(ALL_BITS), key=table.columns.__getitem__)
     convention = read_key = None
-    for frame in table.grid.frames(table.columns):
+    for frame in _frames(table):
         rows = _labels(table, frame, default)
         if names:
             marks, needed = _marks(table, frame, names, rows)
@@ -54,17 +55,25 @@ def read_rows(table: Arrangement, *, default: int | None) -> Iterator[Columns]:
             read_key = read_key or _key_reader(table)
             rows["bits"] = _by_spelling(table, frame, "bits", read_key, ~rows["excluded"])
             for shift, name in enumerate(reversed(table.order)):
+                bit = (rows["bits"] >> np.uint64(shift) & 1).astype(np.uint8)
                 if name in ALL_BITS:
-                    rows[name] = (rows["bits"] >> np.uint64(shift) & 1).astype(np.uint8)
-        for name in table.columns:
+                    rows[name] = bit
+                elif name in FLAGS:
+                    rows["excluded"] |= bit == (name == "excluded")
+        for name in frame.columns:
             if name not in (*rows, "included"):
                 rows[name] = _numbers(table, frame, name, ~rows["excluded"])
         yield rows
 
 
+def _frames(table: Arrangement) -> Generator[pd.DataFrame, None, None]:
+    frames = table.grid.frames(table.columns)
+    return frames if table.request.ids is None else with_ids_in(frames, table.request.ids)
+
+
 def _labels(table: Arrangement, frame: pd.DataFrame, default: int | None) -> Columns:
     excluded = np.zeros(len(frame), bool)
-    for name in table.columns.keys() & {"excluded", "included"}:
+    for name in table.columns.keys() & set(FLAGS):
         excluded |= _by_spelling(table, frame, name, flag) == (name == "excluded")
     circuit = np.full(len(frame), NO_CIRCUIT if default is None else default, np.uint8)
     if "circuit" in table.columns:
@@ -93,7 +102,7 @@ def _circuit(table: Arrangement, cell: str) -> int:
 
 
 def _key_reader(table: Arrangement) -> Callable[[str], int]:
-    frames = table.grid.frames({"bits": table.columns["bits"]})
+    frames = _frames(table)
     read = key_reader((frame["bits"].unique() for frame in frames), len(table.order))
     frames.close()
     return read
@@ -146,7 +155,7 @@ def _shown_convention(
 def _convention_ahead(table: Arrangement, names: list[str], default: int | None) -> _Convention:
     """Read on until some bit is not a bare 1."""
     first = None
-    for frame in table.grid.frames(table.columns):
+    for frame in _frames(table):
         marks, needed = _marks(table, frame, names, _labels(table, frame, default))
         if convention := _shown_convention(frame, names, marks, needed):
             return convention

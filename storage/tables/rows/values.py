@@ -14,6 +14,7 @@ from ..formats.outcome_keys import digits
 from ..formats.spelling import EXACT_FLOAT, NUMBER, BitCell, is_number, mark, plain
 from ..names import is_not_count
 from ..problems import MAX_COUNT, NOT_A_COUNT, shown
+from ..request import OTHERS_HINT
 
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([ ,.'’_\xa0\u202f\u2009])\d{3}(\1\d{3})*")
 _BARE = re.compile(r"[0-9a-f]{1,64}")
@@ -82,7 +83,7 @@ def _outcome(cell: str, *, width: int, base: int, short: bool) -> int:
         value = int(key, 0)
     elif (base == 2 or is_spelled_out) and re.fullmatch(r"[01]+", key):
         if len(key) > width or (len(key) < width and (is_spelled_out or not short)):
-            raise InputError(f"{shown(cell)} has {len(key)} bits, but the order names {width}")
+            raise _wrong_width(cell, len(key), width)
         value = int(key, 2)
     elif base == 0 and key.isdigit():
         raise InputError(f"{shown(cell)} may be bits or an integer; write all {width} of its bits")
@@ -91,7 +92,10 @@ def _outcome(cell: str, *, width: int, base: int, short: bool) -> int:
     else:
         raise InputError(f"{shown(cell)} is not a string of bits such as '0110'")
     if value >> width:
-        raise InputError(
-            f"{shown(cell)} has {value.bit_length()} bits, but the order names {width}"
-        )
+        raise _wrong_width(cell, value.bit_length(), width)
     return value
+
+
+def _wrong_width(cell: str, found: int, width: int) -> InputError:
+    advice = f"; list them all, with {OTHERS_HINT}" if found > width else ""
+    return InputError(f"{shown(cell)} has {found} bits, but the order names {width}{advice}")

@@ -107,11 +107,18 @@ def qiskit_result(run, registers, **data):
     return json.dumps({"status": "DONE", "results": [result]})
 
 
-def labview(run, names, x="{},000000"):
-    top = "LabVIEW Measurement\t\nDecimal_Separator\t,\n***End_of_Header***\t\n\t\nChannels\t4\n"
-    top += "Samples" + "\t40" * 4 + "\nX0" + "\t0,0000000000000000E+0" * 4 + "\t\n"
+def labview(run, names, x="{},000000", cut=None):
+    top = "LabVIEW Measurement\t\nDecimal_Separator\t,\n***End_of_Header***\t\n"
+    parts = [run[:cut], run[cut:]] if cut else [run]
+    return top + "".join(segment(part, names, x) for part in parts)
+
+
+def segment(run, names, x):
+    top = "\t\nChannels\t4\nSamples" + f"\t{len(run)}" * 4 + f"\nTime\t09:51:{len(run)},727"
+    top += "\nX0" + "\t0,0000000000000000E+0" * 4 + "\t\n"
     top += "Delta_X" + "\t1,000000" * 4 + "\t\n***End_of_Header***\t\n"
-    rows = lines(x + "\t{1},000000\t{2},000000\t{3},000000\t{4},000000", range(40), *shots(run).T)
+    form = x + "\t{1},000000\t{2},000000\t{3},000000\t{4},000000"
+    rows = lines(form, range(len(run)), *shots(run).T)
     return top + "\t".join(["X_Value", *names, "Comment\n"]) + rows
 
 
@@ -129,6 +136,12 @@ UNTITLED = ["Untitled", "Untitled 1", "Untitled 2", "Untitled 3"]
 NAMED = {
     "labview": lambda run: labview(run, BITS, x="{0},000000"),
     "labview without x": lambda run: labview(run, BITS, x=""),
+    "labview in segments": lambda run: labview(run, BITS, x="{0},000000", cut=15),
+    "labview in segments without x": lambda run: labview(run, BITS, x="", cut=15),
+    "titles again": lambda run: "".join(
+        f"Run {at}\nSaved on 2025-01-{at} 10:{at}\nPower: 2 mW\n{part.to_csv(index=False)}"
+        for at, part in ((11, run[:9]), (12, run[9:]))
+    ),
     "qudi": qudi,
     "qudi with units": lambda run: qudi(run).replace(";;", " (bit);;"),
     "under settings in json": lambda run: '{"a": [1, 2],\n "b": 3}\n' + run.to_csv(),
@@ -227,9 +240,6 @@ ORDERED = {
         memory=list(map(hex, integers(run))),
     ),
     "sampler": lambda run: sampler_v2(c=(integers(run), 4)),
-    "sampler by node": lambda run: sampler_v2(
-        alice=(integers(run, BITS[:2]), 2), bob=(integers(run, BITS[2:]), 2)
-    ),
     "sampler samples": lambda run: json.dumps(
         {"results": [{"data": {"c": {"samples": list(map(hex, integers(run))), "num_bits": 4}}}]}
     ),
@@ -241,7 +251,19 @@ ORDERED = {
         }
     ),
     "cirq": lambda run: cirq(m=shots(run)),
-    "cirq with two keys": lambda run: cirq(a=shots(run, BITS[:2]), b=shots(run, BITS[2:])),
+    "numbered keys": lambda run: pd.DataFrame(shots(run)).to_json(),
+    "npy records": lambda run: written(np.save, np.rec.fromarrays(shots(run).T)),
+    "pandas split": lambda run: run[BITS].set_axis([*"dcba"], axis=1).to_json(orient="split"),
+    "Series of counts": lambda run: pd.Series(Counter(keys(run))).to_csv(),
+    "Series of strings": lambda run: pd.Series(keys(run)).to_csv(),
+    "Series of integers": lambda run: pd.Series(integers(run)).to_csv(sep=";"),
+    "Series without index": lambda run: pd.Series(keys(run)).to_csv(index=False),
+    "bare DataFrame": lambda run: pd.DataFrame(shots(run)).to_csv(),
+    "bare DataFrame without index": lambda run: pd.DataFrame(shots(run)).to_csv(index=False),
+    "bare pairs": lambda run: pd.DataFrame(Counter(keys(run)).items()).to_csv(),
+    "bare pairs without index": lambda run: pd.DataFrame(Counter(keys(run)).items()).to_csv(
+        index=False
+    ),
     "npy": lambda run: written(np.save, shots(run)),
     "npy by bit": lambda run: written(np.save, shots(run).T.astype(bool)),
     "npz": lambda run: written(np.savez_compressed, bits=shots(run), power=np.ones(3) / 2),
@@ -268,6 +290,41 @@ def test_unnamed_shots_and_counts_follow_the_stated_order(form, run, save, count
     assert not table.warnings
     with pytest.raises(InputError, match="`bit_order`"):
         open_table(path)
+
+
+SCATTERED = {
+    "cirq": lambda table: cirq(**{name: shots(table, [name]) for name in table}),
+    "json lines": lambda table: table.to_json(orient="records", lines=True),
+    "npz": lambda table: written(np.savez, **table),
+    "hdf5": lambda table: hdf5(**table),
+    "pytket": lambda table: json.dumps(
+        {"bits": [[name, [0]] for name in table], "shots": tket(table.to_numpy())}
+    ),
+}
+
+
+@pytest.mark.parametrize("form", SCATTERED)
+def test_bits_under_several_keys_need_names(form, run, save, counted, truth):
+    names = dict(zip(BITS, ["m0", "m1", "m2", "m3"], strict=True))
+    path = save(SCATTERED[form](run[QISKIT].rename(columns=names)))
+    for order in (None, BITS):
+        with pytest.raises(InputError, match=r"'m2'.*\n.*`columns` alice_z=\?,alice_x=\?,bob_z"):
+            open_table(path, bit_order=order)
+    assert counted(path, columns=names)[0] == truth
+
+
+def test_numbered_keys_or_bits_are_positions_only_in_rising_order(run, save):
+    moved = cirq(**{key: shots(run, [BITS[int(key)]]) for key in "1230"})
+    stored = json.dumps({"bits": [["c", [at]] for at in (1, 2, 3, 0)], "shots": tket(shots(run))})
+    for text in (moved, stored):
+        with pytest.raises(InputError, match="have no order"):
+            open_table(save(text), bit_order=BITS)
+
+
+def test_an_outcome_in_two_bytes_is_refused(run):
+    packed = np.packbits(np.tile(shots(run), 3), axis=1, bitorder="little")
+    with pytest.raises(InputError, match="split over several integers"):
+        open_table(packed, bit_order=["excluded", *["skip"] * 7, *QISKIT])
 
 
 IN_MEMORY = {
@@ -312,6 +369,33 @@ def test_a_qcodes_dataset_is_read_by_name(kind, run, tmp_path, counted, truth, r
         saver.dataset.export("netcdf", tmp_path)
         assert counted(saver.dataset.export_info.export_paths["nc"])[0] == truth
     connection.close()
+
+
+@pytest.mark.parametrize("engine", [None, "h5netcdf", "scipy"])
+def test_blocks_along_named_dimensions_are_one_table(engine, run, tmp_path, read, small_blocks):
+    source = xr.Dataset(
+        {name: (("block", "shot"), run[name].to_numpy().reshape(4, 10)) for name in BITS},
+        coords={"block": range(4), "shot": range(10), "frame": ("block", [0, 5, 0, 9])},
+    )
+    source["bob_z"] = source["bob_z"].T
+    if engine:
+        source.to_netcdf(tmp_path / "data.nc", engine=engine)
+        source = tmp_path / "data.nc"
+    table = open_table(source)
+    expected = run[BITS].assign(frame=np.repeat([0, 5, 0, 9], 10))
+    assert read(table)[expected.columns].to_dict() == expected.to_dict()
+    assert not table.warnings
+
+
+def test_an_outcome_that_looks_like_the_header_is_still_read(save, read):
+    rows = read(open_table(save("a\n5\na\nf\na\n"), bit_order=BITS))
+    assert integers(rows) == [5, 10, 15, 10]
+
+
+def test_a_title_that_changes_its_meaning_is_not_skipped(run, save, counted):
+    text = "".join(f"Phase: {phase}\n{run[BITS].to_csv(index=False)}" for phase in (0, 90))
+    with pytest.raises(InputError, match="line 43"):
+        counted(save(text))
 
 
 @pytest.mark.parametrize("form", ["long lists", "lines"])

@@ -1,0 +1,56 @@
+"""The lines above a table: which may come again among its rows, and which may be rows of it."""
+
+import re
+
+from ..problems import Ignored
+from .name_line import Delimited, Lines, is_row, split
+from .outcome_keys import is_key
+
+WORD = r"(?i:\W*(?!nan|true|false|direct|single|double)[a-z]\w)"
+_PART_OF_RUN = r"(?i)\W*(?:date|time|samples|rows|x0|run|segment|block|part|file)\b"
+# These take all that they can and give nothing back, so a long line costs no more than its length.
+_NUMBER = r"(?>\d+(?:[.,]\d+)*(?:[eE][-+]?\d+)?)"
+_DATE = r"(?<!\d)(?>\d+(?:[-/.]\d+[-/.]\d+|(?::\d+)+(?:[.,]\d+)?))"
+
+
+def heading_patterns(
+    above: Lines, first_rows: list[str], table: Delimited
+) -> list[tuple[str, str]]:
+    """Return ``Delimited.heading``. Only a date, size or number of the part may differ later.
+
+    Any other difference, as between "phase 0" and "phase 90", may mean another experiment.
+    """
+    alike = _like_rows(above, table)
+    rows_have_words = any(re.match(WORD, line) for line in first_rows)
+    heading = {}
+    for at, line in above:
+        word = re.match(r"\W*([^\W\d]+)", line)
+        may_be_row = is_row(line) and (rows_have_words or not re.match(WORD, line))
+        if not word or may_be_row or at in alike or is_key(line):
+            continue
+        varying = _NUMBER if re.match(_PART_OF_RUN, line) else _DATE
+        pieces = re.split(varying, line.rstrip(" \t,;"))
+        heading[varying.join(map(re.escape, pieces)) + r"[ \t,;]*"] = word[1]
+    return [(word, pattern) for pattern, word in heading.items()]
+
+
+def _like_rows(above: Lines, table: Delimited) -> list[int]:
+    # Settings such as "Delta_X,1,1,1,1" are no rows if other text closes them off.
+    closed = max((at for at, line in above if not is_row(line)), default=0)
+    return [
+        at
+        for at, line in above
+        if is_row(line)
+        and (at > closed or not re.match(WORD, line))
+        and sum(map(bool, split(line, table.separator))) >= table.width - 1
+    ]
+
+
+def left_above(above: Lines, table: Delimited) -> Ignored:
+    if alike := _like_rows(above, table):
+        return {f"{_span(alike)}, above the table, which may hold rows of it": True}
+    return {f"{_span([at for at, _ in above])}, above the table": False} if above else {}
+
+
+def _span(lines: list[int]) -> str:
+    return f"line {lines[0]}" if len(lines) == 1 else f"lines {lines[0]} to {lines[-1]}"
