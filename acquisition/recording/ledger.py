@@ -51,7 +51,8 @@ class Ledger:
         segments = self.run.segments
         self._label = Label(segments[-1].name, segments[-1].excluded) if segments else Label("")
         self._counted = [(each.start, each.stop) for each in segments if not each.excluded]
-        self._outages = Outages(silent_after_s, self.progress, self.run.episodes)
+        pair_by = channel.settings["pair_by"]
+        self._outages = Outages(silent_after_s, self.progress, self.run.episodes, pair_by)
         earlier = self.progress.losses.values()
         self._lost = sum(each.lost for each in earlier)
         # The rows unmatched or lost among counted trials. An earlier session's may be a pause's.

@@ -9,13 +9,21 @@ from distimator.storage import Episode, Progress
 
 _LATE_INTERVALS = 20  # mean intervals; a working Poisson source is that late once in 5·10⁸ rows
 _SHOWN = 50  # ended episodes in each checkpoint
+_WITHOUT_PARTNERS = {
+    "id": "Check that they number their triplets alike, and agree on the heralds and the circuit.",
+    "time": "The run waits for a peak in their time differences, as the source may be off. If it "
+    "is on, check the wiring, that the times are in picoseconds, and the clocks.",
+}
 
 
 class Outages:
     """Keeps a run's episodes. ``least_s`` is the shortest gap that can count as one."""
 
-    def __init__(self, least_s: float, progress: Progress, earlier: Sequence[Episode]) -> None:
+    def __init__(
+        self, least_s: float, progress: Progress, earlier: Sequence[Episode], pair_by: str = "id"
+    ) -> None:
         self._least_s, self._episodes = least_s, list(earlier)
+        self._advice = _WITHOUT_PARTNERS[pair_by]
         self._open = {each.side: k for k, each in enumerate(earlier) if each.end_unix_s is None}
         self._stored, self._stored_at = progress.stored, time.monotonic()
         self._expected_since = self._stored_at
@@ -70,10 +78,9 @@ class Outages:
                 f" Before that, {s} was silent {_times(n)}." for s, n in times.items()
             )
         else:
-            message = (
-                f"Both nodes sent rows for {gap}, and no triplet came of them. Check that they "
-                "number their triplets alike, and agree on the heralds and the circuit."
-            ) + (f" It had happened {_times(len(past))} before." if past else "")
+            message = f"Both nodes sent rows for {gap}, and no triplet came of them. {self._advice}"
+            if past:
+                message += f" It had happened {_times(len(past))} before."
         return Alarm(code=code, message=message, triplet=triplet)
 
     def _toggle(self, code: str, side: str | None, ago_s: float) -> Episode:

@@ -1,6 +1,6 @@
 """Find how Bob's clock runs against Alice's, from the times of events that both saw."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -17,8 +17,12 @@ MAX_OFFSET_PS = 10**10
 _MAX_DRIFT = 50e-6
 _FEWEST_EVENTS = 32
 _LONGEST_REACH_PS = 2e12
+_QUICK_DRIFTS = 4
 # Each attempt: where in the recording it starts, how many events it takes, how many drifts it tries
 _ATTEMPTS = ((0, 2**11, 1), (0, 2**15, 4), (0.5, 2**15, 4), (1, 2**15, 4), (0, 2**16, 16))
+
+_Search = tuple[Times, int, float, int]
+"""A part of Alice's times, an offset to look near, how far, and with how many drifts."""
 
 
 class ClockFitError(InputError):
@@ -70,13 +74,28 @@ def fit_clock(alice_ps: ArrayLike, bob_ps: ArrayLike) -> ClockFit:
         ClockFitError: If no offset stands out, or several do, as with periodic triggers.
     """
     alice, bob = _times("alice_ps", alice_ps), _times("bob_ps", bob_ps)
+    return _fit(alice, bob, _searches(alice, bob))
+
+
+def fit_quickly(alice: Times, bob: Times) -> ClockFit:
+    """Make a single search, of sorted times that begin at about the same moment.
+
+    It is for rows that probably have no peak. It costs about a tenth of what :func:`fit_clock`
+    then does, and needs a peak that is twice as strong.
+    """
+    reach_ps = 1.1 * MAX_OFFSET_PS + (int(alice[-1]) - int(alice[0])) / 2
+    searches = [(alice, int(bob[0]) - int(alice[0]), reach_ps, _QUICK_DRIFTS)]
+    return _fit(alice, bob, searches if alice[0] < alice[-1] else [])
+
+
+def _fit(alice: Times, bob: Times, searches: Iterable[_Search]) -> ClockFit:
     if min(len(alice), len(bob)) < _FEWEST_EVENTS:
         raise ClockFitError(
             f"no peak can be told from {len(alice)} times of Alice and {len(bob)} of Bob; "
             f"at least {_FEWEST_EVENTS} of each are needed"
         )
     ambiguous = False
-    for part, offset_ps, reach_ps, drifts in _searches(alice, bob):
+    for part, offset_ps, reach_ps, drifts in searches:
         origin = (int(part[0]) + int(part[-1])) // 2
         a, everything = _since(part, origin), _since(bob, origin + offset_ps)
         edge = 1.01 * a[-1] + 3 * reach_ps
@@ -110,8 +129,7 @@ def fit_clock(alice_ps: ArrayLike, bob_ps: ArrayLike) -> ClockFit:
     )
 
 
-def _searches(alice: Times, bob: Times) -> Iterator[tuple[Times, int, float, int]]:
-    """Yield a part of Alice's times, an offset to look near, how far, and with how many drifts."""
+def _searches(alice: Times, bob: Times) -> Iterator[_Search]:
     apart_ps = int(bob[0]) - int(alice[0])
     shared = alice[np.searchsorted(alice, bob[0]) : np.searchsorted(alice, bob[-1], "right")]
     tried = set()

@@ -1,20 +1,27 @@
-"""Decide when the waiting rows are enough to find the clock, and when to give up."""
+"""Search the waiting rows for Bob's clock, a stretch at a time, for as long as it takes."""
 
+import operator
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..pairing.backlog import Backlog
+from ..pairing.backlog import READ_AHEAD_ROWS, Backlog
 from ..pairing.time_matching import match
 from ..tags.blocks import Times
-from .fit import ClockFitError, fit_clock
+from .alignment import FIRST_TRY_ROWS, Both, Guess, Place, moved_on, rows_from, span_of, start_of
+from .fit import ClockFitError, fit_clock, fit_quickly
 from .tracker import ClockTracker
 
-_FIRST_TRY_ROWS = 64
 _AMBIGUOUS_ROWS = 1 << 10
 _NO_PEAK_ROWS = 1 << 14
 _SLOW_ROWS, _SLOW_PS = 1 << 10, 60 * 10**12
-_CATCH_UP_SPANS = 100
+_SAME_PLACE_ROWS = 8
+_LATE_START_SPANS = 100
+_LONGEST_LEAP_PS = 10**12
+_HURRIED_PS = 10 * 10**12  # a stretch that is shorter takes longer to search in full than to record
+_THOROUGH_EVERY = 16  # stretches, in case the source comes back weak
+
+Sides = tuple[Backlog, Backlog]
 
 
 @dataclass(frozen=True)
@@ -29,76 +36,196 @@ class FoundClock:
 class ClockLock:
     """Tries ``fit_clock`` on the oldest rows, four times as many after each miss.
 
-    The shortest stretch that shows the peak is the best, because real clocks wander.
+    The shortest stretch that shows the peak is the best, because real clocks wander. If the longest
+    shows none, the source is taken to be off, and the search moves on by half a stretch.
+
+    Where one node's times jump, it was silent or its clock stepped. Both guesses are then followed,
+    until one finds the peak or a backlog has no room for both.
+
+    Args:
+        clock: The one that was lost, if there was one. Otherwise the clocks are guessed to agree.
+        telling_rows: So many rows should show the peak if the source is on, where that is known.
 
     Attributes:
-        failure: Why the clock cannot be found, once that is settled.
-        early: How many of each node's rows seem to precede the other node's first. They are the
-            ones to give up when a backlog is full.
+        problem: Why the latest stretch showed no peak.
+        settled: Whether further rows cannot help: the data have ended, or can never be paired.
     """
 
-    def __init__(self, window_ps: int) -> None:
-        self.failure: str | None = None
-        self.early = (0, 0)
-        self._window_ps = window_ps
-        self._rows = _FIRST_TRY_ROWS
-        self._catching_up = False
+    def __init__(
+        self, window_ps: int, clock: ClockTracker | None = None, telling_rows: int = _NO_PEAK_ROWS
+    ) -> None:
+        self.problem = "the nodes' rows have no time in common"
+        self.settled = False
+        self._window_ps, self._telling_rows = window_ps, telling_rows
+        self._had_clock = clock is not None
+        self._silence = Guess(clock or ClockTracker(alice_ps=0, bob_ps=0, drift=0.0))
+        self._step: Guess | None = Guess(None)
 
-    def attempt(self, alice: Backlog, bob: Backlog, *, full: bool) -> FoundClock | None:
-        """Return the clock, or None for now. With ``full``, no more rows can be waited for."""
-        a, b = alice.rows.time_ps, bob.rows.time_ps
-        self.early = (_count_early(a, b), _count_early(b, a))
-        if not len(a) or not len(b):
+    @property
+    def spent(self) -> Place:
+        """How many of each node's oldest rows no guess needs any longer."""
+        alice, bob = zip(*(guess.kept for guess in self._guesses()), strict=True)
+        return min(alice), min(bob)
+
+    def forget(self, taken: Place) -> None:
+        """Take note that so many rows have left the backlogs."""
+        if self._step is None and any(map(operator.gt, taken, self._silence.kept)):
+            self._step = Guess(None)  # rows leave unsearched only at a break in their times
+        for guess in self._guesses():
+            guess.forget(taken)
+
+    def attempt(self, sides: Sides) -> FoundClock | None:
+        """Return the clock, or None for now. Its rows are counted from ``spent`` on.
+
+        It searches at most one whole stretch, so that the recorder can commit in between.
+        """
+        times = sides[0].rows.time_ps, sides[1].rows.time_ps
+        while not self.settled:
+            self._merge_if_alike(times)
+            ready = [guess for guess in self._guesses() if _has_its_rows(guess, sides, times)]
+            if not ready:
+                self._make_room(sides, times)
+                break
+            guess = min(ready, key=lambda each: (each.misses, each.rows))
+            misses = guess.misses
+            if found := self._try(guess, times):
+                self._silence, self._step = guess, None
+                return found
+            self.settled |= all(each.exhausted for each in self._guesses())
+            if guess.misses > misses:
+                break
+        return None
+
+    def _guesses(self) -> list[Guess]:
+        return [self._step, self._silence] if self._step else [self._silence]
+
+    def _try(self, guess: Guess, times: Both) -> FoundClock | None:
+        heads = guess.heads(times)
+        rest = rows_from(times, heads)
+        hurried = guess.misses % _THOROUGH_EVERY > 0 and guess.rows == _NO_PEAK_ROWS
+        if hurried and self._leap(guess, heads, rest):
             return None
-        # While one node is still reading its way to the other's first row, a miss proves nothing.
-        behind = (self.early[0] == len(a) and not alice.ended) or (
-            self.early[1] == len(b) and not bob.ended
-        )
-        if self._catching_up:
-            if behind:
-                return None
-            self._rows, self._catching_up = _FIRST_TRY_ROWS, False
-        while True:
-            wanted = [self._rows + (0 if behind else early) for early in self.early]
-            short = (len(a) < wanted[0], len(b) < wanted[1])
-            waits = (short[0] and not alice.ended) or (short[1] and not bob.ended)
-            if waits and (not full or max(self.early) > _SLOW_ROWS):
-                return None
-            try:
-                return self._fit(np.sort(a[: wanted[0]]), np.sort(b[: wanted[1]]))
-            except ClockFitError as error:
-                if waits or all(short) or self._is_hopeless(error, a[: wanted[0]]):
-                    self._catching_up = behind
-                    timeless = not a.any() or not b.any()
-                    why = "a node reports no time_ps; add it, or pair by id" if timeless else error
-                    self.failure = None if behind else f"cannot pair by time: {why}"
-                    return None
-            self._rows *= 4
+        try:
+            skipped = heads[0] - guess.kept[0]
+            return self._fit(rest, guess.rows, hurried=hurried, skipped=skipped)
+        except ClockFitError as error:
+            if all(map(len, rest)):
+                self._judge(error, guess, rest)
+        # Only a node that has ended can be short of rows here.
+        short = [len(each) < guess.rows for each in rest]
+        if not all(short) and not _is_longest_stretch(rest[0][: guess.rows], guess.rows):
+            guess.rows *= 4
+        elif any(short):
+            guess.exhausted = True
+        elif not self.settled:
+            moves, jumped = moved_on(rest, guess.rows // 2)
+            is_fast = span_of(rest[0][: guess.rows]) < _HURRIED_PS
+            self._move(guess, heads, moves, jumped=jumped)
+            guess.rows = guess.rows if is_fast else FIRST_TRY_ROWS
+        return None
 
-    def _fit(self, alice: Times, bob: Times) -> FoundClock:
-        fit = fit_clock(alice, bob)
+    def _leap(self, guess: Guess, heads: Place, rest: Both) -> bool:
+        """Skip a flood of background if its far end has no peak either, so as to keep up."""
+        room = min(map(len, rest)) - _NO_PEAK_ROWS
+        if guess.peak_ahead or room <= _NO_PEAK_ROWS:
+            return False
+        moves, jumped = moved_on(rest, room, _LONGEST_LEAP_PS)
+        if jumped or max(moves) <= _NO_PEAK_ROWS:
+            return False
+        try:
+            self._fit(rows_from(rest, moves), _NO_PEAK_ROWS, hurried=True)
+        except ClockFitError:
+            self._move(guess, heads, moves, jumped=False)
+            return True
+        guess.peak_ahead = True
+        return False
+
+    def _move(self, guess: Guess, heads: Place, moves: Place, *, jumped: bool) -> None:
+        guess.move(heads, moves)
+        if jumped and self._step is None:
+            self._step = Guess(None, start=guess.start, kept=guess.start)
+
+    def _judge(self, error: ClockFitError, guess: Guess, rest: Both) -> None:
+        """Settle what no wait can mend. A clock that was once found proves the settings right."""
+        # A stretch in which the source has only just come on can look ambiguous, but only once.
+        again = error.ambiguous and guess.ambiguous_at > 0
+        if error.ambiguous or guess.rows >= guess.ambiguous_at:
+            guess.ambiguous_at = guess.rows if error.ambiguous else 0
+        timeless = not all(each.any() for each in rest)
+        self.problem = (
+            "a node reports no time_ps; add it, or pair by id" if timeless else str(error)
+        )
+        if guess.rows >= _AMBIGUOUS_ROWS and not self._had_clock:
+            self.settled = timeless or again
+
+    def _merge_if_alike(self, times: Both) -> None:
+        if self._step is None:
+            return
+        one, other = self._step.start, self._silence.heads(times)
+        # The step's guess must not be lost just because the clock cannot line anything up yet.
+        known = all(len(each) > head for each, head in zip(times, other, strict=True))
+        if known and max(abs(a - b) for a, b in zip(one, other, strict=True)) <= _SAME_PLACE_ROWS:
+            self._step = None
+
+    def _make_room(self, sides: Sides, times: Both) -> None:
+        """Once a backlog is full, give up the guess that holds on to its oldest rows."""
+        full = [
+            k for k, side in enumerate(sides) if len(side) >= READ_AHEAD_ROWS and not side.ended
+        ]
+        if not full or not all(map(len, times)):
+            return
+        step, heads = self._step, self._silence.heads(times)
+        if step is not None:
+            if not step.misses and step.rows <= self._telling_rows:
+                return  # it has not had its chance yet
+            step_is_behind = any(step.start[k] < heads[k] for k in full)
+            if not step_is_behind or self._counts_from_another_moment(times):
+                self._take_as_step(step, times)
+                return
+        self._silence.start = self._silence.kept = heads
+        self._step = None
+
+    def _take_as_step(self, step: Guess, times: Both) -> None:
+        alice, bob = rows_from(times, step.start)
+        if len(alice) and len(bob):
+            drift = self._silence.clock.drift if self._silence.clock else 0.0
+            step.clock = ClockTracker(alice_ps=start_of(alice), bob_ps=start_of(bob), drift=drift)
+            self._silence, self._step = step, None
+
+    def _counts_from_another_moment(self, times: Both) -> bool:
+        """Whether a clock has started again, or is too far off for a node that started late."""
+        clock = self._silence.clock
+        if self._had_clock and clock:
+            return start_of(times[0]) < clock.alice_ps or start_of(times[1]) < clock.bob_ps
+        apart_ps = abs(start_of(times[0]) - start_of(times[1]))
+        span_ps = max(map(span_of, times))
+        return apart_ps > _LATE_START_SPANS * span_ps
+
+    def _fit(self, rest: Both, rows: int, *, hurried: bool, skipped: int = 0) -> FoundClock:
+        alice, bob = (np.sort(each[:rows]) for each in rest)
+        is_whole = len(alice) == len(bob) == rows  # the last rows of all get a full search
+        fit = fit_quickly(alice, bob) if hurried and is_whole else fit_clock(alice, bob)
         clock = ClockTracker(alice_ps=fit.alice_ps, bob_ps=fit.bob_ps, drift=fit.drift)
-        rows, partners = match(clock.to_bob(alice), bob - clock.bob_ps, self._window_ps)
-        if fit.jitter_ps > self._window_ps or len(rows) < max(fit.pairs / 10, 2):
+        paired, partners = match(clock.to_bob(alice), bob - clock.bob_ps, self._window_ps)
+        if fit.jitter_ps > self._window_ps or len(paired) < max(fit.pairs / 10, 2):
             raise ClockFitError(
                 f"`window_ps` is {self._window_ps}, but it must be wider than the jitter and "
                 f"narrower than the rows' spacing; try {4 * fit.jitter_ps:.0f}",
                 ambiguous=True,
             )
-        clock.learn(alice[rows], bob[partners])
-        spacing = min(np.diff(rows).mean(), np.diff(partners).mean())
-        return FoundClock(clock, int(rows[-1]) + 1, float(spacing))
-
-    def _is_hopeless(self, error: ClockFitError, times: Times) -> bool:
-        if self._rows >= (_AMBIGUOUS_ROWS if error.ambiguous else _NO_PEAK_ROWS):
-            return True
-        span_ps = int(times[-1]) - int(times[-min(self._rows, len(times))])
-        return self._rows >= _SLOW_ROWS and span_ps > _SLOW_PS
+        clock.learn(alice[paired], bob[partners])
+        spacing = min(np.diff(paired).mean(), np.diff(partners).mean())
+        return FoundClock(clock, skipped + int(paired[-1]) + 1, float(spacing))
 
 
-def _count_early(times: Times, other: Times) -> int:
-    if not len(times) or not len(other):
-        return len(times)
-    if int(other[0]) - int(times[-1]) > _CATCH_UP_SPANS * (int(times[-1]) - int(times[0])):
-        return 0  # too far to be a late start: the clocks count from different moments
-    return int(np.searchsorted(times, other[0]))
+def _is_longest_stretch(alice: Times, rows: int) -> bool:
+    return rows >= (_SLOW_ROWS if span_of(alice) > _SLOW_PS else _NO_PEAK_ROWS)
+
+
+def _has_its_rows(guess: Guess, sides: Sides, times: Both) -> bool:
+    if guess.exhausted:
+        return False
+    rest = rows_from(times, guess.heads(times))
+    return all(
+        len(each) >= guess.rows or side.ended for each, side in zip(rest, sides, strict=True)
+    )

@@ -9,15 +9,16 @@ from ..clock.lock import ClockLock
 from ..clock.tracker import ClockTracker
 from ..detector import PairBy, check_pair_by
 from ..outcomes import Outcomes
+from .accidentals import Accidentals
 from .backlog import READ_AHEAD_ROWS, Backlog
 from .coincidences import Partners, from_records, to_records
 from .strays import JUMP, STRAYS_IN_A_ROW, TELLING_ROWS, highest_id
 from .time_matching import Indices, OrderedRuns, count_unpaired, next_pairs
 
 _PATIENCE_PAIRS = 24  # so many pairs fail to come, by chance, once in e^24
-_TAIL_ROWS = 1 << 10  # so few rows without pairs, at the very end, are no failure
+_TELLING_PATIENCES = 8  # so many pairs show a clock that has stepped
 _NOWHERE = np.empty(0, np.intp)
-_COUNTERS = ("_patience", "_trusted", "_pairs", "_accidentals", "_last_bob_ps")
+_COUNTERS = ("_patience", "_trusted", "_last_bob_ps")
 
 
 def check_window(pair_by: PairBy, window_ps: int | None) -> int | None:
@@ -40,27 +41,27 @@ class TimePairing:
 
     A row with two possible partners gets none. Rows leave the backlog only up to the latest pair,
     so if pairs stop coming they are still there to search for the clock again. The old clock stays
-    in use meanwhile, since a burst of background looks the same as a clock that has stepped.
+    in use meanwhile, since a source that is off looks the same as a clock that has stepped. Rows
+    that the search has passed are given up, and it goes on until pairs come again.
     """
 
     def __init__(self, window_ps: int) -> None:
         self.failure: str | None = None
         self.clock: ClockTracker | None = None
         self._window_ps = window_ps
-        self._lock = ClockLock(window_ps)
-        self._searching = True
+        self._search: ClockLock | None = ClockLock(window_ps)
+        self._only_chance = False  # the clock's pairs are all accidental, so it must not be used
         self._recent = [Outcomes(), Outcomes()]
         self._patience = 0  # rows of each node without a pair, after which the clock is lost
         self._trusted = 0  # Alice's next rows in which the fit has already seen the clock
         self._ids: list[int] = []  # of the latest triplets
         self._stale_ids = 0
-        self._pairs = 0
-        self._accidentals = 0.0
+        self._accidentals = Accidentals()
         self._last_bob_ps = 0
 
     def readings(self) -> dict[str, float]:
         """Return the values of the channel's parameters; the clock's only while it is known."""
-        readings = {"accidental_share": min(self._accidentals / max(self._pairs, 1), 1.0)}
+        readings = {"accidental_share": self._accidentals.share}
         if self.clock:
             readings["clock_offset"] = self.clock.offset_ps(self._last_bob_ps)
             readings["clock_drift"] = self.clock.drift * 1e6
@@ -69,16 +70,17 @@ class TimePairing:
     def pair(self, alice: Backlog, bob: Backlog, limit: int, *, force: bool) -> Partners:
         sides = (alice, bob)
         full = force or (
-            all(side.ended or len(side) >= READ_AHEAD_ROWS for side in sides)
+            not self._search
+            and all(side.ended or len(side) >= READ_AHEAD_ROWS for side in sides)
             and not (alice.ended and bob.ended)
         )
         runs = (OrderedRuns(alice.rows.time_ps), OrderedRuns(bob.rows.time_ps))
         rows, partners = self._follow(sides, runs, limit)
-        if self._searching and not self.failure and not any(run.taken for run in runs):
-            self._find_clock(alice, bob, runs, full)
-            if not self._searching:
+        if self._search and not self.failure and not any(run.taken for run in runs):
+            self._find_clock(self._search, sides, runs)
+            if not self._search:
                 rows, partners = self._follow(sides, runs, limit)
-        if full and limit and not self._searching and not any(run.taken for run in runs):
+        if full and limit and (force or not self._search) and not any(run.taken for run in runs):
             longest = max(runs, key=lambda run: run.left)
             longest.taken = longest.left // 2
         for ended, run, other in ((alice.ended, *runs), (bob.ended, *runs[::-1])):
@@ -91,6 +93,8 @@ class TimePairing:
 
     def state(self) -> Columns:
         state = {name[1:]: np.array([getattr(self, name)]) for name in _COUNTERS}
+        state["pairs"] = np.array([self._accidentals.pairs])
+        state["accidentals"] = np.array([self._accidentals.expected])
         state["next_id"] = np.array([min(highest_id(self._ids) + 1, 2**64 - 1)])
         for side, recent in zip(SIDES, self._recent, strict=True):  # where a replay is to go on
             state[f"{side}_recent"] = to_records(recent, Leftover.NO_PARTNER)
@@ -101,31 +105,37 @@ class TimePairing:
             raise InputError("this run was paired by id, so it cannot go on paired by time")
         for name in _COUNTERS:
             setattr(self, name, state[name[1:]][0].item())
+        self._accidentals = Accidentals(state["pairs"][0].item(), state["accidentals"][0].item())
         if next_id := int(state["next_id"][0]):
             self._ids = [next_id - 1] * TELLING_ROWS
         self.clock = ClockTracker.from_state(state) if "clock_drift" in state else None
-        self._searching = self.clock is None
+        self._search = None if self.clock else ClockLock(self._window_ps)
         self._recent = [from_records(state[f"{side}_recent"]) for side in SIDES]
 
     def _find_clock(
-        self, alice: Backlog, bob: Backlog, runs: tuple[OrderedRuns, OrderedRuns], full: bool
+        self,
+        search: ClockLock,
+        sides: tuple[Backlog, Backlog],
+        runs: tuple[OrderedRuns, OrderedRuns],
     ) -> None:
-        found = self._lock.attempt(alice, bob, full=full)
+        if not all(map(len, sides)):
+            return
+        found = search.attempt(sides)
+        if search.settled and not self.clock:
+            self.failure = f"cannot pair by time: {search.problem}"
+            return
+        spent = map(len, sides) if search.settled else search.spent
+        runs[0].taken, runs[1].taken = spent
         if found:
-            self.clock, self._trusted = found.clock, found.alice_rows
+            self.clock, self._trusted = found.clock, runs[0].taken + found.alice_rows
             self._patience = round(_PATIENCE_PAIRS * found.rows_for_a_pair)
-            self._last_bob_ps = int(bob.rows.time_ps[0])
-            self._stop_searching()
-        elif not self._lock.failure:
-            for run, early in zip(runs, self._lock.early, strict=True):
-                run.taken = min(early, READ_AHEAD_ROWS) if full else 0
-        elif self.clock and alice.ended and bob.ended and min(len(alice), len(bob)) < _TAIL_ROWS:
-            runs[0].taken, runs[1].taken = len(alice), len(bob)
-        else:
-            self.failure = self._lock.failure
+            self._last_bob_ps = int(runs[1].run[0])
+            self._search, self._only_chance = None, False
 
-    def _stop_searching(self) -> None:
-        self._searching, self._lock = False, ClockLock(self._window_ps)
+    def _begin_search(self) -> None:
+        if self._search is None:
+            telling_rows = _TELLING_PATIENCES * self._patience
+            self._search = ClockLock(self._window_ps, self.clock, telling_rows)
 
     def _follow(
         self, sides: tuple[Backlog, Backlog], runs: tuple[OrderedRuns, OrderedRuns], limit: int
@@ -133,7 +143,7 @@ class TimePairing:
         """Match an epoch at a time, and return the partners' places in the backlogs."""
         clock, (alice, bob) = self.clock, runs
         found = [(_NOWHERE, _NOWHERE)]
-        while clock and limit and alice.left and bob.left:
+        while clock and not self._only_chance and limit and alice.left and bob.left:
             a, b, trusted = alice.run, bob.run, self._trusted - alice.taken
             wanted = min(limit, clock.epoch - clock.pending)
             rows, partners = next_pairs(
@@ -149,13 +159,14 @@ class TimePairing:
                     patience=self._patience,
                     trusted=trusted,
                 )
-                self._searching |= unpaired is None
+                if unpaired is None:
+                    self._begin_search()
                 if unpaired is None or not any(unpaired):
                     break
                 alice.taken += unpaired[0]
                 bob.taken += unpaired[1]
                 continue
-            self._stop_searching()
+            self._search = None
             found.append((rows + alice.taken, partners + bob.taken))
             alice.taken += int(rows[-1]) + 1
             bob.taken += int(partners[-1]) + 1
@@ -164,13 +175,16 @@ class TimePairing:
             new = rows >= trusted
             if new.any():
                 clock.learn(a[rows[new]], b[partners[new]])
+            if not new.all():  # the fit has seen a peak there
+                self._accidentals.forget_recent()
+            elif not clock.pending and self._accidentals.only_chance():
+                self._only_chance = True
+                self._begin_search()
         return np.concatenate([f[0] for f in found]), np.concatenate([f[1] for f in found])
 
     def _count(self, rows: Indices, partners: Indices, bob_ps: int) -> None:
-        """Two rows without partners meet by chance at the rate 2 · window · R_A · R_B."""
-        alone = (int(rows[-1]) + 1 - len(rows)) * (int(partners[-1]) + 1 - len(rows))
-        self._accidentals += 2 * self._window_ps * alone / max(bob_ps - self._last_bob_ps, 1)
-        self._pairs += len(rows)
+        alone = int(rows[-1]) + 1 - len(rows), int(partners[-1]) + 1 - len(rows)
+        self._accidentals.add(len(rows), alone, self._window_ps, bob_ps - self._last_bob_ps)
         self._last_bob_ps = bob_ps
 
     def _take(
@@ -182,6 +196,8 @@ class TimePairing:
     ) -> Partners:
         alice, bob = (side.take(run.taken) for side, run in zip(sides, runs, strict=True))
         self._trusted = max(self._trusted - len(alice), 0)
+        if self._search:
+            self._search.forget((len(alice), len(bob)))
         ids = alice.id[rows]
         rising, stray = self._rising(ids)
         self._stale_ids = int(rising[::-1].argmax()) if rising.any() else self._stale_ids + len(ids)

@@ -88,7 +88,7 @@ def count_unpaired(
     closed = (broken[0] or ended[0], broken[1] or ended[1])
     views = ((0, times[0], times[1]), (1, times[1], times[0]))
     if trusted > 0:
-        if closed[1] and times[1][-1] < times[0][-1]:
+        if (broken[1] and not broken[0]) or (closed[1] and times[1][-1] < times[0][-1]):
             return of(1, len(times[1]))
         return of(0, min(len(times[0]), trusted))
     for side, mine, theirs in views:
@@ -101,8 +101,8 @@ def count_unpaired(
         if late == len(mine) and not closed[side]:
             return 0, 0
         early = before(mine, int(theirs[0]))
-        if early > patience and len(theirs) > patience:  # the other node was silent
-            return of(side, early)
+        if early > patience and len(theirs) > patience:
+            return None  # the other node was silent, or its clock has stepped forwards
     passed = [before(mine, int(theirs[-1])) for _, mine, theirs in views]
     if min(passed) > patience:
         return None
