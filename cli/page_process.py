@@ -13,6 +13,7 @@ from pathlib import Path
 ANNOUNCEMENT = "The live page is at "
 _START_S = 10.0
 _FAREWELL_S = 5.0  # for open pages to fetch the end of the run
+_FINISHING_S = 25.0  # more, for a plot that has fallen behind
 _UNWATCHED_S = 120.0  # a tab in the background may ask only once a minute
 
 
@@ -54,8 +55,9 @@ def page_beside(path: Path, port: int, *, stay: bool = False) -> Iterator[None]:
         if stay and heard.wait(_UNWATCHED_S) and page.poll() is None:
             _say("The page stays for two minutes, or for as long as a browser shows it.")
         else:
-            with contextlib.suppress(subprocess.TimeoutExpired):
-                page.wait(_FAREWELL_S)
+            if not _ends_within(page, _FAREWELL_S):
+                _say("The run is saved. Waiting for the live page to finish its plot.")
+                _ends_within(page, _FINISHING_S)
             page.kill()
             page.wait()
 
@@ -92,6 +94,12 @@ class RecorderTie:
                 pass
         self.page_wanted()
         self._recorder_gone = True
+
+
+def _ends_within(process: "subprocess.Popen[str]", seconds: float) -> bool:
+    with contextlib.suppress(subprocess.TimeoutExpired):
+        process.wait(seconds)
+    return process.poll() is not None
 
 
 def _relay(lines: Iterable[str], heard: threading.Event, leaving: threading.Event) -> None:

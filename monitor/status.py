@@ -87,7 +87,10 @@ class Status:
     def banner(self) -> Banner:
         judged = self.findings.verdict
         if self.recorder_dead:
-            detail = f"{words.sentence(self.state)} The numbers below are old."
+            detail = (
+                f"{words.sentence(self.state)} The numbers below are old. To carry on in this "
+                "file, start the run again with `resume`."
+            )
             return Banner(mood="dead", headline="RECORDER DEAD", detail=detail)
         if failure := self.progress.failure:
             return Banner(mood="dead", headline="RUN FAILED", detail=words.sentence(failure))

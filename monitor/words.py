@@ -3,7 +3,7 @@
 import re
 import time
 
-from distimator.estimator import wording
+from distimator.estimator import time_unit as time_unit, wording
 from distimator.storage import Selection
 
 bounded, confidence, decimals = wording.bounded, wording.confidence, wording.decimals
@@ -57,12 +57,6 @@ def duration(seconds: float) -> str:
         if seconds >= least * size:
             return f"{seconds / size:,.1f} {unit}"
     return f"{seconds:.1f} s" if seconds < 10 else f"{seconds:.0f} s"
-
-
-def time_unit(seconds: float) -> tuple[str, float]:
-    """Return the unit for an axis of this length, and its size in seconds."""
-    units = (("days", 86400.0), ("h", 3600.0), ("min", 60.0), ("s", 1.0), ("ms", 1e-3))
-    return next((unit for unit in units if seconds >= 3 * unit[1]), ("µs", 1e-6))
 
 
 def clock(unix_s: float) -> str:

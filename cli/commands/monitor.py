@@ -3,9 +3,11 @@
 import argparse
 import sys
 
+from ..flag_names import flags_of, rewording
 from ..output import Output
 from ..page_process import ANNOUNCEMENT, RecorderTie
 from ..signals import on_stop_signal
+from . import run
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -36,5 +38,13 @@ def execute(options: argparse.Namespace) -> Output:
             on_listening=lambda url: print(ANNOUNCEMENT + url, file=sys.stderr, flush=True),
             on_request=tie.page_wanted if tie else lambda: None,
             should_stop=lambda: bool(stops or (tie and tie.over)),
+            reword=rewording(_flags_of_run()),
         )
     return Output()
+
+
+def _flags_of_run() -> dict[str, str]:
+    """The page's advice is about how to record, so it names the flags of that command."""
+    parser = argparse.ArgumentParser()
+    run.add_arguments(parser)
+    return flags_of(parser)

@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Callable
 from dataclasses import asdict
 from typing import Any
 from urllib.parse import parse_qsl
@@ -11,6 +12,7 @@ from distimator.core import InputError
 from ..markup import render
 from ..status import Banner
 from .follower import Follower
+from .plot import Zoom
 
 ROUTES = {
     "/": "text/html",
@@ -18,27 +20,31 @@ ROUTES = {
     "/status.json": "application/json",
     "/favicon.ico": "image/svg+xml",
 }
+_OUR_WORDS = ("message", "headline", "detail", "advice", "state", "failure")
 
 
-def answer(follower: Follower, route: str, query: str, nonce: str) -> str:
+def answer(
+    follower: Follower, route: str, query: str, nonce: str, reword: Callable[[str], str] = str
+) -> str:
     """The page comes whole, with its numbers, style and script, in case the server then ends."""
     if route == "/favicon.ico":
         return render("page/icon.html")
     zoom = _zoom(query)
     follower.refresh()
     if route == "/status.json":
-        return json.dumps(_status(follower), allow_nan=False)
+        return json.dumps(_reworded(_status(follower), reword), allow_nan=False)
     return render(
         "page/page.html" if route == "/" else "page/panels.html",
         follower=follower,
         status=follower.status,
         banner=_banner(follower),
         plot=follower.plot(zoom),
+        reword=reword,
         nonce=nonce if route == "/" else None,
     )
 
 
-def _zoom(query: str) -> tuple[float | None, float | None]:
+def _zoom(query: str) -> Zoom:
     given = dict(parse_qsl(query))
     try:
         start, stop = (float(given[end]) if end in given else None for end in ("from", "to"))
@@ -47,6 +53,15 @@ def _zoom(query: str) -> tuple[float | None, float | None]:
     if not math.isfinite((start or 0) + (stop or 0)):
         raise InputError(f"from and to must be numbers along the plot's axis, got {query}")
     return start, stop
+
+
+def _reworded(data: Any, reword: Callable[[str], str], key: str = "") -> Any:
+    """Reword our messages in JSON data, and leave the user's own text in it alone."""
+    if isinstance(data, dict):
+        return {name: _reworded(each, reword, name) for name, each in data.items()}
+    if isinstance(data, list | tuple):
+        return [_reworded(each, reword, key) for each in data]
+    return reword(data) if isinstance(data, str) and key in _OUR_WORDS else data
 
 
 def _banner(follower: Follower) -> Banner:

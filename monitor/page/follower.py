@@ -20,12 +20,13 @@ from distimator.storage import (
 from ..pacing import PacedEstimate
 from ..status import DEFAULT_PRECISION, Status
 from .axis import Axis
-from .plot import Plot, plot
+from .deaths import Deaths
+from .plot import Plot, Zoom, plot
 from .trend import Point, Trend
 
 _FRESH_S = 0.5
 _UNREADABLE_AFTER_S = 3.0  # until then a failed read is only a missed update
-_READ_ROWS, _READ_S = 1 << 20, 0.3  # so that the numbers are not kept waiting by a long file
+_READ_ROWS, _READ_S = 1 << 19, 0.3  # so that the numbers are not kept waiting by a long file
 
 
 class Follower:
@@ -35,6 +36,8 @@ class Follower:
         run: None for a table or another program's file, which has no recorder to follow.
         unreadable: Why the file has not been read for a while, if it has not.
         caught_up: Whether the plot has seen every stored row.
+        drawn: Whether the latest plot reaches that far too, and has no hole.
+        busy: Whether the next plot would differ, even if the run did not.
     """
 
     status: Status
@@ -45,7 +48,8 @@ class Follower:
         run = RunFile(path) if is_run_file(path) else None
         self.run = run if run is not None and run.recorded else None
         self._begin()
-        self._look(self.run)
+        self._look(self.run, time.time())
+        self._was_going = not self.status.progress.ended
         self._tried_at = self._read_at = time.monotonic()
 
     @property
@@ -58,16 +62,23 @@ class Follower:
         events = reversed(self.run.events) if self.run is not None else ()
         return [(each["unix_s"], each["text"]) for each in events if each["kind"] == "note"]
 
-    def refresh(self) -> None:
+    @property
+    def saw_it_end(self) -> bool:
+        return self._was_going and bool(self.status.progress.ended)
+
+    def refresh(self, *, even_if_fresh: bool = False) -> None:
         """Look at the file again, unless that has just been done."""
-        if self.run is None or time.monotonic() - self._tried_at < _FRESH_S:
+        fresh = time.monotonic() - self._tried_at < _FRESH_S
+        if self.run is None or (fresh and not even_if_fresh):
             return
+        now_unix_s = time.time()  # before reading, which must not age the commit
         try:
             earlier, run = self.run, RunFile(self.path)
             if run.header.run_id != earlier.header.run_id or len(run) < len(earlier):
                 self.run = run  # another run, or an older copy, has taken the name
                 self._begin()
-            self._look(run)
+            self._look(run, now_unix_s)
+            self._was_going |= not run.progress.ended
             self._read_at, self.unreadable = time.monotonic(), None
         except (OSError, InputError) as error:
             self.status = replace(self.status, now_unix_s=time.time())
@@ -75,23 +86,16 @@ class Follower:
                 self.unreadable = str(error)
         self._tried_at = time.monotonic()
 
-    def plot(self, zoom: tuple[float | None, float | None] = (None, None)) -> Plot | str:
-        """Return the plot, or else the reason why there is none."""
+    def plot(self, zoom: Zoom = (None, None)) -> Plot | str:
+        """Return the plot of what has been read, or else the reason why there is none."""
+        self.drawn, self.busy = True, False
         if isinstance(self._timeline, str):
             return self._timeline
-        timeline, deadline = self._timeline, time.monotonic() + _READ_S
         try:
-            self.caught_up = timeline.read(self.run, limit=_READ_ROWS)
-            while not self.caught_up and time.monotonic() < deadline:
-                self.caught_up = timeline.read(self.run, limit=_READ_ROWS)
-            if not self.caught_up:
-                return f"Reading the file: {timeline.trials:,} triplets so far."
-            if not timeline.trials:
-                return "Nothing to plot yet." if self.status.is_live else "Nothing to plot."
-            axis, whole = Axis(timeline, self.run), self.status.result
-            return plot(axis, self._trend, whole, self._every_alarm(), zoom)
+            return self._plot(self._timeline, zoom)
         except (OSError, InputError) as error:
-            self.caught_up = True
+            if isinstance(error, OSError) and self._last_plot and self._last_plot[0] == zoom:
+                return self._last_plot[1]  # the banner says so if the file stays away
             return f"The triplets cannot be read: {error}"
 
     def latest(self) -> Point | None:
@@ -105,7 +109,9 @@ class Follower:
 
     def _begin(self) -> None:
         run = self.run
-        self._paced, self.caught_up = PacedEstimate(), True
+        self._paced, self._deaths = PacedEstimate(), Deaths()
+        self.caught_up, self.drawn, self.busy = True, True, False
+        self._last_plot: tuple[Zoom, Plot] | None = None
         # The commits of a version-1 file lack the raw outcomes, which its rows still have.
         self._analyzed = (
             analyze(self.path) if run is None or (run.version < 2 and run.progress.ended) else None
@@ -117,8 +123,23 @@ class Follower:
         except OnlyCountsError:
             self._timeline = "Counts have no order, so there is nothing to plot."
 
-    def _look(self, run: RunFile | None) -> None:
-        now_unix_s = time.time()  # before the estimates, which must not age the commit
+    def _plot(self, timeline: Timeline, zoom: Zoom) -> Plot | str:
+        run, status, deadline = self.run, self.status, time.monotonic() + _READ_S
+        self.caught_up = timeline.read(run, limit=_READ_ROWS)
+        while not self.caught_up and (not timeline.trials or time.monotonic() < deadline):
+            self.caught_up = timeline.read(run, limit=_READ_ROWS)
+        if not timeline.trials:
+            return "Nothing to plot yet." if status.is_live else "Nothing to plot."
+        deaths = [] if run is None else self._deaths.of(run, status)
+        trials = timeline.trials if self.caught_up else status.progress.tally.trials
+        axis = Axis(timeline, run, trials=trials, deaths=deaths)
+        made = plot(axis, self._trend, status.result, self._every_alarm(), zoom)
+        self.drawn = made.curves.complete and not made.pending
+        self.busy = not (self.caught_up and made.curves.settled)
+        self._last_plot = zoom, made
+        return made
+
+    def _look(self, run: RunFile | None, now_unix_s: float) -> None:
         if run is None:
             assert self._analyzed
             result, stop = self._analyzed, StopRule()

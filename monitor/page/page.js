@@ -1,27 +1,31 @@
 // Asks the server for the panels again and again, and lets the viewer zoom the plot.
 "use strict";
 
-const EVERY_MS = 1000, CATCHING_UP_MS = 50, LOST_AFTER_MS = 4000, GIVE_UP_MS = 20000;
+const EVERY_MS = 1000, CATCHING_UP_MS = 50, LATE_AFTER_MS = 4000, GIVE_UP_MS = 60000;
+const LOST_AFTER_FAILURES = 2;
 const $ = (selector) => document.querySelector(selector);
 const drawn = new Map();  // each panel's last markup, so that an unchanged one is left alone
-let heard = new Date(), silence = null, next = null, asked = 0;
+let heard = new Date(), failures = 0, next = null, asked = 0;
 
 async function refresh() {
   clearTimeout(next);
-  const mine = ++asked;
-  silence ??= setTimeout(showLost, LOST_AFTER_MS);
-  let wait = EVERY_MS;
+  const mine = ++asked, sent = new Date();
+  let fresh = null;
   try {
     const answer = await fetch("panels" + location.search, {signal: AbortSignal.timeout(GIVE_UP_MS)});
-    if (!answer.ok) throw new Error(answer.statusText);
-    const fresh = new DOMParser().parseFromString(await answer.text(), "text/html");
-    if (mine !== asked) return;  // the viewer has zoomed since
-    show(fresh);
-    if ($("#facts-of-page").dataset.busy) wait = CATCHING_UP_MS;
+    if (answer.ok) fresh = new DOMParser().parseFromString(await answer.text(), "text/html");
   } catch {
-    // The timer above tells the viewer, and the next attempt may succeed.
+    // It is counted below, and the next attempt may succeed.
   }
-  if (mine === asked) next = setTimeout(refresh, wait);
+  if (mine !== asked) return;  // the viewer has zoomed since
+  failures = fresh ? 0 : failures + 1;
+  const wait = fresh?.querySelector("#facts-of-page").dataset.busy ? CATCHING_UP_MS : EVERY_MS;
+  next = setTimeout(refresh, wait);
+  if (fresh) {
+    heard = sent;  // the numbers may be as old as the request
+    show(fresh);
+  }
+  showContact();
 }
 
 function show(fresh) {
@@ -30,32 +34,50 @@ function show(fresh) {
     if (drawn.get(panel.id) !== markup) document.getElementById(panel.id).replaceWith(panel);
     drawn.set(panel.id, markup);
   }
-  clearTimeout(silence);
-  [heard, silence] = [new Date(), null];
-  $("#lost").hidden = $("#closed").hidden = true;
-  document.title = $("#facts-of-page").dataset.title;
+  showButtons();
 }
 
-function showLost() {
-  const {ended, name} = $("#facts-of-page").dataset;
-  $(ended ? "#closed" : "#lost").hidden = false;
+// A late answer shows only that the numbers are old. Those of a run that has ended do not age.
+function showContact() {
+  const {ended, name, title} = $("#facts-of-page").dataset;
+  const gone = failures >= LOST_AFTER_FAILURES, ageMs = new Date() - heard;
+  const lost = gone && !ended, late = !gone && !ended && ageMs > LATE_AFTER_MS;
+  $("#closed").hidden = !(gone && ended);
+  $("#lost").hidden = !lost;
+  $("#late").hidden = !late;
   $("#heard").textContent = heard.toLocaleTimeString();
-  if (!ended) document.title = `NOT LIVE · ${name} · distimator`;
+  $("#age").textContent = Math.round(ageMs / 1000);
+  document.title = lost ? `NOT LIVE · ${name} · distimator` : late ? `LATE · ${title}` : title;
 }
 
 // The zoom is kept in the address, so that it survives a reload and can be passed on.
-function zoom(left, right) {
-  const {from, to, end} = $("#plot").dataset, width = to - from;
-  const [start, stop] = [Math.max(+from + left * width, 0), +from + right * width];
-  const query = new URLSearchParams();
-  if (start > 0) query.set("from", start);
-  if (stop < end) query.set("to", Math.max(stop, (right - left) * width));
-  history.replaceState(null, "", query.size ? `?${query}` : location.pathname);
+function go(query) {
+  if (query === undefined) return;
+  history.replaceState(null, "", query ? `?${query}` : location.pathname);
   refresh();
 }
 
-const ZOOMS = {in: [0.25, 0.75], out: [-0.5, 1.5], earlier: [-0.5, 0.5], later: [0.5, 1.5], all: [-Infinity, Infinity]};
-$("#zoom").addEventListener("click", ({target}) => target.value && zoom(...ZOOMS[target.value]));
+// The axis may be squeezed, so the server says where each button and each place leads.
+const moves = () => JSON.parse($("#plot").dataset.moves);
+
+function showButtons() {
+  const possible = moves();
+  for (const button of document.querySelectorAll("#zoom button")) {
+    button.classList.toggle("idle", !(button.value in possible));
+  }
+  $("#left-behind").hidden = !$("#plot").dataset.leftBehind;
+}
+$("#zoom").addEventListener("click", ({target}) => go(moves()[target.value]));
+
+function zoomTo(left, right) {
+  const {times, end} = $("#plot").dataset;
+  if (!times) return;
+  const steps = JSON.parse(times), query = new URLSearchParams();
+  const [start, stop] = [left, right].map((share) => steps[Math.round(share * (steps.length - 1))]);
+  if (start > 0) query.set("from", start);
+  if (stop < end) query.set("to", stop);
+  go(String(query));
+}
 
 const surface = $("#surface"), selection = $("#selection");
 let dragged = null;
@@ -75,9 +97,11 @@ surface.addEventListener("pointermove", (event) => {
 });
 surface.addEventListener("pointerup", (event) => {
   const ends = [dragged ?? across(event), across(event)].sort((a, b) => a - b);
-  if (ends[1] - ends[0] > 0.01) zoom(...ends);
+  if (ends[1] - ends[0] > 0.01) zoomTo(...ends);
 });
 surface.addEventListener("lostpointercapture", () => { [dragged, selection.hidden] = [null, true]; });
-surface.addEventListener("dblclick", () => zoom(...ZOOMS.all));
+surface.addEventListener("dblclick", () => go(""));
 
+setInterval(showContact, EVERY_MS / 2);
+showButtons();
 refresh();

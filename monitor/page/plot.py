@@ -2,89 +2,111 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from urllib.parse import urlencode
 
-from distimator.estimator import Alarm, voids
+from distimator.estimator import Alarm, TimeUnit, time_unit, voids
 from distimator.storage import RunEstimate
 
-from ..words import time_unit
-from .axis import Axis, Span, beginning
+from .axis import Axis, Scale, Span, beginning
+from .ticks import Tick, round_values, time_ticks
 from .trend import Curves, Trend
 
+Zoom = tuple[float | None, float | None]
+"""The ends of the view, in the run's own seconds. An open end is the run's."""
+
 _TALLEST_BAND = 0.15  # a short window's band is far wider than the rest, and may run off the plot
-_MOST_SPANS = 200  # of one kind; beyond that they are too narrow to see
+_MOST_SPANS = 200  # of one kind
+_NARROWEST_BLANK, _NARROWEST_SEGMENT = 0.1, 0.5  # percent of the width
+_DRAG_STEPS = 200
 
 
 @dataclass(frozen=True)
-class Scale:
-    """Turns a value into percent of the way from ``start`` to ``stop``."""
+class Heights:
+    """Turns a fidelity into percent of the way from the top to the bottom."""
 
-    start: float
-    stop: float
+    top: float
+    bottom: float
 
     def __call__(self, value: float) -> float:
-        return round(100 * (value - self.start) / (self.stop - self.start), 3)
+        return round(100 * (self.top - value) / (self.top - self.bottom), 3)
 
-    def ticks(self, unit: float = 1.0) -> list[tuple[float, str]]:
-        """Return the positions and labels of at most six round values."""
-        rough = abs(self.stop - self.start) / unit / 5
-        decade = math.floor(math.log10(rough))
-        step = next(k * 10.0**decade for k in (1, 2, 5, 10) if k * 10.0**decade >= rough)
-        low, high = sorted((self.start / unit / step, self.stop / unit / step))
-        places = max(-math.floor(math.log10(step) + 1e-9), 0)
-        return [
-            (self(k * step * unit), f"{k * step:,.{places}f}")
-            for k in range(math.ceil(low), math.floor(high) + 1)
-        ]
-
-    def clipped(self, spans: Iterable[Span]) -> list[Span]:
-        """Return the widest of the spans that are in sight, in percent."""
-        seen = [
-            Span(max(self(each.start), 0), min(self(each.stop), 100), each.label)
-            for each in spans
-            if each.stop >= self.start and each.start <= self.stop
-        ]
-        widest = sorted(seen, key=lambda each: each.start - each.stop)[:_MOST_SPANS]
-        return sorted(widest, key=lambda each: each.start)
+    def ticks(self) -> list[tuple[float, str]]:
+        return [(self(value), label) for value, label in round_values(self.bottom, self.top)]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Plot:
-    """``lanes`` gives each kind of trouble a line of its own, so that no two labels collide."""
+    """All that is drawn of one view.
+
+    Attributes:
+        unit: That of the axis, unless it counts rows.
+        follows: Whether the view ends at the newest trial, and goes on doing so.
+        pending: The stretches whose windows are still to come.
+        lanes: Each kind of trouble has a line of its own, so that no two labels collide.
+    """
 
     axis: Axis
     curves: Curves
     x: Scale
-    y: Scale
+    y: Heights
     x_label: str
-    x_unit: float
+    x_ticks: list[Tick]
+    unit: TimeUnit | None
+    follows: bool
     segments: list[Span]
     blanks: list[Span]
+    pending: list[Span]
     lanes: dict[str, list[Span]]
 
+    @property
+    def times_across(self) -> list[float]:
+        """The time at equal steps across the plot, from which the script reads a drag."""
+        return [self.x.time_at(100 * k / _DRAG_STEPS) for k in range(_DRAG_STEPS + 1)]
 
-def plot(
-    axis: Axis,
-    trend: Trend,
-    whole: RunEstimate,
-    alarms: list[Alarm],
-    zoom: tuple[float | None, float | None],
-) -> Plot:
+    @property
+    def moves(self) -> dict[str, str]:
+        """The query that each button leads to, unless it has nowhere to go.
+
+        Beyond the view, distances are those of the whole run's plot.
+        """
+        x, whole = self.x, self.axis.scale(0, self.axis.end or 1)
+        left, right = whole(x.start), whole(x.stop)
+        width = right - left
+        back, forth = max(left - width / 2, 0), min(right + width / 2, 100)
+        wider = {
+            "out": (back, forth),
+            "earlier": (back, back + width) if left > 0 else None,
+            "later": (forth - width, forth) if not self.follows else None,
+            "follow": (100 - width, 100) if not self.follows else None,
+            "all": (0, 100),
+        }
+        ends = {"in": (x.time_at(25), x.time_at(75))}
+        if width < 100 or not self.follows:
+            for name, percents in wider.items():
+                if percents:
+                    ends[name] = whole.time_at(percents[0]), whole.time_at(percents[1])
+        return {name: _query(*each, whole.stop) for name, each in ends.items()}
+
+
+def plot(axis: Axis, trend: Trend, whole: RunEstimate, alarms: list[Alarm], zoom: Zoom) -> Plot:
     """Lay out the part between the ends of ``zoom``. ``alarms`` are all that were ever raised."""
     start, stop = max(zoom[0] or 0, 0), min(zoom[1] or math.inf, axis.end)
+    follows = not zoom[1]
     if not stop - start > 1e-9 * axis.end:
-        start, stop = 0, axis.end or 1
-    x = Scale(start, stop)
-    counts = axis.count_at(start), axis.count_at(stop) + 1
-    curves = trend.curves(whole, *counts, steady_until=_steady_until(alarms))
-    label, unit = "Triplets stored", 1.0
-    if axis.timed:
-        name, unit = time_unit(stop)
-        label = f"Time since the first triplet ({name})"
-    elif stop >= 1e5:
-        label, unit = (f"{label} (millions)", 1e6) if stop >= 1e7 else (f"{label} (thousands)", 1e3)
+        start, stop, follows = 0, axis.end or 1, True
+    x, times = axis.scale(start, stop), axis.times
+    trials = times.trial_at(start), times.trial_at(stop) + 1
+    curves = trend.curves(whole, *trials, steady_until=_steady_until(alarms))
+    holes = [
+        Span(times.of_trial(low), times.of_trial(high - 1), "not estimated yet")
+        for low, high in curves.holes
+    ]
+    # A recorder that has been dead for days must not make days the unit of a minute's data.
+    unit = time_unit(min(stop, axis.last_row or stop)) if times.timed else None
+    label, size = _x_label(x, unit)
     lanes: dict[str, list[Span]] = {}
-    for span in x.clipped(axis.troubles(alarms)):
+    for span in _in_sight(axis.troubles(alarms), x):
         lanes.setdefault(span.label, []).append(span)
     return Plot(
         axis=axis,
@@ -92,11 +114,41 @@ def plot(
         x=x,
         y=_heights(curves),
         x_label=label,
-        x_unit=unit,
-        segments=x.clipped(axis.segments()),
-        blanks=x.clipped(axis.blanks()),
+        x_ticks=time_ticks(x, size),
+        unit=unit,
+        follows=follows,
+        segments=_in_sight(axis.segments(), x, _NARROWEST_SEGMENT),
+        blanks=_in_sight(axis.blanks, x, _NARROWEST_BLANK),
+        pending=_in_sight([*holes, *axis.unread()], x),
         lanes=lanes,
     )
+
+
+def _query(start: float, stop: float, end: float) -> str:
+    ends = {"from": start if start > 0 else None, "to": stop if stop < end else None}
+    return urlencode({key: value for key, value in ends.items() if value is not None})
+
+
+def _x_label(x: Scale, unit: TimeUnit | None) -> tuple[str, float]:
+    """Return the axis's label, and the size of its unit."""
+    if unit:
+        remark = ", with the breaks shortened" if x.squeezed else ""
+        return f"Time since the first triplet ({unit.name}){remark}", unit.seconds
+    if x.stop >= 1e7:
+        return "Triplets stored (millions)", 1e6
+    return ("Triplets stored (thousands)", 1e3) if x.stop >= 1e5 else ("Triplets stored", 1.0)
+
+
+def _in_sight(spans: Iterable[Span], x: Scale, narrowest: float = 0) -> list[Span]:
+    """Return the widest of the spans that are in sight, in percent."""
+    seen = [
+        replace(each, start=max(x(each.start), 0), stop=min(x(each.stop), 100))
+        for each in spans
+        if each.stop >= x.start and each.start <= x.stop
+    ]
+    wide = [each for each in seen if each.stop - each.start >= narrowest]
+    widest = sorted(wide, key=lambda each: each.start - each.stop)[:_MOST_SPANS]
+    return sorted(widest, key=lambda each: each.start)
 
 
 def _steady_until(alarms: list[Alarm]) -> float:
@@ -109,7 +161,7 @@ def _steady_until(alarms: list[Alarm]) -> float:
     return min(ends, default=math.inf)
 
 
-def _heights(curves: Curves) -> Scale:
+def _heights(curves: Curves) -> Heights:
     """Take in every window's value, however far it has fallen."""
     claims = [point.fidelity for point in curves.windows if point.fidelity]
     tallest = max(_TALLEST_BAND, 1.5 * min((each.high - each.low for each in claims), default=0))
@@ -118,6 +170,6 @@ def _heights(curves: Curves) -> Scale:
         end for each in claims if each.high - each.low <= tallest for end in (each.low, each.high)
     ]
     if not values:
-        return Scale(1, 0)
+        return Heights(1, 0)
     margin = 0.08 * max(max(values) - min(values), 1e-6)
-    return Scale(max(values) + margin, min(values) - margin)
+    return Heights(max(values) + margin, min(values) - margin)

@@ -1,7 +1,9 @@
 """The estimates behind the plot, a bounded number of them at each request."""
 
+import bisect
 import time
 from collections import OrderedDict
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -11,8 +13,9 @@ from distimator.storage import RunEstimate, Stretch, Timeline
 _WINDOWS, _BEGINNINGS = 24, 12
 _LEAST_TRIALS = 512  # in a window, where the data allow; fewer give a band that fills the plot
 _BUDGET_S = 0.3  # on a busy computer, the plot waits so that the numbers need not
-_KEPT = 1000
-_ROWS_AT_ONCE = 1 << 20
+_LEAST_STEPS = 3  # a live run adds two stretches each time, and a backlog must still shrink
+_KEPT = 2000
+_ROWS_AT_ONCE = 1 << 19
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,11 +35,19 @@ class Point:
 
 @dataclass(frozen=True, kw_only=True)
 class Curves:
-    """``windows`` follow each other, and each of ``beginnings`` counts from the first trial."""
+    """``windows`` follow each other, and each of ``beginnings`` counts from the first trial.
+
+    Attributes:
+        holes: The ranges of trials that have been read, and are in no window yet.
+        complete: Whether the curves reach as far as the trials that have been read.
+        settled: Whether there is nothing left to estimate, not even a window to replace others.
+    """
 
     windows: tuple[Point, ...] = ()
     beginnings: tuple[Point, ...] = ()
+    holes: tuple[tuple[int, int], ...] = ()
     complete: bool = True
+    settled: bool = True
 
     @property
     def void(self) -> str:
@@ -62,6 +73,8 @@ class Trend:
     def __init__(self, timeline: Timeline) -> None:
         self._timeline = timeline
         self._known: OrderedDict[_Key, Point] = OrderedDict()
+        self._latest: Point | None = None
+        self._begun: tuple[_Key, Stretch] | None = None
         self._inherited: tuple[str, ...] = ()
 
     def latest(self, whole: RunEstimate) -> Point | None:
@@ -70,7 +83,9 @@ class Trend:
         stretch = self._timeline.latest(_LEAST_TRIALS)
         if stretch is None or not stretch.start:
             return None
-        return self._point(_Key(stretch.start, stretch.stop, is_window=True), whole)
+        if self._latest is None or self._latest.stretch != stretch:
+            self._latest = self._estimate(stretch, whole, is_window=True)
+        return self._latest
 
     def curves(self, whole: RunEstimate, start: int, stop: int, *, steady_until: float) -> Curves:
         """Return the curves for a range of trials. A backlog is worked off over several calls.
@@ -78,56 +93,100 @@ class Trend:
         No beginning reaches past ``steady_until``, where an alarm has voided the bound.
         """
         self._follow(whole)
+        timeline = self._timeline
         least = min(_LEAST_TRIALS, 1 << max((stop - start).bit_length() - 3, 0))
-        windows = [
-            _Key(each.start, each.stop, is_window=True)
-            for each in self._timeline.windows(_WINDOWS, start=start, stop=stop, least=least)
-        ]
-        beginnings = [
-            _Key(0, each.stop, is_window=False)
-            for each in self._timeline.beginnings(_BEGINNINGS)
-            if each.stop <= steady_until
-        ]
+        ranges = timeline.windows(_WINDOWS, start=start, stop=stop, least=least)
+        windows = [_Key(*each, is_window=True) for each in ranges]
+        stops = [each for each in timeline.beginnings(_BEGINNINGS) if each <= steady_until]
+        beginnings = [_Key(0, each, is_window=False) for each in stops]
         deadline, steps = time.monotonic() + _BUDGET_S, 0
-        for key in (*windows, *beginnings):
-            # A live run adds two stretches each time, so a backlog needs three steps to shrink.
-            while key not in self._known and (steps < 3 or time.monotonic() < deadline):
-                self._point(key, whole)
-                steps += 1
-        known = [
-            tuple(self._remembered(key) for key in curve if key in self._known)
-            for curve in (windows, beginnings)
-        ]
-        complete = sum(map(len, known)) == len(windows) + len(beginnings)
-        return Curves(windows=known[0], beginnings=known[1], complete=complete)
+        while (key := self._most_wanted(windows, beginnings)) and (
+            steps < _LEAST_STEPS or time.monotonic() < deadline
+        ):
+            self._work_on(key, whole)
+            steps += 1
+        drawn = self._drawn_for(windows)
+        holes = _holes(drawn, windows)
+        return Curves(
+            windows=tuple(map(self._remembered, drawn)),
+            beginnings=tuple(map(self._remembered, self._line_for(beginnings))),
+            holes=tuple(holes),
+            complete=not holes and all(each in self._known for each in beginnings),
+            settled=key is None,
+        )
 
     def _follow(self, whole: RunEstimate) -> None:
         """Forget every estimate when the whole has something new to pass on."""
         if (inherited := self._timeline.inherited(whole)) != self._inherited:
-            self._inherited = inherited
+            self._inherited, self._latest = inherited, None
             self._known.clear()
 
-    def _point(self, key: _Key, whole: RunEstimate) -> Point | None:
-        """Return None while a long window has rows left to read."""
-        if key not in self._known:
-            timeline, stretch = self._timeline, self._timeline.between(key.start, key.stop)
-            if not key.is_window:
-                result = timeline.estimate_beginning(stretch, whole)
-            elif window := timeline.count(stretch, _ROWS_AT_ONCE):
-                result = timeline.estimate(window, whole)
-            else:
-                return None
-            judged = verdict(result)
-            self._known[key] = Point(
-                stretch=stretch,
-                fidelity=judged.claim("state"),
-                void=judged.why("state"),
-                value=result.q[0] if result.q else None,
-            )
+    def _most_wanted(self, windows: Sequence[_Key], beginnings: Sequence[_Key]) -> _Key | None:
+        """What is not drawn comes before what others stand in for, and the newest first."""
+        missing = [key for key in (*windows, *beginnings) if key not in self._known]
+        if not missing:
+            return None
+        holes = _holes(self._drawn_for(windows), windows)
+        for key in reversed(missing):
+            if key.is_window and any(low < key.stop and key.start < high for low, high in holes):
+                return key
+        return missing[-1]
+
+    def _drawn_for(self, wanted: Sequence[_Key]) -> list[_Key]:
+        """Return the wanted windows that are known, and between them any others that fit."""
+        drawn = [key for key in wanted if key in self._known]
+        if len(drawn) == len(wanted):
+            return drawn
+        start, stop = wanted[0].start, wanted[-1].stop
+        others = [k for k in self._known if k.is_window and k.start < stop and start < k.stop]
+        for key in sorted(others, key=lambda each: each.start - each.stop):
+            at = bisect.bisect(drawn, key)
+            neighbours = drawn[max(at - 1, 0) : at + 1]
+            if all(each.stop <= key.start or key.stop <= each.start for each in neighbours):
+                drawn.insert(at, key)
+        return drawn
+
+    def _line_for(self, wanted: Sequence[_Key]) -> list[_Key]:
+        """Until its newest point is known, the line ends at the one before."""
+        if not wanted:
+            return []
+        within = [key for key in self._known if not key.is_window and key <= wanted[-1]]
+        return sorted({*(key for key in wanted if key in self._known), *sorted(within)[-1:]})
+
+    def _work_on(self, key: _Key, whole: RunEstimate) -> None:
+        """Finish a long window first, or one that grows faster than it is read would never end."""
+        key, stretch = self._begun or (key, self._timeline.between(key.start, key.stop))
+        point = self._estimate(stretch, whole, is_window=key.is_window)
+        self._begun = None if point else (key, stretch)
+        if point:
+            self._known[key] = point
             if len(self._known) > _KEPT:
                 self._known.popitem(last=False)
-        return self._remembered(key)
+
+    def _estimate(self, stretch: Stretch, whole: RunEstimate, *, is_window: bool) -> Point | None:
+        """Return None while a long window has rows left to read."""
+        if not is_window:
+            result = self._timeline.estimate_beginning(stretch, whole)
+        elif window := self._timeline.count(stretch, whole, _ROWS_AT_ONCE):
+            result = self._timeline.estimate(window, whole)
+        else:
+            return None
+        judged = verdict(result)
+        return Point(
+            stretch=stretch,
+            fidelity=judged.claim("state"),
+            void=judged.why("state"),
+            value=result.q[0] if result.q else None,
+        )
 
     def _remembered(self, key: _Key) -> Point:
         self._known.move_to_end(key)
         return self._known[key]
+
+
+def _holes(drawn: Sequence[_Key], wanted: Sequence[_Key]) -> list[tuple[int, int]]:
+    if not wanted:
+        return []
+    starts = [wanted[0].start, *(each.stop for each in drawn)]
+    stops = [*(each.start for each in drawn), wanted[-1].stop]
+    return [(start, stop) for start, stop in zip(starts, stops, strict=True) if start < stop]

@@ -38,7 +38,7 @@ def watch_in_terminal(
 ) -> None:
     """Show a run until ``wait``, given a timeout in seconds, returns true or the terminal goes.
 
-    Each alarm passes through ``reword``.
+    Each alarm and its advice pass through ``reword``.
     """
     run, paced = RunFile(path), PacedEstimate()
     stop, notes = run.stop_rule, [each["text"] for each in run.events if each["kind"] == "note"]
@@ -111,7 +111,7 @@ class TerminalView:
         precision = status.stop.precision or DEFAULT_PRECISION
         losses = ", ".join(f"{count:,} {kind}" for kind, count in status.losses.items())
         parts = [Text(words.printable(banner.headline), _STYLES.get(banner.mood, "bold red"))]
-        parts.append(Text(words.printable(banner.detail)))
+        parts.append(Text(words.printable(self._reword(banner.detail))))
         parts += [Text(each, "red" * each.startswith("ALARM")) for each in self._troubles(status)]
         lines = [
             "",

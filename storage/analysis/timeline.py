@@ -3,7 +3,7 @@
 import bisect
 import itertools
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Unpack
 
 import numpy as np
@@ -21,18 +21,27 @@ from .windows import Counted, WindowCutter, WindowEstimator
 _MOST_MARKS = 1024
 _GAP_INTERVALS = 30  # mean intervals; a Poisson source waits so long once in 10¹³ trials
 _GAP_SHARE = 0.005  # of the time so far, which keeps the number of gaps small
-_BREAKS_PER_WINDOW = 4
+_OPENING_EVENTS = ("segment", "start")
+_MOST_BLOCKS = 512  # each with windows of its own; a plot has no pixels for more
+_BLOCKS_OF_A_SWEEP, _WINDOWS_IN_A_POINT = 6, 4  # a point that is no longer is not cut up
 
 
+@dataclass(frozen=True, kw_only=True)
 class Mark(Stretch):
-    """A shortest stretch, whose ``histogram`` counts from the very first trial on."""
+    """A shortest stretch, whose ``histogram`` counts from the very first trial on.
+
+    ``opens`` says that a segment or a resumed recording begins with it.
+    """
+
+    opens: bool = False
 
 
 class Timeline:
     """A bounded summary of a stream, from which any stretch between two marks can be estimated.
 
     Marks end at the multiples of a stride that doubles as the stream grows, or else at the given
-    ``edges``; and always at segments' ends and at gaps. So they do not depend on how it was read.
+    ``edges``; and always at segments' ends, resumes and gaps. So they do not depend on how it was
+    read.
 
     Attributes:
         marks: In order. The last one reaches the latest trial.
@@ -77,20 +86,24 @@ class Timeline:
         if data.run is None:
             self._batches, before = self._batches or data.batches(PLACED), self.trials
             for batch in self._batches:
-                self._add(batch, ())
+                self._add(batch, (), ())
                 on_batch(batch)
                 if limit and self.trials - before >= limit:
                     return False
             return True
         run = data.run = data.run if run is None else run
         start, stop = self._next_row, min(len(run), self._next_row + (limit or len(run)))
+        segments = data.selection.of_segments(run)
+        if not data.selection.columns:  # so that no mark is made only to be merged again
+            self._make_room(sum(each.stop - each.start for each in segments))
+        openings = sorted(each["row"] for each in run.events if each["kind"] in _OPENING_EVENTS)
         new = [
             replace(each, start=max(each.start, start), stop=min(each.stop, stop))
-            for each in data.selection.of_segments(run)
+            for each in segments
             if max(each.start, start) < min(each.stop, stop)
         ]
         for batch in data.batches(PLACED, new) if new else ():
-            self._add(batch, new)
+            self._add(batch, new, openings)
             on_batch(batch)
         self._next_row = stop
         return stop == len(run)
@@ -109,46 +122,47 @@ class Timeline:
 
     def windows(
         self, count: int = 40, *, start: int = 0, stop: int | None = None, least: int = 1
-    ) -> list[Stretch]:
-        """Cut the trials from ``start`` up to ``stop`` into about ``count`` windows.
+    ) -> list[tuple[int, int]]:
+        """Cut the trials from ``start`` up to ``stop`` into about ``count`` ranges of trials.
 
-        Their edges stay put as the stream grows. Segments and gaps break them too, unless there
-        are very many. Only such a break makes one much shorter than ``least``.
+        Their edges stay put as the stream grows, and ``stop`` may lie among unread trials. No
+        window reaches across a segment's end, a resume or a gap, unless there are very many. Only
+        such a break makes one much shorter than ``least``.
         """
-        start, stop = max(start, 0), self.trials if stop is None else min(stop, self.trials)
+        start, stop = max(start, 0), self.trials if stop is None else stop
+        size, stop = self._size(max((stop - start) // count, least)), min(stop, self.trials)
         if start >= stop:
             return []
-        size = self._size(max((stop - start) // count, least))
-        start, stop = start - start % size, min(stop + -stop % size, self.trials)
-        breaks = self._breaks(start, stop)
-        ends = [start, *(breaks if len(breaks) <= _BREAKS_PER_WINDOW * count else ()), stop]
-        edges = [
-            edge
-            for low, high in itertools.pairwise(ends)
-            for edge in (low, *multiples(size, low, high - low))
-            if edge == low or min(edge - low, high - edge) >= least
-        ]
-        return [self.between(*each) for each in itertools.pairwise([*edges, stop])]
+        edges, blocks = [], list(itertools.pairwise(self._blocks(start, stop)))
+        for low, high in blocks:
+            if len(blocks) >= _BLOCKS_OF_A_SWEEP and high - low <= _WINDOWS_IN_A_POINT * size:
+                edges += [low, high]
+                continue
+            near_low, near_high = max(low, start - 2 * size), min(high, stop + 2 * size)
+            inner = multiples(size, near_low, near_high - near_low)
+            edges += [low, *(e for e in inner if min(e - low, high - e) >= least), high]
+        pairs = itertools.pairwise(edges)
+        return [(low, high) for low, high in pairs if max(low, start) < min(high, stop)]
 
-    def beginnings(self, count: int = 40) -> list[Stretch]:
-        """Return about ``count`` stretches from the first trial on, of which the last has all."""
+    def beginnings(self, count: int = 40) -> list[int]:
+        """Return where about ``count`` stretches from the first trial on stop. The last has all."""
         stops = [*multiples(self._size(self.trials // count), 0, self.trials), self.trials]
-        return [self.between(0, stop) for stop in stops if stop]
+        return [stop for stop in stops if stop]
 
     def latest(self, trials: int) -> Stretch | None:
         """Return at least so many of the newest trials, unless a break is among them."""
         if not 0 < trials <= self.trials:
             return None
         start = self.trials - trials
-        return None if self._breaks(start, self.trials) else self.between(start, self.trials)
+        return None if self._breaks()[-2] > start else self.between(start, self.trials)
 
     def cutter(self, edges: Sequence[int], total: int) -> WindowCutter:
         """Return what counts windows at known edges, from the batches of :meth:`read`."""
         return WindowCutter(self._data, edges, total)
 
-    def count(self, stretch: Stretch, limit: int) -> Counted | None:
+    def count(self, stretch: Stretch, whole: RunEstimate, limit: int) -> Counted | None:
         """Read a stretch again for its own health checks, at most ``limit`` rows at a call."""
-        return self._estimator.count(stretch, limit)
+        return self._estimator.count(stretch, whole, limit)
 
     def estimate(self, window: Counted, whole: RunEstimate, method: str = "anytime") -> RunEstimate:
         """Estimate a window, as ``analyze_windows`` would. Its size is as fixed as the whole's.
@@ -175,32 +189,38 @@ class Timeline:
         tally = as_window(Tally(target=whole.target), whole, start=whole.triplets)
         return (*(alarm.code for alarm in tally.alarms), *tally.negative)
 
-    def _add(self, batch: Columns, segments: Sequence[Segment]) -> None:
-        trials, added = self.trials, len(batch["row"])
+    def _add(self, batch: Columns, segments: Sequence[Segment], openings: Sequence[int]) -> None:
+        trials, rows, added = self.trials, batch["row"], len(batch["row"])
         if not added:
             return
-        if self._edges is None and trials + added > _MOST_MARKS * self._stride:
-            self._stride = self._size(-(-(trials + added) // _MOST_MARKS))
-            marks, self.marks = self.marks, []
-            for mark in marks:
-                self._append(mark)
-        at = bisect.bisect(segments, int(batch["row"][0]), key=lambda each: each.start)
+        self._make_room(trials + added)
+        read = self.marks[-1].last.row if self.marks else -1
+        among = openings[bisect.bisect(openings, read) : bisect.bisect(openings, rows[-1])]
+        opened = set((trials + np.searchsorted(rows, among)).tolist())
+        at = bisect.bisect(segments, int(rows[0]), key=lambda each: each.start)
         segment, gaps = segments[at - 1].name if at else "", self._gaps(batch["alice_time_ps"])
         edges = multiples(self._stride, trials, added) if self._edges is None else self._edges
-        for first, last, part in cut(self._data, batch, trials, [*edges, *gaps]):
+        for first, last, part in cut(self._data, batch, trials, [*edges, *gaps, *opened]):
             total, before = Histogram.of(**bits_of(part)), self.marks[-1:]
             for mark in before:
                 total += mark.histogram
             times = [*(mark.last.time_ps for mark in before), first.time_ps, last.time_ps]
             self._forwards &= times == sorted(times)
             gap = first.triplet in gaps
-            self._append(
-                Mark(first=first, last=last, histogram=total, segment=segment, after_gap=gap)
-            )
+            mark = Mark(first=first, last=last, histogram=total, segment=segment, after_gap=gap)
+            self._append(replace(mark, opens=True) if first.triplet in opened else mark)
+
+    def _make_room(self, trials: int) -> None:
+        """Lengthen the stride until the marks of so many trials are few enough."""
+        if self._edges is None and trials > _MOST_MARKS * self._stride:
+            self._stride = self._size(-(-trials // _MOST_MARKS))
+            marks, self.marks = self.marks, []
+            for mark in marks:
+                self._append(mark)
 
     def _append(self, mark: Mark) -> None:
         on_edge = mark.start in self._edges if self._edges else not mark.start % self._stride
-        if self.marks and not (on_edge or mark.after_gap or self.marks[-1].segment != mark.segment):
+        if self.marks and not (on_edge or mark.after_gap or mark.opens):
             mark = replace(self.marks.pop(), last=mark.last, histogram=mark.histogram)
         self.marks.append(mark)
 
@@ -208,7 +228,10 @@ class Timeline:
         """Return the trials that came after a long wait, judged by the trials before each."""
         first_ps = self.marks[0].first.time_ps if self.marks else times[0]
         before = np.append(self.marks[-1].last.time_ps if self.marks else times[0], times[:-1])
-        waits, elapsed = times - before, before - first_ps
+        waits = times - before
+        if waits.max() <= _GAP_SHARE * (before.min() - first_ps):
+            return set()  # as in nearly every batch of a fast run, which this spares five passes
+        elapsed = before - first_ps
         long = np.flatnonzero((waits > _GAP_SHARE * elapsed) & (elapsed > 0))
         long = long[waits[long] > _GAP_INTERVALS * (elapsed[long] / (self.trials + long))]
         return set((self.trials + long).tolist())
@@ -219,12 +242,22 @@ class Timeline:
         wait_s = (mark.first.time_ps - before.last.time_ps) / 1e12
         return mark.after_gap and wait_s > _GAP_SHARE * self._seconds()
 
-    def _breaks(self, start: int, stop: int) -> list[int]:
-        return [
-            self.marks[k].start
-            for k in range(self._index(start) + 1, self._index(stop - 1) + 1)
-            if self._is_after_gap(k) or self.marks[k - 1].segment != self.marks[k].segment
+    def _breaks(self) -> list[int]:
+        """Return the edges of the blocks, from 0 to the number of trials."""
+        inner = [
+            mark.start
+            for k, mark in enumerate(self.marks)
+            if k and (mark.opens or (mark.after_gap and self._is_after_gap(k)))
         ]
+        return [0, *inner, self.trials]
+
+    def _blocks(self, start: int, stop: int) -> list[int]:
+        """Return the edges of the blocks that hold these trials. Too many are joined in pairs."""
+        breaks = self._breaks()
+        first, last = bisect.bisect(breaks, start) - 1, bisect.bisect_left(breaks, stop)
+        step = 1 << ((last - first - 1) // _MOST_BLOCKS).bit_length()
+        end = min(last + -last % step, len(breaks) - 1)
+        return [*breaks[first - first % step : last : step], breaks[end]]
 
     def _seconds(self) -> float:
         marks = self.marks

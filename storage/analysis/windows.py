@@ -9,6 +9,7 @@ from typing import NamedTuple
 from distimator.core import Columns
 from distimator.estimator import Alarm, Tally, as_window, too_fast_for_windows
 
+from ..run_file.reader import Segment
 from .counting import RowCounter
 from .data import Data
 from .run_estimate import RunEstimate, run_estimate
@@ -44,12 +45,15 @@ class WindowEstimator:
         origin = replace(whole.origin, losses={}, fixed_size=fixed_size)
         return run_estimate(tally, origin, replace(self._data.settings, method=method))
 
-    def count(self, stretch: Stretch, limit: int) -> Counted | None:
+    def count(self, stretch: Stretch, whole: RunEstimate, limit: int) -> Counted | None:
         """Read a stretch's rows, or return None if over ``limit`` of them are still to be read.
 
         Reading goes on from the latest stretch that began at the same row. So a window that grows
-        with its run costs only its new rows.
+        with its run costs only its new rows. The segment that its estimate will ask is read too.
         """
+        asked = self._segment_to_ask(stretch, whole)
+        if asked and self._tally(asked.start, asked.stop, limit, is_segment=True) is None:
+            return None
         tally = self._tally(stretch.first.row, stretch.last.row + 1, limit, is_segment=False)
         return None if tally is None else Counted(stretch, tally)
 
@@ -67,15 +71,20 @@ class WindowEstimator:
         return reading.counter.tally() if end == stop else None
 
     def _alarms_of_segment(self, stretch: Stretch, whole: RunEstimate) -> Sequence[Alarm] | None:
-        """Ask the window's own segment whether it is restless, if the whole of several is."""
+        if (asked := self._segment_to_ask(stretch, whole)) is None:
+            return None
+        tally = self._tally(asked.start, asked.stop, asked.stop, is_segment=True)
+        return None if tally is None else tally.alarms
+
+    def _segment_to_ask(self, stretch: Stretch, whole: RunEstimate) -> Segment | None:
+        """The window's own segment says whether it is restless, if the whole of several is."""
         run = self._data.run
         if run is None or not too_fast_for_windows(whole.warnings):
             return None
         segments = self._data.selection.of_segments(run)
         for each in segments if len(segments) > 1 else ():
             if each.start <= stretch.first.row and stretch.last.row < each.stop:
-                tally = self._tally(each.start, each.stop, len(run), is_segment=True)
-                return None if tally is None else tally.alarms
+                return each
         return None
 
 

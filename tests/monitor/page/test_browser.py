@@ -1,12 +1,15 @@
 """The page in headless Chromium."""
 
 import contextlib
+import itertools
 import re
-from urllib.parse import urlsplit
+import threading
+import time
+from urllib.parse import parse_qs, urlsplit
 
 import psutil
 import pytest
-from browser import POOR, Command, ScriptedRun, Tab, chromium, served
+from browser import GOOD, POOR, Command, ScriptedRun, Tab, chromium, served
 from commands import eventually, needs
 
 from distimator.estimator import Alarm, Losses
@@ -31,6 +34,15 @@ BROKEN_NUMBERS = r"""() => [...document.querySelectorAll(".lead b, #tables td")]
         range.setEnd(each.firstChild, found.index + found[0].length);
         return range.getClientRects().length > 1;
     })).map(String)"""
+BOXES = (
+    "(all) => all.filter((e) => e.checkVisibility()).map((e) => e.getBoundingClientRect().toJSON())"
+)
+WATCH_PLOTS = """() => {
+    window.plots = [];
+    const count = (selector) => document.querySelectorAll(selector).length;
+    new MutationObserver(() => plots.push({bars: count("path.window"), pending: count(".pending")}))
+        .observe(document.querySelector("#surface"), {childList: true});
+}"""
 
 
 # Not for the whole module: Playwright's event loop must not be left running for other tests.
@@ -38,6 +50,14 @@ BROKEN_NUMBERS = r"""() => [...document.querySelectorAll(".lead b, #tables td")]
 def browser():
     with chromium() as launched:
         yield launched
+
+
+def drag(tab, left, right):
+    box = tab["#surface"].bounding_box()
+    tab.page.mouse.move(box["x"] + left * box["width"], box["y"] + 50)
+    tab.page.mouse.down()
+    tab.page.mouse.move(box["x"] + right * box["width"], box["y"] + 50)
+    tab.page.mouse.up()
 
 
 def has_ended(process):
@@ -80,8 +100,15 @@ def test_a_run_drifts_and_its_recorder_is_killed_and_the_page_reconnects(browser
         expect(tab.page).to_have_title(f"RECORDER DEAD · {NAME} · distimator")
 
 
-def test_an_open_page_follows_a_run_zooms_and_outlasts_its_server(browser, tmp_path):
-    with ScriptedRun(tmp_path / "run.h5") as run, served(run.path) as url:
+def test_an_open_page_follows_a_run_zooms_waits_and_outlasts_its_server(
+    browser, tmp_path, few_marks
+):
+    answering = threading.Event()
+    answering.set()
+    with (
+        ScriptedRun(tmp_path / "run.h5") as run,
+        served(run.path, on_request=answering.wait) as url,
+    ):
         tab = Tab(browser, url)
         expect(tab["#banner .headline"]).to_have_text("No triplets yet.")
         expect(tab["#plot"]).to_have_text("Nothing to plot yet.")
@@ -89,14 +116,24 @@ def test_an_open_page_follows_a_run_zooms_and_outlasts_its_server(browser, tmp_p
         expect(tab[".lead b"]).to_have_text(f"{run.tally.estimate().q[0]:.4f}")
         expect(tab["path.window"]).to_have_count(7)
 
-        box = tab["#surface"].bounding_box()
-        tab.page.mouse.move(box["x"] + 0.2 * box["width"], box["y"] + 50)
-        tab.page.mouse.down()
-        tab.page.mouse.move(box["x"] + 0.55 * box["width"], box["y"] + 50)
-        tab.page.mouse.up()
+        tab.page.get_by_label("Earlier").click()
+        assert tab.page.url == url
+        expect(tab["#left-behind"]).to_be_hidden()
+        drag(tab, 0.2, 0.55)
         expect(tab[".x-ticks span"]).to_have_text(["1,000", "1,500", "2,000"])
+        tab.page.get_by_role("button", name="Follow").click()
+        expect(tab[".x-ticks span"]).to_have_text(["3.0", "3.5", "4.0"])
+        expect(tab["#left-behind"]).to_be_hidden()
         tab.page.get_by_text("Whole run").click()
         expect(tab[".x-ticks span"]).to_have_text(["0", "1", "2", "3", "4"])
+
+        answering.clear()
+        tab.page.clock.set_system_time(time.time() + 600)
+        expect(tab["#late"]).to_contain_text(re.compile(r"These numbers are \d{3} s old"))
+        expect(tab["#late"]).to_be_visible()
+        assert (tab["#lost"].is_hidden(), tab.page.title()[:4]) == (True, "LATE")
+        answering.set()
+        expect(tab["#late"]).to_be_hidden()
 
         run.commit(ended="stopped")
         expect(tab[".state"]).to_have_text("ended: stopped by its user")
@@ -106,7 +143,59 @@ def test_an_open_page_follows_a_run_zooms_and_outlasts_its_server(browser, tmp_p
     expect(tab[".lead b"]).to_be_visible()
 
 
-def test_no_number_is_broken_over_two_lines(browser, tmp_path):
+def test_every_block_of_a_sweep_can_be_read_between_long_pauses(browser, tmp_path, few_marks):
+    with ScriptedRun(tmp_path / "sweep.h5") as run:
+        for k in range(8):
+            run.add(600, POOR if k % 2 else GOOD, segment=f"block {k}")
+            run.add(1, segment="(paused)").seconds += 600
+        run.commit(ended="stopped")
+    with served(run.path) as url:
+        tab = Tab(browser, url)
+        expect(tab["path.window"]).to_have_count(8)
+        expect(tab[".blank"].first).to_have_attribute("title", "paused, 10.0 min")
+        for width in (390, 1440):
+            tab.page.set_viewport_size({"width": width, "height": 960})
+            bars, blanks, ticks = (
+                tab[each].evaluate_all(BOXES)
+                for each in (".window-band", ".blank", ".x-ticks span")
+            )
+            assert [bar["width"] > 25 for bar in bars] == [True] * 8
+            assert (
+                sum(each["width"] for each in blanks) < 0.21 * tab[".area"].bounding_box()["width"]
+            )
+            assert len(ticks) >= 3
+            assert all(a["right"] < b["left"] for a, b in itertools.pairwise(ticks))
+
+        drag(tab, 0.3, 0.7)
+        expect(tab[".segment"]).to_have_text([f"block {k}" for k in (2, 3, 4, 5)])
+        assert float(parse_qs(urlsplit(tab.page.url).query)["from"][0]) == pytest.approx(
+            1201.5, abs=0.2
+        )
+        assert tab.errors == []
+
+
+def test_a_run_that_outpaces_its_page_and_fails_leaves_a_whole_plot_and_the_reason(
+    browser, tmp_path, slow_computer
+):
+    with ScriptedRun(tmp_path / "run.h5") as run:
+        run.add(2048).commit()
+        with served(run.path) as url:
+            tab = Tab(browser, url)
+            expect(tab["path.window"]).to_have_count(4)
+            tab.page.evaluate(WATCH_PLOTS)
+            run.add(14_336).commit(ended="file_lost", failure="run.h5 was moved")
+    expect(tab["#closed"]).to_be_visible()
+    expect(tab["#lost"]).to_be_hidden()
+    expect(tab["#banner .headline"]).to_have_text("RUN FAILED")
+    assert tab.page.title().startswith("RUN FAILED")
+    plots = tab.page.evaluate("plots")
+    assert min(each["bars"] for each in plots) >= 4
+    assert (any(each["pending"] for each in plots), plots[-1]["pending"]) == (True, 0)
+    covered = sum(each["width"] for each in tab[".window-band"].evaluate_all(BOXES))
+    assert covered == pytest.approx(tab[".area"].bounding_box()["width"], rel=0.01)
+
+
+def test_no_number_is_broken_over_two_lines(browser, tmp_path, few_marks):
     with ScriptedRun(tmp_path / "run.h5") as run:
         run.add(5000).commit(ended="stopped")
     with served(run.path) as url:
@@ -118,7 +207,7 @@ def test_no_number_is_broken_over_two_lines(browser, tmp_path):
             assert tab.page.evaluate(CUT_OFF) == [], width
 
 
-def test_nothing_is_cut_off_on_a_phone_a_laptop_a_wall_or_paper(browser, tmp_path):
+def test_nothing_is_cut_off_on_a_phone_a_laptop_a_wall_or_paper(browser, tmp_path, few_marks):
     with ScriptedRun(tmp_path / f"{'long' * 30}.h5") as run:
         run.writer.add_event("note", text="/data" * 60)
         run.alarms = [Alarm(code=code, message=code * 9, triplet=2990) for code in ("a" * 15, "b")]

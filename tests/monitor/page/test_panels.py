@@ -11,6 +11,7 @@ import pytest
 from browser import GOOD, POOR, WORSE, ScriptedRun
 from commands import ROOT
 
+from distimator.cli.flag_names import rewording
 from distimator.estimator import Alarm, Losses, plan
 from distimator.monitor.page import follower, trend
 from distimator.monitor.page.answers import answer
@@ -47,13 +48,13 @@ def status(run):
 
 
 def extents(plot, spans):
-    width = (plot.x.stop - plot.x.start) / 100
     return [
-        (each.label, *(round(plot.x.start + end * width, 1) for end in (each.start, each.stop)))
+        (each.label, *(round(plot.x.time_at(end), 1) for end in (each.start, each.stop)))
         for each in spans
     ]
 
 
+@pytest.mark.usefixtures("few_marks")
 def test_a_run_of_one_commit_has_a_plot_whose_windows_follow_a_step(run):
     run.add(4096).add(4096, POOR).commit(ended="triplets")
     windows = Follower(run.path).plot().curves.windows
@@ -80,6 +81,7 @@ def test_the_whole_run_band_ends_at_the_first_of_two_drifts(run):
     )
 
 
+@pytest.mark.usefixtures("few_marks")
 def test_a_stuck_bit_leaves_no_interval_anywhere(run):
     run.add(1024).add(512, stuck=True).commit()
     shown = panels(run, precision=0.2)
@@ -90,6 +92,7 @@ def test_a_stuck_bit_leaves_no_interval_anywhere(run):
     assert "band" not in answer(Follower(run.path), "/panels", "", "")
 
 
+@pytest.mark.usefixtures("few_marks")
 def test_a_pause_does_not_move_the_last_window_and_all_breaks_are_marked(run):
     run.add(1000, segment="a").add(1000, POOR, segment="(paused)").add(1000, segment="b")
     run.seconds += 2
@@ -113,6 +116,7 @@ def test_a_pause_does_not_move_the_last_window_and_all_breaks_are_marked(run):
     assert "4,000 not counted" in panels(following)["counters"]
 
 
+@pytest.mark.usefixtures("few_marks")
 def test_each_node_has_a_lane_for_its_outages(run):
     bob = {"code": "silent_node", "side": "bob", "start_unix_s": 1e9}
     run.add(1000).writer.add_event("outage", **bob)
@@ -141,11 +145,12 @@ def test_rows_without_times_are_placed_by_when_they_were_stored(tmp_path, monkey
                     run.writer.add_event("resume")
                 now[0] += 10
                 run.add(256).commit(age_s=1e-9)
-    plot = Follower(run.path).plot()
+        plot = Follower(run.path).plot()
     assert plot.axis.end == pytest.approx(100)
     assert extents(plot, plot.blanks) == [("paused", 20, 80)]
 
 
+@pytest.mark.usefixtures("few_marks")
 def test_a_collapse_is_marked_and_never_drawn_over(run):
     run.add(2048).add(1024, state="psi+").add(1024).commit()
     windows = Follower(run.path).plot().curves.windows
@@ -158,12 +163,13 @@ def test_zooming_gives_finer_windows(run):
     following = Follower(run.path)
     plot = following.plot((50, 52))
     assert (plot.x.start, plot.x.stop) == (50, 52)
-    assert [label for _, label in plot.x.ticks()] == ["50.0", "50.5", "51.0", "51.5", "52.0"]
+    assert [tick.label for tick in plot.x_ticks] == ["50.0", "50.5", "51.0", "51.5", "52.0"]
     stretches = [point.stretch for point in plot.curves.windows]
     assert stretches[0].start <= 50_000 < 52_000 <= stretches[-1].stop < 53_000
     assert max(each.trials for each in stretches) <= 512
 
 
+@pytest.mark.usefixtures("few_marks")
 def test_every_number_is_in_its_place(tmp_path):
     losses = {"alice": Losses(unmatched=1, lost=20), "bob": Losses(unmatched=2, lost=30)}
     with ScriptedRun(tmp_path / "run.h5", simulated=False, target="psi-") as run:
@@ -195,6 +201,7 @@ def test_a_mixed_run_shows_its_circuits_and_counts_a_bit_only_where_it_is_used(r
     shown, rows = panels(run), RunFile(run.path).to_pandas()
     assert "Measured directly" in shown["tables"]
     assert "kept pair" in shown["tables"]
+    assert "predicted" in shown["tables"]
     assert re.search(r"300 trials on \d+ pairs: direct-z \d+", shown["details"])
     direct_y, double = rows[rows.circuit == 11], rows[rows.circuit > 11]
     assert f"direct-y {(direct_y.alice_z != direct_y.bob_z).mean():.1%}" in shown["agreement"]
@@ -248,6 +255,7 @@ def test_a_file_of_the_first_release_shows_what_analyze_gives():
     assert following.plot().curves.windows
 
 
+@pytest.mark.usefixtures("few_marks")
 def test_what_is_wrong_now_stands_apart_from_what_has_recovered(run):
     run.alarms = [Alarm(code="silent_node", message="bob, and later alice")]
     over = Episode(code="silent_node", side="bob", start_unix_s=1e9, end_unix_s=1e9 + 15, row=9)
@@ -263,6 +271,36 @@ def test_what_is_wrong_now_stands_apart_from_what_has_recovered(run):
     assert ("alice" in shown["history"], "bob" in shown["history"]) == (False, True)
 
 
+def test_our_messages_are_reworded_and_a_users_text_is_not(tmp_path, few_marks):
+    with ScriptedRun(tmp_path / "`target`.h5") as run:
+        run.writer.add_event("note", text="try `target='psi+'`")
+        run.add(1100, state="psi+").commit(age_s=600)
+    following, reword = Follower(run.path), rewording({"target": "--target", "resume": "--resume"})
+    page = html.unescape(re.sub("<[^>]*>", "", answer(following, "/panels", "", "", reword)))
+    assert set(re.findall("`.*?`", page)) == {"`target`", "`target='psi+'`"}
+    assert page.count("`target='psi+'`") == 1
+    said = answer(following, "/status.json", "", "", reword)
+    assert re.findall("`.*?`", said) == ["`target`"] * 2
+    for text in (page, said):
+        assert "--target psi+" in text
+        assert "start the run again with --resume." in text
+
+
+@pytest.mark.parametrize(
+    ("time_s", "alone", "in_a_night"), [(90, "90.0 s", "0.025 h"), (26_100, "7.25 h", "7.25 h")]
+)
+def test_an_alarm_is_placed_in_the_unit_of_the_axis(run, few_marks, time_s, alone, in_a_night):
+    alarm = Alarm(code="drift", message="It changed.", triplet=50).at(id=50, time_s=time_s)
+    assert alarm.message.endswith(f"near id 50, {alone} into the data.")
+    run.alarms = [alarm]
+    run.add(100).seconds += 36_000
+    run.add(100).commit()
+    shown = panels(run)
+    assert shown["banner"].endswith(f"near id 50, {in_a_night} into the data.")
+    assert "Time since the first triplet (h)" in shown["plot"]
+    assert status(run)["result"]["warnings"][0]["time_s"] == time_s
+
+
 def test_a_failed_read_is_a_missed_update_until_it_lasts(tmp_path, monkeypatch):
     with ScriptedRun(tmp_path / "run.h5") as run:
         run.add(200).commit(ended="triplets")
@@ -275,6 +313,7 @@ def test_a_failed_read_is_a_missed_update_until_it_lasts(tmp_path, monkeypatch):
     assert panels(following)["banner"].startswith("✓")
 
 
+@pytest.mark.usefixtures("few_marks")
 def test_another_run_under_the_same_name_inherits_nothing(tmp_path):
     with ScriptedRun(tmp_path / "run.h5") as run:
         for k in range(25):
@@ -292,6 +331,7 @@ def test_another_run_under_the_same_name_inherits_nothing(tmp_path):
     assert first != following.plot().curves == Follower(run.path).plot().curves
 
 
+@pytest.mark.usefixtures("few_marks")
 def test_tables_and_other_programs_files_have_a_plot_unless_they_hold_counts(run, tmp_path):
     run.add(1000).commit()
     rows = RunFile(run.path).to_pandas().drop(columns=["segment", "excluded"])

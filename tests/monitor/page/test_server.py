@@ -126,9 +126,14 @@ def test_wrong_input_is_one_line(finished, busy_port, tmp_path, capsys):
 
 
 @pytest.mark.posix
-def test_ctrl_c_ends_it_cleanly(finished):
-    with Command(finished.parent, "monitor", finished) as command:
+def test_the_command_advises_in_flags_and_ctrl_c_ends_it_cleanly(tmp_path):
+    with ScriptedRun(tmp_path / "run.h5") as run:
+        run.add(1100, state="psi+").commit(age_s=600)
+    with Command(tmp_path, "monitor", run.path) as command:
         url = command.url()
+        status = json.loads(ask(url, "/status.json")[1])
+        assert status["detail"].endswith("with --resume.")
+        assert "--target psi+" in status["alarms"][0]["message"]
         command.process.send_signal(signal.SIGINT)
         assert command.finish() == (0, "")
         assert command.stderr == f"The live page is at {url}\n"

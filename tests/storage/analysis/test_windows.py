@@ -45,7 +45,7 @@ def test_following_a_run_gives_the_marks_of_reading_it_at_once(followed):
 
 def test_windows_cover_the_run_and_break_at_pauses_and_outages(followed):
     path, timeline = followed
-    windows = timeline.windows(8, least=250)
+    windows = [timeline.between(*each) for each in timeline.windows(8, least=250)]
     assert [each.start for each in windows[1:]] == [each.stop for each in windows[:-1]]
     assert (windows[0].start, windows[-1].stop, timeline.timed) == (0, 8001, True)
     assert min(each.trials for each in windows) >= 250
@@ -62,12 +62,24 @@ def test_windows_cover_the_run_and_break_at_pauses_and_outages(followed):
 def test_zooming_gives_shorter_windows_and_the_latest_stops_at_a_gap(followed):
     _, timeline = followed
     zoomed = timeline.windows(8, start=1024, stop=2048)
-    assert [(each.start, each.trials) for each in zoomed] == [
-        (1024 + 128 * k, 128) for k in range(8)
-    ]
+    assert zoomed == [(start, start + 128) for start in range(1024, 2048, 128)]
     assert 500 <= timeline.latest(500).trials < 510
     assert timeline.latest(3500) is None
-    assert [each.stop for each in timeline.beginnings(4)] == [2048, 4096, 6144, 8001]
+    assert timeline.beginnings(4) == [2048, 4096, 6144, 8001]
+
+
+def test_each_block_has_its_own_window_until_there_are_too_many(monkeypatch):
+    with recording("run.h5") as writer:
+        for _ in range(120):  # of one name, and with no gap in time between them
+            writer.add_event("segment", name="block", excluded=False)
+            writer.add_triplets(sampled(10, start=writer.stored))
+        commit(writer)
+    timeline = Timeline("run.h5")
+    timeline.read()
+    assert timeline.windows(8, least=10) == [(k, k + 10) for k in range(0, 1200, 10)]
+    monkeypatch.setattr("distimator.storage.analysis.timeline._MOST_BLOCKS", 50)
+    assert timeline.windows(8, least=40) == [(k, k + 40) for k in range(0, 1200, 40)]
+    assert timeline.windows(8, start=95, stop=115, least=10) == [(90, 100), (100, 110), (110, 120)]
 
 
 def test_a_refresh_reads_only_the_new_rows():
