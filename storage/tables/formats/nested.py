@@ -72,8 +72,9 @@ class Nested:
     ) -> Grid:
         """Return some columns as a grid. The ``rivals`` are the columns of other sets of data."""
         ignored = self._other_arrays(columns, {column.source for column in rivals})
-        others = [column for column in self.columns if column not in columns]
-        homes = list({column.path for column in rivals if column not in columns})
+        own = set(columns)
+        others = [column for column in self.columns if column not in own]
+        homes = list({column.path for column in rivals if column not in own})
         stated_beside = settings(self.scalars, others, columns[0].path, homes)
         # A circuit, frame or flag may be stated once for all the rows. The nearest counts.
         stated = dict(("circuit", part) for part in path if part in _CIRCUIT_NAMES)  # noqa: C402
@@ -240,8 +241,9 @@ def _holders(columns: Sequence[Column]) -> list[str]:
     """Name what holds each column. Keys that run 0, 1, 2 are positions in their parent."""
     numbered = [c.path for c in columns if "".join(c.path[-1:]).isdecimal()]
     count_up = [path[-1] for path in numbered] == [str(at) for at in range(len(numbered))]
+    positions = set(numbered) if count_up else set()
     holders = []
     for column in columns:
-        path = column.path[:-1] if count_up and column.path in numbered else column.path
+        path = column.path[:-1] if column.path in positions else column.path
         holders.append(column.label if column.is_loose else "/".join(path))
     return holders

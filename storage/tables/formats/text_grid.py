@@ -172,20 +172,23 @@ def _without_header(
 
 
 def _numbering(rows: Lines) -> NameLine | None:
-    """Return a first line that only numbers its columns, as pandas does, and cannot be a row."""
-    for at, line in rows[:1]:
+    """Return a line above the rows that only numbers their columns, as pandas does."""
+    for index, (at, line) in enumerate(rows):
         for separator in SEPARATORS:
             labels = split(line, separator)
-            numbers = labels[1:] if labels[:1] == [""] else labels
-            if not numbers or numbers != [str(position) for position in range(len(numbers))]:
+            numbers = list(takewhile(bool, labels[1:] if labels[:1] == [""] else labels))
+            counted = [str(position) for position in range(sum(map(bool, labels)))]
+            if not numbers or numbers != counted:
                 continue
-            below = [split(row, separator) for _, row in rows[1:_TRIAL_ROWS]]
+            below = [split(row, separator) for _, row in rows[index + 1 : index + _TRIAL_ROWS]]
             firsts = [row[0] for row in below]
             is_over_index = not labels[0] and bool(firsts) and all(firsts)
             is_over_strings = any(re.fullmatch("0[01]+", first) for first in firsts)
             is_over_bits = len(numbers) >= 4 and are_bits([c for row in below for c in row[2:4]])
             if is_over_index or is_over_strings or is_over_bits:
                 return NameLine(line=at, text=line, separator=separator, labels=labels)
+        if is_row(line) or _starts_data(line):
+            break
     return None
 
 
@@ -212,12 +215,12 @@ def _starts_data(line: str, following: str = "") -> bool:
     for separator in SEPARATORS:
         cells = [cell for cell in split(line, separator) if cell]
         if cells == [str(position) for position in range(max(len(cells), 4))]:
-            return False  # the column labels of a bare DataFrame, under a title
+            return False  # the column labels of a bare DataFrame
         bits = sum(is_bit(cell) or letters(cell) in ("nan", "na") for cell in cells)
         if bits >= 4 or (bits >= 2 and 2 * bits >= len(cells)) or 0 < bits == len(cells):
             return True
         is_counted = 0 < len(cells) <= 2 and is_key(cells[0]) and is_number(cells[-1][:1])
-        if is_counted and len(split(following, separator)) == len(cells):
+        if is_counted and sum(map(bool, split(following, separator))) == len(cells):
             return True
         keys = cells
         if separator in " :":

@@ -207,6 +207,7 @@ ORDERED = {
     "shot and string": lambda run: "shot,bitstring\n" + lines("{},{}", range(40), keys(run)),
     "time and string": lambda run: lines("2025-01-02 10:00:{:02},{}", range(40), keys(run)),
     "index and integer": lambda run: ",m\n" + lines("{},{}", range(40), integers(run)),
+    "trailing commas": lambda run: ",m,\n" + lines("{},{},", range(40), integers(run)),
     "integers": lambda run: lines("{}", integers(run)),
     "float integers": lambda run: lines("{:.18e}", integers(run)),
     "bare hex": lambda run: lines("{:x}", integers(run)),
@@ -255,6 +256,9 @@ ORDERED = {
     "npy records": lambda run: written(np.save, np.rec.fromarrays(shots(run).T)),
     "pandas split": lambda run: run[BITS].set_axis([*"dcba"], axis=1).to_json(orient="split"),
     "Series of counts": lambda run: pd.Series(Counter(keys(run))).to_csv(),
+    "Series under a title": lambda run: (
+        "Monday\n\n" + pd.Series(Counter(keys(run))).to_csv(lineterminator=",\n")
+    ),
     "Series of strings": lambda run: pd.Series(keys(run)).to_csv(),
     "Series of integers": lambda run: pd.Series(integers(run)).to_csv(sep=";"),
     "Series without index": lambda run: pd.Series(keys(run)).to_csv(index=False),
