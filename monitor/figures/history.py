@@ -16,7 +16,7 @@ from distimator.storage import RunEstimate, Selection, Stretch
 
 from .. import words
 from .chart import Chart
-from .intervals import Bars, draw_bars, fit_axis, is_sharp
+from .intervals import Bars, draw_bars, fit_axis, is_sharp, near_ends
 from .style import BLUE, COLUMN_IN, GREY, SKY, VERMILION, canvas, journal_style, plain_number
 from .subject import correlation_columns, lone_correlation, subject
 
@@ -60,8 +60,8 @@ def convergence_chart(points: Sequence[Estimate], whole: RunEstimate) -> Chart |
             band = "Anytime band"
             top.fill_between(triplets, low, high, valid, color=SKY, linewidth=0, label=band)
         top.set(xscale="log", xlim=(triplets[0], triplets[-1]), ylabel=_title(whole))
-        sharp = is_sharp(low, high)
-        fit_axis(top, fidelity[sharp], low[sharp & valid], high[sharp & valid])
+        sharp, near = is_sharp(low, high), near_ends(fidelity, low, high)
+        fit_axis(top, fidelity[sharp], near[sharp & valid], high[sharp & valid])
         bottom.set_xlabel("Trials")
         _plain_log_labels(bottom.xaxis)
         for axes in (top, bottom)[: 1 + bounded]:

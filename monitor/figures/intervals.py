@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 
 _VAGUE = 0.25  # a wider interval would crowd the sharper ones into a sliver of the axis
+_FAR = 0.5
 _MARGIN = 0.08
 _AROUND_A_POINT = 0.05
 _TOP = 1.005
@@ -37,6 +38,14 @@ def is_sharp(low: Floats, high: Floats) -> NDArray[np.bool_]:
     return widths <= max(_VAGUE, 1.5 * np.nanmin(widths, initial=np.inf))
 
 
+def near_ends(values: Floats, low: Floats, high: Floats) -> Floats:
+    """Return the lower ends for an axis to hold.
+
+    Until a mix has shown its signs, they lie near 0. The upper end then gives the scale.
+    """
+    return np.where(values - low > _FAR, 2 * values - high, low)
+
+
 def fit_axis(axes: Axes, *numbers: Floats, floor: float | None = None) -> None:
     """Let the vertical axis just hold these numbers. It begins at ``floor``, if there is one."""
     known = np.concatenate([*numbers, [] if floor is None else [floor]])
@@ -56,8 +65,9 @@ def draw_bars(
     """
     low = np.concatenate([each.low for each in series])
     high = np.concatenate([each.high for each in series])
-    sharp, values = is_sharp(low, high), [each.values for each in series]
-    fit_axis(axes, low[sharp], high[sharp], *values, np.array([also]), floor=floor)
+    values = np.concatenate([each.values for each in series])
+    sharp, near = is_sharp(low, high), near_ends(values, low, high)
+    fit_axis(axes, near[sharp], high[sharp], values, np.array([also]), floor=floor)
     bottom, top = axes.get_ylim()
     for each in series:
         colour = each.marks["color"]

@@ -133,7 +133,7 @@ def _draw(figure: Figure, series: Sequence[_Series], result: RunEstimate) -> Non
     _draw_panel(errors, series, [1, 2, 3], names, floor=0.0)
     errors.set_ylabel("Error weight")
     figure.legend(loc="outside lower center", ncols=2, handletextpad=0.2)
-    if (name := lone_correlation(result)) and series[0].column == "q":
+    if (name := lone_correlation(result)) and series[0].column == "q" and not series[0].void:
         known = result.correlations[name]
         alone = replace(series[0], q=[known.value or 0.0], bounds=([known.low], [known.high]))
         _draw_panel(first, [alone], [0], [wording.CORRELATION_NAMES[name]])

@@ -123,7 +123,7 @@ def test_the_budget_adds_up_to_the_correction_and_the_systematic_error():
     assert {"exact_calibration", "assumes_unpolarised"} <= {note.code for note in result.notes}
 
 
-WAITS = {"wait_s": [[0.9e-5, 1.1e-5], 5e-6, 0]}
+WAITS = {"wait_s": [1e-5, [4e-6, 6e-6], 0]}
 MEMORIES = {"memory_depolarizing": [0.02, 0.01, 0], "memory_dephasing": [0.01, 0.005, 0]}
 
 

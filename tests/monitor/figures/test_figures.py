@@ -11,10 +11,12 @@ import sys
 import matplotlib
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
 from distimator.cli import main
 from distimator.monitor import write_paper_figures
 from distimator.monitor.figures.histograms import histogram_chart
+from distimator.monitor.figures.intervals import Bars, draw_bars
 
 LOSSY, GOOD = (0.62, 0.15, 0.05, 0.18), (0.88, 0.02, 0.05, 0.05)
 TRIALS = 1000
@@ -72,6 +74,7 @@ def test_figure_2_covers_every_state_and_leaves_the_unreachable_blank(drawn):
     svg = (drawn[0] / "figure-2.svg").read_text("utf-8")
     assert "Out of reach" in svg
     assert "Werner states" in svg
+    assert "(double-zx) by method paper; 99% confidence" in svg
 
 
 @pytest.mark.parametrize(("q", "mean", "sd"), [(LOSSY, 0.0097, 0.0044), (GOOD, 0.0030, 0.0013)])
@@ -117,6 +120,17 @@ def test_the_families_cost_a_little_more_than_their_normal_limits(drawn, q, sing
     pairs = {row["method"]: int(row["pairs"]) for row in rows(drawn, "cost", q)}
     assert 1 < pairs["exact_single"] / single < 2.5
     assert 1 < pairs["exact_direct"] / direct < 2.5
+
+
+def test_bars_that_fall_to_0_end_in_arrowheads_and_leave_the_axis_to_the_estimates():
+    axes, values = Figure().subplots(), np.array([0.78, 0.8])
+    ends = {"low": np.zeros(2), "high": values + 0.1}
+    bars = Bars(places=np.arange(2.0), values=values, **ends, label=None, marks={"color": "k"})
+    draw_bars(axes, bars, linewidth=1)
+    bottom, top = axes.get_ylim()
+    assert 0.6 < bottom < 0.78 < 0.9 < top < 1
+    (heads,) = (line for line in axes.lines if line.get_marker() == "v")
+    assert list(heads.get_ydata()) == [bottom, bottom]
 
 
 def test_the_seed_decides_every_byte():
