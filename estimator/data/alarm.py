@@ -1,13 +1,11 @@
 """Something that the data have shown. ``results/alarms.py`` says what follows from each code."""
 
-import re
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
-from .time_units import TimeUnit, time_unit
+from .time_units import time_unit
 
-_TIME = re.compile(r"[\d,.]+ \w+(?= into the data\.$)")
 _IN_SECONDS_BELOW = 3.0
 
 
@@ -35,16 +33,10 @@ class Alarm:
         verb = "was raised" if self.began is None else "began"
         time = ""
         if time_s is not None:
-            time = f", {time_unit(max(time_s, _IN_SECONDS_BELOW)).write(time_s)} into the data"
+            time = f", {time_unit(max(time_s, _IN_SECONDS_BELOW)).place(time_s)}"
         return replace(
             self, message=f"{self.message} It {verb} near id {id:,}{time}.", id=id, time_s=time_s
         )
-
-    def in_unit(self, unit: TimeUnit) -> Self:
-        """Return the alarm with the time in its message in the unit of an axis beside it."""
-        if self.time_s is None:
-            return self
-        return replace(self, message=_TIME.sub(unit.write(self.time_s), self.message))
 
     def to_dict(self) -> dict[str, Any]:
         names = "code", "message", "triplet", "began", "id", "time_s"
