@@ -1,6 +1,5 @@
 """The estimate as QCoDeS parameters, for monitors, measurements and sweeps."""
 
-import itertools
 import logging
 import math
 from collections.abc import Callable, Mapping
@@ -15,8 +14,8 @@ from qcodes.validators import Numbers, Strings
 from distimator.core import checks
 from distimator.drivers import own_idn
 from distimator.estimator import MAX_TRIPLETS, Estimate, circuit_number, verdict
-from distimator.storage import RunFile
 
+from .recording.looks import Looks
 from .recording.recorder import Recorder
 
 _EDGES = {"": "", "_low": ", lower bound", "_high": ", upper bound"}
@@ -200,6 +199,7 @@ class FreshBlock(_Numbers):
             circuit_number(circuit)
         labels = {**_LABELS, "segment": "Segment in the run file"}
         super().__init__(name, recorder, labels, self._latest)
+        self._looks, self._number = Looks(recorder.path), 0
         self.result: Estimate | None = None
         self.details: MultiParameter = _Numbers(
             f"{name}_details", recorder, _DETAILS, self._latest, prefix=name
@@ -207,9 +207,10 @@ class FreshBlock(_Numbers):
         self.status, self.alarms, self.conditions, self.circuits = map(self._text_parameter, _TEXTS)
 
     def get_raw(self) -> tuple[float, ...]:
-        taken = {segment.name for segment in RunFile(self._recorder.path).segments}
-        number = next(k for k in itertools.count() if f"{self.name} {k}" not in taken)
-        segment, self.result = f"{self.name} {number}", None
+        with self._looks.newest() as run:
+            while run.log.named(segment := f"{self.name} {self._number}"):
+                self._number += 1
+        self.result = None
         self.result = self._recorder.take_block(self._triplets, segment, circuit=self._circuit)
         if (judged := verdict(self.result)).mood == "void":
             cause = judged.alarms[0].message
@@ -217,7 +218,7 @@ class FreshBlock(_Numbers):
                 "%s: %s What is void is stored as NaN. %s", segment, judged.headline, cause
             )
         numbers = _numbers(self.result)
-        return (*(numbers[key] for key in _LABELS), number)
+        return (*(numbers[key] for key in _LABELS), self._number)
 
     def link(self, dataset: DataSetProtocol) -> None:
         """Make the dataset and the run file name each other."""

@@ -27,6 +27,7 @@ from distimator.storage import (
 
 from .exclusive import exclusive_use
 from .ledger import Ledger
+from .looks import Looks
 from .loop import AwaitedBlock, End, Loop
 from .options import RunOptions, check_text, checked
 from .session import open_run
@@ -59,6 +60,7 @@ class Recorder:
         self._stop_reason: str | None = None
         self._finished: Future[None] = Future()
         self._latest: tuple[Tally, RunEstimate] | None = None
+        self._for_estimates, self._for_blocks = Looks(self.path), Looks(self.path)
         self._thread = threading.Thread(target=self._record, name="distimator-recorder")
         min_free_mb = options.get("min_free_mb", 64)
         with contextlib.ExitStack() as held:
@@ -88,12 +90,13 @@ class Recorder:
         """Return the anytime estimate from what is on the disk so far."""
         progress, latest = self.progress, self._latest
         if latest is None or latest[0] != progress.tally:
-            try:
-                run = RunFile(self.path)
-            except (InputError, OSError):  # it was deleted or replaced, and the run is ending
-                run = copy.copy(self._loop.ledger.run)
-            run.progress = progress
-            latest = self._latest = progress.tally, estimate_of_commit(run, "anytime")
+            with contextlib.ExitStack() as held:
+                try:
+                    run = held.enter_context(self._for_estimates.newest())
+                except (InputError, OSError):  # it was deleted or replaced, and the run is ending
+                    run = copy.copy(self._loop.ledger.run)
+                run.progress = progress
+                latest = self._latest = progress.tally, estimate_of_commit(run, "anytime")
         return latest[1]
 
     def note(self, text: str, **details: Any) -> None:
@@ -123,9 +126,12 @@ class Recorder:
         except KeyboardInterrupt:
             self._do(self._loop.pause)
             raise
-        namesakes = sum(each.name == name for each in RunFile(self.path).segments) > 1
-        ids = (block.first_id, block.last_id + 1) if namesakes else None
-        return analyze(self.path, selection=Selection(segments=(name,), ids=ids), method="exact")
+        with self._for_blocks.newest() as run:
+            ids = None
+            if len(run.log.named(name)) > 1:
+                ids = block.first_id, block.last_id + 1
+                run.log.keep_only_latest(name)  # so that the others' rows are not read in vain
+            return analyze(run, selection=Selection(segments=(name,), ids=ids), method="exact")
 
     def request_stop(self, reason: str = "stopped") -> None:
         """Ask the run to end, without waiting. It is safe in a signal handler."""

@@ -43,12 +43,7 @@ def _place_in_whole(data: Data, spans: Spans) -> int | None:
     start, stop = spans[0][0], spans[-1][1]
     if sum(end - begin for begin, end in spans) < stop - start:
         return None
-    if data.run is None:
-        return start
-    counted = Selection().of_segments(data.run)
-    if not any(each.start <= start < each.stop for each in counted):
-        return None
-    return sum(min(each.stop, start) - each.start for each in counted if each.start < start)
+    return start if data.run is None else data.run.log.counted_before(start)
 
 
 def _uncut_tally(data: Data) -> Tally:
@@ -56,9 +51,8 @@ def _uncut_tally(data: Data) -> Tally:
     run, settings = data.run, data.settings
     if run is not None and "circuit" not in data.given:
         tally = run.progress.tally
-        counted = sum(each.stop - each.start for each in Selection().of_segments(run))
         alike = (run.target, run.noise) == (settings.target, settings.noise)
-        if alike and tally.order_checked and tally.trials == counted:
+        if alike and tally.order_checked and tally.trials == run.log.counted:
             return tally
     uncut = data.with_selection(Selection())
     counter = RowCounter(uncut)

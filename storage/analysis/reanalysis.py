@@ -145,7 +145,7 @@ def _recorded_alarms(data: Data) -> list[Alarm]:
     alarms = list(data.run.progress.tally.alarms)
     if data.selection.picks_blocks(data.run):  # the pause that ends a block gives its losses
         blocks = data.selection.of_segments(data.run)
-        ends = {e["row"]: e["unmatched"] for e in data.run.events if "unmatched" in e}
+        ends = data.run.log.unmatched_at
         if all(each.stop in ends for each in blocks):
             own = {"both": Losses(unmatched=sum(ends[each.stop] for each in blocks))}
             trials = sum(each.stop - each.start for each in blocks)

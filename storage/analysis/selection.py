@@ -45,15 +45,16 @@ class Selection:
         return {name: list(cut) for name, cut in asdict(self).items() if cut}
 
     def of_segments(self, run: RunFile) -> list[Segment]:
-        segments = run.segments
-        names = list(dict.fromkeys(segment.name for segment in segments if segment.name))
-        for name in self.segments:
-            if name not in names:
+        if not self.segments:
+            return [segment for segment in run.segments if not segment.excluded]
+        picked = []
+        for name in dict.fromkeys(self.segments):
+            if not (name and (named := run.log.named(name))):
+                names = list(dict.fromkeys(each.name for each in run.segments if each.name))
                 known = ", ".join(map(repr, names[:8])) or "none"
                 raise InputError(f"{run.path} has no segment {name!r}; it has {known}")
-        if self.segments:
-            return [segment for segment in segments if segment.name in self.segments]
-        return [segment for segment in segments if not segment.excluded]
+            picked += named
+        return sorted(picked, key=lambda segment: segment.start)
 
     def picks_blocks(self, run: RunFile) -> bool:
         """Whether it names only segments whose size was fixed before they were recorded."""

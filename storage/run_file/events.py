@@ -1,6 +1,7 @@
 """What a run's events say: its segments and its outages."""
 
-from collections.abc import Mapping, Sequence
+import bisect
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -22,24 +23,91 @@ class Segment:
     excluded: bool = False
     fixed_size: bool = False
 
+    @property
+    def rows(self) -> int:
+        return self.stop - self.start
 
-def segments_of(events: Sequence[Event], rows: int) -> list[Segment]:
-    marks = [
-        {"row": 0, "name": "", "excluded": False},
-        *(e for e in events if e["kind"] == "segment"),
-    ]
-    stops = [mark["row"] for mark in marks[1:]] + [rows]
-    return [
-        Segment(
+
+class EventLog:
+    """A run's events, indexed as they are added. No question about one segment reads the others.
+
+    Attributes:
+        stop: The rule of the latest session, as its event has it.
+        unmatched_at: For the row at which each block ended, the rows that it lost.
+    """
+
+    def __init__(self) -> None:
+        self.events: list[dict[str, Any]] = []
+        self.stop: Mapping[str, Any] = {}
+        self.unmatched_at: dict[int, int] = {}
+        self._rows = 0
+        self._mark: Event = {"row": 0, "name": "", "excluded": False}  # of the open segment
+        self._closed: list[Segment] = []
+        self._named: dict[str, list[Segment]] = {}
+        self._counted_before = [0]  # each closed segment, and the open one
+
+    def extend(self, events: Iterable[dict[str, Any]], rows: int) -> None:
+        """Add the next events of a run that now has so many rows."""
+        self._rows = rows
+        for event in events:
+            self.events.append(event)
+            if event["kind"] == "segment":
+                self._close(event["row"])
+                self._mark = event
+            elif event["kind"] == "start":
+                self.stop = event["stop"]
+            if "unmatched" in event:
+                self.unmatched_at[event["row"]] = event["unmatched"]
+
+    @property
+    def segments(self) -> list[Segment]:
+        return [*self._closed, *self._open(self._rows)]
+
+    @property
+    def counted(self) -> int:
+        """How many rows lie in segments that are not excluded."""
+        open_rows = sum(each.rows for each in self._open(self._rows) if not each.excluded)
+        return self._counted_before[-1] + open_rows
+
+    @property
+    def excluded(self) -> int:
+        return self._rows - self.counted
+
+    def named(self, name: str) -> list[Segment]:
+        open_one = [each for each in self._open(self._rows) if each.name == name]
+        return [*self._named.get(name, ()), *open_one]
+
+    def keep_only_latest(self, name: str) -> None:
+        """Let the name stand for its latest segment alone, until another is given it."""
+        if closed := self._named.get(name):
+            self._named[name] = closed[-1:] if self.named(name) == closed else []
+
+    def counted_before(self, row: int) -> int | None:
+        """Return a row's place among the counted ones, or None if it is excluded."""
+        index = bisect.bisect(self._closed, row, key=lambda each: each.stop)
+        for segment in self._closed[index : index + 1] or self._open(self._rows):
+            if not segment.excluded:
+                return self._counted_before[index] + row - segment.start
+        return None
+
+    def _open(self, stop: int) -> list[Segment]:
+        """Return the latest segment as it would be if it ended here, unless it is empty."""
+        mark = self._mark
+        segment = Segment(
             name=mark["name"],
             start=mark["row"],
             stop=stop,
             excluded=mark["excluded"],
             fixed_size=mark.get("size") == stop - mark["row"],
         )
-        for mark, stop in zip(marks, stops, strict=True)
-        if stop > mark["row"]
-    ]
+        return [segment] if segment.rows > 0 else []
+
+    def _close(self, stop: int) -> None:
+        for segment in self._open(stop):
+            self._closed.append(segment)
+            self._named.setdefault(segment.name, []).append(segment)
+            counted = 0 if segment.excluded else segment.rows
+            self._counted_before.append(self._counted_before[-1] + counted)
 
 
 def episodes_of(events: Sequence[Event]) -> list[Episode]:

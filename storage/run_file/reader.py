@@ -22,7 +22,7 @@ from distimator.estimator import Noise, OnlineEstimator, StopRule
 
 from .checksums import BLOCK_ROWS
 from .contents import opened
-from .events import Segment as Segment, episodes_of, segments_of
+from .events import EventLog, Segment as Segment, episodes_of
 from .header import read_header
 from .progress import Episode
 from .schema import DTYPES, TABLE_OF, TRIPLET_COLUMNS
@@ -105,14 +105,35 @@ class RunFile:
     @property
     def stop_rule(self) -> StopRule:
         """The rule of the latest session."""
-        rules = [event["stop"] for event in self.events if event["kind"] == "start"]
-        rule = rules[-1] if rules else {}
+        rule = self.log.stop
         return StopRule(**{**rule, "precision": _usable(rule.get("precision"))})
 
     @cached_property
+    def log(self) -> EventLog:
+        """The events with their index, for our own use."""
+        log = EventLog()
+        log.extend(self.events_since(None), len(self))
+        return log
+
+    def refreshed(self) -> "RunFile":
+        """Return the run as of its newest commit, at a cost that does not grow with the run.
+
+        The new look takes over this one's ``events``, and adds to that list.
+        """
+        later = RunFile(self.path)
+        same_run = later.header.run_id == self.header.run_id
+        is_ahead = later.checkpoint.lengths["events"] >= self.checkpoint.lengths["events"]
+        # Recovery from damage rewrites the events, and ends the run.
+        if same_run and is_ahead and not later.progress.ended and "log" in vars(self):
+            new = later.events_since(self)
+            later.log = vars(self).pop("log")
+            later.log.extend(new, len(later))
+        return later
+
+    @property
     def events(self) -> list[dict[str, Any]]:
         """Starts, ends, alarms, notes and segments, each with ``kind``, ``unix_s`` and ``row``."""
-        return self.events_since(None)
+        return self.log.events
 
     def events_since(self, earlier: "RunFile | None") -> list[dict[str, Any]]:
         """Return only the events added since an earlier look at the same run."""
@@ -123,7 +144,7 @@ class RunFile:
     @property
     def segments(self) -> list[Segment]:
         """The stretches that cover the run, in order. One name can label several."""
-        return segments_of(self.events, len(self))
+        return self.log.segments
 
     @property
     def episodes(self) -> list[Episode]:

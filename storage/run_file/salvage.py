@@ -12,7 +12,7 @@ import numpy as np
 from .appending import Appender
 from .checkpoint import Checkpoint
 from .contents import Contents
-from .events import segments_of
+from .events import EventLog
 from .json_text import to_json
 from .schema import TABLES
 
@@ -85,10 +85,10 @@ def _mended_events(
         else:
             with contextlib.suppress(ValueError):
                 events.append(json.loads(line))
-    segments = segments_of(events, commit.lengths["triplets"])
-    counted = sum(each.stop - each.start for each in segments if not each.excluded)
+    log = EventLog()
+    log.extend(events, commit.lengths["triplets"])
     # If the sizes no longer add up, a lost event began a segment, and nobody knows which.
-    for gap in reversed(gaps if counted != commit.progress.tally.trials else []):
+    for gap in reversed(gaps if log.counted != commit.progress.tally.trials else []):
         before = events[gap - 1] if gap else {"unix_s": 0.0, "row": 0}
         place = {"unix_s": before["unix_s"], "row": before["row"]}
         events.insert(gap, {"kind": "segment", **place, "name": "(damaged)", "excluded": True})

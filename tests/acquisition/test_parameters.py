@@ -1,5 +1,7 @@
 import math
 import runpy
+import threading
+from collections import Counter
 
 import numpy as np
 import pandas as pd
@@ -21,7 +23,8 @@ from runs import columns, local_channel, remote_channel
 from scripted import Scripted, rows
 
 from distimator.acquisition import FreshBlock, LiveEstimate, Node, Recorder, plot_sweep
-from distimator.storage import RunFile, Selection, analyze
+from distimator.storage import RunFile, Segment, Selection, analyze
+from distimator.storage.run_file.contents import Contents
 
 
 @pytest.fixture(autouse=True)
@@ -160,3 +163,42 @@ def test_the_live_estimate_works_in_a_station_a_monitor_a_measurement_and_dond(m
     stored = pytest.approx(block.q[0], rel=1e-14)  # QCoDeS keeps 15 digits
     assert saver.dataset.get_parameter_data()["state_fidelity"]["state_fidelity"][0] == stored
     assert swept.to_pandas_dataframe()["link_fidelity"].tolist() == [stored] * 2
+
+
+@pytest.mark.parametrize("same_name", [False, True])
+def test_a_point_of_a_sweep_reads_as_much_as_an_early_one_did(monkeypatch, same_name):
+    """Work is counted, not timed: the bytes read from the file, and the segments looked at."""
+    work = Counter()
+
+    def counting(owner, name, size):
+        plain = getattr(owner, name)
+
+        def counted(*arguments, **options):
+            found = plain(*arguments, **options)
+            if threading.current_thread() is threading.main_thread():
+                work[name] += size(found)
+            return found
+
+        monkeypatch.setattr(owner, name, counted)
+
+    counting(Contents, "read", lambda rows: rows.nbytes)
+    counting(Segment, "__getattribute__", lambda _: 1)
+    with Recorder(local_channel(rate=5000), "run.h5", paused=True) as recorder:
+        block = FreshBlock("block", recorder, triplets=100)
+
+        def point():
+            work.clear()
+            result = recorder.take_block(100, "point") if same_name else block.get()
+            recorder.estimate()
+            return dict(work), result
+
+        early = [point()[0] for _ in range(3)][-1]
+        for number in range(30):
+            recorder.begin_segment("point" if same_name else f"other {number}")
+            eventually(lambda: recorder.progress.stored > RunFile("run.h5").segments[-1].start)
+            recorder.note("x" * 2000)
+        point()
+        late, result = point()
+    assert late["read"] < early["read"] + 20_000  # the notes alone have 60,000
+    assert late["__getattribute__"] < 1.5 * early["__getattribute__"]
+    assert result.triplets == 100 if same_name else result[-1] == 4
