@@ -13,6 +13,7 @@ from .model.states import CORRELATIONS
 from .results.settings import STEADY_OVER, Settings
 from .stream.bit_planes import WORD, Planes
 from .stream.mean.tracker import MeanTracker
+from .stream.repeats import RepeatDetector
 from .stream.schedule import ScheduleCheck
 from .stream.stretches import Stretches
 from .stream.stuck import StuckDetector
@@ -55,6 +56,7 @@ class OnlineEstimator:
         self._target, self._precision, window = target, precision, settings.steady_over
         self._windows, self._mean = Windows(window), MeanTracker(window, settings.noise)
         self._stuck, self._schedule = StuckDetector(), ScheduleCheck()
+        self._repeats = RepeatDetector()
         self._stretches = Stretches(target, settings.noise)
         # Changes within the usual frame raise the alarm. Those within a window also end the mean.
         about_a_window = window * _FRAME // STEADY_OVER
@@ -95,7 +97,7 @@ class OnlineEstimator:
     def tally(self) -> Tally:
         """Return everything known so far; its ``estimate`` gives the state."""
         self._catch_up()
-        alarms = [*self._stretches.alarms(), *self._stuck.alarms()]
+        alarms = [*self._stretches.alarms(), *self._stuck.alarms(), *self._repeats.alarms()]
         unsteady = {frame: d.noticed_at for frame, d in self._unsteady.items() if d.noticed_at}
         if unsteady:
             alarms.append(
@@ -147,6 +149,7 @@ class OnlineEstimator:
             )
             changes = self._stretches.changes
             self._stuck.add(planes)
+            self._repeats.add(planes)
             self._stretches.add(planes)
             self._schedule.add(planes)
             for detector in self._unsteady.values():

@@ -108,11 +108,17 @@ def _pooled(runs: Sequence[Run], settings: Settings) -> Evidence:
         faded=any(each.faded for each in parts),
         ordered=True,
         uneven=uneven,
+        accidental_share=_accidental_share(parts),
         mean=reduce(operator.add, sums) if sums else None,
         without_windows=tuple(without_windows),
         runs_pooled=count,
         stopped_freely=stopped_freely,
     )
+
+
+def _accidental_share(parts: Sequence[Evidence]) -> float:
+    trials = [each.total().trials for each in parts]
+    return float(np.average([each.accidental_share for each in parts], weights=trials))
 
 
 def _stopped_freely(run: Run) -> tuple[bool, ...]:

@@ -10,6 +10,7 @@ from .stream.signs import check_correlated
 from .stream.stuck import may_be_stuck
 
 _LEAST_GROWTH = 0.002  # between looks, so a run is at most about this much longer than it needs
+_NARROW = 0.01  # past this, more trials hardly narrow the fidelity without accidentals
 _HOPELESS_AFTER = 1 << 16  # triplets; by then a Werner source of fidelity 1/2 shows as correlated
 
 
@@ -51,7 +52,7 @@ class StopRule:
             return None  # stuck bits can fake any answer before their alarm has enough readings
         if result.q_low is None or result.q_high is None:
             return "no_fit" if result.triplets else None  # there is no bound left to wait for
-        if answer := self._answer(result.q_low[0], result.q_high[0], result.epsilon):
+        if answer := self._answer(result, result.q_low[0], result.q_high[0]):
             return answer if holds else "void"
         if result.triplets < _HOPELESS_AFTER:
             return None
@@ -61,10 +62,16 @@ class StopRule:
             return "no_fit"  # nor do circuits that see only a part of it
         return None
 
-    def _answer(self, low: float, high: float, epsilon: float) -> str | None:
-        if self.fidelity is not None and not low < self.fidelity <= high:
-            return "fidelity_met" if low >= self.fidelity else "fidelity_missed"
-        return "precision" if self.precision and epsilon <= self.precision else None
+    def _answer(self, result: Estimate, low: float, high: float) -> str | None:
+        if self.fidelity is not None and low >= self.fidelity:
+            return "fidelity_met"
+        if self.fidelity is not None and high < self.fidelity:
+            without = result.without_accidentals
+            if without is None or without.high < self.fidelity:
+                return "fidelity_missed"
+            if without.low >= self.fidelity or high - low < _NARROW:
+                return "accidentals"
+        return "precision" if self.precision and result.epsilon <= self.precision else None
 
     def next_look(self, result: Estimate) -> int:
         """Return the size at which to ask again: part of the way to where the answer is expected.
@@ -77,7 +84,11 @@ class StopRule:
         if self.fidelity is not None and result.q and result.q_low and result.q_high:
             gap = self.fidelity - result.q[0]
             reach = (result.q_high if gap > 0 else result.q_low)[0] - result.q[0]
-            growth = min(growth, _part_of_the_way(reach / gap) if gap else 0.1, 0.1)
+            # An interval that has cleared the threshold waits only for the one without accidentals.
+            has_cleared = result.without_accidentals is not None and 0 <= reach < gap
+            if gap and not has_cleared:
+                growth = min(growth, _part_of_the_way(reach / gap))
+            growth = min(growth, 0.1)
         return size + max(1, int(size * max(growth, _LEAST_GROWTH)))
 
 

@@ -4,6 +4,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
+from distimator.core import checks
+
 from .data.alarm import Alarm, one_of_each_code
 from .data.counts import CELLS, FLIPS, Counts
 from .data.histogram import Histogram
@@ -87,10 +89,12 @@ class Tally:
         delta: float = 0.01,
         noise: Noise | None = None,
         predict: str | None = None,
+        accidental_share: float | None = None,
     ) -> Estimate:
         """Estimate the state. The default method stays valid however often one looks.
 
         The windows' mean needs the ``noise`` that the :class:`OnlineEstimator` was given.
+        ``accidental_share`` is that of the channel, if it pairs by time.
         """
         settings = Settings.of(
             method=method,
@@ -100,7 +104,9 @@ class Tally:
             precision=self.precision,
             predict=predict,
         )
-        return conclude(_evidence(self, settings.noise), settings)
+        share = checks.number("accidental_share", accidental_share or 0, 0, 1)
+        evidence = replace(_evidence(self, settings.noise), accidental_share=share)
+        return conclude(evidence, settings)
 
     def with_alarms(self, alarms: Iterable[Alarm]) -> Self:
         """Add those of the alarms whose code is not yet raised."""

@@ -197,7 +197,7 @@ class Status:
         what, check = (
             (f"No row from {episode.side}", "that node, its network link and its sequencer")
             if episode.side
-            else ("Rows but no triplet", "that both nodes give a triplet the same id")
+            else ("Rows but no triplet", "that the source is on, and the nodes' ids or clocks")
         )
         if end is not None:
             when = (

@@ -18,6 +18,7 @@ _ENDS = {
     "precision": "reached its precision",
     "fidelity_met": "the fidelity threshold is shown to be met",
     "fidelity_missed": "the fidelity threshold is shown to be missed",
+    "accidentals": "accidental coincidences keep its fidelity below the threshold",
     "void": "its bound reached the goal, but an alarm voids that bound",
     "no_fit": "no state near the target fits, so there is no bound to wait for",
     "uncorrelated": "the nodes' bits are unrelated, so the bound will not narrow",

@@ -68,6 +68,11 @@ class Ledger:
         return time.monotonic() - self._began
 
     @property
+    def accidental_share(self) -> float | None:
+        by_time = self._channel.settings["pair_by"] == "time"
+        return float(self._channel.accidental_share.get()) if by_time else None
+
+    @property
     def counts_every_row(self) -> bool:
         return sum(stop - start for start, stop in self._counted) == self.writer.stored
 
@@ -142,9 +147,7 @@ class Ledger:
             last_triplet_unix_s=self._last_triplet_unix_s,
             tally=tally,
             losses=losses,
-            accidental_share=channel.accidental_share.get()
-            if channel.settings["pair_by"] == "time"
-            else None,
+            accidental_share=self.accidental_share,
             paused=paused,
             ended=ended,
             failure=failure,

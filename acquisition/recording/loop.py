@@ -165,7 +165,9 @@ class Loop:
         if ledger.writer.displaced:
             return "file_lost", ledger.writer.displaced
         if self._counted >= self._next_look:
-            result = ledger.estimator.tally().estimate(delta=self._delta, noise=self._noise)
+            result = ledger.estimator.tally().estimate(
+                delta=self._delta, noise=self._noise, accidental_share=ledger.accidental_share
+            )
             if verdict := stop.verdict(result):
                 return verdict, None
             self._next_look = stop.next_look(result)

@@ -2,9 +2,16 @@
 
 import math
 from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from distimator.core import Columns
 
 _JUDGED_PAIRS = 128
 _SIGMAS = 3
+_DOUBT = 0.1  # of the pairs; the expected number is not exact where rows crowd
+_PAIRS_KEY, _EXPECTED_KEY = "pairs", "accidentals"  # in a run file's checkpoint
 
 
 @dataclass
@@ -19,6 +26,13 @@ class Accidentals:
     @property
     def share(self) -> float:
         return min(self.expected / max(self.pairs, 1), 1.0)
+
+    def state(self) -> Columns:
+        return {_PAIRS_KEY: np.array([self.pairs]), _EXPECTED_KEY: np.array([self.expected])}
+
+    @classmethod
+    def from_state(cls, state: Columns) -> Self:
+        return cls(state[_PAIRS_KEY][0].item(), state[_EXPECTED_KEY][0].item())
 
     def add(self, pairs: int, alone: tuple[int, int], window_ps: int, span_ps: int) -> None:
         """Two rows without partners meet by chance at the rate 2 · window · R_A · R_B."""
@@ -37,7 +51,7 @@ class Accidentals:
         if pairs < _JUDGED_PAIRS:
             return False
         self.forget_recent()
-        return pairs - expected < _SIGMAS * math.sqrt(expected) + pairs / 10
+        return pairs - expected < _SIGMAS * math.sqrt(expected) + _DOUBT * pairs
 
     def forget_recent(self) -> None:
         self._recent_pairs, self._recent_expected = 0, 0.0

@@ -93,19 +93,18 @@ class TimePairing:
 
     def state(self) -> Columns:
         state = {name[1:]: np.array([getattr(self, name)]) for name in _COUNTERS}
-        state["pairs"] = np.array([self._accidentals.pairs])
-        state["accidentals"] = np.array([self._accidentals.expected])
+        state |= self._accidentals.state()
         state["next_id"] = np.array([min(highest_id(self._ids) + 1, 2**64 - 1)])
         for side, recent in zip(SIDES, self._recent, strict=True):  # where a replay is to go on
             state[f"{side}_recent"] = to_records(recent, Leftover.NO_PARTNER)
         return state | (self.clock.state() if self.clock else {})
 
     def restore(self, state: Columns) -> None:
-        if "accidentals" not in state:
+        if "patience" not in state:
             raise InputError("this run was paired by id, so it cannot go on paired by time")
         for name in _COUNTERS:
             setattr(self, name, state[name[1:]][0].item())
-        self._accidentals = Accidentals(state["pairs"][0].item(), state["accidentals"][0].item())
+        self._accidentals = Accidentals.from_state(state)
         if next_id := int(state["next_id"][0]):
             self._ids = [next_id - 1] * TELLING_ROWS
         self.clock = ClockTracker.from_state(state) if "clock_drift" in state else None

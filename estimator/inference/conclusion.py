@@ -21,6 +21,7 @@ from ..results.quantities import Grounds, Measured, settings_of
 from ..results.settings import Settings
 from ..stream.signs import check_correlated
 from . import assumptions, causes
+from .accidentals import check_accidentals
 from .average import mean_fidelity, share_of_each_run
 from .inheritance import doubts_for_part, signs_for_part
 from .kept import KEPT_DIFFERS, with_kept_pair
@@ -53,6 +54,8 @@ def conclude(
     if direct := measure_input(samples, settings.delta):
         result = replace(result, measured=replace(result.measured, input=direct.state))
 
+    without, accidental = check_accidentals(result, samples)
+
     # What the signs allow. A part of these trials will inherit them.
     signs, sign_alarms = check_signs(result, samples, fitted.negative_axes)
     result = replace(result, _source=Grounds(replace(evidence, signs=signs), settings_of(result)))
@@ -70,6 +73,7 @@ def conclude(
     raised = one_of_each_code(
         alarms.not_about(evidence.alarms, About.SIGN),
         sign_alarms,
+        accidental,
         check_correlated(cells.agreements()),
         causes.heralds_applied_twice(cells, settings.target),
         faults,
@@ -83,7 +87,7 @@ def conclude(
     share = share_of_each_run(evidence, settings.delta)
     runs = [conclude(each, replace(own, delta=share)) for each, own in evidence.without_windows]
     average, doubts = mean_fidelity(result, samples, raised, runs)
-    result = replace(result, average=average, since_change=since)
+    result = replace(result, average=average, since_change=since, without_accidentals=without)
     return _with_alarms(result, one_of_each_code(raised, doubts))
 
 
@@ -99,6 +103,7 @@ def _since_change(whole: Estimate, evidence: Evidence, settings: Settings) -> Es
         alarms=doubts_for_part(histogram, whole),
         signs=signs_for_part(histogram, whole),
         uneven=evidence.uneven,
+        accidental_share=evidence.accidental_share,
     )
     delta = settings.delta * shares.kth_of_many(max(changes, 1))
     since = conclude(stretch, replace(settings, method="anytime", delta=delta, precision=None))
@@ -122,5 +127,6 @@ def _with_alarms(result: Estimate, raised: Sequence[Alarm]) -> Estimate:
             kept=measured.kept if standing.holds(alarms.MEASURED_KEPT) else None,
             circuit=measured.circuit,
         ),
+        without_accidentals=result.without_accidentals if standing.holds(alarms.STATE) else None,
         since_change=result.since_change if standing.holds(alarms.SINCE_CHANGE) else None,
     )

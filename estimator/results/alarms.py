@@ -37,7 +37,7 @@ class Severity(Enum):
 class About(Enum):
     """What it is a fact about. That decides where it goes when data are cut, pooled or saved."""
 
-    DETECTOR = auto()  # a bit that does not vary
+    DETECTOR = auto()  # bits that are no fresh readings
     SIGN = auto()  # a correlation that is negative
     CHANGE = auto()  # a source that is not steady
     MODEL = auto()  # steady trials that the noise settings, or independent pairs, cannot explain
@@ -95,6 +95,13 @@ RULES = {
         cause="a detector is stuck",
         advice="No number from these data holds. Repair the detector, or keep only earlier rows.",
     ),
+    "repeated_rows": Rule(
+        kind=Severity.ALARM,
+        about=About.DETECTOR,
+        voids=(*_EVERY_FIDELITY, WINDOWS),
+        cause="the same rows came again and again",
+        advice="No number from these data holds. Keep only the rows from before the first copy.",
+    ),
     "wrong_target": Rule(
         kind=Severity.ALARM,
         about=About.SIGN,
@@ -126,6 +133,12 @@ RULES = {
         voids=_POOLED,
         lead="average",
         cause="the runs differ from each other",
+    ),
+    "accidentals": Rule(
+        kind=Severity.ALARM,
+        about=About.ANALYSIS,
+        doubts=_EVERY_FIDELITY,
+        condition="accidental coincidences are taken as noise of the source",
     ),
     "direct_mismatch": Rule(
         kind=Severity.ALARM,

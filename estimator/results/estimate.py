@@ -22,7 +22,7 @@ _PLAIN_KEYS = (
     *("q", "q_low", "q_high", "q_uncorrected", "correlations", "assumed_positive"),
     *("epsilon", "epsilon_statistical", "epsilon_systematic", "bound_valid"),
     *("distilled", "measured", "average", "gain", "hashing_yield", "key_fraction", "best_circuit"),
-    *("uncorrected", "budget", "warnings", "notes"),
+    *("uncorrected", "without_accidentals", "budget", "warnings", "notes"),
 )
 
 
@@ -42,6 +42,8 @@ class Estimate(Quantities):
         epsilon_systematic: The part of ``epsilon`` that is due to intervals in the noise settings.
         q_uncorrected: What ``q`` would read without the noise correction, if there is one.
         uncorrected: What plain inversion gives, if the status is ``model_mismatch``.
+        without_accidentals: The fidelity with those taken out, beside the alarm ``accidentals``.
+            Its interval is approximate.
         correlations: ⟨ZZ⟩, ⟨XX⟩ and -⟨YY⟩ as ``zz``, ``xx`` and ``yy``, with the target as Φ+.
         assumed_positive: Those whose sign no direct trial has measured.
         gain: The distilled fidelity less the input's.

@@ -41,6 +41,7 @@ class Evidence:
         faded: Whether a correlation came so near 0 that it may have passed through unseen.
         ordered: Whether anything is known of when each trial came.
         uneven: What was not spread evenly, by the names in ``stream/schedule.py``.
+        accidental_share: Of the trials, those expected to have been paired by chance.
         mean: The windows' sums, of all the runs that have them.
         without_windows: The other runs of a pool.
         runs_pooled: How many runs a pool has, of either kind. It is 0 for one run.
@@ -54,6 +55,7 @@ class Evidence:
     faded: bool = False
     ordered: bool = False
     uneven: frozenset[str] = frozenset()
+    accidental_share: float = 0.0
     mean: MeanSums | None = None
     without_windows: tuple[Run, ...] = ()
     runs_pooled: int = 0

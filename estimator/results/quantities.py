@@ -69,6 +69,7 @@ class Quantities:
     notes: tuple[Alarm, ...] = ()
     calibration: Noise | None = field(default=None, repr=False)
     uncorrected: Uncorrected | None = None
+    without_accidentals: Bounded | None = None
     _source: Grounds | None = field(default=None, repr=False, compare=False)
 
     def __post_init__(self) -> None:

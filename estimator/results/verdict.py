@@ -27,7 +27,8 @@ class Verdict:
     """What holds of one result, what is void, why, and what to do.
 
     Attributes:
-        status: The result's own, unless it is ``void``, or ``partly void`` in its prediction.
+        status: The result's own, unless it is ``void``, or ``partly void`` in its prediction. It is
+            ``inconclusive`` where only accidental coincidences keep the fidelity from its goal.
         alarms: What went wrong, with the root cause first.
         caveats: Warnings that only say what the result assumes or lacks.
         notes: What the result rests on. They are no sign of a fault.
@@ -105,7 +106,9 @@ def judge(result: Quantities, *, threshold: float | None = None, running: bool =
     elif not standing.holds(table.DISTILLED):
         status, words = "partly void", _prediction_is_void(claims, standing)
     else:
-        words = _of_what_holds(result, raised, threshold, running)
+        if held_back := _held_back_by_accidentals(result, threshold):
+            status = "inconclusive"
+        words = held_back or _of_what_holds(result, raised, threshold, running)
         if conditions := standing.conditions(table.STATE) if state_of(result) else ():
             proviso = f"This holds only if {table.in_words(conditions)}."
             words = words._replace(advice=f"{words.advice} {proviso}".lstrip())
@@ -166,6 +169,18 @@ def _prediction_is_void(claims: Sequence[Claim], standing: Standing) -> _Words:
     if any(each.name == table.MEASURED_KEPT for each in claims):
         advice = f"Quote the measured kept pair. {advice}"
     return _Words("void", f"The predicted kept pair is void: {cause}.", advice)
+
+
+def _held_back_by_accidentals(result: Quantities, threshold: float | None) -> _Words | None:
+    """They only lower a fidelity. So it is not below its goal unless it is so without them."""
+    without, goal = result.without_accidentals, threshold or 0.5
+    if not (without and result.q_low and result.q_low[0] < goal <= without.high):
+        return None
+    return _Words(
+        "unsure",
+        f"Accidental coincidences may be all that keeps the fidelity from reaching {goal:g}.",
+        f"Without them it is about {without.value:.3f}.",
+    )
 
 
 def _of_what_holds(

@@ -52,7 +52,7 @@ def serve_page(
     """
     port = checks.whole("port", port, 0, 65535)
     if precision is not None:
-        checks.fraction("precision", precision)
+        checks.precision(precision)
     follower = Follower(path, precision=precision)
     try:
         server = _Server(port, follower, on_request, reword)

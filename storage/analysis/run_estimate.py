@@ -65,7 +65,8 @@ class Origin:
     @classmethod
     def of(cls, run: RunFile, selection: Selection | None = None) -> "Origin":
         selection, progress = selection or Selection(), run.progress
-        left_out = [s for s in run.segments if s.excluded and s.name not in selection.segments]
+        picked = selection.of_segments(run) if selection.segments else []
+        left_out = run.log.excluded - sum(each.rows for each in picked if each.excluded)
         rule = run.stop_rule
         unwatched = not (left_out or rule.precision or rule.fidelity)
         like_a_table = not run.recorded or (progress.ended == "end_of_data" and unwatched)
@@ -80,7 +81,7 @@ class Origin:
             selection=selection,
             fixed_size=None if like_a_table else progress.fixed_size or selection.picks_blocks(run),
             threshold=rule.fidelity if selection == Selection() else None,
-            excluded=sum(each.stop - each.start for each in left_out),
+            excluded=left_out,
         )
 
     def to_dict(self) -> dict[str, Any]:
@@ -191,7 +192,11 @@ def run_estimate(tally: Tally, origin: Origin, settings: Settings) -> RunEstimat
         tally = tally.with_alarms([_OPTIONAL_STOPPING])
     delta, noise = settings.delta, settings.noise
     result = tally.estimate(
-        method=settings.method, delta=delta, noise=noise, predict=settings.predict
+        method=settings.method,
+        delta=delta,
+        noise=noise,
+        predict=settings.predict,
+        accidental_share=origin.accidental_share,
     )
     return RunEstimate.around(result, origin=origin, noise=noise, tally=tally, asked_delta=delta)
 

@@ -1,0 +1,78 @@
+"""What the fidelity would be without the trials that were paired by chance.
+
+Such a trial has unrelated bits, so each of its scores has the mean 0. A share f of them therefore
+shrinks every mean by 1 - f, which is undone here. That assumes background that comes at random
+times and with fair bits, so the result is a guide and not a bound.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from ..bounds.blocks import Block, Sample, blocks_of, seen_axes, signed_axes
+from ..bounds.intervals import Bounded
+from ..bounds.least_squares import best_fit, fidelity_errors
+from ..data.alarm import Alarm
+from ..model.states import physical_weights
+from ..results.alarms import STATE, Standing
+from ..results.estimate import Estimate
+from ..results.quantities import evidence_of
+from ..results.wording import bounded
+
+_MATTERS = 0.25  # of an error bar, which is a little under one standard error
+_DOUBT_OF_THE_SHARE = 0.1
+_SIGMAS = 4  # the error bar where no state fits
+_MOST_SHARE = 0.99
+
+
+def check_accidentals(
+    result: Estimate, samples: Sequence[Sample]
+) -> tuple[Bounded | None, list[Alarm]]:
+    """Return the fidelity without accidentals, and their alarm, if they move it enough to matter.
+
+    ``result`` has its state fitted to all the trials.
+    """
+    evidence = evidence_of(result)
+    if not (share := evidence.accidental_share):
+        return None, []
+    blocks, true_share = blocks_of(samples), 1 - min(share, _MOST_SHARE)
+    if not all(seen_axes(blocks)):
+        return None, _alarm_without_a_fidelity(result, share)
+    with_them, sigma = _fidelity(blocks)
+    without, _ = _fidelity([replace(each, scores=each.scores / true_share) for each in blocks])
+    below = above = _SIGMAS * sigma
+    if result.q and result.q_low and result.q_high:
+        below, above = result.q[0] - result.q_low[0], result.q_high[0] - result.q[0]
+    shift = abs(without - with_them)
+    if shift <= _MATTERS * (below + above) / 2:
+        return None, []
+    if not Standing(evidence.alarms).holds(STATE):  # so that no void number is given in words
+        return None, [_alarm(share, "They lower every fidelity.")]
+    doubt = _DOUBT_OF_THE_SHARE * shift
+    low, high = without - below / true_share - doubt, without + above / true_share + doubt
+    fidelity = Bounded(value=without, low=max(low, 0.0), high=min(high, 1.0))
+    effect = (
+        f"With them the fidelity is {result.q[0] if result.q else with_them:.4f}. Without them it "
+        f"is about {bounded(without, fidelity.low, fidelity.high)}, which is not a proven bound."
+    )
+    return fidelity, [_alarm(share, effect)]
+
+
+def _fidelity(blocks: Sequence[Block]) -> tuple[float, float]:
+    point, _ = best_fit(blocks, signed_axes(blocks))
+    return physical_weights(point)[0], fidelity_errors(blocks, point)[0]
+
+
+def _alarm_without_a_fidelity(result: Estimate, share: float) -> list[Alarm]:
+    """Circuits that fix only some correlations have those shrunk all the same."""
+    for each in result.correlations.values():
+        if each.value and share * abs(each.value) > _MATTERS * (each.high - each.low) / 2:
+            return [_alarm(share, "They weaken each correlation by up to that share.")]
+    return []
+
+
+def _alarm(share: float, effect: str) -> Alarm:
+    return Alarm(
+        code="accidentals",
+        message=f"About {100 * share:.2g}% of the trials are accidental coincidences. {effect} "
+        "Narrow the window, or reduce the background.",
+    )
