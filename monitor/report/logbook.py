@@ -103,5 +103,7 @@ def _skipped(event: Mapping[str, Any]) -> tuple[str, str]:
 
 
 def _lost(event: Mapping[str, Any]) -> tuple[str, str]:
-    details = {key: event[key] for key in ("rows", "ids") if key in event}
+    details = {
+        key: event[key] for key in ("rows", "ids", "documents", "left_behind") if event.get(key)
+    }
     return "Lost to damage", f"dropped when the file was recovered: {to_json(details)}"

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..problems import Ignored, listed, refusal, shown
 from ..request import Request
@@ -30,7 +31,8 @@ def content_of(
     """Return a source's content, the sheets that were passed over, and an export's result."""
     name = type(source).__name__
     kind = "QCoDeS" if hasattr(source, "get_parameter_data") else ""
-    if isinstance(source, np.ndarray) and source.dtype.names:
+    has_fields = isinstance(source, np.ndarray) and source.dtype.names
+    if has_fields or isinstance(source, pd.DataFrame):  # its columns have an order, as a text's do
         kind = "records"
     if isinstance(source, str | os.PathLike):
         path = Path(source)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from contextlib import closing
 
 from distimator.core import ALL_BITS
+from distimator.estimator import CELLS
 
 from ..formats.grid import Grid
 from ..formats.spelling import counts_up, is_bit, is_number, plain
@@ -14,6 +15,7 @@ from ..names import (
     is_not_count,
     is_setting,
     letters,
+    may_be_counting_time,
     may_be_herald_or_flag,
     unit_remark,
 )
@@ -68,12 +70,16 @@ def ignored_columns(grid: Grid, columns: dict[str, int], request: Request) -> Ig
     may_count = not has_counts and _are_distinct(grid, columns)
     may_count &= "bits" in columns or "id" not in columns
     numbers = _spare_numbers(grid, columns, request) if may_count else []
+    # Counts that stand side by side have their counting times side by side too.
+    side_by_side = _counting_times(grid, request) if columns.keys() & set(CELLS) else set()
     for at, (label, cells) in enumerate(zip(grid.labels, grid.sample, strict=True)):
         if at in columns.values() or not (label or any(cells)):
             continue
         what, name = f"column {shown(label, 100) if label else at + 1}", request.meaning(label)
         is_skipped = name == SKIP or (SKIP in (request.order or ()) and "bits" not in columns)
         values = set() if is_skipped else _values(grid, columns, at)
+        if values and may_be_counting_time(label, beside_counts=has_counts):
+            values |= side_by_side
         if "circuit" not in columns and any(names_other_circuit(v, request) for v in values):
             ignored[f"{what}, which names circuits"] = True
         elif doubt := distortion(label, values, beside_counts=has_counts):
@@ -88,6 +94,18 @@ def ignored_columns(grid: Grid, columns: dict[str, int], request: Request) -> Ig
         else:
             ignored[what] = False
     return ignored
+
+
+def _counting_times(grid: Grid, request: Request) -> set[str]:
+    """Return the values of the time columns that each belong to one of the four counts."""
+    return {
+        plain(cell)
+        for label, cells in zip(grid.labels, grid.sample, strict=True)
+        if request.meaning(label) != SKIP
+        and may_be_counting_time(label, beside_counts=True)
+        and any(letters(name) in letters(label) for name in CELLS)
+        for cell in cells
+    }
 
 
 def ignored_characters(grid: Grid, order: Sequence[str], request: Request) -> Ignored:

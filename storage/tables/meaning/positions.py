@@ -17,7 +17,7 @@ from ..request import ORDER_HINT, OTHERS_HINT, SKIP, Request
 BESIDE_BITS = ("id", "count", *LABELS, *TIMES)
 _IN_OUTCOME = (*ALL_BITS, *FLAGS)
 _BYTES = {str(value) for value in range(256)}
-_CIRQ_KEY = re.compile(r"q\(\d")  # in a text, only their default names give such keys away
+_CIRQ_KEY = re.compile(r"q\(\d")  # in a table, only their default names give such keys away
 
 
 def named_columns(grid: Grid, labels: Sequence[str], request: Request) -> dict[str, int]:

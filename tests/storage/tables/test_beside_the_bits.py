@@ -227,3 +227,16 @@ def test_a_result_says_that_the_rows_outside_were_left_out(run):
     assert result.counts == Counts(both=21, z_only=10, x_only=6, neither=3)
     assert (result.origin.excluded, len(result.origin.ignored)) == (0, 1)
     assert "rows outside" in result.origin.ignored[0]
+
+
+@pytest.mark.parametrize(("last", "warns"), [(10, False), (20, True)])
+def test_four_counts_in_a_row_warn_if_each_has_a_time_and_those_differ(last, warns, save):
+    names = "both,z_only,x_only,neither,time_both,time_z_only,time_x_only,time_neither"
+    said = warning(save(f"{names}\n71,5,16,8,10,10,10,{last}\n"))
+    assert ("unequal counting times" in said) == warns
+
+
+def test_a_data_frame_takes_an_order_as_the_same_table_in_a_text_does(save):
+    frame = pd.DataFrame({"ch1": [0, 1, 1], "ch2": [0, 0, 1], "ch3": [0, 1, 0], "ch4": [0, 0, 1]})
+    for source in (frame, save(frame.to_csv(index=False))):
+        assert analyze(source, bit_order=BITS).counts == Counts(both=2, x_only=1)
