@@ -11,7 +11,9 @@ from distimator.core import Columns
 _JUDGED_PAIRS = 128
 _SIGMAS = 3
 _DOUBT = 0.1  # of the pairs; the expected number is not exact where rows crowd
-_PAIRS_KEY, _EXPECTED_KEY = "pairs", "accidentals"  # in a run file's checkpoint
+# The names in a run file's checkpoint.
+_PAIRS_KEY = "pairs"
+_EXPECTED_KEY = "accidentals"
 
 
 @dataclass

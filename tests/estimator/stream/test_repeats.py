@@ -53,6 +53,15 @@ def test_buffers_that_are_each_read_twice_are_noticed_however_the_stream_is_cut(
     assert repeat_in(columns, batch=333) == alarm
 
 
+@pytest.mark.parametrize("first", [0, 70_001])
+def test_a_file_joined_twice_is_noticed_though_landmarks_were_dropped_in_between(fresh, first):
+    columns = picked(fresh, np.r_[np.arange(TRIALS), first : first + 10_000])
+    alarm = repeat_in(columns, batch=2 * TRIALS)
+    assert f"those of {TRIALS - first:,} trials earlier" in alarm.message
+    assert TRIALS <= alarm.began <= TRIALS * (1 + 1 / 128)
+    assert repeat_in(columns, batch=7777) == alarm
+
+
 def test_the_node_whose_buffer_sticks_is_named(fresh):
     columns = picked(fresh, np.arange(1000))
     columns["bob_z"] = fresh["bob_z"][np.arange(1000) % 300]
