@@ -6,6 +6,8 @@ import sys
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from distimator.core import reworded
+
 # Arguments whose flag is not simply their name, or their name without its unit.
 _OPTION_OF = {"notes": "note", "segments": "segment", "faults": "fault", "state": "source_state"}
 _PROSE_KEYS = ("message", "error", "errors", "failure", "headline", "advice")
@@ -44,13 +46,8 @@ def with_flags(text: str, options: argparse.Namespace) -> str:
     return rewording(options.flags)(text)
 
 
-def data_with_flags(data: Any, options: argparse.Namespace, key: str = "") -> Any:
-    """Do the same for the messages in JSON data, and leave the user's own text in it alone."""
-    if isinstance(data, dict):
-        return {name: data_with_flags(each, options, name) for name, each in data.items()}
-    if isinstance(data, list | tuple):
-        return [data_with_flags(each, options, key) for each in data]
-    return with_flags(data, options) if isinstance(data, str) and key in _PROSE_KEYS else data
+def data_with_flags(data: Any, options: argparse.Namespace) -> Any:
+    return reworded(data, rewording(options.flags), _PROSE_KEYS)
 
 
 def complain(kind: str, message: object, options: argparse.Namespace) -> None:

@@ -17,6 +17,7 @@ from .rows import (
     Columns,
     Leftover,
 )
+from .wording import reworded
 
 __all__ = [
     "ALL_BITS",
@@ -35,4 +36,5 @@ __all__ = [
     "Leftover",
     "PathLike",
     "checks",
+    "reworded",
 ]

@@ -13,7 +13,7 @@ from .errors import InputError
 from .rows import SIDES
 
 T = TypeVar("T")
-FINEST_PRECISION = 1e-100  # below this, the number of trials that it needs overflows a float
+_FINEST_PRECISION = 1e-100  # below this, the number of trials that it needs overflows a float
 _NOT_A_NUMBER = (TypeError, ValueError, ArithmeticError)
 
 
@@ -50,12 +50,17 @@ def fraction(name: str, value: Any) -> float:
 
 def precision(value: Any) -> float:
     """Check a trace distance that a run is to reach."""
-    if fraction("precision", value) < FINEST_PRECISION:
+    if fraction("precision", value) < _FINEST_PRECISION:
         raise InputError(
             f"`precision` is {value!r}, which no run can reach: even 10^15 trials give only "
             "about 1e-7"
         )
     return float(value)
+
+
+def saved_precision(value: Any) -> float | None:
+    """Earlier releases took any precision, and what they saved must still open."""
+    return None if value is None else max(float(value), _FINEST_PRECISION)
 
 
 def one_of(name: str, value: T, choices: Iterable[str]) -> T:

@@ -143,7 +143,7 @@ class Tally:
             before_change=saved["before_change"] and Counts(**saved["before_change"]),
             histogram=Histogram.from_list(saved.get("histogram", ())),
             steady_since=Histogram.from_list(since) if since else None,
-            precision=saved.get("precision"),
+            precision=checks.saved_precision(saved.get("precision")),
             mean=MeanSums.from_dict(mean) if mean else None,
             in_blocks=tuple(saved.get("in_blocks", ())),
             changes=saved.get("changes", 0),

@@ -7,7 +7,7 @@ from dataclasses import asdict
 from typing import Any
 from urllib.parse import parse_qsl
 
-from distimator.core import InputError
+from distimator.core import InputError, reworded
 
 from ..markup import render
 from ..status import Banner
@@ -32,7 +32,7 @@ def answer(
     zoom = _zoom(query)
     follower.refresh()
     if route == "/status.json":
-        return json.dumps(_reworded(_status(follower), reword), allow_nan=False)
+        return json.dumps(reworded(_status(follower), reword, _OUR_WORDS), allow_nan=False)
     return render(
         "page/page.html" if route == "/" else "page/panels.html",
         follower=follower,
@@ -53,15 +53,6 @@ def _zoom(query: str) -> Zoom:
     if not math.isfinite((start or 0) + (stop or 0)):
         raise InputError(f"from and to must be numbers along the plot's axis, got {query}")
     return start, stop
-
-
-def _reworded(data: Any, reword: Callable[[str], str], key: str = "") -> Any:
-    """Reword our messages in JSON data, and leave the user's own text in it alone."""
-    if isinstance(data, dict):
-        return {name: _reworded(each, reword, name) for name, each in data.items()}
-    if isinstance(data, list | tuple):
-        return [_reworded(each, reword, key) for each in data]
-    return reword(data) if isinstance(data, str) and key in _OUR_WORDS else data
 
 
 def _banner(follower: Follower) -> Banner:

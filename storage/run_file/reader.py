@@ -84,7 +84,7 @@ class RunFile:
     @property
     def precision(self) -> float | None:
         """The precision that the run began with. The anytime bound is tuned to it for good."""
-        return _usable(self.header.settings.get("precision"))
+        return checks.saved_precision(self.header.settings.get("precision"))
 
     @property
     def steady_over(self) -> int:
@@ -106,7 +106,7 @@ class RunFile:
     def stop_rule(self) -> StopRule:
         """The rule of the latest session."""
         rule = self.log.stop
-        return StopRule(**{**rule, "precision": _usable(rule.get("precision"))})
+        return StopRule(**{**rule, "precision": checks.saved_precision(rule.get("precision"))})
 
     @cached_property
     def log(self) -> EventLog:
@@ -243,8 +243,3 @@ class RunFile:
             return np.empty(0, DTYPES[name])
         with opened(self.path) as contents:
             return contents.read(self.checkpoint, name, start, length)
-
-
-def _usable(precision: float | None) -> float | None:
-    """Earlier releases began a run with any precision, and its file must still open."""
-    return None if precision is None else max(precision, checks.FINEST_PRECISION)

@@ -1,19 +1,19 @@
 """Take the settings and counts from a saved result of ours, to analyze it again."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
-from distimator.core import InputError
+from distimator.core import InputError, checks
 from distimator.estimator import CELLS, Counts, Histogram, Noise, relative_to
 
 from ..problems import refusal
 from .table import Table
 
-_SETTINGS = {
+_SETTINGS: dict[str, Callable[[Any], Any]] = {
     "method": str,
     "target": str,
     "delta": float,
-    "precision": float,
+    "precision": checks.saved_precision,
     "steady_over": int,
     "predict": str,
 }

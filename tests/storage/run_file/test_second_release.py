@@ -5,6 +5,8 @@ Alice named their circuits and heralds, and she had no row for the ids in MISSED
 killed at id 1,500, while Bob's row LATE waited for its partner. The nodes then spooled the rest.
 """
 
+import gzip
+import json
 import zipfile
 from pathlib import Path
 
@@ -98,3 +100,18 @@ def test_a_killed_run_resumes_with_its_spools(killed, before_the_kill, all_trial
     assert result.histogram == histogram_of(all_trials)
     assert result == analyze(killed)
     assert result.average.low <= FIDELITY <= result.average.high
+
+
+def test_a_run_with_a_precision_that_is_now_refused_opens_and_so_does_its_result(tmp_path):
+    """Release 0.2.0 recorded these 300 trials with --precision 1e-120."""
+    path, packed = tmp_path / "run.h5", Path(__file__).with_name("format_2_fine_precision.h5.gz")
+    path.write_bytes(gzip.decompress(packed.read_bytes()))
+    run, result = RunFile(path), analyze(path)
+    assert run.header.settings["precision"] == 1e-120
+    assert (result.triplets, run.stop_rule.triplets) == (300, 300)
+    assert result.q_low[0] <= 0.88 <= result.q_high[0]
+    assert run.progress.tally.estimate().q_low == result.q_low
+
+    saved = tmp_path / "result.json"
+    saved.write_text(json.dumps(result.to_dict() | {"precision": 1e-120}))
+    assert analyze(saved).q_low == result.q_low
