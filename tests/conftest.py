@@ -13,6 +13,9 @@ os.environ["MPLBACKEND"] = "Agg"  # no test may open a window
 
 # A shell starts a background job with Ctrl-C ignored, and the tests that interrupt would then hang.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+# So would those that close a terminal, under nohup. Unlike ignoring, a handler is not inherited.
+if sys.platform != "win32" and signal.getsignal(signal.SIGHUP) is signal.SIG_IGN:
+    signal.signal(signal.SIGHUP, lambda *_: None)
 
 
 def pytest_runtest_setup(item):
