@@ -54,6 +54,10 @@ class Guess:
         self.kept, self.start = heads, _add(heads, moves)
         self.misses += 1
 
+    def skip(self, heads: Place, moves: Place) -> None:
+        """Begin the next stretch later, and give up no row for it."""
+        self.start = _add(heads, moves)
+
     def forget(self, taken: Place) -> None:
         """Take note that so many rows have left the backlogs."""
         self.start, self.kept = _less(self.start, taken), _less(self.kept, taken)
@@ -89,6 +93,15 @@ def moved_on(times: Both, rows: int, most_ps: float = math.inf) -> tuple[Place, 
         run, jumped = runs[shorter]
         moves[shorter] = len(run)
     return (moves[0], moves[1]), jumped
+
+
+def past_a_lone_jump(times: Both, rows: int) -> Place | None:
+    """Return the rows before a jump that only one node's times make within so many rows."""
+    jumps = [_up_to_a_jump(each[:rows])[1] for each in times]
+    if sum(jumps) != 1:
+        return None
+    moves, jumped = moved_on(times, rows - 1)
+    return moves if jumped else None
 
 
 def _rows_before_the_other(times: Both, clock: ClockTracker) -> Place:

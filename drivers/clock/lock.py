@@ -8,7 +8,17 @@ import numpy as np
 from ..pairing.backlog import READ_AHEAD_ROWS, Backlog
 from ..pairing.time_matching import match
 from ..tags.blocks import Times
-from .alignment import FIRST_TRY_ROWS, Both, Guess, Place, moved_on, rows_from, span_of, start_of
+from .alignment import (
+    FIRST_TRY_ROWS,
+    Both,
+    Guess,
+    Place,
+    moved_on,
+    past_a_lone_jump,
+    rows_from,
+    span_of,
+    start_of,
+)
 from .fit import ClockFitError, fit_clock, fit_quickly
 from .tracker import ClockTracker
 
@@ -102,6 +112,9 @@ class ClockLock:
     def _try(self, guess: Guess, times: Both) -> FoundClock | None:
         heads = guess.heads(times)
         rest = rows_from(times, heads)
+        if not all(map(len, rest)):  # a node has ended
+            guess.exhausted = True
+            return None
         hurried = guess.misses % _THOROUGH_EVERY > 0 and guess.rows == _NO_PEAK_ROWS
         if hurried and self._leap(guess, heads, rest):
             return None
@@ -109,20 +122,29 @@ class ClockLock:
             skipped = heads[0] - guess.kept[0]
             return self._fit(rest, guess.rows, hurried=hurried, skipped=skipped)
         except ClockFitError as error:
-            if all(map(len, rest)):
-                self._judge(error, guess, rest)
+            self._judge(error, guess, rest)
+        self._go_on(guess, heads, rest)
+        return None
+
+    def _go_on(self, guess: Guess, heads: Place, rest: Both) -> None:
+        """Choose the stretch to try after one that had no peak."""
         # Only a node that has ended can be short of rows here.
-        short = [len(each) < guess.rows for each in rest]
-        if not all(short) and not _is_longest_stretch(rest[0][: guess.rows], guess.rows):
-            guess.rows *= 4
-        elif any(short):
-            guess.exhausted = True
+        saw_all = all(len(each) < guess.rows for each in rest)
+        if saw_all or not _is_longest_stretch(rest[0][: guess.rows], guess.rows):
+            # No longer stretch would line up what follows a step, or a wild time.
+            if moves := past_a_lone_jump(rest, guess.rows):
+                guess.skip(heads, moves)
+                self._guess_a_step(guess, kept=guess.kept)
+            elif saw_all:
+                guess.exhausted = True
+            guess.rows *= 1 if saw_all else 4
         elif not self.settled:
             moves, jumped = moved_on(rest, guess.rows // 2)
             is_fast = span_of(rest[0][: guess.rows]) < _HURRIED_PS
-            self._move(guess, heads, moves, jumped=jumped)
+            self._move(guess, heads, moves, rest)
+            if jumped:
+                self._guess_a_step(guess, kept=guess.start)
             guess.rows = guess.rows if is_fast else FIRST_TRY_ROWS
-        return None
 
     def _leap(self, guess: Guess, heads: Place, rest: Both) -> bool:
         """Skip a flood of background if its far end has no peak either, so as to keep up."""
@@ -135,15 +157,26 @@ class ClockLock:
         try:
             self._fit(rows_from(rest, moves), _NO_PEAK_ROWS, hurried=True)
         except ClockFitError:
-            self._move(guess, heads, moves, jumped=False)
+            self._move(guess, heads, moves, rest)
             return True
         guess.peak_ahead = True
         return False
 
-    def _move(self, guess: Guess, heads: Place, moves: Place, *, jumped: bool) -> None:
+    def _move(self, guess: Guess, heads: Place, moves: Place, rest: Both) -> None:
+        # Lining the rows up anew at each move would let a node with fewer of them creep ahead.
+        guess.clock = guess.clock or self._simultaneous(rest)
         guess.move(heads, moves)
-        if jumped and self._step is None:
-            self._step = Guess(None, start=guess.start, kept=guess.start)
+
+    def _guess_a_step(self, guess: Guess, *, kept: Place) -> None:
+        """Take the rows as simultaneous after the jump that this guess has come to."""
+        if guess is self._step:
+            guess.clock = None
+        elif self._step is None:
+            self._step = Guess(None, start=guess.start, kept=kept)
+
+    def _simultaneous(self, rest: Both) -> ClockTracker:
+        drift = self._silence.clock.drift if self._silence.clock else 0.0
+        return ClockTracker(alice_ps=start_of(rest[0]), bob_ps=start_of(rest[1]), drift=drift)
 
     def _judge(self, error: ClockFitError, guess: Guess, rest: Both) -> None:
         """Settle what no wait can mend. A clock that was once found proves the settings right."""
@@ -161,7 +194,7 @@ class ClockLock:
     def _merge_if_alike(self, times: Both) -> None:
         if self._step is None:
             return
-        one, other = self._step.start, self._silence.heads(times)
+        one, other = self._step.heads(times), self._silence.heads(times)
         # The step's guess must not be lost just because the clock cannot line anything up yet.
         known = all(len(each) > head for each, head in zip(times, other, strict=True))
         if known and max(abs(a - b) for a, b in zip(one, other, strict=True)) <= _SAME_PLACE_ROWS:
@@ -186,10 +219,9 @@ class ClockLock:
         self._step = None
 
     def _take_as_step(self, step: Guess, times: Both) -> None:
-        alice, bob = rows_from(times, step.start)
-        if len(alice) and len(bob):
-            drift = self._silence.clock.drift if self._silence.clock else 0.0
-            step.clock = ClockTracker(alice_ps=start_of(alice), bob_ps=start_of(bob), drift=drift)
+        rest = rows_from(times, step.start)
+        if all(map(len, rest)):
+            step.clock = step.clock or self._simultaneous(rest)
             self._silence, self._step = step, None
 
     def _counts_from_another_moment(self, times: Both) -> bool:
@@ -203,7 +235,7 @@ class ClockLock:
 
     def _fit(self, rest: Both, rows: int, *, hurried: bool, skipped: int = 0) -> FoundClock:
         alice, bob = (np.sort(each[:rows]) for each in rest)
-        is_whole = len(alice) == len(bob) == rows  # the last rows of all get a full search
+        is_whole = rows in (len(alice), len(bob))  # the last rows of all get a full search
         fit = fit_quickly(alice, bob) if hurried and is_whole else fit_clock(alice, bob)
         clock = ClockTracker(alice_ps=fit.alice_ps, bob_ps=fit.bob_ps, drift=fit.drift)
         paired, partners = match(clock.to_bob(alice), bob - clock.bob_ps, self._window_ps)

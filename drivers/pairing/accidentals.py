@@ -38,7 +38,7 @@ class Accidentals:
 
     def add(self, pairs: int, alone: tuple[int, int], window_ps: int, span_ps: int) -> None:
         """Two rows without partners meet by chance at the rate 2 · window · R_A · R_B."""
-        expected = 2 * window_ps * alone[0] * alone[1] / max(span_ps, 1)
+        expected = 2 * window_ps * alone[0] * alone[1] / max(span_ps, 2 * window_ps)
         self.pairs += pairs
         self.expected += expected
         self._recent_pairs += pairs

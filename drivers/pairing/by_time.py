@@ -9,6 +9,7 @@ from ..clock.lock import ClockLock
 from ..clock.tracker import ClockTracker
 from ..detector import PairBy, check_pair_by
 from ..outcomes import Outcomes
+from ..tags.blocks import Times
 from .accidentals import Accidentals
 from .backlog import READ_AHEAD_ROWS, Backlog
 from .coincidences import Partners, from_records, to_records
@@ -170,7 +171,7 @@ class TimePairing:
             alice.taken += int(rows[-1]) + 1
             bob.taken += int(partners[-1]) + 1
             limit -= len(rows)
-            self._count(rows, partners, int(b[partners[-1]]))
+            self._count(rows, partners, b)
             new = rows >= trusted
             if new.any():
                 clock.learn(a[rows[new]], b[partners[new]])
@@ -181,10 +182,11 @@ class TimePairing:
                 self._begin_search()
         return np.concatenate([f[0] for f in found]), np.concatenate([f[1] for f in found])
 
-    def _count(self, rows: Indices, partners: Indices, bob_ps: int) -> None:
+    def _count(self, rows: Indices, partners: Indices, bob: Times) -> None:
         alone = int(rows[-1]) + 1 - len(rows), int(partners[-1]) + 1 - len(rows)
-        self._accidentals.add(len(rows), alone, self._window_ps, bob_ps - self._last_bob_ps)
-        self._last_bob_ps = bob_ps
+        # The last time lies ahead of these if it was wild, or if the clock has stepped back.
+        since_ps, self._last_bob_ps = min(self._last_bob_ps, int(bob[0])), int(bob[partners[-1]])
+        self._accidentals.add(len(rows), alone, self._window_ps, self._last_bob_ps - since_ps)
 
     def _take(
         self,

@@ -88,24 +88,22 @@ def count_unpaired(
     closed = (broken[0] or ended[0], broken[1] or ended[1])
     views = ((0, times[0], times[1]), (1, times[1], times[0]))
     if trusted > 0:
-        if (broken[1] and not broken[0]) or (closed[1] and times[1][-1] < times[0][-1]):
+        bob_ends_first = closed[1] and times[1][-1] < times[0][-1]
+        if bob_ends_first if broken[0] == broken[1] else broken[1]:
             return of(1, len(times[1]))
         return of(0, min(len(times[0]), trusted))
     for side, mine, theirs in views:
         if broken[side] and len(mine) <= patience < len(theirs):
             return of(side, len(mine))  # stray times must not hold up the rows behind them
-    for side, mine, theirs in views:
+    for side, mine, _ in views:
         late = before(mine, latest_ps)
         if late > patience:  # this node's clock has started again
             return None
         if late == len(mine) and not closed[side]:
             return 0, 0
-        early = before(mine, int(theirs[0]))
-        if early > patience and len(theirs) > patience:
-            return None  # the other node was silent, or its clock has stepped forwards
+    if min(map(len, times)) > patience:
+        return None  # the source is off, a node was silent, or a clock has stepped forwards
     passed = [before(mine, int(theirs[-1])) for _, mine, theirs in views]
-    if min(passed) > patience:
-        return None
     for side, mine, _ in sorted(views, key=lambda view: view[1][-1]):
         if closed[side] and (passed[side] == len(mine) or closed[1 - side]):
             return of(side, len(mine))

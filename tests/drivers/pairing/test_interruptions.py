@@ -26,17 +26,25 @@ class Link:
     """Two nodes' rows, made a stretch of time after another."""
 
     def __init__(self, background=1000, offset_s=0):
-        self.rng, self.background = np.random.default_rng(0), background
+        self.rng, self.background = np.random.default_rng(0), np.broadcast_to(background, 2)
         self.now_ps, self.offsets_ps, self.pairs = S, [0, round(offset_s * S)], 0
         self.batches, self.ids = ([], []), [0, 0]
 
     def go(self, seconds, pairs_a_second, silent=None):
-        for _ in range(steps := max(round(4 * seconds), 1)):
+        for _ in range(steps := max(round(4 * seconds), seconds > 0)):
             self._step(seconds / steps, pairs_a_second, silent)
         return self
 
     def step_clock(self, side, seconds):
         self.offsets_ps[side] += round(seconds * S)
+        return self
+
+    def spoil_a_time(self, side, seconds):
+        rows = self.batches[side][-1]
+        wild = rows.time_ps + np.where(np.arange(len(rows)) == 0, round(seconds * S), 0)
+        self.batches[side][-1] = Outcomes(
+            id=rows.id, z=rows.z, x=rows.x, frame=rows.frame, time_ps=wild
+        )
         return self
 
     def channel(self, name="link", *, end=True, can_wait=True):
@@ -53,7 +61,7 @@ class Link:
         true = self.rng.integers(start, self.now_ps, round(pairs_a_second * seconds))
         self.pairs += len(true) if silent is None else 0
         for side in {0, 1} - {silent}:
-            noise = self.rng.integers(start, self.now_ps, round(self.background * seconds))
+            noise = self.rng.integers(start, self.now_ps, round(self.background[side] * seconds))
             times = np.r_[true + self.rng.normal(0, 200, len(true)).astype(int), noise]
             order, ids = np.argsort(times), self.ids[side] + np.arange(len(times))
             self.ids[side] += len(times)
@@ -113,6 +121,37 @@ def test_a_resume_in_the_dark_gets_past_the_gap():
 def test_no_pair_is_lost_when_a_clock_steps(step_s, side):
     link = Link(background=0, offset_s=100).go(1, 1000).step_clock(side, step_s).go(10, 1000)
     assert drain(link.channel())[:2] == (link.pairs, 0)
+
+
+@pytest.mark.parametrize("side", [0, 1])
+@pytest.mark.parametrize(("step_s", "then_s"), [(5, 0.25), (3600, 0.25), (3600, 8)])
+def test_nor_when_background_lies_between_the_last_pair_and_the_step(step_s, then_s, side):
+    link = Link(offset_s=100).go(1, 500).go(0.01, 0).step_clock(side, step_s).go(then_s, 500)
+    assert drain(link.channel())[:2] == (link.pairs, 0)
+
+
+@pytest.mark.parametrize("side", [0, 1])
+@pytest.mark.parametrize("wild_s", [1000, -50])
+def test_a_wild_time_in_the_dark_costs_no_pair(side, wild_s):
+    link = Link(offset_s=100).go(1, 500).go(0.25, 0).go(0.1, 0).spoil_a_time(side, wild_s)
+    link.step_clock(1, 1e-6).go(0.1, 0).go(0.25, 500)
+    assert drain(link.channel())[:2] == (link.pairs, 0)
+
+
+@pytest.mark.parametrize("background", [(1000, 50), (50, 1000)])
+@pytest.mark.parametrize("first_s", [0, 1])
+def test_one_node_may_have_far_less_background_and_end_short_of_a_stretch(background, first_s):
+    link = Link(background=background, offset_s=100).go(first_s, 500).go(6, 0)
+    link.step_clock(1, 1e-6).go(1, 500)
+    assert drain(link.channel())[:2] == (link.pairs, 0)
+
+
+def test_the_share_of_accidentals_stays_right_when_bobs_times_fall_back():
+    stepped = Link(offset_s=100).go(1, 500).go(0.3, 0).step_clock(1, -20).go(0.3, 0).go(2, 500)
+    wild = Link(offset_s=100).go(0.25, 500).spoil_a_time(1, 1000).go(2, 500)
+    for channel in (stepped.channel("stepped"), wild.channel("wild")):
+        drain(channel)
+        assert channel.accidental_share() == pytest.approx(2 * 2e-9 * 1000**2 / 500, rel=0.5)
 
 
 @pytest.mark.parametrize(("side", "step_s"), [(0, 3), (1, 3), (1, -3), (0, -1000)])
