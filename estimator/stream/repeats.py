@@ -6,6 +6,7 @@ read only twice leaves no such stretch, but makes the bits agree too often at on
 """
 
 from collections.abc import Iterator
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -17,14 +18,16 @@ from ..data.alarm import Alarm
 from .bit_planes import WORD, Planes, Words
 
 _BYTE = 8  # trials
-_WORDS_AHEAD = 2  # a stretch has two words, and may begin anywhere in the word before them
-_MOST_LANDMARKS = 256
+# A stretch has two words, and may begin anywhere in the word before them. That is sure to find only
+# a buffer of three words or more, so an echo is looked for up to that distance.
+_WORDS_AHEAD = 3
+_MOST_LANDMARKS = 192
 # With so many changes, a stretch has at least 16 of each value. Then a coin of any bias gives it
 # with a chance below 2⁻⁶⁹, and a bit that is stuck is left to its own alarm.
 _LEAST_CHANGES = 32
 # Reading each buffer twice raises the agreement at its length by 0.25. Fair coins pass the limit
-# with a chance of about e⁻⁴⁶ at the first look, and ever less after that.
-_ECHO, _LEAST_ECHO_WORDS = 0.15, 16
+# with a chance of about e⁻⁴⁶ over 16 landmarks, and e⁻⁹² over 32. Older ones would dilute an echo.
+_ECHO, _LEAST_ECHO_WORDS, _MOST_ECHO_WORDS = 0.15, 16, 32
 
 
 class _Repeat(NamedTuple):
@@ -36,10 +39,11 @@ class _Repeat(NamedTuple):
 
 
 class RepeatDetector:
-    """Watches both nodes. Whenever it has 256 landmarks of one, it drops every second.
+    """Watches both nodes. Whenever it has 192 landmarks of one, it drops one of every two.
 
-    They lie at fixed positions, so the alarm does not depend on batching. A buffer that sticks is
-    noticed within one length of it and 1/128 of the run so far.
+    They lie at fixed positions, so the alarm does not depend on batching, and at irregular ones, so
+    that no buffer keeps in step with them. A buffer that sticks is noticed within one length of it
+    and 1/48 of the run so far.
     """
 
     def __init__(self) -> None:
@@ -73,11 +77,9 @@ class _Watch:
         self.repeat: _Repeat | None = None
         self._words_done = 0
         self._waiting: Words = np.empty(0, np.uint64)
-        # A row of three words for each multiple of the spacing so far.
-        self._landmarks: Words = np.empty((0, 1 + _WORDS_AHEAD), np.uint64)
         self._spacing = 1
-        # How often the landmarks' bits differ from those 1, 2, ... 127 trials later.
-        self._compared, self._differing = 0, np.zeros(2 * WORD - 1, np.int64)
+        # A row of words from each of the places that the stream has passed.
+        self._landmarks: Words = np.empty((0, 1 + _WORDS_AHEAD), np.uint64)
 
     def add(self, bits: Words) -> None:
         words = np.concatenate([self._waiting, bits]).astype("<u8", copy=False)
@@ -88,29 +90,42 @@ class _Watch:
             self._words_done += ready
             words = words[ready:]
             if ready == until_thinning:
-                self._landmarks, self._spacing = self._landmarks[::2], 2 * self._spacing
+                self._thin()
         self._waiting = words[:_WORDS_AHEAD].copy()
 
+    @property
+    def _places(self) -> np.ndarray:
+        return _landmark_places(self._spacing)
+
+    def _thin(self) -> None:
+        kept = np.isin(self._places, _landmark_places(2 * self._spacing))
+        self._landmarks, self._spacing = self._landmarks[kept], 2 * self._spacing
+
     def _watch(self, words: Words) -> None:
-        """Take the landmarks among ``words``, and search them. The last two are only read ahead."""
-        chosen = np.arange(
-            -self._words_done % self._spacing, len(words) - _WORDS_AHEAD, self._spacing
-        )
-        three = words[chosen[:, None] + np.arange(1 + _WORDS_AHEAD)]
-        self._landmarks = np.concatenate([self._landmarks, three])
-        echo = self._echo(self._words_done + chosen, three) if len(chosen) else None
+        """Take the landmarks among ``words``, and search them. The last few are only read ahead."""
+        ahead = self._places[len(self._landmarks) :] - self._words_done
+        chosen = ahead[ahead < len(words) - _WORDS_AHEAD]
+        new = words[chosen[:, None] + np.arange(1 + _WORDS_AHEAD)]
+        self._landmarks = np.concatenate([self._landmarks, new])
+        echo = self._echo(len(new)) if len(new) else None
         self.repeat = min(filter(None, [echo, self._search(words)]), default=None)
 
-    def _echo(self, chosen: np.ndarray, three: Words) -> _Repeat | None:
-        """Look for one distance at which the bits agree far more often than at most others."""
-        later = _shifted(three, WORD).reshape(len(three), -1)[:, 1:]
-        differing = np.bitwise_count(later ^ three[:, :1]).cumsum(axis=0, dtype=np.int64)
-        differing += self._differing
-        compared = self._compared + 1 + np.arange(len(three))
-        self._compared, self._differing = int(compared[-1]), differing[-1].copy()
+    def _echo(self, new: int) -> _Repeat | None:
+        """Look for one distance at which the bits agree far more often than at most others.
+
+        Each of the ``new`` landmarks is judged together with those just before it.
+        """
+        recent = self._landmarks[-(new + _MOST_ECHO_WORDS) :]
+        later = _shifted(recent, WORD).reshape(len(recent), -1)[:, 1:]
+        running = np.zeros((len(recent) + 1, later.shape[1]), np.int32)
+        np.bitwise_count(later ^ recent[:, :1]).cumsum(axis=0, out=running[1:])
+        stops = np.arange(len(recent) - new, len(recent)) + 1
+        compared = np.minimum(stops, _MOST_ECHO_WORDS)
+        differing = running[stops] - running[stops - compared]
         excess = (differing.mean(axis=1) - differing.min(axis=1)) / (WORD * compared)
         for k in np.flatnonzero((excess > _ECHO) & (compared >= _LEAST_ECHO_WORDS))[:1]:
-            return _Repeat(word=int(chosen[k]), began=0, distance=int(differing[k].argmin()) + 1)
+            word = int(self._places[len(self._landmarks) - new + k])
+            return _Repeat(word=word, began=0, distance=int(differing[k].argmin()) + 1)
         return None
 
     def _search(self, words: Words) -> _Repeat | None:
@@ -118,7 +133,7 @@ class _Watch:
 
         With those shifts a repeat at any distance is found, though only bytes are looked at.
         """
-        heads, tails = _shifted(self._landmarks, _BYTE).swapaxes(0, 1).reshape(2, -1)
+        heads, tails = _shifted(self._landmarks[:, :3], _BYTE).swapaxes(0, 1).reshape(2, -1)
         varied = np.flatnonzero(_changes(heads) + _changes(tails) >= _LEAST_CHANGES)
         ready = (len(words) - _WORDS_AHEAD) * _BYTE
         from_each_byte = as_strided(words, (ready + _BYTE,), (1,), writeable=False)
@@ -132,7 +147,7 @@ class _Watch:
         nearest = varied[earliest][
             np.searchsorted(distinct, from_each_byte[places]) % len(distinct)
         ]
-        originals = nearest // _BYTE * self._spacing * WORD + nearest % _BYTE
+        originals = self._places[nearest // _BYTE] * WORD + nearest % _BYTE
         trials = self._words_done * WORD + places * _BYTE
         same = (
             (heads[nearest] == from_each_byte[places])
@@ -145,9 +160,21 @@ class _Watch:
         return _Repeat(word=again // WORD, began=again, distance=again - first)
 
 
-def _shifted(three: Words, shifts: int) -> Words:
-    """Return the two words that begin 0, 1, ... trials into each row, as (rows, 2, shifts)."""
-    low, high, by = three[:, :2, None], three[:, 1:, None], np.arange(shifts, dtype=np.uint64)
+@cache
+def _landmark_places(spacing: int) -> np.ndarray:
+    """Choose one word in each ``spacing`` words, and where possible one that was chosen before."""
+    if spacing == 1:
+        return np.arange(_MOST_LANDMARKS)
+    rng, half = np.random.default_rng(spacing), np.arange(_MOST_LANDMARKS // 2)
+    kept = 2 * half + rng.integers(2, size=len(half))
+    kept[0] = 0  # a file that is joined twice repeats its very beginning
+    later = (len(half) + half) * spacing + rng.integers(spacing, size=len(half))
+    return np.append(_landmark_places(spacing // 2)[kept], later)
+
+
+def _shifted(rows: Words, shifts: int) -> Words:
+    """Return the words that begin 0, 1, ... trials into each row, as (rows, words - 1, shifts)."""
+    low, high, by = rows[:, :-1, None], rows[:, 1:, None], np.arange(shifts, dtype=np.uint64)
     # A shift by a whole word is undefined, so that one takes two steps.
     shifted: Words = (low >> by) | (high << np.uint64(1) << (np.uint64(WORD - 1) - by))
     return shifted

@@ -38,9 +38,9 @@ def repeat_in(columns, batch=TRIALS):
 def test_a_buffer_that_sticks_is_noticed_within_its_length_and_a_sliver_of_the_run(
     fresh, sound, length
 ):
-    rows = np.r_[np.arange(sound), sound + np.arange(length + 2000) % length]
+    rows = np.r_[np.arange(sound), sound + np.arange(length + 3000) % length]
     alarm = repeat_in(picked(fresh, rows))
-    assert sound + length <= alarm.began < alarm.triplet <= sound * (1 + 1 / 128) + length + 256
+    assert sound + length <= alarm.began < alarm.triplet <= sound * (1 + 1 / 48) + length + 320
     assert f"Both nodes' bits repeat those of {length:,} trials earlier" in alarm.message
 
 
@@ -53,12 +53,32 @@ def test_buffers_that_are_each_read_twice_are_noticed_however_the_stream_is_cut(
     assert repeat_in(columns, batch=333) == alarm
 
 
+@pytest.mark.parametrize(
+    ("sound", "length", "doubled"),
+    [
+        (20, 128, 1024),
+        (37, 160, 1600),
+        (20_000, 100, 6000),
+        (70_100, 256, 20_480),
+        (140_500, 512, 51_200),
+    ],
+)
+def test_so_are_those_that_begin_later_or_would_keep_in_step_with_regular_landmarks(
+    fresh, sound, length, doubled
+):
+    buffers = sound + np.arange(doubled).reshape(-1, length)
+    columns = picked(fresh, np.r_[np.arange(sound), np.repeat(buffers, 2, axis=0).ravel()])
+    alarm = repeat_in(columns)
+    assert f"those of {length:,} trials earlier" in alarm.message
+    assert repeat_in(columns, batch=999) == alarm
+
+
 @pytest.mark.parametrize("first", [0, 70_001])
 def test_a_file_joined_twice_is_noticed_though_landmarks_were_dropped_in_between(fresh, first):
     columns = picked(fresh, np.r_[np.arange(TRIALS), first : first + 10_000])
     alarm = repeat_in(columns, batch=2 * TRIALS)
     assert f"those of {TRIALS - first:,} trials earlier" in alarm.message
-    assert TRIALS <= alarm.began <= TRIALS * (1 + 1 / 128)
+    assert TRIALS <= alarm.began <= TRIALS * (1 + 1 / 48)
     assert repeat_in(columns, batch=7777) == alarm
 
 
