@@ -13,6 +13,7 @@ from distimator.estimator import Alarm, Losses, Tally, Triplets, check_losses
 from distimator.storage import NodePosition, Progress, RunFile, RunWriter, placed
 
 from ..wire.beginning import remotes
+from .accidentals import AccidentalsBook
 from .outages import Outages
 
 _COMMIT_S = 0.25
@@ -53,6 +54,7 @@ class Ledger:
         self._counted = [(each.start, each.stop) for each in segments if not each.excluded]
         pair_by = channel.settings["pair_by"]
         self._outages = Outages(silent_after_s, self.progress, self.run.episodes, pair_by)
+        self._accidentals = AccidentalsBook(self.progress) if pair_by == "time" else None
         earlier = self.progress.losses.values()
         self._lost = sum(each.lost for each in earlier)
         # The rows unmatched or lost among counted trials. An earlier session's may be a pause's.
@@ -69,19 +71,25 @@ class Ledger:
 
     @property
     def accidental_share(self) -> float | None:
-        by_time = self._channel.settings["pair_by"] == "time"
-        return float(self._channel.accidental_share.get()) if by_time else None
+        return self._accidentals.counted_share if self._accidentals else None
 
     @property
     def counts_every_row(self) -> bool:
         return sum(stop - start for start, stop in self._counted) == self.writer.stored
 
-    def add_triplets(self, triplets: Triplets, label: Label) -> None:
+    def add_triplets(self, triplets: Triplets, label: Label, accidental_share: float) -> None:
         if not len(triplets):
             return
+        book = self._accidentals
         if label != self._label or (label.size and label is not self._label):
-            size = {"size": label.size} if label.size else {}
-            self.writer.add_event("segment", name=label.name, excluded=label.excluded, **size)
+            more: dict[str, float] = {"size": label.size} if label.size else {}
+            if book:
+                more["accidentals"] = book.mark()
+            self.writer.add_event("segment", name=label.name, excluded=label.excluded, **more)
+        elif book and book.would_bend(len(triplets), accidental_share):
+            self.writer.add_event("accidentals", accidentals=book.mark())
+        if book:
+            book.add(len(triplets), accidental_share, excluded=label.excluded)
         self._label, start = label, self.writer.stored
         self.writer.add_triplets(triplets)
         self._outages.count(len(triplets))
@@ -148,6 +156,7 @@ class Ledger:
             tally=tally,
             losses=losses,
             accidental_share=self.accidental_share,
+            accidentals=self._accidentals.stored if self._accidentals else None,
             paused=paused,
             ended=ended,
             failure=failure,

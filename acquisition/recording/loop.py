@@ -145,12 +145,12 @@ class Loop:
         alone = self.ledger.charge(found, ids, share)
         if block:
             block.alone += alone
-        self.ledger.add_triplets(triplets[:start], _STALE)
-        self._count(triplets[start:stop])
-        self.ledger.add_triplets(triplets[stop:], _PAUSED)
+        self.ledger.add_triplets(triplets[:start], _STALE, found.accidental_share)
+        self._count(triplets[start:stop], found.accidental_share)
+        self.ledger.add_triplets(triplets[stop:], _PAUSED, found.accidental_share)
 
-    def _count(self, fresh: Triplets) -> None:
-        self.ledger.add_triplets(fresh, self._label)
+    def _count(self, fresh: Triplets, accidental_share: float) -> None:
+        self.ledger.add_triplets(fresh, self._label, accidental_share)
         self._counted += len(fresh)
         if (block := self._block) and len(fresh):
             block.taken += len(fresh)

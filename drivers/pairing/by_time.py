@@ -76,6 +76,7 @@ class TimePairing:
             and not (alice.ended and bob.ended)
         )
         runs = (OrderedRuns(alice.rows.time_ps), OrderedRuns(bob.rows.time_ps))
+        expected_before = self._accidentals.expected
         rows, partners = self._follow(sides, runs, limit)
         if self._search and not self.failure and not any(run.taken for run in runs):
             self._find_clock(self._search, sides, runs)
@@ -87,7 +88,8 @@ class TimePairing:
         for ended, run, other in ((alice.ended, *runs), (bob.ended, *runs[::-1])):
             if ended and not run.left and len(rows) < limit:
                 other.taken += other.left
-        return self._take(sides, runs, rows, partners)
+        share = (self._accidentals.expected - expected_before) / max(len(rows), 1)
+        return self._take(sides, runs, rows, partners)._replace(accidental_share=share)
 
     def held(self) -> tuple[int, int]:
         return 0, 0

@@ -18,10 +18,16 @@ Records = NDArray[np.void]
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Coincidences:
-    """The result of one read: triplets in order of id, and Alice's and Bob's leftover rows."""
+    """The result of one read: triplets in order of id, and Alice's and Bob's leftover rows.
+
+    Attributes:
+        accidental_share: When pairing by time, the share of these triplets expected by chance. It
+            is right on average, so for a few triplets it may pass 1.
+    """
 
     triplets: Triplets
     leftovers: tuple[Records, Records]
+    accidental_share: float = 0.0
 
 
 class Partners(NamedTuple):
@@ -30,6 +36,7 @@ class Partners(NamedTuple):
     alice: Outcomes
     bob: Outcomes
     leftovers: list[list[Records]]
+    accidental_share: float = 0.0
 
 
 class Pairing(Protocol):
@@ -78,7 +85,7 @@ def join(partners: Partners, unnamed: NDArray[np.uint8], *, both_carry_kept: boo
     Either node may report the heralds and the circuit. If both do and they differ, neither can be
     believed. Nor can a measurement of the kept pair whose bit one node cannot send.
     """
-    alice, bob, leftovers = partners
+    alice, bob, leftovers, accidental_share = partners
     circuit, circuits_differ = _either(alice.circuit, bob.circuit, NO_CIRCUIT)
     frame, frames_differ = _either(alice.frame, bob.frame, NO_FRAME)
     circuit += (unnamed - circuit) * (circuit == NO_CIRCUIT)  # much faster than np.where
@@ -104,7 +111,9 @@ def join(partners: Partners, unnamed: NDArray[np.uint8], *, both_carry_kept: boo
             aside.append(to_records(rows[conflict], Leftover.HERALD_CONFLICT))
             aside[-1]["why"][circuits_differ[conflict]] = Leftover.CIRCUIT_CONFLICT
     of_alice, of_bob = (np.concatenate([np.empty(0, LEFTOVER_DTYPE), *side]) for side in leftovers)
-    return Coincidences(triplets=triplets, leftovers=(of_alice, of_bob))
+    return Coincidences(
+        triplets=triplets, leftovers=(of_alice, of_bob), accidental_share=accidental_share
+    )
 
 
 def _either(

@@ -47,11 +47,13 @@ def check_accidentals(
         return None, []
     if not Standing(evidence.alarms).holds(STATE):  # so that no void number is given in words
         return None, [_alarm(share, "They lower every fidelity.")]
+    if result.q is None:
+        return None, [_alarm(share, "They may be the only reason that no state fits.")]
     doubt = _DOUBT_OF_THE_SHARE * shift
     low, high = without - below / true_share - doubt, without + above / true_share + doubt
     fidelity = Bounded(value=without, low=max(low, 0.0), high=min(high, 1.0))
     effect = (
-        f"With them the fidelity is {result.q[0] if result.q else with_them:.4f}. Without them it "
+        f"With them the fidelity is {result.q[0]:.4f}. Without them it "
         f"is about {bounded(without, fidelity.low, fidelity.high)}, which is not a proven bound."
     )
     return fidelity, [_alarm(share, effect)]
@@ -70,9 +72,13 @@ def _alarm_without_a_fidelity(result: Estimate, share: float) -> list[Alarm]:
     return []
 
 
+def _percent(share: float) -> str:
+    return f"{share:.0%}" if share >= 0.1 else f"{100 * share:.2g}%"
+
+
 def _alarm(share: float, effect: str) -> Alarm:
     return Alarm(
         code="accidentals",
-        message=f"About {100 * share:.2g}% of the trials are accidental coincidences. {effect} "
+        message=f"About {_percent(share)} of the trials are accidental coincidences. {effect} "
         "Narrow the window, or reduce the background.",
     )

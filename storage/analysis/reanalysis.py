@@ -16,6 +16,7 @@ from distimator.estimator import (
     direct_counts,
 )
 
+from ..run_file.accidentals import accidental_share
 from ..run_file.schema import TRIPLET_COLUMNS
 from .counting import RowCounter
 from .cuts import ends_at_the_cut, within_its_source
@@ -132,6 +133,8 @@ def _streamed(data: Data, advance: Advance | None) -> tuple[Tally, Origin]:
     if trials and selection != Selection():
         tally = within_its_source(data, tally, counter.spans)
         tally = replace(tally, alarms=placed(tally.alarms, counter.spans, data.look_up))
+        if data.run is not None:
+            origin = replace(origin, accidental_share=accidental_share(data.run, counter.spans))
         if origin.fixed_size is False and ends_at_the_cut(data, counter.spans):
             origin = replace(origin, fixed_size=True)
     return tally.with_alarms([*_recorded_alarms(data), *data.table.warnings]), origin

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from distimator.core import Columns
 from distimator.estimator import Alarm, Tally, as_window, too_fast_for_windows
 
+from ..run_file.accidentals import accidental_share
 from ..run_file.reader import Segment
 from .counting import RowCounter
 from .data import Data
@@ -42,7 +43,8 @@ class WindowEstimator:
     ) -> RunEstimate:
         stretch, tally = window
         tally = as_window(tally, whole, stretch.start, self._alarms_of_segment(stretch, whole))
-        origin = replace(whole.origin, losses={}, fixed_size=fixed_size)
+        share = self._accidental_share(stretch, whole)
+        origin = replace(whole.origin, losses={}, fixed_size=fixed_size, accidental_share=share)
         return run_estimate(tally, origin, replace(self._data.settings, method=method))
 
     def count(self, stretch: Stretch, whole: RunEstimate, limit: int) -> Counted | None:
@@ -69,6 +71,17 @@ class WindowEstimator:
             reading.counter.add(batch)
         reading.next_row = end
         return reading.counter.tally() if end == stop else None
+
+    def _accidental_share(self, stretch: Stretch, whole: RunEstimate) -> float | None:
+        run, start, stop = self._data.run, stretch.first.row, stretch.last.row + 1
+        if run is None or whole.origin.accidental_share is None:
+            return whole.origin.accidental_share
+        spans = [
+            (max(each.start, start), min(each.stop, stop))
+            for each in self._data.selection.of_segments(run)
+            if each.start < stop and start < each.stop
+        ]
+        return accidental_share(run, spans)
 
     def _alarms_of_segment(self, stretch: Stretch, whole: RunEstimate) -> Sequence[Alarm] | None:
         if (asked := self._segment_to_ask(stretch, whole)) is None:

@@ -26,6 +26,7 @@ _PROGRESS_FIELDS = (
     "rate",
     "last_triplet_unix_s",
     "accidental_share",
+    "accidentals",
     "paused",
     "ended",
     "failure",

@@ -34,7 +34,8 @@ class Progress:
         stored: Triplets in the file; ``tally`` leaves out those of excluded segments.
         elapsed_s: Time spent recording, over all sessions.
         rate: Recent triplets a second.
-        accidental_share: When pairing by time, the share of triplets expected by chance.
+        accidental_share: When pairing by time, the share of counted triplets expected by chance.
+        accidentals: How many of all stored triplets are expected so.
         ended: Why the run ended, or None while it has not; ``failure`` explains a bad end.
         fixed_size: Whether it ended at a size or duration that was fixed beforehand.
         episodes: The latest outages, oldest first. ``RunFile.episodes`` has them all.
@@ -48,6 +49,7 @@ class Progress:
     tally: Tally = field(default_factory=Tally)
     losses: Mapping[str, Losses] = field(default_factory=lambda: dict.fromkeys(SIDES, Losses()))
     accidental_share: float | None = None
+    accidentals: float | None = None
     paused: bool = False
     ended: str | None = None
     failure: str | None = None

@@ -61,6 +61,15 @@ def test_circuits_that_fix_no_fidelity_still_raise_the_alarm():
     assert ("accidentals" in codes(result), result.without_accidentals) == (True, None)
 
 
+def test_accidentals_that_set_direct_trials_against_the_rest_are_named_and_give_no_number():
+    result = diluted(0.15, 100_000, circuits="double-zx:1,direct:1").estimate(accidental_share=0.15)
+    assert (verdict(result).status, result.without_accidentals) == ("void", None)
+    message = result.warnings[codes(result).index("accidentals")].message
+    assert message.startswith("About 15% of the trials")
+    assert "may be the only reason that no state fits" in message
+    assert "0." not in message
+
+
 def test_a_run_in_dense_background_says_so_live_offline_saved_and_pooled(tmp_path):
     rng, trials, source = np.random.default_rng(1), 12_000, Source(q=Q, seed=0)
     times = np.cumsum(rng.exponential(1e6, trials) + 1e4).astype(np.int64)
