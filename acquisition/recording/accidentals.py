@@ -18,7 +18,7 @@ class AccidentalsBook:
 
     def __init__(self, progress: Progress) -> None:
         share = progress.accidental_share or 0.0
-        self.stored = progress.accidentals or share * progress.stored
+        self.stored = progress.by_chance or share * progress.stored
         self._counted_trials = progress.tally.trials
         self._counted = share * self._counted_trials
         self.mark()

@@ -84,10 +84,10 @@ class Ledger:
         if label != self._label or (label.size and label is not self._label):
             more: dict[str, float] = {"size": label.size} if label.size else {}
             if book:
-                more["accidentals"] = book.mark()
+                more["by_chance"] = book.mark()
             self.writer.add_event("segment", name=label.name, excluded=label.excluded, **more)
         elif book and book.would_bend(len(triplets), accidental_share):
-            self.writer.add_event("accidentals", accidentals=book.mark())
+            self.writer.add_event("background", by_chance=book.mark())
         if book:
             book.add(len(triplets), accidental_share, excluded=label.excluded)
         self._label, start = label, self.writer.stored
@@ -156,7 +156,7 @@ class Ledger:
             tally=tally,
             losses=losses,
             accidental_share=self.accidental_share,
-            accidentals=self._accidentals.stored if self._accidentals else None,
+            by_chance=self._accidentals.stored if self._accidentals else None,
             paused=paused,
             ended=ended,
             failure=failure,

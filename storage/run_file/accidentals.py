@@ -8,10 +8,10 @@ from .reader import RunFile
 
 def accidental_share(run: RunFile, spans: Iterable[tuple[int, int]]) -> float | None:
     """Return it for the rows from each start up to its stop, or None if they were paired by id."""
-    total = run.progress.accidentals
+    total = run.progress.by_chance
     if total is None:  # up to release 0.2.0, a file has only the share of its whole run
         return run.progress.accidental_share
-    marks = run.log.accidentals
+    marks = run.log.by_chance
 
     def expected_before(row: int) -> float:
         place = bisect.bisect(marks, row, key=lambda mark: mark[0])

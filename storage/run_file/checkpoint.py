@@ -26,7 +26,7 @@ _PROGRESS_FIELDS = (
     "rate",
     "last_triplet_unix_s",
     "accidental_share",
-    "accidentals",
+    "by_chance",
     "paused",
     "ended",
     "failure",

@@ -34,14 +34,14 @@ class EventLog:
     Attributes:
         stop: The rule of the latest session, as its event has it.
         unmatched_at: For the row at which each block ended, the rows that it lost.
-        accidentals: Some rows, each with how many triplets before it are expected by chance.
+        by_chance: Some rows, each with how many triplets before it are expected by chance.
     """
 
     def __init__(self) -> None:
         self.events: list[dict[str, Any]] = []
         self.stop: Mapping[str, Any] = {}
         self.unmatched_at: dict[int, int] = {}
-        self.accidentals: list[tuple[int, float]] = [(0, 0.0)]
+        self.by_chance: list[tuple[int, float]] = [(0, 0.0)]
         self._rows = 0
         self._mark: Event = {"row": 0, "name": "", "excluded": False}  # of the open segment
         self._closed: list[Segment] = []
@@ -60,8 +60,8 @@ class EventLog:
                 self.stop = event["stop"]
             if "unmatched" in event:
                 self.unmatched_at[event["row"]] = event["unmatched"]
-            if "accidentals" in event:
-                self.accidentals.append((event["row"], event["accidentals"]))
+            if "by_chance" in event:
+                self.by_chance.append((event["row"], event["by_chance"]))
 
     @property
     def segments(self) -> list[Segment]:

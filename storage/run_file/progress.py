@@ -35,7 +35,7 @@ class Progress:
         elapsed_s: Time spent recording, over all sessions.
         rate: Recent triplets a second.
         accidental_share: When pairing by time, the share of counted triplets expected by chance.
-        accidentals: How many of all stored triplets are expected so.
+        by_chance: How many of all stored triplets are expected so.
         ended: Why the run ended, or None while it has not; ``failure`` explains a bad end.
         fixed_size: Whether it ended at a size or duration that was fixed beforehand.
         episodes: The latest outages, oldest first. ``RunFile.episodes`` has them all.
@@ -49,7 +49,7 @@ class Progress:
     tally: Tally = field(default_factory=Tally)
     losses: Mapping[str, Losses] = field(default_factory=lambda: dict.fromkeys(SIDES, Losses()))
     accidental_share: float | None = None
-    accidentals: float | None = None
+    by_chance: float | None = None
     paused: bool = False
     ended: str | None = None
     failure: str | None = None

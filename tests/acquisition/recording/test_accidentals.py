@@ -60,7 +60,7 @@ def test_a_cut_and_a_window_in_dense_background_say_so_although_the_run_is_mostl
         lab.make_for(recorder, 14_000, DENSE)
         lab.finish()
         assert recorder.wait(60)
-    assert 1 <= sum(each["kind"] == "accidentals" for each in RunFile(path).events) <= 4
+    assert 1 <= sum(each["kind"] == "background" for each in RunFile(path).events) <= 4
     clean, dense = (
         analyze(path, selection=Selection(ids=ids)) for ids in ((0, 39_000), (41_000, 10**6))
     )
