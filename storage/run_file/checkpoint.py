@@ -26,7 +26,6 @@ _PROGRESS_FIELDS = (
     "rate",
     "last_triplet_unix_s",
     "accidental_share",
-    "by_chance",
     "paused",
     "ended",
     "failure",
@@ -74,6 +73,7 @@ def encode(checkpoint: Checkpoint) -> NDArray[np.uint8]:
             "losses": {side: _stored(each, _LOSS_FIELDS) for side, each in progress.losses.items()},
             "episodes": [_stored(each, _EPISODE_FIELDS) for each in progress.episodes],
         },
+        "by_chance": progress.by_chance,  # release 0.2.0 fails on a key of progress that is new
         "nodes": {side: _stored(node, _NODE_FIELDS) for side, node in checkpoint.nodes.items()},
         "pairing": list(checkpoint.pairing),
     }
@@ -102,7 +102,7 @@ def decode(record: bytes) -> Checkpoint:
         number=PREFIX.unpack_from(record)[0],
         lengths=summary["lengths"],
         tails=summary.get("tails", {}),
-        progress=Progress(**progress),
+        progress=Progress(**progress, by_chance=summary.get("by_chance")),
         nodes={side: NodePosition(**node) for side, node in summary["nodes"].items()},
         pairing={name: widened(np.load(buffer, allow_pickle=False)) for name in summary["pairing"]},
     )
