@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from distimator.core import BITS, KEPT_BITS, Columns, InputError, PathLike
 from distimator.estimator import CIRCUITS, Histogram, Settings, circuit_number
 
+from ..run_file.events import clipped
 from ..run_file.opening import is_foreign_hdf5
 from ..run_file.reader import RunFile, Segment
 from ..tables import Table, join_tables, open_table
@@ -120,11 +121,7 @@ class Data:
     def between(self, start: int, stop: int, extra: Sequence[str]) -> Iterator[Columns]:
         """Stream the selected trials among a range of the file's rows."""
         if self.run is not None:
-            segments = [
-                replace(each, start=max(each.start, start), stop=min(each.stop, stop))
-                for each in self.selection.of_segments(self.run)
-                if max(each.start, start) < min(each.stop, stop)
-            ]
+            segments = clipped(self.selection.of_segments(self.run), start, stop)
             return self.batches(extra, segments) if segments else iter(())
         edges = range(start, stop, _ROWS_AT_ONCE)
         batches = (self.rows(edge, min(edge + _ROWS_AT_ONCE, stop)) for edge in edges)

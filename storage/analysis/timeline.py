@@ -11,6 +11,7 @@ import numpy as np
 from distimator.core import Columns
 from distimator.estimator import About, Histogram, Tally, about, as_window
 
+from ..run_file.events import clipped
 from ..run_file.reader import RunFile, Segment
 from .data import Data, DataLike, bits_of
 from .options import AnalysisOptions
@@ -97,11 +98,7 @@ class Timeline:
         if not data.selection.columns:  # so that no mark is made only to be merged again
             self._make_room(sum(each.stop - each.start for each in segments))
         openings = sorted(each["row"] for each in run.events if each["kind"] in _OPENING_EVENTS)
-        new = [
-            replace(each, start=max(each.start, start), stop=min(each.stop, stop))
-            for each in segments
-            if max(each.start, start) < min(each.stop, stop)
-        ]
+        new = clipped(segments, start, stop)
         for batch in data.batches(PLACED, new) if new else ():
             self._add(batch, new, openings)
             on_batch(batch)

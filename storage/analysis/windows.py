@@ -10,6 +10,7 @@ from distimator.core import Columns
 from distimator.estimator import Alarm, Tally, as_window, too_fast_for_windows
 
 from ..run_file.accidentals import accidental_share
+from ..run_file.events import clipped
 from ..run_file.reader import Segment
 from .counting import RowCounter
 from .data import Data
@@ -76,12 +77,8 @@ class WindowEstimator:
         run, start, stop = self._data.run, stretch.first.row, stretch.last.row + 1
         if run is None or whole.origin.accidental_share is None:
             return whole.origin.accidental_share
-        spans = [
-            (max(each.start, start), min(each.stop, stop))
-            for each in self._data.selection.of_segments(run)
-            if each.start < stop and start < each.stop
-        ]
-        return accidental_share(run, spans)
+        parts = clipped(self._data.selection.of_segments(run), start, stop)
+        return accidental_share(run, [(each.start, each.stop) for each in parts])
 
     def _alarms_of_segment(self, stretch: Stretch, whole: RunEstimate) -> Sequence[Alarm] | None:
         if (asked := self._segment_to_ask(stretch, whole)) is None:

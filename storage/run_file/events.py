@@ -28,6 +28,15 @@ class Segment:
         return self.stop - self.start
 
 
+def clipped(segments: Iterable[Segment], start: int, stop: int) -> list[Segment]:
+    """Return what lies of these segments in the rows from ``start`` up to ``stop``."""
+    return [
+        replace(each, start=max(each.start, start), stop=min(each.stop, stop))
+        for each in segments
+        if max(each.start, start) < min(each.stop, stop)
+    ]
+
+
 class EventLog:
     """A run's events, indexed as they are added. No question about one segment reads the others.
 

@@ -32,9 +32,7 @@ class Lab:
         span_ps, extra = (first * SPACING_PS, self.pairs * SPACING_PS), background * pairs
         times = self.rng.integers(*span_ps, pairs)
         for node in self.nodes:
-            true = {
-                name: c[first:] for name, c in self.source.sample(node.name, 0, self.pairs).items()
-            }
+            true = self.source.sample(node.name, first, pairs)
             signal = np.c_[true["z"], true["x"], times + self.rng.integers(-300, 300, pairs)]
             noise = np.c_[self.rng.integers(0, 2, (extra, 2)), self.rng.integers(*span_ps, extra)]
             rows = np.r_[signal, noise]
