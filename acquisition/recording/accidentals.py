@@ -1,16 +1,39 @@
 """Counts the stored triplets that are expected by chance, and says when their share changes."""
 
 import math
+from dataclasses import dataclass
 
 from distimator.storage import Progress
 
-# How far the running count may stray from a straight line between two marks.
+# How far the running count may stray from a steady share's.
 _LEAST_ROOM = 2.0  # triplets
 _SIGMAS = 5
 
 
+@dataclass
+class _SteadyStretch:
+    """Trials since the last mark, and the shares that would explain every count along the way."""
+
+    trials: int = 0
+    by_chance: float = 0.0
+    least_share: float = -math.inf
+    most_share: float = math.inf
+
+    def stays_steady(self, trials: int, share: float) -> bool:
+        mean_share = (self.by_chance + share * trials) / (self.trials + trials)
+        return self.least_share <= mean_share <= self.most_share
+
+    def add(self, trials: int, share: float) -> None:
+        self.trials += trials
+        self.by_chance += share * trials
+        # The time that n trials take, and with it the count, scatters by about 1/√n.
+        room = _LEAST_ROOM + _SIGMAS * self.by_chance / math.sqrt(self.trials)
+        self.least_share = max(self.least_share, (self.by_chance - room) / self.trials)
+        self.most_share = min(self.most_share, (self.by_chance + room) / self.trials)
+
+
 class AccidentalsBook:
-    """The file marks the running count only where it bends, so a steady run needs few events.
+    """The file marks the running count only where the share changes, so a steady run needs few.
 
     Attributes:
         stored: How many of all the stored triplets are expected by chance.
@@ -20,34 +43,26 @@ class AccidentalsBook:
         share = progress.accidental_share or 0.0
         self.stored = progress.by_chance or share * progress.stored
         self._counted_trials = progress.tally.trials
-        self._counted = share * self._counted_trials
-        self.mark()
-        self._resumed = progress.stored > 0  # the line of the session before is not known
+        self._counted_by_chance = share * self._counted_trials
+        self._stretch = _SteadyStretch()
+        self._resumed = progress.stored > 0  # the last stretch of the session before is not known
 
     @property
     def counted_share(self) -> float:
-        return min(self._counted / max(self._counted_trials, 1), 1.0)
+        return min(self._counted_by_chance / max(self._counted_trials, 1), 1.0)
 
     def mark(self) -> float:
-        """Begin a new straight line here, and return the count for the event that says so."""
-        self._trials_since, self._since = 0, 0.0
-        self._least_share, self._most_share = -math.inf, math.inf
-        self._resumed = False
+        """Begin a new steady stretch here, and return the count for the event that says so."""
+        self._stretch, self._resumed = _SteadyStretch(), False
         return self.stored
 
-    def would_bend(self, trials: int, share: float) -> bool:
-        """Whether a line from the last mark to these trials' end would miss a count on the way."""
-        mean_share = (self._since + share * trials) / (self._trials_since + trials)
-        return self._resumed or not self._least_share <= mean_share <= self._most_share
+    def share_changes(self, trials: int, share: float) -> bool:
+        """Whether these trials need a mark before them."""
+        return self._resumed or not self._stretch.stays_steady(trials, share)
 
     def add(self, trials: int, share: float, *, excluded: bool) -> None:
         self.stored += share * trials
+        self._stretch.add(trials, share)
         if not excluded:
             self._counted_trials += trials
-            self._counted += share * trials
-        self._trials_since += trials
-        self._since += share * trials
-        # The time that n trials take, and with it the count, scatters by about 1/√n.
-        room = _LEAST_ROOM + _SIGMAS * self._since / math.sqrt(self._trials_since)
-        self._least_share = max(self._least_share, (self._since - room) / self._trials_since)
-        self._most_share = min(self._most_share, (self._since + room) / self._trials_since)
+            self._counted_by_chance += share * trials

@@ -86,7 +86,7 @@ class Ledger:
             if book:
                 more["by_chance"] = book.mark()
             self.writer.add_event("segment", name=label.name, excluded=label.excluded, **more)
-        elif book and book.would_bend(len(triplets), accidental_share):
+        elif book and book.share_changes(len(triplets), accidental_share):
             self.writer.add_event("background", by_chance=book.mark())
         if book:
             book.add(len(triplets), accidental_share, excluded=label.excluded)

@@ -127,24 +127,33 @@ class ClockLock:
         return None
 
     def _go_on(self, guess: Guess, heads: Place, rest: Both) -> None:
-        """Choose the stretch to try after one that had no peak."""
+        """After a stretch with no coincidence peak, choose a longer one or a later one."""
         # Only a node that has ended can be short of rows here.
-        saw_all = all(len(each) < guess.rows for each in rest)
-        if saw_all or not _is_longest_stretch(rest[0][: guess.rows], guess.rows):
-            # No longer stretch would line up what follows a step, or a wild time.
-            if moves := past_a_lone_jump(rest, guess.rows):
-                guess.skip(heads, moves)
-                self._guess_a_step(guess, kept=guess.kept)
-            elif saw_all:
-                guess.exhausted = True
-            guess.rows *= 1 if saw_all else 4
+        if all(len(each) < guess.rows for each in rest):
+            guess.exhausted = not self._skip_a_lone_jump(guess, heads, rest)
+        elif not _is_longest_stretch(rest[0][: guess.rows], guess.rows):
+            self._skip_a_lone_jump(guess, heads, rest)
+            guess.rows *= 4
         elif not self.settled:
-            moves, jumped = moved_on(rest, guess.rows // 2)
-            is_fast = span_of(rest[0][: guess.rows]) < _HURRIED_PS
-            self._move(guess, heads, moves, rest)
-            if jumped:
-                self._guess_a_step(guess, kept=guess.start)
-            guess.rows = guess.rows if is_fast else FIRST_TRY_ROWS
+            self._slide_half_a_stretch(guess, heads, rest)
+
+    def _skip_a_lone_jump(self, guess: Guess, heads: Place, rest: Both) -> bool:
+        """Start after a step or a wild time, since no longer stretch would line up what follows."""
+        moves = past_a_lone_jump(rest, guess.rows)
+        if moves is None:
+            return False
+        guess.skip(heads, moves)
+        self._guess_a_step(guess, kept=guess.kept)
+        return True
+
+    def _slide_half_a_stretch(self, guess: Guess, heads: Place, rest: Both) -> None:
+        """Take the source to have been off, and move on through the dark."""
+        moves, jumped = moved_on(rest, guess.rows // 2)
+        self._move(guess, heads, moves, rest)
+        if jumped:
+            self._guess_a_step(guess, kept=guess.start)
+        if span_of(rest[0][: guess.rows]) >= _HURRIED_PS:
+            guess.rows = FIRST_TRY_ROWS
 
     def _leap(self, guess: Guess, heads: Place, rest: Both) -> bool:
         """Skip a flood of background if its far end has no peak either, so as to keep up."""

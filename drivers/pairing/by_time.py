@@ -187,7 +187,8 @@ class TimePairing:
     def _count(self, rows: Indices, partners: Indices, bob: Times) -> None:
         alone = int(rows[-1]) + 1 - len(rows), int(partners[-1]) + 1 - len(rows)
         # The last time lies ahead of these if it was wild, or if the clock has stepped back.
-        since_ps, self._last_bob_ps = min(self._last_bob_ps, int(bob[0])), int(bob[partners[-1]])
+        since_ps = min(self._last_bob_ps, int(bob[0]))
+        self._last_bob_ps = int(bob[partners[-1]])
         self._accidentals.add(len(rows), alone, self._window_ps, self._last_bob_ps - since_ps)
 
     def _take(

@@ -88,8 +88,11 @@ def count_unpaired(
     closed = (broken[0] or ended[0], broken[1] or ended[1])
     views = ((0, times[0], times[1]), (1, times[1], times[0]))
     if trusted > 0:
-        bob_ends_first = closed[1] and times[1][-1] < times[0][-1]
-        if bob_ends_first if broken[0] == broken[1] else broken[1]:
+        if broken[0] != broken[1]:  # a run that breaks off may end on a wild time
+            bob_ends_first = broken[1]
+        else:
+            bob_ends_first = closed[1] and times[1][-1] < times[0][-1]
+        if bob_ends_first:
             return of(1, len(times[1]))
         return of(0, min(len(times[0]), trusted))
     for side, mine, theirs in views:
@@ -103,9 +106,9 @@ def count_unpaired(
             return 0, 0
     if min(map(len, times)) > patience:
         return None  # the source is off, a node was silent, or a clock has stepped forwards
-    passed = [before(mine, int(theirs[-1])) for _, mine, theirs in views]
-    for side, mine, _ in sorted(views, key=lambda view: view[1][-1]):
-        if closed[side] and (passed[side] == len(mine) or closed[1 - side]):
+    for side, mine, theirs in sorted(views, key=lambda view: view[1][-1]):
+        all_passed = before(mine, int(theirs[-1])) == len(mine)
+        if closed[side] and (all_passed or closed[1 - side]):
             return of(side, len(mine))
     return 0, 0
 

@@ -111,22 +111,21 @@ class _Watch:
         self.repeat = min(filter(None, [echo, self._search(words)]), default=None)
 
     def _echo(self, new: int) -> _Repeat | None:
-        """Look for one distance at which the bits agree far more often than at most others.
+        """Look for a peak in the bits' autocorrelation, which a buffer makes at its own length.
 
         Each of the ``new`` landmarks is judged together with those just before it.
         """
         recent = self._landmarks[-(new + _MOST_ECHO_WORDS) :]
-        later = _shifted(recent, WORD).reshape(len(recent), -1)[:, 1:]
-        running = np.zeros((len(recent) + 1, later.shape[1]), np.int32)
-        np.bitwise_count(later ^ recent[:, :1]).cumsum(axis=0, out=running[1:])
-        stops = np.arange(len(recent) - new, len(recent)) + 1
-        compared = np.minimum(stops, _MOST_ECHO_WORDS)
-        differing = running[stops] - running[stops - compared]
-        excess = (differing.mean(axis=1) - differing.min(axis=1)) / (WORD * compared)
-        for k in np.flatnonzero((excess > _ECHO) & (compared >= _LEAST_ECHO_WORDS))[:1]:
-            word = int(self._places[len(self._landmarks) - new + k])
-            return _Repeat(word=word, began=0, distance=int(differing[k].argmin()) + 1)
-        return None
+        differing = _moving_sum(_differing_at_each_distance(recent), _MOST_ECHO_WORDS)[-new:]
+        words_compared = _moving_sum(np.ones(len(recent), np.int32), _MOST_ECHO_WORDS)[-new:]
+        # How much more often the bits agree at the best distance than at an average one.
+        peak = (differing.mean(axis=1) - differing.min(axis=1)) / (WORD * words_compared)
+        echoes = np.flatnonzero((peak > _ECHO) & (words_compared >= _LEAST_ECHO_WORDS))
+        if not len(echoes):
+            return None
+        first = echoes[0]
+        word = int(self._places[len(self._landmarks) - new + first])
+        return _Repeat(word=word, began=0, distance=int(differing[first].argmin()) + 1)
 
     def _search(self, words: Words) -> _Repeat | None:
         """Find the first byte at which an earlier landmark begins, at any of eight shifts.
@@ -170,6 +169,21 @@ def _landmark_places(spacing: int) -> np.ndarray:
     kept[0] = 0  # a file that is joined twice repeats its very beginning
     later = (len(half) + half) * spacing + rng.integers(spacing, size=len(half))
     return np.append(_landmark_places(spacing // 2)[kept], later)
+
+
+def _differing_at_each_distance(landmarks: Words) -> np.ndarray:
+    """Count the bits of each first word that differ from those 1, 2, ... 191 trials later."""
+    later = _shifted(landmarks, WORD).reshape(len(landmarks), -1)[:, 1:]
+    differing: np.ndarray = np.bitwise_count(later ^ landmarks[:, :1])
+    return differing
+
+
+def _moving_sum(rows: np.ndarray, length: int) -> np.ndarray:
+    """Add to each row those just before it, up to ``length`` rows in all."""
+    running = rows.cumsum(axis=0, dtype=np.int32)
+    sums = running.copy()
+    sums[length:] -= running[:-length]
+    return sums
 
 
 def _shifted(rows: Words, shifts: int) -> Words:
