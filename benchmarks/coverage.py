@@ -15,6 +15,7 @@ from distimator.sim_backend import Source
 DELTA, TRIALS, LOOKS = 0.1, 20_000, (5000, 10_000, 20_000)
 READOUT = {"readout_z": [0.95, 0.995], "readout_x": [0.95, 0.995]}
 Q, POOR = [0.88, 0.02, 0.05, 0.05], [0.7, 0.1, 0.1, 0.1]
+MIX = "double-zx:9,direct:1"
 TURN = np.kron([[np.cos(0.2), -1j * np.sin(0.2)], [-1j * np.sin(0.2), np.cos(0.2)]], np.eye(2))
 PHI = np.outer([1, 0, 0, 1], [1, 0, 0, 1]) / 2
 ROTATED = TURN @ (0.93 * PHI + 0.07 * np.eye(4) / 4) @ TURN.conj().T
@@ -33,6 +34,11 @@ CASES = {
         {"q": Q, "changes": [{"start": 0, "end": TRIALS, "q": POOR}], "circuits": "direct"},
         "measured",
     ),
+    "a ramp, measured with declared chances": (
+        {"q": Q, "changes": [{"start": 0, "end": TRIALS, "q": POOR}], "circuits": MIX},
+        "declared",
+    ),
+    "a declared mix, anytime": ({"q": Q, "circuits": MIX}, "anytime"),
     "a step, average": ({"q": Q, "changes": [{"start": TRIALS // 2, "q": POOR}]}, "average"),
 }
 
@@ -54,9 +60,12 @@ def missed(source, noise, kind):
         online.update(**columns(source, seen, look - seen))
         seen, q = look, np.array(source.mean_q(0, look))
         result = online.tally().estimate(
-            method="exact" if kind == "exact" else "anytime", delta=DELTA, noise=noise
+            method="exact" if kind == "exact" else "anytime",
+            delta=DELTA,
+            noise=noise,
+            circuits=None if kind == "measured" else source.circuits,
         )
-        state = result.measured.input if kind == "measured" else result
+        state = result.measured.input if kind in ("measured", "declared") else result
         if kind == "average":
             held = result.average is None or result.average.low <= q[0] <= result.average.high
         else:
@@ -77,6 +86,6 @@ if __name__ == "__main__":
     for name, (settings, kind) in CASES.items():
         noise = Noise.from_dict(settings.get("noise"))
         misses = sum(missed(Source(**settings, seed=seed), noise, kind) for seed in range(runs))
-        print(f"  {name:38}{misses:6}", flush=True)
+        print(f"  {name:42}{misses:6}", flush=True)
         failed |= misses > most
     sys.exit(int(failed))

@@ -1,4 +1,4 @@
-"""Milliseconds for an estimate, beside method paper and a plain grid search of the same region.
+"""Milliseconds for an estimate, beside method paper and a grid search of three binomial tests.
 
 Run: python benchmarks/estimator.py. Each is the median over nine count tables of the least
 processor time in three tries. With --sweep it tries every table of up to 20 triplets instead.
@@ -31,6 +31,7 @@ CASES = {
     "exact, a zero weight": (ON_BOUNDARY, "exact", None, "double-zx"),
     "exact, noise": (Q, "exact", NODE, "double-zx"),
     "exact, noise intervals": (Q, "exact", UNCERTAIN_NODE, "double-zx"),
+    "exact, a tenth direct": (Q, "exact", None, "double-zx:9,direct:1"),
     "anytime, single": (Q, "anytime", None, "single"),
     "anytime, a checked mix": (Q, "anytime", None, CHECKED),
     "paper": (Q, "paper", None, "double-zx"),
@@ -81,7 +82,8 @@ def timings():
     for name, (q, method, node, circuits) in CASES.items():
         noise = Noise.from_dict({"alice": node, "bob": node})
         mix = Mix(circuit_shares(circuits), q, node and {"alice": NODE, "bob": NODE})
-        row = [median_ms(estimate, mix, n, method=method, noise=noise) for n in SIZES]
+        options = {"method": method, "noise": noise, "circuits": circuits}
+        row = [median_ms(estimate, mix, n, **options) for n in SIZES]
         print(f"{name:28}" + "".join(f"{ms:8.1f}" for ms in row), flush=True)
     mix = Mix({"double-zx": 1}, Q)
     row = [median_ms(lambda each: grid_search(each.counts), mix, size) for size in SIZES]

@@ -14,6 +14,7 @@ from .circuits.catalogue import (
     circuit_shares as circuit_shares,
     measures as measures,
     pairs_of as pairs_of,
+    same_mix as same_mix,
 )
 from .comparing import Comparison, compare_results as compare_results
 from .data.alarm import Alarm

@@ -105,6 +105,8 @@ def with_direct(result: Estimate, counts: DirectCounts) -> Estimate:
         # Where the data have an order, the counts have no place in it.
         uneven = evidence.uneven | {INPUT} if evidence.ordered and counts else evidence.uneven
         evidence = replace(evidence, beside=beside, uneven=uneven)
+        if beside.trials:  # they were not drawn with the declared chances
+            settings = replace(settings, circuits=None)
     joint = conclude(evidence, settings)
     if joint.q_low is not None or joint.bound_valid:
         return joint

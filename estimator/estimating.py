@@ -1,6 +1,6 @@
 """From counts or a histogram to an estimate."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from distimator.core import InputError
 
@@ -23,6 +23,7 @@ def estimate(
     widths: Sequence[float] | None = None,
     precision: float | None = None,
     predict: str | None = None,
+    circuits: str | Mapping[str, float] | None = None,
 ) -> Estimate:
     """Estimate the pairs' Bell-diagonal state, with bounds that fail with probability ``delta``.
 
@@ -38,6 +39,8 @@ def estimate(
             before the data are seen.
         predict: The distillation that ``distilled`` and ``measured.kept`` describe. By default, the
             most used of those whose kept pair was measured, or else the most used.
+        circuits: A mix such as ``"double-zx:9,direct:1"``. It declares that each trial's circuit
+            was drawn at random with these chances, which narrows ``measured`` and ``anytime``.
 
     >>> result = estimate(Counts(both=7108, z_only=452, x_only=1590, neither=850))
     >>> result.status, round(result.q[0], 3), result.q_low[0] < 0.88 < result.q_high[0]
@@ -48,7 +51,13 @@ def estimate(
             f"counts must be Counts(both=..., ...) or a Histogram, got {type(counts).__name__}"
         )
     settings = Settings.of(
-        method=method, delta=delta, noise=noise, target=target, precision=precision, predict=predict
+        method=method,
+        delta=delta,
+        noise=noise,
+        target=target,
+        precision=precision,
+        predict=predict,
+        circuits=circuits,
     )
     if widths is not None:
         widths = list(widths)

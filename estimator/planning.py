@@ -1,7 +1,7 @@
 """How many pairs a wanted precision costs, by our methods and by the alternatives."""
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -54,11 +54,13 @@ def plan(
     noise: Noise | None = None,
     circuits: str | Mapping[str, float] | None = None,
     open_ended: bool = False,
+    declared: bool = True,
 ) -> Plan:
     """Return the size at which ``epsilon`` falls to ``precision``, at the expected frequencies.
 
     ``circuits`` is a mix such as ``"double-zx:9,direct:1"``. Method ``anytime`` is planned for a
-    run that is given this precision, or with ``open_ended`` for one that is not.
+    run that is given this precision, or with ``open_ended`` for one that is not. It also takes
+    the run to declare its mix, unless ``declared`` is false.
 
     For ``paper``, ``tomography`` and ``three-protocol``, ``x_errors`` may give (ε₁, ε₂, ε₃)
     instead. The last two assume a perfect apparatus, and split a precision evenly.
@@ -90,6 +92,8 @@ def plan(
     if precision is not None and method in METHODS:
         tuned = None if open_ended else precision
         options = {"method": method, "delta": delta, "noise": noise, "precision": tuned}
+        if declared and len(shares) > 1:
+            options["circuits"] = _of_base_circuits(shares)
         size = _by_search(source, shares, precision, options)
         return Plan(method=method, triplets=size, pairs_per_trial=pairs_of(shares))
     if method in ("exact", "anytime"):
@@ -111,10 +115,8 @@ def _by_search(
     source: Sequence[float], shares: Mapping[str, float], precision: float, options: dict[str, Any]
 ) -> int:
     noise, chances = options["noise"], Counter[int]()
-    for name, share in shares.items():
-        for key, chance in outcome_chances(
-            CIRCUITS[circuit_number(name)].base, source, noise
-        ).items():
+    for name, share in _of_base_circuits(shares).items():
+        for key, chance in outcome_chances(CIRCUITS[circuit_number(name)], source, noise).items():
             chances[key] += share * chance  # type: ignore[assignment]
     # Outcomes with the same agreements stand together, so that rounding moves no total by over 1.
     keys = sorted(chances, key=_by_agreements)
@@ -148,6 +150,14 @@ def _by_search(
         if not low < size < high:
             size = max(math.isqrt(max(low, 1) * high), low + 1)
     return high
+
+
+def _of_base_circuits(shares: Mapping[str, float]) -> dict[str, float]:
+    """The kept pair's bits do not enter the state, so a plan leaves them out."""
+    of_bases = defaultdict[str, float](float)
+    for name, share in shares.items():
+        of_bases[CIRCUITS[circuit_number(name)].base.name] += share
+    return of_bases
 
 
 def _by_agreements(number: int) -> tuple[int, int, int]:

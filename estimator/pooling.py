@@ -9,11 +9,11 @@ from functools import reduce
 import numpy as np
 
 from .bounds.blocks import Sample
+from .bounds.designs import Tuning
 from .bounds.polytope import Polytope
 from .bounds.region import Fit
-from .circuits.catalogue import CIRCUITS
+from .circuits.catalogue import CIRCUITS, same_mix
 from .data.alarm import Alarm, one_of_each_code
-from .data.counts import Counts, relative_to
 from .data.histogram import Histogram
 from .data.statistics import chance_of_equal_rates
 from .inference.conclusion import conclude
@@ -45,14 +45,17 @@ def pool_results(results: Sequence[Estimate], names: Sequence[str] = ()) -> Esti
         names: What to call each run in the messages of its alarms.
     """
     own = [settings_of(each) for each in results]
-    methods, circuits = {each.method for each in own}, {each.predict for each in own} - {None}
+    methods, predicted = {each.method for each in own}, {each.predict for each in own} - {None}
     settings = replace(
         own[0],
         # A bound at a fixed size needs every run's size to have been fixed.
         method=methods.pop() if len(methods) == 1 else "anytime",
         delta=min(each.delta for each in own),
         precision=None,
-        predict=circuits.pop() if len(circuits) == 1 else None,
+        predict=predicted.pop() if len(predicted) == 1 else None,
+        circuits=own[0].circuits
+        if all(same_mix(own[0].circuits, each.circuits) for each in own)
+        else None,
     )
     prefixes = [f"In {name}: " for name in names] or [""] * len(results)
     runs = [
@@ -108,6 +111,7 @@ def _pooled(runs: Sequence[Run], settings: Settings) -> Evidence:
         faded=any(each.faded for each in parts),
         ordered=True,
         uneven=uneven,
+        timed=any(each.timed for each in parts),
         accidental_share=_accidental_share(parts),
         mean=reduce(operator.add, sums) if sums else None,
         without_windows=tuple(without_windows),
@@ -177,8 +181,7 @@ def _share_no_state(runs: Sequence[Evidence], settings: Settings, *, direct: boo
         cells = histogram.cells(settings.target)
         cells = cells.where(_IS_DIRECT[cells.circuit] == direct)
         if len(cells.trials):
-            counts = Counts() if direct else relative_to(histogram.counts, settings.target)
-            fit = Fit([Sample(cells, noise)], counts, "anytime", settings.delta / len(kinds))
-            if region := fit.region():
+            tuning = Tuning(method="anytime", delta=settings.delta / len(kinds))
+            if region := Fit([Sample(cells, noise)], tuning).region():
                 tops.append(region.hull.tops)
     return bool(tops) and Polytope.under(np.min(tops, axis=0)) is None

@@ -90,11 +90,14 @@ class Tally:
         noise: Noise | None = None,
         predict: str | None = None,
         accidental_share: float | None = None,
+        circuits: str | Mapping[str, float] | None = None,
+        timed: bool = False,
     ) -> Estimate:
         """Estimate the state. The default method stays valid however often one looks.
 
         The windows' mean needs the ``noise`` that the :class:`OnlineEstimator` was given.
-        ``accidental_share`` is that of the channel, if it pairs by time.
+        ``accidental_share`` is that of the channel, if it pairs by time. ``timed`` says that the
+        run's duration was fixed, and not its number of trials. :func:`estimate` explains the rest.
         """
         settings = Settings.of(
             method=method,
@@ -103,9 +106,10 @@ class Tally:
             target=self.target,
             precision=self.precision,
             predict=predict,
+            circuits=circuits,
         )
         share = checks.number("accidental_share", accidental_share or 0, 0, 1)
-        evidence = replace(_evidence(self, settings.noise), accidental_share=share)
+        evidence = replace(_evidence(self, settings.noise), accidental_share=share, timed=timed)
         return conclude(evidence, settings)
 
     def with_alarms(self, alarms: Iterable[Alarm]) -> Self:

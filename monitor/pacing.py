@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable
 
 from distimator.core import InputError
-from distimator.estimator import findings, plan
+from distimator.estimator import findings, plan, settings_of
 from distimator.storage import Progress, RunEstimate
 
 USUAL_POWER = 2.0
@@ -73,6 +73,7 @@ class PacedEstimate:
                 delta=result.delta,
                 noise=result.noise,
                 circuits=result.circuits,
+                declared=settings_of(result).circuits is not None,
                 open_ended=result.tally.precision != precision,
             )
             power = math.log(needed.triplets / result.triplets) / math.log(ratio)

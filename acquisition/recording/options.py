@@ -1,7 +1,7 @@
 """A run's options, checked before anything is opened."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypedDict
 
 from qcodes.station import Station
@@ -22,7 +22,8 @@ class RunOptions(TypedDict, total=False):
     """The settings of a run.
 
     A resumed run must repeat ``method``, ``delta``, ``noise``, ``target`` and ``predict``. It keeps
-    its ``steady_over``, and its bound stays tuned to the ``precision`` that it began with.
+    its ``steady_over`` and ``circuits``, and its bound stays tuned to the ``precision`` that it
+    began with.
 
     Attributes:
         triplets, duration_s, precision, fidelity: When to stop; see ``StopRule``.
@@ -30,6 +31,8 @@ class RunOptions(TypedDict, total=False):
         delta, noise, target, predict: As for ``estimate``.
         steady_over: How many triplets the mean fidelity may assume to be steady (1000).
         circuit: The circuit of trials for which neither node names one.
+        circuits: A mix such as ``"double-zx:9,direct:1"``. It declares that each trial's circuit is
+            drawn at random with these chances. A simulator declares its own.
         resume: Carry on in an existing file.
         paused: Begin paused, as for a sweep.
         notes: Stored as the run begins.
@@ -51,6 +54,7 @@ class RunOptions(TypedDict, total=False):
     steady_over: int | None
     predict: str | None
     circuit: str | None
+    circuits: str | Mapping[str, float] | None
     resume: bool
     paused: bool
     notes: Sequence[str]
@@ -83,7 +87,7 @@ def checked(options: RunOptions) -> tuple[StopRule, dict[str, Any]]:
     if (circuit := options.get("circuit")) is not None:
         circuit_number(circuit)
     # What is None here is left to the run: its stop chooses the method, and a resume its window.
-    stored = {
+    stored: dict[str, Any] = {
         "method": method,
         "delta": settings.delta,
         "noise": settings.noise.to_dict(),
@@ -93,6 +97,8 @@ def checked(options: RunOptions) -> tuple[StopRule, dict[str, Any]]:
     }
     if settings.predict:
         stored["predict"] = settings.predict
+    if settings.circuits:
+        stored["circuits"] = settings.circuits
     return stop, stored
 
 

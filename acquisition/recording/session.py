@@ -17,7 +17,7 @@ from qcodes.station import Station
 
 from distimator.core import InputError
 from distimator.drivers import CoincidenceChannel, Detector
-from distimator.estimator import STEADY_OVER, Tally
+from distimator.estimator import STEADY_OVER, Tally, circuit_shares, same_mix
 from distimator.storage import Header, NodePosition, Progress, RunFile, RunWriter, free_mb, to_json
 
 from ..wire import messages
@@ -67,6 +67,8 @@ def _begin_run(
     from_now: bool,
 ) -> RunWriter:
     statuses = _statuses(channel)
+    if "circuits" not in settings and (own := _simulators_own_mix(channel)):
+        settings = {**settings, "circuits": own}
     nodes = first_positions(channel, statuses, from_now=from_now)
     instruments = [*channel.detectors.values(), channel]
     snapshot = station.snapshot(update=False) if station else {}
@@ -152,6 +154,11 @@ def _own_metadata(detector: Detector) -> Mapping[str, Any]:
     return metadata if isinstance(metadata, dict) else {}
 
 
+def _simulators_own_mix(channel: CoincidenceChannel) -> dict[str, float] | None:
+    alice, bob = (_own_metadata(each).get("drawn_with") for each in channel.detectors.values())
+    return circuit_shares(alice) if alice and alice == bob and len(alice) > 1 else None
+
+
 def _all_settings(channel: CoincidenceChannel, settings: Mapping[str, Any]) -> dict[str, Any]:
     simulation = {
         side: _own_metadata(detector).get("simulation", {})
@@ -164,6 +171,8 @@ def _all_settings(channel: CoincidenceChannel, settings: Mapping[str, Any]) -> d
 def _refuse_changes(run: RunFile, settings: Mapping[str, Any]) -> None:
     # The stop may change, and the bound then stays tuned as it was.
     wanted = {**settings, "steady_over": settings["steady_over"] or run.steady_over}
+    if run.circuits and same_mix(wanted.get("circuits", run.circuits), run.circuits):
+        wanted["circuits"] = run.circuits
     now = _flattened(json.loads(to_json(wanted)) | {"precision": None})
     before = _flattened({**run.header.settings, "steady_over": run.steady_over, "precision": None})
     for name in {**before, **now}:

@@ -194,7 +194,7 @@ def _write_csv(path: str | None, results: Sequence[tuple[str, "RunEstimate"]]) -
                 *(f"{state}_{k}" for state in states for k in range(4)),
                 "warnings",
                 *(name + end for name in others for end in ("", "_low", "_high")),
-                "conditions",
+                *("conditions", "standard_error"),
             ]
         )
         for label, result in results:
@@ -209,6 +209,6 @@ def _write_csv(path: str | None, results: Sequence[tuple[str, "RunEstimate"]]) -
                     *(value for name in states for value in getattr(result, name) or [""] * 4),
                     " ".join(alarm.code for alarm in result.warnings),
                     *(value for claim in claims for value in claim),
-                    " ".join(judged.conditions),
+                    *(" ".join(judged.conditions), result.standard_error),
                 ]
             )

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from distimator.core import SIDES, InputError
 
-from ..options.common import add_apparatus, add_circuit, non_negative
+from ..options.common import add_apparatus, add_circuit, add_circuits, non_negative
 from ..options.simulation import (
     DEMO_RATE,
     add_simulation,
@@ -54,10 +54,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_circuit(parser)
     add_apparatus(parser)
     add_simulation(parser)
+    add_circuits(parser)
 
 
 def execute(options: argparse.Namespace) -> Output:
-    refuse_without_simulate(options)
+    refuse_without_simulate(options, "circuits")
     if not options.station and not options.side:
         raise InputError("say which node this is, with --side alice or --side bob")
     from distimator.acquisition import Node

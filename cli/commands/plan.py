@@ -43,6 +43,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="plan method anytime for a run that is not told its precision",
     )
+    parser.add_argument(
+        "--undeclared",
+        dest="declared",
+        action="store_false",
+        help="plan method anytime for a run that does not declare its mix with --circuits",
+    )
     parser.add_argument("--noise", metavar="FILE", help="the apparatus's noise, as YAML or JSON")
     parser.add_argument("--rate", type=float, metavar="R", help="trials a second, to give the time")
     add_rounds(parser)
@@ -80,6 +86,7 @@ def _costs(options: argparse.Namespace) -> Output:
                 noise=noise,
                 circuits=circuits,
                 open_ended=options.open_ended,
+                declared=options.declared,
             )
         except InputError as error:
             if needed:

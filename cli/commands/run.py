@@ -10,6 +10,7 @@ from distimator.core import InputError
 from ..flag_names import with_flags
 from ..options.common import (
     add_circuit,
+    add_circuits,
     add_estimation,
     add_json,
     add_steady_over,
@@ -40,6 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     source.add_argument("--window-ps", type=whole_number, metavar="N", help="for pairing by time")
     source.add_argument("--reorder-window", type=whole_number, metavar="IDS")
     add_circuit(source)
+    add_circuits(source)
     stop = parser.add_argument_group("when to stop, if not at Ctrl-C")
     stop.add_argument("--triplets", type=whole_number, metavar="N")
     stop.add_argument("--duration", type=float, metavar="S")
@@ -93,6 +95,7 @@ def execute(options: argparse.Namespace) -> Output:
             steady_over=options.steady_over or defaults.get("steady_over"),
             predict=options.predict,
             circuit=options.circuit,
+            circuits=None if options.simulate else options.circuits or defaults.get("circuits"),
             resume=options.resume,
             from_now=options.from_now,
             notes=options.note,
@@ -130,7 +133,7 @@ def _is_demo(options: argparse.Namespace) -> bool:
 
 def _check(options: argparse.Namespace) -> None:
     """Refuse what is plainly wrong before the seconds that starting takes."""
-    from distimator.estimator import StopRule
+    from distimator.estimator import Settings, StopRule
 
     refuse_without_simulate(options)
     if bool(options.alice) != bool(options.bob):
@@ -140,4 +143,5 @@ def _check(options: argparse.Namespace) -> None:
     if options.out and not options.resume and Path(options.out).exists():
         raise FileExistsError(f"{options.out} already exists; choose another name, or use --resume")
     StopRule(duration_s=options.duration, precision=options.precision, fidelity=options.fidelity)
+    Settings.of(circuits=options.circuits)
     read_noise(options.noise)

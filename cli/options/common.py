@@ -79,6 +79,14 @@ def add_circuit(parser: argparse._ActionsContainer) -> None:
     )
 
 
+def add_circuits(parser: argparse._ActionsContainer) -> None:
+    parser.add_argument(
+        "--circuits",
+        metavar="MIX",
+        help="the circuits are drawn at random with these chances, such as double-zx:9,direct:1",
+    )
+
+
 def add_steady_over(parser: argparse._ActionsContainer) -> None:
     parser.add_argument(
         "--steady-over",

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from .common import (
     add_circuit,
+    add_circuits,
     add_estimation,
     add_steady_over,
     listed,
@@ -31,6 +32,7 @@ def add_settings(parser: argparse.ArgumentParser) -> None:
         metavar="D",
         help="make method anytime tightest at this trace distance; choose it before you look",
     )
+    add_circuits(parser)
     add_steady_over(parser)
     tables = parser.add_argument_group("imported tables")
     add_circuit(tables)
@@ -86,6 +88,7 @@ def settings(options: argparse.Namespace) -> "AnalysisOptions":
         "steady_over": options.steady_over,
         "predict": options.predict,
         "circuit": options.circuit,
+        "circuits": options.circuits,
         "bit_order": options.bit_order,
         "columns": options.columns,
         "sheet": options.sheet,

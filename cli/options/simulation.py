@@ -14,7 +14,6 @@ _UNLOCKED_RAD = 10.0
 _PLAIN_OPTIONS = (
     "heralds",
     "changes",
-    "circuits",
     "repeat_every",
     "phase_rad",
     "common_phase_rad",
@@ -38,9 +37,6 @@ def add_simulation(parser: argparse.ArgumentParser) -> None:
         "--source-state", choices=BELL_STATES, help="what it really makes (the target)"
     )
     group.add_argument("--heralds", type=listed(str), metavar="STATES", help="such as psi+,psi-")
-    group.add_argument(
-        "--circuits", metavar="MIX", help="shares of the trials, such as double-zx:9,direct:1"
-    )
     group.add_argument(
         "--change",
         dest="changes",
@@ -86,8 +82,8 @@ def add_simulation(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def refuse_without_simulate(options: argparse.Namespace) -> None:
-    for name in _OWN_OPTIONS:
+def refuse_without_simulate(options: argparse.Namespace, *also: str) -> None:
+    for name in (*_OWN_OPTIONS, *also):
         if not options.simulate and getattr(options, name) is not None:
             raise InputError(f"`{name}` is for the simulator; add --simulate")
 

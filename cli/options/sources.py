@@ -37,7 +37,8 @@ def open_channel(
         detectors = list(found)
     elif options.replay:
         run = RunFile(options.replay)
-        defaults = {"noise": run.noise, "target": run.target, "steady_over": run.steady_over}
+        kept = ("noise", "target", "steady_over", "circuits")
+        defaults = {name: getattr(run, name) for name in kept}
         detectors = [ReplayDetector(side, options.replay, speed=options.speed) for side in SIDES]
     elif options.simulate:
         addresses = held.enter_context(_bench(options)).addresses

@@ -1,11 +1,9 @@
 """Affine arithmetic: a proven enclosure of a formula on many small boxes at once.
 
-It serves docs/proofs.md in "The search", and in step 2 of "Covering the region" under "Three
-binomials".
+See "The search" in docs/proofs.md.
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..model.states import Array
 
@@ -62,6 +60,11 @@ class Affine:
         if self._radius is None:
             self._radius = np.abs(self.slope).sum(axis=0) + self.error
         return self._radius
+
+    @property
+    def form(self) -> Array:
+        """The centre and then the slopes, of the shape (1 + K, boxes)."""
+        return np.vstack([self.center, self.slope])
 
     @property
     def low(self) -> Array:
@@ -137,13 +140,11 @@ class Affine:
         )
         return tangent.or_interval(np.minimum(at_low, at_high), np.maximum(at_low, at_high))
 
-    def or_interval(
-        self, low: Array, high: Array, *, also: NDArray[np.bool_] | bool = False
-    ) -> "Affine":
-        """Use the plain enclosure [low, high] on the boxes where it is better, and on ``also``."""
+    def or_interval(self, low: Array, high: Array) -> "Affine":
+        """Use the plain enclosure [low, high] on the boxes where it is better."""
         # Without the margin, a huge end would round the other one away.
         half_width = np.abs(high - low) * (0.5 + _ROUNDING)
-        use_plain = (self.error > half_width) | (self.radius > 2 * half_width + _ROUNDING) | also
+        use_plain = (self.error > half_width) | (self.radius > 2 * half_width + _ROUNDING)
         if not use_plain.any():
             return self
         return Affine(

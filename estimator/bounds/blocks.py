@@ -25,8 +25,9 @@ from ..model.scoring import Scoring, kind_of, pull_sizes, scoring
 from ..model.states import Array
 from .affine import Affine
 from .plain_intervals import mean_intervals
+from .symbols import Ratios, ratios_of
 
-_LEAST_VARIANCE = 1e-13  # keeps the covariance of a certain outcome invertible
+_ROUNDING = 1e-14
 
 
 class Sample(NamedTuple):
@@ -36,18 +37,17 @@ class Sample(NamedTuple):
     noise: Noise
 
 
-class Response(NamedTuple):
-    """How a block's k scores behave at each of n states.
+class Enclosure(NamedTuple):
+    """On each box, the mean of each of a block's k scores is within its error of a linear form.
 
     Attributes:
-        means: E, of the shape (n, k).
-        slopes: The derivatives of E by (a, b, c), of the shape (n, k, 3).
-        weights: The inverse of the scores' covariance, of the shape (n, k, k).
+        forms: A constant, three slopes along the box, and one along each of the block's K unknown
+            settings. The shape is (4 + K, k, boxes).
+        errors: Of the shape (k, boxes).
     """
 
-    means: Array
-    slopes: Array
-    weights: Array
+    forms: Array
+    errors: Array
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -58,7 +58,12 @@ class Block:
         scores: The distinct rows of scores that were seen, ``counts`` times each.
         possible: Every row that a trial could have given.
         ratio: The least and the greatest ρ, of the shape (2, k).
+        ratios: The same ρ, as they vary together with the settings.
         slack: The largest |e|, of the shape (k,).
+        wander: η, the most by which one trial's mean differs from the monomial. Of the shape (k,).
+        misread: The most by which a score's mean, given the true bits, differs from their parity
+            over the gain. It has the shape (k,).
+        scores_may_change: Whether later trials can change how earlier ones are scored.
         pulls: The least and the greatest pull of relaxation on a, of the shape (2, pairs).
     """
 
@@ -67,24 +72,32 @@ class Block:
     counts: Array
     possible: Array
     ratio: Array
+    ratios: Ratios
     pulls: Array
     slack: Array
+    wander: Array
+    misread: Array
+    scores_may_change: bool
 
     @classmethod
     def of(cls, cells: Cells, noise: Noise, delta: float) -> Self:
         """Score one circuit's cells. The ``slack`` is too small with probability ``delta``."""
         model = scoring(noise, CIRCUITS[cells.base[0]])
         scores, possible = model.scores(cells), model.possible
-        slack = _readout_slack(model, cells, delta)
         agreements = cells.heralds == UNKNOWN
+        slack = _slack_of_raw_bits(model, cells.where(~agreements), delta)
+        # Four counts do not say which trial had which heralds, and asymmetric readout needs that.
+        are_four_counts = bool(agreements.any()) and len(model.masks) > 1
+        needs_heralds = are_four_counts and not model.readout.symmetric(CHECKS)
         if agreements.any():
-            possible = np.vstack([possible, model.possible_agreements])
-            slack += model.leak
-        if _hides_its_heralds(model, cells.where(agreements)):
-            plain, contrast, bias = _plain_agreements(model, cells)
-            scores = np.where(agreements[:, None], plain / contrast, scores)
-            possible = np.vstack([possible, _EVERY_SIGN_OF_TWO_CHECKS / contrast])
-            slack += bias / contrast
+            plain = needs_heralds and len(set(cells.inverted[agreements].tolist())) > 1
+            if plain:
+                signs = model.patterns[cells.differs & CHECKS]
+                scores = np.where(agreements[:, None], signs / model.shrink, scores)
+            others = model.patterns / model.shrink if plain else model.possible_agreements
+            possible = np.vstack([possible, others])
+            slack = np.maximum(slack, _slack_of_agreements(model, plain=plain))
+        misread = [model.readout.slack(m, of_agreements=agreements.any()) for m in model.masks]
         # Viewing each row as one value finds the distinct rows far faster than axis=0 does.
         rows = np.ascontiguousarray(scores).view(f"V{scores[0].nbytes}")
         _, first, which = np.unique(rows, return_index=True, return_inverse=True)
@@ -94,15 +107,19 @@ class Block:
             counts=np.bincount(which.ravel(), cells.trials).astype(float),
             possible=possible,
             ratio=model.ratio,
+            ratios=ratios_of(model),
             pulls=model.pulls(kind_of(cells)),
             slack=slack,
+            wander=model.slack(),
+            misread=misread / model.gain,
+            scores_may_change=needs_heralds,
         )
 
     @property
     def circuit(self) -> Circuit:
         return self.model.circuit
 
-    @property
+    @cached_property
     def trials(self) -> float:
         return float(self.counts.sum())
 
@@ -112,7 +129,7 @@ class Block:
         observed: Array = self.counts @ self.scores / self.trials
         return observed
 
-    @property
+    @cached_property
     def uncertain(self) -> bool:
         """Whether its calibration leaves any doubt about the means."""
         return bool(np.ptp(self.ratio) or np.ptp(self.pulls, axis=0).any() or self.slack.any())
@@ -120,42 +137,37 @@ class Block:
     def at_centre(self) -> Self:
         """Return the block as it would be if every setting were at the value we score with."""
         pulls = np.tile(self.pulls.mean(axis=0), (2, 1))
-        slack = np.zeros_like(self.slack)
-        return replace(self, ratio=np.ones_like(self.ratio), pulls=pulls, slack=slack)
+        none = np.zeros_like(self.slack)
+        ratio, ratios = np.ones_like(self.ratio), Ratios.known(len(none))
+        return replace(self, ratio=ratio, ratios=ratios, pulls=pulls, slack=none, wander=none)
 
-    def enclosed_means(self, monomials: Monomials) -> list[Affine]:
-        """Enclose each score's mean, over all settings, on the boxes that ``monomials`` holds."""
-        means = []
-        for terms, ratio, slack in zip(self.products, self.ratio.T, self.slack, strict=True):
-            mean = monomials.value(terms) * Affine.between(*ratio)
-            means.append(mean + Affine.between(-slack, slack))
-        return means
+    def fitting(self, state: Array) -> Self:
+        """Shift all the scores by one amount, so that they would fit a state exactly."""
+        shift = self.pulled_means(state[None])[0] - self.observed
+        return replace(self, scores=self.scores + shift, possible=self.possible + shift)
+
+    def enclosed_means(self, monomials: Monomials) -> Enclosure:
+        """Enclose each score's mean, ρ × product + e, on the boxes that ``monomials`` holds."""
+        products = [monomials.value(terms) for terms in self.products]
+        forms = np.stack([each.form for each in products], axis=1)
+        errors, radii = np.stack([(each.error, each.radius) for each in products], axis=1)
+        if not (self.uncertain or self.ratios.slopes.size):
+            return Enclosure(forms, errors + _ROUNDING)
+
+        # This is the product of two Affines, whose symbols are all different.
+        centre, slopes, error = (each[..., None] for each in self.ratios)
+        errors = errors * np.abs(centre) + np.abs(forms[0]) * error
+        errors += radii * (np.abs(slopes).sum(axis=0) + error) + self.slack[:, None] + _ROUNDING
+        return Enclosure(np.concatenate([forms * centre, forms[0] * slopes]), errors)
 
     def pull_sizes(self) -> Array:
         """Return the most by which relaxation moves each product away from its monomial."""
         return pull_sizes(self.circuit, np.abs(self.pulls).max(axis=0))
 
-    def response(self, states: Array) -> Response:
-        """Return the model at physical states of the shape (n, 3).
-
-        It leaves relaxation's pull out, so it depends on nothing that the data hold.
-        """
-        powers = self.model.powers
-        # table[n, axis, p] is that correlation to the power p.
-        table = np.cumprod(np.stack([np.ones_like(states), states, states, states], -1), axis=-1)
-        factors = table[:, range(3), powers]
-        lowered = table[:, range(3), np.maximum(powers - 1, 0)]
-        means = factors.prod(axis=-1)
-        slopes = powers * lowered * factors[..., [1, 2, 0]] * factors[..., [2, 0, 1]]
-        covariance = self.model.second_moments(means) - means[:, :, None] * means[:, None]
-        weights = np.linalg.inv(covariance + _LEAST_VARIANCE * np.eye(len(powers)))
-        return Response(means, slopes, weights)
-
     def pulled_means(self, states: Array) -> Array:
         """Return the means at states of the shape (n, 3), with every setting at its centre."""
         if not self.pulls.any():
-            means: Array = (states[:, None] ** self.model.powers).prod(axis=2)
-            return means
+            return self.model.means(states)
         monomials = Monomials(list(states.T))
         return np.column_stack([monomials.value(each) for each in self.at_centre().products])
 
@@ -189,37 +201,23 @@ def signed_axes(blocks: Sequence[Block]) -> list[bool]:
     return seen_axes([block for block in blocks if not block.circuit.cnots])
 
 
-def _readout_slack(model: Scoring, cells: Cells, delta: float) -> Array:
+def _slack_of_raw_bits(model: Scoring, cells: Cells, delta: float) -> Array:
     """Bound e. Each of its terms is an error in the bias, times a moment of the other bits."""
     slack = np.zeros(len(model.masks))
-    if not model.readout.doubt.any():
+    if not (model.readout.doubt.any() and len(cells.trials)):
         return slack
     for index, mask in enumerate(model.masks):
         leaks = model.readout.leaks(cells, mask)
         if not leaks:
             continue
         amounts, values, sizes = map(np.array, zip(*leaks, strict=True))
-        if (cells.heralds != UNKNOWN).all():  # the raw outcomes show how large the moments are
-            ends = mean_intervals(values.T, cells.trials, sizes, delta / len(model.masks))
-            sizes = np.abs(ends).max(axis=0)
-        slack[index] = amounts @ sizes / model.gain[index]
+        ends = mean_intervals(values.T, cells.trials, sizes, delta / len(model.masks))
+        slack[index] = amounts @ np.abs(ends).max(axis=0) / model.gain[index]
     return slack
 
 
-_EVERY_SIGN_OF_TWO_CHECKS = np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]])
-
-
-def _hides_its_heralds(model: Scoring, agreements: Cells) -> bool:
-    """Four counts do not say which trial had which heralds, and asymmetric readout needs that."""
-    varied = len(set(agreements.inverted.tolist())) > 1
-    return len(model.masks) > 1 and varied and not model.readout.symmetric(CHECKS)
-
-
-def _plain_agreements(model: Scoring, cells: Cells) -> tuple[Array, Array, Array]:
-    """Return each parity's sign, what shrinks its mean, and the most that the bias adds to it."""
-    readout, masks = model.readout, np.array(model.masks)
-    signs = (-1.0) ** np.bitwise_count(cells.differs[:, None] & masks)
-    z_contrast, x_contrast = readout.contrast[:2].prod(axis=1)
-    z_bias, x_bias = np.abs(readout.bias[:2].prod(axis=1))
-    contrast = np.array([z_contrast, x_contrast, z_contrast * x_contrast]) * model.gain
-    return signs, contrast, np.array([z_bias, x_bias, z_bias + x_bias + z_bias * x_bias])
+def _slack_of_agreements(model: Scoring, *, plain: bool) -> Array:
+    """Bound e where only the agreements are known, which needs Bell-diagonal pairs."""
+    biased = np.array([model.readout.agreement_slack(mask, plain=plain) for mask in model.masks])
+    slack: Array = biased / model.gain + model.leak * (1 + biased)
+    return slack

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..model.states import Array
-from .bets import Design
+from .designs import Design
 
-_ROUNDING = 1e-13  # in the angle; without it, a box that ends on an edge would take one more cell
+_ROUNDING = 1e-12  # in the angle; without it, a box that ends on an edge would take one more cell
 
 
 class Lattice(NamedTuple):
@@ -24,6 +24,10 @@ class Lattice(NamedTuple):
     centres: Array
     halves: Array
     coarseness: int
+
+    def where(self, chosen: NDArray[np.bool_]) -> "Lattice":
+        parts = self.anchors[chosen], self.centres[chosen], self.halves[chosen]
+        return Lattice(*parts, self.coarseness)
 
 
 def lattice(box: Array, design: Design, seen: NDArray[np.bool_], most_cells: float) -> Lattice:

@@ -57,7 +57,12 @@ class Distilled(BoundedState):
 
 @dataclass(frozen=True, kw_only=True)
 class MeasuredState(BoundedState):
-    """The mean state of pairs that were measured. ``q`` is None while a basis is missing."""
+    """The mean state of pairs that were measured. ``q`` is None while a basis is missing.
+
+    Attributes:
+        standard_error: The fidelity's one-sigma error. It is approximate, and is no bound.
+    """
 
     trials: int
     correlations: Mapping[str, Bounded] = field(default_factory=dict, hash=False)
+    standard_error: float | None = None

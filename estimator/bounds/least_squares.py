@@ -1,7 +1,8 @@
 """The physical state that fits the scores of any mix best, by weighted least squares.
 
 It minimises χ² = Σ n (ȳ - E)ᵀ Σ⁻¹ (ȳ - E) over the blocks, by Gauss-Newton steps. No bound depends
-on how well that is done.
+on how well that is done. Each step takes Σ at the state so far, so under symmetric readout this is
+Fisher scoring, and ends at the most likely state.
 """
 
 import itertools
@@ -10,8 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import optimize
 
-from ..model.states import NORMALS, OFFSETS, Array
-from .bets import inside
+from ..model.states import NORMALS, OFFSETS, Array, clear_of_zero, inside
 from .blocks import Block, seen_axes
 
 _MOST_STEPS = 12
@@ -27,7 +27,7 @@ def best_fit(blocks: Sequence[Block], signed: Sequence[bool]) -> tuple[Array, fl
     """
     sizes = [block.trials for block in blocks]
     observed = [block.observed for block in blocks]
-    margin = 0.25 / (1 + sum(sizes))  # at a zero weight the covariance would be singular
+    margin = 0.02 / (1 + sum(sizes))  # at a zero weight the covariance would be singular
     positive = [axis for axis, seen in enumerate(seen_axes(blocks)) if seen and not signed[axis]]
     normals = np.vstack([NORMALS[:4], np.eye(3)[positive]])
     offsets = np.hstack([OFFSETS[:4], np.zeros(len(positive))])
@@ -45,9 +45,10 @@ def best_fit(blocks: Sequence[Block], signed: Sequence[bool]) -> tuple[Array, fl
     state[positive] = np.abs(state[positive])
     for _ in range(_MOST_STEPS):
         information, pull, weights = np.eye(3) * 1e-3, np.zeros(3), []
+        near = inside(state[None], margin)
         for block, size, mean in zip(blocks, sizes, observed, strict=True):
-            response = block.response(inside(state[None], margin))
-            slopes, weight = response.slopes[0], response.weights[0]
+            slopes = block.model.slopes(near)[0]
+            weight = block.model.weights(block.model.means(near))[0]
             information += size * slopes.T @ weight @ slopes
             pull += size * slopes.T @ weight @ (mean - block.pulled_means(state[None])[0])
             weights.append(weight)
@@ -67,16 +68,20 @@ def fidelity_errors(blocks: Sequence[Block], state: Array) -> tuple[float, float
 
     The second is how far the ranges of the settings can move it. Both are guides, and not bounds.
     """
-    responses = [block.response(inside(state[None], 1e-6)) for block in blocks]
-    gains = [
-        block.trials * response.weights[0] @ response.slopes[0]
-        for block, response in zip(blocks, responses, strict=True)
-    ]
-    information = sum(each.slopes[0].T @ gain for each, gain in zip(responses, gains, strict=True))
+    # First order would give no error at a zero weight, and an endless one where a square is 0.
+    trials = sum(block.trials for block in blocks)
+    near = inside(state[None], 0.25 / (1 + trials))
+    clear = clear_of_zero(near, 0.5 * trials**-0.25)
+    information, gains = np.zeros((3, 3)), []
+    for block in blocks:
+        slopes = block.model.slopes(clear)[0]
+        gains.append(block.trials * block.model.weights(block.model.means(near))[0] @ slopes)
+        information += slopes.T @ gains[-1]
     direction = np.linalg.pinv(information) @ NORMALS[0]
     systematic = 0.0
-    for block, response, gain in zip(blocks, responses, gains, strict=True):
-        moves = np.abs(block.ratio - 1).max(axis=0) * np.abs(response.means[0]) + block.slack
+    for block, gain in zip(blocks, gains, strict=True):
+        means = block.model.means(state[None])[0]
+        moves = np.abs(block.ratio - 1).max(axis=0) * np.abs(means) + block.slack
         systematic += float(np.abs(gain @ direction) @ moves)
     return float(np.sqrt(max(NORMALS[0] @ direction, 0))), systematic
 
@@ -104,10 +109,12 @@ def _guessed_sizes(blocks: Sequence[Block], observed: Sequence[Array]) -> Array:
         for block, means in zip(blocks, observed, strict=True)
         for powers, mean in zip(block.model.powers, means, strict=True)
     ]
+    # The slopes vanish at 0, and a fit that began there would stay there.
+    faint = min(sum(block.trials for block in blocks) ** -0.25, 0.5)
     sizes = np.full(3, np.nan)
     for _, _, powers, mean in sorted(rows):
         open_axes = [axis for axis in range(3) if powers[axis] and np.isnan(sizes[axis])]
         if len(open_axes) == 1:
             rest = np.nanprod(sizes ** np.array(powers))
-            sizes[open_axes] = np.clip((mean / rest) ** (1 / powers[open_axes[0]]), 0.02, 1)
+            sizes[open_axes] = np.clip((mean / rest) ** (1 / powers[open_axes[0]]), faint, 1)
     return np.where(np.isnan(sizes), 0.0, sizes)

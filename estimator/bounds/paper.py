@@ -11,11 +11,10 @@ import numpy as np
 from distimator.core import SIDES, InputError
 
 from ..data.counts import Counts
-from ..model.apparatus import Apparatus, Distillation, highest
+from ..model.apparatus import EITHER_KIND, Apparatus, Distillation, highest
 from ..model.noise import Noise
 from ..model.states import Four, correlations, four, weights
 from .intervals import BoundedState, Distilled
-from .likelihood import apparatus_of
 
 
 def hoeffding_delta(triplets: float, widths: Sequence[float]) -> float:
@@ -72,7 +71,8 @@ def paper_bounds(
     """
     agreeing = [counts.both + counts.z_only, counts.both + counts.x_only, counts.both]
     p, spread = np.array(agreeing) / counts.triplets, np.array(widths)
-    apparatus = apparatus_of(counts, noise)
+    signs = [1 - 2 * flips / counts.triplets for flips in (0, *counts.flips)]
+    apparatus = Apparatus.of(noise, signs=signs, kind=EITHER_KIND)
     if noise != Noise():
         # The correction is affine, so the Hoeffding box maps into a box around the corrected point.
         shifted = np.array([_corrected(apparatus, p + step) for step in np.diag(spread)])

@@ -8,8 +8,10 @@ sides, so a polytope has 14 *faces*: first each gauge, and then each gauge's neg
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..model.states import CORRELATIONS, NORMALS, OFFSETS, Array, four, physical_weights
 from .intervals import Bounded, BoundedState
@@ -52,7 +54,7 @@ class Polytope:
     def around(cls, pieces: Sequence["Polytope"]) -> "Polytope":
         return cls(np.vstack([piece.corners for piece in pieces]))
 
-    @property
+    @cached_property
     def tops(self) -> Array:
         tops: Array = (self.corners @ FACES.T).max(axis=0) + FACE_OFFSETS + _ROUNDING
         return tops
@@ -64,6 +66,12 @@ class Polytope:
 
     def meets(self, other: "Polytope") -> bool:
         return Polytope.under(np.minimum(self.tops, other.tops)) is not None
+
+    def may_meet(self, centres: Array, halves: Array) -> NDArray[np.bool_]:
+        """Return which boxes no face keeps out. Both arguments have the shape (boxes, 3)."""
+        lowest = FACE_OFFSETS + centres @ FACES.T - halves @ np.abs(FACES.T)
+        near: NDArray[np.bool_] = (lowest <= self.tops).all(axis=1)
+        return near
 
     def about(self, point: Array | None) -> BoundedState:
         """Return the bounds about an estimate (a, b, c), or without one.
@@ -96,9 +104,3 @@ class Polytope:
 def box_under(tops: Array) -> Array:
     """Return the least and the greatest (a, b, c) that the faces' tops allow, as two rows."""
     return np.array([-2 * tops[_NEGATED_HALVES], 2 * tops[_HALVES]])
-
-
-def lowest_on_boxes(centres: Array, halves: Array) -> Array:
-    """Return each face's least value on boxes. The shapes are (boxes, 3), and then (boxes, 14)."""
-    lowest: Array = FACE_OFFSETS + centres @ FACES.T - halves @ np.abs(FACES.T)
-    return lowest

@@ -10,16 +10,20 @@ import numpy as np
 
 from ..circuits.catalogue import Circuit
 from ..model.apparatus import Apparatus, Distillation, Factor, ValueOf, central
-from ..model.noise import Noise
 from ..model.scoring import kind_of, mean_signs
 from ..model.states import Array, Value, weights
 from .affine import Affine
 from .blocks import Sample
+from .boxes import Boxes
+from .forms import at_a_corner, constrained, top, with_worst_settings
 from .intervals import Bounded, Distilled
-from .polytope import Polytope, lowest_on_boxes
+from .polytope import FACE_OFFSETS, FACES, Polytope
+from .search import Piece, Region
+from .stakes import BETS_ON_DIRECTIONS
+from .symbols import BOX_SYMBOLS, Symbols
 
 _KEPT_GAUGES, _SUCCESS, _GAIN = slice(0, 7), 7, 8  # the places in quantities_of
-_BOXES_ALONG_AN_AXIS, _FOR_SEVERAL_PIECES = 6, 4
+_MOST_BOXES = 400
 _ROUNDING = 1e-14
 
 
@@ -39,54 +43,25 @@ def quantities_of(source: Sequence[Value], kept: Sequence[Value], success: Value
     return [*q, *(each * 0.5 for each in kept), success, gain]
 
 
-class Symbols:
-    """Makes each unknown of an apparatus an Affine. The first three symbols are a box's.
-
-    With ``used`` false, each unknown is taken at its centre.
-    """
-
-    def __init__(self, noise: Noise, circuit: Circuit, *, used: bool = True) -> None:
-        factors: list[Factor] = []
-
-        def noted(factor: Factor) -> float:
-            factors.append(factor)
-            return factor.centre
-
-        Apparatus.of(noise, circuit, value_of=noted)
-        unknowns = sum(each.shared and each.low < each.high for each in factors) if used else 0
-        self.count = 3 + unknowns
-        self._used, self._unused = used, iter(np.eye(self.count)[3:, :, None])
-
-    def __call__(self, factor: Factor) -> Value:
-        if not self._used or factor.low == factor.high:
-            return factor.centre
-        if not factor.shared:
-            return Affine.between(factor.low, factor.high)
-        slope = next(self._unused) * (factor.high - factor.low) / 2
-        return Affine(np.array([factor.centre]), slope, np.zeros(1))
-
-
 def predict(
     circuit: Circuit,
     samples: Sequence[Sample],
     point: Array,
-    pieces: Sequence[Polytope],
-    extremes: Array | None = None,
+    region: Region,
 ) -> Prediction | None:
     """Predict the mean pair that a circuit keeps, on the apparatus of each sample in turn.
 
     Args:
-        point, pieces: The input's estimate, and the region that holds it.
-        extremes: What :func:`extremes_over` would give, if that is known already.
+        point, region: The input's estimate, and the region that holds it.
 
     Returns:
         None if the circuit would keep nothing.
     """
-    if extremes is None:
-        extremes = extremes_over(pieces, circuit, samples)
-    states = Polytope.under(extremes[:, _KEPT_GAUGES].ravel())
+    extremes = extremes_over(region, circuit, samples)
     ran = where_it_ran(circuit, samples)
-    kept, success = _distillation(circuit, ran, [central] * len(ran))(*point.tolist())
+    kept, success = _distillation(circuit, ran, central)(*point.tolist())
+    at_point = FACE_OFFSETS + FACES @ kept
+    states = Polytope.under(np.maximum(extremes[:, _KEPT_GAUGES].ravel(), at_point))
     if states is None or success < 1e-12:
         return None
     high, low = extremes[0], -extremes[1]
@@ -105,45 +80,69 @@ def predict(
     )
 
 
-def extremes_over(pieces: Sequence[Polytope], circuit: Circuit, samples: Sequence[Sample]) -> Array:
+def extremes_over(region: Region, circuit: Circuit, samples: Sequence[Sample]) -> Array:
     """Return the tops of :func:`quantities_of`, and in a second row those of their negatives.
 
-    Boxes tile each piece, and affine arithmetic encloses each quantity on each box by a linear
-    form. That form is at most its top on the box, and also at most its top over the piece.
+    On each of the region's boxes, affine arithmetic encloses each quantity by a linear form. Three
+    bounds on that form hold, and the least is taken: its top on the box, its top over the piece's
+    polytope, and its top where no bet has won.
     """
     ran = where_it_ran(circuit, samples)
-    symbols = [Symbols(sample.noise, circuit) for sample in ran]
-    count = max(each.count for each in symbols)
-    # Different calibrations have unrelated unknowns, so they cannot share symbols.
-    values_of: Sequence[ValueOf] = symbols if len(ran) == 1 else [_plain_range] * len(ran)
-    along = _BOXES_ALONG_AN_AXIS if len(pieces) == 1 else _FOR_SEVERAL_PIECES
-    tilings = [_tiling(piece, along) for piece in pieces]
-    all_centres, all_halves = np.concatenate(tilings, axis=2)
-    source = Affine.on_boxes(all_centres, all_halves, count)
-    quantities = quantities_of(source, *_distillation(circuit, ran, values_of)(*source))
-
-    # The shapes are (quantities, boxes), with the symbols last for the slopes.
-    middles = np.array([each.center for each in quantities])
-    slopes = np.array([each.slope for each in quantities]).transpose(0, 2, 1)
-    errors = np.array([each.error for each in quantities])
-    errors += np.abs(slopes[:, :, 3:]).sum(axis=2) + _ROUNDING
-    tops, first = [], 0
-    for piece, (centres, halves) in zip(pieces, tilings, strict=True):
-        boxes = slice(first, first + centres.shape[1])
-        first = boxes.stop
-        own = slopes[:, boxes, :3]
-        on_box = np.abs(own).sum(axis=2)
-        # Corners are measured from one of them, which keeps their precision in a tiny piece.
-        gradients, origin = own / halves.T, piece.corners[0]
-        at_origin = (gradients * (origin - centres.T)).sum(axis=2)
-        at_corners = gradients @ np.unique(piece.corners - origin, axis=0).T
-        rise = np.minimum(at_origin + at_corners.max(axis=2), on_box) + errors[:, boxes]
-        fall = np.minimum(-at_origin - at_corners.min(axis=2), on_box) + errors[:, boxes]
-        tops.append(
-            [(middles[:, boxes] + rise).max(axis=1), (fall - middles[:, boxes]).max(axis=1)]
-        )
-    found: Array = np.max(tops, axis=0)
+    own_block = _own_block(region, circuit, ran)
+    tops = []
+    for piece in region.pieces:
+        boxes = _fine_boxes(piece, _MOST_BOXES // len(region.pieces))
+        cuts = boxes.cuts(boxes.means(region.blocks), own_block)
+        # If the bets leave no box at all, then any bound holds, and that of every box will do.
+        no_bet_won = (top(cuts) >= 0).all(axis=0)
+        left = np.flatnonzero(no_bet_won) if no_bet_won.any() else np.arange(len(boxes))
+        boxes, cuts = boxes.take(left), cuts[:, :BETS_ON_DIRECTIONS].take(left, axis=-1)
+        forms = _forms(boxes, circuit, ran)
+        if own_block is None:
+            forms = with_worst_settings(forms)
+        by_polytope = _over_polytope(forms, boxes, piece.states)
+        by_three_bets = at_a_corner(forms, cuts, boxes.middle())
+        # The last two bets are those on the kept fidelity, if a distillation was run.
+        by_one_bet = top(constrained(forms[:, :, None], cuts[:, None, -2:])).min(axis=1)
+        bounds = [top(forms), by_polytope, by_three_bets, by_one_bet]
+        tops.append(np.min(bounds, axis=0).max(axis=1))
+    found: Array = np.max(tops, axis=0).reshape(2, -1)
     return found
+
+
+def _forms(boxes: Boxes, circuit: Circuit, ran: Sequence[Sample]) -> Array:
+    """Return a form above each quantity and then each negative: (4 + settings, forms, boxes)."""
+    if len(ran) == 1:
+        symbols = Symbols(ran[0].noise, circuit)
+        distillation, count = _distillation(circuit, ran, symbols), symbols.count
+    else:  # Different calibrations have unrelated unknowns, so they cannot share symbols.
+        distillation, count = _distillation(circuit, ran, _plain_range), BOX_SYMBOLS
+    source = Affine.on_boxes(boxes.centres.T, boxes.halves.T, count)
+    quantities = quantities_of(source, *distillation(*source))
+    forms = np.stack([each.form for each in quantities], axis=1)
+    forms = np.concatenate([forms, -forms], axis=1)
+    forms[0] += np.array([each.error for each in quantities] * 2) + _ROUNDING
+    return forms
+
+
+def _own_block(region: Region, circuit: Circuit, ran: Sequence[Sample]) -> int | None:
+    """Return the place of the block whose unknown settings are the prediction's own."""
+    for index, block in enumerate(region.blocks):
+        if len(ran) == 1 and block.circuit is circuit and block.model.noise == ran[0].noise:
+            return index
+    return None
+
+
+def _over_polytope(forms: Array, boxes: Boxes, states: Polytope) -> Array:
+    """Extend each box's forms beyond it, and return their greatest values at the corners."""
+    forms = with_worst_settings(forms)
+    gradients = forms[1:] / boxes.halves.T[:, None]
+    # Corners are measured from one of them, which keeps their precision in a tiny piece.
+    origin = states.corners[0]
+    at_origin = forms[0] + (gradients * (origin - boxes.centres).T[:, None]).sum(axis=0)
+    rises = np.tensordot(np.unique(states.corners - origin, axis=0), gradients, axes=1)
+    greatest: Array = at_origin + rises.max(axis=0)
+    return greatest
 
 
 def where_it_ran(circuit: Circuit, samples: Sequence[Sample]) -> list[Sample]:
@@ -152,11 +151,9 @@ def where_it_ran(circuit: Circuit, samples: Sequence[Sample]) -> list[Sample]:
     return [sample for sample in own if len(sample.cells.trials)] or list(samples)
 
 
-def _distillation(
-    circuit: Circuit, samples: Sequence[Sample], values_of: Sequence[ValueOf]
-) -> Distillation:
+def _distillation(circuit: Circuit, samples: Sequence[Sample], value_of: ValueOf) -> Distillation:
     apparatuses, sizes = [], []
-    for (cells, noise), value_of in zip(samples, values_of, strict=True):
+    for cells, noise in samples:
         signs = mean_signs(cells.where(cells.base == circuit.number))
         apparatuses.append(
             Apparatus.of(noise, circuit, signs=signs, kind=kind_of(cells), value_of=value_of)
@@ -169,11 +166,12 @@ def _plain_range(factor: Factor) -> Value:
     return Affine.between(factor.low, factor.high)
 
 
-def _tiling(piece: Polytope, along: int) -> Array:
-    """Return the centres and half-widths of the boxes that meet a piece: (2, 3, boxes)."""
-    low, high = piece.box
-    places = (np.indices((along,) * 3).reshape(3, -1).T + 0.5) / along
-    centres = low + places * (high - low)
-    halves = np.broadcast_to((high - low) / (2 * along) + _ROUNDING, centres.shape)
-    near = (lowest_on_boxes(centres, halves) <= piece.tops).all(axis=1)
-    return np.array([centres[near].T, halves[near].T])
+def _fine_boxes(piece: Piece, most: int) -> Boxes:
+    """Halve a piece's boxes while they are few, since a form's error goes as their size squared."""
+    boxes = piece.boxes
+    while 8 * len(boxes) <= most:
+        halves, _ = boxes.halved(np.ones(3, bool))
+        if not len(finer := halves.within(piece.states)):
+            break
+        boxes = finer
+    return boxes

@@ -4,22 +4,53 @@ A bound fails only if one of its parts does, so the shares in each group must su
 Beyond that they are a matter of tightness alone.
 """
 
+import math
+
 import numpy as np
+from numpy.typing import NDArray
 
 from ..circuits.catalogue import BASE_CIRCUITS
+from ..model.states import Array
 
 # ---- "Bets": the region for the state.
-BETS = 0.96
-PLAIN_INTERVALS = 0.03
-READOUT_SLACK = 0.01
+BETS = 0.98
+PLAIN_INTERVALS = 0.015
+READOUT_SLACK = 0.005
 
-# The 14 bets of one cell, in the order of polytope.FACES. People quote the fidelity's floor most.
-_FIDELITY_CEILING, _FIDELITY_FLOOR, _OTHER_FACE = 0.08, 0.22, 0.7 / 12
-BET_FACES = np.array(
-    [_FIDELITY_CEILING, *[_OTHER_FACE] * 6, _FIDELITY_FLOOR, *[_OTHER_FACE] * 6],
-)
+# The faces of one cell. People quote the fidelity most, and `epsilon` is set by the widest gauges.
+_FIDELITY, _EVERY_OTHER_GAUGE, _WIDEST_GAUGES = 0.5, 0.07, 0.43
+# The faces give up this much for each other bet. An image that flips two signs is always physical.
+_KEPT_SIDE, _PHYSICAL_MIRROR, _OTHER_MIRROR = 0.025, 0.015, 0.002
 
-_FINEST_GRID = 0.94
+
+def of_bets(variances: Array, is_fixed: NDArray[np.bool_], mirrors: Array, delta: float) -> Array:
+    """Return the shares of each cell's bets, in the order of ``stakes.py``: (bets, cells).
+
+    A gauge of variance σ² errs by more than h with a chance of about exp(-h² / 2σ²). Shares in that
+    proportion make the widest gauges come out equally wide.
+
+    Args:
+        variances: A row for each gauge, and then one for the kept fidelity if that has bets.
+        is_fixed: Which of the seven gauges the circuits fix. More δ would not help the others.
+        mirrors: The signs by which each image multiplies (a, b, c), one in each row.
+        delta: What is shared out, which sets h.
+    """
+    gauges, cells = len(is_fixed), variances.shape[1]
+    rivals = 1 + np.flatnonzero(is_fixed[1:])
+    needs = np.exp((math.log(delta) - 0.5) * (variances[rivals].max(0) / variances[rivals] - 1))
+    of_gauges = np.full((gauges, cells), _EVERY_OTHER_GAUGE / (gauges - 1))
+    of_gauges[rivals] += _WIDEST_GAUGES * needs / needs.sum(axis=0)
+    if is_fixed[0]:
+        of_gauges[0] = _FIDELITY
+
+    of_kept = np.full(2 * (len(variances) - gauges), _KEPT_SIDE)
+    of_mirrors = np.where(mirrors.prod(axis=1) > 0, _PHYSICAL_MIRROR, _OTHER_MIRROR)
+    others = np.hstack([of_kept, of_mirrors])
+    of_each_side = of_gauges / of_gauges.sum(axis=0) * (1 - others.sum()) / 2
+    return np.vstack([of_each_side, of_each_side, np.tile(others[:, None], cells)])
+
+
+_FINEST_GRID = 0.97
 
 
 def grid(coarseness: int) -> float:
@@ -63,13 +94,17 @@ def calibration_sets(count: int) -> list[float]:
     return [(1 - _ALL_CALIBRATIONS) / (count - 1)] * (count - 1) + [_ALL_CALIBRATIONS]
 
 
-# ---- "Three binomials", under asymmetric readout.
-HERALD_SIGNS = 0.01
-BINOMIALS = 1 - HERALD_SIGNS
+# ---- "Declared chances". The rest is for the bounds that take over if the data contradict them.
+DECLARED = 0.97
 
-# ---- "Measured pairs": every face with every stake.
+# ---- "Measured pairs": every face with every stake, and with declared chances every centre too.
 MEASURED_FACES = np.array([0.14, *[0.06] * 6] * 2)
 MEASURED_STAKES = np.array([0.8 / 8] * 8 + [0.2 / 16] * 16)
+DECLARED_FACES = np.array([0.41, *[0.015] * 6] * 2)
+CENTRES_BY_BELL_STATE = np.array([0.97, 0.01, 0.01, 0.01])
+CENTRES_BY_STRENGTH = np.array([0.1, 0.28, 0.27, 0.22, 0.13])
+SIZES_IF_FIXED = np.array([0.1, 0.8, 0.1])
+SIZES_IF_WATCHED = np.array([0.9 / 6] * 6 + [0.06 / 3] * 3 + [0.04 / 14] * 14)
 
 # ---- "The mean fidelity": which trials give it, and then within each side of the windows' bound.
 MEAN_FROM_WINDOWS = 0.92

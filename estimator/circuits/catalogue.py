@@ -169,7 +169,15 @@ def circuit_shares(mix: str | Mapping[str, float]) -> dict[str, float]:
             number = circuit_number(each)
             shares[number] = shares.get(number, 0.0) + share / len(names)
     total = sum(shares.values())
+    if math.isclose(total, 1, rel_tol=1e-12):  # so that a saved mix reads back to the last digit
+        total = 1
     return {CIRCUITS[number].name: shares[number] / total for number in sorted(shares)}
+
+
+def same_mix(one: Mapping[str, float] | None, other: Mapping[str, float] | None) -> bool:
+    """Whether two mixes give each circuit the same share, but for rounding."""
+    one, other = one or {}, other or {}
+    return one.keys() == other.keys() and all(math.isclose(one[k], other[k]) for k in one)
 
 
 def pairs_of(shares: Mapping[str, float]) -> float:

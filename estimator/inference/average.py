@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 from ..bounds import shares
 from ..bounds.blocks import Sample
+from ..bounds.declared import Declared
 from ..bounds.intervals import MeasuredState
-from ..bounds.measured import measure_input
+from ..bounds.measured.pairs import Terms, measure_input
 from ..data.alarm import Alarm
 from ..model.states import CORRELATIONS
 from ..results import alarms
@@ -47,7 +48,11 @@ def share_of_each_run(evidence: Evidence, delta: float) -> float:
 
 
 def mean_fidelity(
-    result: Estimate, samples: Sequence[Sample], raised: Sequence[Alarm], runs: Sequence[Estimate]
+    result: Estimate,
+    samples: Sequence[Sample],
+    declared: Declared | None,
+    raised: Sequence[Alarm],
+    runs: Sequence[Estimate],
 ) -> tuple[Average | None, list[Alarm]]:
     """Return the mean that holds on the fewest conditions, and the alarms that arose on the way.
 
@@ -61,7 +66,8 @@ def mean_fidelity(
         return None, []
     standing = Standing(raised)
     windows = _from_windows(evidence, delta, runs) if standing.holds(WINDOW_MEAN) else None
-    measured = measure_input(samples, delta * shares.MEAN_FROM_DIRECT_TRIALS, before_memory=True)
+    terms = Terms(delta=delta * shares.MEAN_FROM_DIRECT_TRIALS, declared=declared)
+    measured = measure_input(samples, terms, before_memory=True)
     direct = measured.state if measured else None
 
     found = []

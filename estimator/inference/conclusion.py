@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ..bounds import shares
-from ..bounds.measured import measure_input
+from ..bounds.measured.pairs import Terms, measure_input
 from ..data.alarm import Alarm, one_of_each_code
 from ..data.counts import relative_to
 from ..data.histogram import Histogram
@@ -23,6 +23,7 @@ from ..stream.signs import check_correlated
 from . import assumptions, causes
 from .accidentals import check_accidentals
 from .average import mean_fidelity, share_of_each_run
+from .declaration import check_declaration
 from .inheritance import doubts_for_part, signs_for_part
 from .kept import KEPT_DIFFERS, with_kept_pair
 from .signs import check_signs
@@ -49,9 +50,13 @@ def conclude(
         return _with_alarms(result, evidence.alarms)
 
     # The state, the kept pair and the measured input, as if the source were steady.
-    fitted = fit_state(result, samples, widths)
-    result, kept_faults, kept_notes = with_kept_pair(fitted, samples)
-    if direct := measure_input(samples, settings.delta):
+    declared, contradicted = check_declaration(evidence, settings)
+    terms = Terms(
+        delta=settings.delta, declared=declared, fixed_size=_has_fixed_size(evidence, settings)
+    )
+    fitted = fit_state(result, samples, declared, widths)
+    result, kept_faults, kept_notes = with_kept_pair(fitted, samples, terms)
+    if direct := measure_input(samples, terms):
         result = replace(result, measured=replace(result.measured, input=direct.state))
 
     without, accidental = check_accidentals(result, samples)
@@ -78,6 +83,7 @@ def conclude(
         causes.heralds_applied_twice(cells, settings.target),
         faults,
         fitted.caveats,
+        contradicted,
         assumptions.of_the_schedule(evidence),
         assumptions.of_the_memories(evidence, samples),
         assumptions.of_the_calibration(result, samples),
@@ -86,9 +92,16 @@ def conclude(
     )
     share = share_of_each_run(evidence, settings.delta)
     runs = [conclude(each, replace(own, delta=share)) for each, own in evidence.without_windows]
-    average, doubts = mean_fidelity(result, samples, raised, runs)
+    average, doubts = mean_fidelity(result, samples, declared, raised, runs)
     result = replace(result, average=average, since_change=since, without_accidentals=without)
     return _with_alarms(result, one_of_each_code(raised, doubts))
+
+
+def _has_fixed_size(evidence: Evidence, settings: Settings) -> bool:
+    """A fixed duration will not do here: how many trials fit into it can depend on their bases."""
+    if settings.method == "anytime" or evidence.timed:
+        return False
+    return not alarms.about(evidence.alarms, About.STOPPING)
 
 
 def _since_change(whole: Estimate, evidence: Evidence, settings: Settings) -> Estimate | None:
@@ -127,6 +140,7 @@ def _with_alarms(result: Estimate, raised: Sequence[Alarm]) -> Estimate:
             kept=measured.kept if standing.holds(alarms.MEASURED_KEPT) else None,
             circuit=measured.circuit,
         ),
+        standard_error=result.standard_error if standing.holds(alarms.STATE) else None,
         without_accidentals=result.without_accidentals if standing.holds(alarms.STATE) else None,
         since_change=result.since_change if standing.holds(alarms.SINCE_CHANGE) else None,
     )

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ..bounds.blocks import Sample
-from ..bounds.measured import Measurement, measure_kept
+from ..bounds.measured.pairs import Measurement, Terms, measure_kept
 from ..bounds.merits import best_circuit
 from ..bounds.prediction import Prediction, predict, where_it_ran
 from ..circuits.catalogue import CIRCUITS, Circuit, circuit_number
@@ -31,7 +31,7 @@ _KEPT_ACROSS_CALIBRATIONS = Alarm(
 
 
 def with_kept_pair(
-    fitted: Fitted, samples: Sequence[Sample]
+    fitted: Fitted, samples: Sequence[Sample], terms: Terms
 ) -> tuple[Estimate, list[Alarm], list[Alarm]]:
     """Add the kept pair of one circuit. Also return the faults found, and the notes.
 
@@ -39,7 +39,7 @@ def with_kept_pair(
     """
     result, settings = fitted.result, settings_of(fitted.result)
     used, were_measured = _distillations(samples)
-    measured = {each: measure_kept(samples, each, settings.delta) for each in were_measured}
+    measured = {each: measure_kept(samples, each, terms) for each in were_measured}
     circuit = _described(settings.predict, settings.method, were_measured, used)
     circuits = dict.fromkeys(filter(None, [circuit, *were_measured]))
     predictions = {each: _predicted(fitted, each, samples) for each in circuits}
@@ -78,7 +78,7 @@ def _contradicts_in_some_calibration(
     """Set each calibration's measured kept pairs against its own prediction. They share δ."""
     delta = settings_of(fitted.result).delta / len(samples)
     for sample in samples:
-        measurement = measure_kept([sample], circuit, delta)
+        measurement = measure_kept([sample], circuit, Terms(delta=delta))
         if _contradicts(measurement, _predicted(fitted, circuit, [sample])):
             return True
     return False
@@ -119,8 +119,7 @@ def _described(
 def _predicted(fitted: Fitted, circuit: Circuit, samples: Sequence[Sample]) -> Prediction | None:
     if fitted.point is None or fitted.region is None:
         return None
-    known = fitted.region.predicted if circuit is CIRCUITS[0] else None
-    return predict(circuit, samples, fitted.point, fitted.region.pieces, known)
+    return predict(circuit, samples, fitted.point, fitted.region)
 
 
 def _kept_mismatch(circuits: Sequence[Circuit]) -> Alarm:

@@ -3,22 +3,28 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from distimator.core import InputError
 
-from ..bounds.blocks import Sample
+from ..bounds.blocks import Block, Sample, blocks_of, signed_axes
 from ..bounds.calibrations import worth_using
+from ..bounds.declared import Declared
+from ..bounds.designs import Tuning
 from ..bounds.intervals import BoundedState
-from ..bounds.likelihood import apparatus_of, most_likely
+from ..bounds.least_squares import best_fit, fidelity_errors
 from ..bounds.merits import hashing_yield
 from ..bounds.paper import hoeffding_delta, paper_bounds, widths_for
-from ..bounds.region import Fit, Region
+from ..bounds.region import Fit
+from ..bounds.search import Region
 from ..bounds.uncorrected import uncorrected
+from ..circuits.catalogue import CIRCUITS
 from ..data.alarm import Alarm
-from ..data.counts import Counts, relative_to
+from ..data.histogram import Cells
 from ..model.noise import Noise
-from ..model.states import CORRELATIONS, Array, physical_weights
+from ..model.states import CORRELATIONS, Array, Four, correlations, physical_weights
 from ..results.estimate import Estimate
-from ..results.quantities import Grounds, evidence_of, settings_of
+from ..results.quantities import FitStatus, Grounds, evidence_of, settings_of
 from . import assumptions, causes
 
 
@@ -40,21 +46,26 @@ class Fitted:
     caveats: Sequence[Alarm] = ()
 
 
-def fit_state(blank: Estimate, samples: Sequence[Sample], widths: Sequence[float] | None) -> Fitted:
+def fit_state(
+    blank: Estimate,
+    samples: Sequence[Sample],
+    declared: Declared | None,
+    widths: Sequence[float] | None,
+) -> Fitted:
     blank = replace(blank, status="inconclusive")
     if blank.method == "paper":
         return _by_paper(blank, samples, widths)
-    return _by_region(blank, samples, blank.method)
+    return _by_region(blank, samples, blank.method, declared)
 
 
-def _by_region(blank: Estimate, samples: Sequence[Sample], method: str) -> Fitted:
+def _by_region(
+    blank: Estimate, samples: Sequence[Sample], method: str, declared: Declared | None
+) -> Fitted:
     settings, evidence = settings_of(blank), evidence_of(blank)
 
     def fit_of(some: Sequence[Sample], share: float) -> Fit:
-        histograms = evidence.by_calibration()
-        counts = sum((histograms[each.noise].counts for each in some), Counts())
-        counts = relative_to(counts, settings.target)
-        return Fit(some, counts, method, settings.delta * share, settings.precision)
+        delta, precision = settings.delta * share, settings.precision
+        return Fit(some, Tuning(method=method, delta=delta, precision=precision, declared=declared))
 
     used, share = worth_using(samples)
     fit = fit_of(used, share)
@@ -63,9 +74,8 @@ def _by_region(blank: Estimate, samples: Sequence[Sample], method: str) -> Fitte
     assumed = tuple(name for name, seen, signed in axes if seen and not signed)
     result = replace(blank, assumed_positive=assumed)
     if all(fit.seen) and any(each.noise != Noise() for each in samples):
-        raw = Sample(evidence.total().cells(settings.target), Noise())
-        point = Fit([raw], blank.counts, method, settings.delta).point
-        result = replace(result, q_uncorrected=physical_weights(point))
+        cells = evidence.total().cells(settings.target)
+        result = replace(result, q_uncorrected=_without_correction(cells))
 
     if region is None and (negative := fit.needed_signs()):
         return Fitted(result=result, negative_axes=negative)
@@ -89,15 +99,12 @@ def _by_region(blank: Estimate, samples: Sequence[Sample], method: str) -> Fitte
         caveats.append(assumptions.partial_state(fit.seen))
         return Fitted(result=result, negative_axes=negative, caveats=caveats)
     state = states.about(fit.point)
-    central = fit.region_at_centre() if fit.uncertain else region
-    statistical = central.hull.about(fit.point).epsilon if central else 0.0
+    statistical = fit.statistical_epsilon() if fit.uncertain else state.epsilon
     result = replace(
-        _with_state(result, state),
+        _with_state(result, state, fit.blocks),
         epsilon_systematic=max(state.epsilon - statistical, 0.0),
         hashing_yield=hashing_yield(states, fit.point),
     )
-    if len(used) < len(samples):  # the search's own prediction is for fewer apparatuses
-        region = replace(region, predicted=None)
     return Fitted(
         result=result, point=fit.point, region=region, negative_axes=negative, caveats=caveats
     )
@@ -110,15 +117,15 @@ def _by_paper(blank: Estimate, samples: Sequence[Sample], widths: Sequence[float
         raise InputError("method paper cannot pool different noise settings; use exact or anytime")
     fitted = Fitted(result=blank)
     if samples[0].cells.circuit.any():
-        checked = _by_region(blank, samples, "exact")
+        checked = _by_region(blank, samples, "exact", None)
         fitted = replace(checked, result=blank, caveats=[*checked.caveats, assumptions.PAPER_ALONE])
     if not counts.triplets:
         return fitted
 
     result = replace(blank, assumed_positive=CORRELATIONS)
+    cells = samples[0].cells.where(samples[0].cells.base == CIRCUITS[0].number)
     if noise != Noise():
-        raw = most_likely(counts, apparatus_of(counts, Noise()))
-        result = replace(result, q_uncorrected=physical_weights(raw))
+        result = replace(result, q_uncorrected=_without_correction(cells))
     if widths is not None:
         result = replace(result, delta=min(1.0, hoeffding_delta(counts.triplets, widths)))
         own_delta = replace(settings_of(result), delta=result.delta)
@@ -128,8 +135,18 @@ def _by_paper(blank: Estimate, samples: Sequence[Sample], widths: Sequence[float
         # The paper reports a failure so. Nothing of ours reads it: the settings keep their delta.
         return replace(fitted, result=replace(result, delta=1.0, _source=blank._source))
     state, distilled = bounds
-    return replace(fitted, result=replace(_with_state(result, state), distilled=distilled))
+    result = _with_state(result, state, blocks_of([Sample(cells, noise)]))
+    return replace(fitted, result=replace(result, distilled=distilled))
 
 
-def _with_state(result: Estimate, state: BoundedState) -> Estimate:
-    return replace(result, **vars(state), status="ok" if state.q_low[0] > 0.5 else "inconclusive")
+def _without_correction(cells: Cells) -> Four:
+    blocks = blocks_of([Sample(cells, Noise())])
+    return physical_weights(best_fit(blocks, signed_axes(blocks))[0])
+
+
+def _with_state(result: Estimate, state: BoundedState, blocks: Sequence[Block]) -> Estimate:
+    error, _ = fidelity_errors(blocks, np.array(correlations(state.q or ())))
+    # With a handful of trials, first order can exceed even the proven interval.
+    error = min(error, (state.q_high[0] - state.q_low[0]) / 2)
+    status: FitStatus = "ok" if state.q_low[0] > 0.5 else "inconclusive"
+    return replace(result, **vars(state), status=status, standard_error=error)

@@ -76,19 +76,38 @@ class Readout:
         bits = places_in(mask)
         return float(np.prod((1 + np.abs(self.bias[bits])) / self.contrast[bits]))
 
-    def slack(self, mask: int) -> float:
+    def slack(self, mask: int, *, of_agreements: bool = False) -> float:
         """Return the most that the intervals can move a score's mean, whatever the state.
 
         If F0 and F1 are each within h of their middles, the mean of (r - μ)/λ is within 2h/λ of the
         true bit. So that of a product is within Π (1 + 2h/λ) - 1. See docs/proofs.md, "Measured
         pairs".
-        """
-        return float(np.prod(1 + self._largest_shift[places_in(mask)]) - 1)
 
-    def agreement_slack(self, bit: int) -> float:
-        """Return what an error in μ_A μ_B adds to :meth:`slack`, for a mere agreement's score."""
-        sizes = np.abs(self.bias[bit])
-        return float(((sizes + self.doubt[bit]).prod() - sizes.prod()) / self.contrast[bit].prod())
+        Args:
+            of_agreements: For a score of mere agreements, given the true bits. No node's μ is then
+                taken off its own bit, so |μ|/λ joins each shift.
+        """
+        shifts = self._largest_shift
+        if of_agreements:
+            shifts = shifts + np.abs(self.bias) / self.contrast
+        return float(np.prod(1 + shifts[places_in(mask)]) - 1)
+
+    def agreement_slack(self, mask: int, *, plain: bool = False) -> float:
+        """Return the most that μ_A μ_B adds to the mean of a score of mere agreements.
+
+        Given its true agreement v, a bit's factor has the mean ρ v + d. Here |ρ| is at most
+        Π (1 + doubt/λ) over the nodes, and d is the error in μ_A μ_B, over λ_A λ_B. So the product
+        over the bits gains at most Π (|ρ| + |d|) - Π |ρ|.
+
+        Args:
+            plain: For a score from which μ_A μ_B was not taken off, so that all of it is in d.
+        """
+        bits = places_in(mask)
+        sizes, doubt, contrast = np.abs(self.bias[bits]), self.doubt[bits], self.contrast[bits]
+        taken_off = 0 if plain else sizes.prod(axis=1)
+        d = ((sizes + doubt).prod(axis=1) - taken_off) / contrast.prod(axis=1)
+        rho = (1 + doubt / contrast).prod(axis=1)
+        return float(np.prod(rho + d) - np.prod(rho))
 
     def spread(self, mask: int) -> float:
         """Return Π (1 - μ²) / λ², a score's mean square if the true bits are fair coins."""

@@ -6,19 +6,22 @@ two-qubit state and any heralds. See "The model" in docs/proofs.md.
 """
 
 import math
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..circuits.catalogue import Circuit
 from ..circuits.parities import check_masks, parity
 from ..data.histogram import Cells
 from ..data.packing import PHI, PSI, UNKNOWN
-from .apparatus import EITHER_KIND, Apparatus, highest, lowest
+from .apparatus import EITHER_KIND, Apparatus, Distillation, highest, lowest
 from .noise import Noise
 from .noise_values import Interval
 from .readout import Readout
 from .states import Array
+
+_LEAST_VARIANCE = 1e-13  # keeps the covariance of a certain outcome invertible
 
 
 class Scoring:
@@ -27,25 +30,38 @@ class Scoring:
     Attributes:
         powers: The exponents of (a, b, c) in each score's mean.
         gain: What the gates and memories leave, at the settings with which we score.
-        ratio: The least and greatest true gain and contrast, over those with which we score.
+        shrink: The same, with the readout's contrast.
+        ratio: The least and greatest true shrink, over that with which we score.
         leak: The most by which relaxation and readout can move the score of a mere agreement.
         possible: The scores of every outcome that a trial can have, one in each row.
+        patterns: The parities' signs, in a row for each way in which the checks can agree.
     """
 
     def __init__(self, noise: Noise, circuit: Circuit) -> None:
-        self.circuit, self.readout, self.masks = circuit, Readout(noise), check_masks(circuit)
+        self.noise, self.circuit = noise, circuit
+        self.readout, self.masks = Readout(noise), check_masks(circuit)
         parities = [parity(circuit, mask) for mask in self.masks]
         self.powers = np.array([each.powers for each in parities])
         middle = Apparatus.of(noise, circuit)
         self._ends = [Apparatus.of(noise, circuit, value_of=end) for end in (lowest, highest)]
         self.gain: Array = np.array([middle.gain(each) for each in parities], float)
         self._gains = np.array([[end.gain(each) for each in parities] for end in self._ends])
-        self.ratio: Array = np.array(
-            [[end.shrink(mask) / middle.shrink(mask) for mask in self.masks] for end in self._ends]
-        )
-        self.leak: Array = np.array([self._ends[1].leaks[m] / middle.shrink(m) for m in self.masks])
+        self.shrink: Array = np.array([middle.shrink(mask) for mask in self.masks], float)
+        self.ratio: Array = [
+            [end.shrink(m) for m in self.masks] for end in self._ends
+        ] / self.shrink
+        self.leak: Array = [self._ends[1].leaks[mask] for mask in self.masks] / self.shrink
         self.possible = np.unique(self.scores(_every_outcome(circuit, PHI)), axis=0)
         self.possible_agreements = np.unique(self.scores(_every_outcome(circuit, UNKNOWN)), axis=0)
+        differing = np.arange(len(self.masks) + 1)[:, None]
+        self.patterns: Array = (-1.0) ** np.bitwise_count(differing & self.masks)
+        spread = [[self.readout.spread(one & other) for one in self.masks] for other in self.masks]
+        self._spread = spread / np.outer(self.gain, self.gain)
+
+    @cached_property
+    def distillation(self) -> Distillation:
+        """What the circuit keeps of pairs heralded as Φ+, with every setting at its centre."""
+        return Distillation(Apparatus.of(self.noise, self.circuit))
 
     def scores(self, cells: Cells) -> Array:
         """Return a row of scores for each cell."""
@@ -78,14 +94,29 @@ class Scoring:
         """Return the most by which relaxation's pull moves each product of correlations."""
         return pull_sizes(self.circuit, self.pulls(EITHER_KIND)[1])
 
-    def second_moments(self, means: Array) -> Array:
-        """Return about the mean products of the scores, given their means in the last axis."""
+    def means(self, states: Array) -> Array:
+        """Return E, the monomials, at states of the shape (n, 3). The result is (n, scores).
+
+        It leaves relaxation's pull out, so it depends on nothing that the data hold.
+        """
+        means: Array = _factors(states, self.powers).prod(axis=0).T
+        return means
+
+    def slopes(self, states: Array) -> Array:
+        """Return the derivatives of E by (a, b, c), of the shape (n, scores, 3)."""
+        factors = _factors(states, self.powers)
+        lowered = _factors(states, np.maximum(self.powers - 1, 0))
+        slopes: Array = self.powers * (lowered * factors[[1, 2, 0]] * factors[[2, 0, 1]]).T
+        return slopes
+
+    def weights(self, means: Array) -> Array:
+        """Return about the inverse of the scores' covariance, of the shape (n, scores, scores)."""
         # The product of two parities is the parity of the bits that only one of them has.
-        before = np.concatenate([np.ones_like(means[..., :1]), means * self.gain], axis=-1)
         masks = np.array(self.masks)
-        spread = [[self.readout.spread(one & other) for one in self.masks] for other in self.masks]
-        moments: Array = before[..., masks ^ masks[:, None]] * spread
-        return moments / np.outer(self.gain, self.gain)
+        before = np.column_stack([np.ones(len(means)), means * self.gain])
+        moments = before[:, masks ^ masks[:, None]] * self._spread
+        covariance = moments - means[:, :, None] * means[:, None]
+        return np.linalg.inv(covariance + _LEAST_VARIANCE * np.eye(len(masks)))
 
 
 scoring = lru_cache(maxsize=256)(Scoring)
@@ -118,3 +149,12 @@ def _every_outcome(circuit: Circuit, heralds: int) -> Cells:
     inverted, alice, bob = np.indices((1 << len(circuit.checks),) * 3).reshape(3, -1)
     ones = np.ones_like(alice)
     return Cells(circuit.number * ones, heralds * ones, inverted, alice, bob, ones)
+
+
+def _factors(states: Array, powers: NDArray[np.int64]) -> Array:
+    """Return aⁱ, bʲ and cᵏ, of the shape (3, scores, states). A table is far faster than ``**``."""
+    table = [np.ones_like(states.T)]
+    for _ in range(powers.max()):
+        table.append(table[-1] * states.T)
+    factors: Array = np.array(table)[powers.T, [[0], [1], [2]]]
+    return factors

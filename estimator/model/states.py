@@ -20,6 +20,8 @@ CORRELATIONS = ("zz", "xx", "yy")
 
 _SUM_TOLERANCE = 1e-6  # Weights that a user typed are rounded, so they need not sum to exactly 1.
 
+_CLEARLY_NOT_ZERO = 0.7
+
 _WEIGHT_NORMALS = np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]]) / 4
 _CORRELATION_NORMALS = np.eye(3) / 2
 NORMALS = np.vstack([_WEIGHT_NORMALS, _CORRELATION_NORMALS])
@@ -54,6 +56,17 @@ def correlations(q: Sequence[Value]) -> tuple[Value, Value, Value]:
     b = q[0] - q[1] + q[2] - q[3]
     c = q[0] - q[1] - q[2] + q[3]
     return a, b, c
+
+
+def inside(states: Array, margin: float) -> Array:
+    """Move rows of (a, b, c) into the physical states, with no weight much below ``margin``."""
+    q = np.maximum(weights(*states.T), margin)
+    return np.column_stack(correlations(list(q / q.sum(axis=0))))
+
+
+def clear_of_zero(states: Array, least: float) -> Array:
+    """Move each correlation out to at least this size, and keep its sign."""
+    return np.copysign(np.maximum(np.abs(states), min(least, _CLEARLY_NOT_ZERO)), states)
 
 
 def four(values: Sequence[float] | Array) -> Four:

@@ -19,6 +19,7 @@ WINDOW_MEAN = "window_mean"
 DIRECT_MEAN = "direct_mean"
 SINCE_CHANGE = "since_change"
 WINDOWS = "windows"
+DECLARATION = "declaration"
 
 _POOLED = (STATE, DISTILLED)
 _INFERRED = (*_POOLED, WINDOW_MEAN, SINCE_CHANGE)
@@ -41,7 +42,7 @@ class About(Enum):
     SIGN = auto()  # a correlation that is negative
     CHANGE = auto()  # a source that is not steady
     MODEL = auto()  # steady trials that the noise settings, or independent pairs, cannot explain
-    DOUBT = auto()  # a fault that a change of the source keeps us from proving or ruling out
+    DOUBT = auto()  # a doubt that the whole raises, and that no part can settle for itself
     STOPPING = auto()  # the rule that ended the run
     LOSSES = auto()  # rows that are in no trial
     RECORDING = auto()  # anything else that only the recorder or the file can tell
@@ -196,6 +197,7 @@ RULES = {
         condition="the direct trials differ because they were taken at other times",
         advice="Spread direct trials evenly through a run to settle that.",
     ),
+    "circuits_differ": Rule(kind=Severity.CAVEAT, about=About.DOUBT, voids=(DECLARATION,)),
     "partial_state": Rule(
         kind=Severity.CAVEAT,
         about=About.ANALYSIS,

@@ -20,7 +20,7 @@ _BELL_VECTORS = np.array([[1, 0, 0, 1], [1, 0, 0, -1], [0, 1, 1, 0], [0, 1, -1, 
 _PLAIN_KEYS = (
     *("status", "method", "delta", "target", "triplets", "pairs", "circuits"),
     *("q", "q_low", "q_high", "q_uncorrected", "correlations", "assumed_positive"),
-    *("epsilon", "epsilon_statistical", "epsilon_systematic", "bound_valid"),
+    *("epsilon", "epsilon_statistical", "epsilon_systematic", "standard_error", "bound_valid"),
     *("distilled", "measured", "average", "gain", "hashing_yield", "key_fraction", "best_circuit"),
     *("uncorrected", "without_accidentals", "budget", "warnings", "notes"),
 )
@@ -40,6 +40,8 @@ class Estimate(Quantities):
             None without a fit, or if the circuits fix only a part of the state.
         epsilon: Bounds the trace distance from ``q`` to the true Bell-diagonal state.
         epsilon_systematic: The part of ``epsilon`` that is due to intervals in the noise settings.
+        standard_error: The fidelity's one-sigma error, for weighting a fit or comparing with a
+            paper. It is approximate, leaves out the systematic part, and is None if ``q`` is void.
         q_uncorrected: What ``q`` would read without the noise correction, if there is one.
         uncorrected: What plain inversion gives, if the status is ``model_mismatch``.
         without_accidentals: The fidelity with those taken out, beside the alarm ``accidentals``.
@@ -75,6 +77,7 @@ class Estimate(Quantities):
         return {
             **{name: _plain(getattr(self, name)) for name in _PLAIN_KEYS},
             "predict": settings_of(self).predict,
+            "declared_circuits": _plain(settings_of(self).circuits),
             "counts": dict(zip(CELLS, self.counts.cells, strict=True)),
             "since_change": self.since_change and self.since_change.to_dict(),
             "verdict": judge(self).to_dict(),

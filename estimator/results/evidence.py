@@ -41,6 +41,7 @@ class Evidence:
         faded: Whether a correlation came so near 0 that it may have passed through unseen.
         ordered: Whether anything is known of when each trial came.
         uneven: What was not spread evenly, by the names in ``stream/schedule.py``.
+        timed: Whether a clock ended the trials, and not their number.
         accidental_share: Of the trials, those expected to have been paired by chance.
         mean: The windows' sums, of all the runs that have them.
         without_windows: The other runs of a pool.
@@ -55,6 +56,7 @@ class Evidence:
     faded: bool = False
     ordered: bool = False
     uneven: frozenset[str] = frozenset()
+    timed: bool = False
     accidental_share: float = 0.0
     mean: MeanSums | None = None
     without_windows: tuple[Run, ...] = ()

@@ -19,7 +19,7 @@ from .tables import (
     state_table,
 )
 from .verdict import Verdict, judge
-from .wording import CORRELATION_NAMES, bounded, confidence, four_counts, upper_bound
+from .wording import CORRELATION_NAMES, bounded, confidence, decimals, four_counts, upper_bound
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,7 +66,12 @@ def findings(
         lead=lead,
         size=_size(result),
         tables=(*weights, *filter(None, others)),
-        facts=(*fidelities, *_void_measurements(result, judged), *predictions),
+        facts=(
+            *fidelities,
+            *_standard_errors(result, judged),
+            *_void_measurements(result, judged),
+            *predictions,
+        ),
         facts_note=f"Each interval has {level}." if fidelities or predictions else "",
     )
 
@@ -124,6 +129,21 @@ def _other_fidelities(judged: Verdict) -> Iterator[tuple[str, str]]:
     for claim in judged.claims[1:]:
         if claim.name in ("average", "since_change"):
             yield claim.label, f"{bounded(claim.value, claim.low, claim.high)}, {claim.basis}"
+
+
+def _standard_errors(result: Quantities, judged: Verdict) -> Iterator[tuple[str, str]]:
+    source, kept = result.measured.input, result.measured.kept
+    errors = {
+        "the fidelity": result.standard_error,
+        "the measured input": None
+        if is_all_direct(result, judged)
+        else source and source.standard_error,
+        "the measured kept pair": kept and kept.standard_error,
+    }
+    if known := [
+        f"{error:.{decimals(error)}f} for {name}" for name, error in errors.items() if error
+    ]:
+        yield "Standard error", f"about {', '.join(known)}; approximate, and not a bound"
 
 
 def _void_measurements(result: Quantities, judged: Verdict) -> Iterator[tuple[str, str]]:

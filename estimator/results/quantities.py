@@ -70,6 +70,7 @@ class Quantities:
     calibration: Noise | None = field(default=None, repr=False)
     uncorrected: Uncorrected | None = None
     without_accidentals: Bounded | None = None
+    standard_error: float | None = None
     _source: Grounds | None = field(default=None, repr=False, compare=False)
 
     def __post_init__(self) -> None:

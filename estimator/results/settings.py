@@ -1,12 +1,13 @@
 """How data are to be analyzed, and the one check of that."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any, Self
 
 from distimator.core import METHODS, InputError, checks
 
 from ..bounds.paper import check_paper_noise
-from ..circuits.catalogue import CIRCUITS, Circuit, circuit_number
+from ..circuits.catalogue import CIRCUITS, Circuit, circuit_number, circuit_shares
 from ..data.triplets import bell_index
 from ..model.noise import Noise
 
@@ -20,6 +21,7 @@ class Settings:
     Attributes:
         delta: As it was asked for, whatever a method then makes of it.
         steady_over: The trials in a window of the mean fidelity.
+        circuits: The chance with which each circuit is declared to be drawn.
     """
 
     method: str = "exact"
@@ -29,6 +31,7 @@ class Settings:
     precision: float | None = None
     steady_over: int = STEADY_OVER
     predict: str | None = None
+    circuits: Mapping[str, float] | None = field(default=None, hash=False)
 
     @classmethod
     def of(cls, **given: Any) -> Self:
@@ -38,6 +41,8 @@ class Settings:
             given["steady_over"] = checks.whole("steady_over", given["steady_over"], 10, 10**6)
         if "predict" in given:
             given["predict"] = _distillation(given["predict"]).name
+        if "circuits" in given:
+            given["circuits"] = circuit_shares(given["circuits"])
         settings = cls(**given)
         settings._check()
         return settings

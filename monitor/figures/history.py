@@ -198,5 +198,6 @@ def _numbers(result: Estimate, whole: Estimate, holds: bool) -> dict[str, Any]:
         "delta": result.delta,
         "bound_valid": holds,
         "conditions": " ".join(claim.conditions) if holds and claim else "",
+        "standard_error": result.standard_error if holds else None,
         **(correlation_columns(result, name) if name else {}),
     }

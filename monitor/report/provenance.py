@@ -6,7 +6,7 @@ import platform
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import astuple
 
-from distimator.estimator import TextTable
+from distimator.estimator import TextTable, settings_of
 from distimator.storage import to_json
 
 from .. import words
@@ -30,6 +30,8 @@ def method(evidence: ReportEvidence, reword: Callable[[str], str]) -> Facts:
     yield "Method", f"{result.method}: {_METHODS[result.method]}"
     if result.method == "anytime" and result.tally.precision:
         yield "Tuned for", f"a trace distance of {result.tally.precision:g}"
+    if declared := settings_of(result).circuits:
+        yield "Declared chances", ", ".join(f"{name} {p:.4g}" for name, p in declared.items())
     failed = result.method == "paper" and result.q is None
     yield "Delta", "none, because the method failed" if failed else f"{result.asked_delta:g}"
     yield "Target", f"{result.target}, applied to every herald"

@@ -65,7 +65,9 @@ class SimulatedDetector(Detector):
         self._started: tuple[float, int] | None = None  # when the first read came, and its id
         self._stall_until: float | None = None
         simulation = {"source": dict(self._settings), "rate": rate, "faults": faults or {}}
-        self.metadata.update(side=self._side, simulation=simulation)
+        self.metadata.update(
+            side=self._side, simulation=simulation, drawn_with=self._source.circuits
+        )
         self.q: Parameter = self.add_parameter(
             "q",
             Parameter,
@@ -142,3 +144,4 @@ class SimulatedDetector(Detector):
     def _change(self, **changed: Any) -> None:
         self._source = Source(**self._settings | changed)
         self._settings |= changed
+        self.metadata.update(drawn_with=self._source.circuits)

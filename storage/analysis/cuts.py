@@ -21,7 +21,8 @@ def within_its_source(data: Data, tally: Tally, spans: Spans) -> Tally:
     whole = _uncut_tally(data)
     if whole.histogram == tally.histogram:
         return tally
-    result = whole.estimate(delta=data.settings.delta, noise=data.settings.noise)
+    settings = data.settings
+    result = whole.estimate(delta=settings.delta, noise=settings.noise, circuits=settings.circuits)
     return as_cut(tally, result, _place_in_whole(data, spans))
 
 

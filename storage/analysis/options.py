@@ -16,6 +16,7 @@ class AnalysisOptions(TypedDict, total=False):
         precision: The trace distance for which method anytime is made tightest.
         steady_over: The number of trials over which ``average`` takes the source as steady.
         predict: The distillation that ``distilled`` and ``measured.kept`` describe.
+        circuits: Declares the chances with which the circuits were drawn, as for ``estimate``.
         circuit, bit_order, sheet, columns, dataset: How to read a table.
     """
 
@@ -26,6 +27,7 @@ class AnalysisOptions(TypedDict, total=False):
     precision: float | None
     steady_over: int | None
     predict: str | None
+    circuits: str | Mapping[str, float] | None
     selection: Selection | None
     circuit: str | None
     bit_order: Sequence[str] | None

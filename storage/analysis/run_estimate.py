@@ -196,6 +196,8 @@ def run_estimate(tally: Tally, origin: Origin, settings: Settings) -> RunEstimat
         delta=delta,
         noise=noise,
         predict=settings.predict,
+        circuits=settings.circuits,
+        timed=origin.ended == "duration" or origin.selection.seconds is not None,
         accidental_share=origin.accidental_share,
     )
     return RunEstimate.around(result, origin=origin, noise=noise, tally=tally, asked_delta=delta)
@@ -204,5 +206,7 @@ def run_estimate(tally: Tally, origin: Origin, settings: Settings) -> RunEstimat
 def estimate_of_commit(run: RunFile, method: str) -> RunEstimate:
     """Estimate from the recorder's own tally, without reading a row."""
     tally, origin = run.progress.tally, Origin.of(run)
-    settings = Settings.of(method=method, delta=run.delta, noise=run.noise, predict=run.predict)
+    settings = Settings.of(
+        method=method, delta=run.delta, noise=run.noise, predict=run.predict, circuits=run.circuits
+    )
     return run_estimate(tally, origin, settings)

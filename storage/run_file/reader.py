@@ -97,6 +97,11 @@ class RunFile:
         return self.header.settings.get("predict")
 
     @property
+    def circuits(self) -> dict[str, float] | None:
+        """The chance with which each circuit was declared to be drawn, if any were."""
+        return self.header.settings.get("circuits")
+
+    @property
     def method(self) -> str:
         """The method asked for when recording, or else the tightest that the stop allows."""
         default = "exact" if self.progress.fixed_size else "anytime"

@@ -9,7 +9,7 @@ from oracles import counts_of, tables
 from reference import NOISE
 
 from distimator.core import BELL_STATES
-from distimator.estimator import Noise, estimate
+from distimator.estimator import Histogram, Noise, estimate
 
 UNCERTAIN = {"bob": {"readout_z": [[0.6, 0.9], [0.8, 1]], "cnot_depolarizing": [0, 0.5]}}
 UP_TO_20 = [table for triplets in range(21) for table in tables(triplets)]
@@ -76,3 +76,9 @@ def test_tables_of_any_size(cells, method, delta, noise, target, flipped):
 )
 def test_statuses(cells, status, method):
     assert estimate(counts_of(cells), method=method).status == status
+
+
+@pytest.mark.parametrize("delta", [0.85, 0.999])
+def test_one_correlation_fits_at_a_loose_delta(delta):
+    zz = estimate(Histogram.of_direct(zz=(90_000, 10_000)), delta=delta).correlations["zz"]
+    assert 0.79 < zz.low < 0.8 < zz.high < 0.81

@@ -354,7 +354,7 @@ def test_a_result_is_still_a_plain_dataclass():
 
 
 def test_direct_trials_too_few_to_fix_a_sign_raise_no_alarm():
-    mix = Mix({"double-zx": 27, **dict.fromkeys(DIRECT, 1)}, werner(0.62))
+    mix = Mix({"double-zx": 97, **dict.fromkeys(DIRECT, 1)}, werner(0.62))
     results = [analyze(mix.rows(2000, np.random.default_rng(seed))) for seed in range(6)]
     assert [each.warnings for each in results] == [()] * 6
     assert any("signs_partly_checked" in verdict(each).conditions for each in results)

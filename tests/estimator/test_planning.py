@@ -6,7 +6,7 @@ from any_circuit import Mix
 from oracles import counts_of
 from reference import FIGURE_2, NOISE, THREE_PROTOCOL
 
-from distimator.estimator import Noise, StopRule, estimate, expected_cells, plan
+from distimator.estimator import Noise, StopRule, circuit_shares, estimate, expected_cells, plan
 
 LOW, HIGH = (0.62, 0.15, 0.05, 0.18), (0.88, 0.02, 0.05, 0.05)
 
@@ -21,13 +21,40 @@ def expected(q, triplets, noise=None, method="anytime"):
     [
         (LOW, "paper", 3_100_000, 3_112_000),
         (HIGH, "paper", 640_000, 642_000),
-        (LOW, "exact", 72_500, 77_000),
-        (HIGH, "exact", 6_900, 7_400),
+        (LOW, "exact", 61_000, 65_000),
+        (HIGH, "exact", 6_000, 6_500),
     ],
 )
 def test_triplets_to_certify_one_percent(q, method, least, most):
     assert least <= plan(q, precision=0.01, method=method).triplets <= most
     assert expected(q, most, method=method).epsilon <= 0.01
+
+
+@pytest.mark.parametrize(
+    ("q", "circuits", "method", "most"),
+    [
+        (LOW, "double-zx", "exact", 195_000),
+        (LOW, "direct", "exact", 70_000),
+        (HIGH, "double-zx", "exact", 19_500),
+        (HIGH, "double-zx:9,direct:1", "exact", 20_000),
+        (HIGH, "direct", "exact", 32_000),
+        (HIGH, "double-zx:9,direct:1", "anytime", 36_000),
+    ],
+)
+def test_pairs_to_certify_one_percent(q, circuits, method, most):
+    planned = plan(q, precision=0.01, method=method, circuits=circuits)
+    assert planned.pairs <= most
+    rng, mix = np.random.default_rng(0), Mix(circuit_shares(circuits), q)
+    options = {"method": method, "precision": 0.01, "circuits": circuits}
+    found = [estimate(mix.drawn(planned.triplets, rng), **options).epsilon for _ in range(7)]
+    assert np.median(found) == pytest.approx(0.01, rel=0.04)
+
+
+def test_a_watched_mix_that_is_not_declared_is_planned_at_its_own_cost():
+    mix = "double-zx:9,direct:1"
+    trials = plan(HIGH, precision=0.01, method="anytime", circuits=mix, declared=False).triplets
+    result = estimate(Mix(circuit_shares(mix), HIGH).expected(trials), method="anytime")
+    assert result.epsilon == pytest.approx(0.01, rel=0.03)
 
 
 @pytest.mark.parametrize(

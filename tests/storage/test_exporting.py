@@ -47,7 +47,7 @@ def test_an_export_holds_the_same_trials(suffix, mixed):
 @pytest.mark.parametrize("suffix", FORMATS)
 def test_an_export_gives_the_same_result(suffix, mixed):
     result = analyze(mixed)
-    settings = {**SETTINGS, "method": result.method} if suffix == ".csv" else {}
+    settings = {**SETTINGS, "method": result.method, "circuits": MIX} if suffix == ".csv" else {}
     again = analyze(mixed.with_suffix(suffix), **settings)
     assert len(result.circuits) == 5
     for name in ("histogram", "q", "q_low", "q_high", "measured", "average", "warnings"):

@@ -86,20 +86,12 @@ class PauliModel:
         return found[..., :4], found[..., 4:] / found[..., :1]
 
 
-def in_region(counts, cells, method, delta):
-    """Whether each row of cell probabilities lies in the confidence region, by its definition."""
+def in_region(counts, cells, delta):
+    """Whether each row of cell probabilities passes a mixture likelihood-ratio test of fit."""
     counts = np.array(counts)
-    if method == "anytime":
-        mixture = (special.gammaln(counts + 0.5) - special.gammaln(0.5)).sum()
-        mixture -= special.gammaln(counts.sum() + 2)
-        return special.xlogy(counts, cells).sum(axis=-1) >= mixture + np.log(delta)
-    total = 0
-    for part, whole in (([0, 1], [0, 1, 2, 3]), ([0], [0, 1]), ([2], [2, 3])):
-        k, n = counts[part].sum(), counts[whole].sum()
-        p = cells[:, part].sum(axis=1) / np.maximum(cells[:, whole].sum(axis=1), 1e-300)
-        tail = np.minimum(stats.binom.cdf(k, n, p), stats.binom.sf(k - 1, n, p))
-        total = total + special.ndtri(np.minimum(tail, 0.5)) ** 2
-    return total <= stats.chi2.isf(delta, 3)
+    mixture = (special.gammaln(counts + 0.5) - special.gammaln(0.5)).sum()
+    mixture -= special.gammaln(counts.sum() + 2)
+    return special.xlogy(counts, cells).sum(axis=-1) >= mixture + np.log(delta)
 
 
 def scatter(rng, around, scale, size):
@@ -110,23 +102,6 @@ def scatter(rng, around, scale, size):
     q = np.maximum(centres @ SIGNS, 0)
     q /= q.sum(axis=1, keepdims=True)
     return q[(q @ SIGNS >= -1e-15).all(axis=1)]
-
-
-def region_search(counts, start, method, delta, noise=None, *, rounds=12, size=1500):
-    """Return (q, kept, success) of states in the region, bred towards every extreme."""
-    rng, model = np.random.default_rng(0), PauliModel(noise)
-    directions = np.vstack([np.eye(4), SIGNS[1:]]).T
-    best, scale = np.array([start]), 4 / np.sqrt(sum(counts))
-    for _ in range(rounds):
-        q = np.vstack([best, scatter(rng, best, scale, size)])
-        cells, kept = model(q)
-        inside = in_region(counts, cells, method, delta)
-        q, kept, success = q[inside], kept[inside], cells[inside, 0]
-        if len(q):
-            values = np.column_stack([q @ directions, kept @ directions, success])
-            best = q[np.concatenate([values.argmin(axis=0), values.argmax(axis=0)])]
-            scale = max(np.ptp(q, axis=0).max(), scale / 2)
-    return q, kept, success
 
 
 def bell_pair(q, herald=0):

@@ -36,6 +36,7 @@ from estimator import (
     plug_in as plug_in,
     pool_results as pool_results,
     relative_to as relative_to,
+    same_mix as same_mix,
     settings_of as settings_of,
     state_of as state_of,
     time_unit as time_unit,

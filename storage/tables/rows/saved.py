@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from distimator.core import InputError, checks
-from distimator.estimator import CELLS, Counts, Histogram, Noise, relative_to
+from distimator.estimator import CELLS, Counts, Histogram, Noise, circuit_shares, relative_to
 
 from ..problems import refusal
 from .table import Table
@@ -25,6 +25,8 @@ def with_result(table: Table, result: Mapping[str, Any]) -> Table:
         for name, kind in _SETTINGS.items():
             if result.get(name) is not None:
                 table.settings[name] = kind(result[name])
+        if (declared := result.get("declared_circuits")) is not None:
+            table.settings["circuits"] = circuit_shares(declared)
         table.settings["noise"] = Noise.from_dict(result.get("noise") or None)
         if table.reader is None:
             table.histogram = _histogram(result)

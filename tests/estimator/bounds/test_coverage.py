@@ -8,7 +8,7 @@ import pytest
 from any_circuit import DIRECT, Mix, bell_mixture, covers, rotated, werner
 from oracles import SIGNS, PauliModel, counts_of, holds, scatter, tables
 from reference import NOISE
-from scipy import special, stats
+from scipy import stats
 
 from distimator.estimator import Histogram, Noise, estimate
 
@@ -96,11 +96,15 @@ def test_coverage_of_mixes(case):
 def test_only_anytime_survives_a_watcher_who_stops_at_the_worst_moment(q):
     runs, delta, rng = 40, 0.2, np.random.default_rng(0)
     cells, kept = PauliModel()(q)
+    # This turns the cells' errors into the fidelity's.
+    slopes = (PauliModel()(q + 1e-6 * SIGNS[1:] / 4)[0] - cells) / 1e-6
+    to_fidelity = np.linalg.pinv(slopes).sum(axis=1)
     misses = {"exact": 0, "anytime": 0}
     for run in range(runs):
-        path = np.eye(4, dtype=int)[rng.choice(4, 30_000, p=cells)].cumsum(axis=0)
-        deviance = 2 * special.kl_div(path, path.sum(axis=1)[:, None] * cells).sum(axis=1)
-        counts = counts_of(path[100 + deviance[100:].argmax()])
+        path = np.eye(4, dtype=int)[rng.choice(4, 100_000, p=cells)].cumsum(axis=0)
+        sizes = path.sum(axis=1, keepdims=True)
+        errors = (path - sizes * cells) / np.sqrt(sizes) @ to_fidelity
+        counts = counts_of(path[100 + np.abs(errors[100:]).argmax()])
         for method in misses:
             result = estimate(
                 counts, method=method, delta=delta, precision=0.03 if run % 2 else None

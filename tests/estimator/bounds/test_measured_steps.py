@@ -1,4 +1,4 @@
-"""Each step of the proof for measured pairs, by exact sums over every outcome."""
+"""Each step of the proof for measured pairs with unknown chances, by exact sums."""
 
 import itertools
 
@@ -9,13 +9,9 @@ from scipy import stats
 
 from distimator.estimator import Noise, pool_results
 from distimator.estimator.bounds.blocks import Sample
-from distimator.estimator.bounds.measured import (
-    BLUR,
-    SIGNS,
-    log_wealth,
-    measure_input,
-    stakes_and_levels,
-)
+from distimator.estimator.bounds.measured.pairs import Terms, measure_input
+from distimator.estimator.bounds.measured.scores import SIGNS
+from distimator.estimator.bounds.measured.unknown_chances import BLUR, log_wealth, stakes_and_levels
 from distimator.estimator.bounds.polytope import FACE_OFFSETS, FACES
 from distimator.storage import analyze
 
@@ -65,7 +61,7 @@ def test_the_log_wealth_is_the_one_in_the_proof():
 def test_the_bounds_hold_every_mean_that_no_bet_rules_out_and_little_more(trials):
     rng = np.random.default_rng(0)
     cells = Mix(dict.fromkeys(DIRECT, 1), werner(0.7)).drawn(trials, rng).cells()
-    found = measure_input([Sample(cells, Noise())], 0.01)
+    found = measure_input([Sample(cells, Noise())], Terms(delta=0.01))
     counts = cells.agreements()[9:, 1::-1]
     stakes, levels = stakes_and_levels(1, 1, 0.01)
     low, high = found.states.box
@@ -93,7 +89,7 @@ def test_each_calibration_widens_a_measurement_by_its_own_share_of_the_pairs():
 
     for true in (0.9, 0.98):
         samples = [sample(9 * 10**10, 1, 1), sample(10**10, true, [0.9, 0.98])]
-        state = measure_input(samples, 0.01).state
+        state = measure_input(samples, Terms(delta=0.01)).state
         assert (covers(state, werner(0.9)), covers(state, werner(0.9), shrink=0.7)) == (True, False)
 
 
@@ -107,7 +103,7 @@ def test_the_miss_rate_of_one_basis_is_below_delta_by_enumeration():
         table = np.zeros(len(mix.chances))
         table[[equal, different]] = count, trials - count
         zz = measure_input(
-            [Sample(mix.histogram(table).cells(), Noise())], delta
+            [Sample(mix.histogram(table).cells(), Noise())], Terms(delta=delta)
         ).state.correlations["zz"]
         outside = (2 * chances - 1 < zz.low) | (2 * chances - 1 > zz.high)
         missed += outside * stats.binom.pmf(count, trials, chances)

@@ -1,14 +1,16 @@
-"""Reported bounds and point estimates against a search that shares no code with them."""
+"""How wide the bounds are, and how good the estimate is, beside answers found another way."""
 
 import itertools
 
 import numpy as np
 import pytest
-from oracles import PauliModel, counts_of, distance, holds, in_region, region_search, scatter
+from any_circuit import Mix
+from oracles import PauliModel, counts_of, distance, holds, in_region, scatter
 from reference import CIRCUIT, ESTIMATES, NOISE
 from scipy import special
+from textbook import standard_error, times_the_textbook
 
-from distimator.estimator import Noise, estimate
+from distimator.estimator import Noise, circuit_shares, estimate
 
 INTERIOR = [
     ((3669, 2119, 1909, 2303), None),
@@ -35,37 +37,34 @@ FAINT = [
 ]
 
 
-# Without asymmetric readout, method anytime has the region of test_bets.py.
-@pytest.mark.parametrize(
-    ("cells", "settings", "method"),
-    [
-        (*case, m)
-        for case in INTERIOR + BOUNDARY + FAINT
-        for m in ("exact", "anytime")[: 1 + bool(case[1])]
-    ],
-)
-def test_bounds_hold_the_whole_region_and_little_more(cells, settings, method):
-    result = estimate(counts_of(cells), method=method, noise=Noise.from_dict(settings))
-    q, kept, success = region_search(cells, result.q, method, 0.01, settings)
-    assert len(q) > 100
-    assert holds(result, q, kept, success).all()
-    if (cells, settings) not in FAINT:
-        excess = 1.05 if (cells, settings) in INTERIOR else 1.15
-        for bounds, found in ((result, q), (result.distilled, kept)):
-            assert bounds.epsilon <= excess * distance(found, bounds.q).max()
-            assert bounds.q_high[0] - bounds.q_low[0] <= excess * np.ptp(found[:, 0])
-        width = result.distilled.success_high - result.distilled.success_low
-        assert width <= excess * np.ptp(success)
+LOW, HIGH = (0.62, 0.15, 0.05, 0.18), (0.88, 0.02, 0.05, 0.05)
+TENTH_DIRECT = "double-zx:9,direct:1"
+
+
+@pytest.mark.parametrize("circuits", ["double-zx", TENTH_DIRECT, "direct"])
+@pytest.mark.parametrize("q", [LOW, HIGH])
+def test_the_fidelity_is_within_125_percent_of_the_textbook(q, circuits):
+    shares = circuit_shares(circuits)
+    mix, error_of_one = Mix(shares, q), standard_error(shares, q, 1)
+    for trials in (3000, 4000, 10**4, 10**6, 10**12):
+        result, error = estimate(mix.expected(trials)), error_of_one / trials**0.5
+        assert 1 < times_the_textbook(result, error) <= 1.25
+        assert result.standard_error == pytest.approx(error, rel=0.02)
+
+
+def test_a_few_direct_trials_do_not_spoil_a_small_sample():
+    rng, mix = np.random.default_rng(0), Mix(circuit_shares(TENTH_DIRECT), HIGH)
+    results = [estimate(mix.drawn(200, rng)) for _ in range(60)]
+    assert np.mean([each.q_high[0] - each.q_low[0] < 0.2 for each in results]) >= 0.9
 
 
 @pytest.mark.parametrize("case", ESTIMATES)
-def test_exact_bounds_lie_just_outside_the_known_values(case):
+def test_the_bounds_are_narrower_than_the_region_of_three_exact_binomial_tests(case):
     result = estimate(counts_of(case["counts"]))
     assert result.q == pytest.approx(case["q"], abs=1e-9)
-    assert 1 <= result.epsilon / case["exact_epsilon_by_dense_search"] < 1.02
+    assert 0.85 < result.epsilon / case["exact_epsilon_by_dense_search"] < 1
     low, high = case["exact_fidelity_interval"]
-    assert 0 <= low - result.q_low[0] + 5e-7 < 0.01 * (high - low)
-    assert 0 <= result.q_high[0] - high + 5e-7 < 0.01 * (high - low)
+    assert low < result.q_low[0] < result.q_high[0] < high
 
 
 @pytest.mark.parametrize(("cells", "settings"), INTERIOR + BOUNDARY + FAINT)
@@ -103,16 +102,32 @@ UNCERTAIN = Noise.from_dict({"alice": node(*RANGES), "bob": node(0.01, 0, [0.9, 
 
 
 @pytest.mark.parametrize("size", [10**4, 10**10])
-def test_noise_intervals_cover_the_region_at_each_of_their_corners(size):
+def test_noise_intervals_cover_the_estimate_at_each_of_their_corners_and_little_more(size):
     cells = np.round(np.multiply(CIRCUIT[5]["cells"], size)).astype(int)
-    result, farthest = estimate(counts_of(cells), noise=UNCERTAIN), 0
+    result, farthest, kept_ends = estimate(counts_of(cells), noise=UNCERTAIN), 0, []
     for *alice, bob in sorted(set(itertools.product(*RANGES, [0.9, 0.91]))):
         corner = {"alice": node(*alice), "bob": node(0.01, 0, bob, 0.99)}
-        start = estimate(counts_of(cells), noise=Noise.from_dict(corner)).q
-        found = region_search(cells, start, "exact", 0.01, corner, rounds=5, size=500)
-        assert holds(result, *found).all()
-        farthest = max(farthest, distance(found[0], result.q).max())
+        own = estimate(counts_of(cells), noise=Noise.from_dict(corner))
+        chances, kept = PauliModel(corner)(own.q)
+        assert holds(result, own.q, kept, chances[0])
+        farthest = max(farthest, distance(own.q, result.q) + own.epsilon)
+        kept_ends += [own.distilled.q_low[0], own.distilled.q_high[0]]
     assert result.epsilon < 1.25 * farthest
+    assert result.distilled.q_high[0] - result.distilled.q_low[0] < 2 * np.ptp(kept_ends)
+
+
+@pytest.mark.parametrize("trials", [10**3, 10**5, 10**9])
+def test_the_error_is_split_truthfully_when_the_settings_centre_fits_no_state(trials):
+    """The readout is at the good end of its interval, so the centre overcorrects a zero weight."""
+
+    def readout(z):
+        return {side: {"readout_z": [z, z]} for side in ("alice", "bob")}
+
+    histogram = Mix({"double-zx": 1}, (0.95, 0.05, 0, 0), readout(0.995)).expected(trials)
+    result = estimate(histogram, noise=Noise(**readout([0.95, 1])))
+    known = estimate(histogram, noise=Noise(**readout(0.995)))
+    assert result.epsilon_statistical + result.epsilon_systematic == pytest.approx(result.epsilon)
+    assert 0.6 < result.epsilon_statistical / known.epsilon < 2.5
 
 
 def test_more_triplets_shrink_only_the_statistical_part():
@@ -151,5 +166,5 @@ def test_an_estimate_is_given_only_near_a_state_that_fits():
         statuses.add(result.status)
         if result.q:
             fitted = np.maximum(model([result.q])[0], 0)
-            assert in_region(cells, fitted, "anytime", 1e-4), cells
+            assert in_region(cells, fitted, 1e-4), cells
     assert {"ok", "model_mismatch"} <= statuses

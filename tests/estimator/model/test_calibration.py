@@ -9,7 +9,6 @@ from oracles import bell_pair, counts_of
 from reference import PERTH
 
 from distimator.estimator import Counts, Histogram, Noise, estimate, expected_cells
-from distimator.estimator.bounds.likelihood import apparatus_of, most_likely
 from distimator.estimator.model.noise_values import Interval
 
 # Qiskit Aer, under the calibration of ibm_perth that qiskit-ibm-runtime ships. The counts are of
@@ -150,8 +149,7 @@ def test_each_error_is_in_the_budget_once_at_about_its_own_size(node):
         others = replace(noise.alice, **{key: getattr(Noise().alice, key)})
         if key == "t2_s":  # or it would be twice T1
             others = replace(others, t2_s=(Interval(1e9, 1e9),) * 3)
-        without = most_likely(counts, apparatus_of(counts, Noise(alice=others)))
-        expected = result.q[0] - (1 + without.sum()) / 4
+        expected = result.q[0] - estimate(counts, noise=Noise(alice=others)).q[0]
         assert budget[f"alice.{key}"].shift == pytest.approx(expected, rel=0.06)
     if "wait_s" in node:
         assert budget["alice.wait_s"].shift == 0 < budget["alice.wait_s"].systematic
@@ -287,3 +285,13 @@ def test_the_kept_pair_allows_for_relaxation_under_asymmetric_readout():
     )
     assert result.distilled.success_low < success < result.distilled.success_high
     assert abs(result.distilled.success_probability - success) > 1e-3
+
+
+@pytest.mark.parametrize(
+    "circuits", [{"double-zx": 1}, {"single-z": 1, "single-x": 1, "single-y": 1}]
+)
+def test_an_interval_that_no_check_sees_still_widens_the_prediction(circuits):
+    histogram = Mix(circuits, Q).expected(10**6)
+    noise = Noise(alice={"memory_dephasing": [[0, 0.02], [0, 0.02] if len(circuits) > 1 else 0, 0]})
+    known, vague = estimate(histogram), estimate(histogram, noise=noise)
+    assert vague.distilled.epsilon > 2 * known.distilled.epsilon

@@ -92,8 +92,8 @@ def test_figure_3_has_the_known_mean_and_spread(drawn, q, mean, sd):
 @pytest.mark.parametrize(
     ("q", "paper", "anytime", "exact", "quantile"),
     [
-        (LOSSY, 3_106_000, (115_000, 150_000), 73_000, 47_600),
-        (GOOD, 641_000, (10_800, 14_000), 6_950, 4_500),
+        (LOSSY, 3_106_000, (115_000, 150_000), 63_200, 47_600),
+        (GOOD, 641_000, (10_800, 14_000), 6_260, 4_500),
     ],
 )
 def test_the_cost_figure_has_the_known_sizes(drawn, q, paper, anytime, exact, quantile):

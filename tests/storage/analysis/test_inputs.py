@@ -124,13 +124,13 @@ def test_a_run_file_takes_a_circuit_only_if_it_names_none():
 
 
 def test_a_mixed_run_is_the_same_live_offline_exported_saved_and_in_windows():
-    live = make_run("run.h5", 6000, circuits="double-zx+:3,single:2,direct:1")
+    mix = "double-zx+:3,single:2,direct:1"
+    live = make_run("run.h5", 6000, circuits=mix)
     export("run.h5", "run.csv")
     assert len(live.circuits) == 9
     assert live.measured.input.q_low[0] < UNEQUAL[0] < live.measured.input.q_high[0]
     assert analyze(live.origin.files[0]) == live
-    for source in ("run.csv", live.to_dict()):
-        again = analyze(source)
+    for again in (analyze("run.csv", circuits=mix), analyze(live.to_dict())):
         assert (again.q_low, again.measured, again.average) == (
             live.q_low,
             live.measured,

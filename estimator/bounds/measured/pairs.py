@@ -1,7 +1,6 @@
 """The mean state of pairs that were measured, in bases drawn at random.
 
-It needs no steady source and no independent pairs, and it holds at all sizes at once. See "Measured
-pairs" in docs/proofs.md.
+It needs no steady source and no independent pairs. See "Measured pairs" in docs/proofs.md.
 """
 
 from collections.abc import Sequence
@@ -9,30 +8,40 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..circuits.catalogue import BASES, CIRCUITS, Circuit, circuit_number
-from ..circuits.parities import KEPT
-from ..data.histogram import Cells, Ints
-from ..data.packing import UNKNOWN
-from ..model.readout import Readout
-from ..model.scoring import scoring
-from ..model.states import NORMALS, OFFSETS, Array
-from . import shares
-from .blocks import Sample
-from .forms import constrained, top
-from .intervals import MeasuredState
-from .least_squares import nearest
-from .polytope import FACE_OFFSETS, FACES, Polytope, box_under
+from ...circuits.catalogue import BASES, CIRCUITS, Circuit, circuit_number
+from ...circuits.parities import KEPT
+from ...data.histogram import Cells, Ints
+from ...data.packing import UNKNOWN
+from ...model.readout import Readout
+from ...model.scoring import scoring
+from ...model.states import NORMALS, OFFSETS, Array
+from .. import shares
+from ..blocks import Sample
+from ..declared import Declared, share_without
+from ..intervals import MeasuredState
+from ..least_squares import nearest
+from ..polytope import FACES, Polytope
+from . import known_chances, unknown_chances
+from .scores import MeasuredScores
 
-BLUR = 0.25
-"""w: the half-width of the centres over which the wealth is averaged."""
-
-SIGNS = -np.sign(FACES).astype(int)
-"""s, for each face and basis. To bound a gauge from above, bet that it is lower."""
-
-_PASSES = 5
+_USUAL_SUCCESS = 0.6
 _NOT_MEASURED = -1
 _DIRECT_AXES = np.array([_NOT_MEASURED if each.cnots else each.turn[0] for each in CIRCUITS])
 _KEPT_AXES = np.array([_NOT_MEASURED if c.kept_basis is None else c.kept_basis for c in CIRCUITS])
+
+
+@dataclass(frozen=True, kw_only=True)
+class Terms:
+    """What a measurement may rest on.
+
+    Attributes:
+        fixed_size: Whether the number of trials was fixed beforehand, so that it may tune the bets.
+            Otherwise it holds at all sizes at once.
+    """
+
+    delta: float
+    declared: Declared | None = None
+    fixed_size: bool = False
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -63,10 +72,16 @@ class Measurement:
 
 
 def measure_input(
-    samples: Sequence[Sample], delta: float, *, before_memory: bool = False
+    samples: Sequence[Sample], terms: Terms, *, before_memory: bool = False
 ) -> Measurement | None:
     """Measure the pairs of the direct trials as they were read, or before the memory's noise."""
-    return measure([_direct_readings(each, before_memory) for each in samples], delta)
+    readings = [_direct_readings(each, before_memory) for each in samples]
+    chances = _chances_of_bases(terms.declared, _DIRECT_AXES, among=None)
+    return _measure(readings, terms, chances, _trials(samples) if terms.fixed_size else None)
+
+
+def _trials(samples: Sequence[Sample]) -> int:
+    return sum(int(each.cells.trials.sum()) for each in samples)
 
 
 def _direct_readings(sample: Sample, before_memory: bool) -> Readings:
@@ -89,94 +104,88 @@ def _direct_readings(sample: Sample, before_memory: bool) -> Readings:
     is_direct = _DIRECT_AXES[cells.circuit] != _NOT_MEASURED
     if (cells.heralds[is_direct] == UNKNOWN).any():
         polarisation = np.hstack([model.leak for model in models]) * memory_gains
-        slacks += readout.agreement_slack(0) + polarisation
+        slacks += readout.agreement_slack(1) + polarisation
     return _read(cells, _DIRECT_AXES, readout, 1, undone, max(slacks / undone))
 
 
-def measure_kept(samples: Sequence[Sample], circuit: Circuit, delta: float) -> Measurement | None:
+def measure_kept(samples: Sequence[Sample], circuit: Circuit, terms: Terms) -> Measurement | None:
     """Measure the pairs that one circuit kept."""
     readings = []
     for cells, noise in samples:
         readout = Readout(noise)
         passed = cells.where((cells.base == circuit.number) & (cells.differs & ~KEPT == 0))
         readings.append(_read(passed, _KEPT_AXES, readout, KEPT, np.ones(3), readout.slack(KEPT)))
-    return measure(readings, delta)
+    chances, planned = _chances_of_bases(terms.declared, _KEPT_AXES, among=circuit), None
+    if terms.fixed_size and terms.declared and chances.any():
+        # How many trials passed depends on their bits, so it must not tune the bets.
+        share = terms.declared.of_base_circuits()[circuit.number]
+        planned = _trials(samples) * share * _USUAL_SUCCESS
+    return _measure(readings, terms, chances, planned)
 
 
-def measure(readings: Sequence[Readings], delta: float) -> Measurement | None:
-    """Bound the mean state of all the pairs. Return None if none was measured."""
+def _measure(
+    readings: Sequence[Readings], terms: Terms, chances: Array, planned: float | None
+) -> Measurement | None:
+    """Bound the mean state of all the pairs. Return None if none was measured.
+
+    Args:
+        chances: For each basis, that a pair is measured in it. All are 0 if they are not known.
+        planned: About how many pairs a run of fixed size was going to have.
+    """
     axes = np.concatenate([each.axes for each in readings])
     if not len(axes):
         return None
     values, which = np.unique(np.hstack([each.scores for each in readings]), return_inverse=True)
     counts = np.zeros((3, len(values)))
     np.add.at(counts, (axes, which), np.hstack([each.trials for each in readings]))
-    reach = max(each.reach for each in readings)
-    limit = 1 + max(each.slack for each in readings)
-    tops = _tops(values, counts, reach, limit, delta)
+    scores = MeasuredScores(
+        values=values,
+        counts=counts,
+        reach=max(each.reach for each in readings),
+        limit=1 + max(each.slack for each in readings),
+        pairs=sum(each.pairs for each in readings),
+    )
+    if chances.any():
+        tops = known_chances.tops(scores, chances, terms.delta * shares.DECLARED, planned)
+    else:
+        tops = unknown_chances.tops(scores, terms.delta * share_without(terms.declared))
     if tops is None:
         return Measurement()
     states = Polytope.under(tops + _mean_slack(readings) * np.abs(FACES).sum(axis=1))
     if states is None:
         return Measurement()
-    sizes = counts.sum(axis=1)
+    return Measurement(states=states, state=_state(scores, states))
+
+
+def _state(scores: MeasuredScores, states: Polytope) -> MeasuredState:
+    """Add the physical state that is nearest to the scores' means, and its standard error."""
+    values, counts, sizes = scores.values, scores.counts, scores.counts.sum(axis=1)
     means = counts @ values / np.maximum(sizes, 1)
     point = nearest(means, np.diag(sizes + 1e-6), NORMALS[:4], OFFSETS[:4])
-    seen = (sizes > 0).tolist()
-    state = MeasuredState(
+    seen, error = (sizes > 0).tolist(), None
+    if all(seen):
+        # The 1 is a quarter of a disagreement. Without it, a perfect sample would claim no error.
+        squares = (counts * (values - means[:, None]) ** 2).sum(axis=1) + 1
+        error = float(np.sqrt((squares / sizes**2).sum())) / 4
+    return MeasuredState(
         **vars(states.about(point if all(seen) else None)),
-        trials=sum(int(each.trials.sum()) for each in readings),
+        trials=int(sizes.sum()),
         correlations=states.correlations(point, seen),
+        standard_error=error,
     )
-    return Measurement(states=states, state=state)
 
 
-def stakes_and_levels(reach: float, limit: float, delta: float) -> tuple[Array, Array]:
-    """Return the ladder of stakes λ, and for each stake and face ln(1/δ′) + k ln(1 + L/w).
-
-    Args:
-        reach, limit: The largest size of a score, and L, that of its mean.
-    """
-    stakes = 0.95 / (reach + limit + BLUR) * 2.0 ** -np.arange(len(shares.MEASURED_STAKES))
-    chances = delta * np.outer(shares.MEASURED_STAKES, shares.MEASURED_FACES)
-    return stakes, np.abs(SIGNS).sum(axis=1) * np.log(1 + limit / BLUR) - np.log(chances)
-
-
-def log_wealth(values: Array, counts: Array, stakes: Array, means: Array) -> Array:
-    """Return Σ ½ [ln(1 + λ s (y - θ - w)) + ln(1 + λ s (y - θ + w))] over each basis's trials.
-
-    Args:
-        values, counts: The scores y, and how often each came in each basis: (m,) and (3, m).
-        means: θ, of the shape (3,).
-
-    Returns:
-        The shape (3 bases, stakes, 14 faces). A bet's log wealth is the sum over the bases.
-    """
-    gaps = values - means[:, None, None] - np.array([-BLUR, BLUR])[:, None]  # (bases, 2, m)
-    by_sign = np.zeros((3, 3, len(stakes)))  # indexed by the sign itself, and then the basis
-    for sign in (1, -1):
-        terms = np.log1p(sign * stakes[:, None, None, None] * gaps) * counts[:, None]
-        by_sign[sign] = terms.sum(axis=3).mean(axis=2).T
-    return np.array([by_sign[SIGNS[:, axis], axis].T for axis in range(3)])
-
-
-def _tops(values: Array, counts: Array, reach: float, limit: float, delta: float) -> Array | None:
-    """Bound each face over the means against which no bet has won, if there are any."""
-    stakes, levels = stakes_and_levels(reach, limit, delta)
-    box = np.array([[-limit] * 3, [limit] * 3])
-    for _ in range(_PASSES):
-        # The log wealth is concave in each mean, so on the box it lies above its chords.
-        low, high = (log_wealth(values, counts, stakes, end) for end in box)
-        at_centre = levels * (1 + 1e-6) - (low + high).sum(axis=0) / 2
-        cuts = np.array([at_centre, *(low - high) / 2])
-        if (top(cuts) < 0).any():
-            return None
-        centre, half = box.mean(axis=0), np.ptp(box, axis=0) / 2
-        faces = np.array([FACE_OFFSETS + FACES @ centre, *(FACES * half).T])
-        tops: Array = top(constrained(faces[:, None] + np.zeros_like(cuts), cuts)).min(axis=0)
-        tops += 1e-14
-        box = np.clip(box_under(tops), -limit, limit)
-    return tops
+def _chances_of_bases(declared: Declared | None, axis_of: Ints, among: Circuit | None) -> Array:
+    """Return the chance of each basis, among all the trials or among those of one circuit."""
+    by_axis, total = np.zeros(3), 0.0
+    if declared is None or not declared.borne_out:
+        return by_axis
+    for number, chance in declared.chances.items():
+        if among in (None, CIRCUITS[number].base):
+            total += chance
+            if axis_of[number] != _NOT_MEASURED:
+                by_axis[axis_of[number]] += chance
+    return by_axis / total if total else by_axis
 
 
 def _mean_slack(readings: Sequence[Readings]) -> float:

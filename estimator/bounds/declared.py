@@ -1,0 +1,33 @@
+"""The chances with which a lab says that it draws its circuits."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from ..circuits.catalogue import CIRCUITS
+from . import shares
+
+
+@dataclass(frozen=True, kw_only=True)
+class Declared:
+    """A bound may rest on these while they are ``borne_out``, and must do without them otherwise.
+
+    Attributes:
+        chances: By the circuit's number.
+        borne_out: Whether the circuits that came, and their order, fit them.
+    """
+
+    chances: Mapping[int, float]
+    borne_out: bool
+
+    def of_base_circuits(self) -> dict[int, float]:
+        """Count a trial that measures its kept pair under the circuit that does not."""
+        chances = defaultdict[int, float](float)
+        for number, chance in self.chances.items():
+            chances[CIRCUITS[number].base.number] += chance
+        return dict(chances)
+
+
+def share_without(declared: Declared | None) -> float:
+    """Return the share of δ for a bound that does without the chances. One run may need both."""
+    return 1.0 if declared is None else 1 - shares.DECLARED

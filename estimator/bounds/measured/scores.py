@@ -1,0 +1,30 @@
+"""What both bounds on measured pairs start from."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...model.states import Array
+from ..polytope import FACES
+
+SIGNS = -np.sign(FACES).astype(int)
+"""s, for each face and basis. To bound a gauge from above, bet that it is lower."""
+
+PASSES = 5
+"""How often a box that holds the mean is used to find a smaller one."""
+
+
+class MeasuredScores(NamedTuple):
+    """The scores of the pairs that were measured.
+
+    Attributes:
+        values, counts: The scores y, and how often each came in each basis: (m,) and (3, m).
+        reach, limit: The largest size that a score can have, and L, that of its mean.
+        pairs: T, the number of pairs that they speak for, measured or not.
+    """
+
+    values: Array
+    counts: Array
+    reach: float
+    limit: float
+    pairs: int

@@ -1,0 +1,159 @@
+"""Which bets each cell makes. See "Which bets" in docs/proofs.md.
+
+A cell bets against both sides of each gauge, then against both sides of the kept pair's fidelity,
+and last on each of its own mirror images. Nothing here looks at an outcome, and that is all that
+validity needs. The rest is tuning.
+"""
+
+import itertools
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..model.scoring import Scoring
+from ..model.states import NORMALS, Array, clear_of_zero, inside
+from . import shares
+from .blocks import Block, seen_axes, signed_axes
+from .designs import Design
+from .grid import Lattice
+
+GAUGES = len(NORMALS)
+BETS_ON_DIRECTIONS = 2 * GAUGES + 2
+
+_MOST_LOST = 0.8  # of the wealth, in one trial
+_STEP = 1e-6  # for a numerical derivative
+
+
+class Stakes(NamedTuple):
+    """What the bets of n cells stake on one block's scores.
+
+    Attributes:
+        g: The stake vectors, of the shape (scores, bets, n).
+        at_centre: g · e, of the shape (bets, n).
+    """
+
+    g: Array
+    at_centre: Array
+
+    def winnings(self, scores: Array) -> Array:
+        """Return x = g · (y - e) for each row of scores y, of the shape (rows, bets, n)."""
+        winnings: Array = np.tensordot(scores, self.g, axes=1) - self.at_centre
+        return winnings
+
+
+def place_bets(
+    blocks: Sequence[Block], design: Design, cells: Lattice
+) -> tuple[list[Stakes], Array]:
+    """Choose the bets that would be best if the state were at each cell's anchor.
+
+    Returns:
+        The stakes on each block, and each bet's δ′, of the shape (bets, cells).
+    """
+    anchors = inside(cells.anchors, margin=min(design.pitch(cells.coarseness) ** 2 / 16, 0.03))
+    # A square is flat at 0, and the trials can hardly see that of a correlation below this one.
+    # With the slopes there, every bet would look at that one score alone.
+    faint = 1.1 * sum(design.sizes) ** -0.25
+    models = [block.model for block in blocks]
+    centres = [model.means(anchors) for model in models]
+    weights = [model.weights(e) for model, e in zip(models, centres, strict=True)]
+    slopes = [model.slopes(clear_of_zero(anchors, faint)) for model in models]
+    gradients = _gradients(blocks, design, anchors)
+    directions, variances = _least_squares(slopes, weights, design.sizes, gradients)
+
+    mirrors = _mirrors(signed_axes(blocks))
+    is_fixed = np.abs(NORMALS) @ np.logical_not(seen_axes(blocks)) == 0
+    delta = design.delta * shares.grid(cells.coarseness)
+    deltas = delta * shares.of_bets(variances, is_fixed, mirrors, delta)
+
+    # Each estimator serves two bets. To bound a quantity from above, bet that it is lower.
+    estimators = [*range(GAUGES)] * 2 + [*range(GAUGES, len(variances))] * 2
+    sides = np.repeat([-1, 1, -1, 1], [GAUGES] * 2 + [len(variances) - GAUGES] * 2)[:, None]
+    sizes = sides * _best_sizes(design, variances[estimators], deltas[: len(estimators)])
+    images = np.where(mirrors[:, None] < 0, -clear_of_zero(anchors, 2 * faint), anchors)
+    stakes = []
+    for model, e, weight, direction in zip(models, centres, weights, directions, strict=True):
+        on_mirrors = _likelihood_ratios(model, e, weight, images)
+        g = np.concatenate([direction[:, estimators] * sizes, on_mirrors], axis=1)
+        stakes.append(Stakes(g, at_centre=(g * e.T[:, None]).sum(axis=0)))
+    return _affordable(blocks, stakes), deltas
+
+
+def _gradients(blocks: Sequence[Block], design: Design, states: Array) -> Array:
+    """Return the gradients of what the bets are on, of the shape (states, 3, 7 or 8).
+
+    After the gauges comes the fidelity of the pair that the most used distillation keeps.
+    """
+    of_gauges = np.broadcast_to(NORMALS.T, (len(states), 3, GAUGES))
+    distillations = [index for index, block in enumerate(blocks) if block.circuit.cnots]
+    if not (distillations and all(seen_axes(blocks))):
+        return of_gauges
+    most_used = blocks[max(distillations, key=lambda index: design.sizes[index])]
+    here_and_a_step_away = states.T[:, :, None] + _STEP * np.eye(3, 4, k=1)[:, None]
+    kept, _ = most_used.model.distillation(*here_and_a_step_away)
+    fidelity = (1 + np.sum(kept, axis=0)) / 4
+    of_kept = (fidelity[:, 1:] - fidelity[:, :1]) / _STEP
+    return np.concatenate([of_gauges, of_kept[:, :, None]], axis=2)
+
+
+def _least_squares(
+    slopes: Sequence[Array], weights: Sequence[Array], sizes: Sequence[float], gradients: Array
+) -> tuple[list[Array], Array]:
+    """Return the weighted least-squares estimator of each quantity, linearised at n states.
+
+    With the slopes J and the covariance Σ of each block, the information is I = Σ n Jᵀ Σ⁻¹ J. A
+    trial then counts towards a quantity with the gradient ∇ in the direction Σ⁻¹ J I⁻¹ ∇.
+
+    Returns:
+        Each block's directions, of the shape (scores, quantities, n), and the variances, of the
+        shape (quantities, n).
+    """
+    gains = [weight @ each for weight, each in zip(weights, slopes, strict=True)]
+    information = sum(
+        size * each.swapaxes(1, 2) @ gain
+        for size, each, gain in zip(sizes, slopes, gains, strict=True)
+    )
+    # The ridge stands in for a correlation that no circuit sees.
+    ridge = 1e-12 * np.trace(information, axis1=1, axis2=2)[:, None, None] * np.eye(3)
+    solved = np.linalg.inv(information + ridge) @ gradients
+    variances = np.einsum("naq,naq->qn", solved, information @ solved, order="C")
+    return [np.moveaxis(gain @ solved, 0, -1) for gain in gains], np.maximum(variances, 1e-60)
+
+
+def _best_sizes(design: Design, variances: Array, deltas: Array) -> Array:
+    """Return how much to stake on each estimator. These would be best for a normal variable."""
+    if design.precision is not None:
+        return design.precision / variances
+    levels = -np.log(deltas)
+    if design.looked_at_once:
+        # The overshoot lowers the mark by about this much, once there are enough trials.
+        levels = np.maximum(levels - max(1.1 - 10 / math.sqrt(sum(design.sizes)), 0), levels / 2)
+    sizes: Array = np.sqrt(2 * levels / variances)
+    return sizes
+
+
+def _mirrors(signed: Sequence[bool]) -> Array:
+    """Return every way to flip some of the signs that are measured, as rows of ±1."""
+    _, *flips = itertools.product(*([1, -1] if each else [1] for each in signed))
+    return np.array(flips, float).reshape(-1, 3)
+
+
+def _likelihood_ratios(model: Scoring, e: Array, weights: Array, images: Array) -> Array:
+    """Return the stakes on each mirror image of n states, of the shape (scores, mirrors, n).
+
+    Let the image have the means e′. With g = Σ⁻¹ (e′ - e), the factor 1 + g · (y - e) is the chance
+    of the outcome y in the image, over its chance in the state itself.
+    """
+    changes = model.means(images.reshape(-1, 3)).reshape(len(images), *e.shape) - e
+    return np.moveaxis(weights @ np.moveaxis(changes, 0, -1), 0, -1)
+
+
+def _affordable(blocks: Sequence[Block], stakes: Sequence[Stakes]) -> list[Stakes]:
+    """Scale each bet down, if need be, so that no outcome can take all of its wealth."""
+    worst_losses = [
+        -each.winnings(block.possible).min(axis=0)
+        for block, each in zip(blocks, stakes, strict=True)
+    ]
+    scale = _MOST_LOST / np.maximum(np.max(worst_losses, axis=0), _MOST_LOST)
+    return [Stakes(each.g * scale, each.at_centre * scale) for each in stakes]
