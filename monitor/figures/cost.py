@@ -116,7 +116,8 @@ def _mark_saving(axes: Axes, cost: _Costs) -> None:
     paper, exact = cost["paper"].pairs, cost["exact"].pairs
     arrow = {"arrowstyle": "->", "linewidth": 0.7, "shrinkA": 3, "shrinkB": 3}
     axes.annotate("", (_MARKED, exact), (_MARKED, paper), arrowprops=arrow)
-    axes.text(_MARKED * 1.05, paper / 4.5, f"{paper / exact:.0f}× fewer", size=7, va="center")
+    saving = f"{paper / exact:.0f}× fewer"
+    axes.text(_MARKED / 1.05, paper / 2.5, saving, size=7, ha="right", va="center")
 
 
 def _draw_families(axes: Axes, cost: _Costs) -> None:
