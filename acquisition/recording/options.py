@@ -32,7 +32,8 @@ class RunOptions(TypedDict, total=False):
         steady_over: How many triplets the mean fidelity may assume to be steady (1000).
         circuit: The circuit of trials for which neither node names one.
         circuits: A mix such as ``"double-zx:9,direct:1"``. It declares that each trial's circuit is
-            drawn at random with these chances. A simulator declares its own.
+            drawn at random with these chances. A simulator declares its own, unless this is
+            ``"none"``.
         resume: Carry on in an existing file.
         paused: Begin paused, as for a sweep.
         notes: Stored as the run begins.
@@ -97,7 +98,7 @@ def checked(options: RunOptions) -> tuple[StopRule, dict[str, Any]]:
     }
     if settings.predict:
         stored["predict"] = settings.predict
-    if settings.circuits:
+    if options.get("circuits") is not None:
         stored["circuits"] = settings.circuits
     return stop, stored
 

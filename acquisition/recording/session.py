@@ -114,6 +114,7 @@ def _resume_run(channel: CoincidenceChannel, path: Path, settings: Mapping[str, 
         raise InputError(f"{path} cannot be resumed, because {why}; begin a new run")
     _statuses(channel)
     _refuse_changes(run, _all_settings(channel, settings))
+    _refuse_another_mix(run, settings.get("circuits", run.circuits))
     writer = RunWriter.reopen(path)
     saved = writer.checkpoint
     try:
@@ -170,9 +171,8 @@ def _all_settings(channel: CoincidenceChannel, settings: Mapping[str, Any]) -> d
 
 def _refuse_changes(run: RunFile, settings: Mapping[str, Any]) -> None:
     # The stop may change, and the bound then stays tuned as it was.
-    wanted = {**settings, "steady_over": settings["steady_over"] or run.steady_over}
-    if run.circuits and same_mix(wanted.get("circuits", run.circuits), run.circuits):
-        wanted["circuits"] = run.circuits
+    steady_over = settings["steady_over"] or run.steady_over
+    wanted = {**settings, "steady_over": steady_over, "circuits": run.circuits}
     now = _flattened(json.loads(to_json(wanted)) | {"precision": None})
     before = _flattened({**run.header.settings, "steady_over": run.steady_over, "precision": None})
     for name in {**before, **now}:
@@ -181,6 +181,15 @@ def _refuse_changes(run: RunFile, settings: Mapping[str, Any]) -> None:
                 f"{run.path} was recorded with other settings: {name} was {before.get(name)}, "
                 f"and is now {now.get(name)}"
             )
+
+
+def _refuse_another_mix(run: RunFile, mix: Mapping[str, float] | None) -> None:
+    if not same_mix(mix, run.circuits):
+        before = ",".join(f"{name}:{share:.4g}" for name, share in (run.circuits or {}).items())
+        raise InputError(
+            f"{run.path} was recorded with `circuits` {before or 'none'}, and a resumed run keeps "
+            "that; leave it out, or begin a new run"
+        )
 
 
 def _flattened(settings: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:

@@ -11,7 +11,7 @@ import numpy as np
 from ..circuits.catalogue import Circuit
 from ..model.apparatus import Apparatus, Distillation, Factor, ValueOf, central
 from ..model.scoring import kind_of, mean_signs
-from ..model.states import Array, Value, weights
+from ..model.states import Array, Value, inside, weights
 from .affine import Affine
 from .blocks import Sample
 from .boxes import Boxes
@@ -59,17 +59,19 @@ def predict(
     """
     extremes = extremes_over(region, circuit, samples)
     ran = where_it_ran(circuit, samples)
-    kept, success = _distillation(circuit, ran, central)(*point.tolist())
+    at_centres, success = _distillation(circuit, ran, central)(*point.tolist())
+    # The settings' centres need not be possible together, and may then predict a negative weight.
+    kept = inside(np.array([at_centres]), 0)[0]
     at_point = FACE_OFFSETS + FACES @ kept
     states = Polytope.under(np.maximum(extremes[:, _KEPT_GAUGES].ravel(), at_point))
     if states is None or success < 1e-12:
         return None
     high, low = extremes[0], -extremes[1]
     chance = Bounded.about(success, max(low[_SUCCESS], 0), min(high[_SUCCESS], 1))
-    gain = float(sum(kept) - point.sum()) / 4
+    gain = float(kept.sum() - point.sum()) / 4
     return Prediction(
         distilled=Distilled(
-            **vars(states.about(np.array(kept))),
+            **vars(states.about(kept)),
             success_probability=success,
             success_low=chance.low,
             success_high=chance.high,

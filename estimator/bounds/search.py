@@ -48,6 +48,14 @@ class Region(NamedTuple):
     def hull(self) -> Polytope:
         return Polytope.around([piece.states for piece in self.pieces])
 
+    @property
+    def is_split_by_a_sign(self) -> bool:
+        """Whether some correlation may be positive or negative, but not 0."""
+        lows, highs = np.stack([piece.states.box for piece in self.pieces], axis=1)
+        has_both = (lows > 0).any(axis=0) & (highs < 0).any(axis=0)
+        has_zero = ((lows <= 0) & (highs >= 0)).any(axis=0)
+        return bool((has_both & ~has_zero).any())
+
 
 class _Judged(NamedTuple):
     """Boxes that may hold a state of the region.

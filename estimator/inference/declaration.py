@@ -47,7 +47,7 @@ def _contradiction(evidence: Evidence, settings: Settings) -> str | None:
 def _alarm(contradiction: str) -> Alarm:
     return Alarm(
         code="circuits_differ",
-        message=f"The chances declared in `circuits` do not fit: {contradiction}. The bounds do "
-        "without them, and are wider. Check the sequencer, and whether some circuits lose more "
-        "trials than others.",
+        message=f"The declared chances do not fit: {contradiction}. The bounds do without them, "
+        "and are wider. Check whether the mix was changed, or some circuits lose more trials than "
+        "others. If the mix is not meant to be fixed, give `circuits` as none.",
     )

@@ -105,6 +105,8 @@ def _by_region(
         epsilon_systematic=max(state.epsilon - statistical, 0.0),
         hashing_yield=hashing_yield(states, fit.point),
     )
+    if region.is_split_by_a_sign:  # a standard error would describe only the estimate's own side
+        result = replace(result, standard_error=None)
     return Fitted(
         result=result, point=fit.point, region=region, negative_axes=negative, caveats=caveats
     )

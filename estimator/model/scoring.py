@@ -113,10 +113,22 @@ class Scoring:
         """Return about the inverse of the scores' covariance, of the shape (n, scores, scores)."""
         # The product of two parities is the parity of the bits that only one of them has.
         masks = np.array(self.masks)
-        before = np.column_stack([np.ones(len(means)), means * self.gain])
-        moments = before[:, masks ^ masks[:, None]] * self._spread
+        parities = self._possible_parities(means * self.gain)
+        moments = parities[:, masks ^ masks[:, None]] * self._spread
+        means = parities[:, 1:] / self.gain
         covariance = moments - means[:, :, None] * means[:, None]
-        return np.linalg.inv(covariance + _LEAST_VARIANCE * np.eye(len(masks)))
+        weights: Array = np.linalg.inv(covariance + _LEAST_VARIANCE * np.eye(len(masks)))
+        return weights
+
+    def _possible_parities(self, parities: Array) -> Array:
+        """Return the parities' means by mask, moved if need be to those of real chances.
+
+        Settings that no apparatus can have, such as a T2 above twice T1, can give a pattern a
+        negative chance, and so a score a negative variance.
+        """
+        chances = np.abs(1 + parities @ self.patterns.T)
+        chances /= chances.sum(axis=1, keepdims=True)
+        return np.column_stack([np.ones(len(chances)), chances @ self.patterns])
 
 
 scoring = lru_cache(maxsize=256)(Scoring)

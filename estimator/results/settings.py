@@ -12,6 +12,7 @@ from ..data.triplets import bell_index
 from ..model.noise import Noise
 
 STEADY_OVER = 1000
+_UNDECLARED = "none"  # unlike None, it overrules the chances that a file keeps
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,6 +42,8 @@ class Settings:
             given["steady_over"] = checks.whole("steady_over", given["steady_over"], 10, 10**6)
         if "predict" in given:
             given["predict"] = _distillation(given["predict"]).name
+        if given.get("circuits") == _UNDECLARED:
+            del given["circuits"]
         if "circuits" in given:
             given["circuits"] = circuit_shares(given["circuits"])
         settings = cls(**given)

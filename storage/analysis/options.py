@@ -17,6 +17,7 @@ class AnalysisOptions(TypedDict, total=False):
         steady_over: The number of trials over which ``average`` takes the source as steady.
         predict: The distillation that ``distilled`` and ``measured.kept`` describe.
         circuits: Declares the chances with which the circuits were drawn, as for ``estimate``.
+            ``"none"`` does without those that a file keeps.
         circuit, bit_order, sheet, columns, dataset: How to read a table.
     """
 

@@ -116,6 +116,12 @@ def test_plan_gives_triplets_pairs_and_time_for_each_method():
     assert paper["pairs"] == pytest.approx(5_152_789, rel=1e-4)
 
 
+def test_plan_takes_a_watched_mix_as_declared_unless_it_is_told_otherwise():
+    mix = ("--circuits", "double-zx:9,direct:1", "--method", "anytime")
+    arguments = ("plan", "--q", Q, "--precision", 0.01, *mix)
+    assert 2 * call_json(*arguments)["pairs"] < call_json(*arguments, "--undeclared")["pairs"]
+
+
 def test_the_text_result_shows_raw_corrected_and_systematic_values(tmp_path):
     make_run("run.h5")
     (tmp_path / "noise.yaml").write_text("bob: {readout_z: [[0.98, 0.99], 0.995]}")

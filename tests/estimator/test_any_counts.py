@@ -12,6 +12,8 @@ from distimator.core import BELL_STATES
 from distimator.estimator import Histogram, Noise, estimate
 
 UNCERTAIN = {"bob": {"readout_z": [[0.6, 0.9], [0.8, 1]], "cnot_depolarizing": [0, 0.5]}}
+RELAXING = {"alice": {"t1_s": [2, 1, 3], "t2_s": [1.4, 1.9, 3], "wait_s": [0.1, 0.05, 0]}}
+MOSTLY_IMPOSSIBLE = {"bob": {"t1_s": [[1, 10]] * 3, "t2_s": [[19, 20]] * 3, "wait_s": [0.3] * 3}}
 UP_TO_20 = [table for triplets in range(21) for table in tables(triplets)]
 COUNT = st.one_of(st.integers(0, 3), st.integers(0, 10**4), st.integers(0, 10**15 // 4))
 
@@ -50,7 +52,7 @@ def test_every_table_up_to_4_triplets_and_a_sample_up_to_20(method):
     cells=st.tuples(COUNT, COUNT, COUNT, COUNT),
     method=st.sampled_from(["exact", "anytime", "paper"]),
     delta=st.sampled_from([0.01, 1e-100, 0.999]),
-    noise=st.sampled_from([None, NOISE, UNCERTAIN]),
+    noise=st.sampled_from([None, NOISE, UNCERTAIN, RELAXING]),
     target=st.sampled_from(BELL_STATES),
     flipped=st.sampled_from([0, 0.5, 1]),
 )
@@ -76,6 +78,15 @@ def test_tables_of_any_size(cells, method, delta, noise, target, flipped):
 )
 def test_statuses(cells, status, method):
     assert estimate(counts_of(cells), method=method).status == status
+
+
+@pytest.mark.parametrize("noise", [RELAXING, MOSTLY_IMPOSSIBLE])
+@pytest.mark.parametrize("cells", [(10, 0, 0, 0), (100, 0, 0, 0), (9000, 200, 500, 300)])
+def test_a_t2_above_twice_t1_gives_no_negative_variance(cells, noise):
+    """The budget takes T2 away to see what T1 does alone, and intervals may reach there too."""
+    result = estimate(counts_of(cells), noise=Noise.from_dict(noise))
+    check(result)
+    assert result.status == "model_mismatch" or result.q[0] > 0.95
 
 
 @pytest.mark.parametrize("delta", [0.85, 0.999])

@@ -130,7 +130,7 @@ def test_the_simulator_declares_its_own_and_the_file_and_a_saved_result_keep_it(
     def resumed(**options):
         return record(local_channel(circuits=CHECKED), path, resume=True, **options)
 
-    with pytest.raises(ValueError, match=r"other settings: circuits\."):
+    with pytest.raises(ValueError, match=r"with `circuits` double-zx:0\.8,direct-z:0\.03333,"):
         resumed(triplets=7000, circuits="double-zx:9,direct:1")
     assert codes(resumed(triplets=7000)) == []
     assert (
@@ -146,6 +146,17 @@ def test_a_simulator_declares_the_circuits_that_it_has_when_the_run_begins(tmp_p
     assert (result.to_dict()["declared_circuits"], codes(result)) == (circuit_shares("direct"), [])
 
 
+def test_none_withdraws_what_a_file_or_a_simulator_declares(tmp_path):
+    declared, undeclared = tmp_path / "declared.h5", tmp_path / "undeclared.h5"
+    plain = estimate(make_run(declared, 3000, circuits=CHECKED).histogram).to_dict()
+    live = record(local_channel(circuits=CHECKED), undeclared, triplets=3000, circuits="none")
+    for result in (call_json("analyze", declared, "--circuits", "none"), live.to_dict()):
+        assert (result["declared_circuits"], result["measured"]) == (None, plain["measured"])
+    for path, other in ((declared, "none"), (undeclared, CHECKED)):
+        with pytest.raises(ValueError, match="a resumed run keeps that"):
+            record(local_channel(circuits=CHECKED), path, resume=True, circuits=other)
+
+
 def test_the_flag_declares_for_any_source_and_for_analyze(tmp_path):
     first, second, table = (tmp_path / name for name in ("1.h5", "2.h5", "table.csv"))
     live = make_run(first, 3000, circuits=CHECKED).to_dict()
@@ -156,7 +167,7 @@ def test_the_flag_declares_for_any_source_and_for_analyze(tmp_path):
         "run", "--replay", first, "--speed", 0, "--out", second, "--circuits", "direct"
     )
     assert RunFile(second).circuits == circuit_shares("direct")
-    assert "declared in --circuits do not fit" in replayed["warnings"][0]["message"]
+    assert "give --circuits as none" in replayed["warnings"][0]["message"]
     refused = call("analyze", table, "--circuits", "direct:-1")
     assert (refused.code, "must be a positive number" in refused.err) == (2, True)
 

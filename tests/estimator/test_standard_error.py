@@ -48,6 +48,16 @@ def test_it_is_null_without_a_fidelity_that_holds():
     assert "Standard error" not in describe(stuck)
 
 
+def test_it_is_null_while_a_mirror_image_fits_too():
+    """Two unlucky direct trials put the estimate at Ψ-, far from a Φ+ that is just as possible."""
+    distilled = analyze(Counts(both=7108, z_only=452, x_only=1590, neither=850))
+    unsettled = distilled.beside({"xx": (0, 1), "yy": (1, 0)})
+    assert unsettled.q[0] < 0.05 < 0.88 < unsettled.q_high[0]
+    assert unsettled.standard_error is None
+    near_zero = estimate(Histogram.of_direct(zz=(900, 100), xx=(510, 490), yy=(500, 500)))
+    assert near_zero.standard_error == pytest.approx(np.sqrt(2.36 / 1000) / 4, rel=0.02)
+
+
 def test_it_is_labelled_approximate_and_has_no_say_in_the_verdict():
     result = analyze(Mix(circuit_shares("double-zx+:3,direct:1"), Q).expected(4000))
     (line,) = [each for each in describe(result).splitlines() if each.startswith("Standard error")]
