@@ -116,9 +116,8 @@ class Scoring:
         parities = self._possible_parities(means * self.gain)
         moments = parities[:, masks ^ masks[:, None]] * self._spread
         means = parities[:, 1:] / self.gain
-        covariance = moments - means[:, :, None] * means[:, None]
-        weights: Array = np.linalg.inv(covariance + _LEAST_VARIANCE * np.eye(len(masks)))
-        return weights
+        covariance: Array = moments - means[:, :, None] * means[:, None]
+        return np.linalg.inv(covariance + _LEAST_VARIANCE * np.eye(len(masks)))
 
     def _possible_parities(self, parities: Array) -> Array:
         """Return the parities' means by mask, moved if need be to those of real chances.
