@@ -116,8 +116,9 @@ class Scoring:
         parities = self._possible_parities(means * self.gain)
         moments = parities[:, masks ^ masks[:, None]] * self._spread
         means = parities[:, 1:] / self.gain
-        covariance: Array = moments - means[:, :, None] * means[:, None]
-        return np.linalg.inv(covariance + _LEAST_VARIANCE * np.eye(len(masks)))
+        covariance = moments - means[:, :, None] * means[:, None]
+        covariance += _LEAST_VARIANCE * np.eye(len(masks))
+        return np.asarray(np.linalg.inv(covariance), float)
 
     def _possible_parities(self, parities: Array) -> Array:
         """Return the parities' means by mask, moved if need be to those of real chances.
