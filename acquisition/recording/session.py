@@ -170,11 +170,11 @@ def _all_settings(channel: CoincidenceChannel, settings: Mapping[str, Any]) -> d
 
 
 def _refuse_changes(run: RunFile, settings: Mapping[str, Any]) -> None:
-    # The stop may change, and the bound then stays tuned as it was.
-    steady_over = settings["steady_over"] or run.steady_over
-    wanted = {**settings, "steady_over": steady_over, "circuits": run.circuits}
-    now = _flattened(json.loads(to_json(wanted)) | {"precision": None})
-    before = _flattened({**run.header.settings, "steady_over": run.steady_over, "precision": None})
+    # The stop may change, and the bound then stays tuned as it was. The mix has its own check.
+    left_out = {"precision": None, "circuits": None}
+    wanted = {**settings, "steady_over": settings["steady_over"] or run.steady_over}
+    now = _flattened(json.loads(to_json(wanted)) | left_out)
+    before = _flattened({**run.header.settings, "steady_over": run.steady_over} | left_out)
     for name in {**before, **now}:
         if before.get(name) != now.get(name):
             raise InputError(

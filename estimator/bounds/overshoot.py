@@ -59,7 +59,7 @@ def _deviation_and_mean(block: Block, stakes: Stakes, cells: Lattice) -> tuple[A
     the winnings x̃ that each pattern gives on average. The chance of a pattern is linear in the
     scores' means E, and so is the mean of x̃².
     """
-    model, sizes = block.model, np.abs(stakes.g)
+    model, stake_sizes = block.model, np.abs(stakes.g)
     # Throughout a cell, E is within this radius of the middle.
     middle = model.means(cells.centres).T[:, None]
     largest = model.means(np.abs(cells.centres) + cells.halves).T[:, None]
@@ -68,12 +68,18 @@ def _deviation_and_mean(block: Block, stakes: Stakes, cells: Lattice) -> tuple[A
     # Under symmetric readout the pattern as read fixes the scores. Otherwise take the true one.
     signs = model.patterns
     shrink = model.shrink if model.readout.symmetric(model.masks[-1]) else model.gain
-    squares = stakes.winnings(signs / shrink) ** 2
+    squared_winnings = stakes.winnings(signs / shrink) ** 2
 
-    # A pattern has the chance (1 + Σ signs × shrink × E) / patterns.
-    slopes = np.tensordot((signs * shrink).T, squares, axes=1) / len(signs)
-    least_square = squares.mean(axis=0) + (slopes * middle - np.abs(slopes) * radius).sum(axis=0)
-    mean = np.abs((stakes.g * middle).sum(axis=0) - stakes.at_centre) + (sizes * radius).sum(axis=0)
-    deviation = np.sqrt(np.maximum(least_square - mean**2, 0))
-    misread = np.tensordot(block.misread, sizes, axes=1)
-    return np.maximum(deviation - misread, 0), mean + misread
+    # The least mean of x̃². A pattern has the chance (1 + Σ signs × shrink × E) / patterns.
+    slopes = np.tensordot((signs * shrink).T, squared_winnings, axes=1) / len(signs)
+    least_rise = (slopes * middle - np.abs(slopes) * radius).sum(axis=0)
+    least_mean_square = squared_winnings.mean(axis=0) + least_rise
+
+    # The greatest size of the mean of x̃, which is g · (E - e).
+    mean_at_middle = (stakes.g * middle).sum(axis=0) - stakes.at_centre
+    greatest_mean = np.abs(mean_at_middle) + (stake_sizes * radius).sum(axis=0)
+
+    # An error in the readout's calibration moves the true winnings from x̃ by at most this.
+    misread = np.tensordot(block.misread, stake_sizes, axes=1)
+    least_deviation = np.sqrt(np.maximum(least_mean_square - greatest_mean**2, 0))
+    return np.maximum(least_deviation - misread, 0), greatest_mean + misread

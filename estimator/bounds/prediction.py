@@ -57,8 +57,8 @@ def predict(
     Returns:
         None if the circuit would keep nothing.
     """
-    extremes = extremes_over(region, circuit, samples)
     ran = where_it_ran(circuit, samples)
+    extremes = extremes_over(region, circuit, ran)
     at_centres, success = _distillation(circuit, ran, central)(*point.tolist())
     # The settings' centres need not be possible together, and may then predict a negative weight.
     kept = inside(np.array([at_centres]), 0)[0]
@@ -82,14 +82,13 @@ def predict(
     )
 
 
-def extremes_over(region: Region, circuit: Circuit, samples: Sequence[Sample]) -> Array:
+def extremes_over(region: Region, circuit: Circuit, ran: Sequence[Sample]) -> Array:
     """Return the tops of :func:`quantities_of`, and in a second row those of their negatives.
 
     On each of the region's boxes, affine arithmetic encloses each quantity by a linear form. Three
     bounds on that form hold, and the least is taken: its top on the box, its top over the piece's
     polytope, and its top where no bet has won.
     """
-    ran = where_it_ran(circuit, samples)
     own_block = _own_block(region, circuit, ran)
     tops = []
     for piece in region.pieces:

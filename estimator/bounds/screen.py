@@ -8,6 +8,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..circuits.catalogue import BASE_CIRCUITS
 from ..model.states import Array
@@ -19,6 +20,7 @@ from .plain_intervals import mean_intervals
 from .polytope import Polytope
 
 _ROUNDING = 1e-14
+_NOT_ZERO = 1e-100
 
 
 class Screen:
@@ -53,38 +55,56 @@ class Screen:
         return cuts
 
     def start(self, signs: Array) -> Polytope | None:
-        """Bound |a|, |b| and |c| by each score's interval, given their signs."""
-        blocks, seen = self._blocks, seen_axes(self._blocks)
-        powers = np.vstack([block.model.powers for block in blocks])
-        slack = np.hstack([block.slack for block in blocks])
-        pulls = np.hstack([block.pull_sizes() for block in blocks])
-        ratio = np.hstack([block.ratio for block in blocks])
-        intervals = np.hstack(
-            [ends[:, : len(b.slack)] for b, ends in zip(blocks, self._intervals, strict=True)]
-        )
-
-        # Undo the calibration's ranges and the signs, to leave a range for each |a|ⁱ |b|ʲ |c|ᵏ.
-        lowest, highest = (intervals + np.array([-slack, slack]))[:, None] / ratio
-        monomials = np.array([lowest.min(axis=0) - pulls, highest.max(axis=0) + pulls])
-        least, most = np.sort(monomials * (signs**powers).prod(axis=1), axis=0)
+        """Return a box that holds the states with these signs of (a, b, c), if any can fit."""
+        seen = seen_axes(self._blocks)
+        powers = np.vstack([block.model.powers for block in self._blocks])
+        sign_of_monomials = (signs**powers).prod(axis=1)
+        least, most = np.sort(self._monomials() * sign_of_monomials, axis=0)
         if (most < 0).any():
             return None
-
-        # Solve each for one factor, with the others at the ends of what is known of them so far.
-        low, high = np.zeros(3), np.ones(3)
-        for axis in np.tile(np.flatnonzero(seen), 2):
-            rows = powers[:, axis] > 0
-            root = 1 / powers[rows, axis]
-            others = np.where(np.arange(3) == axis, 0, powers[rows])
-            strong = np.maximum((high**others).prod(axis=1), 1e-100)
-            weak = np.maximum((low**others).prod(axis=1), 1e-100)
-            low[axis] = max(low[axis], ((np.maximum(least[rows], 0) / strong) ** root).max())
-            high[axis] = min(high[axis], ((most[rows] / weak) ** root).min())
-            if low[axis] > high[axis] + _ROUNDING:
-                return None
+        sizes = _sizes_of_factors(powers, least, most, seen)
+        if sizes is None:
+            return None
+        low, high = sizes
         low = np.where(seen, low, -1)
         low, high = np.sort(np.array([low - _ROUNDING, high + _ROUNDING]) * signs, axis=0)
         return Polytope.in_box(low, high)
+
+    def _monomials(self) -> Array:
+        """Return the least and greatest aⁱbʲcᵏ that each score's interval allows, in two rows.
+
+        A score's mean is ρ × (monomial + relaxation's pull) + e, so undo e, ρ and the pull in turn.
+        """
+        ranges = []
+        for block, intervals in zip(self._blocks, self._intervals, strict=True):
+            low, high = intervals[:, : len(block.model.masks)]
+            least = ((low - block.slack) / block.ratio).min(axis=0)
+            most = ((high + block.slack) / block.ratio).max(axis=0)
+            pull = block.pull_sizes()
+            ranges.append([least - pull, most + pull])
+        return np.hstack(ranges)
+
+
+def _sizes_of_factors(
+    powers: NDArray[np.int64], least: Array, most: Array, seen: Sequence[bool]
+) -> tuple[Array, Array] | None:
+    """Bound |a|, |b| and |c|, given that each |a|ⁱ |b|ʲ |c|ᵏ lies between ``least`` and ``most``.
+
+    Each is solved for one factor, with the others at the ends of what is known of them so far. So
+    a³ bounds a, and then ac² bounds c. Return None if the ranges contradict each other.
+    """
+    low, high = np.zeros(3), np.ones(3)
+    for axis in np.tile(np.flatnonzero(seen), 2):
+        rows = powers[:, axis] > 0
+        root = 1 / powers[rows, axis]
+        of_others = np.where(np.arange(3) == axis, 0, powers[rows])
+        others_at_most = np.maximum((high**of_others).prod(axis=1), _NOT_ZERO)
+        others_at_least = np.maximum((low**of_others).prod(axis=1), _NOT_ZERO)
+        low[axis] = max(low[axis], ((np.maximum(least[rows], 0) / others_at_most) ** root).max())
+        high[axis] = min(high[axis], ((most[rows] / others_at_least) ** root).min())
+        if low[axis] > high[axis] + _ROUNDING:
+            return None
+    return low, high
 
 
 def _sums_of_scores(block: Block) -> Array:

@@ -55,6 +55,8 @@ def place_bets(
     # A square is flat at 0, and the trials can hardly see that of a correlation below this one.
     # With the slopes there, every bet would look at that one score alone.
     faint = 1.1 * sum(design.sizes) ** -0.25
+
+    # The best linear estimator of each quantity, from the Fisher information at the anchor.
     models = [block.model for block in blocks]
     centres = [model.means(anchors) for model in models]
     weights = [model.weights(e) for model, e in zip(models, centres, strict=True)]
@@ -62,22 +64,36 @@ def place_bets(
     gradients = _gradients(blocks, design, anchors)
     directions, variances = _least_squares(slopes, weights, design.sizes, gradients)
 
+    # Each bet's chance to win against the true state.
     mirrors = _mirrors(signed_axes(blocks))
     is_fixed = np.abs(NORMALS) @ np.logical_not(seen_axes(blocks)) == 0
     delta = design.delta * shares.grid(cells.coarseness)
     deltas = delta * shares.of_bets(variances, is_fixed, mirrors, delta)
 
-    # Each estimator serves two bets. To bound a quantity from above, bet that it is lower.
-    estimators = [*range(GAUGES)] * 2 + [*range(GAUGES, len(variances))] * 2
-    sides = np.repeat([-1, 1, -1, 1], [GAUGES] * 2 + [len(variances) - GAUGES] * 2)[:, None]
-    sizes = sides * _best_sizes(design, variances[estimators], deltas[: len(estimators)])
+    # Bet that each quantity is lower and that it is higher, and then on each mirror image.
+    quantities, sides = _both_sides(len(variances))
+    sizes = sides[:, None] * _best_sizes(design, variances[quantities], deltas[: len(sides)])
     images = np.where(mirrors[:, None] < 0, -clear_of_zero(anchors, 2 * faint), anchors)
     stakes = []
     for model, e, weight, direction in zip(models, centres, weights, directions, strict=True):
+        on_quantities = direction[:, quantities] * sizes
         on_mirrors = _likelihood_ratios(model, e, weight, images)
-        g = np.concatenate([direction[:, estimators] * sizes, on_mirrors], axis=1)
+        g = np.concatenate([on_quantities, on_mirrors], axis=1)
         stakes.append(Stakes(g, at_centre=(g * e.T[:, None]).sum(axis=0)))
     return _affordable(blocks, stakes), deltas
+
+
+def _both_sides(count: int) -> tuple[list[int], Array]:
+    """Return which quantity each bet is on, and whether it bets on lower (-1) or on higher (1).
+
+    The bet on lower gives the upper bound. The gauges come first, in the order of their faces.
+    """
+    quantities, sides = [], []
+    for group in (range(GAUGES), range(GAUGES, count)):
+        for side in (-1.0, 1.0):
+            quantities += list(group)
+            sides += [side] * len(group)
+    return quantities, np.array(sides)
 
 
 def _gradients(blocks: Sequence[Block], design: Design, states: Array) -> Array:

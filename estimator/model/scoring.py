@@ -111,12 +111,12 @@ class Scoring:
 
     def weights(self, means: Array) -> Array:
         """Return about the inverse of the scores' covariance, of the shape (n, scores, scores)."""
-        # The product of two parities is the parity of the bits that only one of them has.
         masks = np.array(self.masks)
         parities = self._possible_parities(means * self.gain)
-        moments = parities[:, masks ^ masks[:, None]] * self._spread
-        means = parities[:, 1:] / self.gain
-        covariance = moments - means[:, :, None] * means[:, None]
+        first_moments = parities[:, masks] / self.gain
+        # The product of two parities is the parity of the bits that only one of them has.
+        second_moments = parities[:, masks ^ masks[:, None]] * self._spread
+        covariance = second_moments - first_moments[:, :, None] * first_moments[:, None]
         covariance += _LEAST_VARIANCE * np.eye(len(masks))
         return np.asarray(np.linalg.inv(covariance), float)
 
