@@ -47,7 +47,6 @@ class Loop:
         self._label = Label("")
         self._block: AwaitedBlock | None = None
         self._channel, self._stop, self._min_free_mb = channel, stop, min_free_mb
-        self._delta, self._noise = ledger.run.delta, ledger.run.noise
         # A run that was looked at and then extended no longer has a size fixed beforehand.
         rule = {name: getattr(stop, name) for name in _STOP_FIELDS}
         rules = [event["stop"] for event in ledger.run.events if event["kind"] == "start"]
@@ -161,12 +160,17 @@ class Loop:
                 self.pause(unmatched=round(block.alone))
 
     def _end(self) -> End | None:
-        stop, ledger = self._stop, self.ledger
+        stop, ledger, run = self._stop, self.ledger, self.ledger.run
         if ledger.writer.displaced:
             return "file_lost", ledger.writer.displaced
         if self._counted >= self._next_look:
+            # The run must stop on the very bound that it will report.
             result = ledger.estimator.tally().estimate(
-                delta=self._delta, noise=self._noise, accidental_share=ledger.accidental_share
+                delta=run.delta,
+                noise=run.noise,
+                predict=run.predict,
+                circuits=run.circuits,
+                accidental_share=ledger.accidental_share,
             )
             if verdict := stop.verdict(result):
                 return verdict, None

@@ -146,6 +146,14 @@ def test_a_simulator_declares_the_circuits_that_it_has_when_the_run_begins(tmp_p
     assert (result.to_dict()["declared_circuits"], codes(result)) == (circuit_shares("direct"), [])
 
 
+def test_a_watched_run_stops_as_soon_as_its_declared_bound_is_narrow_enough(tmp_path):
+    channel = local_channel(q=Q, circuits="double-zx:9,direct:1")
+    result = record(channel, tmp_path / "run.h5", precision=0.01)
+    assert result.origin.ended == "precision"
+    assert 0.0098 < result.epsilon <= 0.01
+    assert result.pairs <= 36_000
+
+
 def test_none_withdraws_what_a_file_or_a_simulator_declares(tmp_path):
     declared, undeclared = tmp_path / "declared.h5", tmp_path / "undeclared.h5"
     plain = estimate(make_run(declared, 3000, circuits=CHECKED).histogram).to_dict()
