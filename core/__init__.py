@@ -1,6 +1,6 @@
 """What every layer shares: rows, paths, wrong input and its checks. Nothing here is public."""
 
-from . import checks
+from . import checks, own_columns
 from .choices import BELL_STATES, METHODS
 from .errors import InputError
 from .paths import PathLike
@@ -36,5 +36,6 @@ __all__ = [
     "Leftover",
     "PathLike",
     "checks",
+    "own_columns",
     "reworded",
 ]

@@ -1,6 +1,7 @@
 """The one seam between a source of rows and everything downstream."""
 
 from abc import abstractmethod
+from collections.abc import Sequence
 from typing import Literal, Unpack
 
 from qcodes.instrument import Instrument, InstrumentBaseKWArgs
@@ -34,6 +35,12 @@ class Detector(Instrument):
 
     carries_kept: bool = True
     """False if the kept pair's bit cannot get here, as from a node of protocol version 1."""
+
+    own_columns: Sequence[str] = ()
+    """The further numeric columns of its rows, each as ``NAME`` or ``NAME:int``.
+
+    They must be known once :meth:`open_hardware` has run, since a run file is laid out for them.
+    """
 
     answers_in_time: bool = False
     """Whether :meth:`read` is sure to keep its timeout. A recorder gives any other a thread."""

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from distimator.core import NO_CIRCUIT, NO_FRAME, ROW_COLUMNS, InputError
+from distimator.core import NO_CIRCUIT, NO_FRAME, ROW_COLUMNS, InputError, own_columns
 from distimator.estimator import CIRCUITS, circuit_number, measures
 
 END_OF_DATA = "end_of_data"
@@ -39,6 +39,8 @@ class Outcomes:
         watermark: A promise that no later row has an id below this. It lets the channel tell a
             lost row from a late one at once.
         ended: Why no row will ever follow this batch, if none will.
+        own: The node's own numeric columns, such as ``attempts=[12, 340]``, which its detector
+            declares as ``own_columns``. None or NaN is a missing value. They are kept in ``own``.
     """
 
     id: NDArray[np.uint64]
@@ -48,6 +50,7 @@ class Outcomes:
     time_ps: NDArray[np.int64]
     circuit: NDArray[np.uint8]
     kept: NDArray[np.uint8]
+    own: dict[str, NDArray[Any]]
     lost: int
     watermark: int
     ended: str | None
@@ -65,11 +68,13 @@ class Outcomes:
         lost: int = 0,
         watermark: int = 0,
         ended: str | None = None,
+        **own: ArrayLike,
     ) -> None:
         if lost < 0 or not 0 <= watermark <= 2**64:
             raise InputError(f"lost and watermark cannot be negative, got {lost} and {watermark}")
         self.__dict__.update(_NO_COLUMNS, lost=int(lost), watermark=int(watermark), ended=ended)
-        if id is z is _NO_ROWS and x is frame is time_ps is circuit is kept is None:
+        self.__dict__["own"] = {}
+        if id is z is _NO_ROWS and x is frame is time_ps is circuit is kept is None and not own:
             return  # most reads of a slow source end here
         ids = _column("id", id, 0, 2**64 - 1)
         circuits = _circuits(circuit, len(ids))
@@ -84,7 +89,9 @@ class Outcomes:
             "circuit": circuits,
             "kept": _optional_bit("kept", kept, circuits),
         }
-        for name, column in columns.items():
+        for name in own_columns.own_layout(own):
+            self.own[name] = own_columns.own_values(name, own[name])
+        for name, column in (columns | self.own).items():
             if len(column) != len(ids):
                 raise InputError(f"{name} has {len(column)} rows but id has {len(ids)}")
         self.__dict__.update(columns)
@@ -98,19 +105,23 @@ class Outcomes:
 
     def columns(self) -> dict[str, NDArray[Any]]:
         """Return the columns by name."""
-        return {name: getattr(self, name) for name in ROW_COLUMNS}
+        return {name: getattr(self, name) for name in ROW_COLUMNS} | self.own
 
     def equals(self, other: Self) -> bool:
         """Return whether both hold the same rows."""
-        return all(np.array_equal(getattr(self, n), getattr(other, n)) for n in ROW_COLUMNS)
+        ours, theirs = self.columns(), other.columns()
+        return ours.keys() == theirs.keys() and all(
+            np.array_equal(ours[name], theirs[name], equal_nan=name in self.own) for name in ours
+        )
 
     @classmethod
     def concatenate(cls, batches: Sequence[Self]) -> Self:
-        """Join one or more consecutive batches."""
+        """Join one or more consecutive batches, whose rows have the same columns."""
         filled = [batch for batch in batches if len(batch)] or [batches[0]]
         columns = filled[0].columns()
         if len(filled) > 1:
-            columns = {n: np.concatenate([getattr(b, n) for b in filled]) for n in ROW_COLUMNS}
+            parts = [batch.columns() for batch in filled]
+            columns = {name: np.concatenate([part[name] for part in parts]) for name in columns}
         return cls._unchecked(
             columns,
             lost=sum(batch.lost for batch in batches),
@@ -121,7 +132,9 @@ class Outcomes:
     @classmethod
     def _unchecked(cls, columns: dict[str, NDArray[Any]], **news: int | str | None) -> Self:
         batch = object.__new__(cls)
-        batch.__dict__.update(columns, **{"lost": 0, "watermark": 0, "ended": None, **news})
+        own = {name: column for name, column in columns.items() if name not in ROW_COLUMNS}
+        batch.__dict__.update({name: columns[name] for name in ROW_COLUMNS}, own=own)
+        batch.__dict__.update({"lost": 0, "watermark": 0, "ended": None, **news})
         return batch
 
 
@@ -158,7 +171,7 @@ def _circuits(values: ArrayLike | None, rows: int) -> NDArray[np.uint8]:
 def _circuit(value: object) -> object:
     if isinstance(value, bytes):
         value = value.decode(errors="replace")
-    if _is_empty(value):
+    if own_columns.is_empty(value):
         return NO_CIRCUIT
     return circuit_number(value) if isinstance(value, str) else value
 
@@ -179,13 +192,8 @@ def _optional_bit(
         unused = np.flatnonzero(~measures(circuits, name) & (circuits != NO_CIRCUIT))
         if len(unused):
             values = np.array(values, object)
-            values[unused] = [0 if _is_empty(each) else each for each in values[unused]]
+            values[unused] = [0 if own_columns.is_empty(each) else each for each in values[unused]]
     return _column(name, values, 0, 1)
-
-
-def _is_empty(value: object) -> bool:
-    """Whether it is how Python, NumPy or pandas write a missing value."""
-    return str(value) in ("", "None", "nan", "<NA>")
 
 
 def _column(name: str, values: ArrayLike, low: int, high: int) -> NDArray[Any]:

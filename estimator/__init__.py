@@ -40,6 +40,7 @@ from .estimating import estimate
 from .inference.inheritance import too_fast_for_windows as too_fast_for_windows
 from .model.apparatus import expected_cells
 from .model.noise import Memory as Memory, NodeNoise as NodeNoise, Noise, readout_interval
+from .model.noise_values import ColumnWait as ColumnWait, Interval as Interval
 from .model.rounds import Round, predict_rounds
 from .model.states import checked_weights as checked_weights
 from .online import OnlineEstimator

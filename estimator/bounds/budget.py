@@ -134,4 +134,5 @@ def _changed(noise: Noise, side: str, key: str, change: Callable[[Interval], Int
         )
 
     node: NodeNoise = getattr(noise, side)
-    return replace(noise, **{side: replace(node, **{key: each_of(getattr(node, key))})})
+    changed: dict[str, Any] = {side: replace(node, **{key: each_of(getattr(node, key))})}
+    return replace(noise, **changed)

@@ -1,5 +1,6 @@
 """The raw data: batches of matched trials, and the Bell states that heralds name."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any, Self
 
@@ -32,6 +33,7 @@ class Triplets:
     Bits are raw, 0 for eigenvalue +1. ``frame`` is ``h0 + 4 h1 + 16 h2``, where ``hk`` indexes
     the heralded Bell state of pair k. Each time is on its own node's clock. ``circuit`` holds
     each trial's :func:`circuit_number`; it and the kept pair's bits are 0 if left out.
+    ``own`` has the lab's own columns, under names such as ``alice_attempts``.
     """
 
     id: NDArray[np.uint64]
@@ -45,6 +47,7 @@ class Triplets:
     circuit: NDArray[np.uint8] = field(default_factory=_left_out)
     alice_kept: NDArray[np.uint8] = field(default_factory=_left_out)
     bob_kept: NDArray[np.uint8] = field(default_factory=_left_out)
+    own: Mapping[str, NDArray[Any]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         for name in ("circuit", *KEPT_BITS):
@@ -55,12 +58,21 @@ class Triplets:
         return len(self.id)
 
     def __getitem__(self, rows: slice | NDArray[np.bool_] | NDArray[np.intp]) -> Self:
-        return type(self)(**{name: column[rows] for name, column in self.columns().items()})
+        return self.of({name: column[rows] for name, column in self.columns().items()})
+
+    @classmethod
+    def of(cls, columns: Mapping[str, NDArray[Any]]) -> Self:
+        """Undo :meth:`columns`."""
+        fixed = {name: column for name, column in columns.items() if name in _FIXED}
+        return cls(**fixed, own={name: columns[name] for name in columns if name not in fixed})
 
     def columns(self) -> dict[str, NDArray[Any]]:
         """Return the columns by name, in the order of the run file."""
-        return {each.name: getattr(self, each.name) for each in fields(self)}
+        return {**{name: getattr(self, name) for name in _FIXED}, **self.own}
 
     def bits(self) -> dict[str, NDArray[np.uint8]]:
         """Return the columns that an estimate needs: the bits, the frame and the circuit."""
         return {name: getattr(self, name) for name in (*BITS, "frame", "circuit", *KEPT_BITS)}
+
+
+_FIXED = tuple(each.name for each in fields(Triplets) if each.name != "own")

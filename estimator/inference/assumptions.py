@@ -7,6 +7,7 @@ from ..circuits.catalogue import BASES, CIRCUITS, circuit_number
 from ..circuits.parities import CHECKS, check_masks
 from ..data.alarm import Alarm
 from ..data.packing import UNKNOWN
+from ..model.noise_values import Interval
 from ..model.readout import Readout
 from ..model.states import CORRELATIONS
 from ..results.estimate import Estimate
@@ -63,7 +64,8 @@ def of_the_memories(evidence: Evidence, samples: Sequence[Sample]) -> Iterator[A
     """Direct trials read pairs after their wait, so another memory acts as another source."""
     memories = {(*noise.alice.memories(1), *noise.bob.memories(1)) for _, noise in samples}
     # Two runs that declare the same range may still have lain at its two ends.
-    uncertain = any(each.low < each.high for nodes in memories for node in nodes for each in node)
+    settings = [each for nodes in memories for node in nodes for each in node]
+    uncertain = any(each.low < each.high for each in settings if isinstance(each, Interval))
     may_differ = len(memories) > 1 or (uncertain and evidence.runs_pooled > 1)
     measured = any(not CIRCUITS[n].cnots for cells, _ in samples for n in cells.circuit.tolist())
     if measured and may_differ and schedule.INPUT in evidence.uneven:

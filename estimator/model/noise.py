@@ -1,33 +1,38 @@
 """Settings of an imperfect apparatus, each a value or an interval. docs/noise.md lists them."""
 
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, fields
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
 from functools import partial
 from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from distimator.core import SIDES, InputError, checks
 
 from ..data.statistics import clopper_pearson
 from .noise_values import (
+    ColumnWait,
     Interval,
     PerPair,
     checked_keys,
     for_pairs,
-    intervals_in,
     plain,
     read_gate_error,
     read_lifetimes,
     read_probability,
     read_readout,
-    read_seconds,
+    read_wait,
     read_waiting,
+    values_in,
 )
 
 _NONE = Interval(0.0, 0.0)
 _PERFECT = Interval(1.0, 1.0)
 _FOR_EVER = Interval(math.inf, math.inf)
 _LONGEST_WAIT = 20  # After this many lifetimes, nothing is left of a pair.
+MAX_CALIBRATIONS = 1000
 
 
 def _read_depolarizing(where: str, given: Any) -> PerPair:
@@ -40,7 +45,7 @@ def _read_dephasing(where: str, given: Any) -> PerPair:
 
 
 def _read_waits(where: str, given: Any) -> PerPair:
-    return read_waiting(where, given, read_seconds)
+    return read_waiting(where, given, read_wait)
 
 
 _READERS: dict[str, Callable[[str, Any], Any]] = {
@@ -58,13 +63,17 @@ _READERS: dict[str, Callable[[str, Any], Any]] = {
 
 
 class Memory(NamedTuple):
-    """What one qubit suffers while its pair waits: relaxation first, then the other two."""
+    """What one qubit suffers while its pair waits: relaxation first, then the other two.
+
+    If each trial brings its own wait, ``from_column`` says how, and ``wait_s`` is 0.
+    """
 
     depolarizing: Interval
     dephasing: Interval
     t1_s: Interval
     t2_s: Interval
     wait_s: Interval
+    from_column: ColumnWait | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -99,7 +108,11 @@ class NodeNoise:
         for pair in range(pairs):
             t1 = self.t1_s[pair] if pair < len(self.t1_s) else _FOR_EVER
             t2 = self.t2_s[pair] if pair < len(self.t2_s) else Interval(2 * t1.low, 2 * t1.high)
-            memories.append(Memory(depolarizing[pair], dephasing[pair], t1, t2, waits[pair]))
+            memory = Memory(depolarizing[pair], dephasing[pair], t1, t2, _NONE)
+            if isinstance(waits[pair], ColumnWait):
+                memories.append(memory._replace(from_column=waits[pair]))
+            else:
+                memories.append(memory._replace(wait_s=waits[pair]))
         return memories
 
     def settings(self) -> dict[str, Any]:
@@ -123,10 +136,18 @@ class Noise:
     (Interval(low=0.97, high=0.98), Interval(low=0.995, high=0.995))
     >>> Noise.from_dict(noise.to_dict()) == noise
     True
+
+    A run that was calibrated again has a list of settings. ``alice`` and ``bob`` are those of the
+    first, and ``later`` has each other one, after the id from which it applies.
+
+    >>> night = Noise.from_dict([{}, {"from_id": 6000, "bob": {"readout_z": [0.95, 0.99]}}])
+    >>> night.calibration_of([5999, 6000]).tolist(), night.calibrations[0] == Noise()
+    ([0, 1], True)
     """
 
     alice: NodeNoise = field(default_factory=NodeNoise)
     bob: NodeNoise = field(default_factory=NodeNoise)
+    later: "tuple[tuple[int, Noise], ...]" = field(default=(), repr=False)
 
     def __post_init__(self) -> None:
         for side in SIDES:
@@ -135,9 +156,42 @@ class Noise:
                 object.__setattr__(self, side, _read_node(side, node))
 
     @classmethod
-    def from_dict(cls, settings: Mapping[str, Any] | None) -> Self:
+    def from_dict(cls, settings: Mapping[str, Any] | Sequence[Mapping[str, Any]] | None) -> Self:
         """Read settings shaped like a noise file. Any number may be ``[low, high]`` instead."""
-        return cls(**checked_keys("the noise settings", settings, SIDES))
+        if not isinstance(settings, list | tuple):
+            return cls(**checked_keys("the noise settings", settings, SIDES))
+        (_, first), *later = _read_calibrations(settings)
+        return cls(alice=first.alice, bob=first.bob, later=tuple(later))
+
+    @property
+    def calibrations(self) -> "tuple[Noise, ...]":
+        """The settings of each stretch of the run, in order."""
+        if not self.later:
+            return (self,)
+        return replace(self, later=()), *(noise for _, noise in self.later)
+
+    def calibration_of(self, ids: ArrayLike) -> NDArray[np.intp]:
+        """Return the place in ``calibrations`` of the one that applies to each trial."""
+        from_ids = np.array([from_id for from_id, _ in self.later], np.uint64)
+        return np.searchsorted(from_ids, np.asarray(ids, np.uint64), side="right")
+
+    @property
+    def wait_columns(self) -> tuple[tuple[str, str], ...]:
+        """Each column from which some wait comes, with the node whose settings name it."""
+        named = (
+            (column, side)
+            for calibration in self.calibrations
+            for side in SIDES
+            for wait in values_in(getattr(calibration, side).wait_s)
+            if isinstance(wait, ColumnWait)
+            for column in wait.columns
+        )
+        return tuple(dict.fromkeys(named))
+
+    @property
+    def varies(self) -> bool:
+        """Whether the trials differ in their settings, so that each one's row is needed."""
+        return bool(self.later or self.wait_columns)
 
     def exact_settings(self) -> list[str]:
         """Name the settings that carry no uncertainty.
@@ -147,13 +201,20 @@ class Noise:
         names = []
         for side in SIDES:
             for key, value in getattr(self, side).settings().items():
-                is_exact = all(each.low == each.high for each in intervals_in(value))
+                ranges = [each for each in values_in(value) if isinstance(each, Interval)]
+                is_exact = all(each.low == each.high for each in ranges)
                 if is_exact and key != "gate_error":
                     names.append(f"{side}.{key}")
         return names
 
-    def to_dict(self) -> dict[str, Any]:
-        """Return the settings that differ from a perfect apparatus, for :meth:`from_dict`."""
+    def to_dict(self) -> Any:
+        """Return the settings that differ from a perfect apparatus, for :meth:`from_dict`.
+
+        That is a dict, or a list of them if there are several calibrations.
+        """
+        if self.later:
+            entries = (0, self.calibrations[0]), *self.later
+            return [{"from_id": from_id, **noise.to_dict()} for from_id, noise in entries]
         saved = {}
         for side in SIDES:
             if settings := getattr(self, side).settings():
@@ -184,6 +245,31 @@ def readout_interval(
             raise InputError(f"a calibration cannot read {right} of {trials} preparations right")
         intervals.append(list(clopper_pearson(right, trials, tail)))
     return intervals
+
+
+def _read_calibrations(entries: Sequence[Any]) -> list[tuple[int, Noise]]:
+    """Read a list of settings. The first needs no ``from_id``, and serves any earlier trial."""
+    if not 1 <= len(entries) <= MAX_CALIBRATIONS:
+        raise InputError(
+            f"a list of noise settings has 1 to {MAX_CALIBRATIONS:,} entries, got {len(entries):,}"
+        )
+    calibrations: list[tuple[int, Noise]] = []
+    for number, entry in enumerate(entries, 1):
+        what = f"entry {number} of the noise settings"
+        nodes = dict(checked_keys(what, entry, ("from_id", *SIDES)))
+        if calibrations and "from_id" not in nodes:
+            raise InputError(f"{what} needs from_id, the id of the first trial that it is for")
+        from_id = checks.whole(f"from_id in {what}", nodes.pop("from_id", 0), 0, 2**64 - 1)
+        if calibrations and from_id <= calibrations[-1][0]:
+            raise InputError(
+                f"from_id must rise from entry to entry, but {what} has {from_id} after "
+                f"{calibrations[-1][0]}"
+            )
+        try:
+            calibrations.append((from_id, Noise(**nodes)))
+        except InputError as error:
+            raise InputError(f"in {what}, {error}") from None
+    return calibrations
 
 
 def _read_node(side: str, given: object) -> NodeNoise:

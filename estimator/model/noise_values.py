@@ -5,9 +5,11 @@ A reader takes ``where``, which names the setting in an error, and the value as 
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 from distimator.core import InputError
+
+from ..data.statistics import clopper_pearson
 
 _PAIRS_BY_FAMILY = {"double": 3, "single": 2, "direct": 1}
 _FAMILIES = tuple(_PAIRS_BY_FAMILY)
@@ -15,6 +17,11 @@ _GATES = ("first", "second")
 _ROW_ROUNDING = 2e-3  # A confusion matrix is often copied to three decimals.
 _LONGEST_TIME_S = 1e100
 _USELESS_GATE_ERROR = 0.4  # An infidelity r may shrink a parity by 1 - 5r/2, which is 0 here.
+
+_MOST_CALIBRATION_TRIALS = 10**12
+
+SAFE_TAIL = 1e-11
+"""The tail of a counted readout before δ is known, as while the trials stream in."""
 
 
 class Interval(NamedTuple):
@@ -28,18 +35,59 @@ class Interval(NamedTuple):
         return (self.low + self.high) / 2
 
 
+class FromCounts(Interval):
+    """F0 or F1, from a calibration that read ``right`` of so many ``trials`` rightly.
+
+    Its ends are Clopper-Pearson's, and each is wrong with a chance of at most ``tail``. Its middle
+    is the frequency that was seen, so the scores do not depend on the tail.
+    """
+
+    right: int
+    trials: int
+
+    @classmethod
+    def of(cls, right: int, trials: int, tail: float = SAFE_TAIL) -> Self:
+        counted = cls(*clopper_pearson(right, trials, tail))
+        counted.right, counted.trials = right, trials
+        return counted
+
+    @property
+    def middle(self) -> float:
+        return self.right / self.trials
+
+    # Equal ends must not pass for equal settings, because their middles differ.
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, FromCounts) and tuple(self) == tuple(other)
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    __hash__ = Interval.__hash__
+
+
+@dataclass(frozen=True)
+class ColumnWait:
+    """A wait that each trial brings along: ``offset`` + ``scale`` × the sum of some columns."""
+
+    columns: tuple[str, ...]
+    scale: float = 1.0
+    offset: float = 0.0
+
+
 @dataclass(frozen=True)
 class ByFamily:
     """A value for each pair, in trials of three pairs, of two, and of one."""
 
-    lists: tuple[tuple[Interval, ...], ...]
+    lists: tuple[tuple[Any, ...], ...]
 
 
-PerPair = tuple[Interval, ...] | ByFamily
-Reader = Callable[[str, Any], Interval]
+PerPair = tuple[Any, ...] | ByFamily
+"""Each value is an Interval. A wait may also be a ColumnWait."""
+
+Reader = Callable[[str, Any], Any]
 
 
-def for_pairs(setting: PerPair, pairs: int) -> tuple[Interval, ...]:
+def for_pairs(setting: PerPair, pairs: int) -> tuple[Any, ...]:
     """Return the value for each pair in a trial of this many pairs."""
     if isinstance(setting, ByFamily):
         return setting.lists[3 - pairs]
@@ -70,6 +118,28 @@ def read_seconds(where: str, given: Any) -> Interval:
     return _interval(where, given, "a time in seconds", highest=_LONGEST_TIME_S)
 
 
+def read_wait(where: str, given: Any) -> Interval | ColumnWait:
+    """Read a time, or the columns that give one for every trial."""
+    if not isinstance(given, Mapping):
+        return read_seconds(where, given)
+    named = checked_keys(where, given, ("column", "scale", "offset")).get("column")
+    columns: Any = named if _is_list(named) else [named]
+    if not (len(columns) and all(isinstance(each, str) and each for each in columns)):
+        raise InputError(f"{where} needs the name of a column, or a list of them, got {given!r}")
+    scale, offset = (
+        read_seconds(f"the {key} of {where}", given.get(key, usual))
+        for key, usual in (("scale", 1), ("offset", 0))
+    )
+    if scale.low < scale.high or offset.low < offset.high:
+        raise InputError(
+            f"the scale and offset of {where} are single numbers; give any doubt as an interval "
+            "in t1_s and t2_s"
+        )
+    if not scale.low:
+        raise InputError(f"the scale of {where} must be above 0")
+    return ColumnWait(tuple(map(str, columns)), scale.low, offset.low)
+
+
 def read_lifetimes(where: str, given: Any) -> tuple[Interval, ...]:
     """Read T1 or T2 of the first qubits. One number serves all three."""
     values = given if _is_list(given) else [given] * 3
@@ -85,6 +155,10 @@ def read_waiting(where: str, given: Any, read: Reader) -> PerPair:
     """Read a value for each pair. A family that is left out takes the last of the one before."""
     if not isinstance(given, Mapping):
         return _listed(where, given, 3, read)
+    if "column" in given:
+        raise InputError(
+            f"{where} needs an entry for each of three pairs, such as [{dict(given)}, 0, 0]"
+        )
     checked_keys(where, given, _FAMILIES)
     lists = []
     last: tuple[Interval, ...] = (Interval(0.0, 0.0),) * 3
@@ -109,7 +183,9 @@ def read_gate_error(where: str, given: Any) -> tuple[Interval, ...]:
 
 
 def read_readout(where: str, given: Any) -> tuple[Interval, ...]:
-    """Read [F0, F1], or a confusion matrix with a row for each prepared state."""
+    """Read [F0, F1], or a confusion matrix or its counts, with a row for each prepared state."""
+    if isinstance(given, Mapping) and "counts" in given:
+        return _read_counts(where, checked_keys(where, given, ("counts",))["counts"])
     if isinstance(given, Mapping):
         given = _diagonal_of_confusion(where, given)
     elif _is_confusion(given) and float(given[0][0]) > float(given[0][1]):
@@ -124,21 +200,48 @@ def read_readout(where: str, given: Any) -> tuple[Interval, ...]:
     return f0, f1
 
 
-def intervals_in(value: Interval | PerPair) -> list[Interval]:
-    """Return every interval that a setting holds."""
+def values_in(value: Interval | PerPair) -> list[Any]:
+    """Return every value that a setting holds."""
     if isinstance(value, ByFamily):
         return [each for values in value.lists for each in values]
     return [value] if isinstance(value, Interval) else list(value)
 
 
-def plain(key: str, value: Interval | PerPair) -> Any:
+def plain(key: str, value: Interval | ColumnWait | PerPair) -> Any:
     """Return a setting as the plain data from which it would be read."""
     if isinstance(value, Interval):
         return value.low if value.low == value.high else list(value)
+    if isinstance(value, ColumnWait):
+        named = value.columns[0] if len(value.columns) == 1 else list(value.columns)
+        offset = {"offset": value.offset} if value.offset else {}
+        return {"column": named, "scale": value.scale, **offset}
     if isinstance(value, ByFamily):
         return {name: plain(key, each) for name, each in zip(_FAMILIES, value.lists, strict=True)}
+    if isinstance(value[0], FromCounts):
+        f0, f1 = value
+        return {"counts": [[f0.right, f0.trials - f0.right], [f1.trials - f1.right, f1.right]]}
     values = [plain(key, each) for each in value]
     return dict(zip(_GATES, values, strict=True)) if key == "gate_error" else values
+
+
+def _read_counts(where: str, matrix: Any) -> tuple[FromCounts, FromCounts]:
+    rows = _two_by_two(matrix)
+    counts = [count for row in rows for count in row]
+    is_whole = all(0 <= each <= _MOST_CALIBRATION_TRIALS and each.is_integer() for each in counts)
+    if not (rows and is_whole and all(map(sum, rows))):
+        raise InputError(
+            f"{where}.counts must be [[read 0, read 1] of 0 prepared, [read 0, read 1] of 1 "
+            f"prepared], in whole numbers and with some of each state, got {matrix!r}"
+        )
+    f0, f1 = (FromCounts.of(int(row[state]), int(sum(row))) for state, row in enumerate(rows))
+    if f0.middle + f1.middle <= 1:
+        raise InputError(f"{where} needs F0 + F1 above 1 to say anything, got {matrix!r}")
+    if f0.low + f1.low <= 1:
+        raise InputError(
+            f"{where}.counts are too few to show that F0 + F1 is above 1, got {matrix!r}; "
+            "calibrate with more shots"
+        )
+    return f0, f1
 
 
 def _read_readout_fidelity(where: str, given: Any) -> Interval:
@@ -147,7 +250,7 @@ def _read_readout_fidelity(where: str, given: Any) -> Interval:
 
 
 def _diagonal_of_confusion(where: str, given: Mapping[str, Any]) -> list[Any]:
-    matrix: Any = checked_keys(where, given, ("confusion",)).get("confusion")
+    matrix: Any = checked_keys(where, given, ("confusion", "counts")).get("confusion")
     if _is_confusion(matrix):
         return [matrix[0][0], matrix[1][1]]
     problem = (

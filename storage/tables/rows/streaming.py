@@ -77,13 +77,15 @@ def _batches(source: Arrangement, table: Table) -> Iterator[Triplets]:
             rows = chosen(rows, wanted)
             size = len(rows["line"])
             alice, bob = (measured_bits(source, rows, table.left_out, side) for side in SIDES)
-            yield Triplets(
-                id=rows["id"],
-                circuit=rows["circuit"],
-                frame=rows.get("frame", np.zeros(size, np.uint8)),
-                **{name: rows.get(name, np.zeros(size, np.int64)) for name in TIMES},
-                **alice,
-                **bob,
+            yield Triplets.of(
+                {
+                    "id": rows["id"],
+                    "circuit": rows["circuit"],
+                    "frame": rows.get("frame", np.zeros(size, np.uint8)),
+                    **{name: rows.get(name, np.zeros(size, np.int64)) for name in TIMES},
+                    **alice,
+                    **bob,
+                }
             )
 
 
