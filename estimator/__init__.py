@@ -16,7 +16,11 @@ from .circuits.catalogue import (
     pairs_of as pairs_of,
     same_mix as same_mix,
 )
-from .comparing import Comparison, compare_results as compare_results
+from .comparing import (
+    Comparison,
+    compare_results as compare_results,
+    input_fidelity as input_fidelity,
+)
 from .data.alarm import Alarm
 from .data.counts import (
     CELLS as CELLS,
@@ -29,7 +33,7 @@ from .data.histogram import Histogram
 from .data.losses import Losses, check_losses as check_losses
 from .data.statistics import clopper_pearson as clopper_pearson, g_test as g_test
 from .data.time_units import TimeUnit as TimeUnit, time_unit as time_unit
-from .data.triplets import Triplets, bell_index as bell_index
+from .data.triplets import Triplets, bell_index as bell_index, inputs_of as inputs_of
 from .direct import (
     DirectCheck,
     compare_direct,
@@ -43,6 +47,7 @@ from .model.noise import Memory as Memory, NodeNoise as NodeNoise, Noise, readou
 from .model.noise_values import ColumnWait as ColumnWait, Interval as Interval
 from .model.rounds import Round, predict_rounds
 from .model.states import checked_weights as checked_weights
+from .model.strata import Strata as Strata
 from .online import OnlineEstimator
 from .parts import as_cut as as_cut, as_window as as_window
 from .planning import Plan, plan
@@ -68,8 +73,10 @@ from .results.settings import STEADY_OVER as STEADY_OVER, Settings as Settings
 from .results.tables import VOID as VOID, TextTable as TextTable, circuits_table as circuits_table
 from .results.verdict import Verdict
 from .stopping import StopRule
+from .stream.batch import HERALD as HERALD, wait_columns_among as wait_columns_among
 from .stream.mean.sums import Average
-from .tally import Tally
+from .stream.sorting import strata_of as strata_of
+from .tally import Tally, noise_of as noise_of
 
 # A name imported as itself is shared with our other packages, but is not public.
 __all__ = [

@@ -10,6 +10,7 @@ from .pooling import lasting_evidence
 from .results.claims import Claim
 from .results.estimate import Estimate, verdict
 from .results.quantities import settings_of
+from .results.verdict import Verdict
 
 _OF_ALL_INPUT_PAIRS = ("state", "average", "measured_input")
 
@@ -51,10 +52,16 @@ def compare_results(
     )
 
 
-def _side(result: Estimate, name: str, delta: float) -> tuple[float, Claim]:
-    """Take the leading fidelity of all the input pairs, before the memory's noise."""
-    judged = verdict(conclude(lasting_evidence(result), replace(settings_of(result), delta=delta)))
+def input_fidelity(judged: Verdict) -> Claim | None:
+    """Return the leading fidelity of all the input pairs, before the memory's noise."""
     for claim in judged.claims:
         if claim.name in _OF_ALL_INPUT_PAIRS and claim.value is not None and not claim.after_memory:
-            return claim.value, claim
+            return claim
+    return None
+
+
+def _side(result: Estimate, name: str, delta: float) -> tuple[float, Claim]:
+    judged = verdict(conclude(lasting_evidence(result), replace(settings_of(result), delta=delta)))
+    if (claim := input_fidelity(judged)) and claim.value is not None:
+        return claim.value, claim
     raise InputError(f"{name} gives no fidelity to compare. {judged.headline} {judged.advice}")

@@ -8,6 +8,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from distimator.core import InputError
+
 from .circuits.catalogue import BASES, CIRCUITS, circuit_number
 from .circuits.parities import parity, target_flips
 from .data.alarm import Alarm
@@ -22,6 +24,7 @@ from .model.apparatus import EITHER_KIND, Apparatus, highest, lowest
 from .model.noise import Noise
 from .model.readout import Readout
 from .model.states import CORRELATIONS, correlations
+from .model.waits import timed_pairs
 from .results import alarms
 from .results.alarms import About
 from .results.estimate import Estimate
@@ -93,6 +96,11 @@ def compare_direct(
 def with_direct(result: Estimate, counts: DirectCounts) -> Estimate:
     """Conclude anew, with these direct counts beside the result's own data."""
     evidence, settings = evidence_of(result), settings_of(result)
+    if counts and (evidence.calibration is None or timed_pairs(evidence.calibration, 1)):
+        raise InputError(
+            "direct counts are corrected with the noise settings, and these differ from trial to "
+            "trial; analyze the counts with the trials of their own calibration"
+        )
     own, beside = result.histogram, Histogram.of_direct(**_not_among(result.histogram, counts))
     shown = shown_signs(beside.cells(result.target).agreements(), settings.noise)
     evidence = replace(evidence, signs=joined_signs([evidence.signs, shown]))

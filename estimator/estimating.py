@@ -64,4 +64,9 @@ def estimate(
         if method != "paper" or len(widths) != 3 or not all(width > 0 for width in widths):
             raise InputError(f"widths are three positive numbers for method paper, got {widths}")
     histogram = Histogram.of_counts(counts) if isinstance(counts, Counts) else counts
+    if settings.noise.varies:
+        raise InputError(
+            "counts do not say which trial had which calibration or wait, so `noise` must be one "
+            "set of settings with numbers for the waits; or give the rows to analyze"
+        )
     return conclude(Evidence(histograms={settings.noise: histogram}), settings, widths=widths)

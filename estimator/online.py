@@ -1,29 +1,45 @@
 """Counts and health checks over a stream of batches, in constant memory."""
 
+from collections.abc import Collection, Mapping
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .data.alarm import Alarm
+from distimator.core import InputError
+
+from .bounds.pilot import PILOT_TRIALS
+from .data.alarm import one_of_each_code
 from .data.counts import Counts
 from .data.histogram import Cells, Histogram
-from .data.packing import Trials
-from .data.triplets import bell_index
+from .data.packing import KEYS, Trials
 from .model.noise import Noise
 from .model.states import CORRELATIONS
+from .model.strata import Strata
 from .results.settings import STEADY_OVER, Settings
-from .stream.bit_planes import WORD, Planes
+from .stream.batch import CALIBRATION, Batch
+from .stream.bit_planes import WORD
+from .stream.dependence.detector import DependenceDetector
+from .stream.health import HealthChecks
 from .stream.mean.tracker import MeanTracker
-from .stream.repeats import RepeatDetector
-from .stream.schedule import ScheduleCheck
-from .stream.stretches import Stretches
-from .stream.stuck import StuckDetector
-from .stream.unsteady import UnsteadyDetector
+from .stream.mean.waits import WindowWaits
+from .stream.sorting import SortedBatch, Stratified
 from .stream.window_counts import Windows
 from .tally import Tally
 
 _SLICE, _MOST_WAITING = 1 << 20, 256
+_SLICE_WITH_COLUMNS = 1 << 17  # These take far more memory for each trial.
 _REMEMBERED = 4096  # trials; `before_change` reaches at most this far back from an alarm
-_FRAME = 1024
+
+
+class _Totals(NamedTuple):
+    """The trials up to some point. They have strata only if the noise varied by then."""
+
+    histogram: Histogram
+    strata: Strata | None
+
+    def as_strata(self) -> Strata:
+        return Strata.of_one_calibration(self.histogram) if self.strata is None else self.strata
 
 
 class OnlineEstimator:
@@ -31,10 +47,11 @@ class OnlineEstimator:
 
     Args:
         target: The Bell state that the source should make.
-        noise: The calibration for the signs and the mean fidelity, which
-            has to be known as the trials come.
+        noise: The calibration. The signs, the mean fidelity, a list of calibrations and waits from
+            a column all need it to be known as the trials come.
         steady_over: The trials in a window. The mean fidelity needs the source steady within each.
         precision: The trace distance that the run is meant to reach, if it has one.
+        cut_by: The columns by which the trials were cut or grouped, so that their effect is known.
 
     >>> online = OnlineEstimator()
     >>> online.update(alice_z=[0, 1, 1], bob_z=[0, 1, 0], circuit="direct-z")
@@ -49,23 +66,23 @@ class OnlineEstimator:
         noise: Noise | None = None,
         steady_over: int = STEADY_OVER,
         precision: float | None = None,
+        cut_by: Collection[str] = (),
     ) -> None:
         settings = Settings.of(
             noise=noise, target=target, precision=precision, steady_over=steady_over
         )
-        self._target, self._precision, window = target, precision, settings.steady_over
-        self._windows, self._mean = Windows(window), MeanTracker(window, settings.noise)
-        self._stuck, self._schedule = StuckDetector(), ScheduleCheck()
-        self._repeats = RepeatDetector()
-        self._stretches = Stretches(target, settings.noise)
-        # Changes within the usual frame raise the alarm. Those within a window also end the mean.
-        about_a_window = window * _FRAME // STEADY_OVER
-        self._own_frame = max(2 ** (about_a_window.bit_length() - 1), WORD)
-        self._unsteady = {frame: UnsteadyDetector(frame) for frame in {_FRAME, self._own_frame}}
-        self._trials, self._recent = 0, Trials.none()
+        self._target, self._precision, self._noise = target, precision, settings.noise
+        self._cut_by, window = tuple(cut_by), settings.steady_over
+        self._windows, self._waits = Windows(window), WindowWaits(window)
+        self._mean = MeanTracker(window, self._noise)
+        self._health, self._dependence = HealthChecks(target, window), DependenceDetector(target)
+        self._trials, self._recent = 0, Batch(Trials.none())
+        self._strata = Strata() if self._noise.varies else None
+        self._first_calibration = 0
+        self._pilot: Strata | None = None
         self._before_change: Counts | None = None
-        self._before_alarm = Histogram()
-        self._waiting: list[Trials] = []
+        self._before_alarm = _Totals(Histogram(), None)
+        self._waiting: list[Batch] = []
 
     def update(
         self,
@@ -78,10 +95,14 @@ class OnlineEstimator:
         circuit: ArrayLike | None = None,
         alice_kept: ArrayLike | None = None,
         bob_kept: ArrayLike | None = None,
+        id: ArrayLike | None = None,
+        own: Mapping[str, ArrayLike] | None = None,
     ) -> None:
         """Add a batch of trials, given as equal-length columns of raw bits.
 
         ``circuit`` holds numbers or names, or is one name for every row; by default ``double-zx``.
+        ``own`` has the lab's own columns by name. A list of noise settings needs each trial's
+        ``id``.
         """
         trials = Trials.of(
             alice=(alice_z, alice_x, alice_kept),
@@ -89,42 +110,57 @@ class OnlineEstimator:
             frame=frame,
             circuit=circuit,
         )
+        batch = Batch.of(trials, self._noise, frame=frame, ids=id, own=own or {})
         # A pass costs milliseconds whatever its size, so small batches wait for the next ones.
-        self._waiting.append(trials)
-        if sum(map(len, self._waiting)) >= _SLICE // 2 or len(self._waiting) >= _MOST_WAITING:
+        self._waiting.append(batch)
+        waiting = sum(map(len, self._waiting))
+        if waiting >= _slice_for(batch) // 2 or len(self._waiting) >= _MOST_WAITING:
             self._catch_up()
+
+    def calibrate(self, noise: Noise) -> None:
+        """Take a list of settings that agrees with the one so far on every trial up to now."""
+        self._catch_up()
+        in_use = self._health.highest_calibration + 1
+        if noise.calibrations[:in_use] != self._noise.calibrations[:in_use]:
+            raise InputError("new noise settings must keep those of the trials so far")
+        if self._strata is None and noise.varies:
+            self._strata = self._totals().as_strata()
+        self._noise = noise
+        self._mean.calibrate(noise)
 
     def tally(self) -> Tally:
         """Return everything known so far; its ``estimate`` gives the state."""
         self._catch_up()
-        alarms = [*self._stretches.alarms(), *self._stuck.alarms(), *self._repeats.alarms()]
-        unsteady = {frame: d.noticed_at for frame, d in self._unsteady.items() if d.noticed_at}
-        if unsteady:
-            alarms.append(
-                Alarm(
-                    code="unsteady",
-                    message="Nearby trials fail together, so the source changes faster than a "
-                    "window. Check its locks, and what happens between relocks.",
-                    triplet=min(unsteady.values()),
-                )
+        health, histogram = self._health, self._windows.histogram()
+        stretches = health.stretches
+        alarms = one_of_each_code(
+            health.alarms(), self._dependence.alarms(self._noise, self._cut_by)
+        )
+        settled, stratified = stretches.settled(), None
+        if self._strata is not None:
+            stratified = Stratified(
+                noise=self._noise,
+                whole=self._strata,
+                since=self._strata - self._before_alarm.as_strata() if settled else None,
+                first=self._first_calibration,
+                pilot=self._pilot,
             )
-        histogram, settled = self._windows.histogram(), self._stretches.settled()
-        steady_in_windows = all(frame > self._own_frame for frame in unsteady)
-        signs = self._stretches.signs
+        signs = stretches.signs
         return Tally(
             histogram=histogram,
             target=self._target,
             ones=histogram.ones,
             alarms=tuple(sorted(alarms, key=lambda alarm: (alarm.triplet, alarm.code))),
             before_change=self._before_change,
-            steady_since=histogram - self._before_alarm if settled else None,
+            steady_since=histogram - self._before_alarm.histogram if settled else None,
             precision=self._precision,
-            mean=self._mean.sums if steady_in_windows else None,
-            in_blocks=self._schedule.uneven(histogram),
-            changes=self._stretches.changes,
+            mean=self._mean.sums if health.steady_in_windows else None,
+            in_blocks=health.schedule.uneven(histogram),
+            changes=stretches.changes,
             order_checked=True,
             negative=tuple(name for axis, name in enumerate(CORRELATIONS) if signs.get(axis)),
             faded=self._mean.sums.faded > 0,
+            stratified=stratified,
         )
 
     def __getstate__(self) -> object:
@@ -133,36 +169,59 @@ class OnlineEstimator:
 
     def _catch_up(self) -> None:
         if self._waiting:
-            trials, self._waiting = Trials.joined(self._waiting), []
-            for start in range(0, len(trials), _SLICE):
-                self._add(trials[start : start + _SLICE])
+            batch, self._waiting = Batch.joined(self._waiting), []
+            for start in range(0, len(batch), _slice_for(batch)):
+                self._add(batch[start : start + _slice_for(batch)])
 
-    def _add(self, trials: Trials) -> None:
-        for counts in self._windows.add(trials):
-            keys = self._windows.keys
-            self._mean.add(Cells.of(keys, np.ones_like(keys), self._target), counts)
-        recent, unchecked = Trials.joined([self._recent, trials]), len(trials) + self._trials % WORD
-        self._trials += len(trials)
-        if unchecked >= WORD:
-            planes = Planes.of(
-                recent[-unchecked:][: unchecked // WORD * WORD], bell_index(self._target)
-            )
-            changes = self._stretches.changes
-            self._stuck.add(planes)
-            self._repeats.add(planes)
-            self._stretches.add(planes)
-            self._schedule.add(planes)
-            for detector in self._unsteady.values():
-                detector.add(planes)
-            if self._stretches.changes > changes:
-                noticed = self._stretches.noticed_at
-                changed = max(self._stretches.changed_at, noticed - _REMEMBERED)
-                self._before_change = self._until(changed, recent).counts
-                self._before_alarm = self._until(noticed, recent)
-        self._recent = Trials.joined([Trials.none(), recent[-_REMEMBERED - WORD :]])  # a copy
+    def _add(self, batch: Batch) -> None:
+        trials, done = SortedBatch(batch, self._noise), self._trials
+        self._dependence.add(trials, done, self._windows.histogram)
+        self._add_to_windows(trials)
+        self._trials += len(batch)
+        recent = Batch.joined([self._recent, batch])
+        if self._strata is not None:
+            self._strata += trials.strata
+        if done < PILOT_TRIALS:
+            self._note_the_pilot(recent)
 
-    def _until(self, position: int, recent: Trials) -> Histogram:
-        """Return the histogram as it was at a position among the most recent trials."""
-        since = np.bincount(recent[len(recent) + position - self._trials :].keys())
+        stretches = self._health.stretches
+        changes = stretches.changes
+        self._health.add(trials)
+        if stretches.changes > changes:
+            changed = max(stretches.changed_at, stretches.noticed_at - _REMEMBERED)
+            self._before_change = self._until(changed, recent).histogram.counts
+            self._before_alarm = self._until(stretches.noticed_at, recent)
+        self._recent = Batch.joined([Batch(Trials.none()), recent[-_REMEMBERED - WORD :]])  # a copy
+
+    def _add_to_windows(self, trials: SortedBatch) -> None:
+        waits, first = self._waits.add(trials, self._trials), 0
+        for counts in self._windows.add(trials.labels):
+            calibrations, keys = np.divmod(self._windows.keys, KEYS)
+            cells = Cells.of(keys, np.ones_like(keys), self._target)
+            own_waits = None if waits is None else waits[first : first + len(counts)]
+            self._mean.add(cells, counts, calibrations, own_waits)
+            first += len(counts)
+
+    def _note_the_pilot(self, from_the_start: Batch) -> None:
+        first = self._first_calibration = int(from_the_start.column(CALIBRATION)[0])
+        if self._trials >= PILOT_TRIALS and self._noise.calibrations[first].wait_columns:
+            layers = SortedBatch(from_the_start[:PILOT_TRIALS], self._noise).strata.layers
+            self._pilot = Strata({key: layers[key] for key in layers if key.calibration == first})
+
+    def _totals(self) -> _Totals:
+        return _Totals(self._windows.histogram(), self._strata)
+
+    def _until(self, position: int, recent: Batch) -> _Totals:
+        """Return the totals as they were at a position among the most recent trials."""
+        later = recent[len(recent) + position - self._trials :]
+        histogram, strata = self._totals()
+        since = np.bincount(later.trials.keys())
         seen = np.flatnonzero(since)
-        return self._windows.histogram() - Histogram.of_keys(seen, since[seen])
+        if strata is not None:
+            strata -= SortedBatch(later, self._noise).strata
+        return _Totals(histogram - Histogram.of_keys(seen, since[seen]), strata)
+
+
+def _slice_for(batch: Batch) -> int:
+    has_floats = any(each.dtype.kind == "f" for each in batch.columns.values())
+    return _SLICE_WITH_COLUMNS if has_floats or CALIBRATION in batch.columns else _SLICE

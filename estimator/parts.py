@@ -25,7 +25,7 @@ def as_cut(tally: Tally, whole: Estimate, start: int | None) -> Tally:
     faults = inheritance.alarms_for_cut(whole)
     if start is not None:
         faults += inheritance.changes_within(whole, start, start + tally.trials)
-    return _inheriting(tally, whole, faults)
+    return _inheriting(tally, whole, faults, start)
 
 
 def as_window(
@@ -41,10 +41,10 @@ def as_window(
     if restless := inheritance.too_fast_for_windows(around):
         tally = replace(tally, mean=None).with_alarms(restless)
     faults = inheritance.alarms_for_window(whole, start, start + tally.trials)
-    return _inheriting(tally, whole, faults)
+    return _inheriting(tally, whole, faults, start)
 
 
-def _inheriting(tally: Tally, whole: Estimate, faults: Iterable[Alarm]) -> Tally:
+def _inheriting(tally: Tally, whole: Estimate, faults: Iterable[Alarm], start: int | None) -> Tally:
     if signs := inheritance.signs_for_part(tally.histogram, whole):
         evidence = evidence_of(whole)
         alarm, *_ = about(evidence.alarms, About.SIGN) or [
@@ -53,4 +53,5 @@ def _inheriting(tally: Tally, whole: Estimate, faults: Iterable[Alarm]) -> Tally
         faults = [inheritance.of_the_whole(alarm), *faults]
         negative = {*tally.negative, *(CORRELATIONS[axis] for axis in signs)}
         tally = replace(tally, negative=tuple(name for name in CORRELATIONS if name in negative))
-    return tally.with_alarms([*faults, *inheritance.doubts_for_part(tally.histogram, whole)])
+    stop = None if start is None else start + tally.trials
+    return tally.with_alarms([*faults, *inheritance.doubts_for_part(tally.histogram, whole, stop)])

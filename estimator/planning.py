@@ -18,7 +18,7 @@ from .data.histogram import Histogram
 from .data.packing import unpacked
 from .estimating import estimate
 from .inference.assumptions import partial_state
-from .model.noise import Noise
+from .model.noise import Noise, one_apparatus
 from .model.outcomes import outcome_chances
 from .model.states import checked_weights, correlations
 from .results.estimate import Estimate
@@ -68,7 +68,7 @@ def plan(
     >>> 15_000 < plan([0.88, 0.02, 0.05, 0.05], precision=0.01).pairs < 25_000
     True
     """
-    noise = noise or Noise()
+    noise = one_apparatus(noise)
     checks.one_of("method", method, PLAN_METHODS)
     Settings.of(method=method if method in METHODS else "exact", delta=delta, noise=noise)
     state = checked_weights(q)

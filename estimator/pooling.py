@@ -8,7 +8,7 @@ from functools import reduce
 
 import numpy as np
 
-from .bounds.blocks import Sample
+from .bounds.blocks import Sample, with_known_waits
 from .bounds.designs import Tuning
 from .bounds.polytope import Polytope
 from .bounds.region import Fit
@@ -106,6 +106,7 @@ def _pooled(runs: Sequence[Run], settings: Settings) -> Evidence:
             without_windows += run.evidence.without_windows
     return Evidence(
         histograms={noise: each for noise, each in histograms.items() if each.trials},
+        pilot=next((each.pilot for each in parts if each.pilot), None),
         alarms=one_of_each_code(raised, _disagreement(parts, settings)),
         signs=joined_signs(each.signs for each in parts),
         faded=any(each.faded for each in parts),
@@ -169,19 +170,28 @@ def _share_no_state(runs: Sequence[Evidence], settings: Settings, *, direct: boo
     Like is compared with like. A direct trial that differs from a distillation may be no change at
     all, and has a test of its own.
     """
-    kinds: dict[object, tuple[Noise, Histogram]] = {}
+    kinds: dict[object, dict[Noise, Histogram]] = {}
     for run in runs:
-        for noise, histogram in run.by_calibration().items():
-            key = noise, frozenset(histogram.circuits)
-            kinds[key] = noise, histogram + kinds.get(key, (noise, Histogram()))[1]
+        for histograms in _parts_to_compare(run):
+            key = frozenset((noise, frozenset(each.circuits)) for noise, each in histograms.items())
+            earlier = kinds.get(key, {})
+            kinds[key] = {n: each + earlier.get(n, Histogram()) for n, each in histograms.items()}
     if len(kinds) < 2:
         return False
     tops = []
-    for noise, histogram in kinds.values():
-        cells = histogram.cells(settings.target)
-        cells = cells.where(_IS_DIRECT[cells.circuit] == direct)
-        if len(cells.trials):
+    for histograms in kinds.values():
+        samples = [
+            Sample(cells.where(_IS_DIRECT[cells.circuit] == direct), noise)
+            for cells, noise in Evidence(histograms=histograms).samples(settings.target)
+        ]
+        if samples := [each for each in with_known_waits(samples) if each.trials]:
             tuning = Tuning(method="anytime", delta=settings.delta / len(kinds))
-            if region := Fit([Sample(cells, noise)], tuning).region():
+            if region := Fit(samples, tuning).region():
                 tops.append(region.hull.tops)
     return bool(tops) and Polytope.under(np.min(tops, axis=0)) is None
+
+
+def _parts_to_compare(run: Evidence) -> list[dict[Noise, Histogram]]:
+    """A run whose settings vary has compared its own trials already. A pool's runs stand apart."""
+    histograms = run.by_calibration()
+    return [histograms] if run.pilot else [{noise: each} for noise, each in histograms.items()]

@@ -4,8 +4,9 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
-from distimator.core import checks
+from distimator.core import InputError, checks
 
+from .bounds.pilot import Pilot
 from .data.alarm import Alarm, one_of_each_code
 from .data.counts import CELLS, FLIPS, Counts
 from .data.histogram import Histogram
@@ -19,6 +20,7 @@ from .results.evidence import Evidence, SteadyStretch
 from .results.settings import Settings
 from .stream import schedule
 from .stream.mean.sums import MeanSums
+from .stream.sorting import Stratified
 from .stream.stuck import check_balance
 
 _EVERY_CIRCUIT = frozenset({schedule.INPUT, schedule.KEPT_PAIRS, schedule.DISTILLATIONS})
@@ -43,6 +45,7 @@ class Tally:
             and release 0.2.0 checked it only within 64 trials.
         negative: The correlations that some stretch has shown to be negative.
         faded: Whether some window had a correlation near 0.
+        stratified: The trials apart by calibration and waits, if the noise varied between them.
     """
 
     counts: Counts = field(default_factory=Counts)
@@ -59,6 +62,7 @@ class Tally:
     order_checked: bool = False
     negative: tuple[str, ...] = ()
     faded: bool = False
+    stratified: Stratified | None = None
 
     def __post_init__(self) -> None:
         if self.counts.triplets and self.counts != self.histogram.counts:
@@ -95,7 +99,8 @@ class Tally:
     ) -> Estimate:
         """Estimate the state. The default method stays valid however often one looks.
 
-        The windows' mean needs the ``noise`` that the :class:`OnlineEstimator` was given.
+        The windows' mean needs the ``noise`` that the :class:`OnlineEstimator` was given, and so
+        do a list of settings and waits from a column.
         ``accidental_share`` is that of the channel, if it pairs by time. ``timed`` says that the
         run's duration was fixed, and not its number of trials. :func:`estimate` explains the rest.
         """
@@ -133,12 +138,14 @@ class Tally:
             "order_checked": self.order_checked,
             "negative": list(self.negative),
             "faded": self.faded,
+            **({"stratified": self.stratified.to_dict()} if self.stratified else {}),
         }
 
     @classmethod
     def from_dict(cls, saved: Mapping[str, Any]) -> Self:
         """Read what :meth:`to_dict` gave, in this release or an earlier one."""
         since, mean = saved.get("steady_since"), saved.get("mean")
+        stratified = saved.get("stratified")
         return cls(
             counts=Counts(**saved["counts"]),
             target=saved["target"],
@@ -154,7 +161,15 @@ class Tally:
             order_checked=saved.get("order_checked", False),
             negative=tuple(saved.get("negative", ())),
             faded=saved.get("faded", bool(mean and mean["faded"])),
+            stratified=Stratified.from_dict(stratified) if stratified else None,
         )
+
+
+def noise_of(tally: Tally, so_far: Noise) -> Noise:
+    """Return the settings by which a tally was counted. Its run may have been calibrated since."""
+    if tally.stratified:
+        return tally.stratified.noise
+    return so_far.calibrations[0] if tally.trials else so_far
 
 
 def _evidence(tally: Tally, noise: Noise) -> Evidence:
@@ -172,17 +187,36 @@ def _evidence(tally: Tally, noise: Noise) -> Evidence:
     uneven = frozenset(schedule.INPUT if name == "direct" else name for name in tally.in_blocks)
     if not tally.order_checked and table.about(raised, About.CHANGE):
         uneven = _EVERY_CIRCUIT
-    since = tally.steady_since
+    histograms, since, pilot = _by_settings(tally, noise)
     return Evidence(
-        histograms={noise: tally.histogram},
+        histograms=histograms,
+        pilot=pilot,
         alarms=raised,
         signs={CORRELATIONS.index(name): True for name in negative},
         faded=tally.faded,
         ordered=tally.order_checked or tally.mean is not None,
         uneven=uneven,
         mean=mean if mean and mean.covered else None,
-        steady_since=SteadyStretch(since, tally.changes) if since and since.trials else None,
+        steady_since=SteadyStretch(since, tally.changes) if since else None,
     )
+
+
+def _by_settings(
+    tally: Tally, noise: Noise
+) -> tuple[dict[Noise, Histogram], dict[Noise, Histogram], Pilot | None]:
+    """Return all the trials by their settings, those since the latest change, and the pilot."""
+    if not (noise.varies and tally.trials):
+        since = tally.steady_since
+        first = noise.calibrations[0]
+        return {first: tally.histogram}, {first: since} if since and since.trials else {}, None
+    stratified = tally.stratified
+    if stratified is None or stratified.noise != noise:
+        raise InputError(
+            "these noise settings differ from trial to trial, and counts do not say which trial "
+            "had which; analyze the rows, or give one set of settings with numbers for the waits"
+        )
+    strata_since = stratified.since.histograms(noise) if stratified.since else {}
+    return stratified.whole.histograms(noise), strata_since, stratified.as_pilot()
 
 
 def _saved(counts: Counts) -> dict[str, int]:

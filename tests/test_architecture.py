@@ -15,8 +15,8 @@ from distimator.estimator.results.alarms import RULES
 
 PACKAGES = [path.parent for path in sorted(ROOT.glob("*/__init__.py"))]
 OPAQUE = {
-    "Noise": {"NodeNoise"},
-    "Tally": {"MeanSums"},
+    "Noise": {"NodeNoise", "Decay"},
+    "Tally": {"MeanSums", "Stratified"},
     "Histogram.cells": {"Cells"},
     **{name: {"Grounds"} for name in ("Estimate", "RunEstimate")},  # in `_source`
 }

@@ -9,7 +9,7 @@ import numpy as np
 
 from distimator.core import Leftover
 from distimator.drivers import CoincidenceChannel, Coincidences
-from distimator.estimator import Alarm, Losses, Tally, Triplets, check_losses
+from distimator.estimator import Alarm, Losses, Tally, Triplets, check_losses, inputs_of
 from distimator.storage import NodePosition, Progress, RunFile, RunWriter, placed
 
 from ..wire.beginning import remotes
@@ -95,7 +95,7 @@ class Ledger:
         self._outages.count(len(triplets))
         self._last_triplet_unix_s = time.time()
         if not label.excluded:
-            self.estimator.update(**triplets.bits())
+            self.estimator.update(**inputs_of(triplets.columns()))
             if self._counted and self._counted[-1][1] == start:
                 start = self._counted.pop()[0]
             self._counted.append((start, self.writer.stored))

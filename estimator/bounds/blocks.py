@@ -1,6 +1,7 @@
 """The data as scores, with what the model says of their means.
 
-There is one block for each circuit and calibration. Within a block the average mean of a score is
+There is one block for each circuit, calibration and level of waits. Within a block the average mean
+of a score is
 
     ρ × (the product of one correlation from each pair) + e
 
@@ -10,31 +11,63 @@ are intervals" in docs/proofs.md.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from ..circuits.catalogue import BASE_CIRCUITS, CIRCUITS, Circuit
-from ..circuits.parities import CHECKS, parity
+from ..circuits.parities import CHECKS
 from ..data.histogram import Cells
 from ..data.packing import UNKNOWN
-from ..model.apparatus import Monomials, Polynomial, product
+from ..model.apparatus import Apparatus, Monomials, Polynomial
 from ..model.noise import Noise
-from ..model.scoring import Scoring, kind_of, pull_sizes, scoring
+from ..model.noise_values import Interval
+from ..model.scoring import Scoring, kind_of, scoring
 from ..model.states import Array
+from ..model.waits import UNKNOWN_WAIT, decay_of
 from .affine import Affine
 from .plain_intervals import mean_intervals
-from .symbols import Ratios, ratios_of
+from .symbols import Ratios, plain_range, ratios_of
 
 _ROUNDING = 1e-14
 
 
 class Sample(NamedTuple):
-    """All the trials of one calibration, with the target applied."""
+    """The trials of one calibration, with the target applied.
+
+    Those with timed pairs make a sample for each circuit and level, whose noise has their decay.
+    """
 
     cells: Cells
     noise: Noise
+
+    @property
+    def trials(self) -> int:
+        return int(self.cells.trials.sum())
+
+
+def by_calibration(samples: Sequence[Sample]) -> list[list[Sample]]:
+    """Gather the samples that differ only in their circuits and waits."""
+    gathered: dict[Noise, list[Sample]] = {}
+    for sample in samples:
+        gathered.setdefault(replace(sample.noise, decay=None), []).append(sample)
+    return list(gathered.values())
+
+
+def with_known_waits(samples: Sequence[Sample]) -> list[Sample]:
+    """Leave out the trials that lack a wait, which say nothing about the pairs before it."""
+    return [s for s in samples if s.noise.decay is None or s.noise.decay.level != UNKNOWN_WAIT]
+
+
+def with_the_waits_of(circuit: Circuit, samples: Sequence[Sample]) -> list[Sample]:
+    """Return the samples that tell how long a circuit's pairs wait, or would have waited."""
+    decays = [decay_of(each.noise, circuit.pairs) for each in samples]
+    return [
+        sample
+        for sample, decay in zip(samples, decays, strict=True)
+        if decay is None or decay.level != UNKNOWN_WAIT
+    ]
 
 
 class Enclosure(NamedTuple):
@@ -60,11 +93,13 @@ class Block:
         ratio: The least and the greatest ρ, of the shape (2, k).
         ratios: The same ρ, as they vary together with the settings.
         slack: The largest |e|, of the shape (k,).
-        wander: η, the most by which one trial's mean differs from the monomial. Of the shape (k,).
+        wander: η, the most by which a score's mean differs from the monomial. Of the shape (k,).
         misread: The most by which a score's mean, given the true bits, differs from their parity
             over the gain. It has the shape (k,).
         scores_may_change: Whether later trials can change how earlier ones are scored.
-        pulls: The least and the greatest pull of relaxation on a, of the shape (2, pairs).
+        products: Each score's product of correlations, with relaxation's pull as an unknown.
+        central_products: The same, with that pull at its centre.
+        pull: The most by which it moves each product away from its monomial.
     """
 
     model: Scoring
@@ -73,7 +108,9 @@ class Block:
     possible: Array
     ratio: Array
     ratios: Ratios
-    pulls: Array
+    products: Sequence[Polynomial]
+    central_products: Sequence[Polynomial]
+    pull: Array
     slack: Array
     wander: Array
     misread: Array
@@ -101,6 +138,7 @@ class Block:
         # Viewing each row as one value finds the distinct rows far faster than axis=0 does.
         rows = np.ascontiguousarray(scores).view(f"V{scores[0].nbytes}")
         _, first, which = np.unique(rows, return_index=True, return_inverse=True)
+        products, central_products = _products(model, kind_of(cells))
         return cls(
             model=model,
             scores=scores[first],
@@ -108,7 +146,9 @@ class Block:
             possible=possible,
             ratio=model.ratio,
             ratios=ratios_of(model),
-            pulls=model.pulls(kind_of(cells)),
+            products=products,
+            central_products=central_products,
+            pull=model.pulled(),
             slack=slack,
             wander=model.slack(),
             misread=misread / model.gain,
@@ -132,14 +172,16 @@ class Block:
     @cached_property
     def uncertain(self) -> bool:
         """Whether its calibration leaves any doubt about the means."""
-        return bool(np.ptp(self.ratio) or np.ptp(self.pulls, axis=0).any() or self.slack.any())
+        pulls = (each for product in self.products for each in product.values())
+        has_a_range = any(isinstance(each, Affine) for each in pulls)
+        return bool(np.ptp(self.ratio) or has_a_range or self.slack.any())
 
     def at_centre(self) -> Self:
         """Return the block as it would be if every setting were at the value we score with."""
-        pulls = np.tile(self.pulls.mean(axis=0), (2, 1))
         none = np.zeros_like(self.slack)
         ratio, ratios = np.ones_like(self.ratio), Ratios.known(len(none))
-        return replace(self, ratio=ratio, ratios=ratios, pulls=pulls, slack=none, wander=none)
+        products = self.central_products
+        return replace(self, ratio=ratio, ratios=ratios, products=products, slack=none, wander=none)
 
     def fitting(self, state: Array) -> Self:
         """Shift all the scores by one amount, so that they would fit a state exactly."""
@@ -160,30 +202,20 @@ class Block:
         errors += radii * (np.abs(slopes).sum(axis=0) + error) + self.slack[:, None] + _ROUNDING
         return Enclosure(np.concatenate([forms * centre, forms[0] * slopes]), errors)
 
-    def pull_sizes(self) -> Array:
-        """Return the most by which relaxation moves each product away from its monomial."""
-        return pull_sizes(self.circuit, np.abs(self.pulls).max(axis=0))
-
     def pulled_means(self, states: Array) -> Array:
         """Return the means at states of the shape (n, 3), with every setting at its centre."""
-        if not self.pulls.any():
+        if not self.pull.any():
             return self.model.means(states)
         monomials = Monomials(list(states.T))
-        return np.column_stack([monomials.value(each) for each in self.at_centre().products])
-
-    @cached_property
-    def products(self) -> list[Polynomial]:
-        """Each score's product of correlations, with relaxation's pull as an unknown."""
-        pulls = [Affine.between(*each) for each in self.pulls.T]
-        return [product(parity(self.circuit, mask), pulls) for mask in self.model.masks]
+        return np.column_stack([monomials.value(each) for each in self.central_products])
 
 
 def blocks_of(samples: Sequence[Sample], delta: float = 0.01) -> list[Block]:
     """Score the samples. A trial that also measures its kept pair counts by its checks alone.
 
-    Some block's slack is too small with probability at most ``delta``.
+    The slack of one sample's blocks is too small with probability at most ``delta``.
     """
-    share = delta / (len(BASE_CIRCUITS) * len(samples))
+    share = delta / len(BASE_CIRCUITS)
     return [
         Block.of(cells.where(cells.base == base), noise, share)
         for cells, noise in samples
@@ -199,6 +231,17 @@ def seen_axes(blocks: Sequence[Block]) -> list[bool]:
 def signed_axes(blocks: Sequence[Block]) -> list[bool]:
     """Return which of a, b and c are measured directly, sign and all."""
     return seen_axes([block for block in blocks if not block.circuit.cnots])
+
+
+@lru_cache(maxsize=2048)
+def _products(model: Scoring, kind: Interval) -> tuple[list[Polynomial], list[Polynomial]]:
+    """Return a block's ``products`` and ``central_products``, for pairs heralded as this kind."""
+    if not model.pulled().any():
+        monomials: list[Polynomial] = [{each.powers: 1.0} for each in model.parities]
+        return monomials, monomials
+    enclosed = Apparatus.of(model.noise, model.circuit, kind=kind, value_of=plain_range)
+    central = Apparatus.of(model.noise, model.circuit, kind=kind)
+    return [*map(enclosed.product, model.parities)], [*map(central.product, model.parities)]
 
 
 def _slack_of_raw_bits(model: Scoring, cells: Cells, delta: float) -> Array:

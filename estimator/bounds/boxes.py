@@ -1,7 +1,7 @@
 """Boxes in (a, b, c), and the cuts that bets make on them. See "The search" in docs/proofs.md."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -76,11 +76,11 @@ class Boxes:
         monomials = Monomials(Affine.on_boxes(self.centres.T, self.halves.T))
         return [block.enclosed_means(monomials) for block in blocks]
 
-    def cuts(self, means: Sequence[Enclosure], open_block: int | None = None) -> Array:
+    def cuts(self, means: Sequence[Enclosure], open_blocks: Collection[int] = ()) -> Array:
         """Turn each bet into a *cut*: a linear form that is at least 0 wherever it has not won.
 
-        Each setting takes the value that is worst for the bet, except those of ``open_block``.
-        Their slopes follow the three of the box.
+        Each setting takes the value that is worst for the bet, except those of ``open_blocks``.
+        These must share their symbols, whose slopes follow the three of the box.
 
         Returns:
             Forms of the shape (4 + open settings, bets, boxes).
@@ -89,14 +89,15 @@ class Boxes:
         slopes_by_block = np.split(self.slopes.take(self.cell, axis=-1), ends[:-1])
         on_box = np.zeros((ON_A_BOX, len(self.floors), len(self)))
         on_box[0] = -self.floors.take(self.cell, axis=-1)
-        on_settings = on_box[:0]
+        on_settings = []
         for index, (slopes, (forms, errors)) in enumerate(zip(slopes_by_block, means, strict=True)):
             part = np.einsum("fsn,sbn->fbn", forms, slopes)
             part[0] += np.einsum("sn,sbn->bn", errors, np.abs(slopes))
-            if index == open_block:
-                part, on_settings = part[:ON_A_BOX], part[ON_A_BOX:]
+            if index in open_blocks:
+                on_settings.append(part[ON_A_BOX:])
+                part = part[:ON_A_BOX]
             on_box += with_worst_settings(part)
-        return np.concatenate([on_box, on_settings])
+        return np.concatenate([on_box, np.sum(on_settings, axis=0)]) if on_settings else on_box
 
     def _in_these_cells(self, centres: Array, halves: Array, cell: NDArray[np.intp]) -> "Boxes":
         return Boxes(centres, halves, cell, self.slopes, self.floors)

@@ -3,11 +3,14 @@
 import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
+from ..model.scoring import Scoring, scoring
 from . import shares
 from .blocks import Block
 from .declared import Declared, share_without
+from .pilot import Pilot
 
 _FIRST_RUNG = 0.74  # trials
 _RUNGS_IN_A_DECADE, _RUNGS_FOR_A_MIX = 2, 10  # the bets of a mix need its shares closely
@@ -25,12 +28,33 @@ class Tuning:
         delta: The probability that the region misses the true state.
         precision: The trace distance at which ``anytime`` is to be tightest.
         declared: The chances of the circuits, for which ``anytime`` is then tuned.
+        pilot: What ``anytime`` is tuned for, if further calibrations or levels may yet come.
     """
 
     method: str
     delta: float
     precision: float | None = None
     declared: Declared | None = None
+    pilot: Pilot | None = None
+
+    def share_of_one(self, count: int) -> float:
+        """Return the share of each of so many calibrations, or levels of waits.
+
+        While their number grows, the shares that they had when each was new sum to at most 3/2.
+        """
+        return 1 / count if self.pilot is None or count == 1 else shares.kth_of_many(count)
+
+
+class Assumed(NamedTuple):
+    """The trials for which bets are chosen: ``sizes`` of each of the ``models``.
+
+    Attributes:
+        of_block: For each block, the place of the model whose bets it takes.
+    """
+
+    models: Sequence[Scoring]
+    sizes: Sequence[float]
+    of_block: Sequence[int]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,12 +66,32 @@ class Design:
         delta: The chance that any of its bets wins against the true state.
         precision: A half-width, which sets the stakes in place of the sizes.
         looked_at_once: Whether its bets are settled only once, at a size fixed beforehand.
+        pilot: If there is one, it stands in for the blocks' own settings.
     """
 
     sizes: Sequence[float]
     delta: float
     precision: float | None = None
     looked_at_once: bool = False
+    pilot: Pilot | None = None
+
+    def assumed(self, blocks: Sequence[Block]) -> Assumed:
+        """Under a pilot, each block takes the bets of the expected level nearest to its own."""
+        if self.pilot is None:
+            return Assumed([block.model for block in blocks], self.sizes, range(len(blocks)))
+        models, sizes = [], []
+        for circuit in sorted({block.circuit for block in blocks}, key=lambda each: each.number):
+            own = zip(blocks, self.sizes, strict=True)
+            trials = sum(size for block, size in own if block.circuit is circuit)
+            for expected in self.pilot.expected(circuit.pairs):
+                models.append(scoring(expected.noise, circuit))
+                sizes.append(trials * expected.share)
+
+        def nearest(block: Block) -> int:
+            places = [k for k, model in enumerate(models) if model.circuit is block.circuit]
+            return min(places, key=lambda k: abs(models[k].level - block.model.level))
+
+        return Assumed(models, sizes, [nearest(block) for block in blocks])
 
     def pitch(self, coarseness: int) -> float:
         """Return a cell's width in arcsin(a). Few trials leave a large region, so it is wider."""
@@ -65,6 +109,12 @@ def designs(blocks: Sequence[Block], tuning: Tuning) -> list[Design]:
     delta = tuning.delta * shares.BETS
     if tuning.method == "exact":
         return [Design(sizes=[block.trials for block in blocks], delta=delta, looked_at_once=True)]
+    if (pilot := tuning.pilot) and pilot.calibration.wait_columns:
+        delta *= shares.BEFORE_THE_PILOT if pilot.awaits_trials else 1 - shares.BEFORE_THE_PILOT
+    return [replace(each, pilot=pilot) for each in _if_watched(blocks, tuning, delta)]
+
+
+def _if_watched(blocks: Sequence[Block], tuning: Tuning, delta: float) -> list[Design]:
     totals = Counter[int]()
     for block in blocks:
         totals[block.circuit.number] += int(block.trials)

@@ -1,5 +1,6 @@
 """What a state is good for."""
 
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -9,7 +10,9 @@ from ..circuits.catalogue import BASE_CIRCUITS, Circuit
 from ..model.apparatus import Apparatus, Distillation
 from ..model.noise import Noise
 from ..model.noise_values import Interval
+from ..model.scoring import kind_of
 from ..model.states import Array, weights
+from .blocks import Sample, by_calibration, with_the_waits_of
 from .intervals import Bounded
 from .polytope import Polytope
 
@@ -34,16 +37,21 @@ def _yield(q: Array) -> Array:
     return 1 - bits
 
 
-def best_circuit(point: Array, noise: Noise, kind: Interval, pairs: int) -> dict[str, str] | None:
+def best_circuit(point: Array, samples: Sequence[Sample], pairs: int) -> dict[str, str] | None:
     """Among the circuits that raise the fidelity, name the best, and the one that keeps most.
 
-    Only those count that take at most this many ``pairs``, since each pair needs its own qubits.
+    Only those count that take at most this many ``pairs``, since each pair needs its own qubits,
+    and whose waits are known. They run under the most used calibration.
     """
+    most_used = max(by_calibration(samples), key=lambda each: sum(s.trials for s in each))
     found = {}
-    for circuit, distil in _distillations(noise, kind).items():
-        if circuit.pairs > pairs:
+    for circuit in (each for each in BASE_CIRCUITS if each.cnots and each.pairs <= pairs):
+        if not (stand_ins := with_the_waits_of(circuit, most_used)):
             continue
-        kept, success = distil(*point.tolist())
+        settings = tuple((each.noise, kind_of(each.cells)) for each in stand_ins)
+        total = sum(each.trials for each in stand_ins)
+        shares = tuple(each.trials / total for each in stand_ins)
+        kept, success = _distillation(circuit, settings, shares)(*point.tolist())
         if sum(kept) > point.sum() + 1e-9:
             # Rounded, so that the first of equal circuits wins on every machine.
             found[circuit.name] = round(sum(kept), 12), round(success / circuit.pairs, 12)
@@ -55,7 +63,9 @@ def best_circuit(point: Array, noise: Noise, kind: Interval, pairs: int) -> dict
     }
 
 
-@lru_cache(maxsize=16)
-def _distillations(noise: Noise, kind: Interval) -> dict[Circuit, Distillation]:
-    circuits = [circuit for circuit in BASE_CIRCUITS if circuit.cnots]
-    return {each: Distillation(Apparatus.of(noise, each, kind=kind)) for each in circuits}
+@lru_cache(maxsize=128)
+def _distillation(
+    circuit: Circuit, settings: tuple[tuple[Noise, Interval], ...], shares: tuple[float, ...]
+) -> Distillation:
+    apparatuses = [Apparatus.of(noise, circuit, kind=kind) for noise, kind in settings]
+    return Distillation(*apparatuses, shares=shares)

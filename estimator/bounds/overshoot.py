@@ -15,6 +15,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..model.states import Array
+from ..model.waits import NOT_TIMED
 from .blocks import Block
 from .grid import Lattice
 from .stakes import Stakes
@@ -43,11 +44,13 @@ def tilted_variance(block: Block, stakes: Stakes, cells: Lattice) -> tuple[Array
 
         Var(x) × [(R/2) / sinh(R/2)]² / (1 + E x)²
 
-    Both results have the shape (bets, cells).
+    Both results have the shape (bets, cells). The floor is on the average over the block's trials.
     """
     winnings = stakes.winnings(block.possible)
     term_range = np.log1p(winnings.max(axis=0)) - np.log1p(winnings.min(axis=0)) + _ROUNDING
     deviation, mean = _deviation_and_mean(block, stakes, cells)
+    if block.model.level != NOT_TIMED:  # that ceiling holds only for their average
+        mean = np.maximum(winnings.max(axis=0), 0)
     flattened = (term_range / 2) / np.sinh(term_range / 2)
     return (deviation * flattened / (1 + mean)) ** 2, term_range
 
@@ -81,5 +84,7 @@ def _deviation_and_mean(block: Block, stakes: Stakes, cells: Lattice) -> tuple[A
 
     # An error in the readout's calibration moves the true winnings from x̃ by at most this.
     misread = np.tensordot(block.misread, stake_sizes, axes=1)
-    least_deviation = np.sqrt(np.maximum(least_mean_square - greatest_mean**2, 0))
+    # Trials that bring their own waits have means that scatter about their average.
+    scattered = greatest_mean + np.tensordot(model.spread(), stake_sizes, axes=1)
+    least_deviation = np.sqrt(np.maximum(least_mean_square - scattered**2, 0))
     return np.maximum(least_deviation - misread, 0), greatest_mean + misread

@@ -46,6 +46,11 @@ def x_errors(p: Sequence[float], widths: Sequence[float]) -> tuple[float, ...] |
 
 def check_paper_noise(noise: Noise) -> None:
     """Refuse settings that no single affine map undoes."""
+    if noise.varies:
+        raise InputError(
+            "method paper takes no list of noise settings, and no waits from a column; use exact "
+            "or anytime"
+        )
     nodes = [getattr(noise, side).settings() for side in SIDES]
     if len(noise.exact_settings()) < sum(map(len, nodes)):
         raise InputError(

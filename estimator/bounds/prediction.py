@@ -9,18 +9,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..circuits.catalogue import Circuit
-from ..model.apparatus import Apparatus, Distillation, Factor, ValueOf, central
+from ..model.apparatus import Apparatus, Distillation, ValueOf, central
 from ..model.scoring import kind_of, mean_signs
 from ..model.states import Array, Value, inside, weights
 from .affine import Affine
-from .blocks import Sample
+from .blocks import Sample, by_calibration, with_the_waits_of
 from .boxes import Boxes
 from .forms import at_a_corner, constrained, top, with_worst_settings
 from .intervals import Bounded, Distilled
 from .polytope import FACE_OFFSETS, FACES, Polytope
 from .search import Piece, Region
 from .stakes import BETS_ON_DIRECTIONS
-from .symbols import BOX_SYMBOLS, Symbols
+from .symbols import BOX_SYMBOLS, Symbols, plain_range
 
 _KEPT_GAUGES, _SUCCESS, _GAIN = slice(0, 7), 7, 8  # the places in quantities_of
 _MOST_BOXES = 400
@@ -55,11 +55,13 @@ def predict(
         point, region: The input's estimate, and the region that holds it.
 
     Returns:
-        None if the circuit would keep nothing.
+        None if the circuit would keep nothing, or if no trial tells its waits.
     """
     ran = where_it_ran(circuit, samples)
+    if not ran:
+        return None
     extremes = extremes_over(region, circuit, ran)
-    at_centres, success = _distillation(circuit, ran, central)(*point.tolist())
+    at_centres, success = _distillation(circuit, ran)(*point.tolist())
     # The settings' centres need not be possible together, and may then predict a negative weight.
     kept = inside(np.array([at_centres]), 0)[0]
     at_point = FACE_OFFSETS + FACES @ kept
@@ -89,17 +91,17 @@ def extremes_over(region: Region, circuit: Circuit, ran: Sequence[Sample]) -> Ar
     bounds on that form hold, and the least is taken: its top on the box, its top over the piece's
     polytope, and its top where no bet has won.
     """
-    own_block = _own_block(region, circuit, ran)
+    own_blocks = _own_blocks(region, circuit, ran)
     tops = []
     for piece in region.pieces:
         boxes = _fine_boxes(piece, _MOST_BOXES // len(region.pieces))
-        cuts = boxes.cuts(boxes.means(region.blocks), own_block)
+        cuts = boxes.cuts(boxes.means(region.blocks), own_blocks)
         # If the bets leave no box at all, then any bound holds, and that of every box will do.
         no_bet_won = (top(cuts) >= 0).all(axis=0)
         left = np.flatnonzero(no_bet_won) if no_bet_won.any() else np.arange(len(boxes))
         boxes, cuts = boxes.take(left), cuts[:, :BETS_ON_DIRECTIONS].take(left, axis=-1)
         forms = _forms(boxes, circuit, ran)
-        if own_block is None:
+        if not own_blocks:
             forms = with_worst_settings(forms)
         by_polytope = _over_polytope(forms, boxes, piece.states)
         by_three_bets = at_a_corner(forms, cuts, boxes.middle())
@@ -113,11 +115,11 @@ def extremes_over(region: Region, circuit: Circuit, ran: Sequence[Sample]) -> Ar
 
 def _forms(boxes: Boxes, circuit: Circuit, ran: Sequence[Sample]) -> Array:
     """Return a form above each quantity and then each negative: (4 + settings, forms, boxes)."""
-    if len(ran) == 1:
-        symbols = Symbols(ran[0].noise, circuit)
-        distillation, count = _distillation(circuit, ran, symbols), symbols.count
+    if len(by_calibration(ran)) == 1:
+        symbols = [Symbols(sample.noise, circuit) for sample in ran]
+        distillation, count = _distillation(circuit, ran, symbols), symbols[0].count
     else:  # Different calibrations have unrelated unknowns, so they cannot share symbols.
-        distillation, count = _distillation(circuit, ran, _plain_range), BOX_SYMBOLS
+        distillation, count = _distillation(circuit, ran, [plain_range] * len(ran)), BOX_SYMBOLS
     source = Affine.on_boxes(boxes.centres.T, boxes.halves.T, count)
     quantities = quantities_of(source, *distillation(*source))
     forms = np.stack([each.form for each in quantities], axis=1)
@@ -126,12 +128,13 @@ def _forms(boxes: Boxes, circuit: Circuit, ran: Sequence[Sample]) -> Array:
     return forms
 
 
-def _own_block(region: Region, circuit: Circuit, ran: Sequence[Sample]) -> int | None:
-    """Return the place of the block whose unknown settings are the prediction's own."""
-    for index, block in enumerate(region.blocks):
-        if len(ran) == 1 and block.circuit is circuit and block.model.noise == ran[0].noise:
-            return index
-    return None
+def _own_blocks(region: Region, circuit: Circuit, ran: Sequence[Sample]) -> list[int]:
+    """Return the places of the blocks whose unknown settings are the prediction's own."""
+    if len(by_calibration(ran)) > 1:
+        return []
+    settings = [sample.noise for sample in ran]
+    blocks = enumerate(region.blocks)
+    return [k for k, block in blocks if block.circuit is circuit and block.model.noise in settings]
 
 
 def _over_polytope(forms: Array, boxes: Boxes, states: Polytope) -> Array:
@@ -147,24 +150,29 @@ def _over_polytope(forms: Array, boxes: Boxes, states: Polytope) -> Array:
 
 
 def where_it_ran(circuit: Circuit, samples: Sequence[Sample]) -> list[Sample]:
-    """Return the circuit's own trials. If it was not run, all trials stand in for them."""
+    """Return the circuit's own trials. If it was not run, all that can stand in for them do."""
     own = [Sample(cells.where(cells.base == circuit.number), noise) for cells, noise in samples]
-    return [sample for sample in own if len(sample.cells.trials)] or list(samples)
+    if ran := [sample for sample in own if len(sample.cells.trials)]:
+        return ran
+    return with_the_waits_of(circuit, samples)
 
 
-def _distillation(circuit: Circuit, samples: Sequence[Sample], value_of: ValueOf) -> Distillation:
+def _distillation(
+    circuit: Circuit, samples: Sequence[Sample], values: Sequence[ValueOf] | None = None
+) -> Distillation:
+    """Return what a circuit keeps on the apparatus of each sample in turn.
+
+    Args:
+        values: For each sample, what to take for its unknowns. By default their centres.
+    """
     apparatuses, sizes = [], []
-    for cells, noise in samples:
+    for (cells, noise), value_of in zip(samples, values or [central] * len(samples), strict=True):
         signs = mean_signs(cells.where(cells.base == circuit.number))
         apparatuses.append(
             Apparatus.of(noise, circuit, signs=signs, kind=kind_of(cells), value_of=value_of)
         )
         sizes.append(int(cells.trials.sum()))
     return Distillation(*apparatuses, shares=[size / sum(sizes) for size in sizes])
-
-
-def _plain_range(factor: Factor) -> Value:
-    return Affine.between(factor.low, factor.high)
 
 
 def _fine_boxes(piece: Piece, most: int) -> Boxes:

@@ -29,7 +29,8 @@ class Fit:
 
     def __init__(self, samples: Sequence[Sample], tuning: Tuning) -> None:
         self._tuning = tuning
-        self.blocks = blocks_of(samples, tuning.delta * shares.READOUT_SLACK)
+        for_slack = tuning.delta * shares.READOUT_SLACK * tuning.share_of_one(len(samples))
+        self.blocks = blocks_of(samples, for_slack)
         self.seen, self.signed = seen_axes(self.blocks), signed_axes(self.blocks)
         self.uncertain = any(block.uncertain for block in self.blocks)
         self.point, misfit = best_fit(self.blocks, self.signed)

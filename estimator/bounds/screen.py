@@ -33,8 +33,11 @@ class Screen:
         calibrations = Counter(block.circuit.number for block in blocks)
         for block, sums in zip(blocks, self._sums, strict=True):
             # Any circuit may yet join a watched run, so there each of them has a share.
-            rivals = len(BASE_CIRCUITS) * calibrations[block.circuit.number]
-            share = shares.PLAIN_INTERVALS / (len(blocks) if tuning.method == "exact" else rivals)
+            of_circuit = tuning.share_of_one(calibrations[block.circuit.number])
+            of_block = (
+                1 / len(blocks) if tuning.method == "exact" else of_circuit / len(BASE_CIRCUITS)
+            )
+            share = shares.PLAIN_INTERVALS * of_block
             possible = block.possible @ sums.T
             middle, reach = (
                 (possible.max(axis=0) + possible.min(axis=0)) / 2,
@@ -80,8 +83,7 @@ class Screen:
             low, high = intervals[:, : len(block.model.masks)]
             least = ((low - block.slack) / block.ratio).min(axis=0)
             most = ((high + block.slack) / block.ratio).max(axis=0)
-            pull = block.pull_sizes()
-            ranges.append([least - pull, most + pull])
+            ranges.append([least - block.pull, most + block.pull])
         return np.hstack(ranges)
 
 

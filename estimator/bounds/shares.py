@@ -87,11 +87,22 @@ def decade(index: int) -> float:
 _ALL_CALIBRATIONS = 0.75
 
 
-def calibration_sets(count: int) -> list[float]:
+def calibration_sets(count: int, *, growing: bool = False) -> list[float]:
     """Return the shares of nested sets of calibrations. The last set holds them all."""
     if count == 1:
         return [1.0]
+    if growing:
+        return [_FEWER_CALIBRATIONS * kth_of_many(count - 1)] * (count - 1) + [1.0]
     return [(1 - _ALL_CALIBRATIONS) / (count - 1)] * (count - 1) + [_ALL_CALIBRATIONS]
+
+
+# ---- "Counts as a calibration", and "Calibrations that keep coming". A watched run may yet be
+# calibrated again, so it sets all three of these aside from the start.
+COUNTED_IF_FIXED, COUNTED_IF_WATCHED = 0.2, 0.02
+_FEWER_CALIBRATIONS = 0.01
+_LATER_PLAIN_INTERVALS = (PLAIN_INTERVALS + READOUT_SLACK) / 2
+SET_ASIDE_IF_WATCHED = COUNTED_IF_WATCHED + _FEWER_CALIBRATIONS + _LATER_PLAIN_INTERVALS
+BEFORE_THE_PILOT = 0.05
 
 
 # ---- "Declared chances". The rest is for the bounds that take over if the data contradict them.

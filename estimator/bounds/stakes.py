@@ -16,7 +16,7 @@ from ..model.scoring import Scoring
 from ..model.states import NORMALS, Array, clear_of_zero, inside
 from . import shares
 from .blocks import Block, seen_axes, signed_axes
-from .designs import Design
+from .designs import Assumed, Design
 from .grid import Lattice
 
 GAUGES = len(NORMALS)
@@ -57,12 +57,13 @@ def place_bets(
     faint = 1.1 * sum(design.sizes) ** -0.25
 
     # The best linear estimator of each quantity, from the Fisher information at the anchor.
-    models = [block.model for block in blocks]
+    assumed = design.assumed(blocks)
+    models = assumed.models
     centres = [model.means(anchors) for model in models]
     weights = [model.weights(e) for model, e in zip(models, centres, strict=True)]
     slopes = [model.slopes(clear_of_zero(anchors, faint)) for model in models]
-    gradients = _gradients(blocks, design, anchors)
-    directions, variances = _least_squares(slopes, weights, design.sizes, gradients)
+    gradients = _gradients(assumed, all(seen_axes(blocks)), anchors)
+    directions, variances = _least_squares(slopes, weights, assumed.sizes, gradients)
 
     # Each bet's chance to win against the true state.
     mirrors = _mirrors(signed_axes(blocks))
@@ -80,7 +81,11 @@ def place_bets(
         on_mirrors = _likelihood_ratios(model, e, weight, images)
         g = np.concatenate([on_quantities, on_mirrors], axis=1)
         stakes.append(Stakes(g, at_centre=(g * e.T[:, None]).sum(axis=0)))
-    return _affordable(blocks, stakes), deltas
+    if design.pilot is None:
+        return _affordable([block.possible for block in blocks], stakes), deltas
+    stakes = _affordable([model.possible for model in models], stakes)
+    taken = zip(blocks, assumed.of_block, strict=True)
+    return [_taken_over(block, models[k], stakes[k]) for block, k in taken], deltas
 
 
 def _both_sides(count: int) -> tuple[list[int], Array]:
@@ -96,18 +101,18 @@ def _both_sides(count: int) -> tuple[list[int], Array]:
     return quantities, np.array(sides)
 
 
-def _gradients(blocks: Sequence[Block], design: Design, states: Array) -> Array:
+def _gradients(assumed: Assumed, fixes_the_state: bool, states: Array) -> Array:
     """Return the gradients of what the bets are on, of the shape (states, 3, 7 or 8).
 
     After the gauges comes the fidelity of the pair that the most used distillation keeps.
     """
     of_gauges = np.broadcast_to(NORMALS.T, (len(states), 3, GAUGES))
-    distillations = [index for index, block in enumerate(blocks) if block.circuit.cnots]
-    if not (distillations and all(seen_axes(blocks))):
+    distillations = [k for k, model in enumerate(assumed.models) if model.circuit.cnots]
+    if not (distillations and fixes_the_state):
         return of_gauges
-    most_used = blocks[max(distillations, key=lambda index: design.sizes[index])]
+    most_used = assumed.models[max(distillations, key=lambda k: assumed.sizes[k])]
     here_and_a_step_away = states.T[:, :, None] + _STEP * np.eye(3, 4, k=1)[:, None]
-    kept, _ = most_used.model.distillation(*here_and_a_step_away)
+    kept, _ = most_used.distillation(*here_and_a_step_away)
     fidelity = (1 + np.sum(kept, axis=0)) / 4
     of_kept = (fidelity[:, 1:] - fidelity[:, :1]) / _STEP
     return np.concatenate([of_gauges, of_kept[:, :, None]], axis=2)
@@ -165,11 +170,20 @@ def _likelihood_ratios(model: Scoring, e: Array, weights: Array, images: Array) 
     return np.moveaxis(weights @ np.moveaxis(changes, 0, -1), 0, -1)
 
 
-def _affordable(blocks: Sequence[Block], stakes: Sequence[Stakes]) -> list[Stakes]:
-    """Scale each bet down, if need be, so that no outcome can take all of its wealth."""
+def _affordable(possible: Sequence[Array], stakes: Sequence[Stakes]) -> list[Stakes]:
+    """Scale each bet down, if need be, so that no possible scores can take all of its wealth."""
     worst_losses = [
-        -each.winnings(block.possible).min(axis=0)
-        for block, each in zip(blocks, stakes, strict=True)
+        -each.winnings(scores).min(axis=0) for scores, each in zip(possible, stakes, strict=True)
     ]
     scale = _MOST_LOST / np.maximum(np.max(worst_losses, axis=0), _MOST_LOST)
     return [Stakes(each.g * scale, each.at_centre * scale) for each in stakes]
+
+
+def _taken_over(block: Block, model: Scoring, stakes: Stakes) -> Stakes:
+    """Give a block the stakes that were chosen for a model of the pilot.
+
+    A block's scores are divided by the mean gain of its waits so far. That is undone here, so that
+    what a trial wins does not depend on the trials after it.
+    """
+    rescaled = stakes.g * (block.model.gain_of_waits / model.gain_of_waits)[:, None, None]
+    return _affordable([block.possible], [Stakes(rescaled, stakes.at_centre)])[0]

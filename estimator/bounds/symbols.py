@@ -43,7 +43,12 @@ class Symbols:
         if not factor.shared:
             return Affine.between(factor.low, factor.high)
         slope = next(self._unused) * (factor.high - factor.low) / 2
-        return Affine(np.array([factor.centre]), slope, np.zeros(1))
+        return Affine(np.array([(factor.low + factor.high) / 2]), slope, np.zeros(1))
+
+
+def plain_range(factor: Factor) -> Value:
+    """Make an unknown an Affine that shares no symbol with any other."""
+    return Affine.between(factor.low, factor.high)
 
 
 class Ratios(NamedTuple):
@@ -61,7 +66,7 @@ class Ratios(NamedTuple):
         return cls(np.ones(scores), np.zeros((0, scores)), np.zeros(scores))
 
 
-@lru_cache(maxsize=256)
+@lru_cache(maxsize=2048)
 def ratios_of(model: Scoring) -> Ratios:
     """Enclose each score's true gain and contrast, over those with which it is scored."""
     symbols = Symbols(model.noise, model.circuit)

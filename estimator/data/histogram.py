@@ -219,6 +219,13 @@ class Histogram:
             totals[name] = totals.get(name, 0) + count
         return totals
 
+    def by_base_circuit(self) -> "dict[int, Histogram]":
+        """Split the trials by the number of their circuit, with or without a measured kept pair."""
+        cells: dict[int, list[tuple[int, int]]] = {}
+        for key, count in self._cells:
+            cells.setdefault(CIRCUITS[unpacked(key).circuit].base.number, []).append((key, count))
+        return {number: Histogram(tuple(each)) for number, each in cells.items()}
+
     @property
     def ones(self) -> tuple[int, ...]:
         """How often ``alice_z``, ``alice_x``, ``bob_z`` and ``bob_x`` are known to have read 1."""

@@ -34,6 +34,9 @@ _THREE_BITS, _TWO_BITS = 0b111, 0b11
 OUTCOMES = 1 << _INVERTED_AT
 """The number of raw outcomes. A key below this has no field but ``alice`` and ``bob``."""
 
+KEYS = 1 << (_CIRCUIT_AT + 6)
+"""Every key is below this."""
+
 # Each raw bit's value within an outcome, in the order in which Trials.of takes the columns.
 _VALUE_OF_BIT = {
     **{f"alice_{bit}": 1 << place for place, bit in enumerate(NODE_BITS)},

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from distimator.core import BELL_STATES, BITS, KEPT_BITS, InputError
+from distimator.core import ALL_BITS, BELL_STATES, BITS, KEPT_BITS, InputError, own_columns
 
 
 def bell_index(state: str) -> int:
@@ -20,6 +20,16 @@ def bell_index(state: str) -> int:
 def is_psi(index: int) -> bool:
     """Whether a position in q = (Φ+, Φ-, Ψ+, Ψ-) is that of a Ψ state."""
     return index >= 2
+
+
+def inputs_of(columns: Mapping[str, Any]) -> dict[str, Any]:
+    """Turn the columns of a run or a table into the arguments of ``OnlineEstimator.update``."""
+    ours = {
+        name: columns[name] for name in (*ALL_BITS, "frame", "circuit", "id") if name in columns
+    }
+    return ours | {
+        "own": {name: columns[name] for name in columns if own_columns.is_free_name(name)}
+    }
 
 
 def _left_out() -> NDArray[np.uint8]:

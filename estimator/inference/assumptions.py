@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from ..bounds.blocks import Sample
+from ..bounds.blocks import Sample, by_calibration, with_known_waits
 from ..circuits.catalogue import BASES, CIRCUITS, circuit_number
 from ..circuits.parities import CHECKS, check_masks
 from ..data.alarm import Alarm
@@ -19,6 +19,11 @@ _MUCH_LARGER = 3
 PAPER_ALONE = Alarm(
     code="paper_ignores_circuits",
     message="Method paper uses the double-zx trials alone. Method exact uses them all.",
+)
+_EQUAL_PAIRS = Alarm(
+    code="assumes_equal_pairs",
+    message="A trial's pairs are taken to be in one state. If one waits in a memory for the next, "
+    "give the memory's settings in `noise`, or the predicted kept pair is wrong.",
 )
 
 
@@ -66,6 +71,7 @@ def of_the_memories(evidence: Evidence, samples: Sequence[Sample]) -> Iterator[A
     # Two runs that declare the same range may still have lain at its two ends.
     settings = [each for nodes in memories for node in nodes for each in node]
     uncertain = any(each.low < each.high for each in settings if isinstance(each, Interval))
+    uncertain |= any(node.from_column for nodes in memories for node in nodes)
     may_differ = len(memories) > 1 or (uncertain and evidence.runs_pooled > 1)
     measured = any(not CIRCUITS[n].cnots for cells, _ in samples for n in cells.circuit.tolist())
     if measured and may_differ and schedule.INPUT in evidence.uneven:
@@ -74,6 +80,23 @@ def of_the_memories(evidence: Evidence, samples: Sequence[Sample]) -> Iterator[A
             message="The runs' memory noise may differ, and the direct trials were not "
             "spread evenly through them. So only each run by itself has a measured fidelity.",
         )
+
+
+def of_the_waits(result: Estimate, samples: Sequence[Sample]) -> Iterator[Alarm]:
+    """Say if the waits of a trial's pairs are not declared at all, or are missing for some."""
+    if lacking := sum(s.trials for s in samples) - sum(s.trials for s in with_known_waits(samples)):
+        yield Alarm(
+            code="waits_missing",
+            message=f"In {lacking:,} trials a wait is missing or negative. They are left out of q, "
+            "and widen the mean and the predicted kept pair.",
+        )
+    unequal = [
+        noise.has_memory(pairs)
+        for cells, noise in samples
+        for pairs in {CIRCUITS[number].pairs for number in cells.circuit.tolist()} - {1}
+    ]
+    if result.q_low and not all(unequal):
+        yield _EQUAL_PAIRS
 
 
 def of_what_was_left_out(samples: Sequence[Sample], used: Sequence[Sample]) -> Iterator[Alarm]:
@@ -108,7 +131,8 @@ def of_the_calibration(result: Estimate, samples: Sequence[Sample]) -> Iterator[
             f"error bar, and takes these settings as exact: {', '.join(exact)}. The result is only "
             "as good as they are; give them as [low, high].",
         )
-    if decay := max(map(_relaxation, samples)):
+    # Levels of waits are parts of one run, so only separate calibrations count by their worst.
+    if decay := max(map(_mean_relaxation, by_calibration(samples))):
         yield Alarm(
             code="assumes_unpolarised",
             message="Relaxation was undone for qubits whose own ⟨Z⟩ is 0. A mean ⟨Z⟩ of 0.1 would "
@@ -128,9 +152,15 @@ def _undone_from_agreements(sample: Sample, method: str) -> bool:
     return not all(readout.symmetric(check_masks(CIRCUITS[n])[-1]) for n in set(numbers.tolist()))
 
 
+def _mean_relaxation(samples: Sequence[Sample]) -> float:
+    return sum(each.trials * _relaxation(each) for each in samples) / sum(s.trials for s in samples)
+
+
 def _relaxation(sample: Sample) -> float:
     """Return the sum of the waits of the largest trial, in units of T1."""
     cells, noise = sample
     pairs = max(CIRCUITS[number].pairs for number in cells.circuit.tolist())
     memories = [*noise.alice.memories(pairs), *noise.bob.memories(pairs)]
-    return sum(each.wait_s.high / each.t1_s.low for each in memories)
+    timed = sum(each.from_column is not None for each in memories)
+    of_timed = timed * noise.decay.polarisation if noise.decay else 0.0
+    return sum(each.wait_s.high / each.t1_s.low for each in memories) + of_timed

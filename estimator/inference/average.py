@@ -1,13 +1,15 @@
 """The mean fidelity: from the windows or from the direct trials, and each checked by the other."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from ..bounds import shares
 from ..bounds.blocks import Sample
-from ..bounds.declared import Declared
+from ..bounds.calibrations import tail_of_counts
 from ..bounds.intervals import MeasuredState
 from ..bounds.measured.pairs import Terms, measure_input
 from ..data.alarm import Alarm
+from ..model.noise_values import SAFE_TAIL
 from ..model.states import CORRELATIONS
 from ..results import alarms
 from ..results.alarms import DIRECT_MEAN, WINDOW_MEAN, Standing
@@ -50,7 +52,7 @@ def share_of_each_run(evidence: Evidence, delta: float) -> float:
 def mean_fidelity(
     result: Estimate,
     samples: Sequence[Sample],
-    declared: Declared | None,
+    terms: Terms,
     raised: Sequence[Alarm],
     runs: Sequence[Estimate],
 ) -> tuple[Average | None, list[Alarm]]:
@@ -61,12 +63,13 @@ def mean_fidelity(
     Args:
         runs: The results of a pool's runs without windows, each at :func:`share_of_each_run`.
     """
-    evidence, delta = evidence_of(result), settings_of(result).delta
+    evidence, delta = evidence_of(result), terms.delta
     if not evidence.ordered:
         return None, []
     standing = Standing(raised)
-    windows = _from_windows(evidence, delta, runs) if standing.holds(WINDOW_MEAN) else None
-    terms = Terms(delta=delta * shares.MEAN_FROM_DIRECT_TRIALS, declared=declared)
+    has_windows = standing.holds(WINDOW_MEAN) and _stream_was_cautious_enough(result)
+    windows = _from_windows(evidence, delta, runs) if has_windows else None
+    terms = replace(terms, delta=delta * shares.MEAN_FROM_DIRECT_TRIALS, fixed_size=False)
     measured = measure_input(samples, terms, before_memory=True)
     direct = measured.state if measured else None
 
@@ -84,6 +87,16 @@ def mean_fidelity(
     if stand_in and agree and _serves_better(stand_in, windows, standing):
         return stand_in, found
     return windows, [*found, *doubts]
+
+
+def _stream_was_cautious_enough(result: Estimate) -> bool:
+    """The windows took a counted readout at SAFE_TAIL, which only a tiny δ cannot afford."""
+    calibrations, settings = evidence_of(result).calibrations, settings_of(result)
+    return all(
+        tail_of_counts(noise, calibrations, settings.delta, settings.method) >= SAFE_TAIL
+        for noise in calibrations
+        if noise.counted_readouts
+    )
 
 
 def _from_windows(evidence: Evidence, delta: float, runs: Sequence[Estimate]) -> Average | None:

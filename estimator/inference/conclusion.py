@@ -9,10 +9,13 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ..bounds import shares
+from ..bounds.blocks import Sample
+from ..bounds.calibrations import delta_for_bounds, tail_of_counts
 from ..bounds.measured.pairs import Terms, measure_input
 from ..data.alarm import Alarm, one_of_each_code
 from ..data.counts import relative_to
 from ..data.histogram import Histogram
+from ..model.noise import Noise
 from ..results import alarms
 from ..results.alarms import About, Severity, Standing
 from ..results.estimate import Estimate
@@ -35,7 +38,7 @@ def conclude(
 ) -> Estimate:
     """Estimate all that the evidence allows. ``widths`` are for method ``paper``."""
     histogram = sum(evidence.histograms.values(), Histogram())
-    samples = evidence.samples(settings.target)
+    samples = _samples(evidence, settings)
     result = Estimate(
         status="no_data",
         method=settings.method,
@@ -52,9 +55,12 @@ def conclude(
     # The state, the kept pair and the measured input, as if the source were steady.
     declared, contradicted = check_declaration(evidence, settings)
     terms = Terms(
-        delta=settings.delta, declared=declared, fixed_size=_has_fixed_size(evidence, settings)
+        delta=delta_for_bounds(evidence.calibrations, settings.delta, settings.method),
+        declared=declared,
+        fixed_size=_has_fixed_size(evidence, settings),
+        first=_first_calibration(evidence, settings),
     )
-    fitted = fit_state(result, samples, declared, widths)
+    fitted = fit_state(result, samples, terms, widths)
     result, kept_faults, kept_notes = with_kept_pair(fitted, samples, terms)
     if direct := measure_input(samples, terms):
         result = replace(result, measured=replace(result.measured, input=direct.state))
@@ -89,12 +95,29 @@ def conclude(
         assumptions.of_the_calibration(result, samples),
         causes.hints(result),
         kept_notes,
+        assumptions.of_the_waits(result, samples),
     )
-    share = share_of_each_run(evidence, settings.delta)
+    share = share_of_each_run(evidence, terms.delta)
     runs = [conclude(each, replace(own, delta=share)) for each, own in evidence.without_windows]
-    average, doubts = mean_fidelity(result, samples, declared, raised, runs)
+    average, doubts = mean_fidelity(result, samples, terms, raised, runs)
     result = replace(result, average=average, since_change=since, without_accidentals=without)
     return _with_alarms(result, one_of_each_code(raised, doubts))
+
+
+def _samples(evidence: Evidence, settings: Settings) -> list[Sample]:
+    """Give each readout that came as counts the interval that its share of δ allows."""
+    calibrations, samples = evidence.calibrations, []
+    for cells, noise in evidence.samples(settings.target):
+        tail = tail_of_counts(noise, calibrations, settings.delta, settings.method)
+        samples.append(Sample(cells, noise.with_tail(tail)))
+    return samples
+
+
+def _first_calibration(evidence: Evidence, settings: Settings) -> Noise | None:
+    """Return what tunes the measured pairs' bets, if the calibrations are not all known yet."""
+    if settings.method != "anytime":
+        return None
+    return evidence.pilot.calibration if evidence.pilot else evidence.calibration
 
 
 def _has_fixed_size(evidence: Evidence, settings: Settings) -> bool:
@@ -108,11 +131,13 @@ def _since_change(whole: Estimate, evidence: Evidence, settings: Settings) -> Es
     """See "Since a change, and between runs" in docs/proofs.md."""
     if evidence.steady_since is None:
         return None
-    histogram, changes = evidence.steady_since
+    histograms, changes = evidence.steady_since
+    histogram = sum(histograms.values(), Histogram())
     if not Standing(evidence.alarms).holds(alarms.SINCE_CHANGE):
         return None
     stretch = Evidence(
-        histograms={settings.noise: histogram},
+        histograms=histograms,
+        pilot=evidence.pilot,
         alarms=doubts_for_part(histogram, whole),
         signs=signs_for_part(histogram, whole),
         uneven=evidence.uneven,

@@ -41,9 +41,16 @@ def signs_for_part(part: Histogram, whole: Estimate) -> dict[int, bool]:
     return {axis: True for axis in negative if own.get(axis, True)}
 
 
-def doubts_for_part(part: Histogram, whole: Estimate) -> tuple[Alarm, ...]:
-    """Pass on the whole's doubts. A part that measures every sign settles the one about those."""
-    doubts = alarms.about([*whole.warnings, *whole.notes], About.DOUBT)
+def doubts_for_part(part: Histogram, whole: Estimate, stop: int | None = None) -> tuple[Alarm, ...]:
+    """Pass on the whole's doubts. A part that measures every sign settles the one about those.
+
+    A part that ends at ``stop`` among the whole's trials is spared any that began only then.
+    """
+    doubts = [
+        alarm if alarm.triplet is None else of_the_whole(alarm)
+        for alarm in alarms.about([*whole.warnings, *whole.notes], About.DOUBT)
+        if stop is None or alarm.began is None or alarm.began < stop
+    ]
     if evidence_of(whole).faded_while_changing or too_fast_for_windows(whole.warnings):
         doubts.append(_SIGN_MAY_HAVE_TURNED)
     if all(circuit.name in part.circuits for circuit in MEASURING):

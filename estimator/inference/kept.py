@@ -4,13 +4,12 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
-from ..bounds.blocks import Sample
+from ..bounds.blocks import Sample, by_calibration
 from ..bounds.measured.pairs import Measurement, Terms, measure_kept
 from ..bounds.merits import best_circuit
 from ..bounds.prediction import Prediction, predict, where_it_ran
 from ..circuits.catalogue import CIRCUITS, Circuit, circuit_number
 from ..data.alarm import Alarm
-from ..model.scoring import kind_of
 from ..results.estimate import Estimate
 from ..results.quantities import Measured, evidence_of, settings_of
 from .state import Fitted
@@ -24,8 +23,8 @@ KEPT_DIFFERS = Alarm(
 )
 _KEPT_ACROSS_CALIBRATIONS = Alarm(
     code="kept_across_calibrations",
-    message="The runs differ in their noise, and the measurements of kept pairs were not spread "
-    "evenly through them. So only each run by itself has a measured kept pair. Each was checked "
+    message="The calibrations differ, and the measurements of kept pairs were not spread "
+    "evenly through them. So only each by itself has a measured kept pair. Each was checked "
     "against its own prediction.",
 )
 
@@ -50,17 +49,16 @@ def with_kept_pair(
     if fitted.point is not None and settings.method != "paper":
         if circuit and (prediction := predictions[circuit]):
             result = replace(result, distilled=prediction.distilled, gain=prediction.gain)
-        cells, noise = max(samples, key=lambda each: each.cells.trials.sum())
         pairs = max([_LEAST_PAIRS, *(each.pairs for each in [*used, *circuits])])
-        best = best_circuit(fitted.point, noise, kind_of(cells), pairs)
+        best = best_circuit(fitted.point, samples, pairs)
         result = replace(result, best_circuit=best)
 
     contradicting, notes = [], []
     for each in were_measured:
-        ran = where_it_ran(each, samples)
+        ran = by_calibration(where_it_ran(each, samples))
         if len(ran) > 1 and evidence_of(result).kept_unevenly:
             # Each calibration keeps other pairs, and those that were measured are no fair sample.
-            contradicts = _contradicts_in_some_calibration(fitted, each, ran)
+            contradicts = _contradicts_in_some_calibration(fitted, each, ran, terms.delta)
             if each is circuit:
                 notes.append(_KEPT_ACROSS_CALIBRATIONS)
         else:
@@ -73,13 +71,12 @@ def with_kept_pair(
 
 
 def _contradicts_in_some_calibration(
-    fitted: Fitted, circuit: Circuit, samples: Sequence[Sample]
+    fitted: Fitted, circuit: Circuit, calibrations: Sequence[Sequence[Sample]], delta: float
 ) -> bool:
     """Set each calibration's measured kept pairs against its own prediction. They share δ."""
-    delta = settings_of(fitted.result).delta / len(samples)
-    for sample in samples:
-        measurement = measure_kept([sample], circuit, Terms(delta=delta))
-        if _contradicts(measurement, _predicted(fitted, circuit, [sample])):
+    for samples in calibrations:
+        measurement = measure_kept(samples, circuit, Terms(delta=delta / len(calibrations)))
+        if _contradicts(measurement, _predicted(fitted, circuit, samples)):
             return True
     return False
 

@@ -7,12 +7,12 @@ import numpy as np
 
 from distimator.core import InputError
 
-from ..bounds.blocks import Block, Sample, blocks_of, signed_axes
+from ..bounds.blocks import Block, Sample, blocks_of, signed_axes, with_known_waits
 from ..bounds.calibrations import worth_using
-from ..bounds.declared import Declared
 from ..bounds.designs import Tuning
 from ..bounds.intervals import BoundedState
 from ..bounds.least_squares import best_fit, fidelity_errors
+from ..bounds.measured.pairs import Terms
 from ..bounds.merits import hashing_yield
 from ..bounds.paper import hoeffding_delta, paper_bounds, widths_for
 from ..bounds.region import Fit
@@ -49,25 +49,32 @@ class Fitted:
 def fit_state(
     blank: Estimate,
     samples: Sequence[Sample],
-    declared: Declared | None,
+    terms: Terms,
     widths: Sequence[float] | None,
 ) -> Fitted:
     blank = replace(blank, status="inconclusive")
     if blank.method == "paper":
         return _by_paper(blank, samples, widths)
-    return _by_region(blank, samples, blank.method, declared)
+    return _by_region(blank, samples, blank.method, terms)
 
 
-def _by_region(
-    blank: Estimate, samples: Sequence[Sample], method: str, declared: Declared | None
-) -> Fitted:
+def _by_region(blank: Estimate, samples: Sequence[Sample], method: str, terms: Terms) -> Fitted:
     settings, evidence = settings_of(blank), evidence_of(blank)
+    pilot = evidence.pilot if method == "anytime" else None
 
     def fit_of(some: Sequence[Sample], share: float) -> Fit:
-        delta, precision = settings.delta * share, settings.precision
-        return Fit(some, Tuning(method=method, delta=delta, precision=precision, declared=declared))
+        tuning = Tuning(
+            method=method,
+            delta=terms.delta * share,
+            precision=settings.precision,
+            declared=terms.declared,
+            pilot=pilot,
+        )
+        return Fit(some, tuning)
 
-    used, share = worth_using(samples)
+    if not (samples := with_known_waits(samples)):
+        return Fitted(result=blank)
+    used, share = worth_using(samples, growing=pilot is not None)
     fit = fit_of(used, share)
     region = fit.region()
     axes = zip(CORRELATIONS, fit.seen, fit.signed, strict=True)
@@ -119,7 +126,7 @@ def _by_paper(blank: Estimate, samples: Sequence[Sample], widths: Sequence[float
         raise InputError("method paper cannot pool different noise settings; use exact or anytime")
     fitted = Fitted(result=blank)
     if samples[0].cells.circuit.any():
-        checked = _by_region(blank, samples, "exact", None)
+        checked = _by_region(blank, samples, "exact", Terms(delta=settings_of(blank).delta))
         fitted = replace(checked, result=blank, caveats=[*checked.caveats, assumptions.PAPER_ALONE])
     if not counts.triplets:
         return fitted

@@ -9,11 +9,15 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
+from distimator.core import InputError
+
 from ..circuits.catalogue import CIRCUITS, Circuit
 from ..circuits.parities import Parity, check_masks, parity
-from .noise import Memory, Noise
+from .decay import Decay
+from .noise import Memory, Noise, one_apparatus
 from .noise_values import Interval
 from .states import Four, Value, checked_weights, correlations, four, weights
+from .waits import decay_of, terms_of, timed_pairs, without_timed_waits
 
 Polynomial = dict[tuple[int, ...], Value]
 """Coefficients by the exponents of (a, b, c)."""
@@ -75,6 +79,9 @@ class Apparatus:
         gates: For each CNOT.
         memories: For each pair, on a and on b and c.
         pulls: For each pair, what relaxation adds to a before ``memories`` shrinks it.
+        timed: The pairs whose waits come from columns. Their lifetimes act through ``waited``.
+        waited: By the terms of ``decay.py``, the mean gain; or for a term with a P, its mean over
+            that of the gain to which it belongs.
         contrast, bias: For each check, the products over the nodes of F0 + F1 - 1 and of F0 - F1.
         leaks: By mask, what asymmetric readout makes of the polarisation that relaxation leaves.
         signs: By mask, the mean sign that the heralds give to a parity of the checks.
@@ -84,6 +91,8 @@ class Apparatus:
     gates: Sequence[Value]
     memories: Sequence[tuple[Value, Value]]
     pulls: Sequence[Value]
+    timed: Sequence[int]
+    waited: Mapping[str, Value]
     contrast: Sequence[Value]
     bias: Sequence[Value]
     leaks: Sequence[Value]
@@ -103,7 +112,10 @@ class Apparatus:
 
         ``kind`` is 1 if every pair is heralded as a Φ state, -1 if as a Ψ state, or else both.
         """
-        alice, bob = noise.alice, noise.bob
+        if noise.later:
+            raise InputError("this takes one set of noise settings, and not a list of them")
+        decay, fixed = decay_of(noise, circuit.pairs), without_timed_waits(noise)
+        alice, bob = fixed.alice, fixed.bob
 
         def shared(*ends: float) -> Value:
             return value_of(Factor(min(ends), max(ends), (min(ends) + max(ends)) / 2))
@@ -131,17 +143,22 @@ class Apparatus:
             pulls.append(value_of(Factor(min(ends), max(ends), sum(ends) / 4, shared=False)))
         contrast, bias = [], []
         for readouts in list(zip(alice.readouts, bob.readouts, strict=True))[: len(circuit.checks)]:
-            (a0, a1), (b0, b1) = ([shared(*each) for each in readout] for readout in readouts)
+            (a0, a1), (b0, b1) = (
+                [value_of(Factor(f.low, f.high, f.middle)) for f in readout] for readout in readouts
+            )
             contrast.append((a0 + a1 - 1) * (b0 + b1 - 1))
             bias.append((a0 - a1) * (b0 - b1))
+        leaks = _leaks(fixed, circuit, decay)
         return cls(
             circuit=circuit,
             gates=[depolarized * value_of(_benchmarked(*each)) for each in errors],
             memories=memories,
             pulls=pulls,
+            timed=timed_pairs(noise, circuit.pairs),
+            waited={term: value_of(factor) for term, factor in _waited(decay, kind)},
             contrast=contrast,
             bias=bias,
-            leaks=[value_of(Factor(-x, x, 0.0, shared=False)) for x in _leaks(noise, circuit)],
+            leaks=[value_of(Factor(-x, x, 0.0, shared=False)) for x in leaks],
             signs=signs,
         )
 
@@ -150,7 +167,28 @@ class Apparatus:
         return math.prod(
             [self.gates[gate] for gate in of.gates]
             + [self.memories[pair][axis > 0] for pair, axis in of.factors]
+            + [self.gain_of_waits(of)]
         )
+
+    def gain_of_waits(self, of: Parity) -> Value:
+        """Return the part of the gain that is due to the timed pairs' waits."""
+        if not self.timed:
+            return 1.0
+        return self.waited[terms_of(of, self.circuit.pairs, self.timed)[0]]
+
+    def product(self, of: Parity) -> Polynomial:
+        """Return a parity's mean over its gain: a monomial, but for the pull of relaxation."""
+        in_z = [pair for pair, axis in of.factors if axis == 0]
+        timed_in_z = sum(pair in self.timed for pair in in_z)
+        _, j, k = of.powers
+        parts: list[tuple[Value, Polynomial]] = [(1.0, {(timed_in_z, j, k): 1.0})]
+        for term in terms_of(of, self.circuit.pairs, self.timed)[1:]:
+            parts.append((self.waited.get(term, 0.0), {(timed_in_z - term.count("P"), j, k): 1.0}))
+        terms = _sum(parts)
+        for pull in (self.pulls[pair] for pair in in_z if pair not in self.timed):
+            raised: Polynomial = {(a + 1, b, c): each for (a, b, c), each in terms.items()}
+            terms = _sum([(1.0, raised), (pull, terms)])
+        return terms
 
     def passed(self, kept_axis: int | None = None) -> Polynomial:
         """Return the chance that all checks agree, times a correlation of the pair then kept.
@@ -166,7 +204,7 @@ class Apparatus:
             of = parity(self.circuit, mask, kept_axis)
             unread = sum(self.signed_bias(other) for other in masks if not other & mask)
             weight = _over(self.contrast, mask) * unread * self.gain(of) * (1 / len(masks))
-            terms.append((weight, product(of, self.pulls)))
+            terms.append((weight, self.product(of)))
         return _sum(terms)
 
     def signed_bias(self, mask: int) -> Value:
@@ -192,7 +230,7 @@ class Apparatus:
     def cells(self, *state: Value) -> tuple[Value, Value, Value, Value]:
         """Return the chances of (both, z_only, x_only, neither) in a double selection."""
         monomials = Monomials(state)
-        products = [product(parity(self.circuit, mask), self.pulls) for mask in (1, 2, 3)]
+        products = [self.product(parity(self.circuit, mask)) for mask in (1, 2, 3)]
         return weights(*self.observed([monomials.value(each) for each in products]))
 
     def shrink(self, mask: int) -> Value:
@@ -222,15 +260,6 @@ class Distillation:
         return [each * scale for each in kept], success
 
 
-def product(of: Parity, pulls: Sequence[Value]) -> Polynomial:
-    """Return a parity's mean over its gain: a monomial, but for the pull of relaxation."""
-    terms: Polynomial = {(0, *of.powers[1:]): 1.0}
-    for pull in (pulls[pair] for pair, axis in of.factors if axis == 0):
-        raised: Polynomial = {(a + 1, b, c): each for (a, b, c), each in terms.items()}
-        terms = _sum([(1.0, raised), (pull, terms)])
-    return terms
-
-
 def expected_cells(q: Sequence[float], noise: Noise | None = None) -> Four:
     """Return the probabilities of (both, z_only, x_only, neither) for the weights ``q``.
 
@@ -239,7 +268,7 @@ def expected_cells(q: Sequence[float], noise: Noise | None = None) -> Four:
     >>> [round(each, 4) for each in expected_cells([0.88, 0.02, 0.05, 0.05])]
     [0.7108, 0.0452, 0.159, 0.085]
     """
-    cells = Apparatus.of(noise or Noise()).cells(*correlations(checked_weights(q)))
+    cells = Apparatus.of(one_apparatus(noise)).cells(*correlations(checked_weights(q)))
     return four([min(max(cell, 0.0), 1.0) for cell in cells])  # rounding can leave -1e-17
 
 
@@ -249,7 +278,20 @@ def _benchmarked(*errors: Interval) -> Factor:
     return Factor(low, 1.0, math.prod(1 - error.middle * 4 / 3 for error in errors), shared=False)
 
 
-def _leaks(noise: Noise, circuit: Circuit) -> list[float]:
+def _waited(decay: Decay | None, kind: Interval) -> Iterator[tuple[str, Factor]]:
+    """Yield :attr:`Apparatus.waited`. Each pull has the sign of its pair's heralded kind."""
+    means = dict(decay.terms) if decay else {}
+    for term, (low, high, _) in means.items():
+        ends, centre = [low, high], (low + high) / 2
+        if pulled := term.count("P"):
+            least, most, _ = means[term.replace("P", "R")]
+            signs = [kind.low**pulled] if kind.low == kind.high else [-1.0, 1.0]
+            ends = [sign * end for sign in signs for end in (low / most, high / least)]
+            centre *= sum(signs) / len(signs) / ((least + most) / 2)
+        yield term, Factor(min(ends), max(ends), centre, shared=False)
+
+
+def _leaks(noise: Noise, circuit: Circuit, decay: Decay | None) -> list[float]:
     """Bound the terms of each parity in which only one node's true bit is left."""
     nodes = noise.alice, noise.bob
     waits = [_lifetimes(each)[0][1] for node in nodes for each in node.memories(circuit.pairs)]
@@ -257,7 +299,8 @@ def _leaks(noise: Noise, circuit: Circuit) -> list[float]:
         1 + sum(max(f0.high - f1.low, f1.high - f0.low) for f0, f1 in readouts)
         for readouts in zip(*(node.readouts for node in nodes), strict=True)
     ]
-    return [-math.expm1(-max(waits)) * (_over(sizes, m) - 1) for m in (0, *check_masks(circuit))]
+    polarisation = -math.expm1(-max(waits)) + (decay.polarisation if decay else 0.0)
+    return [polarisation * (_over(sizes, m) - 1) for m in (0, *check_masks(circuit))]
 
 
 def _lifetimes(memory: Memory) -> list[tuple[float, float]]:

@@ -12,8 +12,10 @@ from numpy.typing import ArrayLike, NDArray
 from distimator.core import SIDES, InputError, checks
 
 from ..data.statistics import clopper_pearson
+from .decay import Decay
 from .noise_values import (
     ColumnWait,
+    FromCounts,
     Interval,
     PerPair,
     checked_keys,
@@ -138,7 +140,8 @@ class Noise:
     True
 
     A run that was calibrated again has a list of settings. ``alice`` and ``bob`` are those of the
-    first, and ``later`` has each other one, after the id from which it applies.
+    first, and ``later`` has each other one, after the id from which it applies. ``decay`` is
+    for our own use: it tells what their own waits did to some trials.
 
     >>> night = Noise.from_dict([{}, {"from_id": 6000, "bob": {"readout_z": [0.95, 0.99]}}])
     >>> night.calibration_of([5999, 6000]).tolist(), night.calibrations[0] == Noise()
@@ -148,6 +151,7 @@ class Noise:
     alice: NodeNoise = field(default_factory=NodeNoise)
     bob: NodeNoise = field(default_factory=NodeNoise)
     later: "tuple[tuple[int, Noise], ...]" = field(default=(), repr=False)
+    decay: Decay | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         for side in SIDES:
@@ -193,6 +197,26 @@ class Noise:
         """Whether the trials differ in their settings, so that each one's row is needed."""
         return bool(self.later or self.wait_columns)
 
+    def has_memory(self, pairs: int) -> bool:
+        """Whether this calibration declares memory noise for a trial of this many pairs."""
+        memories = [*self.alice.memories(pairs), *self.bob.memories(pairs)]
+        return any(
+            each.from_column or each.wait_s.high or each.depolarizing.high or each.dephasing.high
+            for each in memories
+        )
+
+    @property
+    def counted_readouts(self) -> int:
+        """How many of this calibration's F0 and F1 are given as counts."""
+        readouts = (*self.alice.readouts, *self.bob.readouts)
+        return sum(isinstance(each, FromCounts) for readout in readouts for each in readout)
+
+    def with_tail(self, tail: float) -> "Noise":
+        """Let each end of a readout that is given as counts be wrong with this chance."""
+        if not self.counted_readouts:
+            return self
+        return replace(self, alice=_with_tail(self.alice, tail), bob=_with_tail(self.bob, tail))
+
     def exact_settings(self) -> list[str]:
         """Name the settings that carry no uncertainty.
 
@@ -222,6 +246,16 @@ class Noise:
         return saved
 
 
+def one_apparatus(noise: Noise | None) -> Noise:
+    """Return the settings for a prediction, which has no trials to tell it their ids or waits."""
+    if noise is not None and noise.varies:
+        raise InputError(
+            "a prediction without data needs one set of settings as its `noise`, with numbers for "
+            "the waits; it cannot use a list, or waits from a column"
+        )
+    return noise or Noise()
+
+
 def readout_interval(
     *, read_0_given_0: int, prepared_0: int, read_1_given_1: int, prepared_1: int, delta: float
 ) -> list[list[float]]:
@@ -245,6 +279,17 @@ def readout_interval(
             raise InputError(f"a calibration cannot read {right} of {trials} preparations right")
         intervals.append(list(clopper_pearson(right, trials, tail)))
     return intervals
+
+
+def _with_tail(node: NodeNoise, tail: float) -> NodeNoise:
+    z, x, kept = (
+        tuple(
+            FromCounts.of(each.right, each.trials, tail) if isinstance(each, FromCounts) else each
+            for each in readout
+        )
+        for readout in node.readouts
+    )
+    return replace(node, readout_z=z, readout_x=x, readout_kept=kept)
 
 
 def _read_calibrations(entries: Sequence[Any]) -> list[tuple[int, Noise]]:

@@ -8,7 +8,7 @@ from ..circuits.catalogue import Circuit
 from ..circuits.parities import check_masks, parity, target_flips
 from ..data.packing import PHI, key_of
 from ..data.triplets import bell_index
-from .apparatus import Apparatus, Monomials, product
+from .apparatus import Apparatus, Monomials
 from .noise import NodeNoise, Noise
 
 
@@ -35,7 +35,7 @@ def outcome_chances(circuit: Circuit, state: Sequence[float], noise: Noise) -> d
     means = [1.0]
     for mask in check_masks(circuit):
         of_mask = parity(circuit, mask)
-        ideal_mean = monomials.value(product(of_mask, apparatus.pulls))
+        ideal_mean = monomials.value(apparatus.product(of_mask))
         means.append(apparatus.gain(of_mask) * ideal_mean)
 
     masks = np.arange(len(means))

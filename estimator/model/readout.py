@@ -29,9 +29,10 @@ class Readout:
 
     def __init__(self, noise: Noise) -> None:
         # The axes are the bit, the node, F0 or F1, and the low or high end of its interval.
-        ends = np.array([noise.alice.readouts, noise.bob.readouts]).swapaxes(0, 1)
-        middles = ends.mean(axis=3)
-        half_widths = np.ptp(ends, axis=3) / 2
+        by_bit = list(zip(noise.alice.readouts, noise.bob.readouts, strict=True))
+        ends = np.array(by_bit)
+        middles = np.array([[[f.middle for f in readout] for readout in bit] for bit in by_bit])
+        half_widths = np.abs(ends - middles[..., None]).max(axis=3)
         f0, f1 = middles[..., 0], middles[..., 1]
         self.bias = f0 - f1
         self.contrast = f0 + f1 - 1

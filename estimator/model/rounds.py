@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from distimator.core import InputError, checks
 
 from .apparatus import Apparatus, Distillation
-from .noise import Noise
+from .noise import Noise, one_apparatus
 from .states import Four, checked_weights, correlations, four, weights
 
 _MAX_ROUNDS = 40
@@ -60,7 +60,7 @@ def predict_rounds(
         rounds = checks.whole("rounds", rounds, 1, _MAX_ROUNDS)
     if fidelity is not None:
         checks.fraction("the fidelity to reach", fidelity)
-    distil = Distillation(Apparatus.of(noise or Noise()))
+    distil = Distillation(Apparatus.of(one_apparatus(noise)))
     state, pair_yield = checked_weights(q), 1.0
     found: list[Round] = []
     while len(found) != rounds and (fidelity is None or state[0] < fidelity):

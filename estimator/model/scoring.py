@@ -5,7 +5,6 @@ the gain of the gates and memories. Under Pauli noise its mean is the monomial a
 two-qubit state and any heralds. See "The model" in docs/proofs.md.
 """
 
-import math
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -20,6 +19,7 @@ from .noise import Noise
 from .noise_values import Interval
 from .readout import Readout
 from .states import Array
+from .waits import NOT_TIMED, decay_of, terms_of, without_timed_waits
 
 _LEAST_VARIANCE = 1e-13  # keeps the covariance of a certain outcome invertible
 
@@ -30,7 +30,9 @@ class Scoring:
     Attributes:
         powers: The exponents of (a, b, c) in each score's mean.
         gain: What the gates and memories leave, at the settings with which we score.
-        shrink: The same, with the readout's contrast.
+        gain_of_waits: The part of that which is due to the waits of timed pairs.
+        level: That of those waits.
+        shrink: The same as ``gain``, with the readout's contrast.
         ratio: The least and greatest true shrink, over that with which we score.
         leak: The most by which relaxation and readout can move the score of a mere agreement.
         possible: The scores of every outcome that a trial can have, one in each row.
@@ -40,11 +42,14 @@ class Scoring:
     def __init__(self, noise: Noise, circuit: Circuit) -> None:
         self.noise, self.circuit = noise, circuit
         self.readout, self.masks = Readout(noise), check_masks(circuit)
-        parities = [parity(circuit, mask) for mask in self.masks]
+        parities = self.parities = [parity(circuit, mask) for mask in self.masks]
+        self._decay = decay_of(noise, circuit.pairs)
+        self.level = self._decay.level if self._decay else NOT_TIMED
         self.powers = np.array([each.powers for each in parities])
         middle = Apparatus.of(noise, circuit)
         self._ends = [Apparatus.of(noise, circuit, value_of=end) for end in (lowest, highest)]
         self.gain: Array = np.array([middle.gain(each) for each in parities], float)
+        self.gain_of_waits: Array = np.array([middle.gain_of_waits(each) for each in parities])
         self._gains = np.array([[end.gain(each) for each in parities] for end in self._ends])
         self.shrink: Array = np.array([middle.shrink(mask) for mask in self.masks], float)
         self.ratio: Array = [
@@ -56,7 +61,7 @@ class Scoring:
         differing = np.arange(len(self.masks) + 1)[:, None]
         self.patterns: Array = (-1.0) ** np.bitwise_count(differing & self.masks)
         spread = [[self.readout.spread(one & other) for one in self.masks] for other in self.masks]
-        self._spread = spread / np.outer(self.gain, self.gain)
+        self._mean_squares = spread / np.outer(self.gain, self.gain)
 
     @cached_property
     def distillation(self) -> Distillation:
@@ -67,15 +72,11 @@ class Scoring:
         """Return a row of scores for each cell."""
         return np.column_stack([self.readout.scores(cells, m) for m in self.masks]) / self.gain
 
-    def pulls(self, kind: Interval) -> Array:
-        """Return the least and greatest pull of relaxation on each pair, as two rows."""
-        ends = np.array(
-            [[pull * sign for pull in end.pulls] for end in self._ends for sign in kind]
-        )
-        return np.array([ends.min(axis=0), ends.max(axis=0)])
-
     def slack(self) -> Array:
-        """Return η: the most by which a score's mean can differ from its monomial, in any state."""
+        """Return η: the most by which a score's mean can differ from its monomial, in any state.
+
+        For trials that bring their own waits, it bounds the mean over all of them.
+        """
         low, high = self._gains / self.gain
         slack: Array = np.maximum(1 - low, high - 1) + self.varying_slack()
         return slack
@@ -92,7 +93,21 @@ class Scoring:
 
     def pulled(self) -> Array:
         """Return the most by which relaxation's pull moves each product of correlations."""
-        return pull_sizes(self.circuit, self.pulls(EITHER_KIND)[1])
+        largest = self._ends[1]
+        return np.array([sum(largest.product(each).values()) - 1 for each in self.parities])
+
+    def spread(self) -> Array:
+        """Return how much further than η the trials' own waits take their means, in rms."""
+        if self._decay is None:
+            return np.zeros(len(self.masks))
+        means, timed = dict(self._decay.terms), self._ends[1].timed
+        spreads = [
+            sum(means[t].spread for t in terms_of(each, self.circuit.pairs, timed) if t in means)
+            for each in self.parities
+        ]
+        of_the_rest = 1 + scoring(without_timed_waits(self.noise), self.circuit).slack()
+        spread: Array = of_the_rest * spreads / self.gain_of_waits
+        return spread
 
     def means(self, states: Array) -> Array:
         """Return E, the monomials, at states of the shape (n, 3). The result is (n, scores).
@@ -115,7 +130,7 @@ class Scoring:
         parities = self._possible_parities(means * self.gain)
         first_moments = parities[:, masks] / self.gain
         # The product of two parities is the parity of the bits that only one of them has.
-        second_moments = parities[:, masks ^ masks[:, None]] * self._spread
+        second_moments = parities[:, masks ^ masks[:, None]] * self._mean_squares
         covariance = second_moments - first_moments[:, :, None] * first_moments[:, None]
         covariance += _LEAST_VARIANCE * np.eye(len(masks))
         return np.asarray(np.linalg.inv(covariance), float)
@@ -131,16 +146,7 @@ class Scoring:
         return np.column_stack([np.ones(len(chances)), chances @ self.patterns])
 
 
-scoring = lru_cache(maxsize=256)(Scoring)
-
-
-def pull_sizes(circuit: Circuit, largest: Array) -> Array:
-    """Return how far each parity's product moves if each pair's a moves by at most ``largest``."""
-    moves = []
-    for mask in check_masks(circuit):
-        factors = parity(circuit, mask).factors
-        moves.append(math.prod(1 + largest[pair] for pair, axis in factors if axis == 0) - 1)
-    return np.array(moves, float)
+scoring = lru_cache(maxsize=2048)(Scoring)
 
 
 def kind_of(cells: Cells) -> Interval:

@@ -5,7 +5,7 @@ asks the table instead. docs/monitoring.md lists the same codes for users.
 """
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 
 from ..data.alarm import Alarm
@@ -84,6 +84,12 @@ _NO_STATE_FITS = Rule(
     cause="no state fits with these settings",
     condition="the wiring and the noise settings are right, although they let no state fit",
 )
+_UNLIKE_TRIALS = Rule(
+    kind=Severity.ALARM,
+    about=About.ANALYSIS,
+    doubts=_INFERRED,
+    condition="the trials are in one state, although their outcomes depend on a column",
+)
 _NOTE = Rule(kind=Severity.NOTE, about=About.ANALYSIS)
 _OF_THE_RECORDER = Rule(kind=Severity.ALARM, about=About.RECORDING)
 
@@ -135,6 +141,13 @@ RULES = {
         lead="average",
         cause="the runs differ from each other",
     ),
+    "readout_drift": Rule(
+        kind=Severity.ALARM,
+        about=About.DOUBT,
+        doubts=_EVERY_FIDELITY,
+        condition="the readout stayed as it was calibrated",
+        advice="Give each stretch of the run its own calibration.",
+    ),
     "accidentals": Rule(
         kind=Severity.ALARM,
         about=About.ANALYSIS,
@@ -169,6 +182,13 @@ RULES = {
     ),
     "noise_too_large": _NO_STATE_FITS,
     "no_state_fits": _NO_STATE_FITS,
+    "waits_misfit": Rule(
+        kind=Severity.ALARM,
+        about=About.DOUBT,
+        doubts=_INFERRED,
+        condition="the memory's settings are right, although the outcomes still vary with the wait",
+    ),
+    "depends_on_column": _UNLIKE_TRIALS,
     "sign_unknown": Rule(
         kind=Severity.ALARM,
         about=About.ANALYSIS,
@@ -196,6 +216,12 @@ RULES = {
         doubts=_INFERRED,
         condition="the direct trials differ because they were taken at other times",
         advice="Spread direct trials evenly through a run to settle that.",
+    ),
+    "waits_missing": Rule(
+        kind=Severity.CAVEAT,
+        about=About.ANALYSIS,
+        doubts=_POOLED,
+        condition="whether a wait is missing does not depend on the outcome",
     ),
     "circuits_differ": Rule(kind=Severity.CAVEAT, about=About.DOUBT, voids=(DECLARATION,)),
     "partial_state": Rule(
@@ -267,7 +293,7 @@ RULES = {
         kind=Severity.NOTE,
         about=About.ANALYSIS,
         voids=(MEASURED_KEPT,),
-        cause="the runs differ in their noise and in what they measured",
+        cause="the calibrations differ, and so does what was measured under each",
     ),
     "mix_follows_stops": Rule(
         kind=Severity.NOTE,
@@ -275,6 +301,7 @@ RULES = {
         doubts=_POOLED,
         condition="no run was stopped because of its results",
     ),
+    "varies_with_column": replace(_UNLIKE_TRIALS, kind=Severity.NOTE),
     "hidden_phase": Rule(
         kind=Severity.NOTE,
         about=About.ANALYSIS,
@@ -283,6 +310,8 @@ RULES = {
     "other_bell_state": _NOTE,
     "other_kept_pairs": _NOTE,
     "calibration_left_out": _NOTE,
+    "cut_on_column": _NOTE,
+    "assumes_equal_pairs": _NOTE,
     "exact_calibration": _NOTE,
     "assumes_unpolarised": _NOTE,
     "predicts_bell_diagonal": _NOTE,

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from ..bounds.intervals import Bounded
-from ..model.noise import Noise
 from ..stream.mean.sums import Average
 from . import alarms
 from .alarms import Standing
@@ -43,7 +42,7 @@ def mean_part(average: Average | None) -> str:
 
 def waits(result: Quantities, pairs: int) -> bool:
     """Whether the settings declare memory noise for a trial of this many pairs."""
-    return any(_has_memory(noise, pairs) for noise in evidence_of(result).histograms)
+    return any(noise.has_memory(pairs) for noise in evidence_of(result).histograms)
 
 
 def claims_of(result: Quantities, standing: Standing) -> Iterator[Claim]:
@@ -115,10 +114,3 @@ def _basis_of_mean(mean: Average, result: Quantities) -> str:
     if len(result.circuits) > 1:
         basis += f", from those of {', '.join(mean.circuits)} among them"
     return f"{basis}, taken as steady within each {mean.window:,}"
-
-
-def _has_memory(noise: Noise, pairs: int) -> bool:
-    if noise == Noise():
-        return False
-    memories = [*noise.alice.memories(pairs), *noise.bob.memories(pairs)]
-    return any(m.wait_s.high or m.depolarizing.high or m.dephasing.high for m in memories)

@@ -1,10 +1,11 @@
 """All that is known of some trials, whether they came as counts, a run, a part or a pool."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from ..bounds.blocks import Sample
+from ..bounds.pilot import Pilot
 from ..data.alarm import Alarm
 from ..data.histogram import Histogram
 from ..model.noise import Noise
@@ -18,7 +19,7 @@ from .settings import Settings
 class SteadyStretch(NamedTuple):
     """The trials since the latest of a number of ``changes``."""
 
-    histogram: Histogram
+    histograms: Mapping[Noise, Histogram]
     changes: int
 
 
@@ -34,7 +35,8 @@ class Evidence:
     """Every result is concluded from one of these, and from nothing else but its settings.
 
     Attributes:
-        histograms: The trials of each calibration.
+        histograms: The trials of each calibration, and of each decay that their waits gave it.
+        pilot: What tunes the bets of a watched run, if its settings vary.
         beside: Direct counts that were taken apart from those, under the first calibration.
         alarms: What the order of the trials, the recorder or a larger whole has shown.
         signs: Likewise, the signs that have been seen.
@@ -50,6 +52,7 @@ class Evidence:
     """
 
     histograms: Mapping[Noise, Histogram]
+    pilot: Pilot | None = None
     beside: Histogram = field(default_factory=Histogram)
     alarms: tuple[Alarm, ...] = ()
     signs: Signs = field(default_factory=dict)
@@ -67,7 +70,12 @@ class Evidence:
     @property
     def calibration(self) -> Noise | None:
         """The noise settings, unless there are several."""
-        return next(iter(self.histograms)) if len(self.histograms) == 1 else None
+        first, *others = self.calibrations
+        return None if others else first
+
+    @property
+    def calibrations(self) -> list[Noise]:
+        return list(dict.fromkeys(replace(noise, decay=None) for noise in self.histograms))
 
     @property
     def changing(self) -> bool:
@@ -99,7 +107,8 @@ class Evidence:
         """Return every trial, with the direct counts among them."""
         histograms = dict(self.histograms)
         if self.beside.trials:
-            histograms[next(iter(histograms))] += self.beside
+            first = self.calibrations[0]
+            histograms[first] = histograms.get(first, Histogram()) + self.beside
         return histograms
 
     def total(self) -> Histogram:

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Literal
 
 from ..bounds.budget import BudgetLine, error_budget
+from ..bounds.calibrations import tail_of_counts
 from ..bounds.intervals import Bounded, BoundedState, Distilled, MeasuredState
 from ..bounds.uncorrected import Uncorrected
 from ..data.alarm import Alarm
@@ -103,10 +104,12 @@ class Quantities:
     @cached_property
     def budget(self) -> tuple[BudgetLine, ...]:
         """What each noise setting does to the fidelity. It costs a fit for each, once."""
-        if not (self.q and self.q_uncorrected) or self.calibration is None:
+        noise, settings = self.calibration, settings_of(self)
+        if not (self.q and self.q_uncorrected) or noise is None or noise.varies:
             return ()
+        noise = noise.with_tail(tail_of_counts(noise, [noise], settings.delta, settings.method))
         cells = evidence_of(self).total().cells(self.target)
-        return error_budget(cells, self.calibration, self.q, self.q[0] - self.q_uncorrected[0])
+        return error_budget(cells, noise, self.q, self.q[0] - self.q_uncorrected[0])
 
 
 def state_of(result: Quantities) -> BoundedState | None:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from distimator.core import NODE_BITS, SIDES
 
-from ..circuits.catalogue import CIRCUITS, Circuit
+from ..circuits.catalogue import BASE_CIRCUITS, CIRCUITS, Circuit
 from ..circuits.parities import X_BIT, Z_BIT, target_flips
 from ..data.packing import Trials
 
@@ -26,14 +26,16 @@ class Planes:
         raw: The raw bits, of the shape (nodes, 3, words). A node's are z, x and kept.
         differs: Where the nodes differ in z and in x, with the heralds and the target undone. The
             shape is (2, words).
+        levels: Which trials had each level of waits, if any trial is timed.
     """
 
     circuits: dict[Circuit, Words]
     raw: Words
     differs: Words
+    levels: dict[int, Words]
 
     @classmethod
-    def of(cls, trials: Trials, target: int) -> Self:
+    def of(cls, trials: Trials, target: int, levels: NDArray[np.uint8] | None = None) -> Self:
         """Pack a whole number of words. ``target`` is the position of a Bell state in q."""
         alice, bob = (_raw_planes(trials, side) for side in SIDES)
         circuits = _circuit_planes(trials)
@@ -52,7 +54,16 @@ class Planes:
                 x_differs ^= ran
             if "x" not in circuit.bits:
                 x_differs &= ~ran
-        return cls(circuits, raw=np.array([alice, bob]), differs=np.array([z_differs, x_differs]))
+        by_level = {} if levels is None else {k: _packed(levels == k) for k in _present(levels)}
+        return cls(circuits, np.array([alice, bob]), np.array([z_differs, x_differs]), by_level)
+
+    def __getitem__(self, words: slice) -> "Planes":
+        return Planes(
+            {circuit: ran[words] for circuit, ran in self.circuits.items()},
+            self.raw[..., words],
+            self.differs[..., words],
+            {level: had[words] for level, had in self.levels.items()},
+        )
 
     def __len__(self) -> int:
         """Return the number of words."""
@@ -65,12 +76,25 @@ class Planes:
         union: Words = np.bitwise_or.reduce([self.circuits[circuit] for circuit in circuits])
         return union
 
-    def bases(self) -> dict[int, Words]:
-        """Return the trials of each circuit, by number, with or without a measured kept pair."""
+    def kinds(self) -> dict[int, Words]:
+        """Return the trials of each *kind*, among which a steady source gives steady rates.
+
+        A kind is a circuit, with or without a measured kept pair, and a level of waits.
+        """
         by_base: dict[int, list[Circuit]] = {}
         for circuit in self.circuits:
             by_base.setdefault(circuit.base.number, []).append(circuit)
-        return {number: self.of_any(by_base[number]) for number in sorted(by_base)}
+        kinds = {}
+        for number, circuits in by_base.items():
+            ran = self.of_any(circuits)
+            for level, had in (self.levels or {0: ran}).items():
+                if (both := ran & had).any():
+                    kinds[level * len(BASE_CIRCUITS) + number] = both
+        return dict(sorted(kinds.items()))
+
+    @staticmethod
+    def circuit_of(kind: int) -> Circuit:
+        return BASE_CIRCUITS[kind % len(BASE_CIRCUITS)]
 
     def agreements(self, mask: Words) -> NDArray[np.uint8]:
         """Count the trials in ``mask`` by the checks that differ: none, z, x, and both.
@@ -98,6 +122,10 @@ def _circuit_planes(trials: Trials) -> dict[Circuit, Words]:
         if ran.any():
             planes[CIRCUITS[number]] = ran
     return planes
+
+
+def _present(values: NDArray[np.uint8]) -> list[int]:
+    return list(np.flatnonzero(np.bincount(values)).tolist())
 
 
 def _packed(bits: NDArray[Any]) -> Words:

@@ -49,11 +49,11 @@ class DriftDetector:
     grows with the logarithm of the length.
 
     Attributes:
-        words: The length of the stretch so far.
+        words: The length of the stretch so far, in words of ``unit`` trials.
     """
 
-    def __init__(self, circuits: int) -> None:
-        self.words = 0
+    def __init__(self, circuits: int, unit: int = WORD) -> None:
+        self.words, self._unit = 0, unit
         # Entry L holds the totals at the latest checkpoints of level L.
         self._checkpoints = [np.zeros((circuits, 4, 1), np.int64)]
 
@@ -80,7 +80,7 @@ class DriftDetector:
         end = self.words + totals.shape[2]
         alarms: list[int] = []
         for level, points in enumerate(series):
-            alarms += _alarms_at_level(points, level, self.words, end)
+            alarms += _alarms_at_level(points, level, self.words, end, self._unit)
         if alarms:
             end = min(alarms)
             series = self._extended(totals[..., : end - self.words])
@@ -88,8 +88,14 @@ class DriftDetector:
         self._checkpoints = [points[..., -_CHECKPOINTS_KEPT:].copy() for points in series]
         if not alarms:
             return None
-        trials_before, g, _ = self._splits()
-        return int(trials_before[g.argmax()])
+        before, _ = self.around_the_change()
+        return int(before.sum())
+
+    def around_the_change(self) -> tuple[Ints, Ints]:
+        """Return the counts before and after the checkpoint that splits the stretch best."""
+        before, g, _ = self._splits()
+        best = before[..., g.argmax()]
+        return best, self.totals - best
 
     def passes_as_steady(self) -> bool:
         """Whether the stretch passes a test that is far stricter than the alarm's.
@@ -97,10 +103,12 @@ class DriftDetector:
         It is split at the checkpoints nearest to 25%, 50%, 75% and 90% of its length. None of the
         four G-tests may have a p-value below 0.005 / 4.
         """
-        trials_before, g, degrees = self._splits()
-        if len(trials_before) == 0:
+        before, g, degrees = self._splits()
+        if len(g) == 0:
             return False
-        nearest = np.abs(trials_before - _STEADY_SPLITS * self.words * WORD).argmin(axis=1)
+        nearest = np.abs(before.sum(axis=(0, 1)) - _STEADY_SPLITS * self.totals.sum()).argmin(
+            axis=1
+        )
         p_values = special.chdtrc(np.maximum(degrees[nearest], 1), g[nearest])
         return bool(p_values.min() >= _STEADY_CHANCE / len(nearest))
 
@@ -108,16 +116,16 @@ class DriftDetector:
         """Test the trials before each checkpoint against those after it.
 
         Returns:
-            For each checkpoint inside the stretch: the trials before it, G, and its degrees of
+            For each checkpoint inside the stretch: the counts before it, G, and its degrees of
             freedom.
         """
         before = np.concatenate(self._checkpoints, axis=2)
         trials_before = before.sum(axis=(0, 1))
-        inside = (trials_before > 0) & (trials_before < self.words * WORD)
+        inside = (trials_before > 0) & (trials_before < self.totals.sum())
         before = before[..., inside]
         after = self.totals[..., None] - before
         g, degrees = g_test(np.array([before, after]))
-        return trials_before[inside], g, degrees
+        return before, g, degrees
 
     def _extended(self, totals: Ints) -> list[Ints]:
         """Return each level's checkpoints, followed by those among the new totals."""
@@ -136,13 +144,14 @@ class DriftDetector:
         return series
 
 
-def _alarms_at_level(points: Ints, level: int, begun: int, end: int) -> list[int]:
+def _alarms_at_level(points: Ints, level: int, begun: int, end: int, unit: int) -> list[int]:
     """Test the windows that end at one level's new checkpoints.
 
     Args:
         points: The totals at the level's checkpoints, with the newest last.
         level: The stride is 2^level words.
         begun, end: The length of the stretch in words, before and after the new totals.
+        unit: The trials in a word.
 
     Returns:
         The position in words of the first alarm, for each length of window that has one.
@@ -160,14 +169,14 @@ def _alarms_at_level(points: Ints, level: int, begun: int, end: int) -> list[int
         if tests < 1:
             continue
         steps = np.arange(last_step - tests + 1.0, last_step + 1)
-        lowest_limit = _threshold(steps[0], level)
+        lowest_limit = _threshold(steps[0], unit * stride)
         suspects = np.flatnonzero(_PEARSON_FACTOR * screen.statistics(span, tests) > lowest_limit)
         if suspects.size == 0:
             continue
         window_ends = points.shape[2] - tests + suspects
         earlier = points[..., window_ends - span]
         window = points[..., window_ends] - earlier
-        failed = _failed_tests(earlier, window, _threshold(steps[suspects], level))
+        failed = _failed_tests(earlier, window, _threshold(steps[suspects], unit * stride))
         if failed.size:
             first_step = steps[suspects[failed[0]]]
             alarms.append(int(first_step) * stride)
@@ -217,9 +226,9 @@ def _failed_tests(earlier: Ints, window: Ints, limits: np.ndarray) -> np.ndarray
     return failed
 
 
-def _threshold(steps: np.ndarray, level: int) -> np.ndarray:
+def _threshold(steps: np.ndarray, trials_in_a_step: int) -> np.ndarray:
     """Return the limit on G. It rises with the tests made, so that long runs stay quiet too."""
     log_steps = np.log(steps)
-    log_trials = log_steps + math.log(WORD * 2**level)
+    log_trials = log_steps + math.log(trials_in_a_step)
     limits: np.ndarray = _THRESHOLD + 2 * log_steps + 4 * np.log(log_trials)
     return limits

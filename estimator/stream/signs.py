@@ -67,9 +67,11 @@ def largest_offset(noise: Noise, circuit: Circuit) -> float:
     With the biases μ = F0 - F1, readout adds at most (1 + |μ_A|)(1 + |μ_B|) - 1, in any state. All
     else only shrinks a correlation, but for the pull of relaxation.
     """
+    if noise.later:
+        return max(largest_offset(each, circuit) for each in noise.calibrations)
     model = scoring(noise, circuit)
     biases = np.abs(model.readout.bias[0]) + model.readout.doubt[0]
-    return float(np.prod(1 + biases) - 1 + model.pulled()[0])
+    return float(np.prod(1 + biases) - 1 + model.pulled()[0] * model.gain_of_waits[0])
 
 
 def wrong_target(signs: Signs, target: str) -> Alarm:

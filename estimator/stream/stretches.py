@@ -24,25 +24,33 @@ class Stretches:
         changes: How many were found.
         changed_at, noticed_at: The number of trials at the latest change, and at its alarm.
         signs: Those that some stretch has shown.
+        noise: The present stretch's calibration.
     """
 
     def __init__(self, target: str, noise: Noise) -> None:
         self.changes = self.changed_at = self.noticed_at = 0
         self.signs: dict[int, bool] = {}
-        self._target, self._noise = target, noise
-        self._circuits: list[int] = []
+        self._target, self.noise = target, noise
+        self._kinds: list[int] = []
+        self._origin = 0  # the trials before the present stretch
         self._drift = DriftDetector(0)
         self._first_change = 0
         self._alarms: dict[str, Alarm] = {}
 
+    def restart(self, noise: Noise, skipped_words: int) -> None:
+        """Begin a stretch under a new calibration, which may change the rates by itself."""
+        self.noise = noise
+        self._origin += (self._drift.words + skipped_words) * WORD
+        self._drift = DriftDetector(len(self._kinds))
+
     def add(self, planes: Planes) -> None:
-        bases = planes.bases()
-        if new := sorted(bases.keys() - self._circuits):
-            self._drift.insert(np.searchsorted(self._circuits, new).tolist())
-            self._circuits = sorted([*self._circuits, *new])
-        counts = np.zeros((len(self._circuits), 4, len(planes)), np.uint8)
-        for number, mask in bases.items():
-            counts[self._circuits.index(number)] = planes.agreements(mask)
+        kinds = planes.kinds()
+        if new := sorted(kinds.keys() - self._kinds):
+            self._drift.insert(np.searchsorted(self._kinds, new).tolist())
+            self._kinds = sorted([*self._kinds, *new])
+        counts = np.zeros((len(self._kinds), 4, len(planes)), np.uint8)
+        for kind, mask in kinds.items():
+            counts[self._kinds.index(kind)] = planes.agreements(mask)
         while counts.size:
             # Short slices after a restart, or a restless source would be scanned again and again.
             begun = self._drift.words
@@ -56,10 +64,10 @@ class Stretches:
             counts = counts[..., self._drift.words - begun :]
             if before_change is not None:
                 self.changes += 1
-                self.changed_at = self.noticed_at + before_change
-                self.noticed_at += self._drift.words * WORD
+                self.changed_at = self._origin + before_change
+                self.noticed_at = self._origin + self._drift.words * WORD
                 self._first_change = self._first_change or self.changed_at
-                self._drift = DriftDetector(len(self._circuits))
+                self.restart(self.noise, skipped_words=0)
 
     def settled(self) -> bool:
         """Whether the trials since the latest change pass as steady."""
@@ -70,7 +78,7 @@ class Stretches:
             )
         return (
             bool(self.changes)
-            and self._drift.words * WORD >= needed
+            and self._origin + self._drift.words * WORD - self.noticed_at >= needed
             and self._drift.passes_as_steady()
         )
 
@@ -87,13 +95,13 @@ class Stretches:
 
     def _check(self, totals: np.ndarray) -> None:
         agreements = np.zeros((len(BASE_CIRCUITS), 4), np.int64)
-        agreements[self._circuits] = totals
-        alarms, signs = list(check_correlated(agreements)), shown_signs(agreements, self._noise)
+        np.add.at(agreements, [Planes.circuit_of(kind).number for kind in self._kinds], totals)
+        alarms, signs = list(check_correlated(agreements)), shown_signs(agreements, self.noise)
         self.signs = joined_signs([self.signs, signs])
         if any(signs.values()):
             alarms.insert(0, wrong_target(signs, self._target))
         for alarm in alarms:
-            raised = self.noticed_at + int(totals.sum())
+            raised = self._origin + int(totals.sum())
             self._alarms.setdefault(
                 alarm.code, replace(alarm, triplet=raised, began=self.changed_at)
             )

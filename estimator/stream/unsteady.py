@@ -6,7 +6,6 @@ fixed length. The false-alarm rate is not proven; docs/benchmarks.md measures it
 
 import numpy as np
 
-from ..circuits.catalogue import CIRCUITS
 from ..model.states import Array
 from .bit_planes import WORD, Planes, Words
 
@@ -172,13 +171,13 @@ class _CircuitFrames:
 
 
 def _trials_and_failures(planes: Planes) -> dict[int, Words]:
-    """Return the trials and the failures of each distillation, by number, as (2, words)."""
+    """Return the trials and the failures of each kind of distillation, as (2, words)."""
     z_differs, x_differs = planes.differs
     failed = z_differs | x_differs
     return {
-        number: np.array([used, used & failed])
-        for number, used in planes.bases().items()
-        if CIRCUITS[number].family != "direct"
+        kind: np.array([used, used & failed])
+        for kind, used in planes.kinds().items()
+        if Planes.circuit_of(kind).family != "direct"
     }
 
 

@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..data.histogram import Histogram, Ints
-from ..data.packing import OUTCOMES, Trials
+from ..data.packing import KEYS, OUTCOMES
 
 _FIRST_PART = 0.65  # The proof asks more of a window's first part, so that has the larger share.
-_PARTS = 2
+PARTS = 2
 _STEP = 2**15  # The indices of this many trials stay in the processor's cache.
 _MOST_COUNTS = 2**20  # This limits the memory that a long batch of short windows takes.
 
@@ -22,7 +22,8 @@ class Windows:
     """Cuts a stream into windows of ``size`` trials, and also keeps its whole histogram.
 
     Attributes:
-        keys: The cells of the histogram that have come so far. New ones are added at the end.
+        keys: The labels that have come so far, as in ``SortedBatch``. New ones are added at the
+            end, and those of a past calibration are dropped.
     """
 
     def __init__(self, size: int) -> None:
@@ -31,11 +32,12 @@ class Windows:
         self._trials_in_open = 0
         # By key, these count all the full windows together, and each part of the open one.
         self._closed = np.empty(0, np.int64)
-        self._open = np.empty((_PARTS, 0), np.int64)
+        self._open = np.empty((PARTS, 0), np.int64)
+        self._dropped = Histogram()
 
-    def add(self, trials: Trials) -> Iterator[Ints]:
+    def add(self, keys: np.ndarray) -> Iterator[Ints]:
         """Yield the counts of the windows that are now full, with the shape (windows, 2, keys)."""
-        keys = trials.keys()
+        self._drop_calibrations_before(int(keys.min()) // KEYS if keys.itemsize == 8 else 0)
         # Keys of one byte are so few that each can have a column, which saves looking them up.
         only_outcomes = keys.itemsize == 1
         if only_outcomes:
@@ -43,7 +45,7 @@ class Windows:
         else:
             columns = self._columns_of(keys)
             width = len(self.keys)
-        windows_at_once = max(_MOST_COUNTS // (_PARTS * width), 1)
+        windows_at_once = max(_MOST_COUNTS // (PARTS * width), 1)
         trials_at_once = windows_at_once * self._size
         for start in range(0, len(keys), trials_at_once):
             counts = self._count(columns[start : start + trials_at_once], width)
@@ -58,7 +60,16 @@ class Windows:
     def histogram(self) -> Histogram:
         """Return the counts of every trial so far."""
         counts = self._closed + self._open.sum(axis=0)
-        return Histogram.of_keys(self.keys.tolist(), counts.tolist())
+        recent = Histogram.of_keys((self.keys % KEYS).tolist(), counts.tolist())
+        return recent + self._dropped if self._dropped.trials else recent
+
+    def _drop_calibrations_before(self, calibration: int) -> None:
+        """Keep the columns few, however often the run is calibrated."""
+        past = (self.keys < calibration * KEYS) & ~self._open.any(axis=0)
+        if past.any():
+            self._dropped += Histogram.of_keys(self.keys[past] % KEYS, self._closed[past])
+            self.keys, self._closed = self.keys[~past], self._closed[~past]
+            self._open = self._open[:, ~past]
 
     def _count(self, columns: np.ndarray, width: int) -> Ints:
         """Count the next trials, from the open window up to the one that will then be open.
@@ -72,16 +83,16 @@ class Windows:
         """
         windows_filled, left_over = divmod(self._trials_in_open + len(columns), self._size)
         # The array is flat for now, so that one bincount serves many windows.
-        counts = np.zeros((windows_filled + 1) * _PARTS * width, np.int64)
+        counts = np.zeros((windows_filled + 1) * PARTS * width, np.int64)
         offsets = _offsets(self._size, width)
         for start in range(0, len(columns), _STEP):
             window, position = divmod(self._trials_in_open + start, self._size)
             step = columns[start : start + _STEP]
             found = np.bincount(offsets[position : position + len(step)] + step)
-            first = window * _PARTS * width
+            first = window * PARTS * width
             counts[first : first + len(found)] += found
         self._trials_in_open = left_over
-        return counts.reshape(-1, _PARTS, width)
+        return counts.reshape(-1, PARTS, width)
 
     def _by_known_key(self, counts: Ints) -> Ints:
         """Turn counts with a column for each raw outcome into counts in the order of ``keys``."""
@@ -93,6 +104,11 @@ class Windows:
 
     def _columns_of(self, keys: np.ndarray) -> np.ndarray:
         """Return the place of each trial's key in ``self.keys``, which gains any that it lacks."""
+        if keys.itemsize == 8:  # Labels with a calibration are too large for a table.
+            seen, which = np.unique(keys, return_inverse=True)
+            self._admit(seen)
+            order = self.keys.argsort()
+            return order[np.searchsorted(self.keys, seen, sorter=order)].take(which)
         not_known = len(self.keys)
         highest = max(int(keys.max()), int(self.keys.max(initial=0)))
         column_of_key = np.full(highest + 1, not_known, np.uint16)
@@ -114,10 +130,14 @@ class Windows:
             self._open = np.pad(self._open, ((0, 0), (0, len(new))))
 
 
+def part_of(positions: NDArray[np.intp], size: int) -> NDArray[np.intp]:
+    """Return the part in which each position of a window lies."""
+    return np.where(positions < int(_FIRST_PART * size), 0, 1)
+
+
 @lru_cache(maxsize=2)
 def _offsets(size: int, width: int) -> NDArray[np.intp]:
     """Return where each trial's row begins in the flat counts, from the start of a window on."""
     window, position = np.divmod(np.arange(size + _STEP), size)
-    part = np.where(position < int(_FIRST_PART * size), 0, 1)
-    offsets: NDArray[np.intp] = (_PARTS * window + part) * width
+    offsets: NDArray[np.intp] = (PARTS * window + part_of(position, size)) * width
     return offsets

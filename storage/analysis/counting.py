@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from distimator.core import Columns, InputError
-from distimator.estimator import OnlineEstimator, Tally
+from distimator.estimator import OnlineEstimator, Tally, inputs_of
 
-from .data import Data, bits_of
+from .data import Data
 from .places import placed
 
 
@@ -31,7 +31,7 @@ class RowCounter:
 
     def add(self, batch: Columns) -> None:
         try:
-            self._estimator.update(**bits_of(batch))
+            self._estimator.update(**inputs_of(batch))
         except InputError as error:
             raise InputError(f"{self._data.name}: {error}") from None
         for start, stop in _spans(batch["row"]) if "row" in batch else ():

@@ -18,7 +18,7 @@ from distimator.core import (
     PathLike,
     checks,
 )
-from distimator.estimator import Noise, OnlineEstimator, StopRule
+from distimator.estimator import Noise, OnlineEstimator, StopRule, inputs_of
 
 from .checksums import BLOCK_ROWS
 from .contents import opened
@@ -206,7 +206,7 @@ class RunFile:
         )
         counted = [each for each in self.segments if not each.excluded]
         for batch in self.batches((*ALL_BITS, "frame", "circuit"), counted):
-            estimator.update(**batch)
+            estimator.update(**inputs_of(batch))
         return estimator
 
     def to_pandas(self) -> "pd.DataFrame":

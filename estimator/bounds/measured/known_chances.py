@@ -16,7 +16,7 @@ import numpy as np
 from ...model.states import NORMALS, Array
 from .. import shares
 from ..polytope import FACE_OFFSETS, FACES, box_under
-from .scores import PASSES, SIGNS, MeasuredScores
+from .scores import MOST_AFFORDED, PASSES, SIGNS, MeasuredScores
 
 # A centre is one of the four Bell states, mixed with white noise to one of these strengths.
 _STRENGTHS = np.array([0.2, 0.55, 0.78, 0.92, 0.98])
@@ -35,7 +35,7 @@ class Mixture(NamedTuple):
     Attributes:
         stakes: λ, of the shape (faces, bets).
         centres: m, of the shape (bets, 3).
-        weights: In the average, of the shape (bets,).
+        weights: In the average, of the shape (bets,), or (faces, bets) once some are dropped.
     """
 
     stakes: Array
@@ -62,10 +62,23 @@ def mixture(chances: Array, reach: float, levels: Array, planned: float | None) 
     # These have the shape (faces, bets, bases). A basis that is never drawn has no bound anyway.
     scales = SIGNS[:, None] / np.where(chances > 0, chances, 1)
     variances = scales**2 * np.where(chances > 0, chances, 1) * (reach**2 - centres**2)
-    worst_losses = np.abs(scales) * reach + scales * centres
     best = np.sqrt(2 * (levels[:, None] + _PRICE_OF_MIXING) / (sizes * variances.sum(axis=2)))
-    stakes = np.minimum(best, _MOST_LOST / worst_losses.max(axis=2))
+    stakes = np.minimum(best, _MOST_LOST / _worst_losses(chances, reach, centres))
     return Mixture(stakes, centres, np.outer(by_centre, by_size).ravel())
+
+
+def _worst_losses(chances: Array, reach: float, centres: Array) -> Array:
+    """Return the most that one trial can lose for a stake of 1, of the shape (faces, bets)."""
+    scales = SIGNS[:, None] / np.where(chances > 0, chances, 1)
+    losses: Array = (np.abs(scales) * reach + scales * centres).max(axis=2)
+    return losses
+
+
+def _affordable(bets: Mixture, chances: Array, reach: float) -> Mixture:
+    """Drop the bets that scores of this reach could ruin. They stay as harmless stand-ins."""
+    largest = MOST_AFFORDED / _worst_losses(chances, reach, bets.centres)
+    weights = np.where(bets.stakes <= largest, bets.weights, 0)
+    return Mixture(np.minimum(bets.stakes, largest), bets.centres, weights)
 
 
 def log_wealth_at_zero(scores: MeasuredScores, chances: Array, bets: Mixture) -> Array:
@@ -83,8 +96,12 @@ def tops(
 ) -> Array | None:
     """Bound each face over the means against which its bets have not won, if there are any."""
     levels = -np.log(delta * shares.DECLARED_FACES) * (1 + _ROUNDING)
-    bets = mixture(chances, scores.reach, levels, planned)
-    at_zero = log_wealth_at_zero(scores, chances, bets) + np.log(bets.weights)
+    first_reach, _ = scores.tuned_for
+    bets = _affordable(mixture(chances, first_reach, levels, planned), chances, scores.reach)
+    if not bets.weights.any(axis=1).all():
+        return np.full(len(FACES), np.inf)
+    with np.errstate(divide="ignore"):
+        at_zero = log_wealth_at_zero(scores, chances, bets) + np.log(bets.weights)
     is_blind = (SIGNS[:, chances == 0] != 0).any(axis=1)
     box = np.array([[-scores.limit] * 3, [scores.limit] * 3])
     for _ in range(PASSES):

@@ -3,7 +3,7 @@
 It needs no steady source and no independent pairs. See "Measured pairs" in docs/proofs.md.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,9 +12,11 @@ from ...circuits.catalogue import BASES, CIRCUITS, Circuit, circuit_number
 from ...circuits.parities import KEPT
 from ...data.histogram import Cells, Ints
 from ...data.packing import UNKNOWN
+from ...model.noise import Noise
 from ...model.readout import Readout
 from ...model.scoring import scoring
 from ...model.states import NORMALS, OFFSETS, Array
+from ...model.waits import timed_pairs, without_timed_waits
 from .. import shares
 from ..blocks import Sample
 from ..declared import Declared, share_without
@@ -37,11 +39,13 @@ class Terms:
     Attributes:
         fixed_size: Whether the number of trials was fixed beforehand, so that it may tune the bets.
             Otherwise it holds at all sizes at once.
+        first: The calibration that tunes the bets, if further ones may yet come.
     """
 
     delta: float
     declared: Declared | None = None
     fixed_size: bool = False
+    first: Noise | None = None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -75,18 +79,23 @@ def measure_input(
     samples: Sequence[Sample], terms: Terms, *, before_memory: bool = False
 ) -> Measurement | None:
     """Measure the pairs of the direct trials as they were read, or before the memory's noise."""
-    readings = [_direct_readings(each, before_memory) for each in samples]
+    if before_memory and any(timed_pairs(each.noise, 1) for each in samples):
+        return None  # the other trials do not tell what a direct one would have waited
+
+    def read(sample: Sample) -> Readings:
+        return _direct_readings(sample, before_memory)
+
     chances = _chances_of_bases(terms.declared, _DIRECT_AXES, among=None)
-    return _measure(readings, terms, chances, _trials(samples) if terms.fixed_size else None)
+    return _measure(samples, read, terms, chances, _trials(samples) if terms.fixed_size else None)
 
 
 def _trials(samples: Sequence[Sample]) -> int:
-    return sum(int(each.cells.trials.sum()) for each in samples)
+    return sum(each.trials for each in samples)
 
 
 def _direct_readings(sample: Sample, before_memory: bool) -> Readings:
     """Score one calibration's direct trials, and bound how far its errors can move their means."""
-    cells, noise = sample
+    cells, noise = sample.cells, without_timed_waits(sample.noise)
     readout = Readout(noise)
     models = [scoring(noise, CIRCUITS[circuit_number(f"direct-{each}")]) for each in BASES]
     memory_gains = np.hstack([model.gain for model in models])
@@ -110,21 +119,26 @@ def _direct_readings(sample: Sample, before_memory: bool) -> Readings:
 
 def measure_kept(samples: Sequence[Sample], circuit: Circuit, terms: Terms) -> Measurement | None:
     """Measure the pairs that one circuit kept."""
-    readings = []
-    for cells, noise in samples:
-        readout = Readout(noise)
+
+    def read(sample: Sample) -> Readings:
+        cells, readout = sample.cells, Readout(sample.noise)
         passed = cells.where((cells.base == circuit.number) & (cells.differs & ~KEPT == 0))
-        readings.append(_read(passed, _KEPT_AXES, readout, KEPT, np.ones(3), readout.slack(KEPT)))
+        return _read(passed, _KEPT_AXES, readout, KEPT, np.ones(3), readout.slack(KEPT))
+
     chances, planned = _chances_of_bases(terms.declared, _KEPT_AXES, among=circuit), None
     if terms.fixed_size and terms.declared and chances.any():
         # How many trials passed depends on their bits, so it must not tune the bets.
         share = terms.declared.of_base_circuits()[circuit.number]
         planned = _trials(samples) * share * _USUAL_SUCCESS
-    return _measure(readings, terms, chances, planned)
+    return _measure(samples, read, terms, chances, planned)
 
 
 def _measure(
-    readings: Sequence[Readings], terms: Terms, chances: Array, planned: float | None
+    samples: Sequence[Sample],
+    read: Callable[[Sample], Readings],
+    terms: Terms,
+    chances: Array,
+    planned: float | None,
 ) -> Measurement | None:
     """Bound the mean state of all the pairs. Return None if none was measured.
 
@@ -132,17 +146,20 @@ def _measure(
         chances: For each basis, that a pair is measured in it. All are 0 if they are not known.
         planned: About how many pairs a run of fixed size was going to have.
     """
+    readings = [read(each) for each in samples]
     axes = np.concatenate([each.axes for each in readings])
     if not len(axes):
         return None
     values, which = np.unique(np.hstack([each.scores for each in readings]), return_inverse=True)
     counts = np.zeros((3, len(values)))
     np.add.at(counts, (axes, which), np.hstack([each.trials for each in readings]))
+    tuning = readings if terms.first is None else [read(Sample(samples[0].cells, terms.first))]
     scores = MeasuredScores(
         values=values,
         counts=counts,
         reach=max(each.reach for each in readings),
-        limit=1 + max(each.slack for each in readings),
+        limit=1 + _mean_slack(readings),
+        tuned_for=(max(each.reach for each in tuning), 1 + max(each.slack for each in tuning)),
         pairs=sum(each.pairs for each in readings),
     )
     if chances.any():

@@ -10,6 +10,9 @@ from ..polytope import FACES
 SIGNS = -np.sign(FACES).astype(int)
 """s, for each face and basis. To bound a gauge from above, bet that it is lower."""
 
+MOST_AFFORDED = 0.999
+"""A bet that a later calibration could cost this much of its wealth is dropped for good."""
+
 PASSES = 5
 """How often a box that holds the mean is used to find a smaller one."""
 
@@ -21,6 +24,7 @@ class MeasuredScores(NamedTuple):
         values, counts: The scores y, and how often each came in each basis: (m,) and (3, m).
         reach, limit: The largest size that a score can have, and L, that of its mean.
         pairs: T, the number of pairs that they speak for, measured or not.
+        tuned_for: The reach and the limit that set the bets. A later calibration may pass them.
     """
 
     values: Array
@@ -28,3 +32,4 @@ class MeasuredScores(NamedTuple):
     reach: float
     limit: float
     pairs: int
+    tuned_for: tuple[float, float]

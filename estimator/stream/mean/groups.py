@@ -1,5 +1,6 @@
 """The sets of circuits whose three scores fix the fidelity, and those scores' sums in a window."""
 
+import copy
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -10,7 +11,9 @@ from ...data.histogram import Cells, Ints
 from ...model.noise import Noise
 from ...model.scoring import scoring
 from ...model.states import Array
+from ...model.waits import without_timed_waits
 from .parabolas import DIRECT, DOUBLE, SINGLE
+from .waits import GRAIN as GRAIN_OF_WAITS
 
 
 def _family(name: str) -> tuple[Circuit, ...]:
@@ -47,6 +50,11 @@ class Moments(NamedTuple):
     def plus(self, other: "Moments") -> "Moments":
         return Moments(*(mine + theirs for mine, theirs in zip(self, other, strict=True)))
 
+    def times(self, scales: Array) -> "Moments":
+        """Multiply each window's scores by its own three scales."""
+        squared = scales[:, ROW] * scales[:, COLUMN]
+        return Moments(self.sizes, self.sums * scales, self.products * squared)
+
     def where(self, chosen: np.ndarray) -> "Moments":
         """Keep each column contiguous, which makes all later work much faster."""
         return Moments(*(np.asfortranarray(each[chosen]) for each in self))
@@ -55,6 +63,8 @@ class Moments(NamedTuple):
 class Group:
     """One double selection, the three single ones, or the three direct measurements.
 
+    It serves the windows whose trials had these ``calibrations``.
+
     Attributes:
         together: Whether one trial gives all three scores.
         possible, given: For each outcome that a trial can have, its scores and which it has.
@@ -62,40 +72,86 @@ class Group:
         reach: The largest size of each score.
         slack: η, the most by which a score's mean can differ from its monomial.
         wander: ω, the most by which that mean can differ between two trials in one state.
+        scales: What undoes the waits in each of a window's two parts. Once :meth:`with_waits` has
+            set them, they and the last two have a row for each window.
     """
 
-    def __init__(self, circuits: tuple[Circuit, ...], noise: Noise) -> None:
+    def __init__(self, circuits: tuple[Circuit, ...], *calibrations: Noise) -> None:
         self.circuits, self.shape = circuits, _SHAPES[circuits[0].family]
         self.together = len(circuits) == 1
-        self._models = [scoring(noise, each) for each in circuits]
+        self._models = [
+            [scoring(without_timed_waits(noise), each) for each in circuits]
+            for noise in calibrations
+        ]
         self._gives = np.ones((1, 3)) if self.together else np.eye(3)
         by_circuit = [
-            _rounded(model.possible) * gives
-            for model, gives in zip(self._models, self._gives, strict=True)
+            np.vstack([_rounded(models[k].possible) for models in self._models]) * gives
+            for k, gives in enumerate(self._gives)
         ]
         self.possible = np.vstack(by_circuit)
         self.given = np.repeat(self._gives, [len(each) for each in by_circuit], axis=0)
-        self.gaps = _widest([((each - each[:, None]) ** 2).reshape(-1, 3) for each in by_circuit])
+        # Two outcomes of one trial share its calibration.
+        alike = [
+            _rounded(model.possible) * gives
+            for models in self._models
+            for model, gives in zip(models, self._gives, strict=True)
+        ]
+        self.gaps = _widest([((each - each[:, None]) ** 2).reshape(-1, 3) for each in alike])
         self.reach = np.abs(self.possible).max(axis=0)
-        rounding = 0.0 if noise == Noise() else _GRAIN
-        self.slack = np.hstack([each.slack() for each in self._models]) + rounding
-        self.wander = 2 * np.hstack([each.varying_slack() for each in self._models]) + rounding
+        self.scales = np.ones((2, 1, 3))
+        rounding = 0.0 if calibrations == (Noise(),) else _GRAIN
+        slacks = [np.hstack([each.slack() for each in models]) for models in self._models]
+        self.slack = np.max(slacks, axis=0) + rounding
+        if len(calibrations) == 1:
+            varying = np.hstack([each.varying_slack() for each in self._models[0]])
+            self.wander = 2 * varying + rounding
+        else:
+            self.wander = 2 * self.slack
 
     @property
-    def usable(self) -> bool:
+    def usable(self) -> np.ndarray:
         """Whether the noise leaves enough of the scores to be worth summing."""
-        return bool(self.reach.max() <= _LARGEST_SCORE and self.slack.max() < 1)
+        reach = self.reach * self.scales.max(axis=0)
+        usable: np.ndarray = ((reach <= _LARGEST_SCORE) & (self.slack < 1)).all(axis=1)
+        return usable
 
-    def moments(self, cells: Cells, counts: Ints) -> tuple[Moments, Moments]:
+    def moments(
+        self, cells: Cells, counts: Ints, calibration_of_cell: Ints | int = 0
+    ) -> tuple[Moments, Moments]:
         """Sum over each window's two parts. ``counts`` has the shape (windows, 2, cells)."""
         given, scores = np.zeros((2, len(cells.trials), 3))
-        for circuit, model, gives in zip(self.circuits, self._models, self._gives, strict=True):
-            own = cells.base == circuit.number
-            given[own], scores[own] = gives, _rounded(model.scores(cells.where(own))) * gives
+        for calibration, models in enumerate(self._models):
+            for model, gives in zip(models, self._gives, strict=True):
+                own = (cells.base == model.circuit.number) & (calibration_of_cell == calibration)
+                given[own], scores[own] = gives, _rounded(model.scores(cells.where(own))) * gives
         features = np.hstack([given, scores, scores[:, ROW] * scores[:, COLUMN]])
         totals = counts.reshape(-1, counts.shape[2]).astype(float) @ features
         first, second = totals[::2], totals[1::2]
         return Moments(*np.split(first, [3, 6], axis=1)), Moments(*np.split(second, [3, 6], axis=1))
+
+    def with_waits(self, waits: Array, parts: tuple[Moments, Moments]) -> "Group":
+        """Return the group for windows with these sums from :class:`WindowWaits`."""
+        numbers = [circuit.number for circuit in self.circuits]
+        places = [(numbers[0], k) for k in range(3)] if self.together else [(n, 0) for n in numbers]
+        own = np.stack([waits[:, :, number, :, score] for number, score in places], axis=-1)
+        loss, doubt = own.transpose(2, 1, 0, 3)  # Each has the shape (parts, windows, scores).
+        sizes = np.maximum([part.sizes for part in parts], 1)
+        group = copy.copy(self)
+        group.scales = 1 / np.maximum(1 - loss / sizes, 1 / (2 * _LARGEST_SCORE))
+        doubts = np.where(loss + doubt > 0, doubt / sizes + GRAIN_OF_WAITS, 0)
+        of_waits = (1 + self.slack) * (doubts * group.scales).max(axis=0)
+        group.slack = self.slack * group.scales.max(axis=0) + of_waits
+        group.wander = self.wander * group.scales.max(axis=0) + 2 * of_waits
+        return group
+
+    def where(self, chosen: np.ndarray) -> "Group":
+        """Keep some of the windows."""
+        if self.slack.ndim == 1:
+            return self
+        group = copy.copy(self)
+        group.scales = self.scales[:, chosen]
+        group.slack, group.wander = self.slack[chosen], self.wander[chosen]
+        return group
 
     def trials(self, moments: Moments) -> Array:
         return moments.sizes[:, 0] if self.together else across(moments.sizes)

@@ -58,11 +58,19 @@ def linear_terms(
     times = np.where(i == j, 1, 2 if group.together else 0)
     squares = across(times * bets[:, i] * bets[:, j] * centred)
 
-    losses = sum(
-        bets[:, k] * (centres[:, k] * group.given[:, k, None] - group.possible[:, k, None])
-        for k in range(3)
-    )
-    return LinearTerms(weights * bound.level + winnings, squares, np.max(losses, axis=0))
+    def worst_loss(scales: Array) -> Array:
+        losses = sum(
+            bets[:, k]
+            * (centres[:, k] * group.given[:, k, None] - scales[:, k] * group.possible[:, k, None])
+            for k in range(3)
+        )
+        return np.asarray(np.max(losses, axis=0))
+
+    first, second = group.scales
+    worst = worst_loss(first)
+    if not np.array_equal(first, second):
+        worst = np.maximum(worst, worst_loss(second))
+    return LinearTerms(weights * bound.level + winnings, squares, worst)
 
 
 def curvature_terms(
@@ -76,8 +84,9 @@ def curvature_terms(
     curvature = bound.curvature
     u, v = (part.means - centres for part in parts)
     tau_u, tau_v = (
-        np.max([across(curvature * gap / part.sizes) for gap in group.gaps], axis=0) / 4
-        for part in parts
+        np.max([across(curvature * (gap * scale**2) / part.sizes) for gap in group.gaps], axis=0)
+        / 4
+        for part, scale in zip(parts, group.scales, strict=True)
     )
     wanted = CURVATURE_STAKES[:, None] * weights
     room = 1 - 2 * wanted * tau_u

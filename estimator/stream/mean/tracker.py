@@ -4,6 +4,9 @@ Every whole window counts by all its trials, whichever circuits give its estimat
 many direct trials weighs as much as one with few.
 """
 
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -40,14 +43,48 @@ class MeanTracker:
         self.sums = MeanSums(window=window, noise=noise)
         self._pasts: dict[str, Array] = {}
 
-    def add(self, cells: Cells, counts: Ints) -> None:
-        """Take the counts of some more windows, with the shape (windows, 2 parts, cells)."""
+    def calibrate(self, noise: Noise) -> None:
+        """Take a longer list of calibrations, which changes nothing for the trials so far."""
+        self._noise, self.sums = noise, replace(self.sums, noise=noise)
+
+    def add(
+        self,
+        cells: Cells,
+        counts: Ints,
+        calibrations: Ints | None = None,
+        waits: Array | None = None,
+    ) -> None:
+        """Take some more windows.
+
+        Args:
+            counts: Of the shape (windows, 2 parts, cells).
+            calibrations: Each cell's place among the noise's calibrations. By default the first.
+            waits: What :class:`WindowWaits` gave for these windows.
+        """
+        every = self._noise.calibrations
+        if calibrations is None or not calibrations.any():
+            self._add(cells, counts, every[:1], np.zeros_like(cells.trials), waits)
+            return
+        for windows, had in _alike_in_calibrations(counts, calibrations):
+            own = np.isin(calibrations, had)
+            self._add(
+                cells.where(own),
+                counts[windows][..., own],
+                [every[index] for index in had.tolist()],
+                np.searchsorted(had, calibrations[own]),
+                None if waits is None else waits[windows],
+            )
+
+    def _add(
+        self, cells: Cells, counts: Ints, noises: Sequence[Noise], which: Ints, waits: Array | None
+    ) -> None:
+        """Take windows that each had all of these calibrations. ``which`` is each cell's."""
         present, sources = set(cells.base.tolist()), []
         for circuits in (*DISTILLING, MEASURING):
             if present.issuperset(each.number for each in circuits):
-                group = group_of(circuits, self._noise)
-                if group.usable:
-                    sources.append(_Source(group, group.moments(cells, counts)))
+                group = group_of(circuits, *noises)
+                if group.usable.all():
+                    sources.append(_source(group, group.moments(cells, counts, which), waits))
         weights = self._weights(sources, len(counts))
         covered = int(np.count_nonzero(weights.any(axis=0)))
         self.sums += MeanSums(
@@ -55,12 +92,12 @@ class MeanTracker:
             noise=self._noise,
             covered=covered * self._window,
             blind=(len(counts) - covered) * self._window,
-            faded=self._count_negative(cells, counts),
+            faded=_count_negative(cells, counts, noises),
         )
         for (group, (first, second)), own in zip(sources, weights, strict=True):
             if (chosen := own > 0).any():
                 parts = first.where(chosen), second.where(chosen)
-                self.sums += self._sums_of(group, parts, own[chosen])
+                self.sums += self._sums_of(group.where(chosen), parts, own[chosen])
 
     def _weights(self, sources: list[_Source], windows: int) -> Array:
         """Share each window's trials among its groups, with the shape (groups, windows).
@@ -71,7 +108,7 @@ class MeanTracker:
         sizes = np.zeros((len(sources), windows))
         for row, (group, (first, second)) in enumerate(sources):
             rarest = np.min([*first.sizes.T, *second.sizes.T], axis=0)
-            usable = _MOST_STOOD_FOR * rarest >= self._window
+            usable = (_MOST_STOOD_FOR * rarest >= self._window) & group.usable
             if group.circuits == MEASURING:
                 usable &= ~sizes.any(axis=0)
             sizes[row] = np.where(usable, group.trials(first) + group.trials(second), 0)
@@ -116,22 +153,41 @@ class MeanTracker:
         self._pasts[name] = series[-PAST:].copy()
         return group.shape.centre(guessed_means(np.asfortranarray(series), group.reach))
 
-    def _count_negative(self, cells: Cells, counts: Ints) -> int:
-        """Count the windows whose direct trials look as if a correlation were negative."""
-        negative = np.zeros(len(counts), bool)
-        for circuit in MEASURING:
-            if (own := cells.circuit == circuit.number).any():
-                seen = counts[:, 0, own] + counts[:, 1, own]
-                sizes, sums = seen.sum(axis=1), seen @ (1 - 2 * cells.differs[own])
-                offset = sizes * largest_offset(self._noise, circuit)
-                negative |= sums + offset < -_NEGATIVE_SIGMAS * np.sqrt(sizes)
-        return int(negative.sum())
+
+def _alike_in_calibrations(counts: Ints, calibrations: Ints) -> Iterator[tuple[slice, Ints]]:
+    """Yield each stretch of windows that had the same calibrations, and which those are."""
+    every, totals = np.unique(calibrations), counts.sum(axis=1)
+    had = np.column_stack([totals[:, calibrations == each].any(axis=1) for each in every])
+    changes = np.flatnonzero((had[1:] != had[:-1]).any(axis=1)) + 1
+    for start, stop in itertools.pairwise([0, *changes.tolist(), len(had)]):
+        yield slice(start, stop), every[had[start]]
+
+
+def _source(group: Group, parts: tuple[Moments, Moments], waits: Array | None) -> _Source:
+    if waits is None:
+        return _Source(group, parts)
+    group = group.with_waits(waits, parts)
+    return _Source(group, (parts[0].times(group.scales[0]), parts[1].times(group.scales[1])))
+
+
+def _count_negative(cells: Cells, counts: Ints, noises: Sequence[Noise]) -> int:
+    """Count the windows whose direct trials look as if a correlation were negative."""
+    negative = np.zeros(len(counts), bool)
+    for circuit in MEASURING:
+        if (own := cells.circuit == circuit.number).any():
+            seen = counts[:, 0, own] + counts[:, 1, own]
+            sizes, sums = seen.sum(axis=1), seen @ (1 - 2 * cells.differs[own])
+            offset = sizes * max(largest_offset(noise, circuit) for noise in noises)
+            negative |= sums + offset < -_NEGATIVE_SIGMAS * np.sqrt(sizes)
+    return int(negative.sum())
 
 
 def _has_a_step(group: Group, parts: tuple[Moments, Moments]) -> np.ndarray:
     """Test each window's first part against its second."""
     first, second = parts
-    variances = group.reach**2 * (1 / first.sizes + 1 / second.sizes)
+    variances = group.reach**2 * sum(
+        scale**2 / part.sizes for part, scale in zip(parts, group.scales, strict=True)
+    )
     return across((first.means - second.means) ** 2 / variances) > _STEP_CHI2
 
 

@@ -1,0 +1,1 @@
+"""Looks for outcomes that depend on a column, on the heralds or on the calibration."""

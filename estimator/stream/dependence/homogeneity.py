@@ -1,0 +1,87 @@
+"""Tests whether groups of trials could have had one state, given their noise and their waits.
+
+In one state, a score of a trial whose waits leave the gain w has the mean m w, for one m. So a
+group's scores sum to about m Σ w. What is left over, beyond what the noise settings' own doubt
+could explain, is set against its variance. The false-alarm rate is not proven; docs/benchmarks.md
+measures it under "Alarms".
+"""
+
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+from ...circuits.catalogue import BASE_CIRCUITS
+from ...data.histogram import Cells
+from ...model.noise import Noise
+from ...model.scoring import Scoring, scoring
+from ...model.states import Array
+from ...model.waits import without_timed_waits
+from ..sorting import SCORES
+
+TRIALS, SUM, SQUARES, GAIN, RELATIVE_DOUBT, DOUBT = range(6)
+FEATURES = 6
+"""What is summed for each score: 1, y, y², w, w × a relative doubt, and an absolute doubt."""
+
+_GRAIN = 2.0**-12  # Everything is rounded to this, so that the sums are exact.
+_LARGEST_SCORE = 32
+_HARMLESS = 0.001  # A shift of this much in a score moves the fidelity by less than 0.0003.
+_TAIL_OF_COUNTS = 1e-3  # This is a test and no bound, so a counted readout need not be so wide.
+
+
+def features(cells: Cells, calibration: Noise) -> Array:
+    """Return what one trial of each cell adds if it has not waited: (cells, SCORES, FEATURES)."""
+    found = np.zeros((len(cells.trials), SCORES, FEATURES))
+    for number in np.unique(cells.base).tolist():
+        model, relative_doubt, doubt = _model(calibration, number)
+        rows = cells.base == number
+        scores = np.clip(model.scores(cells.where(rows)), -_LARGEST_SCORE, _LARGEST_SCORE)
+        columns = np.broadcast_arrays(1.0, scores, scores**2, 1.0, relative_doubt, doubt)
+        found[rows, : len(model.masks)] = np.stack(columns, axis=-1)
+    return on_the_grain(found)
+
+
+@lru_cache(maxsize=256)
+def _model(calibration: Noise, number: int) -> tuple[Scoring, Array, Array]:
+    noise = without_timed_waits(calibration.with_tail(_TAIL_OF_COUNTS))
+    model = scoring(noise, BASE_CIRCUITS[number])
+    return model, np.abs(model.ratio - 1).max(axis=0), model.pulled() + _HARMLESS
+
+
+def on_the_grain(values: Array) -> Array:
+    return np.rint(values / _GRAIN) * _GRAIN
+
+
+def chance_if_alike(sums: Array, group_of_bin: NDArray[np.intp]) -> float:
+    """Return a p-value for the groups, over all circuits. Each score is tested by itself.
+
+    Args:
+        sums: Of the shape (bins, circuits, SCORES, FEATURES).
+    """
+    is_in_group = np.arange(group_of_bin.max() + 1)[:, None] == group_of_bin
+    groups = np.moveaxis(np.tensordot(is_in_group.astype(float), sums, axes=1), -1, 0)
+    whole = groups.sum(axis=1, keepdims=True)
+    share = groups[TRIALS] / np.maximum(whole[TRIALS], 1)
+
+    mean = whole[SUM] / np.maximum(whole[GAIN], _GRAIN)
+    doubts = np.abs(mean) * groups[RELATIVE_DOUBT] + groups[DOUBT]
+    # The common mean is as doubtful as the groups are on average.
+    explained = doubts + share * doubts.sum(axis=0)
+    left_over = np.maximum(np.abs(groups[SUM] - mean * groups[GAIN]) - explained, 0)
+
+    variance = groups[TRIALS] * np.maximum(_variance(groups), _variance(whole)) + _GRAIN
+    step = 2 * np.sqrt(whole[SQUARES] / np.maximum(whole[TRIALS], 1)) + _GRAIN
+    # Bennett's form of left_over² / variance is smaller where failures are few, as a normal
+    # approximation would overrate them.
+    ratio = step * left_over / variance
+    chi_squared = 2 * variance / step**2 * ((1 + ratio) * np.log1p(ratio) - ratio)
+    degrees = np.maximum((groups[TRIALS] > 0).sum(axis=0) - 1, 0).sum(axis=0)
+    chances = special.chdtrc(np.maximum(degrees, 1), np.maximum(chi_squared.sum(axis=(0, 1)), 0))
+    return float(chances.min() * max(np.count_nonzero(degrees), 1))
+
+
+def _variance(sums: Array) -> Array:
+    trials = np.maximum(sums[TRIALS], 1)
+    variance: Array = sums[SQUARES] / trials - (sums[SUM] / trials) ** 2
+    return np.maximum(variance, 0)

@@ -1,0 +1,113 @@
+"""Finds a change in how often a node's own bits read 1, within one calibration.
+
+A Bell-diagonal pair gives each node fair coins, so that rate is (1 + F1 - F0) / 2. It moves when
+the readout does, whatever happens to the source's fidelity.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from distimator.core import NODE_BITS, SIDES
+
+from ..data.alarm import Alarm
+from ..data.histogram import Ints
+from .bit_planes import WORD, Planes, Words
+from .drift import DriftDetector
+
+_STEP_WORDS = 8  # A readout changes too little to show in fewer trials.
+_KEPT_PAIRS = -1  # the kind of trial under which the kept pairs' bits are counted
+
+
+class ReadoutDriftDetector:
+    """Runs the test of ``drift.py`` at each node, on the patterns of its own two bits."""
+
+    def __init__(self) -> None:
+        self._alarm: Alarm | None = None
+        self._words = 0
+        self.restart()
+
+    def restart(self, skipped_words: int = 0) -> None:
+        """Compare the trials from now on only with each other."""
+        self._words += skipped_words
+        self._origin = self._words
+        self._kinds: list[int] = []
+        self._drifts = [DriftDetector(0, unit=_STEP_WORDS * WORD) for _ in SIDES]
+        self._waiting = np.zeros((len(SIDES), 0, 4, 0), np.uint8)
+
+    def add(self, planes: Planes) -> None:
+        self._words += len(planes)
+        if self._alarm:
+            return
+        patterns = dict(_patterns(planes))
+        if new := sorted(patterns.keys() - self._kinds):
+            rows = np.searchsorted(self._kinds, new).tolist()
+            self._kinds = sorted([*self._kinds, *new])
+            self._waiting = np.insert(self._waiting, rows, 0, axis=1)
+            for drift in self._drifts:
+                drift.insert(rows)
+        counts = np.zeros((len(SIDES), len(self._kinds), 4, len(planes)), np.uint8)
+        for kind, each in patterns.items():
+            counts[:, self._kinds.index(kind)] = each
+        counts = np.concatenate([self._waiting, counts], axis=3)
+        steps = counts.shape[3] // _STEP_WORDS
+        self._waiting = counts[..., steps * _STEP_WORDS :].copy()
+        if steps:
+            whole = counts[..., : steps * _STEP_WORDS].reshape(*counts.shape[:3], steps, -1)
+            by_step = np.einsum("nkpsw->nkps", whole, dtype=np.int64)
+            alarms = [self._advance(node, by_step[node]) for node in range(len(SIDES))]
+            self._alarm = min(filter(None, alarms), key=lambda a: a.triplet or 0, default=None)
+
+    def alarms(self) -> Iterator[Alarm]:
+        if self._alarm:
+            yield self._alarm
+
+    def _advance(self, node: int, counts: Ints) -> Alarm | None:
+        drift = self._drifts[node]
+        if drift.advance(counts.cumsum(axis=2) + drift.totals[..., None]) is None:
+            return None
+        before, after = drift.around_the_change()
+        earlier, later = self._rates(before), self._rates(after)
+        bit = max(earlier.keys() & later.keys(), key=lambda b: _surprise(earlier[b], later[b]))
+        was, now = (ones / readings for ones, readings in (earlier[bit], later[bit]))
+        trials_before = before[np.not_equal(self._kinds, _KEPT_PAIRS)].sum()
+        return Alarm(
+            code="readout_drift",
+            message=f"{SIDES[node]}_{bit} read 1 in {was:.1%} of the trials, and then in "
+            f"{now:.1%}, with no new calibration. Calibrate the readout again. A source whose "
+            "qubits are polarised can also do this.",
+            triplet=(self._origin + drift.words * _STEP_WORDS) * WORD,
+            began=self._origin * WORD + int(trials_before),
+        )
+
+    def _rates(self, totals: Ints) -> dict[str, tuple[int, int]]:
+        """Return how often each bit read 1, and out of how many."""
+        found: dict[str, tuple[int, int]] = {}
+        for kind, counts in zip(self._kinds, totals.tolist(), strict=True):
+            bits = NODE_BITS[2:] if kind == _KEPT_PAIRS else Planes.circuit_of(kind).bits
+            for place, bit in enumerate(bits if sum(counts) else ()):
+                ones, readings = found.get(bit, (0, 0))
+                ones += sum(count for pattern, count in enumerate(counts) if pattern >> place & 1)
+                found[bit] = ones, readings + sum(counts)
+        return found
+
+
+def _surprise(one: tuple[int, int], other: tuple[int, int]) -> float:
+    """Return about the χ² of the difference between two rates."""
+    return (one[0] / one[1] - other[0] / other[1]) ** 2 / (1 / one[1] + 1 / other[1])
+
+
+def _patterns(planes: Planes) -> Iterator[tuple[int, np.ndarray]]:
+    """Count each kind of trial by the bits that a node read as 1: (nodes, 4 patterns, words)."""
+    z, x, kept = planes.raw.swapaxes(0, 1)
+    never = np.zeros_like(z)
+    for kind, ran in planes.kinds().items():
+        yield kind, _counted(z, x if "x" in Planes.circuit_of(kind).bits else never, ran)
+    if measuring := [each for each in planes.circuits if "kept" in each.bits]:
+        yield _KEPT_PAIRS, _counted(kept, never, planes.of_any(measuring))
+
+
+def _counted(first: Words, second: Words, among: Words) -> np.ndarray:
+    patterns = [~(first | second), first & ~second, second & ~first, first & second]
+    counts: np.ndarray = np.bitwise_count(np.stack(patterns, axis=1) & among)
+    return counts
