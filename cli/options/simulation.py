@@ -19,7 +19,17 @@ _PLAIN_OPTIONS = (
     "common_phase_rad",
     "wander_over",
 )
-_OWN_OPTIONS = ("q", "density_matrix", "seed", "rate", "source_state", "fault", *_PLAIN_OPTIONS)
+_OWN_OPTIONS = (
+    "q",
+    "density_matrix",
+    "seed",
+    "rate",
+    "source_state",
+    "fault",
+    "draws",
+    "true_noise",
+    *_PLAIN_OPTIONS,
+)
 
 
 def add_simulation(parser: argparse.ArgumentParser) -> None:
@@ -70,6 +80,18 @@ def add_simulation(parser: argparse.ArgumentParser) -> None:
         help="let the phase glide to a new random angle every N triplets",
     )
     group.add_argument(
+        "--draw",
+        dest="draws",
+        type=_draw,
+        action="append",
+        metavar="NAME=KIND",
+        help="a column of Alice's, or as bob_NAME of Bob's, with a random value for each trial: "
+        "geometric:MEAN, exponential:MEAN or uniform:LOW:HIGH",
+    )
+    group.add_argument(
+        "--true-noise", metavar="FILE", help="the simulated apparatus, if it is not as --noise says"
+    )
+    group.add_argument(
         "--fault",
         type=_fault,
         action="append",
@@ -92,7 +114,7 @@ def source_settings(options: argparse.Namespace, default_seed: int) -> dict[str,
     """Return the checked arguments of the simulated source."""
     from distimator.sim_backend import DEFAULT_Q, Source
 
-    noise = read_noise(options.noise)
+    noise = read_noise(options.true_noise or options.noise)
     made = None if options.density_matrix else options.target
     settings = {
         "q": None if options.density_matrix else options.q or list(DEFAULT_Q),
@@ -101,6 +123,7 @@ def source_settings(options: argparse.Namespace, default_seed: int) -> dict[str,
         **{name: getattr(options, name) for name in _PLAIN_OPTIONS},
         "circuits": options.circuits or getattr(options, "circuit", None),
         "noise": noise and noise.to_dict(),
+        "draws": _draws_by_name(options.draws) if options.draws else None,
         "seed": default_seed if options.seed is None else options.seed,
     }
     given: dict[str, Any] = {name: value for name, value in settings.items() if value is not None}
@@ -119,6 +142,24 @@ def _change(text: str) -> dict[str, Any]:
     when, _, weights = text.partition("=")
     ids = [whole_number(part) for part in when.split(":", 1)]
     return {**dict(zip(("start", "end"), ids, strict=False)), "q": listed(float, 4)(weights)}
+
+
+def _draw(text: str) -> tuple[str, str]:
+    name, _, kind = text.partition("=")
+    if name and kind:
+        return name, kind
+    raise argparse.ArgumentTypeError(
+        f"expected something like attempts=geometric:300, got {text!r}"
+    )
+
+
+def _draws_by_name(draws: list[tuple[str, str]]) -> dict[str, str]:
+    by_name: dict[str, str] = {}
+    for name, kind in draws:
+        if name in by_name:
+            raise InputError(f"`draws` names the column {name!r} twice")
+        by_name[name] = kind
+    return by_name
 
 
 def _fault(text: str) -> tuple[str, str, float]:

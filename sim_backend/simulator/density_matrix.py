@@ -15,6 +15,9 @@ from distimator.estimator import NodeNoise, Noise
 
 Matrix = NDArray[np.complex128]
 
+IMPOSSIBLE = 1e-15
+"""A chance up to this is what rounding has left of 0."""
+
 _I = np.eye(2, dtype=complex)
 _X = np.array([[0, 1], [1, 0]], complex)
 _Y = np.array([[0, -1j], [1j, 0]], complex)
@@ -63,6 +66,7 @@ class Experiment:
     """One circuit, such as ``double-zx+y``, at both nodes of an apparatus.
 
     ``common_phase_rad`` is the standard deviation of a random phase on all of Alice's qubits.
+    A wait that comes from a column is not applied here, but in ``waits.py``.
     """
 
     def __init__(self, circuit: str, noise: Noise, common_phase_rad: float = 0.0) -> None:
@@ -78,9 +82,13 @@ class Experiment:
 
         The axes are the state of each pair, then Alice's z, x and kept, then Bob's.
         """
-        halves = np.reshape(states, (-1, 2, 2, 2, 2)).transpose(0, 1, 3, 2, 4).reshape(-1, 4, 4)
+        return self.probabilities_by_pair([states] * self.pairs)
+
+    def probabilities_by_pair(self, choices: Sequence[Sequence[Matrix]]) -> NDArray[np.float64]:
+        """The same, with a list of states for each pair. Any Hermitian matrix may stand for one."""
         joint = self._bob
-        for _ in range(self.pairs):  # puts (state, Alice's unit) in place of Bob's unit
+        for states in choices:  # puts (state, Alice's unit) in place of Bob's unit
+            halves = np.reshape(states, (-1, 2, 2, 2, 2)).transpose(0, 1, 3, 2, 4).reshape(-1, 4, 4)
             joint = np.tensordot(joint, halves, (1, 2))
         own = range(1, self.pairs + 1)
         joint = np.tensordot(self._alice, joint, (own, [2 * axis for axis in own]))

@@ -13,6 +13,7 @@ from distimator.core import InputError, checks
 from distimator.drivers import Detector, Outcomes
 
 from .faults import REORDER_BLOCK, Faults
+from .settings import recorded
 from .source import DEFAULT_Q, Source
 
 _BATCH_ROWS = 1 << 17
@@ -55,6 +56,7 @@ class SimulatedDetector(Detector):
         self._source = Source(**self._settings)
         self._faults = Faults.from_dict(faults)
         super().__init__(name, **kwargs)
+        self.own_columns = self._source.own_columns[self._side]
         self._rate = rate
         self._reports_heralds = (
             self._side == "alice" if reports_heralds is None else reports_heralds
@@ -64,7 +66,7 @@ class SimulatedDetector(Detector):
         self._next = 0
         self._started: tuple[float, int] | None = None  # when the first read came, and its id
         self._stall_until: float | None = None
-        simulation = {"source": dict(self._settings), "rate": rate, "faults": faults or {}}
+        simulation = {"source": recorded(self._settings), "rate": rate, "faults": faults or {}}
         self.metadata.update(
             side=self._side, simulation=simulation, drawn_with=self._source.circuits
         )
@@ -97,6 +99,15 @@ class SimulatedDetector(Detector):
             set_cmd=lambda circuits: self._change(circuits=circuits),
             initial_cache_value=self._settings.get("circuits", "double-zx"),
         )
+        self.noise: Parameter = self.add_parameter(
+            "noise",
+            Parameter,
+            label="Apparatus noise",
+            docstring="Both nodes' noise, as in a noise file. Set it on both nodes alike.",
+            get_cmd=None,
+            set_cmd=lambda noise: self._change(noise=noise),
+            initial_cache_value=recorded(self._settings).get("noise") or {},
+        )
         if "density_matrix" not in self._settings:
             self.q.cache.set(list(self._settings.get("q", DEFAULT_Q)))
 
@@ -107,19 +118,15 @@ class SimulatedDetector(Detector):
         if not count:
             return Outcomes()
         start, self._next = self._next, self._next + count
-        columns = self._source.sample(self._side, start, count)
+        columns: dict[str, Any] = self._source.sample(self._side, start, count)
         ids = np.arange(start, self._next, dtype=np.uint64)
         period_ps = round(1e12 / self._rate) if self._rate else _FLAT_OUT_PERIOD_PS
-        rows = Outcomes(
-            id=ids,
-            z=columns["z"],
-            x=columns["x"],
-            frame=columns["frame"] if self._reports_heralds and self._source.heralded else None,
-            time_ps=ids.view(np.int64) * period_ps,
-            circuit=columns.get("circuit") if self._reports_circuit else None,
-            kept=columns.get("kept"),
-            watermark=self._next,
-        )
+        if not (self._reports_heralds and self._source.heralded):
+            del columns["frame"]
+        if not self._reports_circuit:
+            columns.pop("circuit", None)
+        time_ps = ids.view(np.int64) * period_ps
+        rows = Outcomes(id=ids, time_ps=time_ps, watermark=self._next, **columns)
         return self._faults.applied(rows, self._source.seed, self._side_index)
 
     def continue_from(self, next_id: int) -> None:

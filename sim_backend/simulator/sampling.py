@@ -1,12 +1,14 @@
 """Random numbers that follow from a seed and an id, and outcomes drawn with them."""
 
+from collections.abc import Iterator
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 # Released runs resume from their seed, so a stream keeps its number. Faults have 1 to 6.
-OUTCOME_STREAM, FIRST_FAULT_STREAM, PHASE_STREAM, TAG_STREAM = 0, 1, 7, 0x7A65
+OUTCOME_STREAM, FIRST_FAULT_STREAM, PHASE_STREAM, WAITED_STREAM, TAG_STREAM = 0, 1, 7, 8, 0x7A65
 _BUCKET_BITS = 16
 _WORTH_A_TABLE = 1 << 14
 _UNDECIDED = -1
@@ -19,9 +21,23 @@ def random_words(seed: int, stream: int, start: int, count: int) -> NDArray[np.u
     return generator.random_raw(count)
 
 
+def column_stream(column: str) -> int:
+    """Return a drawn column's own stream. Its stored name, as a number, is above all the others."""
+    return int.from_bytes(column.encode())
+
+
 def uniform(words: NDArray[np.uint64]) -> NDArray[np.float64]:
     """Turn random words into numbers from 0 up to 1."""
     return (words >> 11).astype(np.float64) / 2**53
+
+
+def equal_rows(values: NDArray[np.integer[Any]]) -> Iterator[tuple[int, NDArray[np.intp]]]:
+    """Yield each distinct value, with the rows that have it."""
+    if not len(values):
+        return
+    order = np.argsort(values, kind="stable")
+    for rows in np.split(order, np.flatnonzero(np.diff(values[order])) + 1):
+        yield int(values[rows[0]]), rows
 
 
 class Sampler:

@@ -11,7 +11,7 @@ from distimator.core import InputError, checks
 from distimator.estimator import checked_weights
 
 from .density_matrix import Matrix, bell_mixture, with_phase
-from .sampling import PHASE_STREAM, random_words, uniform
+from .sampling import PHASE_STREAM, equal_rows, random_words, uniform
 from .settings import trial_number
 
 _RAMP_STEPS = 32
@@ -52,9 +52,7 @@ class Schedule:
             states = (np.searchsorted(self._starts, places, side="right") - 1) * _PHASE_STEPS
             if self._wander:
                 states += self._wandered(ids, self._wander)
-            order = np.argsort(states, kind="stable")
-            for rows in np.split(order, np.flatnonzero(np.diff(states[order])) + 1):
-                yield int(states[rows[0]]), rows
+            yield from equal_rows(states)
 
     def pair(self, state: int) -> Matrix:
         """Return the density matrix of a state that :meth:`states` gave."""

@@ -1,11 +1,13 @@
 """Checks the simulator's settings, which come as plain data from station files and scripts."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from distimator.core import InputError, checks
+from distimator.estimator import Noise
 
 from .density_matrix import Matrix
 
@@ -14,6 +16,18 @@ def trial_number(name: str, value: Any, low: int = 0) -> int:
     """Return a trial's id or a number of trials. A fraction is cut off."""
     checks.number(name, value, low, 2**64 - 1)
     return int(value)
+
+
+def recorded(source: Mapping[str, Any]) -> dict[str, Any]:
+    """Return a source's arguments for the run file, where a resume compares them.
+
+    A ``Noise`` object is saved as its text, and released runs must go on matching that. But the
+    text leaves out later calibrations, so those are written out.
+    """
+    noise = source.get("noise")
+    if isinstance(noise, Noise) and noise.later:
+        return {**source, "noise": noise.to_dict()}
+    return dict(source)
 
 
 def checked_matrix(values: ArrayLike) -> Matrix:

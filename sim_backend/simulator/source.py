@@ -1,27 +1,28 @@
 """A simulated source of Bell pairs, and the bits that the circuits make of them."""
 
+import bisect
 import math
-from collections.abc import Mapping, Sequence
-from functools import cached_property
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from distimator.core import InputError, checks
-from distimator.estimator import Noise, bell_index, checked_weights, circuit_number, circuit_shares
+from distimator.core import InputError, checks, own_columns
+from distimator.estimator import Noise, bell_index, checked_weights, circuit_shares
 
-from .density_matrix import Experiment, Matrix, bell_mixture, rotated, with_phase
-from .sampling import OUTCOME_STREAM, Sampler, random_words
+from .apparatus import Apparatus, decoded
+from .density_matrix import bell_mixture, with_phase
+from .draws import Draws
+from .sampling import OUTCOME_STREAM, WAITED_STREAM, Sampler, random_words, uniform
 from .schedule import Schedule
 from .settings import checked_matrix
+from .waits import needed_columns
 
 DEFAULT_Q = (0.88, 0.02, 0.05, 0.05)
 _SAMPLER_BYTES = 64 << 20
-# A trial is drawn as one code. These are the positions in it of Alice's bits and of Bob's. Their
-# order decides which bits a seed gives, and a simulated run resumes from its seed.
-_BIT_SHIFTS = {"z": (5, 3), "x": (4, 2), "kept": (1, 0)}
-_FRAME_SHIFT, _CIRCUIT_SHIFT = 6, 12
+_MOST_APPARATUSES = 64
 
 
 class Source:
@@ -33,7 +34,8 @@ class Source:
         state: The Bell state that the source really makes. It is XORed onto every herald.
         heralds: The Bell states that a pair may be heralded as, all equally likely.
         changes: Each ``{"start": id, "q": [...]}`` is a step; with ``"end": id`` it is a ramp.
-        noise: The apparatus, as in a noise file. An interval counts as its middle.
+        noise: The apparatus, as in a noise file. An interval counts as its middle. A list gives
+            each stretch of ids its own apparatus.
         seed: Chooses the run.
         circuits: A mix such as ``"double-zx:9,direct:1"``, or a share for each name. Each trial's
             circuit is drawn at random. Without it, all are ``double-zx`` and the rows name none.
@@ -42,6 +44,13 @@ class Source:
         common_phase_rad: The standard deviation of a further phase, which is drawn for each trial
             and shared by its pairs. 10 is as good as no lock at all.
         wander_over: The phase glides to a new random angle in the course of this many trials.
+        draws: Columns with a random value for each trial, from which ``noise`` may take waits,
+            as in ``{"attempts": "geometric:300"}``. The kinds are ``geometric:MEAN``, which counts
+            from 1, ``exponential:MEAN`` and ``uniform:LOW:HIGH``. Alice gives the columns, except
+            those that are written ``bob_NAME``.
+
+    Attributes:
+        own_columns: For each node, its drawn columns as its detector declares them.
     """
 
     def __init__(
@@ -52,13 +61,14 @@ class Source:
         state: str = "phi+",
         heralds: Sequence[str] = (),
         changes: Sequence[Mapping[str, Any]] = (),
-        noise: Noise | Mapping[str, Any] | None = None,
+        noise: Noise | Mapping[str, Any] | Sequence[Mapping[str, Any]] | None = None,
         seed: int = 0,
         circuits: str | Mapping[str, float] | None = None,
         repeat_every: int | None = None,
         phase_rad: float = 0.0,
         common_phase_rad: float = 0.0,
         wander_over: int | None = None,
+        draws: Mapping[str, str] | None = None,
     ) -> None:
         if q is not None and density_matrix is not None:
             raise InputError("give the source either `q` or `density_matrix`, not both")
@@ -68,12 +78,16 @@ class Source:
         self.seed = seed
         self.heralded = bool(heralds)
         self.circuits = None if circuits is None else circuit_shares(circuits)
-        self._noise = noise if isinstance(noise, Noise) else Noise.from_dict(noise)
+        self._draws = Draws(draws, seed)
+        self.own_columns = {
+            side: own_columns.declaration_of(layout) for side, layout in self._draws.layouts.items()
+        }
+        noise = noise if isinstance(noise, Noise) else Noise.from_dict(noise)
+        self._calibrations = noise.calibrations
+        self._from_ids = [from_id for from_id, _ in noise.later]
+        self._wait_columns = [needed_columns(each, self._draws) for each in self._calibrations]
         self._state = bell_index(state)
-        self._heralds, repeats = np.unique(
-            [bell_index(herald) for herald in heralds] or [0], return_counts=True
-        )
-        self._herald_shares = repeats / repeats.sum()
+        self._heralds = [bell_index(herald) for herald in heralds] or [0]
         self._common_phase_rad = checks.number("common_phase_rad", common_phase_rad, 0, 1e6)
         if density_matrix is None:
             first = bell_mixture(checked_weights(DEFAULT_Q if q is None else q))
@@ -87,29 +101,24 @@ class Source:
             wander_over=wander_over,
             seed=seed,
         )
-        self._samplers: dict[int, Sampler] = {}
+        self._apparatuses: dict[int, Apparatus] = {}
+        self._samplers: dict[tuple[int, int], Sampler] = {}
 
-    def sample(self, side: str, start: int, count: int) -> dict[str, NDArray[np.uint8]]:
+    def sample(self, side: str, start: int, count: int) -> dict[str, NDArray[Any]]:
         """Return one node's columns ``z``, ``x`` and ``frame`` for ``count`` ids from ``start``.
 
-        A source that was given ``circuits`` adds the columns ``kept`` and ``circuit``.
+        A source that was given ``circuits`` adds the columns ``kept`` and ``circuit``. The node's
+        own columns from ``draws`` come last, without the node's name.
         """
-        own = checks.side_index(side)
-        words = random_words(self.seed, OUTCOME_STREAM, start, count)
-        codes = np.empty(count, np.int32)
-        for state, rows in self._schedule.states(start, count):
-            if state not in self._samplers:
-                if sum(each.nbytes for each in self._samplers.values()) > _SAMPLER_BYTES:
-                    self._samplers.clear()
-                self._samplers[state] = self._sampler(self._schedule.pair(state))
-            codes[rows] = self._samplers[state].draw(words[rows])
-        bits = codes.astype(np.uint8)
-        names = ("z", "x", "kept") if self.circuits else ("z", "x")
-        columns = {name: (bits & 1 << _BIT_SHIFTS[name][own] > 0).view(np.uint8) for name in names}
-        columns["frame"] = (codes >> _FRAME_SHIFT & 63).astype(np.uint8)
-        if self.circuits:
-            columns["circuit"] = (codes >> _CIRCUIT_SHIFT).astype(np.uint8)
-        return columns
+        side_index = checks.side_index(side)
+        start, count = int(start), int(count)  # NumPy's integers would wrap around
+        stretches = self._stretches(start, start + count)
+        codes = np.concatenate([self._codes(*stretch) for stretch in stretches])
+        own = {
+            name: self._draws.values(f"{side}_{name}", start, count)
+            for name in self._draws.layouts[side]
+        }
+        return decoded(codes, side_index, with_circuit=bool(self.circuits)) | own
 
     def mean_q(self, start: int, count: int) -> tuple[float, ...]:
         """Return the true weights of a pair, averaged over ``count`` trials from id ``start``.
@@ -127,28 +136,47 @@ class Source:
         bell_states = map(bell_mixture, np.eye(4).tolist())
         return tuple(float((bell @ total).trace().real) / count for bell in bell_states)
 
-    @cached_property
-    def _experiments(self) -> list[tuple[int, float, Experiment]]:
-        return [
-            (circuit_number(name), share, Experiment(name, self._noise, self._common_phase_rad))
-            for name, share in (self.circuits or {"double-zx": 1.0}).items()
-        ]
+    def _stretches(self, start: int, stop: int) -> Iterator[tuple[int, int, int]]:
+        """Cut these ids where the calibration changes. Yield its place, first id and count."""
+        passed = bisect.bisect_right(self._from_ids, start)
+        ahead = self._from_ids[passed : bisect.bisect_left(self._from_ids, stop)]
+        for calibration, (first, end) in enumerate(pairwise([start, *ahead, stop]), passed):
+            yield calibration, first, end - first
 
-    def _sampler(self, pair: Matrix) -> Sampler:
-        states = [rotated(pair, herald ^ self._state) for herald in self._heralds]
-        codes, chances = [], []
-        for circuit, share, experiment in self._experiments:
-            given = experiment.probabilities(states)
-            possible = np.nonzero(given > 1e-15)
-            chance = share * given[possible]
-            code = np.full(len(chance), circuit << _CIRCUIT_SHIFT)
-            for k, herald in enumerate(possible[: experiment.pairs]):
-                chance *= self._herald_shares[herald]
-                code |= self._heralds[herald] << _FRAME_SHIFT + 2 * k
-            shifts = [each[side] for side in (0, 1) for each in _BIT_SHIFTS.values()]
-            for bit, shift in zip(possible[experiment.pairs :], shifts, strict=True):
-                code |= bit << shift
-            order = code.argsort()
-            codes.append(code[order])
-            chances.append(chance[order])
-        return Sampler(np.concatenate(codes).astype(np.int32), np.concatenate(chances))
+    def _codes(self, calibration: int, start: int, count: int) -> NDArray[np.int32]:
+        """Draw trials that all have one calibration."""
+        words = random_words(self.seed, OUTCOME_STREAM, start, count)
+        codes = np.empty(count, np.int32)
+        for state, rows in self._schedule.states(start, count):
+            codes[rows] = self._sampler(calibration, state).draw(words[rows])
+        if needed := self._wait_columns[calibration]:
+            apparatus = self._apparatus(calibration)
+            numbers = uniform(random_words(self.seed, WAITED_STREAM, start, count))
+            columns = {name: self._draws.values(name, start, count) for name in needed}
+            for state, rows in self._schedule.states(start, count):
+                pair = self._schedule.pair(state)
+                own = {name: column[rows] for name, column in columns.items()}
+                codes[rows] = apparatus.after_waits(pair, codes[rows], numbers[rows], own)
+        return codes
+
+    def _sampler(self, calibration: int, state: int) -> Sampler:
+        if (calibration, state) not in self._samplers:
+            if sum(each.nbytes for each in self._samplers.values()) > _SAMPLER_BYTES:
+                self._samplers.clear()
+            pair = self._schedule.pair(state)
+            self._samplers[calibration, state] = self._apparatus(calibration).sampler(pair)
+        return self._samplers[calibration, state]
+
+    def _apparatus(self, calibration: int) -> Apparatus:
+        if calibration not in self._apparatuses:
+            if len(self._apparatuses) >= _MOST_APPARATUSES:
+                self._apparatuses.clear()
+            self._apparatuses[calibration] = Apparatus(
+                self._calibrations[calibration],
+                circuits=self.circuits or {"double-zx": 1.0},
+                state=self._state,
+                heralds=self._heralds,
+                common_phase_rad=self._common_phase_rad,
+                draws=self._draws,
+            )
+        return self._apparatuses[calibration]

@@ -17,6 +17,7 @@ from distimator.estimator import circuit_number
 
 from .density_matrix import pairs_of
 from .sampling import TAG_STREAM
+from .settings import recorded
 from .source import Source
 
 _TRIGGER, _Z_ZERO, _X_ZERO, _HERALD_PHI_PLUS, _KEPT_ZERO, _FIRST_MARKER = 1, 2, 4, 6, 10, 12
@@ -75,6 +76,11 @@ class TagSource:
         checks.number("rate", rate, 1, 1e6)
         self._side, self._side_index = side, checks.side_index(side)
         self._source = source if isinstance(source, Source) else Source(**(source or {}))
+        if any(self._source.own_columns.values()):
+            raise InputError(
+                "time tags cannot carry the columns of `draws`; leave those out, or use a "
+                "SimulatedDetector"
+            )
         self._hardware = _checked(hardware or {})
         self._heralded = self._source.heralded and side == "alice"
         self._markers = {
@@ -206,7 +212,7 @@ class SimulatedTagDetector(TagDetector):
         self._tags = TagSource(side or name, source, rate=rate or _DEFAULT_RATE, hardware=hardware)
         super().__init__(name, channel_map=self._tags.channel_map, **kwargs)
         simulation = {
-            "source": dict(source or {}),
+            "source": recorded(source or {}),
             "rate": rate,
             "hardware": asdict(_checked(hardware or {})),
         }
