@@ -6,6 +6,7 @@ region can be narrower without it. See "Several calibrations" in docs/proofs.md.
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 from ..circuits.catalogue import BASE_CIRCUITS
 from ..model.noise import Noise
@@ -20,23 +21,32 @@ _STANDARD_ERRORS = 3.5  # about the half-width of our intervals
 _NEGLIGIBLE_SLACK = 1e-6
 
 
-def tail_of_counts(noise: Noise, calibrations: Sequence[Noise], delta: float, method: str) -> float:
-    """Return the chance that one end of one of a calibration's counted F0 and F1 may be wrong."""
-    counted = sum(1 for each in calibrations if each.counted_readouts)
-    if method == "anytime":
-        share = shares.COUNTED_IF_WATCHED * shares.kth_of_many(max(counted, 1))
-    else:
-        share = shares.COUNTED_IF_FIXED / max(counted, 1)
-    return delta * share / (2 * max(noise.counted_readouts, 1))
+@dataclass(frozen=True, kw_only=True)
+class Allotment:
+    """How δ is shared between the bounds and the readouts that are given as counts.
 
+    Attributes:
+        counted: How many of the calibrations have such a readout.
+        growing: Whether further calibrations may yet come, while the bounds are watched.
+    """
 
-def delta_for_bounds(calibrations: Sequence[Noise], delta: float, method: str) -> float:
-    """Return what is left of δ once the calibrations, and any that may follow, have their share."""
-    if method == "anytime":
-        return delta * (1 - shares.SET_ASIDE_IF_WATCHED)
-    if any(each.counted_readouts for each in calibrations):
-        return delta * (1 - shares.COUNTED_IF_FIXED)
-    return delta
+    delta: float
+    counted: int
+    growing: bool
+
+    @property
+    def for_bounds(self) -> float:
+        if self.growing:
+            return self.delta * (1 - shares.SET_ASIDE_IF_GROWING)
+        return self.delta * (1 - shares.COUNTED) if self.counted else self.delta
+
+    def tail(self, noise: Noise) -> float:
+        """Return the chance that one end of one of a calibration's F0 and F1 may be wrong."""
+        if self.growing:
+            share = shares.COUNTED_IF_GROWING * shares.kth_of_many(max(self.counted, 1))
+        else:
+            share = shares.COUNTED / max(self.counted, 1)
+        return self.delta * share / (2 * max(noise.counted_readouts, 1))
 
 
 def worth_using(samples: Sequence[Sample], *, growing: bool) -> tuple[list[Sample], float]:

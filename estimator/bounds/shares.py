@@ -98,10 +98,10 @@ def calibration_sets(count: int, *, growing: bool = False) -> list[float]:
 
 # ---- "Counts as a calibration", and "Calibrations that keep coming". A watched run may yet be
 # calibrated again, so it sets all three of these aside from the start.
-COUNTED_IF_FIXED, COUNTED_IF_WATCHED = 0.2, 0.02
+COUNTED, COUNTED_IF_GROWING = 0.2, 0.02
 _FEWER_CALIBRATIONS = 0.01
 _LATER_PLAIN_INTERVALS = (PLAIN_INTERVALS + READOUT_SLACK) / 2
-SET_ASIDE_IF_WATCHED = COUNTED_IF_WATCHED + _FEWER_CALIBRATIONS + _LATER_PLAIN_INTERVALS
+SET_ASIDE_IF_GROWING = COUNTED_IF_GROWING + _FEWER_CALIBRATIONS + _LATER_PLAIN_INTERVALS
 BEFORE_THE_PILOT = 0.05
 
 

@@ -23,7 +23,7 @@ PAPER_ALONE = Alarm(
 _EQUAL_PAIRS = Alarm(
     code="assumes_equal_pairs",
     message="A trial's pairs are taken to be in one state. If one waits in a memory for the next, "
-    "give the memory's settings in `noise`, or the predicted kept pair is wrong.",
+    "the predicted kept pair is wrong unless the noise settings describe that memory.",
 )
 
 

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 from ..bounds import shares
 from ..bounds.blocks import Sample
-from ..bounds.calibrations import tail_of_counts
 from ..bounds.intervals import MeasuredState
 from ..bounds.measured.pairs import Terms, measure_input
 from ..data.alarm import Alarm
@@ -91,12 +90,10 @@ def mean_fidelity(
 
 def _stream_was_cautious_enough(result: Estimate) -> bool:
     """The windows took a counted readout at SAFE_TAIL, which only a tiny δ cannot afford."""
-    calibrations, settings = evidence_of(result).calibrations, settings_of(result)
-    return all(
-        tail_of_counts(noise, calibrations, settings.delta, settings.method) >= SAFE_TAIL
-        for noise in calibrations
-        if noise.counted_readouts
-    )
+    evidence = evidence_of(result)
+    allotment = evidence.allotment(settings_of(result))
+    counted = [noise for noise in evidence.calibrations if noise.counted_readouts]
+    return all(allotment.tail(noise) >= SAFE_TAIL for noise in counted)
 
 
 def _from_windows(evidence: Evidence, delta: float, runs: Sequence[Estimate]) -> Average | None:

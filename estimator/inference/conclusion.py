@@ -10,7 +10,6 @@ from dataclasses import replace
 
 from ..bounds import shares
 from ..bounds.blocks import Sample
-from ..bounds.calibrations import delta_for_bounds, tail_of_counts
 from ..bounds.measured.pairs import Terms, measure_input
 from ..data.alarm import Alarm, one_of_each_code
 from ..data.counts import relative_to
@@ -55,7 +54,7 @@ def conclude(
     # The state, the kept pair and the measured input, as if the source were steady.
     declared, contradicted = check_declaration(evidence, settings)
     terms = Terms(
-        delta=delta_for_bounds(evidence.calibrations, settings.delta, settings.method),
+        delta=evidence.allotment(settings).for_bounds,
         declared=declared,
         fixed_size=_has_fixed_size(evidence, settings),
         first=_first_calibration(evidence, settings),
@@ -106,16 +105,13 @@ def conclude(
 
 def _samples(evidence: Evidence, settings: Settings) -> list[Sample]:
     """Give each readout that came as counts the interval that its share of δ allows."""
-    calibrations, samples = evidence.calibrations, []
-    for cells, noise in evidence.samples(settings.target):
-        tail = tail_of_counts(noise, calibrations, settings.delta, settings.method)
-        samples.append(Sample(cells, noise.with_tail(tail)))
-    return samples
+    allotment, samples = evidence.allotment(settings), evidence.samples(settings.target)
+    return [Sample(cells, noise.with_tail(allotment.tail(noise))) for cells, noise in samples]
 
 
 def _first_calibration(evidence: Evidence, settings: Settings) -> Noise | None:
     """Return what tunes the measured pairs' bets, if the calibrations are not all known yet."""
-    if settings.method != "anytime":
+    if not evidence.allotment(settings).growing:
         return None
     return evidence.pilot.calibration if evidence.pilot else evidence.calibration
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from ..bounds.blocks import Sample
+from ..bounds.calibrations import Allotment
 from ..bounds.pilot import Pilot
 from ..data.alarm import Alarm
 from ..data.histogram import Histogram
@@ -102,6 +103,15 @@ class Evidence:
         if free and all(self.stopped_freely):
             return free - 1  # the last run is then a free one, and hands its wealth on to none
         return free
+
+    def allotment(self, settings: Settings) -> Allotment:
+        """A watched run may be calibrated again at any time. A pool's runs are what they are."""
+        may_grow = self.pilot is not None or not self.runs_pooled
+        return Allotment(
+            delta=settings.delta,
+            counted=sum(1 for each in self.calibrations if each.counted_readouts),
+            growing=settings.method == "anytime" and may_grow,
+        )
 
     def by_calibration(self) -> dict[Noise, Histogram]:
         """Return every trial, with the direct counts among them."""

@@ -6,7 +6,6 @@ from functools import cached_property
 from typing import Literal
 
 from ..bounds.budget import BudgetLine, error_budget
-from ..bounds.calibrations import tail_of_counts
 from ..bounds.intervals import Bounded, BoundedState, Distilled, MeasuredState
 from ..bounds.uncorrected import Uncorrected
 from ..data.alarm import Alarm
@@ -107,7 +106,7 @@ class Quantities:
         noise, settings = self.calibration, settings_of(self)
         if not (self.q and self.q_uncorrected) or noise is None or noise.varies:
             return ()
-        noise = noise.with_tail(tail_of_counts(noise, [noise], settings.delta, settings.method))
+        noise = noise.with_tail(evidence_of(self).allotment(settings).tail(noise))
         cells = evidence_of(self).total().cells(self.target)
         return error_budget(cells, noise, self.q, self.q[0] - self.q_uncorrected[0])
 

@@ -60,7 +60,7 @@ class DriftDetector:
     @property
     def totals(self) -> Ints:
         """The counts of the whole stretch, of the shape (circuits, 4)."""
-        return self._checkpoints[0][..., -1]
+        return self._checkpoints[0][..., -1].astype(np.int64)
 
     def insert(self, rows: Sequence[int]) -> None:
         """Make room for new circuits before these rows."""
@@ -85,7 +85,8 @@ class DriftDetector:
             end = min(alarms)
             series = self._extended(totals[..., : end - self.words])
         self.words = end
-        self._checkpoints = [points[..., -_CHECKPOINTS_KEPT:].copy() for points in series]
+        narrow = np.int32 if end * self._unit < 2**31 else np.int64  # which halves the memory
+        self._checkpoints = [points[..., -_CHECKPOINTS_KEPT:].astype(narrow) for points in series]
         if not alarms:
             return None
         before, _ = self.around_the_change()

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from distimator.core import InputError, checks, own_columns
 from distimator.estimator import Noise, bell_index, checked_weights, circuit_shares
 
-from .apparatus import Apparatus, decoded
+from .setup import Setup, decoded
 from .density_matrix import bell_mixture, with_phase
 from .draws import Draws
 from .sampling import OUTCOME_STREAM, WAITED_STREAM, Sampler, random_words, uniform
@@ -22,7 +22,7 @@ from .waits import needed_columns
 
 DEFAULT_Q = (0.88, 0.02, 0.05, 0.05)
 _SAMPLER_BYTES = 64 << 20
-_MOST_APPARATUSES = 64
+_MOST_SETUPS = 64
 
 
 class Source:
@@ -101,7 +101,7 @@ class Source:
             wander_over=wander_over,
             seed=seed,
         )
-        self._apparatuses: dict[int, Apparatus] = {}
+        self._setups: dict[int, Setup] = {}
         self._samplers: dict[tuple[int, int], Sampler] = {}
 
     def sample(self, side: str, start: int, count: int) -> dict[str, NDArray[Any]]:
@@ -150,13 +150,13 @@ class Source:
         for state, rows in self._schedule.states(start, count):
             codes[rows] = self._sampler(calibration, state).draw(words[rows])
         if needed := self._wait_columns[calibration]:
-            apparatus = self._apparatus(calibration)
+            setup = self._setup(calibration)
             numbers = uniform(random_words(self.seed, WAITED_STREAM, start, count))
             columns = {name: self._draws.values(name, start, count) for name in needed}
             for state, rows in self._schedule.states(start, count):
                 pair = self._schedule.pair(state)
                 own = {name: column[rows] for name, column in columns.items()}
-                codes[rows] = apparatus.after_waits(pair, codes[rows], numbers[rows], own)
+                codes[rows] = setup.after_waits(pair, codes[rows], numbers[rows], own)
         return codes
 
     def _sampler(self, calibration: int, state: int) -> Sampler:
@@ -164,14 +164,14 @@ class Source:
             if sum(each.nbytes for each in self._samplers.values()) > _SAMPLER_BYTES:
                 self._samplers.clear()
             pair = self._schedule.pair(state)
-            self._samplers[calibration, state] = self._apparatus(calibration).sampler(pair)
+            self._samplers[calibration, state] = self._setup(calibration).sampler(pair)
         return self._samplers[calibration, state]
 
-    def _apparatus(self, calibration: int) -> Apparatus:
-        if calibration not in self._apparatuses:
-            if len(self._apparatuses) >= _MOST_APPARATUSES:
-                self._apparatuses.clear()
-            self._apparatuses[calibration] = Apparatus(
+    def _setup(self, calibration: int) -> Setup:
+        if calibration not in self._setups:
+            if len(self._setups) >= _MOST_SETUPS:
+                self._setups.clear()
+            self._setups[calibration] = Setup(
                 self._calibrations[calibration],
                 circuits=self.circuits or {"double-zx": 1.0},
                 state=self._state,
@@ -179,4 +179,4 @@ class Source:
                 common_phase_rad=self._common_phase_rad,
                 draws=self._draws,
             )
-        return self._apparatuses[calibration]
+        return self._setups[calibration]

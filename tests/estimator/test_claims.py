@@ -39,7 +39,8 @@ def streamed(*parts, noise=None):
 
 
 def codes(result):
-    return {each.code for each in (*result.warnings, *result.notes)}
+    """Every distillation without memory settings has the note that is left out here."""
+    return {each.code for each in (*result.warnings, *result.notes)} - {"assumes_equal_pairs"}
 
 
 def holds(claim, truth):

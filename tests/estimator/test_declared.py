@@ -183,8 +183,10 @@ def test_the_flag_declares_for_any_source_and_for_analyze(tmp_path):
 def test_only_a_number_of_trials_that_was_fixed_tunes_the_measured_bounds(tmp_path):
     """How many trials fit into a duration can depend on their circuits."""
     timed = record(local_channel(circuits=CHECKED, rate=5000), tmp_path / "run.h5", duration_s=0.5)
-    watched, fixed = (
-        estimate(timed.histogram, method=each, circuits=CHECKED) for each in ("anytime", "exact")
-    )
+    fixed = estimate(timed.histogram, method="exact", circuits=CHECKED)
+    # A watched run sets 4% of its delta aside for later calibrations.
+    watched = estimate(timed.histogram, method="anytime", circuits=CHECKED, delta=0.01 / 0.96)
     assert (timed.method, timed.q_low) == ("exact", fixed.q_low)
-    assert timed.measured == watched.measured != fixed.measured
+    low = timed.measured.input.q_low
+    assert low == pytest.approx(watched.measured.input.q_low, abs=1e-12)
+    assert low != pytest.approx(fixed.measured.input.q_low, abs=1e-4)

@@ -21,7 +21,7 @@ CHECKED = "double-zx:8,double-zx+:1,direct:1"
 
 
 def counted(counts, pairs):
-    return MeasuredScores(VALUES, np.array(counts, float), reach=1.0, limit=1.0, pairs=pairs)
+    return MeasuredScores(VALUES, np.array(counts, float), 1.0, 1.0, pairs, tuned_for=(1.0, 1.0))
 
 
 def log_wealth(seen, chances, bets, mean):

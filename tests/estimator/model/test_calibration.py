@@ -269,8 +269,8 @@ def test_only_a_large_correction_with_exact_settings_is_said_to_rest_on_them():
             note.code for note in estimate(counts, noise=Noise(bob={"readout_z": readout})).notes
         ]
 
-    assert notes(10**5, [0.97, 0.97]) == ["exact_calibration"]
-    assert notes(10, [0.97, 0.97]) == []
+    assert notes(10**5, [0.97, 0.97]) == ["exact_calibration", "assumes_equal_pairs"]
+    assert notes(10, [0.97, 0.97]) == ["assumes_equal_pairs"]
     assert "exact_calibration" not in notes(10**5, [[0.969, 0.971], [0.969, 0.971]])
 
 

@@ -194,7 +194,9 @@ def test_a_mixed_run_gives_one_tally_however_it_is_cut():
     rows = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     options = {"noise": Noise(**READOUT), "steady_over": 333, "precision": 0.02}
     whole = tally_of(rows, **options)
-    assert ([alarm.code for alarm in whole.alarms], bool(whole.steady_since)) == (["drift"], True)
+    # The first block has no heralds, so the worse pairs do go with them.
+    assert [alarm.code for alarm in whole.alarms] == ["drift", "depends_on_column"]
+    assert whole.steady_since
     assert abs(whole.alarms[0].began - 18_000) < 300
     assert Tally.from_dict(json.loads(json.dumps(whole.to_dict()))) == whole
     for cuts in (3, 40, 400):

@@ -36,7 +36,7 @@ def decoded(
     return columns
 
 
-class Apparatus:
+class Setup:
     """Both nodes under one calibration. :class:`Source` gives the arguments.
 
     ``state`` and ``heralds`` are positions in q. A herald that is listed twice is twice as likely.
