@@ -115,22 +115,21 @@ class OnlineEstimator:
         self._waiting.append(batch)
         waiting = sum(map(len, self._waiting))
         if waiting >= _slice_for(batch) // 2 or len(self._waiting) >= _MOST_WAITING:
-            self._catch_up()
+            self.catch_up()
 
     def calibrate(self, noise: Noise) -> None:
         """Take a list of settings that agrees with the one so far on every trial up to now."""
-        self._catch_up()
+        self.catch_up()
         in_use = self._health.highest_calibration + 1
         if noise.calibrations[:in_use] != self._noise.calibrations[:in_use]:
             raise InputError("new noise settings must keep those of the trials so far")
-        if self._strata is None and noise.varies:
-            self._strata = self._totals().as_strata()
+        self._strata = self._totals().as_strata() if noise.varies else None
         self._noise = noise
         self._mean.calibrate(noise)
 
     def tally(self) -> Tally:
         """Return everything known so far; its ``estimate`` gives the state."""
-        self._catch_up()
+        self.catch_up()
         health, histogram = self._health, self._windows.histogram()
         stretches = health.stretches
         alarms = one_of_each_code(
@@ -164,10 +163,11 @@ class OnlineEstimator:
         )
 
     def __getstate__(self) -> object:
-        self._catch_up()
+        self.catch_up()
         return self.__dict__
 
-    def _catch_up(self) -> None:
+    def catch_up(self) -> None:
+        """Count the batches that wait for a larger pass. That changes no result."""
         if self._waiting:
             batch, self._waiting = Batch.joined(self._waiting), []
             for start in range(0, len(batch), _slice_for(batch)):

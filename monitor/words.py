@@ -60,6 +60,11 @@ def duration(seconds: float) -> str:
     return f"{seconds:.1f} s" if seconds < 10 else f"{seconds:.0f} s"
 
 
+def number(value: float) -> str:
+    """Write a user's own number back, with all its digits."""
+    return repr(value).removesuffix(".0")
+
+
 def clock(unix_s: float) -> str:
     return time.strftime("%d %b %H:%M:%S", time.localtime(unix_s))
 
@@ -76,7 +81,7 @@ def cuts(selection: Selection) -> str:
             parts.append(low + name + ("" if span[1] is None else f" < {span[1]:,}"))
     if selection.segments:
         parts.append(f"segments {', '.join(selection.segments)}")
-    return "; ".join(parts)
+    return "; ".join([*parts, *selection.where])
 
 
 def source(simulated: bool | None) -> str:

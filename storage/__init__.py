@@ -6,7 +6,12 @@ from .analysis.data import OnlyCountsError as OnlyCountsError, is_run_file as is
 from .analysis.options import AnalysisOptions
 from .analysis.places import placed as placed
 from .analysis.reanalysis import Window, analyze, analyze_windows, read_triplets
-from .analysis.run_estimate import Origin, RunEstimate, estimate_of_commit as estimate_of_commit
+from .analysis.run_estimate import (
+    Cutoff,
+    Origin,
+    RunEstimate,
+    estimate_of_commit as estimate_of_commit,
+)
 from .analysis.selection import Selection
 from .analysis.stretches import Place as Place, Stretch as Stretch
 from .analysis.timeline import Timeline as Timeline
@@ -29,6 +34,7 @@ from .tables import table_side as table_side
 # A name imported as itself is shared with our other packages, but is not public.
 __all__ = [
     "AnalysisOptions",
+    "Cutoff",
     "Episode",
     "FileResult",
     "Header",

@@ -7,9 +7,19 @@ from functools import cache, partial
 
 import numpy as np
 
-from distimator.core import Leftover
+from distimator.core import InputError, Leftover, checks
 from distimator.drivers import CoincidenceChannel, Coincidences
-from distimator.estimator import Alarm, Losses, Tally, Triplets, check_losses, inputs_of
+from distimator.estimator import (
+    Alarm,
+    Losses,
+    Noise,
+    Settings,
+    Tally,
+    Triplets,
+    check_losses,
+    inputs_of,
+    wait_columns_among,
+)
 from distimator.storage import NodePosition, Progress, RunFile, RunWriter, placed
 
 from ..wire.beginning import remotes
@@ -46,7 +56,7 @@ class Ledger:
     ) -> None:
         self.writer, self.run = writer, RunFile(writer.path)
         self.progress = writer.checkpoint.progress
-        self.estimator = self.run.recount()
+        self.noise, self.estimator = self.run.noise, self.run.recount()
         self.ids_restarted = False
         self._channel, self._on_alarm = channel, on_alarm
         segments = self.run.segments
@@ -60,6 +70,7 @@ class Ledger:
         # The rows unmatched or lost among counted trials. An earlier session's may be a pause's.
         self._alone: float = self.counts_every_row * sum(e.unmatched + e.lost for e in earlier)
         self._value_at = cache(writer.value_at)
+        self._ids_below = self._value_at("id", writer.stored - 1) + 1 if writer.stored else 0
         self._committed_at = time.monotonic()
         self._began = self._committed_at - self.progress.elapsed_s
         self._last_triplet_unix_s = self.progress.last_triplet_unix_s
@@ -92,6 +103,7 @@ class Ledger:
             book.add(len(triplets), accidental_share, excluded=label.excluded)
         self._label, start = label, self.writer.stored
         self.writer.add_triplets(triplets)
+        self._ids_below = max(self._ids_below, int(triplets.id.max()) + 1)
         self._outages.count(len(triplets))
         self._last_triplet_unix_s = time.time()
         if not label.excluded:
@@ -99,6 +111,25 @@ class Ledger:
             if self._counted and self._counted[-1][1] == start:
                 start = self._counted.pop()[0]
             self._counted.append((start, self.writer.stored))
+
+    def calibrate(self, calibration: Noise, from_id: int | None) -> int:
+        """Begin a calibration, by default with the next trial. Return the id where it begins."""
+        if from_id is None:
+            from_id = max(self._ids_below, self._channel.next_id())
+        elif from_id < self._ids_below:
+            raise InputError(
+                f"the trials up to id {self._ids_below - 1:,} are already counted, so `from_id` "
+                f"cannot be {from_id:,}; for earlier ones, analyze the run with a list of settings"
+            )
+        noise = self.noise.calibrated_again(
+            checks.whole("from_id", from_id, 0, 2**64 - 1), calibration
+        )
+        Settings.of(noise=noise, method=self.run.header.settings.get("method"))
+        wait_columns_among(noise, self.run.own_columns)
+        self.estimator.calibrate(noise)
+        self.writer.add_event("calibration", from_id=from_id, noise=calibration.to_dict())
+        self.noise = noise
+        return from_id
 
     def add_leftovers(self, found: Coincidences) -> None:
         self.writer.add_leftovers(found.leftovers)

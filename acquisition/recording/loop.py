@@ -167,7 +167,7 @@ class Loop:
             # The run must stop on the very bound that it will report.
             result = ledger.estimator.tally().estimate(
                 delta=run.delta,
-                noise=run.noise,
+                noise=ledger.noise,
                 predict=run.predict,
                 circuits=run.circuits,
                 accidental_share=ledger.accidental_share,

@@ -6,7 +6,7 @@ import datetime
 import logging
 import queue
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from concurrent.futures import Future, wait
 from dataclasses import replace
 from pathlib import Path
@@ -14,7 +14,7 @@ from typing import Any, Self, Unpack
 
 from distimator.core import InputError, PathLike, checks
 from distimator.drivers import CoincidenceChannel
-from distimator.estimator import MAX_TRIPLETS, Alarm, Tally
+from distimator.estimator import MAX_TRIPLETS, Alarm, Noise, Tally
 from distimator.storage import (
     Progress,
     RunEstimate,
@@ -103,6 +103,25 @@ class Recorder:
         """Store a timestamped note."""
         check_text("note", text)
         self._do(lambda: self._loop.ledger.writer.add_event("note", text=text, details=details))
+
+    def calibrate(self, noise: Noise | Mapping[str, Any], *, from_id: int | None = None) -> int:
+        """Correct the trials from now on with these settings, which replace all earlier ones.
+
+        Args:
+            noise: One set of settings for both nodes, as a ``Noise`` or as in a noise file.
+            from_id: The first trial that they are for, if not the next. It must not be stored yet.
+
+        Returns:
+            The id from which they apply. The run file keeps both.
+        """
+        calibration = noise if isinstance(noise, Noise) else Noise.from_dict(noise)
+        if calibration.later:
+            raise InputError("a calibration is one set of noise settings, and not a list of them")
+        if from_id is not None:
+            from_id = checks.whole("from_id", from_id)
+        begun: list[int] = []
+        self._do(lambda: begun.append(self._loop.ledger.calibrate(calibration, from_id)))
+        return begun[0]
 
     def pause(self) -> None:
         """Go on storing triplets, in an excluded segment, until the next one begins."""

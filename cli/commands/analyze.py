@@ -57,6 +57,8 @@ def execute(options: argparse.Namespace) -> Output:
     one_result = options.pool or (len(sources) <= 1 and options.window is None)
     if not one_result and (counts or wants_rounds(options)):
         raise InputError("rounds and direct counts need one result; give one file, or --pool")
+    if options.by and (len(sources) != 1 or options.window is not None):
+        raise InputError("--by takes one file, and no --window; --where picks one group of several")
     if options.csv and Path(options.csv).exists():  # before the long work
         raise FileExistsError(f"{options.csv} already exists; choose another name")
     if options.window is not None:
@@ -67,7 +69,8 @@ def execute(options: argparse.Namespace) -> Output:
         return _campaign(sources, settings, options)
     with progress_bar("triplets") as advance:
         result = analyze(*sources, on_progress=advance, **counts, **settings)
-    _write_csv(options.csv, [((*result.origin.files, "direct counts")[0], result)])
+    name = (*result.origin.files, "direct counts")[0]
+    _write_csv(options.csv, [(name, result), *((str(g.group), g) for g in result.groups)])
     return _in_full(result, options)
 
 

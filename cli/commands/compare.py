@@ -20,7 +20,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_settings(parser)
     add_cuts(parser, action="append")
     add_json(parser)
-    parser.epilog = "A cut that is given once applies to both. Given twice, it is A's and then B's."
+    parser.epilog = (
+        "A cut that is given once applies to both. Given twice, it is A's and then B's; join two "
+        "tests for one side with 'and'. With one file, --by compares its two groups."
+    )
 
 
 def execute(options: argparse.Namespace) -> Output:
@@ -28,22 +31,32 @@ def execute(options: argparse.Namespace) -> Output:
     from distimator.storage import Selection, compare
 
     files, named = zip(*map(file_and_segment, (options.a, options.b or options.a)), strict=True)
-    ids, seconds, segments = (
-        _for_each(getattr(options, name) or [], name) for name in ("ids", "seconds", "segment")
+    ids, seconds, segments, where = (
+        _for_each(getattr(options, name) or [], name)
+        for name in ("ids", "seconds", "segment", "where")
     )
     if any(named) and any(segments):
         raise InputError("name the segments either as FILE:SEGMENT or with --segment")
     a, b = (
-        Selection(ids=ids[k], seconds=seconds[k], segments=(name,) if name else ())
+        Selection(
+            ids=ids[k], seconds=seconds[k], segments=(name,) if name else (), where=where[k] or ()
+        )
         for k in range(2)
         for name in [named[k] or segments[k]]
     )
-    if files[0] == files[1] and a == b:
+    is_one_source = files[0] == files[1] and a == b
+    if is_one_source and not options.by:
         raise InputError(
             "A and B are the same data; give two files, or a cut such as --segment twice"
         )
     with progress_bar("triplets") as advance:
-        found = compare(*files, selections=(a, b), on_progress=advance, **settings(options))
+        found = compare(
+            files[0],
+            None if is_one_source else files[1],
+            selections=(a, b),
+            on_progress=advance,
+            **settings(options) | {"by": options.by},
+        )
     return Output(text=describe_comparison(found), data=found.to_dict())
 
 

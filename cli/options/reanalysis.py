@@ -65,6 +65,19 @@ def add_cuts(parser: argparse.ArgumentParser, *, action: str = "store") -> None:
         help="since the first triplet",
     )
     cuts.add_argument("--segment", action="append", default=[], metavar="NAME")
+    cuts.add_argument(
+        "--where",
+        action="append",
+        default=[],
+        metavar="TEST",
+        help='keep the trials that pass, such as "attempts<200" or "herald=psi+"',
+    )
+    cuts.add_argument(
+        "--by",
+        metavar="COLUMN[:EDGES]",
+        help="also estimate groups: by a column's values, by edges such as attempts:0,20,50, by "
+        "herald or by segment",
+    )
 
 
 def add_reanalysis(parser: argparse.ArgumentParser) -> None:
@@ -99,8 +112,13 @@ def settings(options: argparse.Namespace) -> "AnalysisOptions":
 def reanalysis(options: argparse.Namespace) -> "AnalysisOptions":
     from distimator.storage import Selection
 
-    cuts = Selection(ids=options.ids, seconds=options.seconds, segments=tuple(options.segment))
-    return {**settings(options), "selection": cuts}
+    cuts = Selection(
+        ids=options.ids,
+        seconds=options.seconds,
+        segments=tuple(options.segment),
+        where=tuple(options.where),
+    )
+    return {**settings(options), "selection": cuts, "by": options.by}
 
 
 def direct(options: argparse.Namespace) -> dict[str, Any]:

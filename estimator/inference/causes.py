@@ -18,6 +18,7 @@ from ..data.histogram import Cells
 from ..data.triplets import bell_index
 from ..model.states import CORRELATIONS, weights
 from ..results.estimate import Estimate
+from .unequal_pairs import memory_that_explains
 
 _SIGMAS = 4
 _STRONG, _FAINT = 0.3, 0.2  # correlations
@@ -25,13 +26,18 @@ _ENOUGH_TRIALS = 100
 _WORTH_A_WORD = 0.05  # in fidelity
 
 
-def direct_mismatch(bases: Sequence[str] = ()) -> Alarm:
+def direct_mismatch(bases: Sequence[str] = (), memory: str | None = None) -> Alarm:
     which = f"{_listed(bases)} counts" if bases else "measurements"
-    return Alarm(
-        code="direct_mismatch",
-        message=f"The direct {which} contradict the distillation trials. A trial's pairs may not "
-        "be independent, as with an unlocked phase, or the noise settings may lack an error.",
+    message = (
+        f"The direct {which} contradict the distillation trials. A trial's pairs may not be "
+        "independent, as with an unlocked phase, or the noise settings may lack an error."
     )
+    if memory:
+        message += (
+            " Pairs that wait in a memory would explain it: the data fit if one node's noise "
+            f"gains about {memory}."
+        )
+    return Alarm(code="direct_mismatch", message=message)
 
 
 def of_contradiction(samples: Sequence[Sample]) -> Iterator[Alarm]:
@@ -52,7 +58,7 @@ def of_contradiction(samples: Sequence[Sample]) -> Iterator[Alarm]:
             explained &= block.model.readout.perfect(1) and weakest - room / 2 <= measured
             explained &= measured < expected
     names = [CORRELATIONS[axis].upper() for axis in sorted(differing)]
-    yield direct_mismatch(names)
+    yield direct_mismatch(names, memory_that_explains(direct, others))
     if differing and explained:
         yield Alarm(
             code="direct_weaker",
@@ -78,6 +84,12 @@ def of_misfit(samples: Sequence[Sample]) -> Iterator[Alarm]:
             code="noise_too_large",
             message="No state fits once the noise is undone. The setting most likely to overstate "
             f"its error is {suspect}.",
+        )
+    elif _fidelity(cells) and any(each.noise.decay for each in samples):
+        yield Alarm(
+            code="noise_too_large",
+            message="No state fits once the waits are undone. Check that each column times its "
+            "scale is a time in seconds, and check t1_s and t2_s.",
         )
     else:
         yield Alarm(

@@ -179,6 +179,14 @@ class Noise:
         from_ids = np.array([from_id for from_id, _ in self.later], np.uint64)
         return np.searchsorted(from_ids, np.asarray(ids, np.uint64), side="right")
 
+    def calibrated_again(self, from_id: int, calibration: "Noise") -> "Noise":
+        """Return these settings with one more in the list, or in place of one from the same id."""
+        entries = dict([(0, self.calibrations[0]), *self.later, (from_id, calibration)])
+        if len(entries) > MAX_CALIBRATIONS:
+            raise InputError(f"a run may have at most {MAX_CALIBRATIONS:,} calibrations")
+        (_, first), *later = sorted(entries.items())
+        return replace(first, later=tuple(later))
+
     @property
     def wait_columns(self) -> tuple[tuple[str, str], ...]:
         """Each column from which some wait comes, with the node whose settings name it."""

@@ -1,6 +1,7 @@
 """Vector figures at a journal's column width, each with the numbers that it shows."""
 
 from .chart import Chart, file_names
+from .groups import cutoffs_chart, groups_chart
 from .history import convergence_chart, steady_triplets, windows_chart
 from .new_files import NewFiles
 from .paper import PAPER_FILE_NAMES, paper_files
@@ -11,8 +12,10 @@ __all__ = [
     "Chart",
     "NewFiles",
     "convergence_chart",
+    "cutoffs_chart",
     "distillation_chart",
     "file_names",
+    "groups_chart",
     "paper_files",
     "steady_triplets",
     "weights_chart",

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from distimator.estimator import Estimate, in_words, is_all_direct, settings_of, verdict
 
 from .. import figures, words
+from ..text.groups import cutoffs_table, groups_table
 from .evidence import ReportEvidence
 from .history import History
 
@@ -14,6 +15,8 @@ TITLES = {
     "distillation": "Input and output",
     "convergence": "Convergence",
     "fidelity-time": "Fidelity against time",
+    "groups": "Fidelity by group",
+    "cutoffs": "Fidelity against the cut-off",
 }
 _NO_STATE = "these data give no state to draw"
 
@@ -57,9 +60,14 @@ def exhibits(evidence: ReportEvidence) -> list[Exhibit]:
             ),
             (windows, _windows(history), _NO_STATE),
         ]
+    if table := groups_table(result):
+        drawn.append((figures.groups_chart(result), table.note, _NO_STATE))
+    if table := cutoffs_table(result):
+        drawn.append((figures.cutoffs_chart(result), table.note, _NO_STATE))
+    # The last two are drawn only if they were asked for, and cut-offs come only with groups.
     return [
         Exhibit(stem=stem, title=title, chart=chart, caption=caption if chart else missing)
-        for (stem, title), (chart, caption, missing) in zip(TITLES.items(), drawn, strict=True)
+        for (stem, title), (chart, caption, missing) in zip(TITLES.items(), drawn, strict=False)
     ]
 
 

@@ -8,6 +8,7 @@ from distimator.estimator import Alarm, Verdict, circuits_table, findings
 from .. import words
 from ..figures import file_names
 from ..markup import render
+from ..text.groups import cutoffs_table, groups_table
 from ..text.summary import direct_table
 from . import provenance
 from .evidence import ReportEvidence
@@ -29,6 +30,7 @@ def report_files(evidence: ReportEvidence, reword: Callable[[str], str]) -> dict
         verdict=_reworded(found.verdict, reword),
         reword=reword,
         direct=direct_table(result),
+        groups=(groups_table(result), cutoffs_table(result)),
         circuits=circuits_table(result),
         exhibits=shown,
         provenance=provenance,

@@ -6,7 +6,7 @@ import platform
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import astuple
 
-from distimator.estimator import TextTable, settings_of
+from distimator.estimator import Noise, TextTable, settings_of
 from distimator.storage import to_json
 
 from .. import words
@@ -87,17 +87,25 @@ def losses(evidence: ReportEvidence) -> TextTable:
 def noise(evidence: ReportEvidence) -> TextTable:
     result = evidence.result
     runs = [result] if result.one_calibration else result.parts
-    rows = (
-        (
-            f"{side.title()} in {run.origin.files[0]}" if len(runs) > 1 else side.title(),
-            name,
-            to_json(value),
-        )
+    rows = [
+        (side.title() + stretch + (f" in {run.origin.files[0]}" if len(runs) > 1 else ""), *setting)
         for run in runs
-        for side, settings in run.noise.to_dict().items()
-        for name, value in settings.items()
-    )
+        for stretch, calibration in _stretches(run.noise)
+        for side, setting in _settings(calibration)
+    ]
     return _table("noise", ("Node", "Setting", "Value"), rows)
+
+
+def _stretches(noise: Noise) -> list[tuple[str, Noise]]:
+    """Return each calibration, with the words that say where it applies."""
+    later = [(f", from id {from_id:,}", each) for from_id, each in noise.later]
+    return [(", at first" if later else "", noise.calibrations[0]), *later]
+
+
+def _settings(calibration: Noise) -> Iterator[tuple[str, tuple[str, str]]]:
+    for side, settings in calibration.to_dict().items():
+        for name, value in settings.items():
+            yield side, (name, to_json(value))
 
 
 def identity(evidence: ReportEvidence) -> Facts:

@@ -18,8 +18,8 @@ from distimator.estimator import (
 from distimator.storage import Origin, RunComparison, RunEstimate
 
 from .. import words
-
-_OF_KEPT_PAIRS = ("measured_kept", "distilled")
+from .groups import comparisons_table, cutoffs_table, groups_table
+from .results import results_table
 
 
 def describe(result: RunEstimate) -> str:
@@ -30,7 +30,13 @@ def describe(result: RunEstimate) -> str:
     lines.append(f"Status {judged.status}. {judged.headline} {judged.advice}".rstrip())
     lines += [f"WARNING {alarm.code}: {alarm.message}" for alarm in judged.alarms]
     lines += finding_lines(found, [*found.tables, *filter(None, [direct])])
+    for table in filter(None, [groups_table(result), cutoffs_table(result)]):
+        lines += _titled(table)
     return "\n".join(map(words.printable, lines))
+
+
+def _titled(table: TextTable) -> list[str]:
+    return ["", f"{table.title}:", *columns([table.header, *table.rows]), table.note]
 
 
 def finding_lines(found: Findings, tables: Sequence[TextTable]) -> list[str]:
@@ -95,26 +101,7 @@ def _against_prediction(check: DirectCheck, result: Estimate, judged: Verdict) -
 
 def describe_many(results: Iterable[tuple[str, Estimate]]) -> str:
     """Lay out labelled results, a line each, with the fidelity that each may claim."""
-    rows = [["", "triplets", "status", "fidelity", "interval", "epsilon", "method", "warnings"]]
-    for label, result in results:
-        judged, numbers, method = verdict(result), ["-"] * 3, result.method
-        claim = next((each for each in judged.claims if each.name not in _OF_KEPT_PAIRS), None)
-        if claim:
-            value, _, span = words.bounded(claim.value, claim.low, claim.high).partition("[")
-            numbers[:2] = value.strip() or "-", f"[{span}"
-            if claim.name != "state":
-                method = claim.label.lower()
-            elif result.q:
-                numbers[2] = words.upper_bound(result.epsilon)
-        codes = [each.code for each in (*judged.alarms, *judged.caveats)]
-        if claim and claim.conditions:
-            method += ", conditional"
-            codes += [code for code in claim.conditions if code not in codes]
-        if claim and claim.after_memory:
-            method += ", after the memory"
-        size = f"{result.triplets:,}"
-        rows.append([label, size, judged.status, *numbers, method, " ".join(codes)])
-    return "\n".join(columns(rows))
+    return "\n".join(columns(results_table(results)))
 
 
 def describe_comparison(comparison: RunComparison) -> str:
@@ -145,6 +132,7 @@ def describe_comparison(comparison: RunComparison) -> str:
             answer,
             f"B's fidelity less A's is {difference}, with {confidence}{proviso}.",
             *warnings,
+            *(_titled(table) if (table := comparisons_table(comparison)) else ()),
         ]
     )
 

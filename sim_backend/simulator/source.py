@@ -12,12 +12,12 @@ from numpy.typing import ArrayLike, NDArray
 from distimator.core import InputError, checks, own_columns
 from distimator.estimator import Noise, bell_index, checked_weights, circuit_shares
 
-from .setup import Setup, decoded
 from .density_matrix import bell_mixture, with_phase
 from .draws import Draws
 from .sampling import OUTCOME_STREAM, WAITED_STREAM, Sampler, random_words, uniform
 from .schedule import Schedule
 from .settings import checked_matrix
+from .setup import Setup, decoded
 from .waits import needed_columns
 
 DEFAULT_Q = (0.88, 0.02, 0.05, 0.05)

@@ -1,6 +1,7 @@
 """Is B better than A?"""
 
-from dataclasses import dataclass, fields
+import contextlib
+from dataclasses import dataclass, fields, replace
 from typing import Any, Unpack
 
 from distimator.core import InputError
@@ -20,10 +21,14 @@ class RunComparison(Comparison):
 
     Attributes:
         results: A and B as ``analyze`` gives them.
+        groups: With ``by``, the comparison within each ``group`` in which both have a fidelity.
+            Each has a ``delta`` of its own.
     """
 
     delta: float
     results: tuple[RunEstimate, RunEstimate]
+    groups: tuple["RunComparison", ...] = ()
+    group: str | None = None
 
     def to_dict(self) -> dict[str, Any]:
         sides = {}
@@ -39,6 +44,8 @@ class RunComparison(Comparison):
                 "result": self.results[index].to_dict(),
             }
         return {
+            **({} if self.group is None else {"group": self.group}),
+            **({"groups": [each.to_dict() for each in self.groups]} if self.groups else {}),
             "difference": self.difference,
             "low": self.low,
             "high": self.high,
@@ -50,7 +57,7 @@ class RunComparison(Comparison):
 
 def compare(
     a: DataLike,
-    b: DataLike,
+    b: DataLike = None,
     *,
     selections: tuple[Selection | None, Selection | None] = (None, None),
     on_progress: Advance | None = None,
@@ -60,18 +67,41 @@ def compare(
 
     Args:
         a, b: Anything that ``analyze`` takes, or a result of it, which keeps its own settings.
+            Without ``b``, the two groups that ``by`` makes of ``a`` are compared.
         selections: A's and B's cuts, such as two segments of one run.
         options: As for ``analyze``, for both sides.
     """
-    given = checked(options)
-    first, second = (
-        _side(source, given | ({"selection": cuts} if cuts else {}), on_progress)
-        for source, cuts in zip((a, b), selections, strict=True)
-    )
-    delta = given.get("delta", min(first.asked_delta, second.asked_delta))
+    checked(options)
+    given = {name: value for name, value in options.items() if value is not None}
+    of_a, of_b = (given | ({"selection": cuts} if cuts else {}) for cuts in selections)
+    first = _side(a, of_a, on_progress)
+    if b is None:
+        first, second = _two_groups(first)
+    else:
+        second = _side(b, of_b, on_progress)
+    delta = options.get("delta") or min(first.asked_delta, second.asked_delta)
+    theirs, groups = {each.group: each for each in second.groups}, []
+    for ours in (each for each in first.groups if each.group in theirs):
+        with contextlib.suppress(InputError):  # the sides' own groups say why it has no fidelity
+            groups.append(replace(_compared(ours, theirs[ours.group], delta), group=ours.group))
+    return replace(_compared(first, second, delta), groups=tuple(groups))
+
+
+def _compared(first: RunEstimate, second: RunEstimate, delta: float) -> RunComparison:
     found = compare_results(first, second, delta=delta, names=(name_of(first), name_of(second)))
     values: dict[str, Any] = {each.name: getattr(found, each.name) for each in fields(found)}
     return RunComparison(**values, delta=delta, results=(first, second))
+
+
+def _two_groups(result: RunEstimate) -> tuple[RunEstimate, RunEstimate]:
+    groups = [each for each in result.groups if each.triplets]
+    if len(groups) != 2:
+        found = f"`by` gives {len(groups)} groups" if result.by else "there is no `by`"
+        raise InputError(
+            f"one source can be compared only between two groups, but {found}; give two sources, "
+            "or a cut for each side"
+        )
+    return groups[0], groups[1]
 
 
 def _side(source: DataLike, options: dict[str, Any], advance: Advance | None) -> RunEstimate:

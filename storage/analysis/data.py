@@ -1,5 +1,6 @@
 """Opens whatever was given to analyze, and reads its rows."""
 
+import contextlib
 import copy
 import os
 import sys
@@ -14,12 +15,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from distimator.core import BITS, KEPT_BITS, Columns, InputError, PathLike
-from distimator.estimator import CIRCUITS, Histogram, Settings, circuit_number
+from distimator.estimator import (
+    CIRCUITS,
+    HERALD,
+    Estimate,
+    Histogram,
+    Settings,
+    Tally,
+    circuit_number,
+    wait_columns_among,
+)
 
 from ..run_file.events import clipped
 from ..run_file.opening import is_foreign_hdf5
 from ..run_file.reader import RunFile, Segment
 from ..tables import Table, join_tables, open_table
+from .conditions import stored_name
+from .grouping import SEGMENT, Grouping
 from .options import checked, only_settings
 from .run_estimate import Origin
 from .saved import saved_origin
@@ -44,6 +56,9 @@ class Data:
     Attributes:
         given: The options that the caller gave.
         histogram: Set if the data are counts, which have no rows.
+        own_columns: The layout of the lab's own columns.
+        counted, wholes: Tallies by their selection, and the uncut source's estimate by its delta.
+            Every cut of the same source shares them.
     """
 
     def __init__(self, source: DataLike, options: Mapping[str, Any]) -> None:
@@ -56,24 +71,49 @@ class Data:
         if self.selection.ids and not _is_readable(self.table):
             self.table = self._table(source, self.selection.ids)
             self.table.left_out["the rows outside the range of ids, as some are not trials"] = False
+        self.own_columns = self.table.own_columns if self.run is None else self.run.own_columns
+        self.grouping = Grouping.of(self.given["by"]) if "by" in self.given else None
         self.table.settle([*self.given, *self.table.settings])
         self.histogram: Histogram | None = self.table.histogram
         self.name = self.files[0]
         if self.run is None:
-            if self.selection.segments:
+            if self.selection.segments or (self.grouping and self.grouping.column == SEGMENT):
                 raise InputError(f"{self.name} is a table, and only run files have segments")
-            if self.selection != Selection():
+            if self.selection != Selection() or self.grouping:
                 self.require_rows()
-        implied = self._table_settings() if self.run is None else self._run_settings(self.run)
-        self.settings = Settings.of(**only_settings(implied | self.given))
+        self.settings = self._settings()
+        if self.histogram is None:
+            self.table.uses([*self.cut_by, *self._wait_columns()])
+        self.counted: dict[Selection, Tally] = {}
+        self.wholes: dict[float, Estimate] = {}
         self._cursor: Iterator[Columns] = iter(())
         self._held: Columns | None = None
 
-    def with_selection(self, selection: Selection) -> Self:
+    @property
+    def cut_by(self) -> list[str]:
+        """The stored columns by which the trials are cut or grouped."""
+        names = list(self.selection.columns)
+        if self.grouping and self.grouping.column != SEGMENT:
+            names.append(self.grouping.column)
+        with self._named_in_errors():
+            stored = [stored_name(name, self.own_columns) for name in names]
+        return [*stored, HERALD] if "frame" in stored else stored
+
+    def with_selection(self, selection: Selection, *, delta: float | None = None) -> Self:
         """Return the same source with these cuts, and with its own place in a table."""
         other = copy.copy(self)
         other.selection, other._cursor, other._held = selection, iter(()), None
+        if selection.segments != self.selection.segments:
+            other.settings = other._settings()
+        if delta is not None:
+            other.settings = replace(other.settings, delta=delta)
         return other
+
+    def follow(self, run: RunFile) -> None:
+        """Take a later look at the same run, which may have been calibrated again."""
+        self.run = run
+        if "noise" not in self.given and run.noise != self.settings.noise:
+            self.settings = replace(self.settings, noise=run.noise)
 
     def require_rows(self) -> None:
         if self.histogram is not None:
@@ -113,10 +153,13 @@ class Data:
         self.require_rows()
         if self.run is not None and segments is None:
             segments = self.selection.of_segments(self.run)
-        names = (*(COUNTED if extra else self._counted()), *extra, *self.selection.columns)
+        names = [*(COUNTED if extra or self.cut_by else self._counted()), *extra, *self.own_columns]
+        names += [name for name in self.cut_by if name != HERALD]
+        if self.settings.noise.later:
+            names.append("id")
         batches = self._uncut(names, segments)
         by_time = self.selection.seconds and self.run  # a run may begin with excluded rows
-        return self.selection.applied(batches, int(self._first_times[0]) if by_time else None)
+        return self._cut(batches, int(self._first_times[0]) if by_time else None)
 
     def between(self, start: int, stop: int, extra: Sequence[str]) -> Iterator[Columns]:
         """Stream the selected trials among a range of the file's rows."""
@@ -125,13 +168,13 @@ class Data:
             return self.batches(extra, segments) if segments else iter(())
         edges = range(start, stop, _ROWS_AT_ONCE)
         batches = (self.rows(edge, min(edge + _ROWS_AT_ONCE, stop)) for edge in edges)
-        return self.selection.applied(batches, int(self._first_times[0]))
+        return self._cut(batches, int(self._first_times[0]))
 
     def rows(self, start: int, stop: int) -> Columns:
         """Read a few rows, whatever the cuts. A table is read on from the previous call."""
         if self.run is not None:
             span = Segment(name="", start=start, stop=min(stop, len(self.run)))
-            parts = list(self._uncut((*COUNTED, "id", "alice_time_ps"), [span]))
+            parts = list(self._uncut((*COUNTED, "id", "alice_time_ps", *self.own_columns), [span]))
             return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
         if self._held is None or self._held["row"][0] > start:
             self._cursor = self._uncut(("row",), None)
@@ -152,6 +195,20 @@ class Data:
         start_ps = int(self._first_times[0])
         timed = time_ps > start_ps or (time_ps == start_ps and self._first_times.any())
         return (time_ps - start_ps) / 1e12 if timed else None
+
+    def _cut(self, batches: Iterator[Columns], origin_ps: int | None) -> Iterator[Columns]:
+        return self.selection.applied(batches, origin_ps, self.own_columns, self.settings.target)
+
+    def _wait_columns(self) -> list[str]:
+        with self._named_in_errors():
+            return wait_columns_among(self.settings.noise, self.own_columns)
+
+    @contextlib.contextmanager
+    def _named_in_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            raise InputError(f"{self.name}: {error}") from None
 
     def _counted(self) -> Sequence[str]:
         """Spare a run the columns that its recorder's tally shows to be all 0 or unused."""
@@ -204,6 +261,10 @@ class Data:
         if _is_pair(source):
             return join_tables(*source, ids=ids, **reading)  # type: ignore[misc]
         return open_table(source, bit_order=self.given.get("bit_order"), ids=ids, **reading)
+
+    def _settings(self) -> Settings:
+        implied = self._table_settings() if self.run is None else self._run_settings(self.run)
+        return Settings.of(**only_settings(implied | self.given))
 
     def _table_settings(self) -> dict[str, Any]:
         settings = dict(self.table.settings)

@@ -1,11 +1,13 @@
 """The options that every way of analyzing takes, and their one check."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, TypedDict
 
 from distimator.core import checks
 from distimator.estimator import Noise, Settings, circuit_number
 
+from .grouping import Grouping
 from .selection import Selection
 
 
@@ -18,6 +20,9 @@ class AnalysisOptions(TypedDict, total=False):
         predict: The distillation that ``distilled`` and ``measured.kept`` describe.
         circuits: Declares the chances with which the circuits were drawn, as for ``estimate``.
             ``"none"`` does without those that a file keeps.
+        where: Cuts such as ``"attempts<200"``, which join those of ``selection``.
+        by: A column to group by, with any edges as in ``"attempts:0,20,50"``; or ``"herald"``
+            or ``"segment"``.
         circuit, bit_order, sheet, columns, dataset: How to read a table.
     """
 
@@ -30,6 +35,8 @@ class AnalysisOptions(TypedDict, total=False):
     predict: str | None
     circuits: str | Mapping[str, float] | None
     selection: Selection | None
+    where: str | Sequence[str] | None
+    by: str | None
     circuit: str | None
     bit_order: Sequence[str] | None
     sheet: str | None
@@ -43,6 +50,11 @@ def checked(options: Mapping[str, Any]) -> dict[str, Any]:
     given = {name: value for name, value in options.items() if value is not None}
     if not isinstance(given.get("selection", Selection()), Selection):
         raise TypeError(f"selection must be Selection(ids=...), got {given['selection']!r}")
+    if where := Selection(where=given.pop("where", ())).where:
+        selection = given.get("selection", Selection())
+        given["selection"] = replace(selection, where=(*selection.where, *where))
+    if "by" in given:
+        Grouping.of(given["by"])
     if "circuit" in given:
         circuit_number(given["circuit"])
     Settings.of(**only_settings(given))

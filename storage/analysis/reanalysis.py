@@ -6,27 +6,20 @@ from typing import Any, Unpack
 
 from distimator.core import Columns, InputError, checks
 from distimator.estimator import (
-    About,
-    Alarm,
     Histogram,
-    Losses,
     Tally,
-    about,
-    check_losses,
     direct_counts,
 )
 
-from ..run_file.accidentals import accidental_share
 from ..run_file.schema import TRIPLET_COLUMNS
 from .counting import RowCounter
-from .cuts import ends_at_the_cut, within_its_source
+from .cuts import estimate_of_rows
 from .data import Data, DataLike
+from .groups import with_groups
 from .options import AnalysisOptions, only_settings
-from .places import placed
 from .pooling import pooled
-from .run_estimate import Origin, RunEstimate, run_estimate
-from .saved import saved_alarms, saved_direct, saved_parts, saved_tally
-from .selection import Selection
+from .run_estimate import RunEstimate, run_estimate
+from .saved import saved_direct, saved_parts, saved_tally
 from .stretches import PLACED
 from .windows import WindowCutter, WindowEstimator
 
@@ -72,7 +65,10 @@ def analyze(
     data = Data(source, options)
     if data.histogram is not None:
         direct = saved_direct(data.table.saved or {}, data.name) | direct
-    return _analyzed(data, on_progress).beside(direct)
+    result = _analyzed(data, on_progress)
+    if data.grouping:
+        result = with_groups(result, data, data.grouping, on_progress)
+    return result.beside(direct)
 
 
 def analyze_windows(
@@ -89,6 +85,8 @@ def analyze_windows(
     size = checks.whole("a window's size", size, 1)
     data = Data(source, options)
     data.require_rows()
+    if data.grouping:
+        raise InputError("give either `by` or a `window`; `where` narrows the windows to a group")
     return _windows(data, size, on_progress)
 
 
@@ -100,7 +98,7 @@ def read_triplets(source: DataLike, **options: Unpack[AnalysisOptions]) -> Itera
 def _analyzed(data: Data, advance: Advance | None) -> RunEstimate:
     saved, settings = data.table.saved, data.settings
     if data.histogram is None:
-        return run_estimate(*_streamed(data, advance), settings)
+        return estimate_of_rows(data, _streamed(data, advance))
     if saved is None:
         tally = Tally.of(data.histogram, target=settings.target, precision=settings.precision)
     elif parts := saved_parts(saved):
@@ -117,43 +115,18 @@ def _saved_part(part: Mapping[str, Any], given: Mapping[str, Any]) -> RunEstimat
     return replace(result, origin=replace(result.origin, files=files))
 
 
-def _streamed(data: Data, advance: Advance | None) -> tuple[Tally, Origin]:
+def _streamed(data: Data, advance: Advance | None) -> RowCounter:
     counter, selection, trials = RowCounter(data), data.selection, 0
-    # Numbering the rows costs time, and only a cut by id or time leaves their places open.
+    # Numbering the rows costs time, and only a cut by a column leaves their places open.
     for batch in data.batches(("row",) if selection.columns else ()):
         counter.add(batch)
         trials += len(batch["frame"])
         if advance:
             advance(len(batch["frame"]))
-    origin = data.origin()
     if trials and not selection.columns:
         segments = [] if data.run is None else selection.of_segments(data.run)
         counter.spans = [(each.start, each.stop) for each in segments] or [(0, trials)]
-    tally = counter.tally()
-    if trials and selection != Selection():
-        tally = within_its_source(data, tally, counter.spans)
-        tally = replace(tally, alarms=placed(tally.alarms, counter.spans, data.look_up))
-        if data.run is not None:
-            origin = replace(origin, accidental_share=accidental_share(data.run, counter.spans))
-        if origin.fixed_size is False and ends_at_the_cut(data, counter.spans):
-            origin = replace(origin, fixed_size=True)
-    return tally.with_alarms([*_recorded_alarms(data), *data.table.warnings]), origin
-
-
-def _recorded_alarms(data: Data) -> list[Alarm]:
-    """Return what the recorder saw, and the bits cannot show."""
-    if data.run is None:
-        alarms = saved_alarms(data.table.saved or {}, data.name)
-        return about(alarms, About.LOSSES, About.RECORDING)
-    alarms = list(data.run.progress.tally.alarms)
-    if data.selection.picks_blocks(data.run):  # the pause that ends a block gives its losses
-        blocks = data.selection.of_segments(data.run)
-        ends = data.run.log.unmatched_at
-        if all(each.stop in ends for each in blocks):
-            own = {"both": Losses(unmatched=sum(ends[each.stop] for each in blocks))}
-            trials = sum(each.stop - each.start for each in blocks)
-            return [*about(alarms, About.RECORDING), *check_losses(trials, own)]
-    return about(alarms, About.LOSSES, About.RECORDING)
+    return counter
 
 
 def _windows(data: Data, size: int, advance: Advance | None) -> Iterator[Window]:

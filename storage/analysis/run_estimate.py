@@ -1,5 +1,6 @@
 """An estimate that knows where its data came from."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any, Self
@@ -7,6 +8,7 @@ from typing import Any, Self
 from distimator.core import InputError
 from distimator.estimator import (
     Alarm,
+    Bounded,
     DirectCheck,
     Estimate,
     Histogram,
@@ -17,6 +19,7 @@ from distimator.estimator import (
     check_losses,
     direct_checks,
     direct_counts,
+    noise_of,
     with_direct,
 )
 
@@ -102,6 +105,33 @@ class Origin:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Cutoff:
+    """The trials ``below`` one edge of ``by``. The intervals of all the cut-offs hold together.
+
+    Attributes:
+        share, trials: How many trials it retains, as a share of all and as a number.
+        fidelity: Of the input pairs, before any declared memory noise. None if no claim holds.
+        distilled, measured_kept: The kept pair's fidelity, as predicted and as measured.
+        conditions: The codes on which any of the three depends.
+        warnings: The codes of all its warnings.
+    """
+
+    below: float
+    share: float
+    trials: int
+    fidelity: Bounded | None
+    distilled: Bounded | None
+    measured_kept: Bounded | None
+    conditions: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        below = self.below if math.isfinite(self.below) else None
+        lists = {"conditions": list(self.conditions), "warnings": list(self.warnings)}
+        return asdict(self) | {"below": below} | lists
+
+
+@dataclass(frozen=True, kw_only=True)
 class RunEstimate(Estimate):
     """An estimate with its ``origin``, the ``noise`` undone and the ``tally`` behind it.
 
@@ -110,6 +140,8 @@ class RunEstimate(Estimate):
         direct_counts: The (equal, different) outcomes given as ``xx``, ``yy`` or ``zz``.
         direct: Those counts, each beside what the other data predict for it.
         parts: The results that were pooled. Each has its own noise; ``noise`` is the first's.
+        by, groups, cutoffs: What ``by`` asked for, and what it gave.
+        group, share: In one of the ``groups``, its name and its share of the trials.
     """
 
     origin: Origin
@@ -119,6 +151,11 @@ class RunEstimate(Estimate):
     direct_counts: Mapping[str, tuple[int, int]] = field(default_factory=dict)
     direct: tuple[DirectCheck, ...] = ()
     parts: tuple["RunEstimate", ...] = ()
+    by: str | None = None
+    groups: tuple["RunEstimate", ...] = ()
+    cutoffs: tuple[Cutoff, ...] = ()
+    group: str | None = None
+    share: float | None = None
     _without_direct: Estimate | None = field(default=None, repr=False, compare=False)
 
     @classmethod
@@ -171,8 +208,12 @@ class RunEstimate(Estimate):
             "direct_counts": {basis: list(each) for basis, each in self.direct_counts.items()},
             "direct": [{**asdict(check), "agrees": check.agrees} for check in self.direct],
             "results": [part.to_dict() for part in self.parts],
+            "by": self.by,
+            "groups": [each.to_dict() for each in self.groups],
+            "cutoffs": [each.to_dict() for each in self.cutoffs],
         }
         return {
+            **({} if self.group is None else {"group": self.group, "share": self.share}),
             **super().to_dict(),
             **self.origin.to_dict(),
             "noise": self.noise.to_dict() if self.one_calibration else None,
@@ -197,7 +238,8 @@ def run_estimate(tally: Tally, origin: Origin, settings: Settings) -> RunEstimat
         noise=noise,
         predict=settings.predict,
         circuits=settings.circuits,
-        timed=origin.ended == "duration" or origin.selection.seconds is not None,
+        timed=origin.ended == "duration"
+        or bool(origin.selection.seconds or origin.selection.where),
         accidental_share=origin.accidental_share,
     )
     return RunEstimate.around(result, origin=origin, noise=noise, tally=tally, asked_delta=delta)
@@ -207,6 +249,10 @@ def estimate_of_commit(run: RunFile, method: str) -> RunEstimate:
     """Estimate from the recorder's own tally, without reading a row."""
     tally, origin = run.progress.tally, Origin.of(run)
     settings = Settings.of(
-        method=method, delta=run.delta, noise=run.noise, predict=run.predict, circuits=run.circuits
+        method=method,
+        delta=run.delta,
+        noise=noise_of(tally, run.noise),
+        predict=run.predict,
+        circuits=run.circuits,
     )
     return run_estimate(tally, origin, settings)

@@ -1,6 +1,6 @@
 """Cuts on the triplets of a run or a table."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -9,8 +9,11 @@ import numpy as np
 from distimator.core import Columns, InputError
 
 from ..run_file.reader import RunFile, Segment
+from .conditions import conditions_in
 
 _Range = tuple[float | None, float | None] | None
+NO_NAME = "(no name)"
+"""What stands for the segments that have no name."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,15 +24,19 @@ class Selection:
         ids: A range of triplet ids.
         seconds: A range of time since the first stored triplet, on Alice's clock.
         segments: Segment names. By default, every segment that is not excluded.
+        where: Comparisons of a column with a value, such as ``"attempts<200"``. All must hold.
     """
 
     ids: tuple[int | None, int | None] | None = None
     seconds: tuple[float | None, float | None] | None = None
     segments: tuple[str, ...] = ()
+    where: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        names = (self.segments,) if isinstance(self.segments, str) else tuple(self.segments)
-        object.__setattr__(self, "segments", names)
+        for name in ("segments", "where"):
+            texts = getattr(self, name)
+            object.__setattr__(self, name, (texts,) if isinstance(texts, str) else tuple(texts))
+        conditions_in(self.where)
         for name, span in (("ids", self.ids), ("seconds", self.seconds)):
             given = [end for end in span or () if end is not None]
             if not all(0 <= end < 1e20 for end in given) or given != sorted(given):
@@ -37,9 +44,10 @@ class Selection:
 
     @property
     def columns(self) -> tuple[str, ...]:
-        """What must be read, beside the bits, to apply the cuts."""
+        """What must be read beside the bits to apply the cuts. Those of ``where`` are as typed."""
         cuts = {"id": self.ids, "alice_time_ps": self.seconds}
-        return tuple(column for column, cut in cuts.items() if cut)
+        compared = (condition.column for condition in conditions_in(self.where))
+        return tuple(dict.fromkeys([*(name for name, cut in cuts.items() if cut), *compared]))
 
     def to_dict(self) -> dict[str, Any]:
         return {name: list(cut) for name, cut in asdict(self).items() if cut}
@@ -49,7 +57,8 @@ class Selection:
             return [segment for segment in run.segments if not segment.excluded]
         picked = []
         for name in dict.fromkeys(self.segments):
-            if not (name and (named := run.log.named(name))):
+            named = run.log.named(name) or run.log.named("" if name == NO_NAME else name)
+            if not (name and named):
                 names = list(dict.fromkeys(each.name for each in run.segments if each.name))
                 known = ", ".join(map(repr, names[:8])) or "none"
                 raise InputError(f"{run.path} has no segment {name!r}; it has {known}")
@@ -60,10 +69,21 @@ class Selection:
         """Whether it names only segments whose size was fixed before they were recorded."""
         return bool(self.segments) and all(each.fixed_size for each in self.of_segments(run))
 
-    def applied(self, batches: Iterable[Columns], origin_ps: int | None) -> Iterator[Columns]:
-        """Cut each batch. Without ``origin_ps``, times count from the first row given."""
+    def applied(
+        self,
+        batches: Iterable[Columns],
+        origin_ps: int | None,
+        own: Collection[str] = (),
+        target: str = "phi+",
+    ) -> Iterator[Columns]:
+        """Cut each batch. Without ``origin_ps``, times count from the first row given.
+
+        Args:
+            own, target: The data's own columns and their target, by which ``where`` is read.
+        """
+        conditions = conditions_in(self.where)
         for batch in batches:
-            keep = []
+            keep = [each.passes(batch, own, target) for each in conditions]
             if self.ids:
                 keep += _within(batch["id"], *self.ids)
             if self.seconds and len(times := batch["alice_time_ps"]):

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from distimator.core import Columns
-from distimator.estimator import Histogram
+from distimator.estimator import Histogram, Strata
 
 from .data import Data
 
@@ -31,13 +31,17 @@ class Place:
 
 @dataclass(frozen=True, kw_only=True)
 class Stretch:
-    """Consecutive selected trials. ``after_gap`` says that an outage or a pause came before."""
+    """Consecutive selected trials. ``after_gap`` says that an outage or a pause came before.
+
+    One that begins at the first trial has ``strata``, if the noise varies between its trials.
+    """
 
     first: Place
     last: Place
     histogram: Histogram
     segment: str = ""
     after_gap: bool = False
+    strata: Strata | None = None
 
     @property
     def start(self) -> int:

@@ -9,7 +9,16 @@ from typing import Unpack
 import numpy as np
 
 from distimator.core import Columns
-from distimator.estimator import About, Histogram, Tally, about, as_window
+from distimator.estimator import (
+    About,
+    Histogram,
+    Strata,
+    Stratified,
+    Tally,
+    about,
+    as_window,
+    strata_of,
+)
 
 from ..run_file.events import clipped
 from ..run_file.reader import RunFile, Segment
@@ -92,7 +101,8 @@ class Timeline:
                 if limit and self.trials - before >= limit:
                     return False
             return True
-        run = data.run = data.run if run is None else run
+        run = data.run if run is None else run
+        data.follow(run)
         start, stop = self._next_row, min(len(run), self._next_row + (limit or len(run)))
         segments = data.selection.of_segments(run)
         if not data.selection.columns:  # so that no mark is made only to be merged again
@@ -115,6 +125,7 @@ class Timeline:
             histogram=histogram - self.marks[first - 1].histogram if first else histogram,
             segment=self.marks[first].segment,
             after_gap=self._is_after_gap(first),
+            strata=None if first else self.marks[last].strata,
         )
 
     def windows(
@@ -175,8 +186,16 @@ class Timeline:
     def estimate_beginning(self, stretch: Stretch, whole: RunEstimate) -> RunEstimate:
         """Estimate the run up to some trial. The whole's own checks say how far that holds."""
         settings = self._data.settings
+        stratified = None
+        if stretch.strata:
+            # The whole may be from before the run was calibrated again.
+            of_whole = whole.tally.stratified or Stratified(noise=settings.noise, whole=Strata())
+            stratified = replace(of_whole, noise=settings.noise, whole=stretch.strata, since=None)
         tally = Tally(
-            histogram=stretch.histogram, target=settings.target, precision=settings.precision
+            histogram=stretch.histogram,
+            target=settings.target,
+            precision=settings.precision,
+            stratified=stratified,
         )
         return self.estimate(Counted(stretch, tally), whole)
 
@@ -205,7 +224,16 @@ class Timeline:
             self._forwards &= times == sorted(times)
             gap = first.triplet in gaps
             mark = Mark(first=first, last=last, histogram=total, segment=segment, after_gap=gap)
-            self._append(replace(mark, opens=True) if first.triplet in opened else mark)
+            self._append(replace(mark, opens=first.triplet in opened, strata=self._strata(part)))
+
+    def _strata(self, part: Columns) -> Strata | None:
+        """Add some trials to those of the last mark, which may be from before a new calibration."""
+        if not (noise := self._data.settings.noise).varies:
+            return None
+        strata = strata_of(part, noise)
+        for mark in self.marks[-1:]:
+            strata += mark.strata or Strata.of_one_calibration(mark.histogram)
+        return strata
 
     def _make_room(self, trials: int) -> None:
         """Lengthen the stride until the marks of so many trials are few enough."""
@@ -218,7 +246,9 @@ class Timeline:
     def _append(self, mark: Mark) -> None:
         on_edge = mark.start in self._edges if self._edges else not mark.start % self._stride
         if self.marks and not (on_edge or mark.after_gap or mark.opens):
-            mark = replace(self.marks.pop(), last=mark.last, histogram=mark.histogram)
+            mark = replace(
+                self.marks.pop(), last=mark.last, histogram=mark.histogram, strata=mark.strata
+            )
         self.marks.append(mark)
 
     def _gaps(self, times: np.ndarray) -> set[int]:

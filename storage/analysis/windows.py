@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from distimator.core import Columns
-from distimator.estimator import Alarm, Tally, as_window, too_fast_for_windows
+from distimator.estimator import Alarm, Tally, as_window, noise_of, too_fast_for_windows
 
 from ..run_file.accidentals import accidental_share
 from ..run_file.events import clipped
@@ -46,7 +46,8 @@ class WindowEstimator:
         tally = as_window(tally, whole, stretch.start, self._alarms_of_segment(stretch, whole))
         share = self._accidental_share(stretch, whole)
         origin = replace(whole.origin, losses={}, fixed_size=fixed_size, accidental_share=share)
-        return run_estimate(tally, origin, replace(self._data.settings, method=method))
+        noise = noise_of(tally, self._data.settings.noise)
+        return run_estimate(tally, origin, replace(self._data.settings, method=method, noise=noise))
 
     def count(self, stretch: Stretch, whole: RunEstimate, limit: int) -> Counted | None:
         """Read a stretch's rows, or return None if over ``limit`` of them are still to be read.

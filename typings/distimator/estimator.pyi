@@ -15,6 +15,7 @@ from estimator import (
     NodeNoise as NodeNoise,
     Settings as Settings,
     Strata as Strata,
+    Stratified as Stratified,
     TextTable as TextTable,
     TimeUnit as TimeUnit,
     about as about,

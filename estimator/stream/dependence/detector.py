@@ -222,7 +222,8 @@ def _depends(columns: str, by: str, position: int) -> Alarm:
     return Alarm(
         code="depends_on_column",
         message=f"The outcomes depend on {columns}, but the estimate takes all trials to be alike. "
-        f"That can flatter the fidelity. Analyze them with `by='{by}'`.",
+        f"That can flatter the fidelity, unless the column only follows from the bits. Analyze "
+        f"the trials with `by='{by}'`.",
         triplet=position,
     )
 

@@ -1,0 +1,87 @@
+"""The groups and the cut-offs of ``by``, as tables for the terminal and the report."""
+
+from distimator.estimator import Bounded, Claim, TextTable, in_words, verdict
+from distimator.storage import RunComparison, RunEstimate
+
+from .. import words
+from .results import results_table
+
+
+def column_of(result: RunEstimate) -> str:
+    """Return the column by which a result was grouped."""
+    return (result.by or "").partition(":")[0].strip()
+
+
+def groups_table(result: RunEstimate) -> TextTable | None:
+    if not result.groups:
+        return None
+    header, *rows = results_table((str(each.group), each) for each in result.groups)
+    kept = [verdict(each).claim("distilled") for each in result.groups]
+    header.insert(2, "share")
+    for row, group in zip(rows, result.groups, strict=True):
+        row.insert(2, f"{group.share:.1%}")
+    if any(kept):
+        for row, text in zip([header, *rows], ["kept, predicted", *map(_text, kept)], strict=True):
+            row.insert(-2, text)
+    note = f"Each group by itself has {words.confidence(result.asked_delta)}."
+    if any(group.origin.selection.where for group in result.groups):
+        note += " The column must be fixed before the bits, and not follow from them."
+    return TextTable(
+        name="groups",
+        title=f"Groups by {column_of(result)}",
+        header=tuple(header),
+        rows=tuple(map(tuple, rows)),
+        note=note,
+    )
+
+
+def cutoffs_table(result: RunEstimate) -> TextTable | None:
+    if not (cutoffs := result.cutoffs):
+        return None
+    every_column = {
+        f"{column_of(result)} below": [words.number(each.below) for each in cutoffs],
+        "retained": [f"{each.share:.1%}" for each in cutoffs],
+        "fidelity": [_text(each.fidelity) for each in cutoffs],
+        "kept, predicted": [_text(each.distilled) for each in cutoffs],
+        "kept, measured": [_text(each.measured_kept) for each in cutoffs],
+        "warnings": [" ".join(dict.fromkeys([*c.warnings, *c.conditions])) for c in cutoffs],
+    }
+    shown = {
+        name: cells
+        for name, cells in every_column.items()
+        if name == "fidelity" or not set(cells) <= {"-", ""}
+    }
+    note = (
+        f"Each column's intervals hold together, with {words.confidence(result.asked_delta)}, so "
+        "they still hold for the cut-off that you pick."
+    )
+    if conditions := [code for each in cutoffs for code in each.conditions]:
+        note += f" Those with a warning hold only if {in_words(conditions)}."
+    rows = tuple(zip(*shown.values(), strict=True))
+    return TextTable(name="cutoffs", title="Cut-offs", header=tuple(shown), rows=rows, note=note)
+
+
+def comparisons_table(comparison: RunComparison) -> TextTable | None:
+    if not comparison.groups:
+        return None
+    rows = tuple(
+        (
+            str(each.group),
+            _text(each.a),
+            _text(each.b),
+            words.bounded(each.difference, each.low, each.high),
+            " ".join(each.conditions),
+        )
+        for each in comparison.groups
+    )
+    return TextTable(
+        name="groups",
+        title=f"Groups by {column_of(comparison.results[0])}",
+        header=("", "A", "B", "B less A", "conditions"),
+        rows=rows,
+        note=f"Each line by itself has {words.confidence(comparison.delta)}.",
+    )
+
+
+def _text(fidelity: Bounded | Claim | None) -> str:
+    return "-" if fidelity is None else words.bounded(fidelity.value, fidelity.low, fidelity.high)

@@ -1,0 +1,38 @@
+"""Many results as rows of text."""
+
+from collections.abc import Iterable
+
+from distimator.estimator import Claim, Estimate, Verdict, verdict
+
+from .. import words
+
+_OF_KEPT_PAIRS = ("measured_kept", "distilled")
+
+
+def input_claim(judged: Verdict) -> Claim | None:
+    """Return the leading fidelity that is not of the kept pairs."""
+    return next((each for each in judged.claims if each.name not in _OF_KEPT_PAIRS), None)
+
+
+def results_table(results: Iterable[tuple[str, Estimate]]) -> list[list[str]]:
+    """Return a header, and for each labelled result the fidelity that it may claim."""
+    rows = [["", "triplets", "status", "fidelity", "interval", "epsilon", "method", "warnings"]]
+    for label, result in results:
+        judged, numbers, method = verdict(result), ["-"] * 3, result.method
+        claim = input_claim(judged)
+        if claim:
+            value, _, span = words.bounded(claim.value, claim.low, claim.high).partition("[")
+            numbers[:2] = value.strip() or "-", f"[{span}"
+            if claim.name != "state":
+                method = claim.label.lower()
+            elif result.q:
+                numbers[2] = words.upper_bound(result.epsilon)
+        codes = [each.code for each in (*judged.alarms, *judged.caveats)]
+        if claim and claim.conditions:
+            method += ", conditional"
+            codes += [code for code in claim.conditions if code not in codes]
+        if claim and claim.after_memory:
+            method += ", after the memory"
+        size = f"{result.triplets:,}"
+        rows.append([label, size, judged.status, *numbers, method, " ".join(codes)])
+    return rows
