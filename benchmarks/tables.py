@@ -1,6 +1,8 @@
 """Time and peak memory for reading large tables, beside a bare pandas.read_csv.
 
 Usage: python benchmarks/tables.py [ROWS]
+
+The tables with own columns have a tenth of the rows.
 """
 
 import multiprocessing
@@ -21,6 +23,8 @@ from distimator.storage.tables import Table, join_tables, open_table
 
 BITS = ["alice_z", "alice_x", "bob_z", "bob_x"]
 ROWS_AT_ONCE = 10**6
+ROWS_PER_WIDE_ROW = 10
+OWN_PER_NODE = 16
 
 
 def write_files(folder: Path, rows: int) -> None:
@@ -47,6 +51,22 @@ def write_files(folder: Path, rows: int) -> None:
     (folder / "lists.json").write_text("{" + ", ".join(lists) + "}", encoding="utf-8")
 
 
+def write_wide_files(folder: Path, rows: int) -> None:
+    """Write tables with as many own columns as are carried, half integers and half floats."""
+    rng = np.random.default_rng(1)
+    bits = {name: rng.integers(0, 2, rows, np.uint8) for name in BITS}
+    attempts = {f"attempts_{at}": rng.geometric(0.01, rows) for at in range(OWN_PER_NODE)}
+    waits = {f"wait_{at}": rng.exponential(0.1, rows).round(6) for at in range(OWN_PER_NODE)}
+    table = pd.DataFrame({"id": np.arange(rows), **bits, **attempts, **waits})
+    table[["id", *BITS, "wait_0"]].to_csv(folder / "one_own.csv", index=False)
+    table.to_csv(folder / "wide.csv", index=False)
+    table[["id", *BITS[:2], *attempts]].to_csv(folder / "wide_alice.csv", index=False)
+    bob = table[["id", *BITS[2:], *waits]].sample(frac=1, random_state=1)
+    bob.to_csv(folder / "wide_bob.csv", index=False)
+    with h5py.File(folder / "wide.h5", "w") as file:
+        file.update({f"datasets/{name}": table[name] for name in table})
+
+
 def streamed(table: Table) -> int:
     return sum(map(len, table.batches()))
 
@@ -61,6 +81,12 @@ CASES: dict[str, Callable[[Path], int]] = {
     "Stim 01": lambda folder: streamed(open_table(folder / "shots.01", bit_order=BITS)),
     "HDF5 of another program": lambda folder: streamed(open_table(folder / "arrays.h5")),
     "JSON, a list a column": lambda folder: streamed(open_table(folder / "lists.json")),
+    "CSV, 1 own column": lambda folder: streamed(open_table(folder / "one_own.csv")),
+    "CSV, 32 own columns": lambda folder: streamed(open_table(folder / "wide.csv")),
+    "Two nodes, 32 own columns": lambda folder: streamed(
+        join_tables(folder / "wide_alice.csv", folder / "wide_bob.csv")
+    ),
+    "HDF5, 32 own columns": lambda folder: streamed(open_table(folder / "wide.h5")),
     "Imports alone": lambda folder: 0,
 }
 
@@ -89,7 +115,9 @@ def measure(name: str, folder: Path) -> tuple[int, float, int]:
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
-        write_files(Path(folder), int(sys.argv[1]) if len(sys.argv) > 1 else 10**7)
+        size = int(sys.argv[1]) if len(sys.argv) > 1 else 10**7
+        write_files(Path(folder), size)
+        write_wide_files(Path(folder), size // ROWS_PER_WIDE_ROW)
         print(f"pandas {pd.__version__}, NumPy {np.__version__}")
         for name in CASES:
             rows, seconds, peak_bytes = measure(name, Path(folder))

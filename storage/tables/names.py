@@ -35,6 +35,7 @@ _MEANINGS = {
     for name, others in _SPELLINGS.items()
     for spelling in (name.replace("_", ""), *others.split())
 }
+OUR_NAMES = frozenset(_SPELLINGS)
 _HERALD_OR_FLAG = re.compile(
     r"herald|\bbell|\bbsm|pauli|\bframe|correction|\bh ?[012]\b|\bflip|\bbas[ei]s\b|\bcircuit"
     r"|valid|flag|\b(?:ok|okay|good|bad|keep|kept|used?|pass|passed|drop|dropped|skip)\b|mask|veto"
@@ -92,6 +93,17 @@ def hint(label: str) -> tuple[str, str]:
     parts = {part for word in words for part in (meaning(word) or word).split("_")}
     side, bit = ("".join(parts & {*known}) for known in (SIDES, NODE_BITS))
     return (side if side in SIDES else ""), (bit if bit in NODE_BITS else "")
+
+
+def is_slip_for(name: str, ours: str) -> bool:
+    """Whether a name is ours with a letter added, lost, changed or swapped with the next."""
+
+    def shortened(word: str) -> set[str]:
+        return {word[:at] + word[at + 1 :] for at in range(len(word) + 1)}
+
+    # One letter in common says nothing, as between "dt" and "id".
+    shared = shortened(letters(name)) & shortened(letters(ours))
+    return any(len(each) >= min(len(ours), 2) for each in shared)
 
 
 def mentions(text: str) -> list[str]:

@@ -27,7 +27,8 @@ def open_table(
             alice_z, alice_x, bob_z and bob_x, with "excluded" or "included" for a flag, and "skip"
             for a position to ignore. It cannot speak of several registers or keys.
         sheet: The worksheet, if several hold a table. Other formats ignore it.
-        columns: Our names for the data's own, such as ``{"alice_z": "ch1"}``.
+        columns: Our names for the data's own, such as ``{"alice_z": "ch1"}``. A name that
+            is not ours, here or in ``bit_order``, is given to one of ``Table.own_columns``.
         dataset: The path of the shots or counts, if nested data hold several.
         circuit: The circuit of data that name none. By default it is double-zx.
         ids: If given, the trials with other ids are neither read nor judged.

@@ -35,7 +35,10 @@ def read_table(source: object, request: Request) -> Table:
     else:
         table = arranged_table(arranged(text_grid(content, request), request))
     table.left_out |= ignored
-    return with_result(table, result) if result else table
+    if not result:
+        return table
+    table.uses(table.own_columns)  # the run's nodes declared them, so they are no hidden flags
+    return with_result(table, result)
 
 
 def read_pair(alice: object, bob: object, request: Request) -> Table:

@@ -3,19 +3,33 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
-from distimator.core import ALL_BITS, NODE_BITS, SIDES, InputError
+from distimator.core import ALL_BITS, NODE_BITS, SIDES, InputError, own_columns
 from distimator.estimator import circuit_number
 
-from .names import FLAGS, LABELS, TIMES, hint, letters, may_be_herald_or_flag, meaning
+from .names import (
+    FLAGS,
+    LABELS,
+    OUR_NAMES,
+    TIMES,
+    hint,
+    is_slip_for,
+    letters,
+    may_be_herald_or_flag,
+    meaning,
+)
 from .problems import listed, refusal, shown
 
 SKIP = "skip"
 HINTED = 4
 ORDER_HINT = "give `bit_order`, left to right as in the file, such as alice_z,alice_x,bob_z,bob_x"
 OTHERS_HINT = f"excluded or included for a flag, and {SKIP} only for what does not matter"
+_OWN_HINT = "a name of your own has letters, digits and underscores, and is not close to ours"
 
 ColumnNames = Mapping[str, str] | Sequence[str]
-"""Our names for the user's: {"alice_z": "ch1"}, "alice_z=ch1,bob_z=ch2", or a list of such."""
+"""Our names for the user's: {"alice_z": "ch1"}, "alice_z=ch1,bob_z=ch2", or a list of such.
+
+Any other name, as in {"attempts": "N tries"}, is that of one of the lab's own columns.
+"""
 
 IdRange = tuple[int | None, int | None]
 """From a first id up to, but not including, a last. None leaves an end open."""
@@ -42,7 +56,7 @@ class Request:
         """Return a label's name, after how sure it is: 0 and 1 are the user's own word."""
         for rank in (0, 1):
             for ours, theirs in self.columns:
-                if _matches(label, theirs, loosely=bool(rank)) and self._is_own(ours):
+                if _matches(label, theirs, loosely=bool(rank)) and self._is_for_this_side(ours):
                     return rank, ours
         if name := meaning(label):
             return 2 if letters(label).endswith(letters(name)) else 3, name
@@ -75,7 +89,7 @@ class Request:
                 found = f"it has {listed(known)}" if known else "it names no columns"
                 raise refusal(file, f"has no {shown(theirs)}, which `columns` names; {found}")
 
-    def _is_own(self, name: str) -> bool:
+    def _is_for_this_side(self, name: str) -> bool:
         return self.side is None or name.partition("_")[0] not in {*SIDES} - {self.side}
 
 
@@ -111,12 +125,28 @@ def _ours(label: object) -> str:
     return SKIP if letters(str(label)) == SKIP else meaning(str(label)) or ""
 
 
+def is_own_name(name: str | None) -> bool:
+    """Whether a name in a request is that of one of the lab's own columns."""
+    return bool(name) and name != SKIP and name not in OUR_NAMES
+
+
+def _ours_or_own(label: str) -> str:
+    """Return "" for what can be neither, such as a misspelling of one of our names."""
+    if ours := _ours(label):
+        return ours
+    name = label.strip()
+    names_a_bit = bool(hint(name)[1])
+    if not own_columns.is_free_name(name) or names_a_bit:
+        return ""
+    return "" if any(is_slip_for(name, ours) for ours in (*OUR_NAMES, SKIP)) else name
+
+
 def _order(bit_order: Sequence[str]) -> tuple[str, ...]:
     given = bit_order.split(",") if isinstance(bit_order, str) else list(map(str, bit_order))
-    order = tuple(map(_ours, given))
+    order = tuple(map(_ours_or_own, given))
     named = [name for name in order if name not in (SKIP, *FLAGS)]
     is_paired = all((f"alice_{bit}" in named) == (f"bob_{bit}" in named) for bit in NODE_BITS)
-    allowed = {*ALL_BITS, *LABELS, *TIMES, "id", "count"}
+    allowed = {*ALL_BITS, *LABELS, *TIMES, "id", "count", *filter(is_own_name, order)}
     if len(named) != len(set(named)) or not (is_paired and {"bob_z"} <= set(named) <= allowed):
         raise InputError(
             "`bit_order` must name each measured bit of both nodes once, such as alice_z, alice_x, "
@@ -136,8 +166,11 @@ def _columns(columns: ColumnNames) -> tuple[tuple[str, str], ...]:
         # Only one side can be ours in "ch1=alice_z", so that is understood too.
         is_reversed = _ours(right) == SKIP or (_ours(right) and not _ours(left))
         ours, theirs = (right, left) if is_reversed else (left, right)
-        if not _ours(ours) or not theirs.strip():
+        name = _ours_or_own(ours)
+        if not name or not theirs.strip():
             entry = shown(f"{left}={right}")
-            raise InputError(f"`columns` takes our name and yours, as in alice_z=ch1, got {entry}")
-        pairs.append((_ours(ours), theirs.strip()))
+            raise InputError(
+                f"`columns` takes our name and yours, as in alice_z=ch1, got {entry};\n{_OWN_HINT}"
+            )
+        pairs.append((name, theirs.strip()))
     return tuple(pairs)

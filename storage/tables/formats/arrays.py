@@ -13,9 +13,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .grid import INTEGER_COLUMNS, SAMPLE_ROWS
+from .grid import INTEGER_COLUMNS, OWN_KEY, SAMPLE_ROWS
 
 ROWS_AT_ONCE = 2**18
+_COLUMNS_AT_ONCE = 16  # more of them are read in fewer rows
 
 
 @dataclass(frozen=True)
@@ -115,7 +116,10 @@ class Column:
         return self.array.shape[0]
 
     def __getitem__(self, rows: slice) -> NDArray[Any]:
-        values = self.array[rows]
+        return self.picked(self.array[rows])
+
+    def picked(self, values: NDArray[Any]) -> NDArray[Any]:
+        """Return this column of some rows of its array."""
         return values.reshape(len(values), -1)[:, self.position]
 
     @cached_property
@@ -127,18 +131,29 @@ def column_frames(
     columns: Sequence[Column], wanted: Mapping[str, int]
 ) -> Generator[pd.DataFrame, None, None]:
     """Yield columns as ``Grid.frames`` does."""
-    for start in range(0, columns[0].length, ROWS_AT_ONCE):
-        rows = slice(start, min(start + ROWS_AT_ONCE, columns[0].length))
+    step = math.ceil(ROWS_AT_ONCE / math.ceil(len(wanted) / _COLUMNS_AT_ONCE))
+    for start in range(0, columns[0].length, step):
+        rows = slice(start, min(start + step, columns[0].length))
+        index = pd.RangeIndex(rows.start + 1, rows.stop + 1)
         frame: dict[str, Any] = {}
+        array = None
         for name, at in wanted.items():
-            values = columns[at][rows]
-            if name not in INTEGER_COLUMNS:
+            if columns[at].array is not array:  # neighbours may be cut from one array
+                array = columns[at].array
+                block = array[rows]
+            values = columns[at].picked(block)
+            native = values.dtype.newbyteorder("=")  # pandas cannot pick rows of any other
+            if name.startswith(OWN_KEY):
+                # This copies, so that a column does not keep its whole block in memory.
+                dtype = native if values.dtype.kind in "biuf" else object
+                frame[name] = pd.Series(values.astype(dtype), index, dtype, copy=False)
+            elif name not in INTEGER_COLUMNS:
                 frame[name] = _spellings(values)
             elif values.dtype.kind in "iu" or values.dtype == np.float64:
-                frame[name] = values
+                frame[name] = values.astype(native, copy=False)
             else:  # as text, which shows what a narrow float has lost
                 frame[name] = np.array([text_of(value) for value in values], object)
-        yield pd.DataFrame(frame, index=pd.RangeIndex(rows.start + 1, rows.stop + 1), copy=False)
+        yield pd.DataFrame(frame, index=index, copy=False)
 
 
 def text_of(value: object) -> str:

@@ -11,7 +11,9 @@ from distimator.core import ALL_BITS, SIDES
 from distimator.estimator import CELLS
 
 from ..names import COUNT_NAMES, hint, is_not_count, letters
+from ..request import is_own_name
 from .arrays import Column, TreePath, text_of
+from .grid import OTHER_SETPOINTS
 from .nested import Nested
 from .outcome_keys import are_keys, is_key
 from .spelling import are_bits, counts_up
@@ -47,7 +49,8 @@ def candidates(nested: Nested) -> list[Candidate]:
             columns.append(Column.of(path, text_of(value), 1))
     # Columns that the user names belong together, wherever they are.
     given = [column for column in columns if request.is_given(column.label)]
-    if len(given) > len({request.meaning(column.label) for column in given}):
+    names = {request.meaning(column.label) for column in given}
+    if len(given) > len(names) or all(map(is_own_name, names)):
         given = []
     steps = zip(*(column.path[:-1] for column in given), strict=False)
     shared = tuple(step[0] for step in takewhile(lambda step: len({*step}) == 1, steps))
@@ -59,6 +62,8 @@ def candidates(nested: Nested) -> list[Candidate]:
         is_node = home and (letters(home[-1]) in SIDES or all(hint(home[-1])))
         if is_node and not all((*home[:-1], side) in with_ids for side in SIDES):
             home = home[:-1]
+        if home == (OTHER_SETPOINTS,):  # it is judged with the bits, though it is not carried
+            home = ()
         groups[shared if column in given else home, column.length].append(column)
     return [found for (home, _), group in groups.items() for found in _among(nested, home, group)]
 

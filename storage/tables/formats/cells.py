@@ -69,7 +69,7 @@ def _without_remarks(table: Delimited, text: str, first_line: int) -> str:
     if patterns := [pattern for word, pattern in table.heading if word in text]:
         text = re.sub(f"(?m)^(?:{'|'.join(patterns)})$", "", text)
     # Nothing else would look at the first cell of a row such as "Enabled,1,1,1,1".
-    is_unread = table.is_numbered and 0 not in table.columns.values()
+    is_unread = table.is_numbered and 0 not in table.needed.values()
     if is_unread and (word := re.search(r'\n *"?[^\W\d].*', "\n" + text)):
         row = word[0][1:]
         if sum(map(is_bit, split(row, table.separator))) >= 2:
@@ -100,7 +100,7 @@ def _frames(
             continue
         wanted = {*table.columns.values(), *range(table.width, width)}
         if widths.min() < table.width:
-            wanted.add(min(max(table.columns.values()) + 1, table.width - 1))
+            wanted.add(min(max(table.needed.values()) + 1, table.width - 1))
         frame = _parsed(table, block[offsets[start] : offsets[stop]], width, sorted(wanted))
         frame = frame.set_axis(pd.Index(shapes.lines[start:stop]))
         if not filled.all():
@@ -128,7 +128,11 @@ def _parsed(table: Delimited, rows: bytes, width: int, wanted: list[int]) -> pd.
             low_memory=False,
         )
 
-    frame = read({at: "category" for at in wanted if at not in integers}, wanted)
+    # Own columns stay text. Some releases of pandas misread a float's last digit, and a gap
+    # makes each of them round large integers.
+    own = {*table.columns.values()} - {*table.needed.values()}
+    texts = {at: "object" if at in own else "category" for at in wanted if at not in integers}
+    frame = read(texts, wanted)
     if inexact := sorted(at for at in integers if frame[at].dtype.kind == "f"):
         frame[inexact] = read(dict.fromkeys(inexact, "object"), inexact)
     return frame.iloc[1:]
@@ -148,12 +152,12 @@ def _check_widths(
     if table.text.is_sheet or not len(short):
         return
     # People leave out a trailing note. Were the next column numeric, a gap could be anywhere.
-    needed = max(table.columns.values()) + 1
+    needed = max(table.needed.values()) + 1
     if needed < table.width and not any(map(is_number, frame[needed].iloc[:1000].unique())):
         short = short[(short < needed) | (short.index == cut_line) & (len(short) == 1)]
     if len(short):
         line, found = int(short.index[0]), int(short.iloc[0])
-        missing = [f" ({name})" for name, at in table.columns.items() if at == found]
+        missing = [f" ({name})" for name, at in table.needed.items() if at == found]
         advice = "mend it, or start it with '# '"
         if line == cut_line:
             advice = "the file seems cut off, so delete this line"

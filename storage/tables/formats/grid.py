@@ -11,6 +11,10 @@ from ..names import TIMES
 from ..problems import Ignored, refusal
 
 INTEGER_COLUMNS = ("id", *TIMES)
+OWN_KEY = "own:"
+"""Begins the name under which ``Grid.frames`` is asked for one of the lab's own columns."""
+OTHER_SETPOINTS = "at other setpoints"
+"""The path of a QCoDeS parameter that has as many rows as the bits, but not the same ones."""
 SAMPLE_ROWS = 1000
 
 
@@ -22,8 +26,9 @@ class Grid:
         labels: A label for each column, which is "" if the file gives none.
         sample: The first cells of each column, as text.
         frames: Given names and positions, yields those columns, indexed by line or row number.
-            Ids and times come as integers, or else text. The rest come as categories of text, so
-            that each distinct spelling is judged once.
+            Ids and times come as integers, or else text. Own columns come as numbers, or else as
+            objects such as text. The rest come as categories of text, so that each distinct
+            spelling is judged once.
         remarks: The text around the data.
         settings: What else the source states, each as "name: value". It is judged as a remark
             is, but says nothing about the columns.

@@ -12,6 +12,7 @@ from distimator.estimator import CELLS
 from ..names import letters, meaning, rejoin
 from ..problems import MAX_COLUMNS, MAX_LINE_CHARS, MAX_TITLE_CHARS, MAX_TITLE_LINES, refusal
 from ..request import Request
+from .grid import OWN_KEY
 from .spelling import is_bit, is_number
 from .text_file import TextFile
 
@@ -44,6 +45,7 @@ class NameLine:
 class Delimited:
     """How to cut a text into rows of ``width`` cells, and which ``columns`` are wanted.
 
+    Those that are ``needed`` decide whether a row is whole, so an own column never refuses one.
     ``is_numbered`` says that its rows start with a number. ``heading`` has, for each line
     above the header, its first word and a pattern for its repeats.
     """
@@ -57,6 +59,10 @@ class Delimited:
     is_numbered: bool = False
     heading: Sequence[tuple[str, str]] = ()
     columns: Mapping[str, int] = field(default_factory=dict)
+
+    @property
+    def needed(self) -> dict[str, int]:
+        return {name: at for name, at in self.columns.items() if not name.startswith(OWN_KEY)}
 
 
 def split(line: str, separator: str) -> list[str]:

@@ -4,7 +4,7 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from distimator.estimator import CIRCUITS
 
 from ..names import LABELS, hint, is_setting, may_be_herald_or_flag, mentions
 from ..problems import MAX_COLUMNS, MAX_KEY_BITS, Ignored, refusal, shown
-from ..request import SKIP, Request
+from ..request import SKIP, Request, is_own_name
 from .arrays import AnyArray, Column, Stored, TreePath, along, column_frames, text_of
 from .beside import is_programs_own, near, settings
 from .grid import Grid
@@ -180,20 +180,38 @@ class Nested:
         in_name = mentions("".join(path[-1:]))
         return in_name if len(in_name) == (width or len(in_name)) > 1 else []
 
+    def _is_bit(self, path: TreePath) -> bool:
+        return self.meaning(path) in (*ALL_BITS, *NODE_BITS)
+
+    def _is_shaped_like_a_bit(self, path: TreePath) -> bool:
+        """Whether a lab's own array has a value for each of a bit beside it, and is cut alike."""
+        name = self.meaning(path)
+        is_own = name is None or is_own_name(name)
+        return is_own and (path[:-1], self.arrays[path].shape) in self._shapes_of_bits
+
+    @cached_property
+    def _shapes_of_bits(self) -> set[tuple[TreePath, tuple[int, ...]]]:
+        return {
+            (at[:-1], each.shape)
+            for at, each in self.arrays.items()
+            if self.meaning(at) in ALL_BITS
+        }
+
     def _cut(self, path: TreePath, array: AnyArray, source: TreePath) -> Iterator[Column]:
         """Cut an array into columns. An axis before that of the shots separates experiments."""
         length, *others = array.shape
-        width, is_one_bit = math.prod(others), self.meaning(path) in (*ALL_BITS, *NODE_BITS)
+        width = math.prod(others)
+        is_one_column = self._is_bit(path) or self._is_shaped_like_a_bit(source)
         bits = len(self.request.order or self._list_for(path, length)) or 4
         if isinstance(array, Stored) and array.labels:
             yield from _columns(path, array, source, array.labels)
-        elif len(others) == 1 and length == bits and width > _FEW and not is_one_bit:
+        elif len(others) == 1 and length == bits and width > _FEW and not is_one_column:
             yield from self._cut(path, Stored((width, length), lambda at: array[:, at].T), source)
-        elif width > (1 if is_one_bit else MAX_KEY_BITS if len(others) == 1 else _FEW):
+        elif width > (1 if is_one_column else MAX_KEY_BITS if len(others) == 1 else _FEW):
             parts = math.prod(self.arrays[source].shape[: -len(others)])
             for index in range(length if parts <= MAX_COLUMNS else 0):
                 part = (str(index),) if length > 1 else ()
-                inner = (*path[:-1], *part, path[-1]) if is_one_bit else (*path, *part)
+                inner = (*path[:-1], *part, path[-1]) if is_one_column else (*path, *part)
                 read = partial(lambda first, at: array[first, *np.index_exp[at]], index)
                 yield from self._cut(inner, Stored(tuple(others), read), source)
         else:

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from distimator.core import ALL_BITS
+from distimator.core import SIDES
 
-from ..names import LABELS, TIMES
+from ..names import LABELS
 
 _OF_THE_RECORDING = ("created", "versions", "segments", "events")
 
@@ -24,11 +24,15 @@ def without_export(source: Any) -> tuple[Any, Mapping[str, Any] | None]:
     if not (is_export and is_result(source.get("result"))):
         return source, None
     rows, segments = source.get("triplets") or source, source["segments"]
-    columns = ("id", *ALL_BITS, *LABELS, *TIMES)
-    rows = {key: rows[key] for key in rows if key.partition("@")[0] in columns}
+    rows = {key: rows[key] for key in rows if _is_column(key.partition("@")[0])}
     if "excluded" not in rows and any(each["excluded"] for each in segments):
         # Release 0.1.0 marked them in its list of segments alone.
         sizes = [each["stop"] - each["start"] for each in segments]
         rows["excluded"] = np.repeat([each["excluded"] for each in segments], sizes)
     recording = {key: source[key] for key in _OF_THE_RECORDING if key in source}
     return rows, {**source["result"], "recording": recording}
+
+
+def _is_column(name: str) -> bool:
+    """A node's bits, its time and its own columns all begin with its name."""
+    return name in ("id", *LABELS) or name.partition("_")[0] in SIDES

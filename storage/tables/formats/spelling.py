@@ -9,6 +9,7 @@ from itertools import pairwise
 
 EXACT_FLOAT = 2**53
 NUMBER = re.compile(r"[+-]?(\d{1,40}\.?\d{0,40}|\.\d{1,40})(e[+-]?\d{1,3})?", re.ASCII)
+GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([ ,.'’_\xa0\u202f\u2009])\d{3}(\1\d{3})*")
 _TO_ASCII = str.maketrans("０１２３４５６７８９＋－−–", "0123456789+---")
 # Spreadsheets write booleans in the user's language.
 _TRUE = ("true", "wahr", "vrai", "verdadero", "vero", "waar", "verdadeiro")
@@ -29,6 +30,15 @@ class BitCell(IntEnum):
 def plain(cell: str) -> str:
     """Drop padding and a spreadsheet's text marker, and make digits and signs ASCII."""
     return cell.strip().strip("\u200b'").translate(_TO_ASCII).lower()
+
+
+def ungrouped(text: str, *, comma_groups: bool) -> str:
+    """Drop the thousands marks of a whole number, unless it has one that may be a decimal point."""
+    if grouped := GROUPED.fullmatch(text):
+        between, several = grouped[1], grouped[2]
+        if several or between not in ",." or (between == "," and comma_groups):
+            return text.replace(between, "")
+    return text
 
 
 @lru_cache(maxsize=256)

@@ -16,6 +16,7 @@ from distimator.estimator import CELLS
 from ..names import hint, meaning
 from ..problems import MAX_ARRAYS, MAX_KEY_BITS, listed, shown
 from .arrays import AnyArray, Stored, end_to_end, text_of
+from .grid import OTHER_SETPOINTS
 from .outcome_keys import are_keys, is_key
 from .own_results import is_result
 from .packed import compressed_array, register_bits, unpacked
@@ -125,16 +126,21 @@ def _qcodes(data: Mapping[str, Mapping[str, NDArray[Any]]]) -> Tree:
     columns: dict[str, NDArray[Any]] = {}
     has_bits = {measured: bool(hint(measured)[1] or meaning(measured)) for measured in data}
     for measured in sorted(data, key=has_bits.__getitem__, reverse=True):
-        for name, values in data[measured].items():
-            flat = (
-                np.concatenate(values)
-                if values.dtype.kind == "O" and np.ndim(values[0])
-                else values.ravel()
+        own = {name: _flat(values) for name, values in data[measured].items()}
+        differing = [n for n in own if n in columns and not np.array_equal(columns[n], own[n])]
+        if differing and has_bits[measured]:
+            raise InputError(
+                f"{shown(measured)} was measured at other values of {shown(differing[0])}"
             )
-            if has_bits[measured] and name in columns and not np.array_equal(columns[name], flat):
-                raise InputError(f"{shown(measured)} was measured at other values of {shown(name)}")
-            columns.setdefault(name, flat)
+        if any(len(columns[name]) == len(own[name]) for name in differing):
+            columns[f"{OTHER_SETPOINTS}/{measured}"] = own.pop(measured)
+        columns |= {name: values for name, values in own.items() if name not in columns}
     return columns
+
+
+def _flat(values: NDArray[Any]) -> NDArray[Any]:
+    is_ragged = values.dtype.kind == "O" and np.ndim(values[0])
+    return np.concatenate(values) if is_ragged else values.ravel()
 
 
 def _mapping(value: Mapping[Any, Any], name: str) -> Tree:

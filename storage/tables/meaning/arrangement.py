@@ -12,8 +12,9 @@ from ..formats.outcome_keys import are_keys
 from ..formats.spelling import counts_up
 from ..names import COUNT_NAMES, LABELS
 from ..problems import Ignored, refusal, shown
-from ..request import Request
-from .leftovers import checked_counts, ignored_characters, ignored_columns
+from ..request import Request, is_own_name
+from .leftovers import Unread, checked_counts, ignored_characters, judged_columns
+from .own import OwnColumn, find_own_columns
 from .positions import BESIDE_BITS, by_position, check_order, named_columns
 
 
@@ -24,6 +25,9 @@ class Arrangement:
     Attributes:
         columns: The position of each column that we read. "bits" holds whole outcomes.
         order: What the characters of such an outcome stand for.
+        own: The lab's own columns, which only trials have.
+        unread: The judgement of every column that is not among ``columns``.
+        ignored: What else is left out.
         circuit: The circuit of rows that name none, or None if each must name its own.
     """
 
@@ -31,7 +35,14 @@ class Arrangement:
     request: Request
     columns: dict[str, int]
     order: Sequence[str] = ()
+    own: Sequence[OwnColumn] = ()
+    unread: Unread
     ignored: Ignored
+
+    @property
+    def left_out(self) -> Ignored:
+        """All that is left out if no own column is carried."""
+        return self.ignored | dict(self.unread.values())
 
     @property
     def circuit(self) -> int | None:
@@ -49,19 +60,18 @@ def arranged(grid: Grid, request: Request) -> Arrangement:
     request.check_found(grid.name, [*grid.labels, *grid.bit_labels])
     named = named_columns(grid, grid.labels, request)
     order: Sequence[str] = ()
+    skipped: Sequence[int] = ()
     if named.keys() >= {"alice_z", "bob_z", *request.bits}:
-        columns = {name: at for name, at in named.items() if name in (*ALL_BITS, *BESIDE_BITS)}
+        columns = _among(named, (*ALL_BITS, *BESIDE_BITS))
         if grid.is_ordered:
             check_order(grid, sorted(request.bits, key=columns.__getitem__), request, "the header")
     elif len(named.keys() & set(CELLS)) >= 2:
-        columns = {name: at for name, at in named.items() if name in (*COUNT_NAMES, *LABELS)}
+        columns = _among(named, (*COUNT_NAMES, *LABELS))
     else:
         _check_not_time_tags(grid)
-        columns, order = by_position(grid, named, request)
-    columns = checked_counts(grid, columns, request)
-    ignored = grid.ignored | ignored_columns(grid, columns, request)
-    ignored |= ignored_characters(grid, order, request)
-    table = Arrangement(grid=grid, request=request, columns=columns, order=order, ignored=ignored)
+        columns, order, skipped = by_position(grid, named, request)
+    table = _arrangement(grid, request, checked_counts(grid, columns, request), order, skipped)
+    columns = table.columns
     if not columns.keys() & set(CELLS):
         needed = CIRCUITS[table.circuit].bits if table.circuit is not None else ("z",)
         bits = [f"{side}_{bit}" for side in SIDES for bit in needed]
@@ -83,10 +93,36 @@ def node_arranged(grid: Grid, request: Request) -> Arrangement:
         )
     if "id" not in named:
         raise grid.refusal("has no column id; rows are joined by id, not by position")
-    own = ("id", *LABELS, *(f"{side}_{name}" for name in (*NODE_BITS, "time_ps")))
-    columns = {name: at for name, at in named.items() if name in own}
-    ignored = grid.ignored | ignored_columns(grid, columns, request)
-    return Arrangement(grid=grid, request=request, columns=columns, ignored=ignored)
+    ours = ("id", *LABELS, *(f"{side}_{name}" for name in (*NODE_BITS, "time_ps")))
+    return _arrangement(grid, request, _among(named, ours))
+
+
+def _among(named: dict[str, int], ours: Sequence[str]) -> dict[str, int]:
+    """Return the columns that have one of these names, or one of the user's own."""
+    return {name: at for name, at in named.items() if name in ours or is_own_name(name)}
+
+
+def _arrangement(
+    grid: Grid,
+    request: Request,
+    named: dict[str, int],
+    order: Sequence[str] = (),
+    skipped: Sequence[int] = (),
+) -> Arrangement:
+    """Take the named columns, judge the others, and find the lab's own among those."""
+    columns = {name: at for name, at in named.items() if not is_own_name(name)}
+    given = {at: name for name, at in named.items() if is_own_name(name)}
+    unread, settings = judged_columns(grid, columns, request, given)
+    has_counts = columns.keys() & {"count", *CELLS}
+    return Arrangement(
+        grid=grid,
+        request=request,
+        columns=columns,
+        order=order,
+        own=() if has_counts else find_own_columns(grid, columns, request, given, skipped),
+        unread=unread,
+        ignored=grid.ignored | settings | ignored_characters(grid, order, request),
+    )
 
 
 def _check_not_time_tags(grid: Grid) -> None:

@@ -1,7 +1,7 @@
 """Judge the columns beside the bits: which one counts trials, and which could change the answer."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import closing
 
 from distimator.core import ALL_BITS
@@ -30,6 +30,9 @@ _HERALD_OR_FAULT = (
 _STATUS = r"status|quality|state$|result$|error$"
 _NUMBERINGS = ("", "segment", "index", "run", "block", "batch")
 _OPTIONS = ("target", "noise")
+
+Unread = dict[int, tuple[str, bool]]
+"""By position, each column that has none of our meanings: in words, and whether it may matter."""
 
 
 def checked_counts(grid: Grid, columns: dict[str, int], request: Request) -> dict[str, int]:
@@ -64,36 +67,46 @@ def checked_counts(grid: Grid, columns: dict[str, int], request: Request) -> dic
     return columns
 
 
-def ignored_columns(grid: Grid, columns: dict[str, int], request: Request) -> Ignored:
+def judged_columns(
+    grid: Grid, columns: dict[str, int], request: Request, given: Mapping[int, str]
+) -> tuple[Unread, Ignored]:
+    """Judge the other columns, and the settings that they or the text around them state.
+
+    A column is judged by its label, and by the name of the user's own that it may be ``given``.
+    """
+    unread: Unread = {}
     ignored = ignored_remarks([*grid.remarks, *grid.settings], columns, request)
     has_counts = bool(columns.keys() & {"count", *COUNT_NAMES})
     may_count = not has_counts and _are_distinct(grid, columns)
     may_count &= "bits" in columns or "id" not in columns
-    numbers = _spare_numbers(grid, columns, request) if may_count else []
+    numbers = [*_spare_numbers(grid, columns, request), *given] if may_count else []
     # Counts that stand side by side have their counting times side by side too.
     side_by_side = _counting_times(grid, request) if columns.keys() & set(CELLS) else set()
     for at, (label, cells) in enumerate(zip(grid.labels, grid.sample, strict=True)):
         if at in columns.values() or not (label or any(cells)):
             continue
+        called = [label, given[at]] if at in given else [label]
         what, name = f"column {shown(label, 100) if label else at + 1}", request.meaning(label)
         is_skipped = name == SKIP or (SKIP in (request.order or ()) and "bits" not in columns)
+        is_skipped &= at not in given
         values = set() if is_skipped else _values(grid, columns, at)
         if values and may_be_counting_time(label, beside_counts=has_counts):
             values |= side_by_side
+        distortions = (distortion(each, values, beside_counts=has_counts) for each in called)
         if "circuit" not in columns and any(names_other_circuit(v, request) for v in values):
-            ignored[f"{what}, which names circuits"] = True
-        elif doubt := distortion(label, values, beside_counts=has_counts):
-            ignored[what + doubt] = True
+            unread[at] = f"{what}, which names circuits", True
+        elif doubt := next(filter(None, distortions), ""):
+            unread[at] = what + doubt, True
         elif len(values) == 1 and (option := letters(label.rpartition("/")[2])) in _OPTIONS:
-            ignored[what] = False
+            unread[at] = what, False
             ignored |= ignored_remarks([f"{option}: {min(values)}"], columns, request)
-        elif name != SKIP and _looks_like_herald_or_flag(label, values, cells):
-            ignored[f"{what}, which may hold heralds or a validity flag"] = True
+        elif name != SKIP and any(_looks_like_herald_or_flag(n, values, cells) for n in called):
+            unread[at] = f"{what}, which may hold heralds or a validity flag", True
         elif not is_skipped and (at in numbers or (name == "count" and "count" not in columns)):
-            ignored[f"{what}, which may hold counts"] = not counts_up(cells)
+            unread[at] = f"{what}, which may hold counts", not counts_up(cells)
         else:
-            ignored[what] = False
-    return ignored
+            unread[at] = what, False
+    return unread, ignored
 
 
 def _counting_times(grid: Grid, request: Request) -> set[str]:

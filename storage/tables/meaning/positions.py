@@ -12,7 +12,7 @@ from ..formats.outcome_keys import are_keys, is_key
 from ..formats.spelling import are_bits, counts_up
 from ..names import FLAGS, LABELS, TIMES, hint, mentions
 from ..problems import listed, shown
-from ..request import ORDER_HINT, OTHERS_HINT, SKIP, Request
+from ..request import ORDER_HINT, OTHERS_HINT, SKIP, Request, is_own_name
 
 BESIDE_BITS = ("id", "count", *LABELS, *TIMES)
 _IN_OUTCOME = (*ALL_BITS, *FLAGS)
@@ -33,9 +33,13 @@ def named_columns(grid: Grid, labels: Sequence[str], request: Request) -> dict[s
 
 def by_position(
     grid: Grid, named: dict[str, int], request: Request
-) -> tuple[dict[str, int], Sequence[str]]:
-    """Find the columns, or the column of outcomes, that a stated order speaks of."""
-    columns = {name: at for name, at in named.items() if name in BESIDE_BITS}
+) -> tuple[dict[str, int], Sequence[str], list[int]]:
+    """Find the columns, or the column of outcomes, that a stated order speaks of.
+
+    Returns:
+        The columns by name, what an outcome's characters stand for, and the skipped columns.
+    """
+    columns = {name: at for name, at in named.items() if name in BESIDE_BITS or is_own_name(name)}
     filled = list(grid.shots) or [at for at, cells in enumerate(grid.sample) if any(cells)]
     if len(filled) == 1:  # whatever its name, such as "shots"
         columns = {name: at for name, at in columns.items() if at not in filled}
@@ -57,7 +61,7 @@ def by_position(
         _check_one_holder(grid, bits, request)
     if order is None:
         if not any(map(any, grid.sample)) and "bits" in named:
-            return columns | {"bits": named["bits"]}, ALL_BITS
+            return columns | {"bits": named["bits"]}, ALL_BITS, []
         raise _no_order(grid, named, keys)
     if not bit_names:
         _check_remarks(grid, request)
@@ -71,7 +75,8 @@ def by_position(
             labels = [grid.labels[at] for at in positions]
             _check_labels(grid, labels, order, request, positions)
             kept = {n: at for n, at in columns.items() if n in LABELS or at not in positions}
-            return kept | {n: at for at, n in stated.items() if n != SKIP}, ()
+            skipped = [at for at, name in stated.items() if name == SKIP]
+            return kept | {n: at for at, n in stated.items() if n != SKIP}, (), skipped
     if not keys:
         unnamed = [at for at, label in enumerate(grid.labels) if request.meaning(label) is None]
         _check_not_split(grid, [*free, *(at for at in unnamed if at not in free)], len(order))
@@ -82,7 +87,7 @@ def by_position(
             f"list every column there, with id, frame or count, {OTHERS_HINT}"
         )
     _check_labels(grid, grid.bit_labels[-len(order) :], order, request, ())
-    return {n: at for n, at in columns.items() if at != keys[0]} | {"bits": keys[0]}, order
+    return {n: at for n, at in columns.items() if at != keys[0]} | {"bits": keys[0]}, order, []
 
 
 def _order_by_name(grid: Grid, named: dict[str, int], request: Request) -> tuple[str, ...]:

@@ -1,6 +1,6 @@
 """Turn parsed cells into bits and exact integers, with one convention for the whole file."""
 
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
@@ -10,11 +10,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from distimator.core import ALL_BITS, KEPT_BITS, NO_CIRCUIT, Columns, InputError
+from distimator.core import ALL_BITS, KEPT_BITS, NO_CIRCUIT, Columns, InputError, own_columns
 from distimator.estimator import CIRCUITS, circuit_number, measures
 
+from ..formats.numbers import reals, wholes
 from ..formats.spelling import EXACT_FLOAT, BitCell, is_number, mark
 from ..meaning.arrangement import Arrangement
+from ..meaning.own import OwnColumn
 from ..names import COUNT_NAMES, FLAGS
 from ..problems import shown
 from .id_range import with_ids_in
@@ -36,12 +38,15 @@ class _Convention:
 def read_rows(table: Arrangement, *, default: int | None) -> Iterator[Columns]:
     """Yield the columns as numbers, in file order, with "line", "circuit" and "excluded".
 
-    Rows that name no circuit get ``default``, or else NO_CIRCUIT.
+    Rows that name no circuit get ``default``, or else NO_CIRCUIT. Own columns go by their keys.
     """
     names = sorted(table.columns.keys() & set(ALL_BITS), key=table.columns.__getitem__)
     convention = read_key = None
-    for frame in _frames(table):
+    for frame in _frames(table, table.own):
         rows = _labels(table, frame, default)
+        for column in table.own:
+            read = wholes if column.dtype == own_columns.WHOLE else reals
+            rows[column.key] = read(frame[column.key].to_numpy(), comma_groups=column.comma_groups)
         if names:
             marks, needed = _marks(table, frame, names, rows)
             convention = (
@@ -66,8 +71,10 @@ def read_rows(table: Arrangement, *, default: int | None) -> Iterator[Columns]:
         yield rows
 
 
-def _frames(table: Arrangement) -> Generator[pd.DataFrame, None, None]:
-    frames = table.grid.frames(table.columns)
+def _frames(
+    table: Arrangement, own: Sequence[OwnColumn] = ()
+) -> Generator[pd.DataFrame, None, None]:
+    frames = table.grid.frames(table.columns | {column.key: column.position for column in own})
     return frames if table.request.ids is None else with_ids_in(frames, table.request.ids)
 
 

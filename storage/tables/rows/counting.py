@@ -61,14 +61,14 @@ def counts_across(source: Arrangement) -> Table:
             if "frame" in rows and rows["frame"][0]:
                 reason = "the four counts cannot carry heralds; count by outcome instead"
                 raise source.refusal(reason, lines[0], "frame")
-    table = _four_counts(source.grid.name, values, circuit, source.ignored)
+    table = _four_counts(source.grid.name, values, circuit, source.left_out)
     table.excluded = excluded
     return table
 
 
 def counts_by_outcome(source: Arrangement) -> Table:
     """Read rows that each give an outcome and how often it came."""
-    table = Table(name=source.grid.name, left_out=source.ignored)
+    table = Table(name=source.grid.name, left_out=source.left_out)
     histogram, total = Histogram(), 0
     lines: dict[tuple[int, ...], int] = {}
     for rows in read_rows(source, default=source.circuit):

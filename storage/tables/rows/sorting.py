@@ -8,19 +8,22 @@ from typing import IO
 import numpy as np
 from numpy.typing import NDArray
 
-from distimator.core import ALL_BITS, Columns
+from distimator.core import ALL_BITS, ROW_COLUMNS, SIDES, Columns, own_columns
 
 from ..meaning.arrangement import Arrangement
+from ..names import LABELS
 from .conversion import NO_BIT
 
-_SORTED_AT_ONCE = 2**18
+_SORTED_AT_ONCE = 2**18  # records without own columns; of wider ones, as many bytes
 _SAMPLE_STEP = 2**8
-_VALUES = [
-    *((name, "u1") for name in (*ALL_BITS, "frame", "circuit", "excluded")),
-    ("alice_time_ps", "i8"),
-    ("bob_time_ps", "i8"),
-]
-_RECORD = np.dtype([("id", "u8"), ("line", "i8"), ("table", "u1"), *_VALUES], align=True)
+_PLACE = {"id": ROW_COLUMNS["id"], "line": "<i8", "table": "u1"}
+_VALUES = {
+    name if name in LABELS else f"{side}_{name}": dtype
+    for name, dtype in (ROW_COLUMNS | {"excluded": "u1"}).items()
+    for side in SIDES
+    if name not in _PLACE
+}
+"""What a copy must repeat: each node's part of a trial, and the labels that they share."""
 
 Records = NDArray[np.void]
 
@@ -31,8 +34,11 @@ def sorted_by_id(
     """Yield the rows of all the tables, by id and then by table. No id spans two batches.
 
     A record has the columns of Triplets, its "line", and "table", which indexes ``tables``.
-    Exact copies of an earlier row go to ``on_copies``. Any other repeat of an id is an error.
+    Own columns go by their keys. Copies of an earlier row go to ``on_copies``, even if their own
+    columns differ, as the time of logging may. Any other repeat of an id is an error.
     """
+    record = _record({column.key: column.dtype for table in tables for column in table.own})
+    at_once = _SORTED_AT_ONCE * _record({}).itemsize // record.itemsize
 
     def in_order(parts: list[Records]) -> Records:
         records = _joined(parts)
@@ -42,53 +48,61 @@ def sorted_by_id(
 
     with tempfile.TemporaryFile() as file:
         run_ends, samples = [0], [np.empty(0, np.uint64)]
-        for parts in _gathered(tables.values()):
+        for parts in _gathered(tables.values(), record, at_once):
             run = in_order(parts)
             file.write(run.tobytes())
             run_ends.append(run_ends[-1] + len(run))
             samples.append(run["id"][::_SAMPLE_STEP].copy())
-        step = max(_SORTED_AT_ONCE // _SAMPLE_STEP, 1)
+        step = max(at_once // _SAMPLE_STEP, 1)
         dividers = np.unique(np.sort(np.concatenate(samples))[step::step])
-        cuts = [
-            [start, *(start + _read(file, start, stop)["id"].searchsorted(dividers)), stop]
-            for start, stop in pairwise(run_ends)
-        ]
+        cuts = []
+        for start, stop in pairwise(run_ends):
+            inner = _read(file, record, start, stop)["id"].searchsorted(dividers)
+            cuts.append(np.concatenate([[start], start + inner, [stop]]))
         for share in range(len(dividers) + 1):
-            parts = [_read(file, cut[share], cut[share + 1]) for cut in cuts]
+            parts = [_read(file, record, cut[share], cut[share + 1]) for cut in cuts]
             if any(map(len, parts)):
                 yield in_order(parts)
 
 
-def _gathered(tables: Iterable[Iterable[Columns]]) -> Iterator[list[Records]]:
+def _record(own: own_columns.Layout) -> np.dtype[np.void]:
+    fields = [(name, np.dtype(dtype)) for name, dtype in {**_PLACE, **_VALUES, **own}.items()]
+    # With the widest fields first, aligning them leaves no gaps.
+    return np.dtype(sorted(fields, key=lambda field: -field[1].itemsize), align=True)
+
+
+def _gathered(
+    tables: Iterable[Iterable[Columns]], record: np.dtype[np.void], at_once: int
+) -> Iterator[list[Records]]:
     parts: list[Records] = []
     for table, batches in enumerate(tables):
         for rows in batches:
-            parts.append(_records(rows, table))
-            if sum(map(len, parts)) >= _SORTED_AT_ONCE:
+            parts.append(_records(rows, record, table))
+            if sum(map(len, parts)) >= at_once:
                 yield parts
                 parts = []
     if parts:
         yield parts
 
 
-def _records(rows: Columns, table: int) -> Records:
-    records = np.zeros(len(rows["line"]), _RECORD)
+def _records(rows: Columns, record: np.dtype[np.void], table: int) -> Records:
+    records = np.zeros(len(rows["line"]), record)
     records["table"] = table
     for name in ALL_BITS:
         records[name] = NO_BIT
-    for name in rows.keys() & set(_RECORD.names or ()):
+    for name in rows.keys() & set(record.names or ()):
         records[name] = rows[name]
     return records
 
 
-def _joined(parts: Iterable[Records]) -> Records:
+def _joined(parts: Sequence[Records]) -> Records:
     # As bytes, because NumPy copies records a field at a time.
-    return np.concatenate([part.view(np.uint8) for part in parts]).view(_RECORD)
+    return np.concatenate([part.view(np.uint8) for part in parts]).view(parts[0].dtype)
 
 
-def _read(file: IO[bytes], start: int, stop: int) -> Records:
-    file.seek(start * _RECORD.itemsize)
-    return np.frombuffer(file.read((stop - start) * _RECORD.itemsize), _RECORD)
+def _read(file: IO[bytes], record: np.dtype[np.void], start: int, stop: int) -> Records:
+    file.seek(start * record.itemsize)
+    return np.frombuffer(file.read((stop - start) * record.itemsize), record)
 
 
 def _without_copies(
@@ -99,7 +113,7 @@ def _without_copies(
     if not len(repeats):
         return records
     later, earlier = records[repeats], records[repeats - 1]
-    differs = np.any([later[name] != earlier[name] for name, _ in _VALUES], axis=0)
+    differs = np.any([later[name] != earlier[name] for name in _VALUES], axis=0)
     if differs.any():
         clash, first = later[differs][0], earlier[differs][0]
         table = arrangements[clash["table"]]

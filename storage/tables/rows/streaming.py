@@ -1,6 +1,7 @@
 """Stream the trials of one table, or of Alice's and Bob's joined by id."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -12,23 +13,23 @@ from distimator.estimator import CIRCUITS, Losses, Triplets
 from ..meaning.arrangement import Arrangement
 from ..names import TIMES
 from ..problems import Ignored
+from .carrying import carrying
 from .conversion import NO_BIT, is_measured, read_rows
 from .sorting import Records, sorted_by_id
 from .table import Table
 
 
 def trial_table(source: Arrangement) -> Table:
-    return Table(name=source.grid.name, left_out=source.ignored, reader=partial(_batches, source))
+    table, [source] = carrying(source.grid.name, [source])
+    table.reader = partial(_batches, source)
+    return table
 
 
 def joined_table(alice: Arrangement, bob: Arrangement) -> Table:
-    left_out = {
-        f"{side.title()}'s {what}": matters
-        for side, node in zip(SIDES, (alice, bob), strict=True)
-        for what, matters in node.ignored.items()
-    }
     name = " and ".join(dict.fromkeys((alice.grid.name, bob.grid.name)))
-    return Table(name=name, left_out=left_out, reader=partial(_joined_batches, alice, bob))
+    table, [alice, bob] = carrying(name, [alice, bob])
+    table.reader = partial(_joined_batches, alice, bob)
+    return table
 
 
 def measured_bits(source: Arrangement, rows: Columns, left_out: Ignored, side: str) -> Columns:
@@ -85,12 +86,14 @@ def _batches(source: Arrangement, table: Table) -> Iterator[Triplets]:
                     **{name: rows.get(name, np.zeros(size, np.int64)) for name in TIMES},
                     **alice,
                     **bob,
+                    **{column.name: rows[column.key] for column in source.own},
                 }
             )
 
 
 def _copy_lines(source: Arrangement) -> NDArray[np.int64]:
     found = [np.empty(0, np.int64)]
+    source = replace(source, own=())  # they do not decide what is a copy
     rows = (chosen(each, ~each["excluded"]) for each in read_rows(source, default=source.circuit))
     for _ in sorted_by_id({source: rows}, lambda copies: found.append(copies["line"].copy())):
         pass
@@ -127,12 +130,13 @@ def _joined_batches(alice: Arrangement, bob: Arrangement, table: Table) -> Itera
         if not len(first):
             continue
         columns = {"circuit": named[first], "frame": frames[first + ("frame" not in alice.columns)]}
-        for side, node, own in zip(SIDES, (alice, bob), (first, first + 1), strict=True):
+        for side, node, its_rows in zip(SIDES, (alice, bob), (first, first + 1), strict=True):
             rows = {
-                name: records[name][own]
+                name: records[name][its_rows]
                 for name in ("line", *ALL_BITS)
                 if name in ("line", *node.columns)
             }
             columns |= measured_bits(node, rows | columns, table.left_out, side)
-            columns[f"{side}_time_ps"] = records[f"{side}_time_ps"][own]
-        yield Triplets(id=ids[first], **columns)
+            columns[f"{side}_time_ps"] = records[f"{side}_time_ps"][its_rows]
+            columns |= {column.name: records[column.key][its_rows] for column in node.own}
+        yield Triplets.of({"id": ids[first], **columns})

@@ -1,10 +1,11 @@
 """What reading any of the formats gives: counts, or a stream of trials."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
-from distimator.core import SIDES
+from distimator.core import SIDES, InputError, own_columns
 from distimator.estimator import Alarm, Histogram, Losses, Triplets
 
 from ..problems import Ignored, needing
@@ -20,6 +21,8 @@ class Table:
 
     Attributes:
         histogram: Set for counts, which have no batches. The target is not applied.
+        own_columns: The layout of ``Triplets.own`` in every batch. Counts have none.
+        doubts: By name, in words, the own columns that could change the answer unless it uses them.
         losses: The rows that are copies or have no partner, by side.
         excluded: How many trials the data themselves mark as excluded.
         saved: A result of ours that the file holds, as plain data.
@@ -28,6 +31,8 @@ class Table:
 
     name: str = ""
     histogram: Histogram | None = None
+    own_columns: dict[str, str] = field(default_factory=dict)
+    doubts: dict[str, str] = field(default_factory=dict)
     losses: dict[str, Losses] = field(default_factory=lambda: dict.fromkeys(SIDES, Losses()))
     excluded: int = 0
     left_out: Ignored = field(default_factory=dict)
@@ -37,13 +42,14 @@ class Table:
 
     @property
     def ignored(self) -> tuple[str, ...]:
-        """The columns, lines, sheets and arrays that were not read, in words."""
-        return tuple(self.left_out)
+        """The columns, lines, sheets and arrays that were not read or are in doubt, in words."""
+        return tuple(dict.fromkeys([*self.left_out, *self.doubts.values()]))
 
     @property
     def warnings(self) -> tuple[Alarm, ...]:
         """One ``ignored_data``, if something that was not read could change the answer."""
         doubts = [what for what, matters in self.left_out.items() if matters]
+        doubts = list(dict.fromkeys([*doubts, *self.doubts.values()]))
         if not doubts:
             return ()
         if len(doubts) > _NAMED_IN_WARNING:
@@ -53,6 +59,8 @@ class Table:
             "read from a column frame, circuits from circuit, and flags from excluded or included. "
             "Use `columns` to give a column one of these names, or to skip it."
         )
+        if self.doubts:
+            message += " A numeric column is also settled by a cut on it, or by groups of it."
         return (Alarm(code="ignored_data", message=message),)
 
     def settle(self, options: Iterable[str]) -> None:
@@ -60,11 +68,21 @@ class Table:
         ends = tuple(needing(name) for name in options if name != "circuit")
         self.left_out |= {what: False for what in self.left_out if what.endswith(ends)}
 
+    def uses(self, names: Collection[str]) -> None:
+        """Stop warning of these own columns, by which the analysis cuts or groups.
+
+        A bare name serves if only one node has it. A name of no own column is passed over.
+        """
+        for name in names:
+            with suppress(InputError):
+                self.doubts.pop(own_columns.find_column(name, self.own_columns), None)
+
     def batches(self) -> Iterator[Triplets]:
         """Read the trials from the start, in bounded memory; a bad row raises InputError.
 
         One table comes in file order, and a joined pair in order of id. Ids default to the row
-        number, from 0. Frames and times default to 0.
+        number, from 0. Frames and times default to 0. Of an id's copies, the first gives the own
+        columns.
         """
         if self.reader is not None:
             self.losses.update(dict.fromkeys(SIDES, Losses()))

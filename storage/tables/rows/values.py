@@ -11,12 +11,20 @@ from functools import partial
 from distimator.core import InputError
 
 from ..formats.outcome_keys import digits
-from ..formats.spelling import EXACT_FLOAT, NUMBER, BitCell, is_number, mark, plain
+from ..formats.spelling import (
+    EXACT_FLOAT,
+    GROUPED,
+    NUMBER,
+    BitCell,
+    is_number,
+    mark,
+    plain,
+    ungrouped,
+)
 from ..names import is_not_count
 from ..problems import MAX_COUNT, NOT_A_COUNT, shown
 from ..request import OTHERS_HINT
 
-_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([ ,.'’_\xa0\u202f\u2009])\d{3}(\1\d{3})*")
 _BARE = re.compile(r"[0-9a-f]{1,64}")
 
 
@@ -37,15 +45,11 @@ def count(cell: str, *, comma_groups: bool = False) -> int:
 
 def whole(cell: str, low: int, high: int, *, comma_groups: bool = False) -> int:
     """Read a whole number exactly. With ``comma_groups``, "7,108" is known to be 7108."""
-    text = plain(cell)
-    if grouped := _GROUPED.fullmatch(text):
-        between, several = grouped[1], grouped[2]
-        if several or between not in ",." or (between == "," and comma_groups):
-            text = text.replace(between, "")
-        else:
-            raise InputError(
-                f"{shown(cell)} may be a fraction or have a thousands mark; write digits only"
-            )
+    text = ungrouped(plain(cell), comma_groups=comma_groups)
+    if GROUPED.fullmatch(text):
+        raise InputError(
+            f"{shown(cell)} may be a fraction or have a thousands mark; write digits only"
+        )
     text = text.replace(",", ".")
     if not text:
         raise InputError("the cell is empty; fill it or delete the row")

@@ -135,7 +135,9 @@ def test_a_setting_with_a_unit_leaves_counts_alone(text, save):
         ("status", ["good"], False),
     ],
 )
-def test_an_unread_column_is_named(form, label, values, matters, run, save, counted, truth):
+def test_another_column_is_carried_or_named(
+    form, label, values, matters, run, save, counted, truth
+):
     table = run.assign(**{label: np.resize(values, 40)})
     if form != "DataFrame":
         table = save(
@@ -143,7 +145,10 @@ def test_an_unread_column_is_named(form, label, values, matters, run, save, coun
         )
     found, opened = counted(table)
     assert found == truth
-    assert [label in what for what in opened.ignored] == [True]
+    is_carried = not isinstance(values[0], str)
+    assert list(opened.own_columns) == ([label] if is_carried else [])
+    is_named = matters or not is_carried
+    assert [label in what for what in opened.ignored] == ([True] if is_named else [])
     assert [(each.code, label in each.message) for each in opened.warnings] == [
         ("ignored_data", True)
     ] * matters
