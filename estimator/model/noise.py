@@ -34,7 +34,7 @@ _NONE = Interval(0.0, 0.0)
 _PERFECT = Interval(1.0, 1.0)
 _FOR_EVER = Interval(math.inf, math.inf)
 _LONGEST_WAIT = 20  # After this many lifetimes, nothing is left of a pair.
-MAX_CALIBRATIONS = 1000
+MAX_CALIBRATIONS = 200
 
 
 def _read_depolarizing(where: str, given: Any) -> PerPair:

@@ -126,7 +126,7 @@ def update(**changed):
         (lambda: expected_cells((1, 0, 0)), "four weights"),
         (lambda: Noise.from_dict({"carol": {}}), "unknown key 'carol'.*alice, bob"),
         (lambda: Noise.from_dict("noise.yaml"), "must be a mapping"),
-        (lambda: Noise.from_dict([]), "1 to 1,000 entries"),
+        (lambda: Noise.from_dict([]), "1 to 200 entries"),
         (lambda: noise(readout=[1, 1]), "unknown key 'readout'"),
         (lambda: noise(readout_z=0.9), "bob.readout_z must be a list of 2"),
         (lambda: noise(readout_z=[0.05, 0.01]), r"F0 \+ F1 above 1"),

@@ -69,7 +69,7 @@ def test_data_in_any_form_give_the_same_counts(make):
 
 
 def test_columns_are_mapped_by_name_and_what_is_left_out_reaches_the_result():
-    table = pd.DataFrame(BY_NAME).rename(columns={"alice_z": "ch1"}).assign(valid=1, kelvin=4.2)
+    table = pd.DataFrame(BY_NAME).rename(columns={"alice_z": "ch1"}).assign(valid=1, fridge="cold")
     table.loc[3, "valid"] = 0
     table.to_csv("table.csv", index=False)
     result = call_json("analyze", "table.csv", "--columns", "alice_z=ch1")
@@ -77,7 +77,7 @@ def test_columns_are_mapped_by_name_and_what_is_left_out_reaches_the_result():
         result["counts"] == COUNTS == analyze(table, columns={"alice_z": "ch1"}).to_dict()["counts"]
     )
     assert [each["code"] for each in result["warnings"]] == ["ignored_data"]
-    assert any("kelvin" in each for each in result["ignored"])
+    assert any("fridge" in each for each in result["ignored"])
 
 
 @pytest.mark.parametrize(
