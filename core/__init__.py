@@ -1,8 +1,9 @@
 """What every layer shares: rows, paths, wrong input and its checks. Nothing here is public."""
 
-from . import checks, own_columns
+from . import checks, layouts, own_columns
 from .choices import BELL_STATES, METHODS
 from .errors import InputError
+from .own_columns import NO_WHOLE, REAL, WHOLE, Layout
 from .paths import PathLike
 from .rows import (
     ALL_BITS,
@@ -12,10 +13,14 @@ from .rows import (
     NO_CIRCUIT,
     NO_FRAME,
     NODE_BITS,
+    OLD_LAYOUTS,
     ROW_COLUMNS,
+    SHARED_COLUMNS,
     SIDES,
     Columns,
     Leftover,
+    leftover_layout,
+    trial_layout,
 )
 from .wording import reworded
 
@@ -29,13 +34,22 @@ __all__ = [
     "NODE_BITS",
     "NO_CIRCUIT",
     "NO_FRAME",
+    "NO_WHOLE",
+    "OLD_LAYOUTS",
+    "REAL",
     "ROW_COLUMNS",
+    "SHARED_COLUMNS",
     "SIDES",
+    "WHOLE",
     "Columns",
     "InputError",
+    "Layout",
     "Leftover",
     "PathLike",
     "checks",
+    "layouts",
+    "leftover_layout",
     "own_columns",
     "reworded",
+    "trial_layout",
 ]

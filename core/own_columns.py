@@ -25,11 +25,12 @@ REAL, WHOLE = "<f8", "<i8"
 NO_WHOLE = -(2**63)
 
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,39}")
-_EXACT_AS_REAL = 2**53
+EXACT_AS_REAL = 2**53
 _RESERVED = {
     *ROW_COLUMNS,
     *("m0", "m1", "m2", "m3", "m4", "basis"),  # a node's further bits, and its basis
     *("lost", "watermark", "ended", "why"),  # beside the columns of a batch or an unmatched row
+    *("own", "self"),  # beside them in the arguments of Outcomes
     *("herald", "segment", "excluded", "row", "count"),  # beside those of a run or a table
 }
 
@@ -43,6 +44,8 @@ def is_free_name(name: object) -> bool:
 
 def own_layout(declared: Iterable[str]) -> dict[str, str]:
     """Check a node's own columns, each given as ``NAME`` or as ``NAME:int``."""
+    if isinstance(declared, str):
+        raise InputError(f"columns are declared as a list of names, got the text {declared!r}")
     layout: dict[str, str] = {}
     for entry in declared:
         name, colon, kind = entry.partition(":") if isinstance(entry, str) else (entry, "", "")
@@ -89,7 +92,9 @@ def own_values(name: str, values: "ArrayLike", dtype: str | None = None) -> "NDA
     if column.ndim != 1:
         raise InputError(f"{name} must hold one value for each row, got shape {column.shape}")
     # NumPy turns a list that mixes large integers with anything else into rounded floats.
-    if column.dtype.kind not in "biuf" or (column.dtype.kind == "f" and isinstance(values, list)):
+    if column.dtype.kind not in "biuf" or (
+        column.dtype.kind == "f" and isinstance(values, list | tuple)
+    ):
         return _from_objects(name, list(np.array(values, object)), dtype)
     if column.dtype.kind == "f":
         return _from_reals(name, column.astype(REAL, copy=False), dtype or REAL)
@@ -106,7 +111,7 @@ def _from_reals(name: str, column: "NDArray[Any]", dtype: str) -> "NDArray[Any]"
     if dtype == REAL:
         return np.ascontiguousarray(column)
     given = column[~np.isnan(column)]
-    if len(wrong := given[(given != np.floor(given)) | (np.abs(given) > _EXACT_AS_REAL)]):
+    if len(wrong := given[(given != np.floor(given)) | (np.abs(given) > EXACT_AS_REAL)]):
         raise InputError(f"{name} must hold exact whole numbers, got {wrong[0]}")
     return np.asarray(np.nan_to_num(column, nan=NO_WHOLE), WHOLE)
 
@@ -116,7 +121,7 @@ def _from_wholes(name: str, column: "NDArray[Any]", dtype: str) -> "NDArray[Any]
 
     if dtype == WHOLE:
         return np.ascontiguousarray(column)
-    if len(large := column[(np.abs(column) > _EXACT_AS_REAL) & (column != NO_WHOLE)]):
+    if len(large := column[(np.abs(column) > EXACT_AS_REAL) & (column != NO_WHOLE)]):
         raise InputError(
             f"{name} has the value {large[0]}, which would be rounded; declare the column as "
             f"{name}:int"

@@ -1,5 +1,7 @@
 """The names and types of the columns in which rows travel between the layers."""
 
+import itertools
+from collections.abc import Mapping
 from enum import IntEnum
 from typing import TYPE_CHECKING, Any
 
@@ -44,16 +46,36 @@ ROW_COLUMNS = {
     "circuit": "u1",
     "kept": "u1",
 }
-"""One node's row."""
+"""The fixed columns of one node's row. Every other list of columns is made from this one."""
 
-LEFTOVER_DTYPE = [
-    ("id", "<u8"),
-    ("z", "u1"),
-    ("x", "u1"),
-    ("frame", "u1"),
-    ("time_ps", "<i8"),
-    ("why", "u1"),
-    ("circuit", "u1"),
-    ("kept", "u1"),
-]
-"""A row that is in no triplet, and its ``Leftover``. This is part of the run file format."""
+SHARED_COLUMNS = ("id", "frame", "circuit")
+"""A trial has these once, and each of the others once for each node."""
+
+_VERSION_1 = {"id": "<u8", "z": "u1", "x": "u1", "frame": "u1", "time_ps": "<i8"}
+OLD_LAYOUTS = {1: _VERSION_1, 2: {**_VERSION_1, "circuit": "u1", "kept": "u1"}}
+"""A row in the versions of the spool, wire and run file that did not state their layout."""
+
+
+def leftover_layout(row: Mapping[str, str]) -> dict[str, str]:
+    """Return the fields of a row that is in no triplet. ``why`` is its ``Leftover``."""
+    return {**_VERSION_1, "why": "u1", **row}  # each field stays where its release put it
+
+
+LEFTOVER_DTYPE = list(leftover_layout(ROW_COLUMNS).items())
+"""Such a row of a node that has no columns of its own."""
+
+
+def trial_layout(alice: Mapping[str, str], bob: Mapping[str, str]) -> dict[str, str]:
+    """Return the columns of the trials that are made of two nodes' rows, fixed ones first."""
+    layout: dict[str, str] = {}
+    fixed = [name for name in ROW_COLUMNS if name in alice]
+    for shared, group in itertools.groupby(fixed, lambda name: name in SHARED_COLUMNS):
+        names = list(group)
+        if shared:
+            layout |= {name: alice[name] for name in names}
+        else:
+            layout |= {f"alice_{name}": alice[name] for name in names}
+            layout |= {f"bob_{name}": bob[name] for name in names}
+    for side, row in zip(SIDES, (alice, bob), strict=True):
+        layout |= {f"{side}_{name}": row[name] for name in row if name not in ROW_COLUMNS}
+    return layout

@@ -1,7 +1,11 @@
 """QCoDeS instruments: each node's detector, and the channel that pairs their rows."""
 
 from .clock.fit import ClockFit, ClockFitError, fit_clock
-from .detector import Detector
+from .detector import (
+    BAD_VALUES_ARE_MISSING as BAD_VALUES_ARE_MISSING,
+    Detector,
+    declared_layout as declared_layout,
+)
 from .gauges import own_idn as own_idn
 from .outcomes import CLOSED as CLOSED, END_OF_DATA, Outcomes, StaleRows as StaleRows
 from .pairing.channel import REORDER_WINDOW as REORDER_WINDOW, CoincidenceChannel

@@ -1,18 +1,25 @@
 """The one seam between a source of rows and everything downstream."""
 
+import logging
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from types import MappingProxyType
 from typing import Literal, Unpack
 
 from qcodes.instrument import Instrument, InstrumentBaseKWArgs
 from qcodes.parameters import Parameter
 
-from distimator.core import checks
+from distimator.core import checks, own_columns
 
 from .gauges import RateMeter, add_gauge, own_idn
 from .outcomes import CLOSED, Outcomes
 
 PairBy = Literal["id", "time"]
+
+BAD_VALUES_ARE_MISSING = "The rows are kept, and every such value is stored as missing"
+
+_log = logging.getLogger(__name__)
 
 
 def check_pair_by(pair_by: PairBy) -> PairBy:
@@ -42,6 +49,9 @@ class Detector(Instrument):
     They must be known once :meth:`open_hardware` has run, since a run file is laid out for them.
     """
 
+    bad_values: Mapping[str, str] = MappingProxyType({})
+    """For each own column that has had a bad value, what was wrong with the first."""
+
     answers_in_time: bool = False
     """Whether :meth:`read` is sure to keep its timeout. A recorder gives any other a thread."""
 
@@ -49,6 +59,7 @@ class Detector(Instrument):
     """Closing removes an instrument's attributes, and so uncovers this one."""
 
     def __init__(self, name: str, **kwargs: Unpack[InstrumentBaseKWArgs]) -> None:
+        declared_layout(self)  # so that a bad name is refused before any row is read
         super().__init__(name, **kwargs)
         self.closed = False
         self._meter = RateMeter()
@@ -69,13 +80,16 @@ class Detector(Instrument):
     def acquire(self, *, timeout_s: float) -> Outcomes:
         """Call :meth:`read` and update the parameters. Channels and nodes read through this.
 
-        A detector that is closed, even from another thread and during the call, gives an end.
+        The rows have exactly the ``own_columns``. Rows with any other are the last, and their end
+        names it. A detector that is closed, even from another thread and during the call, gives an
+        end.
         """
         outcomes = Outcomes(ended=CLOSED)
         try:
             if self.closed is not True:
                 outcomes = self.read(timeout_s=timeout_s)
                 self.__count(outcomes)
+                outcomes = self.__as_declared(outcomes)
         except Exception:
             if self.closed is not True:
                 raise
@@ -88,6 +102,21 @@ class Detector(Instrument):
             self._meter.add(len(outcomes))
             self.rows.cache.set(self.rows.cache.get() + len(outcomes))
             self.lost.cache.set(self.lost.cache.get() + outcomes.lost)
+
+    def __as_declared(self, outcomes: Outcomes) -> Outcomes:
+        if not len(outcomes) or not (outcomes.own or self.own_columns):
+            return outcomes
+        layout = declared_layout(self)
+        undeclared = [name for name in outcomes.own if name not in layout]
+        outcomes = outcomes.with_own(layout)
+        for name, problem in outcomes.bad_values.items():
+            if name not in self.bad_values:
+                self.bad_values = {**self.bad_values, name: problem}
+                _log.warning("%s: %s. %s", self.name, problem, BAD_VALUES_ARE_MISSING)
+        if undeclared:
+            why = f"{self.name} gave the column {undeclared[0]}, which is not in its own_columns"
+            return replace(outcomes, ended=f"{why}; declare it there, or leave it out")
+        return outcomes
 
     def open_hardware(self) -> None:
         """Connect ahead of the first read, so that a snapshot shows the device and its settings."""
@@ -111,3 +140,8 @@ class Detector(Instrument):
 
     def get_idn(self) -> dict[str, str | None]:
         return own_idn(type(self).__name__ + (" (simulated)" if self.simulated else ""))
+
+
+def declared_layout(detector: Detector) -> dict[str, str]:
+    """Return the NumPy type of each column that a detector declares as its own."""
+    return own_columns.own_layout(detector.own_columns)

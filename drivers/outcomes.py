@@ -1,14 +1,26 @@
 """One node's rows, checked once where they enter."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+import copy
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from distimator.core import NO_CIRCUIT, NO_FRAME, ROW_COLUMNS, InputError, own_columns
+from distimator.core import (
+    NO_CIRCUIT,
+    NO_FRAME,
+    REAL,
+    ROW_COLUMNS,
+    InputError,
+    Layout,
+    layouts,
+    own_columns,
+)
 from distimator.estimator import CIRCUITS, circuit_number, measures
+
+from .bad_values import salvaged
 
 END_OF_DATA = "end_of_data"
 """Why a finite source, such as a replayed file, has ended."""
@@ -39,8 +51,13 @@ class Outcomes:
         watermark: A promise that no later row has an id below this. It lets the channel tell a
             lost row from a late one at once.
         ended: Why no row will ever follow this batch, if none will.
-        own: The node's own numeric columns, such as ``attempts=[12, 340]``, which its detector
-            declares as ``own_columns``. None or NaN is a missing value. They are kept in ``own``.
+        own: The node's own numeric columns by name, which its detector declares as
+            ``own_columns``. None or NaN is a missing value.
+        by_name: More of them, as in ``attempts=[12, 340]``. They join ``own``.
+
+    Attributes:
+        bad_values: For each own column that was given a bad value, what was wrong. That value is
+            missing. It raises no error, since the rows may already have left the hardware.
     """
 
     id: NDArray[np.uint64]
@@ -54,6 +71,7 @@ class Outcomes:
     lost: int
     watermark: int
     ended: str | None
+    bad_values: dict[str, str] = field(init=False)
 
     def __init__(
         self,
@@ -68,12 +86,14 @@ class Outcomes:
         lost: int = 0,
         watermark: int = 0,
         ended: str | None = None,
-        **own: ArrayLike,
+        own: Mapping[str, ArrayLike] | None = None,
+        **by_name: ArrayLike,
     ) -> None:
         if lost < 0 or not 0 <= watermark <= 2**64:
             raise InputError(f"lost and watermark cannot be negative, got {lost} and {watermark}")
         self.__dict__.update(_NO_COLUMNS, lost=int(lost), watermark=int(watermark), ended=ended)
-        self.__dict__["own"] = {}
+        self.__dict__.update(own={}, bad_values={})
+        own = {**(own or {}), **by_name}
         if id is z is _NO_ROWS and x is frame is time_ps is circuit is kept is None and not own:
             return  # most reads of a slow source end here
         ids = _column("id", id, 0, 2**64 - 1)
@@ -89,23 +109,48 @@ class Outcomes:
             "circuit": circuits,
             "kept": _optional_bit("kept", kept, circuits),
         }
-        for name in own_columns.own_layout(own):
-            self.own[name] = own_columns.own_values(name, own[name])
-        for name, column in (columns | self.own).items():
+        for name, column in columns.items():
             if len(column) != len(ids):
                 raise InputError(f"{name} has {len(column)} rows but id has {len(ids)}")
         self.__dict__.update(columns)
+        for name in layouts.checked_own(dict.fromkeys(own, REAL)):
+            self._set_own(name, own[name])
 
     def __len__(self) -> int:
         return len(self.id)
 
     def __getitem__(self, rows: slice | NDArray[np.bool_] | NDArray[np.intp]) -> Self:
         """Return some of the rows, without the batch's loss count, watermark or end."""
-        return self._unchecked({name: column[rows] for name, column in self.columns().items()})
+        columns = {name: column[rows] for name, column in self.columns().items()}
+        return self._unchecked(columns, bad_values=self.bad_values)
 
     def columns(self) -> dict[str, NDArray[Any]]:
         """Return the columns by name."""
         return {name: getattr(self, name) for name in ROW_COLUMNS} | self.own
+
+    def own_layout(self) -> dict[str, str]:
+        """Return the NumPy type of each own column."""
+        return {name: column.dtype.str for name, column in self.own.items()}
+
+    def with_own(self, layout: Layout) -> Self:
+        """Return the batch with exactly these own columns. One that it lacks has missing values."""
+        if not (layout or self.own) or self.own_layout() == layout:
+            return self
+        batch = copy.copy(self)
+        batch.__dict__.update(own={}, bad_values=dict(self.bad_values))
+        for name, dtype in layout.items():
+            if name not in self.own:
+                batch.own[name] = own_columns.missing_values(dtype, len(self))
+            elif self.own[name].dtype == dtype:
+                batch.own[name] = self.own[name]
+            else:
+                batch._set_own(name, self.own[name], dtype)
+        return batch
+
+    def _set_own(self, name: str, values: ArrayLike, dtype: str | None = None) -> None:
+        self.own[name], problem = salvaged(name, values, len(self), dtype)
+        if problem:
+            self.bad_values.setdefault(name, problem)
 
     def equals(self, other: Self) -> bool:
         """Return whether both hold the same rows."""
@@ -116,30 +161,42 @@ class Outcomes:
 
     @classmethod
     def concatenate(cls, batches: Sequence[Self]) -> Self:
-        """Join one or more consecutive batches, whose rows have the same columns."""
+        """Join one or more consecutive batches. An own column that some lack is missing there."""
         filled = [batch for batch in batches if len(batch)] or [batches[0]]
         columns = filled[0].columns()
         if len(filled) > 1:
+            layout = _common_layout(filled)
+            filled = [batch.with_own(layout) for batch in filled]
             parts = [batch.columns() for batch in filled]
-            columns = {name: np.concatenate([part[name] for part in parts]) for name in columns}
+            columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
         return cls._unchecked(
             columns,
+            bad_values={name: why for batch in filled for name, why in batch.bad_values.items()},
             lost=sum(batch.lost for batch in batches),
             watermark=max(batch.watermark for batch in batches),
             ended=batches[-1].ended,
         )
 
     @classmethod
-    def _unchecked(cls, columns: dict[str, NDArray[Any]], **news: int | str | None) -> Self:
+    def _unchecked(cls, columns: dict[str, NDArray[Any]], **news: object) -> Self:
         batch = object.__new__(cls)
-        own = {name: column for name, column in columns.items() if name not in ROW_COLUMNS}
-        batch.__dict__.update({name: columns[name] for name in ROW_COLUMNS}, own=own)
+        own = dict(columns)
+        batch.__dict__.update({name: own.pop(name) for name in ROW_COLUMNS}, own=own)
         batch.__dict__.update({"lost": 0, "watermark": 0, "ended": None, **news})
         return batch
 
 
 class StaleRows(Outcomes):
     """Rows from before a node's ids restarted. They come first, and are never paired."""
+
+
+def _common_layout(batches: Sequence[Outcomes]) -> dict[str, str]:
+    layout: dict[str, str] = {}
+    for batch in batches:
+        for name, column in batch.own.items():
+            if layout.setdefault(name, column.dtype.str) != column.dtype.str:
+                layout[name] = REAL
+    return layout
 
 
 def _frames(values: ArrayLike) -> NDArray[np.uint8]:

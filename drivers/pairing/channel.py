@@ -11,7 +11,7 @@ from qcodes.instrument import Instrument, InstrumentBaseKWArgs
 from qcodes.parameters import Parameter
 from qcodes.validators import Strings
 
-from distimator.core import SIDES, Columns, InputError, checks
+from distimator.core import SIDES, Columns, InputError, Layout, checks
 from distimator.estimator import CIRCUITS, Losses, circuit_number
 
 from ..detector import Detector, PairBy
@@ -210,10 +210,12 @@ class CoincidenceChannel(Instrument):
         state: Columns | None = None,
         matched: int = 0,
         losses: Mapping[str, Losses] | None = None,
+        own: Mapping[str, Layout] | None = None,
     ) -> None:
         """Start a run, or carry on a saved one. A recorder calls this.
 
         A node given in ``cursors`` will deliver again from there, so its backlog is dropped.
+        ``own`` fixes each node's own columns to those of a run file. Rows with another end the run.
         """
         window_ps = self.settings.get("window_ps")
         self._pairing: Pairing = (
@@ -222,7 +224,8 @@ class CoincidenceChannel(Instrument):
         if state:
             self._pairing.restore(state)
         for (side, feed), held in zip(self._feeds.items(), self._pairing.held(), strict=True):
-            feed.begin((cursors or {}).get(side), (losses or {}).get(side, Losses()), held)
+            earlier = (losses or {}).get(side, Losses())
+            feed.begin((cursors or {}).get(side), earlier, held, (own or {}).get(side))
             if state:
                 feed.note_ids(from_records(state[f"{side}_recent"]))
         self._first_end = 0.0
@@ -253,10 +256,13 @@ class CoincidenceChannel(Instrument):
                 wait_s = 0.0
             else:
                 feed.heard = time.monotonic()
+            # If just this node ended, the other's rows would be given up as having no partner.
+            self._pairing.failure = self._pairing.failure or feed.failure
 
     def _hand_over(self, partners: Partners) -> Coincidences:
         kept = all(detector.carries_kept for detector in self.detectors.values())
-        found = join(partners, self._circuits.of(partners.alice.id), both_carry_kept=kept)
+        own = [feed.own for feed in self._feeds.values()]
+        found = join(partners, self._circuits.of(partners.alice.id), own, both_carry_kept=kept)
         for feed, alone in zip(self._feeds.values(), found.leftovers, strict=True):
             feed.count(alone)
         self._meter.add(len(found.triplets))

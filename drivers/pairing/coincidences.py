@@ -1,19 +1,30 @@
 """What every way of pairing two nodes' rows has in common."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from distimator.core import LEFTOVER_DTYPE, NO_CIRCUIT, NO_FRAME, ROW_COLUMNS, Columns, Leftover
+from distimator.core import (
+    NO_CIRCUIT,
+    NO_FRAME,
+    ROW_COLUMNS,
+    SIDES,
+    Columns,
+    Layout,
+    Leftover,
+    layouts,
+    leftover_layout,
+)
 from distimator.estimator import Triplets, measures
 
 from ..outcomes import Outcomes
 from .backlog import Backlog
 
 Records = NDArray[np.void]
-"""Rows of one node as ``LEFTOVER_DTYPE`` records."""
+"""Rows of one node as records: the fields of ``LEFTOVER_DTYPE``, and then its own columns."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -63,29 +74,36 @@ class Pairing(Protocol):
 
 
 def to_records(rows: Outcomes, why: Leftover) -> Records:
-    records = np.empty(len(rows), LEFTOVER_DTYPE)
-    for name, column in _stored(records).items():
-        column[:] = getattr(rows, name)
+    records = np.empty(len(rows), _record_type(rows.own_layout()))
+    for name, column in rows.columns().items():
+        records[name] = column
     records["why"] = why
     return records
 
 
 def from_records(records: Records) -> Outcomes:
     """Also reads the records of format version 1, which lack the circuit and the kept bit."""
-    return Outcomes(**_stored(records))
+    names = [name for name in records.dtype.names or () if name != "why"]
+    columns: dict[str, Any] = {name: records[name] for name in names}
+    return Outcomes(**columns)
 
 
-def _stored(records: Records) -> dict[str, Any]:
-    return {name: records[name] for name in records.dtype.names or () if name in ROW_COLUMNS}
+def _record_type(own: Layout) -> np.dtype[np.void]:
+    return np.dtype(list(leftover_layout({**ROW_COLUMNS, **own}).items()))
 
 
-def join(partners: Partners, unnamed: NDArray[np.uint8], *, both_carry_kept: bool) -> Coincidences:
+def join(
+    partners: Partners, unnamed: NDArray[np.uint8], own: Sequence[Layout], *, both_carry_kept: bool
+) -> Coincidences:
     """Make triplets, under Alice's ids. ``unnamed`` is each one's circuit if no node names it.
+
+    ``own`` has each node's own columns, which its part of the result has whatever its rows had.
 
     Either node may report the heralds and the circuit. If both do and they differ, neither can be
     believed. Nor can a measurement of the kept pair whose bit one node cannot send.
     """
     alice, bob, leftovers, accidental_share = partners
+    alice, bob = alice.with_own(own[0]), bob.with_own(own[1])
     circuit, circuits_differ = _either(alice.circuit, bob.circuit, NO_CIRCUIT)
     frame, frames_differ = _either(alice.frame, bob.frame, NO_FRAME)
     circuit += (unnamed - circuit) * (circuit == NO_CIRCUIT)  # much faster than np.where
@@ -104,16 +122,27 @@ def join(partners: Partners, unnamed: NDArray[np.uint8], *, both_carry_kept: boo
         circuit=circuit,
         alice_kept=alice.kept & has_kept,
         bob_kept=bob.kept & has_kept,
+        own={
+            f"{side}_{name}": rows.own[name]
+            for side, rows, layout in zip(SIDES, (alice, bob), own, strict=True)
+            for name in layout
+        },
     )
     if (conflict := circuits_differ | frames_differ).any():
         triplets = triplets[~conflict]
         for aside, rows in zip(leftovers, (alice, bob), strict=True):
             aside.append(to_records(rows[conflict], Leftover.HERALD_CONFLICT))
             aside[-1]["why"][circuits_differ[conflict]] = Leftover.CIRCUIT_CONFLICT
-    of_alice, of_bob = (np.concatenate([np.empty(0, LEFTOVER_DTYPE), *side]) for side in leftovers)
+    of_alice, of_bob = map(_joined, leftovers, own)
     return Coincidences(
         triplets=triplets, leftovers=(of_alice, of_bob), accidental_share=accidental_share
     )
+
+
+def _joined(parts: list[Records], own: Layout) -> Records:
+    dtype = _record_type(own)
+    filled = [layouts.leftovers_as(each, dtype) for each in parts if len(each)]
+    return np.concatenate(filled) if filled else np.empty(0, dtype)
 
 
 def _either(

@@ -5,10 +5,10 @@ import time
 
 import numpy as np
 
-from distimator.core import Leftover
+from distimator.core import Layout, Leftover
 from distimator.estimator import Losses
 
-from ..detector import Detector
+from ..detector import Detector, declared_layout
 from ..outcomes import Outcomes, StaleRows
 from ..reading_thread import ReadingThread
 from .backlog import READ_AHEAD_ROWS, Backlog
@@ -25,15 +25,20 @@ class Feed:
     Attributes:
         heard: When it last gave rows or was not asked for any, on the monotonic clock.
         latest: The highest id so far, or -1.
+        own: The node's own columns. They grow with its rows, unless :meth:`begin` has fixed them.
+        failure: Why no more rows can be taken, if they do not fit the columns that were fixed.
     """
 
     def __init__(self, detector: Detector) -> None:
         self.detector = detector
         self.can_wait = detector.can_wait
         self.thread: ReadingThread | None = None
-        self.begin(0, Losses(), 0)
+        self.begin(0, Losses(), 0, None)
 
-    def begin(self, cursor: int | None, earlier: Losses, held: int) -> None:
+    def begin(self, cursor: int | None, earlier: Losses, held: int, own: Layout | None) -> None:
+        self.own = dict(declared_layout(self.detector) if own is None else own)
+        self._own_is_fixed = own is not None
+        self.failure: str | None = None
         if cursor is not None:
             self.backlog, self._stale = Backlog(cursor), 0
         self.heard = time.monotonic()
@@ -46,6 +51,8 @@ class Feed:
 
     @property
     def wants_rows(self) -> bool:
+        if self.failure:
+            return False
         return not (self.backlog.ended or (self.can_wait and len(self.backlog) >= READ_AHEAD_ROWS))
 
     @property
@@ -63,6 +70,8 @@ class Feed:
 
     def fetch(self, wait_s: float) -> int:
         batch = (self.thread or self.detector).acquire(timeout_s=wait_s)
+        if len(batch) and batch.own_layout() != self.own:
+            batch = self._fitted(batch)
         self.backlog.put(batch)
         if len(batch) or batch.lost:
             self.heard = time.monotonic()
@@ -72,6 +81,21 @@ class Feed:
         else:
             self.note_ids(batch)
         return len(batch)
+
+    def _fitted(self, batch: Outcomes) -> Outcomes:
+        if not self._own_is_fixed:
+            self.own |= batch.own_layout()
+        fitted = batch.with_own(self.own)
+        problems = [f"it lacks their column {name}" for name in batch.own if name not in self.own]
+        problems += [why for name, why in fitted.bad_values.items() if name not in batch.bad_values]
+        if not problems:
+            return fitted
+        name = self.detector.name
+        self.failure = f"the rows of {name} no longer fit this run: {problems[0]}; begin a new run"
+        if not self.can_wait:
+            return fitted
+        self.failure += ", for which they are kept"
+        return Outcomes()  # the cursor never passes them, so they are not freed
 
     def collect(self) -> None:
         """Fetch all that hardware holds now."""

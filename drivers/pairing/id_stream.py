@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from distimator.core import Leftover
+from distimator.core import ROW_COLUMNS, Leftover
 
 from ..outcomes import Outcomes
 from .backlog import Backlog
@@ -21,7 +21,8 @@ class IdStream:
     Any other is a misfit. Then either a few ids were strays, or the counter has restarted.
 
     Attributes:
-        recent, held: In order of id.
+        recent, held: In order of id. ``recent`` has no own columns, which keeps a checkpoint
+            small, so a copy is told by its fixed ones.
         restarted: Whether the counter has restarted, with the next row of the backlog.
     """
 
@@ -62,7 +63,7 @@ class IdStream:
     def _admit_fitting(self, rows: Outcomes, aside: list[Records]) -> int:
         """Admit the rows before the first misfit, and return how many they are."""
         if int(rows.id[0]) > self.top and (rows.id[1:] > rows.id[:-1]).all():
-            self.recent = Outcomes.concatenate([self.recent, rows[-self._memory :]])
+            self.recent = Outcomes.concatenate([self.recent, rows[-self._memory :].with_own({})])
             self.recent = self.recent[-self._memory :]
             self.held = Outcomes.concatenate([self.held, rows])
             return len(rows)
@@ -74,14 +75,15 @@ class IdStream:
         repeat = original != np.arange(len(seen))
         behind = np.maximum.accumulate(seen.id) - seen.id
         misfit = behind > self._window
-        for column in seen.columns().values():
+        for name in ROW_COLUMNS:
+            column = getattr(seen, name)
             misfit |= column != column[original]
         newest_ps = np.maximum.accumulate(seen.time_ps)
         misfit[1:] |= (behind[1:] > 0) & ~repeat[1:] & (seen.time_ps[1:] > newest_ps[:-1])
 
         end = int(misfit.argmax()) if misfit.any() else len(seen)
         firsts = firsts[firsts < end]
-        self.recent = seen[firsts[-self._memory :]]
+        self.recent = seen[firsts[-self._memory :]].with_own({})
         held = Outcomes.concatenate([self.held, seen[firsts[firsts >= known]]])
         self.held = held[np.argsort(held.id, kind="stable")]
         aside.append(to_records(seen[np.flatnonzero(repeat[:end])], Leftover.DUPLICATE))

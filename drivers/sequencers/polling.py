@@ -7,12 +7,12 @@ from typing import Unpack
 from qcodes.instrument import Instrument, InstrumentBaseKWArgs
 from qcodes.parameters import MultiParameter, ParameterBase
 
-from distimator.core import InputError
+from distimator.core import InputError, own_columns
 
 from ..detector import Detector
 from ..outcomes import Outcomes
 from ..waiting import poll_until
-from .row_input import DEFAULT_COLUMNS, Rows, as_outcomes, by_label, check_columns
+from .row_input import DEFAULT_COLUMNS, Declared, Rows, as_outcomes, by_label
 
 
 class PollingDetector(Detector):
@@ -27,7 +27,8 @@ class PollingDetector(Detector):
         source: The parameter or function. In Station YAML, ``instrument.parameter`` or
             ``module:function``. A parameter is taken out of snapshots, which would swallow rows.
         columns: The order of a table's columns, if they have no names: id, z, x, and optionally
-            frame, time_ps, circuit and kept. Leave out x if no circuit of the run has one.
+            frame, time_ps, circuit and kept. Leave out x if no circuit of the run has one. Any
+            other name declares a numeric column of your own, as ``NAME`` or ``NAME:int``.
         interval_s: The pause between questions while a read waits.
     """
 
@@ -42,7 +43,8 @@ class PollingDetector(Detector):
     ) -> None:
         if not interval_s > 0:
             raise InputError(f"`interval_s` must be above 0, got {interval_s}")
-        self._columns = check_columns(columns)
+        self._columns = Declared.of(columns)
+        self.own_columns = own_columns.declaration_of(self._columns.own)
         self._source = _find_source(source) if isinstance(source, str) else source
         if not callable(self._source):
             raise TypeError(f"source must be a parameter or a function, got {self._source!r}")

@@ -6,11 +6,11 @@ from typing import Unpack
 
 from qcodes.instrument import InstrumentBaseKWArgs
 
-from distimator.core import checks
+from distimator.core import InputError, checks, own_columns
 
 from ..detector import Detector
 from ..outcomes import CLOSED, END_OF_DATA, Outcomes
-from .row_input import DEFAULT_COLUMNS, Rows, as_outcomes, check_columns
+from .row_input import DEFAULT_COLUMNS, Declared, Rows, as_outcomes
 
 _BATCHES_BEFORE_JOINING = 256
 
@@ -19,7 +19,8 @@ class PushDetector(Detector):
     """Takes rows from any thread, as ARTIQ's asynchronous calls to the host deliver them.
 
     Args:
-        columns: The order of a table's columns, as for :class:`PollingDetector`.
+        columns: The order of a table's columns, and any of your own, as for
+            :class:`PollingDetector`.
         capacity: How many rows may wait for a read. Later ones are counted in ``lost``.
     """
 
@@ -31,7 +32,8 @@ class PushDetector(Detector):
         capacity: int = 4_000_000,
         **kwargs: Unpack[InstrumentBaseKWArgs],
     ) -> None:
-        self._columns = check_columns(columns)
+        self._columns = Declared.of(columns)
+        self.own_columns = own_columns.declaration_of(self._columns.own)
         self._capacity = checks.whole("capacity", capacity, 1)
         self._arrival = threading.Condition()
         self._joined: list[Outcomes] = []
@@ -41,8 +43,15 @@ class PushDetector(Detector):
         super().__init__(name, **kwargs)
 
     def push(self, rows: Rows) -> None:
-        """Check and queue rows, in any form that :class:`PollingDetector` takes. Never waits."""
+        """Check and queue rows, in any form that :class:`PollingDetector` takes. Never waits.
+
+        If any value is bad it raises an error, and takes none of these rows.
+        """
         batch = as_outcomes(rows, self._columns)
+        if batch.bad_values:
+            raise InputError("; ".join(batch.bad_values.values()))
+        if undeclared := [name for name in batch.own if name not in self._columns.own]:
+            raise InputError(f"the column {undeclared[0]} is not declared in `columns`")
         with self._arrival:
             if self._ended:
                 raise RuntimeError(f"this detector has ended ({self._ended}); make a new one")

@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from distimator.core import ROW_COLUMNS, InputError
+from distimator.core import ROW_COLUMNS, SIDES, InputError, Layout, own_columns
 
 from ..outcomes import Outcomes
 
@@ -18,58 +19,102 @@ _NEWS = ("lost", "watermark", "ended")
 _OUR_NAME = re.compile(rf"(?<![a-z])({'|'.join(ROW_COLUMNS)})(?![a-z])")
 
 
-def check_columns(columns: Sequence[str], shown: Sequence[object] = ()) -> tuple[str, ...]:
-    names = tuple(columns)
-    if len(set(names)) < len(names) or not {"id", "z"} <= {*names} <= {*ROW_COLUMNS}:
+@dataclass(frozen=True)
+class Declared:
+    """What a lab gave as ``columns``: every name in order, and the types of its own ones."""
+
+    names: tuple[str, ...]
+    own: Layout
+
+    @classmethod
+    def of(cls, columns: Sequence[str]) -> Self:
+        entries = list(columns)
+        fixed = [each for each in entries if isinstance(each, str) and each in ROW_COLUMNS]
+        _check_names(fixed, {}, entries)
+        own = own_columns.own_layout(each for each in entries if each not in fixed)
+        return cls(tuple(each.partition(":")[0] for each in entries), own)
+
+
+def _check_names(names: Sequence[str], own: Layout, shown: Sequence[object]) -> None:
+    if len(set(names)) < len(names) or not {"id", "z"} <= {*names} <= {*ROW_COLUMNS, *own}:
         raise InputError(
             "rows need the columns id, z and x (unless their circuit has no x), and may have "
-            f"frame, time_ps, circuit and kept; got {list(shown or names)}"
+            "frame, time_ps, circuit, kept and any of your own that are declared in `columns`; "
+            f"got {list(shown)}"
         )
-    return names
 
 
-def as_outcomes(rows: Rows, columns: tuple[str, ...]) -> Outcomes:
-    """Check ``rows`` and copy them, since a sequencer's library may reuse its buffer."""
+def as_outcomes(rows: Rows, columns: Declared) -> Outcomes:
+    """Check ``rows`` and copy them, since a sequencer's library may reuse its buffer.
+
+    They get every declared column. A bad value in one of those raises no error; see ``bad_values``.
+    """
     if rows is None:
         return Outcomes()
     if not isinstance(rows, Outcomes):
         named = {name: _values(name, each) for name, each in _by_name(rows, columns).items()}
-        if "id" in named and "x" not in columns and not {"x", "circuit"} & {*named}:
+        if "id" in named and "x" not in columns.names and not {"x", "circuit"} & {*named}:
             named["x"] = np.zeros(len(named["id"]), np.uint8)
+        for name in columns.own:
+            if named.get(name) is None:
+                named.pop(name, None)
         rows = Outcomes(**named)
+    rows = rows.with_own(rows.own_layout() | dict(columns.own))
     copies: dict[str, Any] = {name: column.copy() for name, column in rows.columns().items()}
-    return Outcomes(**copies, lost=rows.lost, watermark=rows.watermark, ended=rows.ended)
+    batch = Outcomes(**copies, lost=rows.lost, watermark=rows.watermark, ended=rows.ended)
+    batch.bad_values.update(rows.bad_values)
+    return batch
 
 
-def by_label(labelled: Sequence[tuple[object, Any]], columns: tuple[str, ...]) -> dict[str, Any]:
+def by_label(labelled: Sequence[tuple[object, Any]], columns: Declared) -> dict[str, Any]:
     """Name columns by labels such as ``Z`` or ``alice_z``, or by a position that they fit."""
     labels = [label for label, _ in labelled]
-    found = [{*_OUR_NAME.findall(str(label).lower())} for label in labels]
-    names = [each.pop() if len(each) == 1 else "" for each in found]
-    if len(names) == len(columns) and all(n in ("", columns[k]) for k, n in enumerate(names)):
-        names = list(columns)
-    return dict(zip(check_columns(names, labels), (each for _, each in labelled), strict=True))
+    names = [_name_in(label, columns.own) for label in labels]
+    if len(labels) == len(columns.names) and all(
+        _may_stand_for(label, name, columns.own)
+        for label, name in zip(labels, columns.names, strict=True)
+    ):
+        names = list(columns.names)
+    _check_names(names, columns.own, labels)
+    return dict(zip(names, (each for _, each in labelled), strict=True))
 
 
-def _by_name(rows: Any, columns: tuple[str, ...]) -> dict[str, Any]:
+def _may_stand_for(label: object, name: str, own: Layout) -> bool:
+    if found := _name_in(label, own):
+        return found == name
+    # Any number would pass for an own column, so one is never taken under another name.
+    return name not in own or not isinstance(label, str)
+
+
+def _name_in(label: object, own: Layout) -> str:
+    """Return the column that a label names, or an empty text. A declared name comes first."""
+    text = str(label).lower()
+    for name in own:
+        if text in (name.lower(), *(f"{side}_{name.lower()}" for side in SIDES)):
+            return name
+    found = {*_OUR_NAME.findall(text)}
+    return found.pop() if len(found) == 1 else ""
+
+
+def _by_name(rows: Any, columns: Declared) -> dict[str, Any]:
     if isinstance(rows, dict) or (isinstance(rows, Mapping) and not hasattr(rows, "coords")):
         if names := [name for name in rows if name not in _NEWS]:
-            check_columns(names)
+            _check_names(names, columns.own, names)
         return dict(rows)
     if (labelled := _labelled(rows)) is not None:
         return by_label(labelled, columns) if labelled else {}
     # As objects, Python's large integers are not rounded to floats.
     table = _plain(rows) if isinstance(rows, np.ndarray) else np.array(rows, dtype=object)
-    width = len(columns)
+    width = len(columns.names)
     flat = table.ndim == 1 and table.size % width == 0
     if table.size and not flat and table.shape[1:] != (width,):
         raise InputError(
-            f"each row must hold {width} values ({', '.join(columns)}), got shape {table.shape}; "
-            "hand over whole rows, or set `columns` to what the sequencer sends"
+            f"each row must hold {width} values ({', '.join(columns.names)}), got shape "
+            f"{table.shape}; hand over whole rows, or set `columns` to what the sequencer sends"
         )
     by_column = table.reshape(-1, width).T
     return dict(
-        zip(columns, by_column.tolist() if table.dtype == object else by_column, strict=True)
+        zip(columns.names, by_column.tolist() if table.dtype == object else by_column, strict=True)
     )
 
 

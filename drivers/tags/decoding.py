@@ -152,7 +152,7 @@ class TagStage:
         self._decided = decided
         self._forget(count)
         lost = trials - len(columns.get("id", ()))
-        return Outcomes(**columns, lost=lost, watermark=decided, ended=None)
+        return Outcomes(**columns, lost=lost, watermark=decided, ended=None, own=None)
 
     def _read_trials(self, start: int, stop: int) -> Columns:
         triggers = self._triggers[start:stop]

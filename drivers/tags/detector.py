@@ -29,7 +29,8 @@ class TagDetector(Detector):
 
     Args:
         channel_map: The trigger, the readouts ``z``, ``x`` and ``kept``, and any ``heralds`` and
-            ``circuit``, as plain data.
+            ``circuit``, as plain data. With ``herald_times``, the own columns ``herald_0_ps`` and
+            so on say how long after its window opened each pair's herald came.
         pair_by: How the recorder pairs the rows. With ``"id"`` the detector ends once it has lost
             count of the triggers, since every later row would meet the wrong partner.
     """
@@ -44,6 +45,10 @@ class TagDetector(Detector):
     ) -> None:
         self._pair_by = check_pair_by(pair_by)
         self._wiring = Wiring.from_dict(channel_map)
+        self.own_columns = (
+            *self.own_columns,
+            *(f"{each}:int" for each in self._wiring.herald_times),
+        )
         super().__init__(name, **kwargs)
         self.metadata.update(channel_map=_plain(channel_map), pair_by=pair_by)
         self._stage = TagStage(self._wiring)
@@ -106,6 +111,8 @@ def _plain(settings: Any) -> Any:
         return {str(key): _plain(value) for key, value in settings.items()}
     if isinstance(settings, list | tuple):
         return [_plain(value) for value in settings]
+    if isinstance(settings, bool):
+        return settings
     if isinstance(settings, str):
         return str(settings)
     return None if settings is None else int(settings)

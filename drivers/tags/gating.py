@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
-from distimator.core import NO_CIRCUIT, Columns
+from distimator.core import NO_CIRCUIT, NO_WHOLE, Columns
 from distimator.estimator import CIRCUITS, measures
 
 from .blocks import Mask, Times, count_before
@@ -19,7 +19,8 @@ def read_trials(
 ) -> tuple[Columns, Mask, Mask]:
     """Return the columns, and the trials in which a readout had no click, or too many.
 
-    A readout that a trial's circuit does not use reads 0, whatever clicked in it.
+    A readout that a trial's circuit does not use reads 0, whatever clicked in it, and such a
+    herald has no arrival time.
     """
     silent, double = np.zeros((2, len(triggers)), np.bool_)
 
@@ -38,8 +39,11 @@ def read_trials(
     for bit, readout in wiring.bits.items():
         columns[bit] = read(readout, measures(circuit, bit) if named else True)
     for pair, herald in enumerate(wiring.heralds):
-        state = read(herald, _PAIRS[circuit] > pair if named else True)
-        columns["frame"] = columns.get("frame", 0) + (state << 2 * pair)
+        used = _PAIRS[circuit] > pair if named else True
+        columns["frame"] = columns.get("frame", 0) + (read(herald, used) << 2 * pair)
+        if wiring.herald_times:
+            arrivals = _first_clicks(herald, clicks, triggers)
+            columns[wiring.herald_times[pair]] = np.where(used, arrivals, NO_WHOLE)
     return columns, silent, double
 
 
@@ -47,16 +51,10 @@ def _read(
     readout: ClickWindow, clicks: Mapping[int, Times], triggers: Times
 ) -> tuple[NDArray[np.uint8], NDArray[np.uint8]]:
     """Return each trial's value, and how many answers it had; only one is good."""
-    # Windows are placed relative to the first trigger, so that no sum passes 2^63.
-    origin, since = triggers[0], triggers - triggers[0]
-    value, answers = np.zeros((2, len(since)), np.uint8)
+    value, answers = np.zeros((2, len(triggers)), np.uint8)
     for channel, meaning in readout.values.items():
-        times = clicks[channel]
-        times = times[count_before(times, int(origin) + readout.delay_ps) :]
-        times = times - origin - readout.delay_ps
-        trial = np.searchsorted(since, times, "right") - 1
-        inside = times - since[trial] < readout.window_ps
-        photons = np.bincount(trial.compress(inside), minlength=len(since))
+        trial, after_ps = _after_opening(readout, clicks[channel], triggers)
+        photons = np.bincount(trial.compress(after_ps < readout.window_ps), minlength=len(triggers))
         if readout.threshold:
             value[:] = (photons < readout.threshold) ^ bool(meaning)
             answers += 1
@@ -68,3 +66,23 @@ def _read(
             value |= lit * np.uint8(meaning)
             answers += lit
     return value, answers
+
+
+def _first_clicks(readout: ClickWindow, clicks: Mapping[int, Times], triggers: Times) -> Times:
+    """Return how long after its window opened each trial's first click came, if it had one."""
+    first = np.full(len(triggers), readout.window_ps, np.int64)
+    for channel in readout.values:
+        np.minimum.at(first, *_after_opening(readout, clicks[channel], triggers))
+    return first
+
+
+def _after_opening(
+    readout: ClickWindow, times: Times, triggers: Times
+) -> tuple[NDArray[np.intp], Times]:
+    """For each click, return the trial whose window opened last before it, and how long before."""
+    # Windows are placed relative to the first trigger, so that no sum passes 2^63.
+    origin, since = triggers[0], triggers - triggers[0]
+    times = times[count_before(times, int(origin) + readout.delay_ps) :]
+    times = times - origin - readout.delay_ps
+    trial = np.searchsorted(since, times, "right") - 1
+    return trial, times - since[trial]

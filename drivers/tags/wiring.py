@@ -46,17 +46,20 @@ class Wiring:
     Attributes:
         bits: By name: ``z``, and any of ``x`` and ``kept``.
         circuit: A marker that tells each trial's circuit, or the number of the only one.
+        herald_times: The own column for each herald's arrival time, or none at all.
     """
 
     trigger: int
     bits: Mapping[str, ClickWindow]
     heralds: tuple[ClickWindow, ...]
     circuit: ClickWindow | int
+    herald_times: tuple[str, ...] = ()
 
     @classmethod
     def from_dict(cls, settings: Mapping[str, Any]) -> Self:
         """Check and read the ``channel_map`` of a station file."""
-        _check_keys("channel_map", settings, ("trigger", "z"), ("x", "kept", "heralds", "circuit"))
+        optional = ("x", "kept", "heralds", "herald_times", "circuit")
+        _check_keys("channel_map", settings, ("trigger", "z"), optional)
         heralds = settings.get("heralds") or ()
         if not isinstance(heralds, Sequence) or len(heralds) > 3:
             raise InputError(f"channel_map.heralds must list pairs 0, 1 and 2, got {heralds!r}")
@@ -66,6 +69,7 @@ class Wiring:
             bits={bit: _bit(f"channel_map.{bit}", settings[bit]) for bit in bits},
             heralds=tuple(_herald(f"channel_map.heralds[{k}]", h) for k, h in enumerate(heralds)),
             circuit=_circuit("channel_map.circuit", settings.get("circuit")),
+            herald_times=_herald_times(settings.get("herald_times", False), len(heralds)),
         )
         self._check_that_no_click_is_read_twice()
         self._check_that_every_circuit_can_be_read()
@@ -114,6 +118,14 @@ class Wiring:
             if 0 < len(self.heralds) < circuit.pairs:
                 pairs = ("pairs 0 and 1", "pairs 0, 1 and 2")[circuit.pairs - 2]
                 raise InputError(f"channel_map.heralds must list {pairs} for {which}")
+
+
+def _herald_times(wanted: Any, heralds: int) -> tuple[str, ...]:
+    if wanted not in (True, False):
+        raise InputError(f"channel_map.herald_times must be true or false, got {wanted!r}")
+    if wanted and not heralds:
+        raise InputError("channel_map.herald_times needs channel_map.heralds")
+    return tuple(f"herald_{pair}_ps" for pair in range(heralds)) if wanted else ()
 
 
 def _circuit(where: str, settings: Any) -> ClickWindow | int:

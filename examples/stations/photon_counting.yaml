@@ -12,3 +12,4 @@ instruments:
           - {psi+: 3, psi-: 4, delay_ps: -3000000, window_ps: 25000}
           - {psi+: 3, psi-: 4, delay_ps: -2000000, window_ps: 25000}
           - {psi+: 3, psi-: 4, delay_ps: -1000000, window_ps: 25000}
+        herald_times: true  # stores when in its window each herald came

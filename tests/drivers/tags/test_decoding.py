@@ -225,3 +225,38 @@ def test_the_clock_may_roll_over_after_107_days(decode, next_ps, chunk_size):
     tags = [(t if t < 2**63 else t - 2**63 + next_ps, channel) for t, channel in tags]
     rows, counts = decode(tags, chunk_size=chunk_size)
     assert (table(rows), counts) == ([(k, 1, 0) for k in (0, 1, 3, 4)], {"overflowed": 1})
+
+
+HERALDED = {
+    **WIRING,
+    "heralds": [
+        {"psi+": 6, "psi-": 7, "delay_ps": -300 + 100 * k, "window_ps": 50} for k in range(3)
+    ],
+    "circuit": {"double-zx": 8, "direct-z": 9, "window_ps": 10},
+    "herald_times": True,
+}
+
+
+@pytest.mark.parametrize("chunk_size", [1, 1000])
+def test_each_heralds_time_counts_from_its_window_and_an_unused_one_has_none(tmp_path, chunk_size):
+    start = 2**62
+    double = [(700, 6), (705, 6), (790, 7), (849, 7), (912, 6), (1000, 8), *trial(1000, 0, 1)]
+    unheralded = [(2000, 8), *trial(2000, 0, 0)]
+    direct = [(2731, 7), (2820, 6), (3000, 9), *trial(3000, 1, 0)]
+    tags = [(start + time_ps, channel) for time_ps, channel in sorted(double + unheralded + direct)]
+    path = write_dump(tmp_path / "tags.dump", tags)
+    rows = drain(TagFileDetector("timed", path, channel_map=HERALDED, chunk_size=chunk_size))
+    assert (rows.id.tolist(), rows.lost) == ([0, 2], 1)
+    assert {name: column.tolist() for name, column in rows.own.items()} == {
+        "herald_0_ps": [0, 31],
+        "herald_1_ps": [49, -(2**63)],
+        "herald_2_ps": [12, -(2**63)],
+    }
+    plain = drain(TagFileDetector("plain", path, channel_map={**HERALDED, "herald_times": False}))
+    assert plain.equals(rows.with_own({}))
+
+
+def test_herald_times_need_heralds(tmp_path):
+    path = write_dump(tmp_path / "tags.dump", trial(0, 0, 0))
+    with pytest.raises(ValueError, match=r"herald_times needs channel_map\.heralds"):
+        TagFileDetector("node", path, channel_map={**WIRING, "herald_times": True})
