@@ -1,8 +1,9 @@
-"""The smallest node that follows version 1 of docs/wire.md, with pyzmq alone. It makes rows up.
+"""A small node that follows docs/wire.md, with pyzmq alone. It makes rows up.
 
     python minimal_node.py tcp://127.0.0.1:5555
 
-It keeps its rows in memory, so it takes a new spool name at every start.
+It keeps its rows in memory, so it takes a new spool name at every start. It answers in
+version 3, with a column of its own, or to an older recorder in version 1.
 """
 
 import json
@@ -14,8 +15,13 @@ import uuid
 
 import zmq
 
-bits = random.Random(1)
-rows = [(i, bits.getrandbits(1), bits.getrandbits(1), 255, 1000 * i) for i in range(5000)]
+FIXED = [("id", "<u8"), ("z", "u1"), ("x", "u1"), ("frame", "u1"), ("time_ps", "<i8")]
+SINCE_VERSION_2 = [("circuit", "u1"), ("kept", "u1")]
+OWN = [("attempts", "<i8")]
+CODES = {"u1": "B", "<u8": "Q", "<i8": "q"}
+
+draw = random.Random(1).randrange
+rows = [(i, draw(2), draw(2), 255, 1000 * i, 255, 0, draw(1, 500)) for i in range(5000)]
 spool, run, committed = uuid.uuid4().hex, None, 0
 
 socket = zmq.Context().socket(zmq.ROUTER)
@@ -23,25 +29,24 @@ socket.bind(sys.argv[1])
 print(socket.last_endpoint.decode(), flush=True)
 
 
-def reply(kind, columns=(), **fields):
-    header = {"version": 1, "type": kind, "number": request["number"], **fields}
-    socket.send_multipart([peer, json.dumps(header).encode(), *columns])
+def reply(kind, frames=(), **fields):
+    header = {"version": version, "type": kind, "number": request["number"], **fields}
+    socket.send_multipart([peer, json.dumps(header).encode(), *frames])
 
 
 while True:
     peer, header = socket.recv_multipart()
     request = json.loads(header)
-    kind = request["type"]
+    kind, version = request["type"], 3 if request.get("up_to", 1) >= 3 else 1
     if kind == "hello":
-        cursors = {
-            "committed": committed,
-            "head": len(rows),
-            "restart_cursor": 0,
-            "next_id": len(rows),
-        }
+        cursors = {"committed": committed, "head": len(rows), "restart_cursor": 0, "began": 0}
+        state = {"claimed": run is not None, "simulated": True, "ended": None, "current": True}
         reply(
-            "status", spool=spool, claimed=run is not None, simulated=True, snapshot={}, **cursors
+            "status", spool=spool, next_id=len(rows), snapshot={}, columns=OWN, **cursors, **state
         )
+    elif kind == "free":
+        run = None
+        reply("ok")
     elif request["run"] != run and not (kind == "claim" and run is None):
         reply("refused", reason="it is serving another run", retry=False)
     elif request.get("spool", spool) != spool or request.get("cursor", committed) < committed:
@@ -60,8 +65,10 @@ while True:
             batch = rows[cursor : cursor + request["max_rows"]]
             if not batch:
                 time.sleep(0.05)
-            columns = [
-                struct.pack(f"<{len(batch)}{code}", *(row[k] for row in batch))
-                for k, code in enumerate("QBBBq")
+            columns = FIXED if version == 1 else FIXED + SINCE_VERSION_2 + OWN
+            frames = [
+                struct.pack(f"<{len(batch)}{CODES[dtype]}", *(row[k] for row in batch))
+                for k, (_, dtype) in enumerate(columns)
             ]
-            reply("rows", columns, cursor=cursor, lost=0, watermark=0, ended=None)
+            news = {"lost": 0, "watermark": 0, "ended": None, "damage": None, "warning": None}
+            reply("rows", frames, cursor=cursor, began=0, columns=columns, **news)

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import logging
 import math
 import time
 from typing import Any
@@ -9,8 +10,8 @@ from typing import Any
 import numpy as np
 from qcodes.utils import NumpyJSONEncoder
 
-from distimator.core import NO_CIRCUIT
-from distimator.drivers import Detector, Outcomes
+from distimator.core import NO_CIRCUIT, InputError, Layout, layouts
+from distimator.drivers import BAD_VALUES_ARE_MISSING, Detector, Outcomes, declared_layout
 from distimator.estimator import CIRCUITS
 
 from ..wire import messages
@@ -22,6 +23,7 @@ from .spool import Spool
 
 _MAX_PARKED = 16
 _HELLO_WAIT_S = 0.5  # for the detector's newest rows; a client asks again after 2 s
+_log = logging.getLogger(__name__)
 
 
 class Desk:
@@ -41,6 +43,7 @@ class Desk:
         self._claims = Claims(spool)
         self._parked: dict[tuple[bytes, str], tuple[float, Message]] = {}  # with when it came
         self._snapshot: dict[str, Any] = {}
+        self._told_of_old_recorder = False
         self._take_snapshot()
 
     @property
@@ -63,7 +66,8 @@ class Desk:
         now = time.monotonic()
         for (peer, kind), (came, request) in list(self._parked.items()):
             if kind == "hello":
-                ready = self._intake.can_wait or spooled_at >= came or self.ended is not None
+                looked = self._intake.opened if self._intake.can_wait else spooled_at >= came
+                ready = looked or self.ended is not None
             else:
                 ready = request["cursor"] < self._spool.state.head or self.ended is not None
             if ready or now >= came + _wait_s(request) or len(self._parked) > _MAX_PARKED:
@@ -71,7 +75,7 @@ class Desk:
                 try:
                     reply = self._status(request, ready) if kind == "hello" else self._rows(request)
                     self._send(peer, reply)
-                except Refusal as refusal:
+                except (Refusal, InputError) as refusal:
                     self._refuse(peer, request, refusal)
 
     def _handle(self, peer: bytes, request: Message) -> None:
@@ -110,18 +114,38 @@ class Desk:
             began=state.began,
             ended=self.ended,
             current=current,
+            columns=layouts.stated(self._own_layout()),
         )
 
     def _rows(self, request: Message) -> list[messages.Frame]:
         cursor, spool = request["cursor"], self._spool
         if cursor < spool.state.committed:  # a commit has overtaken the read
             raise Refusal("it has since given these rows to another run")
-        rows = spool.read(cursor, min(request["max_rows"], messages.MAX_ROWS))
-        if messages.reply_version(request) == 1:
+        own, version = self._own_layout(), messages.reply_version(request)
+        rows = spool.read(cursor, min(request["max_rows"], messages.MAX_ROWS), own)
+        if own and version < 3 and not self._told_of_old_recorder:
+            self._told_of_old_recorder = True
+            _log.warning(
+                "the recorder speaks version %d of the protocol, so it gets and stores the rows "
+                "without %s; upgrade its distimator to keep those",
+                version,
+                ", ".join(own),
+            )
+        if version == 1:
             rows = _while_double_zx(rows)
         if self.ended and cursor + rows.lost + len(rows) == spool.state.head:
             rows = Outcomes.concatenate([rows, Outcomes(ended=self.ended)])
-        return messages.encode_rows(request, rows, began=spool.state.began, damage=spool.damage)
+        problems = "; ".join(self._detector.bad_values.values())
+        return messages.encode_rows(
+            request,
+            rows,
+            began=spool.state.began,
+            damage=spool.damage,
+            warning=f"{problems}. {BAD_VALUES_ARE_MISSING}" if problems else None,
+        )
+
+    def _own_layout(self) -> Layout:
+        return self._spool.own_layout(declared_layout(self._detector))
 
     def _take_snapshot(self) -> None:
         with contextlib.suppress(Exception):  # a closed or faulty detector keeps its last one

@@ -30,12 +30,14 @@ class Intake:
 
     Attributes:
         polled_at: When the last finished look at the detector began, on the monotonic clock.
+        opened: Whether the hardware has been opened, so that its columns are known.
     """
 
     def __init__(
         self, detector: Detector, circuit: int | None, on_news: Callable[[], None]
     ) -> None:
         self.polled_at = 0.0
+        self.opened = False
         self.can_wait = detector.can_wait
         self._detector, self._circuit, self._on_news = detector, circuit, on_news
         self._lock = threading.Lock()
@@ -80,6 +82,7 @@ class Intake:
             _log.warning("the detector does not answer, so the node stops without its last rows")
 
     def _run(self) -> None:
+        self._open()
         while True:
             self._await_room()
             began, end, asked = time.monotonic(), self._end, self._hurry.is_set()
@@ -96,6 +99,14 @@ class Intake:
             if not more:
                 pause_s = _GATHER_S if trials > 1 else _SLOW_GATHER_S
                 self._hurry.wait(began + pause_s - time.monotonic())
+
+    def _open(self) -> None:
+        try:
+            self._detector.open_hardware()
+        except BaseException as error:
+            self.end(_failure(error))
+        self.opened = True
+        self._on_news()
 
     def _await_room(self) -> None:
         """Leave rows in the hardware until the last ones are safe, but not for long."""
@@ -124,8 +135,7 @@ class Intake:
             if batch.lost > _MOST_LOST or not isinstance(batch.ended, str | None):
                 raise InputError(f"it gave lost={batch.lost} and ended={batch.ended!r}")
         except BaseException as error:  # whatever a driver raises, the spool must still be served
-            _log.debug("read failed", exc_info=True)
-            return Outcomes(ended=f"the detector failed with {type(error).__name__}: {error}")
+            return Outcomes(ended=_failure(error))
         if self._circuit is None or not len(batch):
             return batch
         unnamed = batch.circuit == NO_CIRCUIT
@@ -139,6 +149,11 @@ class Intake:
             self._waiting += len(batch)
             if not self._end:
                 self._room.clear()
+
+
+def _failure(error: BaseException) -> str:
+    _log.debug("the detector failed", exc_info=error)
+    return f"the detector failed with {type(error).__name__}: {error}"
 
 
 def as_lost(batch: Outcomes) -> Outcomes:

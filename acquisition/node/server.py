@@ -12,7 +12,7 @@ from typing import Self
 import zmq
 
 from distimator.core import InputError, PathLike, checks
-from distimator.drivers import Detector
+from distimator.drivers import Detector, declared_layout
 from distimator.estimator import circuit_number
 from distimator.storage import NodePosition
 
@@ -97,7 +97,8 @@ class Node:
             if self._doorkeeper:
                 held.enter_context(self._doorkeeper.socket)
             self.address = listen(self._socket, bind)
-            self._spool = held.enter_context(contextlib.closing(Spool(spool, _initial(position))))
+            self._spool = Spool(spool, _initial(position), declared_layout(detector))
+            held.callback(self._spool.close)
             if self._spool.state.next_id:
                 detector.continue_from(self._spool.state.next_id)
             self._intake = Intake(detector, number, self._bell.ring)

@@ -9,7 +9,7 @@ from collections.abc import Generator
 from dataclasses import replace
 from pathlib import Path
 
-from distimator.core import InputError, PathLike
+from distimator.core import ROW_COLUMNS, InputError, Layout, PathLike, layouts
 from distimator.drivers import REORDER_WINDOW, Outcomes
 
 from .counter import Counter, falls_far
@@ -30,12 +30,18 @@ class Spool:
     No trouble with the file raises once it is open. Damaged rows read as lost, a deleted file is
     made again, and rows that cannot be written are kept in memory.
 
+    Args:
+        declared: The own columns of the rows to come. A spool whose rows cannot be served beside
+            those is refused, and left as it is.
+
     Attributes:
         problem: Why the file cannot be written, while that is so.
         damage: The latest damage found, in words.
     """
 
-    def __init__(self, path: PathLike, initial: SpoolState | None = None) -> None:
+    def __init__(
+        self, path: PathLike, initial: SpoolState | None = None, declared: Layout | None = None
+    ) -> None:
         self.path = Path(path).resolve()
         self._file = SpoolFile(self.path, initial or SpoolState())
         self.state = self._saved = self._file.state
@@ -47,8 +53,16 @@ class Spool:
         self._torn = False  # the file's own structure is damaged
         self._may_rebuild = True
         self._flood = False
+        try:
+            self._check_held_rows(declared or {})
+        except InputError as error:
+            self._file.close()
+            raise InputError(
+                f"the spool {self.path} holds rows that cannot be served with this detector's: "
+                f"{error}. Record them with the node as it was, or give this one another `spool`"
+            ) from None
         recent = max(self.state.head - REORDER_WINDOW, self.state.committed, self.state.began)
-        rows = rows_in(list(self._records(recent)), slice(recent - self.state.head, None))
+        rows = rows_in(list(self._records(recent)), {})[recent - self.state.head :]
         self._ids = Counter(self.state.head, self.state.next_id, rows)
 
     @property
@@ -61,10 +75,19 @@ class Spool:
         except OSError:
             return float("inf")  # the folder is gone, which the next write reports
 
+    def own_layout(self, declared: Layout) -> Layout:
+        """Return the own columns of the rows that are held, together with these."""
+        own: dict[str, str] = {}
+        for _, layout in self.state.held_layouts():
+            own |= layouts.own_part(layout)
+        return layouts.checked_own({**own, **declared})
+
     def append(self, batch: Outcomes) -> None:
         state = self.state
+        if len(batch) and (layout := ROW_COLUMNS | batch.own_layout()) != state.layouts[-1][1]:
+            state, self._growing = state.going_on_with(layout), _NOTHING
         start, head = state.head, state.head + batch.lost + len(batch)
-        began = self._ids.follow(batch, start)
+        began = self._ids.follow(batch.with_own({}), start)
         if began is not None:
             state = replace(state, began=max(began, state.committed))
             if falls_far(batch, state.next_id):
@@ -84,14 +107,19 @@ class Spool:
         if len(batch) >= _FLOOD_ROWS and not self._flood:
             self._file.repack(flood=True)
         self._flood = len(batch) >= (_SMALL_RECORD_ROWS if self._flood else _FLOOD_ROWS)
-        self._unwritten += records_of(batch, start)
+        self._unwritten += records_of(batch, start, state.layouts[-1][1])
         self.state = replace(state, head=head, next_id=self._ids.next_id)
         self._write()
 
-    def read(self, cursor: int, max_rows: int) -> Outcomes:
-        """Return what follows the cursor. Losses come only at the front of a batch."""
+    def read(self, cursor: int, max_rows: int, own: Layout | None = None) -> Outcomes:
+        """Return what follows the cursor. Losses come only at the front of a batch.
+
+        Args:
+            own: The own columns to give the rows; by default, those of all that are held.
+        """
+        own = self.own_layout({}) if own is None else own
         if cursor >= self.state.head or not max_rows:
-            return _NOTHING
+            return _NOTHING.with_own(own)
         if len(self._growing):
             self._growing = _NOTHING  # a cursor that has been read keeps its meaning
         found: list[Record] = []
@@ -103,13 +131,13 @@ class Spool:
                 if record.stop - cursor - found[0].lost >= max_rows:
                     break
         if self._torn and self._rebuild():
-            return self.read(cursor, max_rows)
+            return self.read(cursor, max_rows, own)
         first = found[-1].stop - sum(record.size for record in found)
         skip = max(cursor - first, 0)
         whole = found[-1].stop - first - skip <= max_rows
         watermark = int(found[-1].watermark) if whole else 0
-        lost = max(first - cursor, 0)
-        return rows_in(found, slice(skip, skip + max_rows), lost=lost, watermark=watermark)
+        news = Outcomes(lost=max(first - cursor, 0), watermark=watermark)
+        return Outcomes.concatenate([rows_in(found, own)[skip : skip + max_rows], news])
 
     def commit(self, cursor: int) -> None:
         """Free the rows below a cursor. Forgetting that is harmless, so a few wait for a write."""
@@ -135,6 +163,15 @@ class Spool:
         self._file.close()
         if rows := sum(each.size for each in self._unwritten if each.stop > self.state.committed):
             _log.error("%d rows could not be written to %s, and are lost", rows, self.path)
+
+    def _check_held_rows(self, declared: Layout) -> None:
+        """Only a change of type can fail for some values, so only then are the rows looked at."""
+        own = self.own_layout(declared)
+        served = {**ROW_COLUMNS, **own}.items()
+        if not all(layout.items() <= served for _, layout in self.state.held_layouts()):
+            with contextlib.closing(self._records(self.state.committed)) as records:
+                for record in records:
+                    rows_in([record], own)
 
     def _write(self) -> None:
         try:
@@ -198,7 +235,7 @@ class Spool:
                 self._torn |= not stored or not cursor < stored[0] <= end
             elif cursor < record.stop <= end:
                 if record.start > cursor:
-                    rows = rows_in([record])
+                    rows = rows_in([record], {})
                     place = f"before id {rows.id[0]}" if len(rows) else "before a gap"
                     yield self._lose(cursor, record.start, place, unsound=unsound, scan=scan)
                 yield record

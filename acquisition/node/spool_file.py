@@ -73,9 +73,8 @@ class SpoolFile:
             records = iter(records)
             if first := next(records, None):
                 self._db.execute("DELETE FROM batches WHERE stop > ?", (first.start,))
-                self._db.executemany(
-                    "REPLACE INTO batches VALUES (?, ?, ?, ?, ?)", itertools.chain([first], records)
-                )
+                stored = (record[:5] for record in itertools.chain([first], records))
+                self._db.executemany("REPLACE INTO batches VALUES (?, ?, ?, ?, ?)", stored)
             if free:  # last, since a page that is freed and used again must be journalled
                 self._db.execute("DELETE FROM batches WHERE stop <= ?", (state.committed,))
             self._save(state)

@@ -37,6 +37,7 @@ class Link:
         self._numbers = itertools.count(1)
         self._turn = threading.RLock()
         self._socket: Socket | None = None
+        self._fault: str | None = None  # of the latest malformed reply during a call
 
     def send(self, kind: str, **fields: object) -> int:
         number = next(self._numbers)
@@ -63,7 +64,8 @@ class Link:
             try:
                 reply = messages.decode(frames, messages.REPLIES)
             except messages.MalformedMessage as error:
-                self._on_malformed(str(error))
+                self._fault = str(error)
+                self._on_malformed(self._fault)
             else:
                 if reply["number"] == number:
                     return reply
@@ -71,7 +73,7 @@ class Link:
 
     def call(self, kind: str, answer: str, timeout_s: float, **fields: object) -> messages.Message:
         """Repeat a request until it is answered. Raise ``ConnectionError`` if it is not."""
-        deadline = time.monotonic() + timeout_s
+        deadline, self._fault = time.monotonic() + timeout_s, None
         problem = ConnectionError(
             f"no node answers for {self._name} at {self._address}; check that its node runs "
             "there, and that both ends have the same keys or none"
@@ -82,6 +84,10 @@ class Link:
                 raise ConnectionError(f"the instrument {self._name} was closed")
             if reply is None:
                 self.disconnect()
+                if self._fault:
+                    problem = ConnectionError(
+                        f"{self._name}'s node at {self._address} breaks the protocol: {self._fault}"
+                    )
             elif reply["type"] == answer:
                 return reply
             elif reply["type"] == "refused":

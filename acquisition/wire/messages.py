@@ -6,18 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from distimator.core import InputError
+from distimator.core import OLD_LAYOUTS, ROW_COLUMNS, InputError, Layout, layouts
 from distimator.drivers import Outcomes
 
-VERSION = 2
+VERSION = 3
 MAX_ROWS = 1 << 18
 MAX_REQUEST_BYTES = 4096
 MAX_FRAME_BYTES = 1 << 22
 MAX_WAIT_MS = 1000
 MAX_CURSOR = 2**63 - 1
-
-_COLUMNS_1 = {"id": "<u8", "z": "u1", "x": "u1", "frame": "u1", "time_ps": "<i8"}
-COLUMNS = {1: _COLUMNS_1, 2: {**_COLUMNS_1, "circuit": "u1", "kept": "u1"}}
 
 Message = dict[str, Any]
 Frame = bytes | memoryview
@@ -47,11 +44,22 @@ _FIELDS: dict[str, dict[str, tuple[type, ...]]] = {
     "ok": {},
     "refused": {"reason": (str,), "retry": (bool,)},
 }
-_FIELDS_2: dict[str, dict[str, tuple[type, ...]]] = {
-    "status": {"began": (int,), "ended": (str, _NULL), "current": (bool,)},
-    "rows": {"began": (int,), "damage": (str, _NULL)},
+_ADDED_IN: dict[int, dict[str, dict[str, tuple[type, ...]]]] = {
+    2: {
+        "status": {"began": (int,), "ended": (str, _NULL), "current": (bool,)},
+        "rows": {"began": (int,), "damage": (str, _NULL)},
+    },
+    3: {"status": {"columns": (list,)}, "rows": {"columns": (list,), "warning": (str, _NULL)}},
 }
-_UNSAID = {"began": 0, "ended": None, "current": True, "damage": None}  # by version 1
+# What a field is taken to be in a version that does not have it.
+_UNSAID = {
+    "began": 0,
+    "ended": None,
+    "current": True,
+    "damage": None,
+    "columns": None,
+    "warning": None,
+}
 REQUESTS = ("hello", "claim", "read", "commit", "release", "free")
 REPLIES = ("status", "rows", "ok", "refused")
 _IDS = ("watermark", "next_id")
@@ -63,12 +71,13 @@ class MalformedMessage(ValueError):
 
 def encode_request(kind: str, number: int, **fields: object) -> list[Frame]:
     """Build a request. It is of version 1, so that any node can answer, and offers ours."""
-    return _header(1, kind, number, accepts=VERSION, **fields)
+    # A node that was written for version 2 may look for exactly that value in ``accepts``.
+    return _header(1, kind, number, accepts=2, up_to=VERSION, **fields)
 
 
 def reply_version(request: Message) -> int:
-    accepts = request.get("accepts")
-    return min(max(accepts, 1), VERSION) if type(accepts) is int else 1
+    offers = [request.get(name) for name in ("accepts", "up_to")]
+    return min(max([1, *(each for each in offers if type(each) is int)]), VERSION)
 
 
 def encode_reply(request: Message, kind: str, **fields: object) -> list[Frame]:
@@ -76,17 +85,27 @@ def encode_reply(request: Message, kind: str, **fields: object) -> list[Frame]:
 
 
 def encode_rows(request: Message, rows: Outcomes, **fields: object) -> list[Frame]:
+    """Build a reply with those of the rows' columns that the request's version can carry."""
     news = {"lost": rows.lost, "watermark": rows.watermark, "ended": rows.ended}
+    layout = OLD_LAYOUTS.get(reply_version(request))
+    if layout is None:
+        layout = ROW_COLUMNS | rows.own_layout()
+        fields = {"warning": None, **fields, "columns": layouts.stated(layout)}
+    columns = rows.columns()
     return encode_reply(request, "rows", cursor=request["cursor"], **news, **fields) + [
-        np.ascontiguousarray(getattr(rows, name), dtype).view(np.uint8).data
-        for name, dtype in COLUMNS[reply_version(request)].items()
+        np.ascontiguousarray(columns[name], dtype).view(np.uint8).data
+        for name, dtype in layout.items()
     ]
 
 
 def decode(frames: Sequence[Frame], expected: Sequence[str]) -> Message:
-    """Check a message of one of the expected types. A ``rows`` message gains ``outcomes``."""
+    """Check a message of one of the expected types.
+
+    A ``status`` or ``rows`` message gains ``own``, the layout of the node's own columns, and the
+    second also ``outcomes``.
+    """
     limit, versions = (
-        (MAX_REQUEST_BYTES, [1]) if expected == REQUESTS else (MAX_FRAME_BYTES, [1, 2])
+        (MAX_REQUEST_BYTES, [1]) if expected == REQUESTS else (MAX_FRAME_BYTES, [1, *_ADDED_IN])
     )
     if not frames or len(frames[0]) > limit:
         raise MalformedMessage(f"the header is missing or longer than {limit} bytes")
@@ -99,39 +118,56 @@ def decode(frames: Sequence[Frame], expected: Sequence[str]) -> Message:
     kind = str(message.get("type"))
     if kind not in expected:
         raise MalformedMessage(f"the type must be one of {', '.join(expected)}")
-    newer = _FIELDS_2.get(kind, {})
-    for name, types in {
-        "number": (int,),
-        **_FIELDS[kind],
-        **(newer if version == 2 else {}),
-    }.items():
+    _check_fields(message, kind, version)
+    try:
+        _read_columns(message, kind, frames[1:])
+    except InputError as error:
+        raise MalformedMessage(str(error)) from None
+    return message
+
+
+def _check_fields(message: Message, kind: str, version: int) -> None:
+    fields = {"number": (int,), **_FIELDS[kind]}
+    for since, added in _ADDED_IN.items():
+        if version >= since:
+            fields |= added.get(kind, {})
+        else:
+            message |= {name: _UNSAID[name] for name in added.get(kind, {})}
+    for name, types in fields.items():
         value = message.get(name, ...)
         highest = 2**64 if name in _IDS else MAX_CURSOR
         if type(value) not in types or (type(value) is int and not 0 <= value <= highest):
             raise MalformedMessage(f"the field {name} of a {kind} message is missing or wrong")
-    if version == 1:
-        message |= {name: _UNSAID[name] for name in newer}
-    columns = COLUMNS[message["version"]] if kind == "rows" else {}
-    if len(frames) != 1 + len(columns):
-        raise MalformedMessage(f"a {kind} message cannot have {len(frames)} frames")
-    if columns:
-        message["outcomes"] = _rows(message, dict(zip(columns, frames[1:], strict=True)))
-    return message
 
 
-def _rows(message: Message, frames: dict[str, Frame]) -> Outcomes:
-    if len(frames["z"]) > MAX_ROWS:
+def _read_columns(message: Message, kind: str, frames: Sequence[Frame]) -> None:
+    layout: Layout = {}
+    if kind == "status":
+        message["own"] = layouts.checked_own(layouts.from_stated(message["columns"] or []))
+    elif kind == "rows":
+        old = OLD_LAYOUTS.get(message["version"])
+        layout = old or layouts.checked_row(layouts.from_stated(message["columns"]))
+        message["own"] = layouts.own_part(layout)
+    if len(frames) != len(layout):
+        raise MalformedMessage(f"this {kind} message cannot have {1 + len(frames)} frames")
+    if layout:
+        message["outcomes"] = _rows(message, layout, dict(zip(layout, frames, strict=True)))
+
+
+def _rows(message: Message, layout: Layout, frames: dict[str, Frame]) -> Outcomes:
+    rows = len(frames["z"])
+    if rows > MAX_ROWS:
         raise MalformedMessage(f"a batch holds at most {MAX_ROWS} rows")
     fields = {name: message[name] for name in ("lost", "watermark", "ended")}
     for name, frame in frames.items():
-        dtype = np.dtype(COLUMNS[VERSION][name])
-        if len(frame) % dtype.itemsize:
-            raise MalformedMessage(f"the frame {name} ends in the middle of a value")
-        fields[name] = np.frombuffer(frame, dtype)
-    try:
-        return Outcomes(**fields)
-    except InputError as error:
-        raise MalformedMessage(str(error)) from None
+        dtype = np.dtype(layout[name])
+        if len(frame) != rows * dtype.itemsize:
+            raise MalformedMessage(
+                f"the frame {name} does not hold one value for each of {rows} rows"
+            )
+        column = np.frombuffer(frame, dtype)
+        fields[name] = layouts.converted(name, column, ROW_COLUMNS.get(name, dtype))
+    return Outcomes(**fields)
 
 
 def _header(version: int, kind: str, number: int, **fields: object) -> list[Frame]:

@@ -10,7 +10,7 @@ from qcodes.instrument import InstrumentBaseKWArgs
 from qcodes.parameters import Parameter
 from qcodes.validators import Ints
 
-from distimator.core import InputError
+from distimator.core import InputError, own_columns
 from distimator.drivers import CLOSED, Detector, Outcomes, StaleRows
 
 from . import messages
@@ -114,6 +114,7 @@ class RemoteDetector(Detector):
         self._asked = None  # its reply would be dropped, so the read is asked again later
         status = self._link.call("hello", "status", timeout_s or self._connect_timeout_s)
         self.simulated, self.carries_kept = status["simulated"], status["version"] > 1
+        self.own_columns = own_columns.declaration_of(status["own"])
         self.metadata["node"] = status["snapshot"]
         return status
 
@@ -193,11 +194,13 @@ class RemoteDetector(Detector):
     def _accept(self, reply: messages.Message) -> Outcomes:
         rows: Outcomes = reply["outcomes"]
         self.carries_kept = reply["version"] > 1
+        self.own_columns = own_columns.declaration_of(reply["own"])  # the node may have restarted
         if self._restart <= self._first:
             self._restart = reply["began"]
-        if reply["damage"] not in (None, self.metadata.get("damage")):
-            self.metadata["damage"] = reply["damage"]
-            _log.warning("the node at %s reports: %r", self.address, reply["damage"])
+        for news in ("damage", "warning"):
+            if reply[news] not in (None, self.metadata.get(news)):
+                self.metadata[news] = reply[news]
+                _log.warning("the node at %s reports: %r", self.address, reply[news])
         if (stale := self._first - self._cursor - rows.lost) > 0:
             columns: dict[str, Any] = rows[:stale].columns()
             rows = StaleRows(**columns, lost=rows.lost)
@@ -224,5 +227,7 @@ class RemoteDetector(Detector):
         return self._asked
 
     def _count_malformed(self, why: str) -> None:
+        if not self.malformed.cache.get():  # or the node would just seem to be silent
+            _log.warning("a reply of the node at %s is refused: %s", self.address, why)
         self.malformed.cache.set(self.malformed.cache.get() + 1)
         self.metadata["last_malformed"] = why

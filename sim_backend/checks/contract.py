@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from distimator.acquisition import RemoteDetector
-from distimator.core import NO_CIRCUIT, NODE_BITS, checks
+from distimator.core import NO_CIRCUIT, NODE_BITS, checks, own_columns
 from distimator.drivers import END_OF_DATA, REORDER_WINDOW, Detector, Outcomes
 from distimator.estimator import circuit_number, measures
 
@@ -79,6 +79,7 @@ def _check_rows(detector: Detector, duration_s: float, unnamed: int) -> Iterator
         yield Finding("reuses_buffer", "a batch changed after it was returned; hand over a copy")
     yield from _check_stream(copies)
     yield from _check_bits(Outcomes.concatenate(copies), unnamed)
+    yield from _check_own_columns(detector, Outcomes.concatenate(copies))
     if isinstance(detector, RemoteDetector) and detector.malformed.get():
         yield Finding(
             "malformed", f"a reply broke the protocol: {detector.metadata['last_malformed']}"
@@ -122,6 +123,18 @@ def _check_bits(rows: Outcomes, unnamed: int) -> Iterator[Finding]:
             yield Finding("same_bit_twice", f"{one} and {other} are always equal")
 
 
+def _check_own_columns(detector: Detector, rows: Outcomes) -> Iterator[Finding]:
+    problems = list(detector.bad_values.values())
+    if isinstance(detector, RemoteDetector) and "warning" in detector.metadata:
+        problems.append(detector.metadata["warning"])
+    for problem in problems:
+        yield Finding("bad_value", problem)
+    for name, column in rows.own.items():
+        empty = np.isnan(own_columns.as_reals(column)).all()
+        if len(column) >= _ROWS_FOR_BALANCE and empty and not problems:
+            yield Finding("empty_column", f"{name} is declared, but no row has a value for it")
+
+
 def _check_node(node: RemoteDetector, duration_s: float) -> Iterator[Finding]:
     """Claim the node, read the same cursor twice, and let it go with nothing committed."""
     status = node.status()
@@ -140,6 +153,11 @@ def _check_node(node: RemoteDetector, duration_s: float) -> Iterator[Finding]:
         if len(reads[0]) and not (common and reads[0][:common].equals(reads[1][:common])):
             yield Finding(
                 "forgets_rows", "reading a cursor again gave other rows; keep all until committed"
+            )
+        if len(reads[0]) and (sent := reads[0].own_layout()) != status["own"]:
+            yield Finding(
+                "undeclared_columns",
+                f"its status declares the own columns {status['own']}, but its rows have {sent}",
             )
         try:
             node.claim(uuid.uuid4().hex, *position)

@@ -223,3 +223,27 @@ def test_a_node_that_any_run_may_claim_fails_the_check(tmp_path):
         done = call("check", "--node", node.stdout.readline().strip(), "--duration", 2)
         node.kill()
     assert (done.code, done.out.startswith("FAIL accepts_second_run")) == (1, True)
+
+
+@pytest.mark.parametrize(
+    ("values", "codes"), [(range(50), []), (["many"] * 50, ["bad_value"]), (None, ["empty_column"])]
+)
+def test_a_declared_column_must_get_good_values(values, codes):
+    adapter = changed(**{} if values is None else {"attempts": lambda batch: list(values)})("alice")
+    adapter.own_columns = ["attempts"]
+    assert [each.code for each in check_detector(adapter, duration_s=0.15)] == codes
+
+
+@pytest.mark.parametrize(
+    ("declared", "answer"),
+    [("[]", "FAIL undeclared_columns"), ("[['attempts', '>i8']]", "must have the type")],
+)
+def test_a_node_that_declares_its_columns_wrongly_fails_the_check(tmp_path, declared, answer):
+    source = (ROOT / "examples/minimal_node.py").read_text()
+    (script := tmp_path / "node.py").write_text(source.replace("=OWN,", f"={declared},"))
+    with subprocess.Popen(
+        [sys.executable, script, "tcp://127.0.0.1:*"], stdout=subprocess.PIPE, text=True
+    ) as node:
+        done = call("check", "--node", node.stdout.readline().strip(), "--duration", 1)
+        node.kill()
+    assert (done.code != 0, answer in done.out + done.err) == (True, True)
