@@ -25,7 +25,7 @@ import h5py
 import numpy as np
 import power_cuts
 import psutil
-from tape import ROW, WIPED, write_tapes
+from tape import ROW, WIPED, check_own_values, write_tapes
 
 from distimator.acquisition import make_keys
 from distimator.storage import RunFile
@@ -199,8 +199,10 @@ def main():
     print(", ".join(f"{count} × {fault}" for fault, count in sorted(done.items())))
     if differing := [name for name in calm if calm[name].tobytes() != disturbed[name].tobytes()]:
         raise SystemExit(f"DIFFERENT: {', '.join(differing)}")
+    check_own_values(disturbed)
     alone = sum(len(calm[f"unmatched/{side}"]) for side in SIDES)
     print(f"identical: {len(calm['triplets/id']):,} triplets and {alone:,} unmatched rows")
+    print("each has the own columns' values that follow from its id")
     print(f"{wiped:.0%} of the tape was wiped during the run")
 
 

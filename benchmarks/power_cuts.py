@@ -14,12 +14,13 @@ import shutil
 import subprocess
 import sys
 import tempfile
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from unittest import mock
 
 import h5py
 import numpy as np
+from tape import OWN_COLUMNS, check_own_values, own_values
 
 from distimator.acquisition import Node, Recorder, RemoteDetector
 from distimator.acquisition.node.spool import Spool
@@ -141,6 +142,21 @@ def tables(path):
         return {f"{g}/{n}": file[g][n][:] for g in ("triplets", "unmatched") for n in file[g]}
 
 
+class WithOwnColumns(SimulatedDetector):
+    def __init__(self, *arguments, **options):
+        super().__init__(*arguments, **options)
+        self.own_columns = OWN_COLUMNS
+
+    def read(self, *, timeout_s):
+        rows = super().read(timeout_s=timeout_s)
+        return replace(rows, own=own_values(rows.id))
+
+
+def same(first, second):
+    """Byte for byte, since a missing value does not equal itself."""
+    return first.dtype == second.dtype and first.tobytes() == second.tobytes()
+
+
 def watch_recorder(folder, *, rate, triplets):
     """Record from two real nodes in two sessions. Return the moments, and the final tables."""
     (folder / "disk").mkdir(parents=True)
@@ -155,7 +171,7 @@ def watch_recorder(folder, *, rate, triplets):
         remotes = []
         for side in SIDES:
             source = {"seed": 1, "circuits": "double-zx+:3,direct:1"}
-            detector = SimulatedDetector(side, source=source, rate=rate, faults={"drop": 0.01})
+            detector = WithOwnColumns(side, source=source, rate=rate, faults={"drop": 0.01})
             held.callback(detector.close)
             node = held.enter_context(Node(detector, folder / f"{side}.spool"))
             remotes.append(
@@ -167,7 +183,8 @@ def watch_recorder(folder, *, rate, triplets):
                 while not recorder.wait(0.05):
                     with contextlib.suppress(RuntimeError):
                         recorder.note("each note makes a commit")
-    return disk.moments, tables(path)
+    check_own_values(truth := tables(path))
+    return disk.moments, truth
 
 
 def check_run(path, promised, truth, then="recover"):
@@ -178,7 +195,7 @@ def check_run(path, promised, truth, then="recover"):
     run = RunFile(path)
     for batch in run.batches():
         for name, column in batch.items():
-            assert np.array_equal(column, truth[f"triplets/{name}"][: len(run)]), name
+            assert same(column, truth[f"triplets/{name}"][: len(run)]), name
     for side in SIDES:
         cursor = run.checkpoint.nodes[side].cursor
         assert cursor >= promised.get(side, 0), f"{side}'s acknowledged rows are lost"
@@ -193,7 +210,7 @@ def check_run(path, promised, truth, then="recover"):
     assert not any(event.get("left_behind") for event in RunFile(path).events), "a false loss"
     for name, column in tables(path).items():
         length = run.checkpoint.lengths[name.removeprefix("unmatched/").split("/")[0]]
-        assert np.array_equal(column, truth[name][:length]), name
+        assert same(column, truth[name][:length]), name
 
 
 def torn(path):
@@ -243,11 +260,15 @@ def cut_node(folder, cuts, random):
     """A node may serve a row once its spool has it, and free it once it is acknowledged."""
     total = 200_000
     truth = Outcomes(id=np.arange(total), z=random.integers(0, 2, total), x=np.arange(total) % 2)
+    truth = replace(truth, own=own_values(truth.id))
     (folder / "node").mkdir()
     with Disk(folder / "node").watching() as disk:
         spool, head, acknowledged = Spool(folder / "node/node.spool"), 0, 0
         for step in range(100):
             rows = truth[head : head + random.choice([1, 2, 50, 4000])]
+            if step // 10 % 2:  # so that the spool's list of layouts changes too
+                truth.own["wait_s"][head : head + len(rows)] = np.nan
+                rows = rows.with_own({"stamp": "<i8"})
             spool.append(rows)
             head += len(rows)
             disk.promise(served=head)
@@ -265,11 +286,10 @@ def cut_node(folder, cuts, random):
             assert (spool.damage, spool.state.committed <= cursor) == (None, True)
             assert spool.state.head >= moment.promised.get("served", 0), "served rows are lost"
             while cursor < spool.state.head:
-                rows = spool.read(cursor, 50_000)
+                rows = spool.read(cursor, 50_000, truth.own_layout())
                 assert len(rows) > 0
                 assert not rows.lost
-                for name, column in rows.columns().items():
-                    assert np.array_equal(column, getattr(truth, name)[cursor:][: len(rows)])
+                assert rows.equals(truth[cursor : cursor + len(rows)])
                 cursor += len(rows)
         yield "node"
 

@@ -10,6 +10,23 @@ from distimator.estimator import circuit_number
 
 ROW = np.dtype([(name, dtype) for name, dtype in ROW_COLUMNS.items() if name != "frame"])
 WIPED = 9
+OWN_COLUMNS = ("stamp:int", "wait_s")
+
+
+def own_values(ids):
+    """Own columns that follow from the ids: integers that no float holds, and reals with gaps."""
+    ids = np.asarray(ids, np.int64)
+    return {"stamp": 2**60 + 3 * ids, "wait_s": np.where(ids % 7, ids / 1024, np.nan)}
+
+
+def check_own_values(tables):
+    """Every stored row, matched or not, has the own values of its id."""
+    for side in ("alice", "bob"):
+        alone = tables[f"unmatched/{side}"]
+        for name, expected in own_values(tables["triplets/id"]).items():
+            assert np.array_equal(tables[f"triplets/{side}_{name}"], expected, equal_nan=True), name
+        for name, expected in own_values(alone["id"]).items():
+            assert np.array_equal(alone[name], expected, equal_nan=True), name
 
 
 def write_tapes(folder: Path, triplets: int, seed: int) -> None:
@@ -28,6 +45,8 @@ def write_tapes(folder: Path, triplets: int, seed: int) -> None:
 
 class Tape(Detector):
     """Hands over the rows whose ids are below the gate, as a sequencer's FIFO would."""
+
+    own_columns = OWN_COLUMNS
 
     def __init__(self, name, folder, **kwargs):
         super().__init__(name, **kwargs)
@@ -49,5 +68,7 @@ class Tape(Detector):
             return Outcomes(ended="end_of_data" if self._given == len(self._rows) else None)
         rows, self._given = np.array(self._rows[self._given : stop]), stop
         return Outcomes(
-            **{name: rows[name] for name in ROW.names}, watermark=int(rows["id"][-1]) + 1
+            **{name: rows[name] for name in ROW.names},
+            own=own_values(rows["id"]),
+            watermark=int(rows["id"][-1]) + 1,
         )

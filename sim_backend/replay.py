@@ -2,13 +2,22 @@
 
 import time
 from collections.abc import Iterator
-from typing import Unpack
+from typing import Any, Unpack
 
 import numpy as np
 from numpy.typing import NDArray
 from qcodes.instrument import InstrumentBaseKWArgs
 
-from distimator.core import NO_CIRCUIT, Leftover, checks
+from distimator.core import (
+    NO_CIRCUIT,
+    ROW_COLUMNS,
+    SHARED_COLUMNS,
+    SIDES,
+    InputError,
+    Leftover,
+    checks,
+    own_columns,
+)
 from distimator.drivers import END_OF_DATA, Detector, Outcomes, from_records
 from distimator.storage import RunFile, Selection
 
@@ -28,6 +37,7 @@ class ReplayDetector(Detector):
 
     A replay is no new measurement, so a run recorded from it is marked as simulated. Unmatched
     rows that could now meet a false partner, such as those with stray ids, are counted as lost.
+    An own column that bears no node's name, as another program may write it, is Alice's.
 
     Args:
         name: The instrument's name.
@@ -52,6 +62,11 @@ class ReplayDetector(Detector):
         checks.side_index(self._side)
         checks.number("speed", speed, 0)
         self._run, self._speed = RunFile(path), speed
+        self._stored_as = _names_in(self._run, self._side)
+        own = {
+            n: self._run.own_columns[s] for n, s in self._stored_as.items() if n not in ROW_COLUMNS
+        }
+        self.own_columns = own_columns.declaration_of(own)
         super().__init__(name, **kwargs)
         header = self._run.header
         earlier = header.settings.get("simulation", {}).get(self._side, {})
@@ -99,30 +114,24 @@ class ReplayDetector(Detector):
         return rows[again][np.argsort(rows.id[again], kind="stable")], left_out
 
     def _timed_batches(self, extra: Outcomes) -> Iterator[_Timed]:
-        run, side = self._run, self._side
+        run = self._run
+        wanted = list(dict.fromkeys(["alice_time_ps", *self._stored_as.values()]))
         origin_ps, done, last_s = None, 0, 0.0
-        for batch in run.batches(segments=Selection().of_segments(run)):
+        for batch in run.batches(wanted, Selection().of_segments(run)):
             times = batch["alice_time_ps"]
             origin_ps = times[0] if origin_ps is None else origin_ps
             due_s = np.maximum.accumulate((times - origin_ps) / 1e12)
             if not times.any():  # without time stamps, keep the run's mean rate
                 due_s = (done + np.arange(len(times))) * run.progress.elapsed_s / len(run)
             done, last_s = done + len(times), due_s[-1]
-            rows = Outcomes(
-                id=batch["id"],
-                z=batch[f"{side}_z"],
-                x=batch[f"{side}_x"],
-                frame=batch["frame"],
-                time_ps=batch[f"{side}_time_ps"],
-                circuit=batch["circuit"],
-                kept=batch[f"{side}_kept"],
-            )
+            columns: dict[str, Any] = {name: batch[each] for name, each in self._stored_as.items()}
+            rows = Outcomes(**columns)
             places = np.searchsorted(np.maximum.accumulate(rows.id), extra.id)
             here = places[places < len(rows)]
             # A copy must equal its original, which was stored with what the other node knew.
             copies = np.flatnonzero(rows.id[here] == extra.id[: len(here)])
-            for name, column in extra.columns().items():
-                column[copies] = getattr(rows, name)[here[copies]]
+            for name in ROW_COLUMNS:
+                getattr(extra, name)[copies] = getattr(rows, name)[here[copies]]
             order = np.insert(np.arange(len(rows)), here, len(rows) + np.arange(len(here)))
             yield (
                 Outcomes.concatenate([rows, extra[: len(here)]])[order],
@@ -130,3 +139,17 @@ class ReplayDetector(Detector):
             )
             extra = extra[len(here) :]
         yield extra, np.full(len(extra), last_s)
+
+
+def _names_in(run: RunFile, side: str) -> dict[str, str]:
+    """Return the name under which the run stores each column of one node."""
+    names = {name: name if name in SHARED_COLUMNS else f"{side}_{name}" for name in ROW_COLUMNS}
+    for stored in run.own_columns:
+        owner, _, name = stored.partition("_")
+        if owner not in SIDES or not name:
+            owner, name = "alice", stored
+        if owner == side and names.setdefault(name, stored) != stored:
+            raise InputError(
+                f"{run.path} has both {name} and alice_{name}; rename one to replay it"
+            )
+    return names

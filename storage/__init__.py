@@ -17,6 +17,7 @@ from .exporting import (
     spreadsheet_text as spreadsheet_text,
 )
 from .run_file.checkpoint import NodePosition
+from .run_file.columns import own_by_side as own_by_side, run_columns as run_columns
 from .run_file.disk import free_mb as free_mb, new_file as new_file, unused_name as unused_name
 from .run_file.header import Header
 from .run_file.json_text import to_json as to_json

@@ -6,12 +6,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from distimator.core import KEPT_BITS, Columns, InputError, PathLike
+from distimator.core import KEPT_BITS, NO_WHOLE, REAL, WHOLE, Columns, InputError, PathLike
 from distimator.estimator import CIRCUITS
 
 from .analysis.reanalysis import analyze
 from .run_file.disk import new_file
+from .run_file.in_pandas import as_table
 from .run_file.json_text import to_json
 from .run_file.reader import RunFile
 from .run_file.schema import TRIPLET_COLUMNS
@@ -60,8 +62,8 @@ def _metadata(run: RunFile) -> dict[str, Any]:
 
 
 def _columns(run: RunFile) -> dict[str, str]:
-    """Return the columns to write, and their types. A plain run needs only the first eight."""
-    columns = dict(TRIPLET_COLUMNS)
+    """Return the columns to write, and their types. A plain run needs no circuit or kept bit."""
+    columns = TRIPLET_COLUMNS | run.own_columns
     if not any(batch["circuit"].any() for batch in run.batches(["circuit"])):
         columns = {name: columns[name] for name in columns if name not in ("circuit", *KEPT_BITS)}
     if any(segment.name or segment.excluded for segment in run.segments):
@@ -79,8 +81,6 @@ def _batches(run: RunFile, names: Sequence[str]) -> Iterator[tuple[str, Columns]
 
 
 def _write_csv(run: RunFile, out: Path) -> None:
-    import pandas as pd
-
     names = list(_columns(run))
     header = [*names[:-1], "segment", "excluded"] if "excluded" in names else names
     with out.open("w", encoding="utf-8", newline="") as stream:
@@ -88,10 +88,21 @@ def _write_csv(run: RunFile, out: Path) -> None:
         for segment, batch in _batches(run, names):
             if "circuit" in batch:
                 batch["circuit"] = _CIRCUIT_NAMES[batch["circuit"]]
-            table = pd.DataFrame(batch).assign(segment=spreadsheet_text(segment))[header]
+            table = as_table(batch, run.own_columns).assign(segment=spreadsheet_text(segment))[
+                header
+            ]
             table.to_csv(
-                stream, header=False, index=False, lineterminator="\n", chunksize=_TEXT_ROWS
+                stream,
+                header=False,
+                index=False,
+                lineterminator="\n",
+                chunksize=_TEXT_ROWS,
+                float_format=_real_text,
             )
+
+
+def _real_text(value: Any) -> str:
+    return repr(float(value)).removesuffix(".0")
 
 
 def _write_json(run: RunFile, out: Path) -> None:
@@ -103,11 +114,29 @@ def _write_json(run: RunFile, out: Path) -> None:
             for _, batch in _batches(run, [name]):
                 values = _CIRCUIT_NAMES[batch[name]] if name == "circuit" else batch[name]
                 for start in range(0, len(values), _TEXT_ROWS):
-                    part = values[start : start + _TEXT_ROWS].tolist()
-                    stream.write(separator + json.dumps(part)[1:-1])
+                    part = values[start : start + _TEXT_ROWS]
+                    if name in run.own_columns:
+                        part = np.where(_is_missing(part), np.array(None), part)
+                    stream.write(separator + json.dumps(part.tolist())[1:-1])
                     separator = ", "
             stream.write("]")
         stream.write("}}\n")
+
+
+def _is_missing(column: NDArray[Any]) -> NDArray[np.bool_]:
+    missing: NDArray[np.bool_] = (
+        ~np.isfinite(column) if column.dtype == REAL else column == NO_WHOLE
+    )
+    return missing
+
+
+def _fill_value(run: RunFile, name: str) -> int | None:
+    """xarray reads integers with a fill value as floats, so only those that need one get it."""
+    if run.own_columns.get(name) != WHOLE:
+        return None
+    return (
+        NO_WHOLE if any(_is_missing(batch[name]).any() for batch in run.batches([name])) else None
+    )
 
 
 def _write_netcdf(run: RunFile, out: Path) -> None:
@@ -118,7 +147,8 @@ def _write_netcdf(run: RunFile, out: Path) -> None:
             file.attrs[name] = value if isinstance(value, str) else to_json(value)
         file.dimensions = {"id": len(run)}
         for name, dtype in _columns(run).items():
-            variable, start = file.create_variable(name, ("id",), np.dtype(dtype)), 0
+            fill, start = _fill_value(run, name), 0
+            variable = file.create_variable(name, ("id",), np.dtype(dtype), fillvalue=fill)
             if name == "circuit":
                 variable.attrs["flag_values"] = np.arange(len(CIRCUITS), dtype=np.uint8)
                 variable.attrs["flag_meanings"] = " ".join(_CIRCUIT_NAMES)

@@ -15,10 +15,20 @@ import h5py
 import zmq
 from qcodes.station import Station
 
-from distimator.core import InputError
-from distimator.drivers import CoincidenceChannel, Detector
+from distimator.core import InputError, Layout
+from distimator.drivers import CoincidenceChannel, Detector, declared_layout
 from distimator.estimator import STEADY_OVER, Tally, circuit_shares, same_mix
-from distimator.storage import Header, NodePosition, Progress, RunFile, RunWriter, free_mb, to_json
+from distimator.storage import (
+    Header,
+    NodePosition,
+    Progress,
+    RunFile,
+    RunWriter,
+    free_mb,
+    own_by_side,
+    run_columns,
+    to_json,
+)
 
 from ..wire import messages
 from ..wire.beginning import begin_at_restart, first_positions, remotes
@@ -67,9 +77,10 @@ def _begin_run(
     from_now: bool,
 ) -> RunWriter:
     statuses = _statuses(channel)
-    if "circuits" not in settings and (own := _simulators_own_mix(channel)):
-        settings = {**settings, "circuits": own}
+    if "circuits" not in settings and (mix := _simulators_own_mix(channel)):
+        settings = {**settings, "circuits": mix}
     nodes = first_positions(channel, statuses, from_now=from_now)
+    own = {side: declared_layout(detector) for side, detector in channel.detectors.items()}
     instruments = [*channel.detectors.values(), channel]
     snapshot = station.snapshot(update=False) if station else {}
     snapshot["instruments"] = {
@@ -82,6 +93,7 @@ def _begin_run(
         simulated=any(detector.simulated for detector in channel.detectors.values()),
         settings=_all_settings(channel, settings),
         station=snapshot,
+        columns=run_columns(own),
         versions={
             **{name: importlib.metadata.version(name) for name in _PACKAGES},
             "python": platform.python_version(),
@@ -98,7 +110,7 @@ def _begin_run(
         for side, remote in remotes(channel).items():
             remote.claim(header.run_id, statuses[side]["spool"], nodes[side].cursor)
             undo.callback(remote.release)
-        channel.begin(cursors={side: node.cursor for side, node in nodes.items()})
+        channel.begin(cursors={side: node.cursor for side, node in nodes.items()}, own=own)
         if not from_now:
             begin_at_restart(channel)
         undo.pop_all()
@@ -115,6 +127,8 @@ def _resume_run(channel: CoincidenceChannel, path: Path, settings: Mapping[str, 
     _statuses(channel)
     _refuse_changes(run, _all_settings(channel, settings))
     _refuse_another_mix(run, settings.get("circuits", run.circuits))
+    own = own_by_side(run.header.columns)
+    _refuse_new_columns(path, own, channel)
     writer = RunWriter.reopen(path)
     saved = writer.checkpoint
     try:
@@ -129,6 +143,7 @@ def _resume_run(channel: CoincidenceChannel, path: Path, settings: Mapping[str, 
             state=dict(saved.pairing),
             matched=saved.progress.stored,
             losses=saved.progress.losses,
+            own=own,
         )
         if not saved.progress.stored and not any(node.next_id for node in saved.nodes.values()):
             begin_at_restart(channel)
@@ -180,6 +195,15 @@ def _refuse_changes(run: RunFile, settings: Mapping[str, Any]) -> None:
             raise InputError(
                 f"{run.path} was recorded with other settings: {name} was {before.get(name)}, "
                 f"and is now {now.get(name)}"
+            )
+
+
+def _refuse_new_columns(path: Path, own: Mapping[str, Layout], channel: CoincidenceChannel) -> None:
+    for side, detector in channel.detectors.items():
+        if new := [name for name in declared_layout(detector) if name not in own[side]]:
+            raise InputError(
+                f"{side} now has the column {new[0]}, which {path} lacks and cannot gain; begin a "
+                "new run, which takes the rows that wait at the nodes"
             )
 
 

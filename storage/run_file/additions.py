@@ -11,6 +11,7 @@ import h5py
 import numpy as np
 
 from .contents import Contents
+from .header import SINCE_VERSION_3
 from .object_headers import attribute_names
 from .opening import HDF5_ERRORS
 
@@ -76,6 +77,9 @@ class _Walk:
     def _pair_ours(self, path: str) -> None:
         file, new = self._old.file, self._new[path]
         if path != "/" and path not in file:
+            return
+        if self._old.version < 3 and path[1:] in SINCE_VERSION_3:
+            self._left_behind.append(path)  # that version left the name free
             return
         try:
             old = file[path]

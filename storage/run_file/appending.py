@@ -9,15 +9,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .checksums import BLOCK_ROWS, block_sums
-from .schema import DTYPES, GROWING, SLOTS, TABLE_OF, checksums_of
+from .schema import SLOTS, Schema, checksums_of
 
 
 class Appender:
     """Writes to a file that ``lay_out`` has made, and whose tables have these lengths."""
 
-    def __init__(self, file: h5py.File, lengths: Mapping[str, int]) -> None:
-        self.datasets = {name: file[name] for name in GROWING}
-        self._lengths = {name: lengths[table] for name, table in TABLE_OF.items()}
+    def __init__(self, file: h5py.File, schema: Schema, lengths: Mapping[str, int]) -> None:
+        self._schema = schema
+        self.datasets = {name: file[name] for name in schema.growing}
+        self._lengths = {name: lengths[table] for name, table in schema.table_of.items()}
         self._tails = {
             name: self.datasets[name][length - length % BLOCK_ROWS : length]
             for name, length in self._lengths.items()
@@ -26,13 +27,13 @@ class Appender:
 
     def growth(self, name: str, rows: int) -> int:
         """Return the bytes of the new chunks that so many more rows would take."""
-        (dtype, chunk), length = GROWING[name], self._lengths[name]
+        (dtype, chunk), length = self._schema.growing[name], self._lengths[name]
         return int((-length // chunk - -(length + rows) // chunk) * chunk * dtype.itemsize)
 
     def append(self, name: str, *parts: NDArray[Any]) -> int:
         """Add rows, and return the checksum of the last block."""
         tail, start = self._tails[name], self._lengths[name]
-        blocks = np.concatenate([tail, *parts], dtype=DTYPES[name], casting="unsafe")
+        blocks = np.concatenate([tail, *parts], dtype=self._schema.dtypes[name], casting="unsafe")
         self._write(name, start, blocks[len(tail) :], grow=True)
         self._lengths[name] += len(blocks) - len(tail)
         sums, full = block_sums(blocks), len(blocks) // BLOCK_ROWS

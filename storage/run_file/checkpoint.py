@@ -26,6 +26,7 @@ _PROGRESS_FIELDS = (
     "rate",
     "last_triplet_unix_s",
     "accidental_share",
+    "by_chance",
     "paused",
     "ended",
     "failure",
@@ -73,7 +74,6 @@ def encode(checkpoint: Checkpoint) -> NDArray[np.uint8]:
             "losses": {side: _stored(each, _LOSS_FIELDS) for side, each in progress.losses.items()},
             "episodes": [_stored(each, _EPISODE_FIELDS) for each in progress.episodes],
         },
-        "by_chance": progress.by_chance,  # release 0.2.0 fails on a key of progress that is new
         "nodes": {side: _stored(node, _NODE_FIELDS) for side, node in checkpoint.nodes.items()},
         "pairing": list(checkpoint.pairing),
     }
@@ -98,11 +98,12 @@ def decode(record: bytes) -> Checkpoint:
     progress["tally"] = Tally.from_dict(progress["tally"])
     progress["losses"] = {side: Losses(**each) for side, each in progress["losses"].items()}
     progress["episodes"] = tuple(Episode(**each) for each in progress.get("episodes", ()))
+    progress.setdefault("by_chance", summary.get("by_chance"))  # where version 2 may have it
     return Checkpoint(
         number=PREFIX.unpack_from(record)[0],
         lengths=summary["lengths"],
         tails=summary.get("tails", {}),
-        progress=Progress(**progress, by_chance=summary.get("by_chance")),
+        progress=Progress(**progress),
         nodes={side: NodePosition(**node) for side, node in summary["nodes"].items()},
         pairing={name: widened(np.load(buffer, allow_pickle=False)) for name in summary["pairing"]},
     )

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 BLOCK_ROWS = 256
 
 _BASE = 0x9E3779B97F4A7C15
-_POWERS = np.cumprod(np.full(BLOCK_ROWS * 32, _BASE, np.uint64))  # for rows of up to 128 bytes
+_POWERS = np.cumprod(np.full(BLOCK_ROWS * 64, _BASE, np.uint64))  # for rows of up to 256 bytes
 
 
 def block_sums(rows: NDArray[Any]) -> NDArray[np.uint64]:

@@ -1,4 +1,4 @@
-"""Gets a run file's rows and commits out of it, and verifies them. It reads both versions."""
+"""Gets a run file's rows and commits out of it, and verifies them. It reads every version."""
 
 import contextlib
 import errno
@@ -6,6 +6,7 @@ import io
 import json
 import time
 from collections.abc import Callable, Iterator
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -18,19 +19,12 @@ from distimator.core import InputError
 from .checkpoint import PREFIX, Checkpoint, decode, is_whole
 from .checksums import BLOCK_ROWS, block_sums
 from .chunks import Chunks
+from .columns import found_columns
+from .header import Header, read_columns, read_header
 from .opening import HDF5_ERRORS, Stream, hdf5_in, open_stream
 from .progress import Progress
 from .repacked import find_dataset, read_as
-from .schema import (
-    DTYPES,
-    FORMAT_VERSION,
-    SINCE_VERSION_2,
-    SLOTS,
-    TABLE_OF,
-    TABLES,
-    checksums_of,
-    widened,
-)
+from .schema import FORMAT_VERSION, SINCE_VERSION_2, SLOTS, TABLES, Schema, checksums_of, widened
 
 _REWRITE_PATIENCE_S = 1.0  # a live writer can spoil one look at each slot in turn
 _SUMS, _BYTES = np.dtype("<u8"), np.dtype("u1")
@@ -62,6 +56,21 @@ class Contents:
         self._chunks: dict[str, Chunks] = {}
         self._datasets: dict[str, h5py.Dataset] = {}
 
+    @cached_property
+    def schema(self) -> Schema:
+        if not self.recorded:
+            return Schema(found_columns(self.file["triplets"]))
+        try:
+            return Schema(read_columns(self.file, self.version))
+        except InputError as error:
+            raise InputError(
+                f"{self.path} has columns that this distimator cannot read: {error}"
+            ) from None
+
+    def header(self) -> tuple[Header, list[str]]:
+        """Return the header, and the names of the datasets that no longer agree with it."""
+        return read_header(self.file, self.version if self.recorded else 1, self.schema.columns)
+
     def checkpoint(self) -> tuple[Checkpoint, bool]:
         """Return the newest whole commit, and whether a newer one may be unreadable."""
         if not self.recorded:
@@ -77,7 +86,7 @@ class Contents:
                 raise OSError("neither of its commit records can be read")
             time.sleep(0.01)
             self._chunks.clear()
-        # Version 2 writes each commit to both slots, so one spoilt record hides nothing.
+        # Since version 2 each commit is in both slots, so one spoilt record hides nothing.
         newest = decode(whole[-1])
         later = PREFIX.unpack_from(records[-1])[0] > newest.number
         return newest, later if self.verified else len(whole) < len(records)
@@ -90,7 +99,8 @@ class Contents:
         """Return each table's length by HDF5's own account, committed or not."""
         found = dict.fromkeys(TABLES, 0)
         for table in TABLES if self.recorded else ["triplets"]:
-            lengths = {len(self.file[name]) for name in TABLES[table] if not self._lacks(name)}
+            names = self.schema.tables[table]
+            lengths = {len(self.file[name]) for name in names if not self._lacks(name)}
             if len(lengths) > 1:
                 raise OSError("its columns differ in length")
             found[table] = min(lengths)
@@ -111,12 +121,12 @@ class Contents:
         self, commit: Checkpoint, name: str, start: int, stop: int
     ) -> tuple[NDArray[Any], list[tuple[int, int]]]:
         """Return the rows as they are, and the start and stop of each block that is damaged."""
-        dtype = DTYPES[name]
+        dtype = self.schema.dtypes[name]
         if start >= stop or self._lacks(name):
             return np.zeros(max(stop - start, 0), dtype), []
         if not self.verified:
             return widened(self._through_hdf5(name, dtype, start, stop)), []
-        length = commit.lengths[TABLE_OF[name]]
+        length = commit.lengths[self.schema.table_of[name]]
         first, full = start // BLOCK_ROWS, length // BLOCK_ROWS
         low, high = first * BLOCK_ROWS, min(stop + -stop % BLOCK_ROWS, length)
         attempts = []
@@ -137,15 +147,16 @@ class Contents:
 
     def missing(self) -> list[str]:
         exists = self.file.id.links.exists
-        return [name for name in DTYPES if self.verified and not exists(name.encode())]
+        return [name for name in self.schema.dtypes if self.verified and not exists(name.encode())]
 
     def unpacked_size(self, commit: Checkpoint) -> int:
         """Return the file's size with every table of ours present, and none compressed."""
         size = self.stream.seek(0, io.SEEK_END)
-        for name, dtype in DTYPES.items():
+        for name, dtype in self.schema.dtypes.items():
             with contextlib.suppress(*HDF5_ERRORS):  # a torn one was written in full
                 stored = 0 if self._lacks(name) else self.file[name].id.get_storage_size()
-                size += max(commit.lengths[TABLE_OF[name]] * dtype.itemsize - stored, 0)
+                length = commit.lengths[self.schema.table_of[name]]
+                size += max(length * dtype.itemsize - stored, 0)
         return size
 
     def _lacks(self, name: str) -> bool:

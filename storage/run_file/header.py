@@ -3,22 +3,36 @@
 import json
 import zlib
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import h5py
 import numpy as np
 
+from distimator.core import layouts
+from distimator.estimator import CIRCUITS
+
+from .columns import OLD_COLUMNS, RunColumns, from_document, run_columns
 from .json_text import to_json
 from .opening import HDF5_ERRORS
 
-_DOCUMENTS = ("settings", "station", "versions")
+SINCE_VERSION_3 = ("columns", "circuits")
+_OLD_DOCUMENTS = ("settings", "station", "versions")
 _COPY = "checksums/header"
+
+
+def _known_circuits() -> dict[str, dict[str, Any]]:
+    return {str(number): {"name": circuit.name} for number, circuit in enumerate(CIRCUITS)}
 
 
 @dataclass(frozen=True, kw_only=True)
 class Header:
-    """What is fixed when a run begins."""
+    """What is fixed when a run begins.
+
+    Attributes:
+        columns: The name and NumPy type of each column of the trials and the unmatched rows.
+        circuits: For each circuit's number, as text, its ``name``.
+    """
 
     run_id: str
     created: str
@@ -26,31 +40,54 @@ class Header:
     settings: Mapping[str, Any]
     station: Mapping[str, Any]
     versions: Mapping[str, str]
+    columns: RunColumns = field(default_factory=run_columns)
+    circuits: Mapping[str, Mapping[str, Any]] = field(default_factory=_known_circuits)
 
 
 def write_header(file: h5py.File, header: Header) -> None:
     file.attrs.update(run_id=header.run_id, created=header.created, simulated=header.simulated)
-    texts = {name: to_json(getattr(header, name)) for name in _DOCUMENTS}
+    documents = {name: getattr(header, name) for name in (*_OLD_DOCUMENTS, *SINCE_VERSION_3)}
+    documents["columns"] = {table: layouts.stated(each) for table, each in header.columns.items()}
+    texts = {name: to_json(document) for name, document in documents.items()}
     for name, text in texts.items():
         file[name] = np.bytes_(text)
     copy = json.dumps({"run_id": header.run_id, "created": header.created, **texts})
     file[_COPY] = np.frombuffer(zlib.compress(copy.encode()), np.uint8)
 
 
-def read_header(file: h5py.File) -> tuple[Header, list[str]]:
-    """Return the header, and the names of the datasets that no longer agree with it."""
-    plain = {name: _text(file, name) for name in _DOCUMENTS}
-    try:
-        texts = json.loads(zlib.decompress(file[_COPY][:].tobytes()))
-    except (*HDF5_ERRORS, zlib.error):  # version 1, or the copy is the one that is damaged
-        texts = {name: str(file.attrs.get(name, "")) for name in ("run_id", "created")} | plain
+def read_header(file: h5py.File, version: int, columns: RunColumns) -> tuple[Header, list[str]]:
+    """Return the header, and the names of the datasets that no longer agree with it.
+
+    Args:
+        version: An earlier one left the later documents' names free for the lab's own use.
+        columns: From :func:`read_columns`.
+    """
+    names = _OLD_DOCUMENTS if version < 3 else (*_OLD_DOCUMENTS, *SINCE_VERSION_3)
+    plain = {name: _text(file, name) for name in names}
+    attributes = {name: str(file.attrs.get(name, "")) for name in ("run_id", "created")}
+    texts = _copy(file) or attributes | plain
     header = Header(
         run_id=texts["run_id"],
         created=texts["created"],
         simulated=bool(file.attrs.get("simulated", False)),
-        **{name: json.loads(texts[name]) for name in _DOCUMENTS},
+        columns=columns,
+        **{name: json.loads(texts[name]) for name in names if name != "columns"},
     )
-    return header, [name for name in _DOCUMENTS if plain[name] != texts[name]]
+    return header, [name for name in names if plain[name] != texts[name]]
+
+
+def read_columns(file: h5py.File, version: int) -> RunColumns:
+    """Return only the columns, which every read of rows needs."""
+    if version < 3:
+        return OLD_COLUMNS
+    return from_document(json.loads(_copy(file).get("columns") or _text(file, "columns")))
+
+
+def _copy(file: h5py.File) -> dict[str, str]:
+    try:
+        return dict(json.loads(zlib.decompress(file[_COPY][:].tobytes())))
+    except (*HDF5_ERRORS, zlib.error):  # version 1, or the copy is the one that is damaged
+        return {}
 
 
 def _text(file: h5py.File, name: str) -> str:

@@ -9,7 +9,7 @@ from .chunks import Chunks
 from .contents import Contents
 from .object_headers import NO_ADDRESS
 from .opening import HDF5_ERRORS, SIGNATURE
-from .schema import ENDED_DTYPE, GROWING
+from .schema import ENDED_DTYPE, FORMAT_VERSION
 
 # Version 3, which SWMR needs; offsets and lengths of 8 bytes; no mark; no user block; and no
 # extension, which is where paged or persistent free space and shared messages are declared.
@@ -21,18 +21,18 @@ def is_as_laid_out(contents: Contents) -> bool:
 
     A copy by h5py or h5repack can hold the same run and differ in any of this.
     """
-    if not contents.verified or not contents.stream.start.startswith(_SUPERBLOCK):
+    if contents.version < FORMAT_VERSION or not contents.stream.start.startswith(_SUPERBLOCK):
         return False
-    file = contents.file
+    file, growing = contents.file, contents.schema.growing
     try:
-        addresses = {name: _address(file, name) for name in [*GROWING, "ended"]}
+        addresses = {name: _address(file, name) for name in [*growing, "ended"]}
         # Two equal columns that were merged into one would each overwrite the other.
         if len(set(addresses.values())) < len(addresses):
             return False
         return _is_plain_text(file["ended"]) and all(
             _grows_plainly(file[name], dtype)
             and Chunks(contents.stream, addresses[name]).chunk_rows == chunk_rows
-            for name, (dtype, chunk_rows) in GROWING.items()
+            for name, (dtype, chunk_rows) in growing.items()
         )
     except HDF5_ERRORS:
         return False

@@ -1,7 +1,7 @@
 """Reads a run file, whether it is closed, still being written, or was left by a crash."""
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,27 +11,35 @@ from numpy.typing import NDArray
 
 from distimator.core import (
     ALL_BITS,
-    LEFTOVER_DTYPE,
+    REAL,
+    ROW_COLUMNS,
+    SIDES,
+    WHOLE,
     Columns,
     InputError,
     Leftover,
     PathLike,
     checks,
+    layouts,
+    leftover_layout,
+    own_columns,
 )
 from distimator.estimator import Noise, OnlineEstimator, StopRule
 
 from .checksums import BLOCK_ROWS
-from .contents import opened
+from .columns import own_by_side
+from .contents import Contents, opened
 from .events import EventLog, Segment as Segment, episodes_of
-from .header import read_header
+from .in_pandas import as_table, without_pandas
 from .progress import Episode
-from .schema import DTYPES, TABLE_OF, TRIPLET_COLUMNS
+from .schema import TRIPLET_COLUMNS
 
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
 BATCH_ROWS = 1 << 20
+_BATCH_BYTES = 1 << 25  # what so many rows of the fixed columns take
 
 
 class RunFile:
@@ -44,6 +52,8 @@ class RunFile:
         progress: Its size, counts, losses, alarms and end.
         recorded: False for a file that another program wrote with only the ``/triplets`` group.
         version: The file's format version.
+        own_columns: The NumPy type of each of the lab's own columns, such as ``alice_attempts``.
+            A missing value is NaN, or in a column of integers -2⁶³.
     """
 
     def __init__(self, path: PathLike) -> None:
@@ -52,7 +62,9 @@ class RunFile:
             self.recorded, self.version = contents.recorded, contents.version
             self.checkpoint, doubtful = contents.checkpoint()
             self.progress, lengths = self.checkpoint.progress, self.checkpoint.lengths
-            self.header, spoilt = read_header(contents.file)
+            self.header, spoilt = contents.header()
+            self._schema = contents.schema
+            self.own_columns = dict(self._schema.own)
             problem = None
             if doubtful and not contents.stream.mark and contents.lengths() != lengths:
                 problem = "its last commit record cannot be read"
@@ -63,7 +75,7 @@ class RunFile:
         if contents.stream.short or not contents.verified:
             # Opened anew, since HDF5 reads nothing that was written after it opened a file.
             with opened(self.path) as contents:
-                for name, table in TABLE_OF.items():
+                for name, table in self._schema.table_of.items():
                     contents.read(self.checkpoint, name, max(lengths[table] - 1, 0), lengths[table])
 
     def __len__(self) -> int:
@@ -173,10 +185,16 @@ class RunFile:
             )
 
     def unmatched(self, side: str) -> NDArray[np.void]:
-        """Return one node's rows that are in no triplet. ``why`` is a ``Leftover``."""
-        waiting = self.checkpoint.pairing.get(f"{side}_waiting", np.empty(0, LEFTOVER_DTYPE)).copy()
+        """Return one node's rows that are in no triplet. ``why`` is a ``Leftover``.
+
+        The node's own columns are further fields, without its name before them.
+        """
+        own = own_by_side(self.header.columns)[side]
+        dtype = list(leftover_layout({**ROW_COLUMNS, **own}).items())
+        waiting = self.checkpoint.pairing.get(f"{side}_waiting", np.empty(0, dtype)).copy()
         waiting["why"] = Leftover.AFTER_STOP
-        return np.concatenate([self._rows(f"unmatched/{side}"), waiting])
+        parts = self._rows(f"unmatched/{side}"), waiting
+        return np.concatenate([layouts.leftovers_as(each, dtype) for each in parts])
 
     def batches(
         self,
@@ -185,16 +203,14 @@ class RunFile:
     ) -> Iterator[Columns]:
         """Stream the triplets, of the whole file or of some segments, in bounded memory.
 
-        By default each batch has every column.
+        By default each batch has every column. An own one may be asked for without its node's name,
+        if only one node has it.
         """
-        columns = tuple(TRIPLET_COLUMNS) if columns is None else columns
+        columns = self._names if columns is None else columns
         columns = [columns] if isinstance(columns, str) else columns
-        if unknown := [name for name in columns if name not in TRIPLET_COLUMNS]:
-            raise InputError(
-                f"a run has no column {unknown[0]!r}; it has {', '.join(TRIPLET_COLUMNS)}"
-            )
+        stored = {name: self._find(name) for name in columns}
         whole = [Segment(name="", start=0, stop=len(self))]
-        return self._batches(columns, whole if segments is None else segments)
+        return self._batches(stored, whole if segments is None else segments)
 
     def recount(self) -> OnlineEstimator:
         """Return an estimator with the run's settings that has seen every counted triplet."""
@@ -210,10 +226,15 @@ class RunFile:
         return estimator
 
     def to_pandas(self) -> "pd.DataFrame":
-        """Load every triplet, with its ``segment`` and whether that is ``excluded``."""
+        """Load every triplet, with its ``segment`` and whether that is ``excluded``.
+
+        An own column of integers is of pandas's type ``Int64``, which can mark a missing value.
+        """
         import pandas as pd
 
-        table = pd.DataFrame({name: self._rows(f"triplets/{name}") for name in TRIPLET_COLUMNS})
+        with opened(self.path) as contents:
+            columns = {name: self._column(contents, name, 0, len(self)) for name in self._names}
+        table = as_table(columns, self.own_columns)
         segments = self.segments
         which = np.repeat(
             np.arange(len(segments)), [each.stop - each.start for each in segments] or 0
@@ -227,24 +248,50 @@ class RunFile:
         table = self.to_pandas().astype({"segment": object}).set_index("id")
         import xarray as xr
 
-        columns = {name: ("id", column.to_numpy()) for name, column in table.items()}
+        columns = {name: ("id", without_pandas(column)) for name, column in table.items()}
         attributes = {"run_id": self.header.run_id, "simulated": int(self.header.simulated)}
         return xr.Dataset(
             columns, {"id": table.index.to_numpy()}, {**attributes, "target": self.target}
         )
 
-    def _batches(self, columns: Sequence[str], segments: Sequence[Segment]) -> Iterator[Columns]:
+    @property
+    def _names(self) -> list[str]:
+        return [*TRIPLET_COLUMNS, *self.own_columns]
+
+    def _find(self, name: str) -> str:
+        if name not in self._names and not any(f"{s}_{name}" in self._names for s in SIDES):
+            raise InputError(f"a run has no column {name!r}; it has {', '.join(self._names)}")
+        return own_columns.find_column(name, self._names)
+
+    def _batches(self, stored: Mapping[str, str], segments: Sequence[Segment]) -> Iterator[Columns]:
+        row_bytes = sum(
+            self._schema.dtypes[f"triplets/{name}"].itemsize for name in stored.values()
+        )
+        rows = BATCH_ROWS
+        while rows * row_bytes > _BATCH_BYTES:
+            rows //= 2
         with opened(self.path) as contents:
             for part in segments:
-                for start in range(part.start, min(part.stop, len(self)), BATCH_ROWS):
-                    stop = min(start + BATCH_ROWS, part.stop, len(self))
+                for start in range(part.start, min(part.stop, len(self)), rows):
+                    stop = min(start + rows, part.stop, len(self))
                     yield {
-                        name: contents.read(self.checkpoint, f"triplets/{name}", start, stop)
-                        for name in columns
+                        asked: self._column(contents, name, start, stop)
+                        for asked, name in stored.items()
                     }
 
+    def _column(self, contents: Contents, name: str, start: int, stop: int) -> NDArray[Any]:
+        """Return a column of the trials in its usual type, whichever it is stored in."""
+        column = contents.read(self.checkpoint, f"triplets/{name}", start, stop)
+        if self.own_columns.get(name) == REAL:
+            return column.astype(REAL, copy=False)
+        if name in self.own_columns:
+            return own_columns.own_values(name, column, WHOLE)
+        if self.header.columns["triplets"][name] == TRIPLET_COLUMNS[name]:
+            return column
+        return layouts.converted(name, column, TRIPLET_COLUMNS[name])
+
     def _rows(self, name: str, start: int = 0) -> NDArray[Any]:
-        if (length := self.checkpoint.lengths[TABLE_OF[name]]) <= start:
-            return np.empty(0, DTYPES[name])
+        if (length := self.checkpoint.lengths[self._schema.table_of[name]]) <= start:
+            return np.empty(0, self._schema.dtypes[name])
         with opened(self.path) as contents:
             return contents.read(self.checkpoint, name, start, length)

@@ -18,13 +18,13 @@ from .appending import Appender
 from .checkpoint import Checkpoint, encode, is_whole
 from .contents import Contents, opened
 from .disk import check_room, replacing, unused_name
-from .header import Header, read_header
+from .header import Header
 from .layout import is_as_laid_out
 from .lock import WriterLock, being_written
 from .opening import HDF5_ERRORS, refuse_another_writer
 from .reader import RunFile
 from .salvage import copy_tables, survey
-from .schema import GROWING, LIBVER, SLOTS, lay_out
+from .schema import LIBVER, SLOTS, Schema, lay_out
 
 _log = logging.getLogger(__name__)
 
@@ -53,7 +53,7 @@ def recover_locked(path: Path, lock: WriterLock, *, resuming: bool = False) -> b
         if not old.recorded:
             return False
         commit, doubtful = old.checkpoint()
-        header, spoilt = read_header(old.file)
+        header, spoilt = old.header()
         unvouched = doubtful and not _has_lengths(old, commit)
         if unvouched and not old.stream.mark and not old.verified:
             # A closed file's columns end where its last commit did. What else that held is gone.
@@ -65,7 +65,7 @@ def recover_locked(path: Path, lock: WriterLock, *, resuming: bool = False) -> b
         if not (damage or spoilt) and _is_closed_whole(old, commit):  # noqa: SIM102
             if not resuming or is_as_laid_out(old):
                 return False
-        size = old.unpacked_size(commit)
+        size, schema = old.unpacked_size(commit), old.schema
 
     check_room(path, 0, size + size // 64 + _SPARE_BYTES)
     with replacing(path) as partial:
@@ -80,13 +80,14 @@ def recover_locked(path: Path, lock: WriterLock, *, resuming: bool = False) -> b
                 "original": original.name,
             }
         with opened(path) as old, h5py.File(partial, "r+", libver=LIBVER, locking=False) as new:
-            copied = copy_tables(old, commit, damage, Appender(new, Checkpoint().lengths), report)
+            appender = Appender(new, schema, Checkpoint().lengths)
+            copied = copy_tables(old, commit, damage, appender, report)
             ended = commit.progress.ended or "crashed"
             progress = replace(commit.progress, ended=ended, stored=copied.lengths["triplets"])
             copied = replace(copied, progress=progress)
-            _seal(new, copied)
+            _seal(new, schema, copied)
         if damage.keys() & {"triplets", "events"} or progress.stored != commit.progress.stored:
-            _recount(partial, copied)
+            _recount(partial, schema, copied)
         partial.chmod(path.stat().st_mode | stat.S_IWUSR)
         if report:
             _keep(path, original)
@@ -136,7 +137,7 @@ def _is_closed_whole(old: Contents, commit: Checkpoint) -> bool:
     if old.stream.mark or old.stream.short or not all(map(is_whole, old.records())):
         return False
     try:
-        for name in GROWING if old.verified else []:
+        for name in old.schema.growing if old.verified else []:
             if old.file[name].chunks:
                 old.file[name].id.get_num_chunks()  # which has HDF5 verify the whole index
         ended = old.file["ended"][()]
@@ -147,17 +148,17 @@ def _is_closed_whole(old: Contents, commit: Checkpoint) -> bool:
     return _has_lengths(old, commit)
 
 
-def _seal(file: h5py.File, commit: Checkpoint) -> None:
-    appender, record = Appender(file, commit.lengths), encode(commit)
+def _seal(file: h5py.File, schema: Schema, commit: Checkpoint) -> None:
+    appender, record = Appender(file, schema, commit.lengths), encode(commit)
     for slot in SLOTS:
         appender.fill_slot(slot, record)
     file["ended"][()] = np.bytes_(commit.progress.ended)
 
 
-def _recount(path: Path, commit: Checkpoint) -> None:
+def _recount(path: Path, schema: Schema, commit: Checkpoint) -> None:
     tally = RunFile(path).recount().tally().with_alarms(commit.progress.tally.alarms)
     with h5py.File(path, "r+", libver=LIBVER, locking=False) as file:
-        _seal(file, replace(commit, progress=replace(commit.progress, tally=tally)))
+        _seal(file, schema, replace(commit, progress=replace(commit.progress, tally=tally)))
 
 
 def _keep(path: Path, name: Path) -> None:

@@ -25,7 +25,7 @@ _PIECE_ROWS = 1 << 19
 def survey(old: Contents, commit: Checkpoint) -> dict[str, Spans]:
     """Return the damaged rows of each table that has some."""
     damage: dict[str, Spans] = {}
-    for table, datasets in TABLES.items():
+    for table, datasets in old.schema.tables.items():
         pieces = list(_pieces([(0, commit.lengths[table])]))
         blocks = {
             b for n in datasets for piece in pieces for b in old.salvage(commit, n, *piece)[1]
@@ -45,7 +45,7 @@ def copy_tables(
 ) -> Checkpoint:
     """Return the commit as it applies to the copy. A ``report`` becomes a ``damaged`` event."""
     lengths, tails = dict.fromkeys(TABLES, 0), {}
-    for table, datasets in TABLES.items():
+    for table, datasets in old.schema.tables.items():
         if table == "events" and report:
             events = _mended_events(old, commit, damage)
             events.append(

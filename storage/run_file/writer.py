@@ -1,6 +1,7 @@
 """Appends to a run file so that every commit survives a crash or a power cut."""
 
 import contextlib
+import math
 import os
 import shutil
 import sys
@@ -15,11 +16,12 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from distimator.core import SIDES, InputError
+from distimator.core import SIDES, InputError, layouts, own_columns
 from distimator.estimator import Triplets
 
 from .appending import Appender
 from .checkpoint import PREFIX, Checkpoint, NodePosition, encode
+from .checksums import BLOCK_ROWS
 from .disk import check_room, free_mb, make_durable, replacing, size_limit, too_large, unused_name
 from .header import Header
 from .json_text import to_json
@@ -28,21 +30,10 @@ from .opening import is_open_here, refuse_another_writer
 from .progress import Progress
 from .reader import RunFile
 from .recovery import recover_locked
-from .schema import (
-    DTYPES,
-    HISTORY_COUNTS,
-    HISTORY_DTYPE,
-    LIBVER,
-    LONG_CHUNK,
-    SLOTS,
-    TABLE_OF,
-    TABLES,
-    TRIPLET_COLUMNS,
-    lay_out,
-)
+from .schema import HISTORY_COUNTS, HISTORY_DTYPE, LIBVER, LONG_CHUNK, SLOTS, Schema, lay_out
 
 _SPARE_BYTES = 1 << 17  # for checkpoints, checksums and HDF5's index
-_ROW_BYTES = sum(DTYPES[name].itemsize for name in TABLES["triplets"]) + 1  # 1 for the checksums
+_HEADER_BYTES = 4096  # for each own column's two datasets, and its names
 
 
 class RunWriter:
@@ -60,13 +51,16 @@ class RunWriter:
         self.path, self.checkpoint = path, run.checkpoint
         self.displaced: str | None = None
         self._run_id, self._lock, self._refuge = run.header.run_id, lock, path.resolve()
+        self._schema = Schema(run.header.columns)
+        sizes = [self._schema.dtypes[name].itemsize for name in self._schema.tables["triplets"]]
+        self._row_bytes = sum(sizes) + math.ceil(len(sizes) * 8 / BLOCK_ROWS)  # with checksums
         self._lengths = dict(self.checkpoint.lengths)
         self._waiting: dict[str, list[NDArray[Any]]] = defaultdict(list)
         self._handle = held.enter_context(path.open("r+b", buffering=0))
         self._identity = os.fstat(self._handle.fileno())
         self._file = held.enter_context(_open_swmr(path))
         self._sync()  # the mark that the file is open must be on the disk before any change is
-        self._appender = Appender(self._file, self._lengths)
+        self._appender = Appender(self._file, self._schema, self._lengths)
         self._held = held.pop_all()
 
     @classmethod
@@ -77,14 +71,16 @@ class RunWriter:
         if not path.parent.is_dir():
             raise FileNotFoundError(f"the folder for {path} does not exist")
         cls.refuse_existing(path)
-        check_room(path, 0, 2 * (_SPARE_BYTES + len(to_json(header.station))))
+        schema = Schema(header.columns)
+        own_bytes = _HEADER_BYTES * len(schema.own)
+        check_room(path, 0, 2 * (_SPARE_BYTES + len(to_json(header.station))) + own_bytes)
         with contextlib.ExitStack() as held:
             lock = held.enter_context(WriterLock(path))
             with replacing(path) as partial:
                 with h5py.File(partial, "x", libver=LIBVER, locking=False) as file:
                     lay_out(file, header)
                     first = Checkpoint(progress=progress, nodes=nodes)
-                    appender = Appender(file, first.lengths)
+                    appender = Appender(file, schema, first.lengths)
                     for slot in SLOTS:
                         appender.fill_slot(slot, encode(first))
                 cls.refuse_existing(path)
@@ -118,7 +114,7 @@ class RunWriter:
         """Return how many more triplets fit under the limit on the size of a file."""
         if (limit := size_limit()) > sys.maxsize:
             return sys.maxsize
-        chunks = (limit - self._size() - 2 * _SPARE_BYTES) // (LONG_CHUNK * _ROW_BYTES)
+        chunks = (limit - self._size() - 2 * _SPARE_BYTES) // (LONG_CHUNK * self._row_bytes)
         committed = self.checkpoint.lengths["triplets"]
         fit = committed + -committed % LONG_CHUNK + max(int(chunks), 0) * LONG_CHUNK
         return max(fit - self.stored, 0)
@@ -130,11 +126,22 @@ class RunWriter:
         return None if self.rows_allowed() else too_large(self.path)
 
     def add_triplets(self, triplets: Triplets) -> None:
-        self._add("triplets", [getattr(triplets, name) for name in TRIPLET_COLUMNS])
+        """Add trials. An own column of the file that they lack gets missing values."""
+        if unknown := [name for name in triplets.own if name not in self._schema.own]:
+            raise InputError(f"{self.path} has no column {unknown[0]}")
+        given, columns = triplets.columns(), []
+        for name, dtype in self._schema.columns["triplets"].items():
+            if name not in self._schema.own:
+                columns.append(given[name])
+            elif name in given:
+                columns.append(own_columns.own_values(name, given[name], dtype))
+            else:
+                columns.append(own_columns.missing_values(dtype, len(triplets)))
+        self._add("triplets", columns)
 
     def add_leftovers(self, leftovers: Sequence[NDArray[np.void]]) -> None:
         for side, rows in zip(SIDES, leftovers, strict=True):
-            self._add(side, [rows])
+            self._add(side, [layouts.leftovers_as(rows, self._schema.dtypes[f"unmatched/{side}"])])
 
     def add_event(self, kind: str, **details: object) -> None:
         event = {"kind": kind, "unix_s": time.time(), "row": self.stored, **details}
@@ -204,7 +211,7 @@ class RunWriter:
 
     def _add(self, table: str, columns: Sequence[NDArray[Any]]) -> None:
         if len(columns[0]):
-            for name, column in zip(TABLES[table], columns, strict=True):
+            for name, column in zip(self._schema.tables[table], columns, strict=True):
                 self._waiting[name].append(column)
             self._lengths[table] += len(columns[0])
 
@@ -212,7 +219,8 @@ class RunWriter:
         if not self._waiting:
             return {}
         new = {table: n - self.checkpoint.lengths[table] for table, n in self._lengths.items()}
-        growth = sum(self._appender.growth(name, new[TABLE_OF[name]]) for name in self._waiting)
+        table_of = self._schema.table_of
+        growth = sum(self._appender.growth(name, new[table_of[name]]) for name in self._waiting)
         if growth:
             check_room(self._refuge, self._size(), growth + growth // 32 + _SPARE_BYTES)
         tails = {name: self._appender.append(name, *parts) for name, parts in self._waiting.items()}

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from commands import call, call_json
 
+from distimator.estimator import Triplets
 from distimator.storage import RunFile, RunWriter, recover
 
 ROWS, MORE = 1500, 7
@@ -77,7 +78,7 @@ def rebuilt(request, tmp_path_factory):
     assert recover(path)
     inode, trials = path.stat().st_ino, RunFile(path).to_pandas().head(MORE)
     writer = RunWriter.reopen(path)
-    writer.add_triplets(trials)
+    writer.add_triplets(Triplets(**{name: trials[name].to_numpy() for name in trials.columns[:-2]}))
     writer.commit(writer.checkpoint.progress, {}, {})
     writer.close()
     assert (path.stat().st_ino, list(path.parent.iterdir())) == (inode, [path])

@@ -30,6 +30,12 @@ def original(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
+def latest(tmp_path_factory):
+    """A resume rebuilds any file of an earlier version, however it is laid out."""
+    return unpacked("format_3.h5.gz", tmp_path_factory.mktemp("latest") / "run.h5")
+
+
+@pytest.fixture(scope="module")
 def expected(original):
     return everything(original)
 
@@ -128,16 +134,17 @@ def is_rebuilt_by_a_resume(path):
 
 
 @pytest.mark.parametrize("copy", COPIES.values(), ids=COPIES)
-def test_a_copy_reads_the_same_and_is_rebuilt_once_for_a_resume(original, expected, path, copy):
-    copy(original, path)
+def test_a_copy_reads_the_same_and_is_rebuilt_once_for_a_resume(latest, path, copy):
+    copy(latest, path)
+    expected = everything(latest)
     assert (everything(path), recover(path)) == (expected, False)
     assert (is_rebuilt_by_a_resume(path), is_rebuilt_by_a_resume(path)) == (True, False)
     assert everything(path) == expected
 
 
 @pytest.mark.parametrize("copy", [shutil.copy, copied(libver=V110)], ids=["bytes", "objects"])
-def test_a_copy_that_is_laid_out_as_ours_is_resumed_in_place(original, path, copy):
-    copy(original, path)
+def test_a_copy_that_is_laid_out_as_ours_is_resumed_in_place(latest, path, copy):
+    copy(latest, path)
     assert not is_rebuilt_by_a_resume(path)
 
 
@@ -234,8 +241,8 @@ def test_a_copy_is_not_replaced_under_a_program_that_writes_to_it(original, path
 
 @pytest.mark.posix
 @pytest.mark.parametrize(("copy", "mode"), [(shutil.copy, "r"), (copied(), "r+")])
-def test_a_file_that_this_program_holds_is_blamed_on_no_other(original, path, copy, mode):
-    copy(original, path)
+def test_a_file_that_this_program_holds_is_blamed_on_no_other(latest, path, copy, mode):
+    copy(latest, path)
     with h5py.File(path, mode) as file:
         with pytest.raises(PermissionError, match="is open in this program"):
             RunWriter.reopen(path)

@@ -89,7 +89,7 @@ def test_a_killed_run_opens_whole_and_is_the_same_after_recovery(killed):
     assert recover(killed)
     run = RunFile(killed)
     assert (run.version, run.progress.ended, holds(columns(killed), expected)) == (
-        2,
+        3,
         "crashed",
         True,
     )
@@ -123,7 +123,7 @@ def test_a_closed_run_is_left_alone_by_recover_and_migrated_by_resume(tmp_path):
     assert record(channel, path, triplets=1500, resume=True, **same) == analyze(path)
     table = columns(path)
     assert holds({name: column[:900] for name, column in table.items()}, columns(CLOSED))
-    assert (RunFile(path).version, len(set(table["id"]))) == (2, 1500)
+    assert (RunFile(path).version, len(set(table["id"]))) == (3, 1500)
 
 
 def test_a_flipped_bit_in_the_last_commit_of_a_closed_run_costs_no_row(tmp_path):

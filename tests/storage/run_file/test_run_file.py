@@ -29,7 +29,7 @@ def test_a_closed_file_has_the_promised_columns_for_plain_h5py_and_xarray(path):
     make_run(path, 100)
     with h5py.File(path, "r") as file:
         assert (file.attrs["format_version"], file.attrs["simulated"], file["ended"][()]) == (
-            2,
+            3,
             True,
             b"triplets",
         )
@@ -68,7 +68,7 @@ def edited(path, edit):
         (lambda path: h5py.File(path, "w").close(), "HDF5 file, but not a distimator run file"),
         (lambda path: path.write_bytes(path.read_bytes()[:300_000]), "damaged"),
         (lambda path: path.write_bytes(path.read_bytes()[:1000]), "damaged"),
-        (lambda path: edited(path, lambda f: f.attrs.modify("format_version", 3)), "version 3"),
+        (lambda path: edited(path, lambda f: f.attrs.modify("format_version", 4)), "version 4"),
         (lambda path: edited(path, lambda f: f["triplets/bob_x"].resize((7,))), "damaged"),
         (lambda path: edited(path, lambda f: f["triplets"].pop("frame")), "damaged"),
         (
