@@ -12,7 +12,7 @@ from distimator.core import InputError, own_columns
 from ..detector import Detector
 from ..outcomes import Outcomes
 from ..waiting import poll_until
-from .row_input import DEFAULT_COLUMNS, Declared, Rows, as_outcomes, by_label
+from .row_input import DEFAULT_COLUMNS, Declaration, Rows, as_outcomes, by_label
 
 
 class PollingDetector(Detector):
@@ -43,7 +43,7 @@ class PollingDetector(Detector):
     ) -> None:
         if not interval_s > 0:
             raise InputError(f"`interval_s` must be above 0, got {interval_s}")
-        self._columns = Declared.of(columns)
+        self._columns = Declaration.of(columns)
         self.own_columns = own_columns.declaration_of(self._columns.own)
         self._source = _find_source(source) if isinstance(source, str) else source
         if not callable(self._source):

@@ -10,7 +10,7 @@ from distimator.core import InputError, checks, own_columns
 
 from ..detector import Detector
 from ..outcomes import CLOSED, END_OF_DATA, Outcomes
-from .row_input import DEFAULT_COLUMNS, Declared, Rows, as_outcomes
+from .row_input import DEFAULT_COLUMNS, Declaration, Rows, as_outcomes
 
 _BATCHES_BEFORE_JOINING = 256
 
@@ -32,7 +32,7 @@ class PushDetector(Detector):
         capacity: int = 4_000_000,
         **kwargs: Unpack[InstrumentBaseKWArgs],
     ) -> None:
-        self._columns = Declared.of(columns)
+        self._columns = Declaration.of(columns)
         self.own_columns = own_columns.declaration_of(self._columns.own)
         self._capacity = checks.whole("capacity", capacity, 1)
         self._arrival = threading.Condition()

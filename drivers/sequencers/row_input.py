@@ -20,7 +20,7 @@ _OUR_NAME = re.compile(rf"(?<![a-z])({'|'.join(ROW_COLUMNS)})(?![a-z])")
 
 
 @dataclass(frozen=True)
-class Declared:
+class Declaration:
     """What a lab gave as ``columns``: every name in order, and the types of its own ones."""
 
     names: tuple[str, ...]
@@ -44,7 +44,7 @@ def _check_names(names: Sequence[str], own: Layout, shown: Sequence[object]) -> 
         )
 
 
-def as_outcomes(rows: Rows, columns: Declared) -> Outcomes:
+def as_outcomes(rows: Rows, columns: Declaration) -> Outcomes:
     """Check ``rows`` and copy them, since a sequencer's library may reuse its buffer.
 
     They get every declared column. A bad value in one of those raises no error; see ``bad_values``.
@@ -66,7 +66,7 @@ def as_outcomes(rows: Rows, columns: Declared) -> Outcomes:
     return batch
 
 
-def by_label(labelled: Sequence[tuple[object, Any]], columns: Declared) -> dict[str, Any]:
+def by_label(labelled: Sequence[tuple[object, Any]], columns: Declaration) -> dict[str, Any]:
     """Name columns by labels such as ``Z`` or ``alice_z``, or by a position that they fit."""
     labels = [label for label, _ in labelled]
     names = [_name_in(label, columns.own) for label in labels]
@@ -96,7 +96,7 @@ def _name_in(label: object, own: Layout) -> str:
     return found.pop() if len(found) == 1 else ""
 
 
-def _by_name(rows: Any, columns: Declared) -> dict[str, Any]:
+def _by_name(rows: Any, columns: Declaration) -> dict[str, Any]:
     if isinstance(rows, dict) or (isinstance(rows, Mapping) and not hasattr(rows, "coords")):
         if names := [name for name in rows if name not in _NEWS]:
             _check_names(names, columns.own, names)

@@ -60,10 +60,10 @@ def from_document(document: object) -> RunColumns:
     return columns
 
 
-def found_columns(triplets: h5py.Group) -> RunColumns:
+def found_columns(triplets: h5py.HLObject) -> RunColumns:
     """Return the columns of a file that another program wrote with only this group."""
     own: dict[str, str] = {}
-    for name in list(triplets):
+    for name in list(triplets) if isinstance(triplets, h5py.Group) else []:
         if own_columns.is_free_name(name) and len(own) < 2 * own_columns.MAX_OWN_COLUMNS:
             with contextlib.suppress(*HDF5_ERRORS, TypeError):  # a link or type that is no use
                 item = triplets[name]

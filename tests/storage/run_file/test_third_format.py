@@ -34,6 +34,7 @@ from distimator.drivers import END_OF_DATA
 from distimator.estimator import Triplets
 from distimator.sim_backend import ReplayDetector
 from distimator.storage import Header, Progress, RunFile, RunWriter, export, recover, run_columns
+from distimator.storage.run_file import checkpoint
 
 IDS = [each for each in range(1600) if each % 100 != 50][:1500]
 OWN = {"alice_attempts": "<i8", "alice_wait_s": "<f8", "bob_wait_s": "<f8"}
@@ -199,3 +200,11 @@ def test_the_most_columns_are_recorded_and_streamed_in_bounded_memory(tmp_path):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert (sum(sizes), peak < 50e6) == (300_000, True)
+
+
+def test_the_count_of_accidentals_is_also_read_from_beside_the_progress():
+    record = checkpoint.encode(checkpoint.Checkpoint(progress=Progress(by_chance=2.5))).tobytes()
+    prefix, summary = record[: checkpoint.PREFIX.size], json.loads(record[checkpoint.PREFIX.size :])
+    summary["by_chance"] = summary["progress"].pop("by_chance")
+    for each in (record, prefix + json.dumps(summary).encode()):
+        assert checkpoint.decode(each).progress.by_chance == 2.5
