@@ -25,6 +25,7 @@ REAL, WHOLE = "<f8", "<i8"
 NO_WHOLE = -(2**63)
 
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,39}")
+_STORED_NAME = re.compile(f"(?:alice_|bob_)?{_NAME.pattern}")
 EXACT_AS_REAL = 2**53
 _RESERVED = {
     *ROW_COLUMNS,
@@ -37,7 +38,7 @@ _RESERVED = {
 
 def is_free_name(name: object) -> bool:
     """Whether a lab's own column may be called so, at one node or in a table."""
-    if not (isinstance(name, str) and _NAME.fullmatch(name)):
+    if not (isinstance(name, str) and _STORED_NAME.fullmatch(name)):
         return False
     return _without_side(name.lower()) not in _RESERVED
 

@@ -17,7 +17,14 @@ from qcodes.station import Station
 
 from distimator.core import InputError, Layout
 from distimator.drivers import CoincidenceChannel, Detector, declared_layout
-from distimator.estimator import STEADY_OVER, Tally, circuit_shares, same_mix
+from distimator.estimator import (
+    STEADY_OVER,
+    Noise,
+    Tally,
+    circuit_shares,
+    same_mix,
+    wait_columns_among,
+)
 from distimator.storage import (
     Header,
     NodePosition,
@@ -81,6 +88,8 @@ def _begin_run(
         settings = {**settings, "circuits": mix}
     nodes = first_positions(channel, statuses, from_now=from_now)
     own = {side: declared_layout(detector) for side, detector in channel.detectors.items()}
+    columns = run_columns(own)
+    wait_columns_among(Noise.from_dict(settings["noise"]), columns["triplets"])
     instruments = [*channel.detectors.values(), channel]
     snapshot = station.snapshot(update=False) if station else {}
     snapshot["instruments"] = {
@@ -93,7 +102,7 @@ def _begin_run(
         simulated=any(detector.simulated for detector in channel.detectors.values()),
         settings=_all_settings(channel, settings),
         station=snapshot,
-        columns=run_columns(own),
+        columns=columns,
         versions={
             **{name: importlib.metadata.version(name) for name in _PACKAGES},
             "python": platform.python_version(),
@@ -188,6 +197,8 @@ def _refuse_changes(run: RunFile, settings: Mapping[str, Any]) -> None:
     # The stop may change, and the bound then stays tuned as it was. The mix has its own check.
     left_out = {"precision": None, "circuits": None}
     wanted = {**settings, "steady_over": settings["steady_over"] or run.steady_over}
+    if Noise.from_dict(settings["noise"]) in (run.noise, run.noise.calibrations[-1]):
+        left_out["noise"] = None  # Its calibrations stay in force, whichever of them is named.
     now = _flattened(json.loads(to_json(wanted)) | left_out)
     before = _flattened({**run.header.settings, "steady_over": run.steady_over} | left_out)
     for name in {**before, **now}:

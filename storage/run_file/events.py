@@ -5,6 +5,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+from distimator.estimator import Noise
+
 from .progress import Episode
 
 Event = Mapping[str, Any]
@@ -44,6 +46,7 @@ class EventLog:
         stop: The rule of the latest session, as its event has it.
         unmatched_at: For the row at which each block ended, the rows that it lost.
         by_chance: Some rows, each with how many triplets before it are expected by chance.
+        calibrations: The settings that were given during the run, each after its first id.
     """
 
     def __init__(self) -> None:
@@ -51,6 +54,7 @@ class EventLog:
         self.stop: Mapping[str, Any] = {}
         self.unmatched_at: dict[int, int] = {}
         self.by_chance: list[tuple[int, float]] = [(0, 0.0)]
+        self.calibrations: list[tuple[int, Noise]] = []
         self._rows = 0
         self._mark: Event = {"row": 0, "name": "", "excluded": False}  # of the open segment
         self._closed: list[Segment] = []
@@ -67,6 +71,8 @@ class EventLog:
                 self._mark = event
             elif event["kind"] == "start":
                 self.stop = event["stop"]
+            elif event["kind"] == "calibration":
+                self.calibrations.append((event["from_id"], Noise.from_dict(event["noise"])))
             if "unmatched" in event:
                 self.unmatched_at[event["row"]] = event["unmatched"]
             if "by_chance" in event:

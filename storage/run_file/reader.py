@@ -91,7 +91,13 @@ class RunFile:
 
     @property
     def noise(self) -> Noise:
-        return Noise.from_dict(self.header.settings.get("noise"))
+        """The settings that the run began with, and every calibration that it was given since."""
+        if stratified := self.progress.tally.stratified:
+            return stratified.noise  # This copy outlives damage to the events.
+        noise = Noise.from_dict(self.header.settings.get("noise"))
+        for from_id, calibration in self.log.calibrations:
+            noise = noise.calibrated_again(from_id, calibration)
+        return noise
 
     @property
     def precision(self) -> float | None:
@@ -221,7 +227,9 @@ class RunFile:
             precision=self.precision,
         )
         counted = [each for each in self.segments if not each.excluded]
-        for batch in self.batches((*ALL_BITS, "frame", "circuit"), counted):
+        for batch in self.batches(
+            (*ALL_BITS, "frame", "circuit", "id", *self.own_columns), counted
+        ):
             estimator.update(**inputs_of(batch))
         return estimator
 
