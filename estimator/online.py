@@ -83,6 +83,7 @@ class OnlineEstimator:
         self._before_change: Counts | None = None
         self._before_alarm = _Totals(Histogram(), None)
         self._waiting: list[Batch] = []
+        self._ids_below = 0
 
     def update(
         self,
@@ -111,6 +112,10 @@ class OnlineEstimator:
             circuit=circuit,
         )
         batch = Batch.of(trials, self._noise, frame=frame, ids=id, own=own or {})
+        if id is None or not len(batch):
+            self._ids_below += len(batch)
+        else:
+            self._ids_below = max(self._ids_below, int(np.max(id)) + 1)
         # A pass costs milliseconds whatever its size, so small batches wait for the next ones.
         self._waiting.append(batch)
         waiting = sum(map(len, self._waiting))
@@ -118,11 +123,16 @@ class OnlineEstimator:
             self.catch_up()
 
     def calibrate(self, noise: Noise) -> None:
-        """Take a list of settings that agrees with the one so far on every trial up to now."""
+        """Take a list of settings that agrees with the one so far on every trial up to now.
+
+        Trials that came without ids count as numbered from 0.
+        """
         self.catch_up()
-        in_use = self._health.highest_calibration + 1
-        if noise.calibrations[:in_use] != self._noise.calibrations[:in_use]:
-            raise InputError("new noise settings must keep those of the trials so far")
+        if self._trials and noise.below(self._ids_below) != self._noise.below(self._ids_below):
+            raise InputError(
+                "new noise settings must keep those of the trials so far, so a new from_id is at "
+                f"least {self._ids_below:,}"
+            )
         self._strata = self._totals().as_strata() if noise.varies else None
         self._noise = noise
         self._mean.calibrate(noise)

@@ -10,6 +10,7 @@ import numpy as np
 
 from .bounds.blocks import Sample, with_known_waits
 from .bounds.designs import Tuning
+from .bounds.pilot import Pilot
 from .bounds.polytope import Polytope
 from .bounds.region import Fit
 from .circuits.catalogue import CIRCUITS, same_mix
@@ -106,7 +107,7 @@ def _pooled(runs: Sequence[Run], settings: Settings) -> Evidence:
             without_windows += run.evidence.without_windows
     return Evidence(
         histograms={noise: each for noise, each in histograms.items() if each.trials},
-        pilot=next((each.pilot for each in parts if each.pilot), None),
+        pilot=_pilot(parts),
         alarms=one_of_each_code(raised, _disagreement(parts, settings)),
         signs=joined_signs(each.signs for each in parts),
         faded=any(each.faded for each in parts),
@@ -119,6 +120,13 @@ def _pooled(runs: Sequence[Run], settings: Settings) -> Evidence:
         runs_pooled=count,
         stopped_freely=stopped_freely,
     )
+
+
+def _pilot(parts: Sequence[Evidence]) -> Pilot | None:
+    """If any run's settings vary, the first run tunes the bets, since it knew of no later one."""
+    if not any(each.pilot for each in parts):
+        return None
+    return parts[0].pilot or Pilot(calibration=parts[0].calibrations[0], trials=None)
 
 
 def _accidental_share(parts: Sequence[Evidence]) -> float:

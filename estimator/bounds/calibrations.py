@@ -18,7 +18,6 @@ from .blocks import Sample, blocks_of, seen_axes, signed_axes
 from .least_squares import best_fit, fidelity_errors
 
 _STANDARD_ERRORS = 3.5  # about the half-width of our intervals
-_NEGLIGIBLE_SLACK = 1e-6
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -83,4 +82,5 @@ def _grade(noise: Noise) -> int:
     """Grade a calibration by the doubt that it leaves in a score's mean, in factors of two."""
     as_given = without_timed_waits(noise.with_tail(SAFE_TAIL))
     slack = float(scoring(as_given, BASE_CIRCUITS[0]).slack().max())
-    return math.ceil(math.log2(max(slack, _NEGLIGIBLE_SLACK)))
+    best, worst = shares.GRADES[0], shares.GRADES[-1]
+    return min(math.ceil(math.log2(max(slack, 2.0**best))), worst)

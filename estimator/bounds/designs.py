@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from ..model.scoring import Scoring, scoring
@@ -66,6 +66,7 @@ class Design:
         delta: The chance that any of its bets wins against the true state.
         precision: A half-width, which sets the stakes in place of the sizes.
         looked_at_once: Whether its bets are settled only once, at a size fixed beforehand.
+        by_circuit: The trials of each circuit, if ``sizes`` share those out.
         pilot: If there is one, it stands in for the blocks' own settings.
     """
 
@@ -73,6 +74,7 @@ class Design:
     delta: float
     precision: float | None = None
     looked_at_once: bool = False
+    by_circuit: ByCircuit = field(default_factory=dict)
     pilot: Pilot | None = None
 
     def assumed(self, blocks: Sequence[Block]) -> Assumed:
@@ -81,11 +83,9 @@ class Design:
             return Assumed([block.model for block in blocks], self.sizes, range(len(blocks)))
         models, sizes = [], []
         for circuit in sorted({block.circuit for block in blocks}, key=lambda each: each.number):
-            own = zip(blocks, self.sizes, strict=True)
-            trials = sum(size for block, size in own if block.circuit is circuit)
             for expected in self.pilot.expected(circuit.pairs):
                 models.append(scoring(expected.noise, circuit))
-                sizes.append(trials * expected.share)
+                sizes.append(self.by_circuit[circuit.number] * expected.share)
 
         def nearest(block: Block) -> int:
             places = [k for k, model in enumerate(models) if model.circuit is block.circuit]
@@ -134,21 +134,19 @@ def _of_known_chances(
 ) -> list[Design]:
     """One circuit, or a declared mix, needs just one ladder: that of all its trials."""
 
-    def sizes_at(trials: float) -> list[float]:
-        return _shared_evenly({each: trials * chance for each, chance in chances.items()}, blocks)
+    def at_size(trials: float, delta: float) -> Design:
+        by_circuit = {each: trials * chance for each, chance in chances.items()}
+        return _shared_evenly(by_circuit, blocks, delta)
 
     rung = _rung(sum(block.trials for block in blocks), _RUNGS_IN_A_DECADE)
-    sizes = sizes_at(_middle(rung, _RUNGS_IN_A_DECADE))
+    trials = _middle(rung, _RUNGS_IN_A_DECADE)
     of_this_epoch = delta * _share_of_epoch(rung, _RUNGS_IN_A_DECADE)
     if precision is None:
-        return [Design(sizes=sizes, delta=of_this_epoch)]
+        return [at_size(trials, of_this_epoch)]
+    for_the_precision = at_size(max(precision, 1e-8) ** -2, delta * shares.OWN_PRECISION)
     return [
-        Design(sizes=sizes, delta=of_this_epoch * (1 - shares.OWN_PRECISION)),
-        Design(
-            sizes=sizes_at(max(precision, 1e-8) ** -2),
-            delta=delta * shares.OWN_PRECISION,
-            precision=precision,
-        ),
+        at_size(trials, of_this_epoch * (1 - shares.OWN_PRECISION)),
+        replace(for_the_precision, precision=precision),
     ]
 
 
@@ -157,7 +155,7 @@ def _of_an_unknown_mix(blocks: Sequence[Block], totals: ByCircuit, delta: float)
     rungs = {each: _rung(trials, _RUNGS_FOR_A_MIX) for each, trials in totals.items()}
     middles = {each: _middle(rung, _RUNGS_FOR_A_MIX) for each, rung in rungs.items()}
     share = _share_of_epoch(sum(rungs.values()), _RUNGS_FOR_A_MIX * len(rungs))
-    return Design(sizes=_shared_evenly(middles, blocks), delta=delta * share)
+    return _shared_evenly(middles, blocks, delta * share)
 
 
 def _rung(trials: float, in_a_decade: int) -> int:
@@ -172,7 +170,8 @@ def _share_of_epoch(epoch: int, in_a_decade: int) -> float:
     return shares.decade(epoch // in_a_decade) / in_a_decade
 
 
-def _shared_evenly(by_circuit: ByCircuit, blocks: Sequence[Block]) -> list[float]:
+def _shared_evenly(by_circuit: ByCircuit, blocks: Sequence[Block], delta: float) -> Design:
     """The data may choose where one run ends and the next begins, so a design must not know it."""
     calibrations = Counter(block.circuit.number for block in blocks)
-    return [by_circuit[b.circuit.number] / calibrations[b.circuit.number] for b in blocks]
+    sizes = [by_circuit[b.circuit.number] / calibrations[b.circuit.number] for b in blocks]
+    return Design(sizes=sizes, delta=delta, by_circuit=by_circuit)

@@ -87,12 +87,16 @@ def decade(index: int) -> float:
 _ALL_CALIBRATIONS = 0.75
 
 
+GRADES = range(-19, 1)
+"""A calibration's grade is the power of two of the doubt that it leaves, within these."""
+
+
 def calibration_sets(count: int, *, growing: bool = False) -> list[float]:
     """Return the shares of nested sets of calibrations. The last set holds them all."""
     if count == 1:
         return [1.0]
     if growing:
-        return [_FEWER_CALIBRATIONS * kth_of_many(count - 1)] * (count - 1) + [1.0]
+        return [_FEWER_CALIBRATIONS / (len(GRADES) - 1)] * (count - 1) + [1.0]
     return [(1 - _ALL_CALIBRATIONS) / (count - 1)] * (count - 1) + [_ALL_CALIBRATIONS]
 
 

@@ -27,6 +27,11 @@ _KEPT_ACROSS_CALIBRATIONS = Alarm(
     "evenly through them. So only each by itself has a measured kept pair. Each was checked "
     "against its own prediction.",
 )
+_KEPT_ACROSS_WAITS = Alarm(
+    code="kept_across_calibrations",
+    message="Each trial has its own waits, and the measurements of kept pairs were not spread "
+    "evenly through the run, so they may be no fair sample. Draw their bases at random.",
+)
 
 
 def with_kept_pair(
@@ -56,7 +61,12 @@ def with_kept_pair(
     contradicting, notes = [], []
     for each in were_measured:
         ran = by_calibration(where_it_ran(each, samples))
-        if len(ran) > 1 and evidence_of(result).kept_unevenly:
+        is_timed = any(sample.noise.decay for own in ran for sample in own)
+        if is_timed and evidence_of(result).kept_unevenly:
+            contradicts = False
+            if each is circuit:
+                notes.append(_KEPT_ACROSS_WAITS)
+        elif len(ran) > 1 and evidence_of(result).kept_unevenly:
             # Each calibration keeps other pairs, and those that were measured are no fair sample.
             contradicts = _contradicts_in_some_calibration(fitted, each, ran, terms.delta)
             if each is circuit:

@@ -80,8 +80,8 @@ class Apparatus:
         memories: For each pair, on a and on b and c.
         pulls: For each pair, what relaxation adds to a before ``memories`` shrinks it.
         timed: The pairs whose waits come from columns. Their lifetimes act through ``waited``.
-        waited: By the terms of ``decay.py``, the mean gain; or for a term with a P, its mean over
-            that of the gain to which it belongs.
+        waited: The mean of each term of ``decay.py``, with the sign that the heralds give it.
+        waited_over_gain: Each of those, over the gain to which it belongs.
         contrast, bias: For each check, the products over the nodes of F0 + F1 - 1 and of F0 - F1.
         leaks: By mask, what asymmetric readout makes of the polarisation that relaxation leaves.
         signs: By mask, the mean sign that the heralds give to a parity of the checks.
@@ -93,6 +93,7 @@ class Apparatus:
     pulls: Sequence[Value]
     timed: Sequence[int]
     waited: Mapping[str, Value]
+    waited_over_gain: Mapping[str, Value]
     contrast: Sequence[Value]
     bias: Sequence[Value]
     leaks: Sequence[Value]
@@ -148,14 +149,15 @@ class Apparatus:
             )
             contrast.append((a0 + a1 - 1) * (b0 + b1 - 1))
             bias.append((a0 - a1) * (b0 - b1))
-        leaks = _leaks(fixed, circuit, decay)
+        leaks, waited = _leaks(fixed, circuit, decay), _waited(decay, kind)
         return cls(
             circuit=circuit,
             gates=[depolarized * value_of(_benchmarked(*each)) for each in errors],
             memories=memories,
             pulls=pulls,
             timed=timed_pairs(noise, circuit.pairs),
-            waited={term: value_of(factor) for term, factor in _waited(decay, kind)},
+            waited={term: value_of(factor) for term, factor in waited.items()},
+            waited_over_gain={term: value_of(_over_its_gain(term, waited)) for term in waited},
             contrast=contrast,
             bias=bias,
             leaks=[value_of(Factor(-x, x, 0.0, shared=False)) for x in leaks],
@@ -164,11 +166,7 @@ class Apparatus:
 
     def gain(self, of: Parity) -> Value:
         """Return the factor by which gates and memories shrink a parity."""
-        return math.prod(
-            [self.gates[gate] for gate in of.gates]
-            + [self.memories[pair][axis > 0] for pair, axis in of.factors]
-            + [self.gain_of_waits(of)]
-        )
+        return self._gain_of_the_rest(of) * self.gain_of_waits(of)
 
     def gain_of_waits(self, of: Parity) -> Value:
         """Return the part of the gain that is due to the timed pairs' waits."""
@@ -178,13 +176,26 @@ class Apparatus:
 
     def product(self, of: Parity) -> Polynomial:
         """Return a parity's mean over its gain: a monomial, but for the pull of relaxation."""
+        return self._product(of, self.waited_over_gain)
+
+    def _gain_of_the_rest(self, of: Parity) -> Value:
+        return math.prod(
+            [self.gates[gate] for gate in of.gates]
+            + [self.memories[pair][axis > 0] for pair, axis in of.factors]
+        )
+
+    def _product(self, of: Parity, waited: Mapping[str, Value]) -> Polynomial:
         in_z = [pair for pair, axis in of.factors if axis == 0]
         timed_in_z = sum(pair in self.timed for pair in in_z)
         _, j, k = of.powers
-        parts: list[tuple[Value, Polynomial]] = [(1.0, {(timed_in_z, j, k): 1.0})]
-        for term in terms_of(of, self.circuit.pairs, self.timed)[1:]:
-            parts.append((self.waited.get(term, 0.0), {(timed_in_z - term.count("P"), j, k): 1.0}))
-        terms = _sum(parts)
+        terms: Polynomial = {(0, j, k): 1.0}
+        if self.timed:
+            terms = _sum(
+                [
+                    (waited.get(term, 0.0), {(timed_in_z - term.count("P"), j, k): 1.0})
+                    for term in terms_of(of, self.circuit.pairs, self.timed)
+                ]
+            )
         for pull in (self.pulls[pair] for pair in in_z if pair not in self.timed):
             raised: Polynomial = {(a + 1, b, c): each for (a, b, c), each in terms.items()}
             terms = _sum([(1.0, raised), (pull, terms)])
@@ -203,8 +214,9 @@ class Apparatus:
         for mask in masks:
             of = parity(self.circuit, mask, kept_axis)
             unread = sum(self.signed_bias(other) for other in masks if not other & mask)
-            weight = _over(self.contrast, mask) * unread * self.gain(of) * (1 / len(masks))
-            terms.append((weight, self.product(of)))
+            gain = _over(self.contrast, mask) * self._gain_of_the_rest(of)
+            # The gain of a wait that is not known may be 0, so it is not divided out here.
+            terms.append((gain * unread * (1 / len(masks)), self._product(of, self.waited)))
         return _sum(terms)
 
     def signed_bias(self, mask: int) -> Value:
@@ -278,17 +290,23 @@ def _benchmarked(*errors: Interval) -> Factor:
     return Factor(low, 1.0, math.prod(1 - error.middle * 4 / 3 for error in errors), shared=False)
 
 
-def _waited(decay: Decay | None, kind: Interval) -> Iterator[tuple[str, Factor]]:
-    """Yield :attr:`Apparatus.waited`. Each pull has the sign of its pair's heralded kind."""
-    means = dict(decay.terms) if decay else {}
-    for term, (low, high, _) in means.items():
-        ends, centre = [low, high], (low + high) / 2
-        if pulled := term.count("P"):
-            least, most, _ = means[term.replace("P", "R")]
-            signs = [kind.low**pulled] if kind.low == kind.high else [-1.0, 1.0]
-            ends = [sign * end for sign in signs for end in (low / most, high / least)]
-            centre *= sum(signs) / len(signs) / ((least + most) / 2)
-        yield term, Factor(min(ends), max(ends), centre, shared=False)
+def _waited(decay: Decay | None, kind: Interval) -> dict[str, Factor]:
+    """Return :attr:`Apparatus.waited`. Each pull has the sign of its pair's heralded kind."""
+    factors = {}
+    for term, (low, high, _) in decay.terms if decay else ():
+        pulled = term.count("P")
+        signs = [-1.0, 1.0] if pulled and kind.low != kind.high else [kind.low**pulled]
+        ends = [sign * end for sign in signs for end in (low, high)]
+        factors[term] = Factor(min(ends), max(ends), sum(ends) / len(ends), shared=False)
+    return factors
+
+
+def _over_its_gain(term: str, waited: Mapping[str, Factor]) -> Factor:
+    if "P" not in term:
+        return Factor(1.0, 1.0, 1.0)
+    pull, gain = waited[term], waited[term.replace("P", "R")]
+    ends = [one / other for one in (pull.low, pull.high) for other in (gain.low, gain.high)]
+    return Factor(min(ends), max(ends), pull.centre / gain.centre, shared=False)
 
 
 def _leaks(noise: Noise, circuit: Circuit, decay: Decay | None) -> list[float]:

@@ -179,6 +179,10 @@ class Noise:
         from_ids = np.array([from_id for from_id, _ in self.later], np.uint64)
         return np.searchsorted(from_ids, np.asarray(ids, np.uint64), side="right")
 
+    def below(self, from_id: int) -> "Noise":
+        """Return these settings without the later ones that begin at this id or after it."""
+        return replace(self, later=tuple(each for each in self.later if each[0] < from_id))
+
     def calibrated_again(self, from_id: int, calibration: "Noise") -> "Noise":
         """Return these settings with one more in the list, or in place of one from the same id."""
         entries = dict([(0, self.calibrations[0]), *self.later, (from_id, calibration)])

@@ -293,7 +293,7 @@ RULES = {
         kind=Severity.NOTE,
         about=About.ANALYSIS,
         voids=(MEASURED_KEPT,),
-        cause="the calibrations differ, and so does what was measured under each",
+        cause="the calibrations or waits differ, and so does what was measured under each",
     ),
     "mix_follows_stops": Rule(
         kind=Severity.NOTE,

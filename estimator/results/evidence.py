@@ -105,8 +105,11 @@ class Evidence:
         return free
 
     def allotment(self, settings: Settings) -> Allotment:
-        """A watched run may be calibrated again at any time. A pool's runs are what they are."""
-        may_grow = self.pilot is not None or not self.runs_pooled
+        """A watched run may be calibrated again at any time.
+
+        Runs that differ, and have one calibration each, are tuned for just those calibrations.
+        """
+        may_grow = self.pilot is not None or self.calibration is not None
         return Allotment(
             delta=settings.delta,
             counted=sum(1 for each in self.calibrations if each.counted_readouts),

@@ -62,12 +62,13 @@ def chance_if_alike(sums: Array, group_of_bin: NDArray[np.intp]) -> float:
     is_in_group = np.arange(group_of_bin.max() + 1)[:, None] == group_of_bin
     groups = np.moveaxis(np.tensordot(is_in_group.astype(float), sums, axes=1), -1, 0)
     whole = groups.sum(axis=1, keepdims=True)
-    share = groups[TRIALS] / np.maximum(whole[TRIALS], 1)
 
-    mean = whole[SUM] / np.maximum(whole[GAIN], _GRAIN)
+    # This is the least-squares m, in which a group counts by what its waits have left.
+    leverage = groups[GAIN] / np.maximum(groups[TRIALS], 1)
+    leverage /= np.maximum((leverage * groups[GAIN]).sum(axis=0), _GRAIN**3)
+    mean = (leverage * groups[SUM]).sum(axis=0)
     doubts = np.abs(mean) * groups[RELATIVE_DOUBT] + groups[DOUBT]
-    # The common mean is as doubtful as the groups are on average.
-    explained = doubts + share * doubts.sum(axis=0)
+    explained = doubts + groups[GAIN] * (leverage * doubts).sum(axis=0)
     left_over = np.maximum(np.abs(groups[SUM] - mean * groups[GAIN]) - explained, 0)
 
     variance = groups[TRIALS] * np.maximum(_variance(groups), _variance(whole)) + _GRAIN
