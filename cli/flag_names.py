@@ -10,6 +10,7 @@ from distimator.core import reworded
 
 # Arguments whose flag is not simply their name, or their name without its unit.
 _OPTION_OF = {"notes": "note", "segments": "segment", "faults": "fault", "state": "source_state"}
+_OF_ANALYZE = {"by": "--by"}  # Advice on what to analyze next may come from any command.
 _PROSE_KEYS = ("message", "error", "errors", "failure", "headline", "advice")
 _ARGUMENT = re.compile(r"`(\w+)(?:=([^`]+))?`")
 
@@ -23,7 +24,8 @@ def flags_of(parser: argparse.ArgumentParser) -> dict[str, str]:
         for name in (action.dest, flag.lstrip("-").replace("-", "_"))
     }
     timed = {f"{name}_s": flag for name, flag in flags.items()}
-    return timed | {name: flags[as_] for name, as_ in _OPTION_OF.items() if as_ in flags} | flags
+    renamed = {name: flags[as_] for name, as_ in _OPTION_OF.items() if as_ in flags}
+    return _OF_ANALYZE | timed | renamed | flags
 
 
 def rewording(flags: Mapping[str, str]) -> Callable[[str], str]:

@@ -1,5 +1,7 @@
 """The groups and the cut-offs of ``by``, as tables for the terminal and the report."""
 
+from collections.abc import Mapping, Sequence
+
 from distimator.estimator import Bounded, Claim, TextTable, in_words, verdict
 from distimator.storage import RunComparison, RunEstimate
 
@@ -16,21 +18,25 @@ def groups_table(result: RunEstimate) -> TextTable | None:
     if not result.groups:
         return None
     header, *rows = results_table((str(each.group), each) for each in result.groups)
-    kept = [verdict(each).claim("distilled") for each in result.groups]
-    header.insert(2, "share")
-    for row, group in zip(rows, result.groups, strict=True):
-        row.insert(2, f"{group.share:.1%}")
-    if any(kept):
-        for row, text in zip([header, *rows], ["kept, predicted", *map(_text, kept)], strict=True):
-            row.insert(-2, text)
+    own = dict(zip(header, zip(*rows, strict=True), strict=True))
+    shown = _with_something_to_say(
+        {
+            **{name: own[name] for name in ("", "triplets")},
+            "share": [f"{group.share:.1%}" for group in result.groups],
+            **{name: own[name] for name in ("status", "fidelity", "interval")},
+            "kept, predicted": [_text(verdict(g).claim("distilled")) for g in result.groups],
+            "method": own["method"] if set(own["method"]) != {result.method} else (),
+            "warnings": own["warnings"],
+        }
+    )
     note = f"Each group by itself has {words.confidence(result.asked_delta)}."
     if any(group.origin.selection.where for group in result.groups):
         note += " The column must be fixed before the bits, and not follow from them."
     return TextTable(
         name="groups",
         title=f"Groups by {column_of(result)}",
-        header=tuple(header),
-        rows=tuple(map(tuple, rows)),
+        header=tuple(shown),
+        rows=tuple(zip(*shown.values(), strict=True)),
         note=note,
     )
 
@@ -46,11 +52,7 @@ def cutoffs_table(result: RunEstimate) -> TextTable | None:
         "kept, measured": [_text(each.measured_kept) for each in cutoffs],
         "warnings": [" ".join(dict.fromkeys([*c.warnings, *c.conditions])) for c in cutoffs],
     }
-    shown = {
-        name: cells
-        for name, cells in every_column.items()
-        if name == "fidelity" or not set(cells) <= {"-", ""}
-    }
+    shown = _with_something_to_say(every_column)
     note = (
         f"Each column's intervals hold together, with {words.confidence(result.asked_delta)}, so "
         "they still hold for the cut-off that you pick."
@@ -81,6 +83,14 @@ def comparisons_table(comparison: RunComparison) -> TextTable | None:
         rows=rows,
         note=f"Each line by itself has {words.confidence(comparison.delta)}.",
     )
+
+
+def _with_something_to_say(columns: Mapping[str, Sequence[str]]) -> dict[str, Sequence[str]]:
+    return {
+        name: cells
+        for name, cells in columns.items()
+        if name in ("", "fidelity") or not set(cells) <= {"-", ""}
+    }
 
 
 def _text(fidelity: Bounded | Claim | None) -> str:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from distimator.core import SIDES, InputError, own_columns
@@ -85,6 +85,8 @@ class Table:
         columns.
         """
         if self.reader is not None:
-            self.losses.update(dict.fromkeys(SIDES, Losses()))
-            self.excluded = 0
-            yield from self.reader(self)
+            # A look at some rows begins a pass too, and must not spoil the totals of a whole one.
+            this_pass = replace(self, losses=dict.fromkeys(SIDES, Losses()), excluded=0)
+            yield from self.reader(this_pass)
+            self.losses.update(this_pass.losses)
+            self.excluded = this_pass.excluded

@@ -393,11 +393,11 @@ def test_nothing_of_a_stuck_run_is_promised(tmp_path):
 def test_a_table_states_its_heralds_and_what_was_left_out_and_a_cut_is_no_whole_run(tmp_path):
     columns = sampled(2000).columns()
     columns["frame"][:500], columns["bob_z"][:500] = 2, 1 - columns["bob_z"][:500]
-    columns |= {"excluded": np.arange(2000) >= 1700, "kelvin": np.full(2000, 4.2)}
+    columns |= {"excluded": np.arange(2000) >= 1700, "operator": np.full(2000, "Kim")}
     report = Report(
         write_report(columns, tmp_path, selection=Selection(ids=(100, None)), windows=2)
     )
-    for fact in ("Excluded 300", "4,400 pairs as Φ+, 400 pairs as Ψ+", "kelvin", RELATIVE):
+    for fact in ("Excluded 300", "4,400 pairs as Φ+, 400 pairs as Ψ+", "operator", RELATIVE):
         assert fact in report.text
     for name in ("weights", "distillation"):
         assert RELATIVE in report.label(name)
