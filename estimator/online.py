@@ -27,7 +27,7 @@ from .stream.sorting import SortedBatch, Stratified
 from .stream.window_counts import Windows
 from .tally import Tally
 
-_SLICE, _MOST_WAITING = 1 << 20, 256
+_SLICE, _MOST_WAITING = 1 << 21, 256
 _SLICE_WITH_COLUMNS = 1 << 17  # These take far more memory for each trial.
 _REMEMBERED = 4096  # trials; `before_change` reaches at most this far back from an alarm
 

@@ -53,8 +53,10 @@ class ReadoutDriftDetector:
         steps = counts.shape[3] // _STEP_WORDS
         self._waiting = counts[..., steps * _STEP_WORDS :].copy()
         if steps:
-            whole = counts[..., : steps * _STEP_WORDS].reshape(*counts.shape[:3], steps, -1)
-            by_step = np.einsum("nkpsw->nkps", whole, dtype=np.int64)
+            # Floats hold such small counts exactly, and a product sums them many times faster.
+            whole = counts[..., : steps * _STEP_WORDS].astype(np.float32).reshape(-1, _STEP_WORDS)
+            sums = whole @ np.ones(_STEP_WORDS, np.float32)
+            by_step = sums.astype(np.int64).reshape(*counts.shape[:3], steps)
             alarms = [self._advance(node, by_step[node]) for node in range(len(SIDES))]
             self._alarm = min(filter(None, alarms), key=lambda a: a.triplet or 0, default=None)
 
@@ -108,6 +110,8 @@ def _patterns(planes: Planes) -> Iterator[tuple[int, np.ndarray]]:
 
 
 def _counted(first: Words, second: Words, among: Words) -> np.ndarray:
-    patterns = [~(first | second), first & ~second, second & ~first, first & second]
-    counts: np.ndarray = np.bitwise_count(np.stack(patterns, axis=1) & among)
-    return counts
+    first, second = first & among, second & among
+    both = np.bitwise_count(first & second)
+    only_first, only_second = np.bitwise_count(first) - both, np.bitwise_count(second) - both
+    neither = np.bitwise_count(among) - both - only_first - only_second
+    return np.stack([neither, only_first, only_second, both], axis=1)

@@ -38,8 +38,8 @@ if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
-BATCH_ROWS = 1 << 20
-_BATCH_BYTES = 1 << 25  # what so many rows of the fixed columns take
+BATCH_ROWS = 1 << 21
+_BATCH_BYTES = 1 << 25  # Wider rows come in smaller batches.
 
 
 class RunFile:
