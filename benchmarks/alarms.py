@@ -35,11 +35,52 @@ STEADY = {
 }
 
 
+NIGHT = 50_000
+WAITING = {"t1_s": 2.0, "t2_s": 1.0, "wait_s": [{"column": "wait"}, {"column": "wait"}, 0]}
+KINDS = ("geometric:1.05", "geometric:3", "geometric:300", "exponential:1", "uniform:0:1")
+
+
+def sagging(steps):
+    """Return a night's settings, in which every F0 falls from 0.95 to 0.88."""
+    entries = []
+    for step, f0 in enumerate(np.linspace(0.95, 0.88, steps).tolist()):
+        node = {"readout_z": [f0, 0.995], "readout_x": [f0, 0.995]}
+        entries.append({"from_id": step * NIGHT // steps, "alice": node, "bob": node})
+    return entries
+
+
+NIGHTS = {
+    "one column": {"draws": {"a": "exponential:1"}},
+    "16 columns and heralds": {
+        "draws": {f"c{k}": KINDS[k % len(KINDS)] for k in range(16)},
+        "heralds": ["psi+", "psi-"],
+    },
+    "a column, Werner 0.999": {"draws": {"a": "geometric:3"}, "q": werner(0.999)},
+    "waits, a mix": {
+        "draws": {"wait": "exponential:0.12"},
+        "noise": {"alice": WAITING, "bob": WAITING},
+        "circuits": "double-zx:9,direct:1",
+    },
+    "12 calibrations": {"noise": sagging(12)},
+}
+
+
+def source_columns(source):
+    return [each.removesuffix(":int") for each in source.own_columns["alice"]]
+
+
 def watch(source, start, count, noise=None):
     rows = {side: source.sample(side, start, count) for side in ("alice", "bob")}
     bits = {f"{side}_{bit}": rows[side].get(bit) for side in rows for bit in ("z", "x", "kept")}
     online = OnlineEstimator(noise=noise)
-    online.update(**bits, frame=rows["bob"]["frame"], circuit=rows["bob"].get("circuit"))
+    own = {name: column for name, column in rows["alice"].items() if name in source_columns(source)}
+    online.update(
+        **bits,
+        frame=rows["bob"]["frame"],
+        circuit=rows["bob"].get("circuit"),
+        id=np.arange(start, start + count),
+        own=own,
+    )
     return online
 
 
@@ -54,6 +95,45 @@ def false_alarms(runs):
             codes.update(alarm.code for alarm in alarms)
             alarmed += bool(alarms)
         print(f"  {name:30}{alarmed / runs:7.2%}  {dict(codes)}", flush=True)
+
+
+def nights(runs):
+    print(f"Nights of {NIGHT:,} steady triplets with any alarm, out of {runs:,}")
+    for name, settings in NIGHTS.items():
+        noise, codes, alarmed = Noise.from_dict(settings.get("noise")), Counter(), 0
+        for seed in range(runs):
+            alarms = watch(Source(**settings, seed=seed), 0, NIGHT, noise).tally().alarms
+            codes.update(alarm.code for alarm in alarms)
+            alarmed += bool(alarms)
+        print(f"  {name:30}{alarmed / runs:7.2%}  {dict(codes)}", flush=True)
+
+
+def unannounced(runs):
+    """How soon a readout that sags, and heralds of two fidelities, are noticed."""
+    sources = (Source(q=werner(0.85), noise=sagging(25), seed=seed) for seed in range(runs))
+    found = {"readout_drift": [watch(each, 0, NIGHT).tally().alarms for each in sources]}
+    found["depends_on_column"] = [two_heralds(seed).tally().alarms for seed in range(runs)]
+    for code, alarms in found.items():
+        raised = [next((a.triplet for a in each if a.code == code), np.inf) for each in alarms]
+        print(
+            f"{code}: after a median of {np.median(raised):,.0f} triplets; "
+            f"{np.isinf(raised).sum()} of {runs:,} missed"
+        )
+
+
+def two_heralds(seed, count=5000):
+    sources = {"psi+": 0.9, "psi-": 0.8}
+    pick, columns = np.random.default_rng(seed).integers(2, size=count), []
+    for herald, fidelity in sources.items():
+        source = Source(q=werner(fidelity), heralds=[herald], seed=seed)
+        rows = {side: source.sample(side, 0, count) for side in ("alice", "bob")}
+        bits = {f"{side}_{bit}": rows[side][bit] for side in rows for bit in "zx"}
+        columns.append(bits | {"frame": rows["bob"]["frame"]})
+    online = OnlineEstimator()
+    online.update(
+        **{name: np.choose(pick, [each[name] for each in columns]) for name in columns[0]}
+    )
+    return online
 
 
 def step(runs):
@@ -103,4 +183,6 @@ if __name__ == "__main__":
     runs = int(sys.argv[1]) if len(sys.argv) > 1 else 1000
     step(runs)
     average(runs // 10)
+    unannounced(runs // 5)
+    nights(runs)
     false_alarms(runs)

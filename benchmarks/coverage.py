@@ -19,6 +19,9 @@ MIX = "double-zx:9,direct:1"
 TURN = np.kron([[np.cos(0.2), -1j * np.sin(0.2)], [-1j * np.sin(0.2), np.cos(0.2)]], np.eye(2))
 PHI = np.outer([1, 0, 0, 1], [1, 0, 0, 1]) / 2
 ROTATED = TURN @ (0.93 * PHI + 0.07 * np.eye(4) / 4) @ TURN.conj().T
+WAITING = {"t2_s": 1.0, "wait_s": [{"column": "wait"}, {"column": "wait"}, 0]}
+WAITS = {"q": Q, "noise": {"alice": WAITING, "bob": WAITING}, "draws": {"wait": "exponential:0.12"}}
+NIGHT = [{"from_id": 5000 * k, "alice": {"readout_z": [0.95 - 0.02 * k, 0.995]}} for k in range(4)]
 CASES = {
     "double-zx, exact": ({"q": Q}, "exact"),
     "double-zx, anytime": ({"q": Q}, "anytime"),
@@ -40,6 +43,11 @@ CASES = {
     ),
     "a declared mix, anytime": ({"q": Q, "circuits": MIX}, "anytime"),
     "a step, average": ({"q": Q, "changes": [{"start": TRIALS // 2, "q": POOR}]}, "average"),
+    "waits, exact": (WAITS, "exact"),
+    "waits, anytime": (WAITS, "anytime"),
+    "waits and a step, average": (WAITS | {"changes": [{"start": 8000, "q": POOR}]}, "average"),
+    "four calibrations, exact": ({"q": Q, "noise": NIGHT}, "exact"),
+    "four calibrations, anytime": ({"q": Q, "noise": NIGHT}, "anytime"),
 }
 
 
@@ -50,7 +58,9 @@ def columns(source, start, count):
         for side, rows in (("alice", alice), ("bob", bob))
         for bit in "zx"
     }
-    return bits | {"frame": alice["frame"], "circuit": alice.get("circuit")}
+    own = {"wait": alice["wait"]} if "wait" in alice else {}
+    more = {"frame": alice["frame"], "circuit": alice.get("circuit"), "own": own}
+    return bits | more | {"id": np.arange(start, start + count)}
 
 
 def missed(source, noise, kind):

@@ -100,6 +100,16 @@ def mixed(folder, triplets):
     return pipeline(folder, triplets, f"--circuits {MIX}")
 
 
+def with_waits(folder, triplets):
+    node = {"t2_s": 1.0, "wait_s": [{"column": "wait"}, {"column": "wait"}, 0]}
+    (folder / "noise.json").write_text(json.dumps({"alice": node, "bob": node}))
+    return pipeline(folder, triplets, "--noise noise.json --draw wait=exponential:0.12")
+
+
+def with_a_column(folder, triplets):
+    return pipeline(folder, triplets, "--draw attempts=geometric:300")
+
+
 def with_loss(folder, triplets):
     return pipeline(folder, triplets, "--fault alice:drop=0.01 --fault bob:drop=0.01")
 
@@ -238,8 +248,11 @@ def measure(job, triplets, repeats):
                 print(
                     f"{job.__name__}, {triplets:.0e} triplets: {rate / 1e6:.2f} million/s{memory}"
                 )
+                own = {with_a_column: "alice_attempts", with_waits: "alice_wait"}
                 if job in (pipeline, mixed):
                     analysis(Path(folder, "run.h5"), BITS if job is mixed else BITS[:5])
+                elif job in own:
+                    analysis(Path(folder, "run.h5"), (*BITS[:5], own[job]))
     return rate
 
 
@@ -259,6 +272,8 @@ def main():
             f"pipeline / bare h5py = {ours / bare:.2f}; mixed / bare h5py = {mix / bare:.2f}; "
             f"pipeline / QCoDeS = {ours / dataset:.1f}"
         )
+        for job in (with_a_column, with_waits):
+            measure(job, int(options.triplets) // 10, options.repeats)
         if options.long:
             measure(pipeline, int(options.long), 1)
     for name, job in (("slow", slow_run), ("catch-up", catch_up)):

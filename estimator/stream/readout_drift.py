@@ -14,25 +14,29 @@ from ..data.alarm import Alarm
 from ..data.histogram import Ints
 from .bit_planes import WORD, Planes, Words
 from .drift import DriftDetector
+from .trend import TrendTest
 
 _STEP_WORDS = 8  # A readout changes too little to show in fewer trials.
 _KEPT_PAIRS = -1  # the kind of trial under which the kept pairs' bits are counted
 
 
 class ReadoutDriftDetector:
-    """Runs the test of ``drift.py`` at each node, on the patterns of its own two bits."""
+    """Runs the tests of ``drift.py`` and ``trend.py`` on the patterns of each node's two bits."""
 
     def __init__(self) -> None:
         self._alarm: Alarm | None = None
-        self._words = 0
+        self._words = self._origin = 0
+        self._stretch = 1
         self.restart()
 
     def restart(self, skipped_words: int = 0) -> None:
         """Compare the trials from now on only with each other."""
+        self._stretch += self._words > self._origin
         self._words += skipped_words
         self._origin = self._words
         self._kinds: list[int] = []
         self._drifts = [DriftDetector(0, unit=_STEP_WORDS * WORD) for _ in SIDES]
+        self._trends = [TrendTest(self._stretch) for _ in SIDES]
         self._waiting = np.zeros((len(SIDES), 0, 4, 0), np.uint8)
 
     def add(self, planes: Planes) -> None:
@@ -44,8 +48,9 @@ class ReadoutDriftDetector:
             rows = np.searchsorted(self._kinds, new).tolist()
             self._kinds = sorted([*self._kinds, *new])
             self._waiting = np.insert(self._waiting, rows, 0, axis=1)
-            for drift in self._drifts:
+            for drift, trend in zip(self._drifts, self._trends, strict=True):
                 drift.insert(rows)
+                trend.insert(rows)
         counts = np.zeros((len(SIDES), len(self._kinds), 4, len(planes)), np.uint8)
         for kind, each in patterns.items():
             counts[:, self._kinds.index(kind)] = each
@@ -65,8 +70,9 @@ class ReadoutDriftDetector:
             yield self._alarm
 
     def _advance(self, node: int, counts: Ints) -> Alarm | None:
-        drift = self._drifts[node]
-        if drift.advance(counts.cumsum(axis=2) + drift.totals[..., None]) is None:
+        drift, trend_after = self._drifts[node], self._trends[node].advance(counts)
+        totals = counts[..., :trend_after].cumsum(axis=2) + drift.totals[..., None]
+        if drift.advance(totals) is None and trend_after is None:
             return None
         before, after = drift.around_the_change()
         earlier, later = self._rates(before), self._rates(after)

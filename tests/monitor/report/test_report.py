@@ -13,6 +13,7 @@ from itertools import takewhile
 
 import numpy as np
 import pytest
+from any_circuit import werner_rows
 from sampled import POOR, commit, recording, sampled, written
 
 from distimator.cli import main
@@ -435,3 +436,20 @@ def test_a_run_that_fixes_one_correlation_follows_that_through_time(tmp_path):
     for name in ("convergence", "fidelity-time"):
         ticks = report.ticks(name, "Correlation XX")
         assert agreement - 0.3 < min(ticks) < agreement < max(ticks) < agreement + 0.3
+
+
+def test_groups_and_cut_offs_are_drawn_with_the_share_that_they_retain(tmp_path):
+    rng = np.random.default_rng(0)
+    attempts = rng.integers(0, 100, 4000)
+    table = werner_rows(0.95 - attempts / 500, rng) | {"attempts": attempts}
+    by = "attempts:0,20,50,100"
+    report, result = Report(write_report(table, tmp_path, by=by, windows=2)), analyze(table, by=by)
+    for fact in ("Groups by attempts", "20<=attempts<50", "Cut-offs", "still hold for the cut-off"):
+        assert fact in report.text
+    shares = [np.mean(attempts < edge) for edge in (20, 50, 100)]
+    assert sorted(set(report.column("cutoffs", "share"))) == pytest.approx(shares)
+    assert {each.q_low[0] for each in result.groups} <= set(report.column("groups", "fidelity_low"))
+    assert {each.fidelity.low for each in result.cutoffs} <= set(
+        report.column("cutoffs", "fidelity_low")
+    )
+    assert "Cut-off in attempts" in report.label("cutoffs")

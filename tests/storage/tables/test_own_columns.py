@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from any_circuit import werner_rows
+from varying import codes
 
 from distimator.core import BITS, InputError
 from distimator.core.own_columns import NO_WHOLE, REAL, WHOLE, is_free_name
@@ -414,3 +416,18 @@ def test_what_may_be_counts_is_refused_until_it_is_named(run):
     table = open_table(few, columns="attempts=tries")
     assert_own(table, {"attempts": few["tries"]}, {"attempts": REAL})
     assert "may hold counts" in table.warnings[0].message
+
+
+def test_a_look_at_the_row_of_an_alarm_leaves_the_count_of_excluded_rows_whole(tmp_path):
+    rows = np.arange(300_000)
+    table = werner_rows(np.where(rows < 2000, 0.95, 0.6), np.random.default_rng(0))
+    pd.DataFrame(table | {"excluded": rows >= 5000}).to_csv(tmp_path / "run.csv", index=False)
+    result = analyze(tmp_path / "run.csv")
+    assert ("drift" in codes(result), result.origin.excluded) == (True, 295_000)
+
+
+def test_the_longest_name_of_a_nodes_column_is_tested_like_any_other():
+    rng, name = np.random.default_rng(0), "alice_" + "a" * 40
+    far = rng.integers(0, 2, 3000)
+    table = werner_rows(np.where(far, 0.6, 0.95), rng) | {name: far}
+    assert "depends_on_column" in codes(analyze(table))
