@@ -18,7 +18,8 @@ from pathlib import Path
 import numpy as np
 from scipy import special
 
-from distimator.estimator import Counts, Noise, circuit_shares, estimate
+from distimator.estimator import Counts, Noise, OnlineEstimator, circuit_shares, estimate
+from distimator.sim_backend import Source
 
 SIZES = (10, 10**3, 10**6, 10**9, 10**12)
 Q, ON_BOUNDARY = (0.88, 0.02, 0.05, 0.05), (0.9, 0.06, 0.04, 0)
@@ -90,6 +91,29 @@ def timings():
     print(f"{'40³ grid, epsilon only':28}" + "".join(f"{ms:8.1f}" for ms in row))
 
 
+def calibrations(trials=100_000):
+    """The seconds for one estimate of a night that was calibrated so many times."""
+    for count, has_waits in itertools.product((1, 12, 50, 200), (False, True)):
+        waits = {"t2_s": 1.0, "wait_s": [{"column": "wait"}] * 2 + [0]} if has_waits else {}
+        noise = Noise.from_dict(
+            [
+                {
+                    "from_id": k * trials // count,
+                    "alice": {"readout_z": [0.95 - k / 1e4, 1], **waits},
+                }
+                for k in range(count)
+            ]
+        )
+        source = Source(noise=noise, draws={"wait": "exponential:0.12"})
+        alice, bob = (source.sample(side, 0, trials) for side in ("alice", "bob"))
+        online = OnlineEstimator(noise=noise)
+        bits = {"alice_z": alice["z"], "alice_x": alice["x"], "bob_z": bob["z"], "bob_x": bob["x"]}
+        online.update(**bits, id=np.arange(trials), own={"wait": alice["wait"]})
+        work = functools.partial(online.tally().estimate, noise=noise)
+        seconds = timeit.timeit(work, timer=time.process_time, number=1)
+        print(f"{count} calibrations{', with waits' * has_waits}: {seconds:.2f} s", flush=True)
+
+
 def sweep():
     warnings.simplefilter("error")
     tables = [cells for cells in itertools.product(range(21), repeat=4) if sum(cells) <= 20]
@@ -107,4 +131,8 @@ def sweep():
 
 
 if __name__ == "__main__":
-    sweep() if "--sweep" in sys.argv else timings()
+    if "--sweep" in sys.argv:
+        sweep()
+    else:
+        timings()
+        calibrations()

@@ -24,6 +24,7 @@ from .polytope import FACES, Polytope
 from .screen import Screen
 
 _MOST_CELLS, _LEAST_CELLS = 1800, 64  # over all patterns of signs, and for each
+_MOST_CELLS_OF_ALL_BLOCKS = 150_000  # which limits the memory that many calibrations take
 _REFINEMENTS = 4
 _SPLIT_PER_FACE = 6
 _MOST_HALVINGS, _MOST_TO_HALVE = 5, 200  # to show that a piece is empty
@@ -87,9 +88,10 @@ def search(
     choices = [(1, -1) if signed[axis] and searcher.seen[axis] else (1,) for axis in range(3)]
     starts = [screen.start(np.array(signs)) for signs in itertools.product(*choices)]
     left = [states for states in starts if states]
+    most_cells = min(_MOST_CELLS, _MOST_CELLS_OF_ALL_BLOCKS / len(blocks))
     for design in designs(blocks, tuning):
         volumes = np.array([np.ptp(np.arcsin(states.box), axis=0).prod() for states in left])
-        budgets = np.maximum(_MOST_CELLS * volumes / volumes.sum(), _LEAST_CELLS)
+        budgets = np.maximum(most_cells * volumes / volumes.sum(), _LEAST_CELLS)
         narrowed = [
             searcher.narrowed(states, design, budget)
             for states, budget in zip(left, budgets, strict=True)

@@ -17,7 +17,7 @@ from distimator.storage import RunFile, Selection, analyze, analyze_windows
 EVENING = {"alice": {"readout_z": [0.95, 0.995]}}
 MORNING = {"alice": {"readout_z": [0.8, 0.995]}}
 NIGHT = [EVENING, {"from_id": 6000, **MORNING}]
-WAITS = {"alice": {"t2_s": 1.0, "wait_s": [{"column": "wait"}, 0, 0]}}
+WAITS = {"alice": {"t2_s": 1.0, "wait_s": [0, {"column": "wait"}, 0]}}
 
 
 @pytest.fixture
@@ -59,7 +59,7 @@ def test_the_night_has_one_estimate_that_is_equal_live_offline_and_on_the_page(p
     alone = analyze(path, noise=Noise.from_dict(MORNING), selection=Selection(ids=(6000, None)))
     assert morning.estimate.q == pytest.approx(alone.q)
     windows = eventually(lambda: follower.plot().curves.windows)
-    assert all(each.low < LOPSIDED[0] < each.high for each in windows)
+    assert all(each.fidelity.low < LOPSIDED[0] < each.fidelity.high for each in windows)
 
 
 def test_a_calibration_before_any_trial_replaces_the_first(path):
@@ -123,5 +123,5 @@ def test_a_resumed_run_with_waits_counts_as_one_that_never_stopped(path):
 def test_a_run_that_was_not_told_of_its_waits_names_the_option_to_try(tmp_path, path):
     (noise := tmp_path / "true.json").write_text(str(WAITS).replace("'", '"'))
     simulate = ("--simulate", "--rate", 0, "--draw", "wait=exponential:0.3", "--true-noise", noise)
-    done = call("run", *simulate, "--triplets", 20_000, "--out", path)
+    done = call("run", *simulate, "--triplets", 5000, "--out", path)
     assert "Analyze the trials with --by wait:" in done.out

@@ -126,10 +126,8 @@ def test_two_heralds_are_grouped_and_compared_by_the_states_that_they_announce()
     rng = np.random.default_rng(2)
     sources = [(0.9, 0b101010), (0.8, 0b111111)]
     parts = [Trials(["double-zx"], werner(f), {}, frames=[h]).rows(5000, rng) for f, h in sources]
-    table = (
-        pd.DataFrame(as_table(*parts)).drop(columns=["id", "wait"])
+    table = pd.DataFrame(as_table(*parts)).drop(columns=["id", "wait"])
     table = table.sample(frac=1, random_state=0)
-    )
     assert "depends_on_column" in codes(analyze(table))
     plus, minus = analyze(table, by="herald").groups
     assert (plus.group, minus.group) == ("herald=psi+", "herald=psi-")
@@ -212,4 +210,4 @@ def test_a_cut_cannot_hide_a_stuck_detector():
     table = werner_rows([0.8] * 8000, rng) | {"k": rng.integers(0, 50, 8000)}
     for name in ("alice_z", "bob_z"):
         table[name][3000:3400] = 0
-    assert cut(table, "k<1").status == analyze(table).status == "void"
+    assert verdict(cut(table, "k<1")).status == verdict(analyze(table)).status == "void"
