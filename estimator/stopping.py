@@ -6,10 +6,12 @@ from distimator.core import checks
 
 from .data.counts import MAX_TRIPLETS
 from .results.estimate import Estimate, verdict
+from .results.quantities import evidence_of
 from .stream.signs import check_correlated
 from .stream.stuck import may_be_stuck
 
 _LEAST_GROWTH = 0.002  # between looks, so a run is at most about this much longer than it needs
+_GROWTH_IF_COSTLY = 0.05  # for a run with many calibrations, whose looks are costly
 _NARROW = 0.01  # past this, more trials hardly narrow the fidelity without accidentals
 _HOPELESS_AFTER = 1 << 16  # triplets; by then a Werner source of fidelity 1/2 shows as correlated
 
@@ -89,7 +91,8 @@ class StopRule:
             if gap and not has_cleared:
                 growth = min(growth, _part_of_the_way(reach / gap))
             growth = min(growth, 0.1)
-        return size + max(1, int(size * max(growth, _LEAST_GROWTH)))
+        least = min(_LEAST_GROWTH * len(evidence_of(result).histograms), _GROWTH_IF_COSTLY)
+        return size + max(1, int(size * max(growth, least)))
 
 
 def _part_of_the_way(too_wide_by: float) -> float:

@@ -205,15 +205,21 @@ def _by_settings(
     tally: Tally, noise: Noise
 ) -> tuple[dict[Noise, Histogram], dict[Noise, Histogram], Pilot | None]:
     """Return all the trials by their settings, those since the latest change, and the pilot."""
-    if not (noise.varies and tally.trials):
+    stratified = tally.stratified
+    if not (tally.trials and (noise.varies or stratified)):
         since = tally.steady_since
         first = noise.calibrations[0]
         return {first: tally.histogram}, {first: since} if since and since.trials else {}, None
-    stratified = tally.stratified
-    if stratified is None or stratified.noise != noise:
+    if stratified is None:
         raise InputError(
             "these noise settings differ from trial to trial, and counts do not say which trial "
             "had which; analyze the rows, or give one set of settings with numbers for the waits"
+        )
+    if stratified.noise != noise:
+        # Its checks passed under those settings, and say nothing of how the trials fit others.
+        raise InputError(
+            "these trials were counted and checked under settings that differ from trial to "
+            "trial, so they need the same `noise`; for other settings, analyze the rows again"
         )
     strata_since = stratified.since.histograms(noise) if stratified.since else {}
     return stratified.whole.histograms(noise), strata_since, stratified.as_pilot()

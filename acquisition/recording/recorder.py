@@ -114,6 +114,8 @@ class Recorder:
         Returns:
             The id from which they apply. The run file keeps both.
         """
+        if noise is None:
+            raise TypeError("a calibration needs noise settings; a perfect apparatus is Noise()")
         calibration = noise if isinstance(noise, Noise) else Noise.from_dict(noise)
         if calibration.later:
             raise InputError("a calibration is one set of noise settings, and not a list of them")

@@ -115,8 +115,11 @@ def _in_full(result: "RunEstimate", options: argparse.Namespace) -> Output:
     output = Output(text=describe(result), data=result.to_dict())
     if not wants_rounds(options):
         return output
-    if not result.one_calibration:
-        raise InputError("rounds need one set of noise settings; give it with --noise")
+    if not result.one_calibration or result.noise.varies:
+        raise InputError(
+            "rounds need one set of noise settings, with numbers for the waits; give it with "
+            "--noise, or give this result's q to `distimator plan`"
+        )
     if (why := verdict(result).why("distilled")) or not result.q:
         why = why or "there is no whole state"
         return output + Output(text=f"No rounds are predicted, because {why}.")

@@ -3,6 +3,7 @@
 A reader takes ``where``, which names the setting in an error, and the value as it was ``given``.
 """
 
+import contextlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
@@ -127,17 +128,22 @@ def read_wait(where: str, given: Any) -> Interval | ColumnWait:
     if not (len(columns) and all(isinstance(each, str) and each for each in columns)):
         raise InputError(f"{where} needs the name of a column, or a list of them, got {given!r}")
     scale, offset = (
-        read_seconds(f"the {key} of {where}", given.get(key, usual))
+        _read_one_time(f"the {key} of {where}", given.get(key, usual))
         for key, usual in (("scale", 1), ("offset", 0))
     )
-    if scale.low < scale.high or offset.low < offset.high:
-        raise InputError(
-            f"the scale and offset of {where} are single numbers; give any doubt as an interval "
-            "in t1_s and t2_s"
-        )
-    if not scale.low:
+    if not scale:
         raise InputError(f"the scale of {where} must be above 0")
-    return ColumnWait(tuple(map(str, columns)), scale.low, offset.low)
+    return ColumnWait(tuple(map(str, columns)), scale, offset)
+
+
+def _read_one_time(where: str, given: Any) -> float:
+    with contextlib.suppress(InputError):
+        if not _is_list(given):
+            return read_seconds(where, given).low
+    raise InputError(
+        f"{where} must be one time in seconds, of 0 or more, got {given!r}; give any doubt as an "
+        "interval in t1_s and t2_s"
+    )
 
 
 def read_lifetimes(where: str, given: Any) -> tuple[Interval, ...]:
@@ -157,7 +163,8 @@ def read_waiting(where: str, given: Any, read: Reader) -> PerPair:
         return _listed(where, given, 3, read)
     if "column" in given:
         raise InputError(
-            f"{where} needs an entry for each of three pairs, such as [{dict(given)}, 0, 0]"
+            f"{where} needs an entry for each pair, as in {{single: [WAIT, 0]}} or "
+            f"{{double: [WAIT, WAIT, 0]}}, where WAIT is {dict(given)}"
         )
     checked_keys(where, given, _FAMILIES)
     lists = []

@@ -8,6 +8,8 @@ from distimator.storage import RunComparison, RunEstimate
 from .. import words
 from .results import results_table
 
+_UNUSUAL_CLAIMS = {"average": "the mean", "measured_input": "direct trials"}
+
 
 def column_of(result: RunEstimate) -> str:
     """Return the column by which a result was grouped."""
@@ -32,6 +34,7 @@ def groups_table(result: RunEstimate) -> TextTable | None:
     note = f"Each group by itself has {words.confidence(result.asked_delta)}."
     if any(group.origin.selection.where for group in result.groups):
         note += " The column must be fixed before the bits, and not follow from them."
+    note += _whose_kept_pair(result)
     return TextTable(
         name="groups",
         title=f"Groups by {column_of(result)}",
@@ -48,6 +51,7 @@ def cutoffs_table(result: RunEstimate) -> TextTable | None:
         f"{column_of(result)} below": [words.number(each.below) for each in cutoffs],
         "retained": [f"{each.share:.1%}" for each in cutoffs],
         "fidelity": [_text(each.fidelity) for each in cutoffs],
+        "from": [_UNUSUAL_CLAIMS.get(each.claim or "", "") for each in cutoffs],
         "kept, predicted": [_text(each.distilled) for each in cutoffs],
         "kept, measured": [_text(each.measured_kept) for each in cutoffs],
         "warnings": [" ".join(dict.fromkeys([*c.warnings, *c.conditions])) for c in cutoffs],
@@ -57,6 +61,7 @@ def cutoffs_table(result: RunEstimate) -> TextTable | None:
         f"Each column's intervals hold together, with {words.confidence(result.asked_delta)}, so "
         "they still hold for the cut-off that you pick."
     )
+    note += _whose_kept_pair(result)
     if conditions := [code for each in cutoffs for code in each.conditions]:
         note += f" Those with a warning hold only if {in_words(conditions)}."
     rows = tuple(zip(*shown.values(), strict=True))
@@ -83,6 +88,11 @@ def comparisons_table(comparison: RunComparison) -> TextTable | None:
         rows=rows,
         note=f"Each line by itself has {words.confidence(comparison.delta)}.",
     )
+
+
+def _whose_kept_pair(result: RunEstimate) -> str:
+    circuits = [each.distilled.circuit for each in result.groups if each.distilled]
+    return f" The kept pair is that of {circuits[0]}." if circuits else ""
 
 
 def _with_something_to_say(columns: Mapping[str, Sequence[str]]) -> dict[str, Sequence[str]]:

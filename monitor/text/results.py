@@ -7,6 +7,7 @@ from distimator.estimator import Claim, Estimate, Verdict, verdict
 from .. import words
 
 _OF_KEPT_PAIRS = ("measured_kept", "distilled")
+_NEARLY_ALL = 0.95
 
 
 def input_claim(judged: Verdict) -> Claim | None:
@@ -24,7 +25,7 @@ def results_table(results: Iterable[tuple[str, Estimate]]) -> list[list[str]]:
             value, _, span = words.bounded(claim.value, claim.low, claim.high).partition("[")
             numbers[:2] = value.strip() or "-", f"[{span}"
             if claim.name != "state":
-                method = claim.label.lower()
+                method = claim.label.lower() + _if_of_a_part(claim, result)
             elif result.q:
                 numbers[2] = words.upper_bound(result.epsilon)
         codes = [each.code for each in (*judged.alarms, *judged.caveats)]
@@ -36,3 +37,11 @@ def results_table(results: Iterable[tuple[str, Estimate]]) -> list[list[str]]:
         size = f"{result.triplets:,}"
         rows.append([label, size, judged.status, *numbers, method, " ".join(codes)])
     return rows
+
+
+def _if_of_a_part(claim: Claim, result: Estimate) -> str:
+    """The mean leaves out the last, partial window, which can be much of a short stretch."""
+    mean = result.average
+    if claim.name != "average" or mean is None or mean.window == 1:
+        return ""
+    return f" of {mean.trials:,}" if mean.trials < _NEARLY_ALL * result.triplets else ""

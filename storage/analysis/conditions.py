@@ -125,6 +125,8 @@ def _check_value(condition: Condition, clause: str) -> None:
 
 
 def _not_a_cut(text: object) -> InputError:
+    if re.match(r"\s*segment\s*=", str(text)[:_LONGEST]):
+        return InputError("`where` does not pick segments; name them with `segments`")
     return InputError(
         "`where` compares one column with a number, as in attempts<200 or 20<=attempts<50; "
         f"got {str(text)[:60]!r}"

@@ -95,18 +95,24 @@ class Data:
         names = list(self.selection.columns)
         if self.grouping and self.grouping.column != SEGMENT:
             names.append(self.grouping.column)
-        with self._named_in_errors():
+        with self._named_in_errors(names):
             stored = [stored_name(name, self.own_columns) for name in names]
         return [*stored, HERALD] if "frame" in stored else stored
 
-    def with_selection(self, selection: Selection, *, delta: float | None = None) -> Self:
+    def with_selection(self, selection: Selection) -> Self:
         """Return the same source with these cuts, and with its own place in a table."""
         other = copy.copy(self)
         other.selection, other._cursor, other._held = selection, iter(()), None
-        if selection.segments != self.selection.segments:
+        if (selection.segments, selection.by_herald) != (
+            self.selection.segments,
+            self.selection.by_herald,
+        ):
             other.settings = other._settings()
-        if delta is not None:
-            other.settings = replace(other.settings, delta=delta)
+        return other
+
+    def with_settings(self, **changes: Any) -> Self:
+        other = self.with_selection(self.selection)
+        other.settings = replace(self.settings, **changes)
         return other
 
     def follow(self, run: RunFile) -> None:
@@ -200,14 +206,19 @@ class Data:
         return self.selection.applied(batches, origin_ps, self.own_columns, self.settings.target)
 
     def _wait_columns(self) -> list[str]:
-        with self._named_in_errors():
+        with self._named_in_errors([name for name, _ in self.settings.noise.wait_columns]):
             return wait_columns_among(self.settings.noise, self.own_columns)
 
     @contextlib.contextmanager
-    def _named_in_errors(self) -> Iterator[None]:
+    def _named_in_errors(self, columns: Sequence[str]) -> Iterator[None]:
         try:
             yield
         except InputError as error:
+            for name in columns:
+                if found := [each for each in self.table.left_out if f"column {name!r}" in each]:
+                    raise InputError(
+                        f"{self.name}: {found[0]} was left out; only columns of numbers can be used"
+                    ) from None
             raise InputError(f"{self.name}: {error}") from None
 
     def _counted(self) -> Sequence[str]:
@@ -264,7 +275,12 @@ class Data:
 
     def _settings(self) -> Settings:
         implied = self._table_settings() if self.run is None else self._run_settings(self.run)
-        return Settings.of(**only_settings(implied | self.given))
+        settings = Settings.of(**only_settings(implied | self.given))
+        sizes = {CIRCUITS[circuit_number(name)].pairs for name in settings.circuits or ()}
+        if self.selection.by_herald and len(sizes) > 1:
+            # More pairs share a herald less often, so such a cut changes the circuits' chances.
+            return replace(settings, circuits=None)
+        return settings
 
     def _table_settings(self) -> dict[str, Any]:
         settings = dict(self.table.settings)

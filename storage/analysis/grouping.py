@@ -71,12 +71,11 @@ class Grouping:
         return [self._bin(place) for place in range(1, len(self.edges))]
 
     def cutoffs(self) -> list[Slot]:
-        """Return the cut below each upper edge. A lone edge is one."""
-        edges = self.edges[1:] or self.edges
-        names = [f"{self.column}<{number_text(edge)}" for edge in edges]
+        """Return the cut below each edge."""
+        names = [f"{self.column}<{number_text(edge)}" for edge in self.edges]
         return [
             Slot(place=(False, edge), name=name, where=name)
-            for edge, name in zip(edges, names, strict=True)
+            for edge, name in zip(self.edges, names, strict=True)
         ]
 
     def by_value(self, column: NDArray[Any], *, is_own: bool) -> Iterator[tuple[Slot, Rows]]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import Any
 
 from distimator.core import Columns
 from distimator.estimator import HERALD, Bounded, Claim, input_fidelity, verdict
@@ -19,12 +20,12 @@ _MOST_WAITING = 1 << 20  # values, in all the groups' estimators together
 class _Part:
     """One group or cut-off, which is analyzed as the same cut would be by itself."""
 
-    def __init__(self, whole: Data, slot: Slot, delta: float | None = None) -> None:
-        self.data = whole.with_selection(slot.within(whole.selection), delta=delta)
-        self.counter = RowCounter(self.data)
+    def __init__(self, whole: Data, slot: Slot) -> None:
+        self._data = whole.with_selection(slot.within(whole.selection))
+        self.counter = RowCounter(self._data)
 
-    def estimate(self) -> RunEstimate:
-        return estimate_of_rows(self.data, self.counter)
+    def estimate(self, **settings: Any) -> RunEstimate:
+        return estimate_of_rows(self._data.with_settings(**settings), self.counter)
 
 
 def with_groups(
@@ -32,8 +33,7 @@ def with_groups(
 ) -> RunEstimate:
     """Add ``groups``, and ``cutoffs`` if there are edges. Those share δ, so they hold together."""
     groups = {slot: _Part(data, slot) for slot in grouping.bins()}
-    below = grouping.cutoffs()
-    cutoffs = {slot: _Part(data, slot, data.settings.delta / len(below)) for slot in below}
+    cutoffs = {slot: _Part(data, slot) for slot in grouping.cutoffs()}
     waiting = 0
     for batch in data.batches(("row",)):
         for slot, rows in _sorted_into(grouping, batch, data):
@@ -56,14 +56,26 @@ def with_groups(
     def share_of(result: RunEstimate) -> float:
         return result.triplets / max(whole.triplets, 1)
 
-    results = {slot.name: groups[slot].estimate() for slot in sorted(groups)}
-    of_cutoffs = {slot: part.estimate() for slot, part in cutoffs.items()}
+    # Left to itself, each part would describe the distillation that it happens to have most of.
+    predict = data.settings.predict or _kept_by(whole)
+    results = {slot.name: groups[slot].estimate(predict=predict) for slot in sorted(groups)}
+    if len(cutoffs) > 1 and (lowest := min(cutoffs)).name not in results:
+        del cutoffs[lowest]  # The first edge is an upper one only if some trials lie below it.
+    of_cutoffs = {
+        slot: part.estimate(predict=predict, delta=data.settings.delta / len(cutoffs))
+        for slot, part in cutoffs.items()
+    }
     return replace(
         whole,
         by=data.given["by"],
         groups=tuple(replace(r, group=name, share=share_of(r)) for name, r in results.items()),
         cutoffs=tuple(_cutoff(slot, r, share_of(r)) for slot, r in of_cutoffs.items()),
     )
+
+
+def _kept_by(result: RunEstimate) -> str | None:
+    """Return the distillation whose kept pair a result describes."""
+    return result.distilled.circuit if result.distilled else result.measured.circuit
 
 
 def _sorted_into(grouping: Grouping, batch: Columns, data: Data) -> Iterator[tuple[Slot, Rows]]:
@@ -79,11 +91,18 @@ def _cutoff(slot: Slot, result: RunEstimate, share: float) -> Cutoff:
     judged = verdict(result)
     claims = input_fidelity(judged), judged.claim("distilled"), judged.claim("measured_kept")
     fidelity, distilled, measured_kept = map(_interval, claims)
+    claim = claims[0].name if claims[0] else None
+    if fidelity and claim == "average" and result.average and result.average.window > 1:
+        # The trials after the last whole window may have had any fidelity.
+        seen = result.average.trials / result.triplets
+        fidelity = replace(fidelity, low=seen * fidelity.low, high=1 - seen * (1 - fidelity.high))
     return Cutoff(
         below=slot.place[1],
         share=share,
         trials=result.triplets,
         fidelity=fidelity,
+        claim=claim,
+        circuit=_kept_by(result),
         distilled=distilled,
         measured_kept=measured_kept,
         conditions=tuple(dict.fromkeys(code for c in claims if c for code in c.conditions)),

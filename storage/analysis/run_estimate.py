@@ -111,7 +111,8 @@ class Cutoff:
     Attributes:
         share, trials: How many trials it retains, as a share of all and as a number.
         fidelity: Of the input pairs, before any declared memory noise. None if no claim holds.
-        distilled, measured_kept: The kept pair's fidelity, as predicted and as measured.
+        claim: The name of the claim that gives it: ``state``, ``average`` or ``measured_input``.
+        distilled, measured_kept: The fidelity that ``circuit`` keeps, as predicted and as measured.
         conditions: The codes on which any of the three depends.
         warnings: The codes of all its warnings.
     """
@@ -120,6 +121,8 @@ class Cutoff:
     share: float
     trials: int
     fidelity: Bounded | None
+    claim: str | None
+    circuit: str | None
     distilled: Bounded | None
     measured_kept: Bounded | None
     conditions: tuple[str, ...]

@@ -23,6 +23,8 @@ from .selection import Selection
 
 Saved = Mapping[str, Any]
 
+_GROUPS = "the saved groups and cut-offs, which only the original data can give again"
+
 
 def saved_origin(saved: Saved, files: tuple[str, ...]) -> Origin:
     with _reading(files[0]):
@@ -42,7 +44,7 @@ def saved_origin(saved: Saved, files: tuple[str, ...]) -> Origin:
             fixed_size=_fixed_size(saved),
             threshold=_optional(saved, "threshold", int | float),
             excluded=int(saved.get("excluded", 0)),
-            ignored=tuple(map(str, saved.get("ignored", ()))),
+            ignored=(*map(str, saved.get("ignored", ())), *[_GROUPS] * ("groups" in saved)),
             saved=True,
             recording=_optional(saved, "recording", Mapping),
         )

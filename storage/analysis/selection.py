@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from distimator.core import Columns, InputError
+from distimator.estimator import HERALD
 
 from ..run_file.reader import RunFile, Segment
 from .conditions import conditions_in
@@ -64,6 +65,10 @@ class Selection:
                 raise InputError(f"{run.path} has no segment {name!r}; it has {known}")
             picked += named
         return sorted(picked, key=lambda segment: segment.start)
+
+    @property
+    def by_herald(self) -> bool:
+        return not {HERALD, "frame"}.isdisjoint(self.columns)
 
     def picks_blocks(self, run: RunFile) -> bool:
         """Whether it names only segments whose size was fixed before they were recorded."""

@@ -241,6 +241,6 @@ def _unexplained(columns: str, by: str, position: int) -> Alarm:
     return Alarm(
         code="waits_misfit",
         message=f"With the waits undone, the outcomes still depend on {columns}. Check the waits' "
-        f"scale, t1_s and t2_s, and look at `by='{by}'`.",
+        f"scale, which pair has which, t1_s and t2_s, and look at `by='{by}'`.",
         triplet=position,
     )

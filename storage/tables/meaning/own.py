@@ -61,7 +61,8 @@ def find_own_columns(
     headings = {at: without_shared_path(grid.labels[at], bit_labels) for at in spare}
     types, comma_groups = {}, {}
     for at, cells in _first_values(grid, columns, spare).items():
-        comma_groups[at] = grid.comma_groups and commas_may_group(cells)
+        are_mostly_whole = 2 * sum(map(str.isdecimal, cells)) > len(cells)
+        comma_groups[at] = (grid.comma_groups or are_mostly_whole) and commas_may_group(cells)
         read = (number(cell, comma_groups=comma_groups[at]) for cell in cells)
         numbers = [each for each in read if each is not None]
         is_numeric = 2 * len(numbers) > len(cells)

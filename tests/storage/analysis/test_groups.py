@@ -16,6 +16,7 @@ from varying import LOPSIDED, Trials, as_table, codes, memory, truth_of
 from distimator.acquisition import Recorder
 from distimator.core import InputError
 from distimator.estimator import Noise, verdict
+from distimator.monitor import describe
 from distimator.storage import RunFile, Selection, analyze, analyze_windows, compare, export
 
 NODE = {"t2_s": 0.5, "wait_s": [{"column": "attempts", "scale": 2e-4}] * 2 + [0]}
@@ -59,9 +60,10 @@ def test_each_group_is_the_cut_that_its_name_gives(night, grouped):
 
 def test_the_cut_offs_share_delta_and_predict_the_kept_pair_of_their_own_waits(night, grouped):
     attempts = RunFile(night).to_pandas()["alice_attempts"].to_numpy(float)
-    assert [each.below for each in grouped.cutoffs] == [100, 400]
+    assert [each.below for each in grouped.cutoffs] == [10, 100, 400]
+    assert [each.below for each in analyze(night, by="attempts:0,9").cutoffs] == [9]
     for each in grouped.cutoffs:
-        alone = cut(night, f"attempts<{each.below}", delta=0.01 / 2)
+        alone = cut(night, f"attempts<{each.below}", delta=0.01 / 3)
         assert (each.fidelity.low, each.fidelity.high) == (alone.q_low[0], alone.q_high[0])
         waits = 2e-4 * attempts[attempts < each.below]
         assert each.share == len(waits) / 20_000
@@ -92,8 +94,53 @@ def test_a_saved_result_with_waits_gives_its_numbers_again(night, tmp_path):
     result = analyze(night)
     (path := tmp_path / "saved.json").write_text(json.dumps(result.to_dict()))
     assert numbers(analyze(path)) == numbers(result)
-    with pytest.raises(InputError, match="counts do not say which trial had which"):
-        analyze(path, noise=Noise.from_dict(memory()))
+    for other in (memory(), {}):
+        with pytest.raises(InputError, match="analyze the rows again"):
+            analyze(path, noise=Noise.from_dict(other))
+
+
+def test_a_saved_result_says_that_its_groups_are_left_out(grouped):
+    assert "saved groups" in analyze(grouped.to_dict()).origin.ignored[0]
+
+
+def test_every_line_describes_the_same_distillation():
+    rng, names = np.random.default_rng(5), ["single-z", "single-x", "single-y"]
+    rows = Trials(names, LOPSIDED, {}, waits=range(6)).rows(6000, rng)
+    result = analyze(as_table(rows), by="wait:0,1,2,4,6")
+    alone = {cut(as_table(rows), each.group).distilled.circuit for each in result.groups}
+    assert len(alone) > 1
+    described = {each.distilled.circuit for each in (result, *result.groups)}
+    assert described == {each.circuit for each in result.cutoffs} == {result.distilled.circuit}
+    assert f"The kept pair is that of {result.distilled.circuit}." in describe(result)
+
+
+def test_a_cut_off_with_only_a_mean_is_bounded_over_all_of_its_trials():
+    rng, fidelities = np.random.default_rng(6), np.repeat([0.95, 0.6], 20_000)
+    table = werner_rows(fidelities, rng) | {"k": np.arange(40_000) % 21}
+    result = analyze(table, by="k:0,1")
+    (cutoff,) = result.cutoffs
+    assert (cutoff.trials, cutoff.claim) == (1905, "average")
+    assert cutoff.fidelity.low < fidelities[::21].mean() < result.groups[0].average.low
+    assert "mean fidelity of 1,000" in describe(result)
+
+
+def test_a_cut_by_herald_does_without_the_chances_of_circuits_of_several_sizes():
+    make_run("mix.h5", 6000, heralds=["psi+", "psi-"], circuits="single-z:2,direct:1,double-zx:1")
+    for result in (cut("mix.h5", "herald=psi+"), analyze("mix.h5", by="herald").groups[0]):
+        assert "circuits_differ" not in codes(result)
+
+
+def test_a_column_of_text_is_said_to_be_left_out():
+    table = werner_rows([0.9] * 4, np.random.default_rng(0)) | {"detector": ["D1", "D2"] * 2}
+    with pytest.raises(InputError, match=r"column 'detector'.* only columns of numbers"):
+        analyze(table, by="detector")
+
+
+def test_a_thousands_mark_among_whole_numbers_is_no_decimal_comma():
+    table = werner_rows([0.9] * 4, np.random.default_rng(0))
+    table |= {"tries": ["12", "7", "1,234", "310"], "kelvin": ["4,213", "4,198", "4,205", "4,201"]}
+    pd.DataFrame(table).to_csv("run.csv", sep="\t", index=False)
+    assert (cut("run.csv", "tries>1000").triplets, cut("run.csv", "kelvin<5").triplets) == (1, 4)
 
 
 def test_windows_keep_the_cut_and_their_own_waits(night):
@@ -183,6 +230,8 @@ def test_a_cut_keeps_the_rows_that_it_says(where, rows):
         ("--where", "__import__('os').getpid()>0", "compares one column with a number"),
         ("--where", "attempts<3 or attempts>9", "compares one column with a number"),
         ("--where", "herald<psi+", "a herald can only be"),
+        ("--where", "segment=a", "name them with --segment"),
+        ("--rounds", "2", "rounds need one set of noise settings"),
         ("--by", "attempts", "more than 100 values, so give --by some edges"),
         ("--by", "attempts:5,3", "rising edges"),
         ("--by", "attempts:" + ",".join(map(str, range(40))), "at most 33 edges"),
