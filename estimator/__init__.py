@@ -43,7 +43,8 @@ from .direct import (
 from .estimating import estimate
 from .inference.inheritance import too_fast_for_windows as too_fast_for_windows
 from .model.apparatus import expected_cells
-from .model.noise import Memory as Memory, NodeNoise as NodeNoise, Noise, readout_interval
+from .model.node_noise import Memory as Memory, NodeNoise as NodeNoise
+from .model.noise import Noise, readout_interval
 from .model.noise_values import ColumnWait as ColumnWait, Interval as Interval
 from .model.rounds import Round, predict_rounds
 from .model.states import checked_weights as checked_weights

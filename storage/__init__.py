@@ -2,7 +2,7 @@
 
 from .analysis.campaign import FileResult, analyze_many, pool
 from .analysis.comparison import RunComparison, compare
-from .analysis.data import OnlyCountsError as OnlyCountsError, is_run_file as is_run_file
+from .analysis.data import OnlyCountsError as OnlyCountsError
 from .analysis.options import AnalysisOptions
 from .analysis.places import placed as placed
 from .analysis.reanalysis import Window, analyze, analyze_windows, read_triplets
@@ -13,6 +13,7 @@ from .analysis.run_estimate import (
     estimate_of_commit as estimate_of_commit,
 )
 from .analysis.selection import Selection
+from .analysis.sources import is_run_file as is_run_file
 from .analysis.stretches import Place as Place, Stretch as Stretch
 from .analysis.timeline import Timeline as Timeline
 from .analysis.windows import Counted as Counted

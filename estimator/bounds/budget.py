@@ -10,7 +10,8 @@ import numpy as np
 from distimator.core import SIDES
 
 from ..data.histogram import Cells
-from ..model.noise import NodeNoise, Noise
+from ..model.node_noise import NodeNoise
+from ..model.noise import Noise
 from ..model.noise_values import ByFamily, Interval
 from ..model.states import Four, correlations
 from .blocks import Sample, blocks_of, signed_axes

@@ -14,7 +14,8 @@ from distimator.core import InputError
 from ..circuits.catalogue import CIRCUITS, Circuit
 from ..circuits.parities import Parity, check_masks, parity
 from .decay import Decay
-from .noise import Memory, Noise, one_apparatus
+from .node_noise import Memory
+from .noise import Noise, one_apparatus
 from .noise_values import Interval
 from .states import Four, Value, checked_weights, correlations, four, weights
 from .waits import decay_of, terms_of, timed_pairs, without_timed_waits

@@ -9,7 +9,8 @@ from ..circuits.parities import check_masks, parity, target_flips
 from ..data.packing import PHI, key_of
 from ..data.triplets import bell_index
 from .apparatus import Apparatus, Monomials
-from .noise import NodeNoise, Noise
+from .node_noise import NodeNoise
+from .noise import Noise
 
 
 def outcome_chances(circuit: Circuit, state: Sequence[float], noise: Noise) -> dict[int, float]:

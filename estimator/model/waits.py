@@ -20,7 +20,8 @@ from distimator.core import SIDES
 
 from ..circuits.parities import Parity
 from .decay import UNIT, Decay, DecaySums, TermSums
-from .noise import Memory, Noise
+from .node_noise import Memory
+from .noise import Noise
 from .noise_values import ByFamily, Interval, for_pairs
 from .states import Array
 

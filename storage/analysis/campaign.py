@@ -17,12 +17,12 @@ from typing import Unpack
 from distimator.core import InputError, checks
 
 from ..run_file.reader import RunFile
-from .data import DataLike, files_of, is_run_file
 from .options import AnalysisOptions, checked
 from .pooling import name_of, pooled
 from .reanalysis import analyze
 from .run_estimate import RunEstimate
 from .selection import are_apart, share_no_row
+from .sources import DataLike, files_of, is_run_file
 
 _MOST_JOBS_ON_WINDOWS = 61  # it waits on at most 63 handles, and the pool needs two
 _SCHEDULER_TIMEOUT_S = 10

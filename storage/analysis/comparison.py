@@ -7,12 +7,12 @@ from typing import Any, Unpack
 from distimator.core import InputError
 from distimator.estimator import Comparison, compare_results
 
-from .data import DataLike
 from .options import AnalysisOptions, checked
 from .pooling import name_of
 from .reanalysis import Advance, analyze
 from .run_estimate import RunEstimate
 from .selection import Selection
+from .sources import DataLike
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -10,11 +10,10 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, Self
 
-import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from distimator.core import BITS, KEPT_BITS, Columns, InputError, PathLike
+from distimator.core import BITS, KEPT_BITS, Columns, InputError
 from distimator.estimator import (
     CIRCUITS,
     HERALD,
@@ -27,7 +26,6 @@ from distimator.estimator import (
 )
 
 from ..run_file.events import clipped
-from ..run_file.opening import is_foreign_hdf5
 from ..run_file.reader import RunFile, Segment
 from ..tables import Table, join_tables, open_table
 from .conditions import stored_name
@@ -36,13 +34,10 @@ from .options import checked, only_settings
 from .run_estimate import Origin
 from .saved import saved_origin
 from .selection import Selection
-
-DataLike = object
-"""A run file or its path, a table on disk or in memory, or a tuple of Alice's and Bob's tables."""
+from .sources import DataLike, files_of, is_pair, is_run_file
 
 _OF_DOUBLE_ZX = (*BITS, "frame")
 COUNTED = (*_OF_DOUBLE_ZX, "circuit", *KEPT_BITS)
-_RUN_SUFFIXES = (".h5", ".hdf5", ".hdf")
 _ROWS_AT_ONCE = 1 << 18
 
 
@@ -254,7 +249,7 @@ class Data:
             yield {**batch, "row": np.arange(start, row)} if "row" in names else batch
 
     def _opened(self, source: DataLike) -> RunFile | Table:
-        for each in source if _is_pair(source) else [source]:  # type: ignore[attr-defined]
+        for each in source if is_pair(source) else [source]:  # type: ignore[attr-defined]
             if isinstance(each, str | os.PathLike) and not Path(each).is_file():
                 if Path(each).is_dir():
                     raise IsADirectoryError(f"{each} is a folder; name the files in it")
@@ -269,7 +264,7 @@ class Data:
         reading = {
             name: self.given.get(name) for name in ("sheet", "columns", "dataset", "circuit")
         }
-        if _is_pair(source):
+        if is_pair(source):
             return join_tables(*source, ids=ids, **reading)  # type: ignore[misc]
         return open_table(source, bit_order=self.given.get("bit_order"), ids=ids, **reading)
 
@@ -301,22 +296,6 @@ def bits_of(batch: Columns) -> Columns:
     return {name: batch[name] for name in COUNTED if name in batch}
 
 
-def files_of(source: DataLike) -> tuple[str, ...]:
-    """Name the data: by their paths, or in memory by their type."""
-    parts = source if _is_pair(source) else [source.path if isinstance(source, RunFile) else source]
-    return tuple(
-        os.fspath(each) if isinstance(each, str | os.PathLike) else type(each).__name__
-        for each in parts  # type: ignore[attr-defined]
-    )
-
-
-def is_run_file(path: PathLike) -> bool:
-    """Whether a file is one of ours, or looks like a damaged one, and so is not a table."""
-    if not h5py.is_hdf5(path):
-        return Path(path).suffix.lower() in _RUN_SUFFIXES
-    return not is_foreign_hdf5(Path(path))
-
-
 def _is_readable(table: Table) -> bool:
     """A cut inherits from the rows around it, but only if all of them are trials."""
     try:
@@ -338,7 +317,3 @@ def _as_circuit(run: RunFile, name: str, batch: Columns) -> Columns:
             "`circuit`, which is for data that name none"
         )
     return batch
-
-
-def _is_pair(source: DataLike) -> bool:
-    return isinstance(source, tuple) and len(source) == 2

@@ -14,12 +14,13 @@ from distimator.estimator import (
 from ..run_file.schema import TRIPLET_COLUMNS
 from .counting import RowCounter
 from .cuts import estimate_of_rows
-from .data import Data, DataLike
+from .data import Data
 from .groups import with_groups
 from .options import AnalysisOptions, only_settings
 from .pooling import pooled
 from .run_estimate import RunEstimate, run_estimate
 from .saved import saved_direct, saved_parts, saved_tally
+from .sources import DataLike
 from .stretches import PLACED
 from .windows import WindowCutter, WindowEstimator
 

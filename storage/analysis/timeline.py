@@ -22,9 +22,10 @@ from distimator.estimator import (
 
 from ..run_file.events import clipped
 from ..run_file.reader import RunFile, Segment
-from .data import Data, DataLike, bits_of
+from .data import Data, bits_of
 from .options import AnalysisOptions
 from .run_estimate import RunEstimate
+from .sources import DataLike
 from .stretches import PLACED, Stretch, cut, multiples
 from .windows import Counted, WindowCutter, WindowEstimator
 
