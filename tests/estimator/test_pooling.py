@@ -19,6 +19,8 @@ from distimator.estimator.results.quantities import evidence_of
 
 CALIBRATIONS = [{"alice": {"readout_z": [0.9, 0.99]}}, {"bob": {"readout_x": [0.97, 0.85]}}, {}]
 
+IF_WATCHED = 0.96  # of δ; the rest is set aside for calibrations that may yet come
+
 
 def counted(fidelity, settings=None, trials=10**5, *, declared=None, shares=None, **options):
     histogram = Mix(shares or {"double-zx": 1}, werner(fidelity), settings).expected(trials)
@@ -74,7 +76,8 @@ def test_a_pooled_mean_pays_for_every_free_stop_but_a_last_one(free, paid_for):
     methods = ["anytime"] * free + ["exact"] * (3 - free)
     parts = [ordered(np.full(5000, 0.9), seed, method) for seed, method in enumerate(methods)]
     first, second, third = (evidence_of(each).mean for each in parts)
-    expected = (first + second + third).average(0.01 * 0.92 * 0.75, paid_for)
+    delta = 0.01 * (IF_WATCHED if free else 1)
+    expected = (first + second + third).average(delta * 0.92 * 0.75, paid_for)
     for runs in (parts, [pool_results(parts[:2]), parts[2]]):
         assert pool_results(runs).average.low == pytest.approx(expected.low, abs=1e-9)
 
@@ -87,7 +90,10 @@ def test_a_free_stop_is_paid_for_although_method_exact_was_forced_on_its_run():
         online.update(**werner_rows(np.full(5000, 0.9), np.random.default_rng(seed)))
         tallies.append(online.tally())
     forced = pool_results([t.with_alarms([stopped]).estimate(method="exact") for t in tallies])
-    assert forced.average == pool_results([each.estimate() for each in tallies]).average
+    watched = pool_results([each.estimate(delta=0.01 / IF_WATCHED) for each in tallies]).average
+    assert (forced.average.low, forced.average.high) == pytest.approx(
+        (watched.low, watched.high), abs=1e-9
+    )
 
 
 def test_a_pooled_mean_holds_when_every_run_stops_to_drop_a_good_window():
@@ -210,8 +216,8 @@ def test_the_shares_of_a_pooled_mean_do_not_depend_on_which_runs_have_windows():
     online = OnlineEstimator()
     online.update(**werner_rows(np.full(20_000, 0.9), np.random.default_rng(0)))
     long, short = online.tally().estimate(), counted(0.9)
-    windows = online.tally().mean.average(0.01 * 0.92 * 0.75)
-    own = counted(0.9, delta=0.01 * 0.92 * 0.25 / 2)
+    windows = online.tally().mean.average(0.01 * IF_WATCHED * 0.92 * 0.75)
+    own = counted(0.9, delta=0.01 * IF_WATCHED * 0.92 * 0.25 / 2)
     mean = pool_results([long, short]).average
     total = windows.low * windows.trials + own.q_low[0] * own.triplets
     assert mean.low == pytest.approx(total / mean.trials, abs=1e-9)
