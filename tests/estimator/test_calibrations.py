@@ -7,7 +7,7 @@ from scipy import stats
 from varying import LOPSIDED, Trials, codes, estimated, memory, part, streamed, truth_of, width
 
 from distimator.core import InputError
-from distimator.estimator import Noise, OnlineEstimator, Tally, estimate, pool_results
+from distimator.estimator import Noise, OnlineEstimator, StopRule, Tally, estimate, pool_results
 from distimator.estimator.bounds.calibrations import Allotment
 from distimator.estimator.results.quantities import evidence_of
 
@@ -77,6 +77,13 @@ def test_a_vague_calibration_costs_only_its_own_trials(method, night):
     result = estimated(vague, *night, method=method)
     assert covers(result, LOPSIDED)
     assert width(result) < 1.4 * width(estimated(EVENING, night[0], method=method))
+
+
+def test_a_stop_rule_looks_less_often_when_many_calibrations_make_a_look_costly(night):
+    many = [{"from_id": 500 * k, **readout(0.95 - k / 1e5)} for k in range(40)]
+    results = [estimated(noise, night[0]) for noise in (EVENING, many)]
+    looks = [StopRule(precision=0.9999 * each.epsilon).next_look(each) for each in results]
+    assert looks == [20_040, 21_000]
 
 
 def test_a_pool_is_tuned_by_its_first_run_whichever_was_calibrated_again(night):

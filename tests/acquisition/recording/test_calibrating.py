@@ -84,6 +84,8 @@ def test_a_bad_calibration_is_refused_and_the_run_goes_on(path):
         ]:
             with pytest.raises(InputError, match=complaint):
                 recorder.calibrate(noise, **options)
+        with pytest.raises(TypeError, match="needs noise settings"):
+            recorder.calibrate(None)
         lab.push(100, 200)
         result = recorder.stop()
     assert (result.triplets, result.noise, result.origin.failure) == (200, Noise(), None)
