@@ -19,10 +19,12 @@ from .rows import (
     SIDES,
     Columns,
     Leftover,
+    equal_rows,
+    leftover_dtype,
     leftover_layout,
     trial_layout,
 )
-from .wording import reworded
+from .wording import number_text, reworded
 
 __all__ = [
     "ALL_BITS",
@@ -47,8 +49,11 @@ __all__ = [
     "Leftover",
     "PathLike",
     "checks",
+    "equal_rows",
     "layouts",
+    "leftover_dtype",
     "leftover_layout",
+    "number_text",
     "own_columns",
     "reworded",
     "trial_layout",

@@ -1,7 +1,7 @@
 """The names and types of the columns in which rows travel between the layers."""
 
 import itertools
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from enum import IntEnum
 from typing import TYPE_CHECKING, Any
 
@@ -61,7 +61,12 @@ def leftover_layout(row: Mapping[str, str]) -> dict[str, str]:
     return {**_VERSION_1, "why": "u1", **row}  # each field stays where its release put it
 
 
-LEFTOVER_DTYPE = list(leftover_layout(ROW_COLUMNS).items())
+def leftover_dtype(own: Mapping[str, str]) -> list[tuple[str, str]]:
+    """Return the NumPy type of such a row, for a node that has these columns of its own."""
+    return list(leftover_layout({**ROW_COLUMNS, **own}).items())
+
+
+LEFTOVER_DTYPE = leftover_dtype({})
 """Such a row of a node that has no columns of its own."""
 
 
@@ -79,3 +84,16 @@ def trial_layout(alice: Mapping[str, str], bob: Mapping[str, str]) -> dict[str, 
     for side, row in zip(SIDES, (alice, bob), strict=True):
         layout |= {f"{side}_{name}": row[name] for name in row if name not in ROW_COLUMNS}
     return layout
+
+
+def equal_rows(values: "NDArray[Any]") -> "Iterator[tuple[Any, NDArray[Any]]]":
+    """Yield each distinct value of a column, with the rows that have it in their order."""
+    import numpy as np
+
+    if not len(values):
+        return
+    order = np.argsort(values, kind="stable")
+    in_order = values[order]
+    starts = np.flatnonzero(in_order[1:] != in_order[:-1]) + 1
+    for start, stop in itertools.pairwise([0, *starts, len(values)]):
+        yield in_order[start].item(), order[start:stop]

@@ -1,7 +1,12 @@
-"""Finds our own messages in JSON data, so that the command line can put them in its words."""
+"""Writes a user's numbers back, and finds our own messages for the command line to reword."""
 
 from collections.abc import Callable, Collection
 from typing import Any
+
+
+def number_text(value: int | float) -> str:
+    """Write a number in the shortest form that reads back to it."""
+    return repr(value).removesuffix(".0")
 
 
 def reworded(data: Any, reword: Callable[[str], str], keys: Collection[str]) -> Any:

@@ -75,7 +75,7 @@ from .results.tables import VOID as VOID, TextTable as TextTable, circuits_table
 from .results.verdict import Verdict
 from .stopping import StopRule
 from .stream.batch import HERALD as HERALD, wait_columns_among as wait_columns_among
-from .stream.mean.sums import Average
+from .stream.mean.sums import Average, joined as joined
 from .stream.sorting import Stratified as Stratified, strata_of as strata_of
 from .tally import Tally, noise_of as noise_of
 

@@ -60,11 +60,6 @@ def duration(seconds: float) -> str:
     return f"{seconds:.1f} s" if seconds < 10 else f"{seconds:.0f} s"
 
 
-def number(value: float) -> str:
-    """Write a user's own number back, with all its digits."""
-    return repr(value).removesuffix(".0")
-
-
 def clock(unix_s: float) -> str:
     return time.strftime("%d %b %H:%M:%S", time.localtime(unix_s))
 

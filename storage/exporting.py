@@ -8,7 +8,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from distimator.core import KEPT_BITS, NO_WHOLE, REAL, WHOLE, Columns, InputError, PathLike
+from distimator.core import (
+    KEPT_BITS,
+    NO_WHOLE,
+    WHOLE,
+    Columns,
+    InputError,
+    PathLike,
+    number_text,
+    own_columns,
+)
 from distimator.estimator import CIRCUITS
 
 from .analysis.reanalysis import analyze
@@ -102,7 +111,7 @@ def _write_csv(run: RunFile, out: Path) -> None:
 
 
 def _real_text(value: Any) -> str:
-    return repr(float(value)).removesuffix(".0")
+    return number_text(float(value))
 
 
 def _write_json(run: RunFile, out: Path) -> None:
@@ -124,9 +133,7 @@ def _write_json(run: RunFile, out: Path) -> None:
 
 
 def _is_missing(column: NDArray[Any]) -> NDArray[np.bool_]:
-    missing: NDArray[np.bool_] = (
-        ~np.isfinite(column) if column.dtype == REAL else column == NO_WHOLE
-    )
+    missing: NDArray[np.bool_] = ~np.isfinite(own_columns.as_reals(column))
     return missing
 
 

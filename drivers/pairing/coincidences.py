@@ -10,13 +10,12 @@ from numpy.typing import NDArray
 from distimator.core import (
     NO_CIRCUIT,
     NO_FRAME,
-    ROW_COLUMNS,
     SIDES,
     Columns,
     Layout,
     Leftover,
     layouts,
-    leftover_layout,
+    leftover_dtype,
 )
 from distimator.estimator import Triplets, measures
 
@@ -74,7 +73,7 @@ class Pairing(Protocol):
 
 
 def to_records(rows: Outcomes, why: Leftover) -> Records:
-    records = np.empty(len(rows), _record_type(rows.own_layout()))
+    records = np.empty(len(rows), leftover_dtype(rows.own_layout()))
     for name, column in rows.columns().items():
         records[name] = column
     records["why"] = why
@@ -86,10 +85,6 @@ def from_records(records: Records) -> Outcomes:
     names = [name for name in records.dtype.names or () if name != "why"]
     columns: dict[str, Any] = {name: records[name] for name in names}
     return Outcomes(**columns)
-
-
-def _record_type(own: Layout) -> np.dtype[np.void]:
-    return np.dtype(list(leftover_layout({**ROW_COLUMNS, **own}).items()))
 
 
 def join(
@@ -140,7 +135,7 @@ def join(
 
 
 def _joined(parts: list[Records], own: Layout) -> Records:
-    dtype = _record_type(own)
+    dtype = leftover_dtype(own)
     filled = [layouts.leftovers_as(each, dtype) for each in parts if len(each)]
     return np.concatenate(filled) if filled else np.empty(0, dtype)
 

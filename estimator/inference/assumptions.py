@@ -101,8 +101,7 @@ def of_the_waits(result: Estimate, samples: Sequence[Sample]) -> Iterator[Alarm]
 
 def of_what_was_left_out(samples: Sequence[Sample], used: Sequence[Sample]) -> Iterator[Alarm]:
     if len(used) < len(samples):
-        trials = sum(int(each.cells.trials.sum()) for each in samples)
-        trials -= sum(int(each.cells.trials.sum()) for each in used)
+        trials = sum(each.trials for each in samples) - sum(each.trials for each in used)
         yield Alarm(
             code="calibration_left_out",
             message=f"The noise settings of {trials:,} trials are so uncertain that they would "

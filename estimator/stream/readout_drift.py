@@ -31,7 +31,8 @@ class ReadoutDriftDetector:
 
     def restart(self, skipped_words: int = 0) -> None:
         """Compare the trials from now on only with each other."""
-        self._stretch += self._words > self._origin
+        if self._words > self._origin:  # an empty stretch made no test
+            self._stretch += 1
         self._words += skipped_words
         self._origin = self._words
         self._kinds: list[int] = []

@@ -52,14 +52,19 @@ class TrendTest:
 
 
 def _chi_squared(sums: Array) -> Array:
-    """Return the largest of the three tests' statistics, at each look."""
-    trials, steps, squares = sums.sum(axis=2)
+    """Return (slope / its standard error)² of the rate of ones against time, at each look.
+
+    Of the three ways to count ones, the one with the steepest trend is taken.
+    """
+    trials, sum_of_steps, sum_of_squared_steps = sums.sum(axis=2)
     trials = np.maximum(trials, 1)
-    ones, steps_of_ones = np.einsum("tp,mkpl->mtkl", _ONES, sums[:2])
-    variance = np.einsum("tp,kpl->tkl", _ONES**2, sums[0]) / trials - (ones / trials) ** 2
-    score = (steps_of_ones - ones * steps / trials).sum(axis=1)
-    information = (np.maximum(variance, _LEAST_VARIANCE) * (squares - steps**2 / trials)).sum(
-        axis=1
-    )
-    largest: Array = (score**2 / np.maximum(information, 1)).max(axis=0)
+    # These have the axes (way to count, kind, look).
+    ones, ones_times_steps = np.einsum("wp,mkpl->mwkl", _ONES, sums[:2])
+    squared_ones = np.einsum("wp,kpl->wkl", _ONES**2, sums[0])
+
+    variance_of_ones = np.maximum(squared_ones / trials - (ones / trials) ** 2, _LEAST_VARIANCE)
+    spread_of_steps = sum_of_squared_steps - sum_of_steps**2 / trials
+    covariance = (ones_times_steps - ones * sum_of_steps / trials).sum(axis=1)
+    its_variance_if_steady = (variance_of_ones * spread_of_steps).sum(axis=1)
+    largest: Array = (covariance**2 / np.maximum(its_variance_if_steady, 1)).max(axis=0)
     return largest

@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
+from distimator.core import number_text
 from distimator.estimator import Bounded, Claim, verdict
 from distimator.storage import RunEstimate
 
@@ -54,7 +55,7 @@ def cutoffs_chart(whole: RunEstimate) -> Chart | None:
         | {"conditions": " ".join(each.conditions)}
         for each in whole.cutoffs
     ]
-    labels = [words.number(each.below) for each in whole.cutoffs]
+    labels = [number_text(each.below) for each in whole.cutoffs]
     return _chart(
         whole, series, rows, labels, (f"Cut-off in {column_of(whole)}", "Trials\nretained")
     )

@@ -18,6 +18,7 @@ TITLES = {
     "groups": "Fidelity by group",
     "cutoffs": "Fidelity against the cut-off",
 }
+_ALWAYS = ("weights", "distillation", "convergence", "fidelity-time")
 _NO_STATE = "these data give no state to draw"
 
 
@@ -60,14 +61,14 @@ def exhibits(evidence: ReportEvidence) -> list[Exhibit]:
             ),
             (windows, _windows(history), _NO_STATE),
         ]
+    by_stem = dict(zip(_ALWAYS, drawn, strict=True))
     if table := groups_table(result):
-        drawn.append((figures.groups_chart(result), table.note, _NO_STATE))
+        by_stem["groups"] = figures.groups_chart(result), table.note, _NO_STATE
     if table := cutoffs_table(result):
-        drawn.append((figures.cutoffs_chart(result), table.note, _NO_STATE))
-    # The last two are drawn only if they were asked for, and cut-offs come only with groups.
+        by_stem["cutoffs"] = figures.cutoffs_chart(result), table.note, _NO_STATE
     return [
-        Exhibit(stem=stem, title=title, chart=chart, caption=caption if chart else missing)
-        for (stem, title), (chart, caption, missing) in zip(TITLES.items(), drawn, strict=False)
+        Exhibit(stem=stem, title=TITLES[stem], chart=chart, caption=caption if chart else missing)
+        for stem, (chart, caption, missing) in by_stem.items()
     ]
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
+from distimator.core import number_text
 from distimator.estimator import Bounded, Claim, TextTable, in_words, verdict
 from distimator.storage import RunComparison, RunEstimate
 
@@ -48,7 +49,7 @@ def cutoffs_table(result: RunEstimate) -> TextTable | None:
     if not (cutoffs := result.cutoffs):
         return None
     every_column = {
-        f"{column_of(result)} below": [words.number(each.below) for each in cutoffs],
+        f"{column_of(result)} below": [number_text(each.below) for each in cutoffs],
         "retained": [f"{each.share:.1%}" for each in cutoffs],
         "fidelity": [_text(each.fidelity) for each in cutoffs],
         "from": [_UNUSUAL_CLAIMS.get(each.claim or "", "") for each in cutoffs],

@@ -1,8 +1,6 @@
 """Random numbers that follow from a seed and an id, and outcomes drawn with them."""
 
-from collections.abc import Iterator
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,15 +27,6 @@ def column_stream(column: str) -> int:
 def uniform(words: NDArray[np.uint64]) -> NDArray[np.float64]:
     """Turn random words into numbers from 0 up to 1."""
     return (words >> 11).astype(np.float64) / 2**53
-
-
-def equal_rows(values: NDArray[np.integer[Any]]) -> Iterator[tuple[int, NDArray[np.intp]]]:
-    """Yield each distinct value, with the rows that have it."""
-    if not len(values):
-        return
-    order = np.argsort(values, kind="stable")
-    for rows in np.split(order, np.flatnonzero(np.diff(values[order])) + 1):
-        yield int(values[rows[0]]), rows
 
 
 class Sampler:

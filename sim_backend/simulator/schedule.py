@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from distimator.core import InputError, checks
+from distimator.core import InputError, checks, equal_rows
 from distimator.estimator import checked_weights
 
 from .density_matrix import Matrix, bell_mixture, with_phase
-from .sampling import PHASE_STREAM, equal_rows, random_words, uniform
+from .sampling import PHASE_STREAM, random_words, uniform
 from .settings import trial_number
 
 _RAMP_STEPS = 32

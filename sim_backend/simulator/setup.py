@@ -6,11 +6,12 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from distimator.core import equal_rows
 from distimator.estimator import Noise, circuit_number
 
 from .density_matrix import IMPOSSIBLE, Experiment, Matrix, rotated
 from .draws import Draws
-from .sampling import Sampler, equal_rows
+from .sampling import Sampler
 from .waits import Columns, WaitingTrials, waits_of
 
 # These are the positions in a code of Alice's bits and of Bob's. Their order decides which bits a

@@ -1,6 +1,5 @@
 """Comparisons of a column with a value, as ``where`` takes them. They are parsed, never run."""
 
-import math
 import operator
 import re
 from collections.abc import Callable, Collection, Iterable
@@ -88,13 +87,6 @@ def number_in(text: str) -> int | float:
     if not _NUMBER.fullmatch(text):
         raise ValueError(text)
     return int(text) if text.lstrip("+-").isdecimal() and len(text) < 30 else float(text)
-
-
-def number_text(value: int | float) -> str:
-    """Write a number in the shortest form that reads back to it."""
-    if math.isnan(value):
-        return MISSING
-    return repr(value).removesuffix(".0")
 
 
 def _comparisons(clause: str) -> list[Condition]:

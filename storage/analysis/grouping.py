@@ -9,11 +9,11 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from distimator.core import Columns, InputError
+from distimator.core import Columns, InputError, equal_rows, number_text
 from distimator.estimator import HERALD
 
 from ..run_file.reader import Segment
-from .conditions import MISSING, missing_in, number_in, number_text
+from .conditions import MISSING, missing_in, number_in
 from .heralds import herald_codes, herald_name
 from .selection import NO_NAME, Selection
 
@@ -83,16 +83,16 @@ class Grouping:
         present = np.flatnonzero(~is_missing)
         if self.edges:
             places = np.sum([column[present] >= edge for edge in self.edges], axis=0)
-            for place, rows in _rows_by(places):
+            for place, rows in equal_rows(places):
                 yield self._bin(place), present[rows]
         else:
-            for value, rows in itertools.islice(_rows_by(column[present]), MAX_VALUES + 1):
+            for value, rows in itertools.islice(equal_rows(column[present]), MAX_VALUES + 1):
                 yield self._equal_to(value, number_text(value + 0)), present[rows]
         if is_missing.any():
             yield self._equal_to(math.nan, MISSING), np.flatnonzero(is_missing)
 
     def by_herald(self, batch: Columns, target: str) -> Iterator[tuple[Slot, Rows]]:
-        for code, rows in _rows_by(herald_codes(batch)):
+        for code, rows in equal_rows(herald_codes(batch)):
             yield self._equal_to(code, herald_name(code, target)), rows
 
     @staticmethod
@@ -101,7 +101,7 @@ class Grouping:
         names = list(dict.fromkeys(each.name for each in segments))
         place_of = {name: place for place, name in enumerate(names)}
         which = np.searchsorted([each.stop for each in segments], rows, side="right")
-        for place, own in _rows_by(np.take([place_of[each.name] for each in segments], which)):
+        for place, own in equal_rows(np.take([place_of[each.name] for each in segments], which)):
             yield Slot(place=(False, place), name=names[place] or NO_NAME), own
 
     def check_count(self, groups: int) -> None:
@@ -128,12 +128,3 @@ class Grouping:
         place = (True, 0) if math.isnan(value) else (False, value)
         name = f"{self.column}={text}"
         return Slot(place=place, name=name, where=name)
-
-
-def _rows_by(values: NDArray[Any]) -> Iterator[tuple[Any, Rows]]:
-    """Yield each distinct value, with the rows that have it in their order."""
-    order = np.argsort(values, kind="stable")
-    in_order = values[order]
-    starts = np.flatnonzero(np.append(True, in_order[1:] != in_order[:-1])[: len(values)])
-    for start, stop in itertools.pairwise([*starts, len(values)]):
-        yield in_order[start].item(), order[start:stop]

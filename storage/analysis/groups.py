@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from distimator.core import Columns
-from distimator.estimator import HERALD, Bounded, Claim, input_fidelity, verdict
+from distimator.estimator import HERALD, Bounded, Claim, input_fidelity, joined, verdict
 
 from .conditions import conditions_in, stored_name
 from .counting import RowCounter
@@ -94,8 +94,8 @@ def _cutoff(slot: Slot, result: RunEstimate, share: float) -> Cutoff:
     claim = claims[0].name if claims[0] else None
     if fidelity and claim == "average" and result.average and result.average.window > 1:
         # The trials after the last whole window may have had any fidelity.
-        seen = result.average.trials / result.triplets
-        fidelity = replace(fidelity, low=seen * fidelity.low, high=1 - seen * (1 - fidelity.high))
+        whole = joined([result.average], blind=result.triplets - result.average.trials)
+        fidelity = replace(fidelity, low=whole.low, high=whole.high)
     return Cutoff(
         below=slot.place[1],
         share=share,

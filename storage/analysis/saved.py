@@ -29,6 +29,9 @@ _GROUPS = "the saved groups and cut-offs, which only the original data can give 
 def saved_origin(saved: Saved, files: tuple[str, ...]) -> Origin:
     with _reading(files[0]):
         cuts = {name: tuple(cut) for name, cut in saved.get("selection", {}).items()}
+        ignored = [str(each) for each in saved.get("ignored", ())]
+        if "groups" in saved:
+            ignored.append(_GROUPS)
         return Origin(
             files=files,
             run_id=_optional(saved, "run_id", str),
@@ -44,7 +47,7 @@ def saved_origin(saved: Saved, files: tuple[str, ...]) -> Origin:
             fixed_size=_fixed_size(saved),
             threshold=_optional(saved, "threshold", int | float),
             excluded=int(saved.get("excluded", 0)),
-            ignored=(*map(str, saved.get("ignored", ())), *[_GROUPS] * ("groups" in saved)),
+            ignored=tuple(ignored),
             saved=True,
             recording=_optional(saved, "recording", Mapping),
         )

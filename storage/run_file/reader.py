@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 from distimator.core import (
     ALL_BITS,
     REAL,
-    ROW_COLUMNS,
     SIDES,
     WHOLE,
     Columns,
@@ -21,7 +20,7 @@ from distimator.core import (
     PathLike,
     checks,
     layouts,
-    leftover_layout,
+    leftover_dtype,
     own_columns,
 )
 from distimator.estimator import Noise, OnlineEstimator, StopRule, inputs_of
@@ -195,8 +194,7 @@ class RunFile:
 
         The node's own columns are further fields, without its name before them.
         """
-        own = own_by_side(self.header.columns)[side]
-        dtype = list(leftover_layout({**ROW_COLUMNS, **own}).items())
+        dtype = leftover_dtype(own_by_side(self.header.columns)[side])
         waiting = self.checkpoint.pairing.get(f"{side}_waiting", np.empty(0, dtype)).copy()
         waiting["why"] = Leftover.AFTER_STOP
         parts = self._rows(f"unmatched/{side}"), waiting

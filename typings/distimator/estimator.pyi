@@ -37,6 +37,7 @@ from estimator import (
     input_fidelity as input_fidelity,
     inputs_of as inputs_of,
     is_all_direct as is_all_direct,
+    joined as joined,
     measures as measures,
     noise_of as noise_of,
     not_about as not_about,

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from distimator.core import own_columns
+from distimator.core import number_text, own_columns
 
 from ...circuits.parities import herald_of
 from ...data.alarm import Alarm
@@ -169,7 +169,7 @@ class DependenceDetector:
             texts = [f"{float(f'{edge:.{digits}g}'):.17g}" for edge in edges]
             if len(set(texts)) == len(texts):
                 break
-        return ":" + ",".join(repr(float(each)).removesuffix(".0") for each in texts)
+        return ":" + ",".join(number_text(float(each)) for each in texts)
 
 
 def _looks(after: int, up_to: int) -> Iterator[int]:

@@ -61,25 +61,41 @@ def chance_if_alike(sums: Array, group_of_bin: NDArray[np.intp]) -> float:
     """
     is_in_group = np.arange(group_of_bin.max() + 1)[:, None] == group_of_bin
     groups = np.moveaxis(np.tensordot(is_in_group.astype(float), sums, axes=1), -1, 0)
-    whole = groups.sum(axis=1, keepdims=True)
-
-    # This is the least-squares m, in which a group counts by what its waits have left.
-    leverage = groups[GAIN] / np.maximum(groups[TRIALS], 1)
-    leverage /= np.maximum((leverage * groups[GAIN]).sum(axis=0), _GRAIN**3)
-    mean = (leverage * groups[SUM]).sum(axis=0)
-    doubts = np.abs(mean) * groups[RELATIVE_DOUBT] + groups[DOUBT]
-    explained = doubts + groups[GAIN] * (leverage * doubts).sum(axis=0)
-    left_over = np.maximum(np.abs(groups[SUM] - mean * groups[GAIN]) - explained, 0)
-
-    variance = groups[TRIALS] * np.maximum(_variance(groups), _variance(whole)) + _GRAIN
-    step = 2 * np.sqrt(whole[SQUARES] / np.maximum(whole[TRIALS], 1)) + _GRAIN
-    # Bennett's form of left_over² / variance is smaller where failures are few, as a normal
-    # approximation would overrate them.
-    ratio = step * left_over / variance
-    chi_squared = 2 * variance / step**2 * ((1 + ratio) * np.log1p(ratio) - ratio)
+    chi_squared = _chi_squared(_unexplained(groups), groups).sum(axis=(0, 1))
+    # Each circuit's common mean takes one degree of freedom.
     degrees = np.maximum((groups[TRIALS] > 0).sum(axis=0) - 1, 0).sum(axis=0)
-    chances = special.chdtrc(np.maximum(degrees, 1), np.maximum(chi_squared.sum(axis=(0, 1)), 0))
-    return float(chances.min() * max(np.count_nonzero(degrees), 1))
+    by_score = special.chdtrc(np.maximum(degrees, 1), np.maximum(chi_squared, 0))
+    scores_tested = max(np.count_nonzero(degrees), 1)
+    return float(by_score.min() * scores_tested)
+
+
+def _unexplained(groups: Array) -> Array:
+    """Return how far each group's sum of scores lies from what one state could have given it."""
+    # This is the least-squares m, in which a group counts by what its waits have left.
+    weights = groups[GAIN] / np.maximum(groups[TRIALS], 1)
+    weights /= np.maximum((weights * groups[GAIN]).sum(axis=0), _GRAIN**3)
+    mean = (weights * groups[SUM]).sum(axis=0)
+    residual = np.abs(groups[SUM] - mean * groups[GAIN])
+
+    # The calibration's doubt can move a group's own sum, and also the common mean.
+    own_doubt = np.abs(mean) * groups[RELATIVE_DOUBT] + groups[DOUBT]
+    doubt_of_mean = (weights * own_doubt).sum(axis=0)
+    unexplained: Array = np.maximum(residual - (own_doubt + groups[GAIN] * doubt_of_mean), 0)
+    return unexplained
+
+
+def _chi_squared(unexplained: Array, groups: Array) -> Array:
+    """Return Bennett's form of unexplained² / variance.
+
+    It is smaller where failures are few, as a normal approximation would overrate them.
+    """
+    whole = groups.sum(axis=1, keepdims=True)
+    variance = groups[TRIALS] * np.maximum(_variance(groups), _variance(whole)) + _GRAIN
+    # One failure turns a score from plus its size to minus that.
+    jump = 2 * np.sqrt(whole[SQUARES] / np.maximum(whole[TRIALS], 1)) + _GRAIN
+    ratio = jump * unexplained / variance
+    chi_squared: Array = 2 * variance / jump**2 * ((1 + ratio) * np.log1p(ratio) - ratio)
+    return chi_squared
 
 
 def _variance(sums: Array) -> Array:

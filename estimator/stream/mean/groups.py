@@ -130,18 +130,25 @@ class Group:
         return Moments(*np.split(first, [3, 6], axis=1)), Moments(*np.split(second, [3, 6], axis=1))
 
     def with_waits(self, waits: Array, parts: tuple[Moments, Moments]) -> "Group":
-        """Return the group for windows with these sums from :class:`WindowWaits`."""
+        """Return the group for windows with these sums from :class:`WindowWaits`.
+
+        A part's scores are divided by the mean gain of its waits, and so are their errors.
+        """
         numbers = [circuit.number for circuit in self.circuits]
         places = [(numbers[0], k) for k in range(3)] if self.together else [(n, 0) for n in numbers]
         own = np.stack([waits[:, :, number, :, score] for number, score in places], axis=-1)
         loss, doubt = own.transpose(2, 1, 0, 3)  # Each has the shape (parts, windows, scores).
-        sizes = np.maximum([part.sizes for part in parts], 1)
+        trials = np.maximum([part.sizes for part in parts], 1)
+        mean_gain = np.maximum(1 - loss / trials, 1 / (2 * _LARGEST_SCORE))
+        mean_doubt = np.where(loss + doubt > 0, doubt / trials + GRAIN_OF_WAITS, 0)
+
         group = copy.copy(self)
-        group.scales = 1 / np.maximum(1 - loss / sizes, 1 / (2 * _LARGEST_SCORE))
-        doubts = np.where(loss + doubt > 0, doubt / sizes + GRAIN_OF_WAITS, 0)
-        of_waits = (1 + self.slack) * (doubts * group.scales).max(axis=0)
-        group.slack = self.slack * group.scales.max(axis=0) + of_waits
-        group.wander = self.wander * group.scales.max(axis=0) + 2 * of_waits
+        group.scales = 1 / mean_gain
+        larger_scale = group.scales.max(axis=0)  # of the window's two parts
+        # Uncertain lifetimes and relaxation's pull add an error of their own.
+        slack_of_waits = (1 + self.slack) * (mean_doubt * group.scales).max(axis=0)
+        group.slack = self.slack * larger_scale + slack_of_waits
+        group.wander = self.wander * larger_scale + 2 * slack_of_waits
         return group
 
     def where(self, chosen: np.ndarray) -> "Group":
