@@ -84,10 +84,10 @@ def counts_by_outcome(source: Arrangement) -> Table:
                     f"this outcome was already counted on {source.grid.unit} {lines[outcome]};"
                     " give each once, or skip the column with `columns` if each row is one trial"
                 )
-                if source.own:
+                if source.unread:
                     reason += (
-                        f". A column such as {source.own[0].name} needs a row for each trial, so "
-                        "repeat each row as often as it is counted"
+                        ". If another column tells these rows apart, repeat each row as often as "
+                        "it is counted, since counts have no columns of their own"
                     )
                 raise source.refusal(reason, line, "count")
         if (total := total + sum(rows["count"].tolist())) > MAX_COUNT:

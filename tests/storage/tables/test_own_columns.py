@@ -431,3 +431,11 @@ def test_the_longest_name_of_a_nodes_column_is_tested_like_any_other():
     far = rng.integers(0, 2, 3000)
     table = werner_rows(np.where(far, 0.6, 0.95), rng) | {name: far}
     assert "depends_on_column" in codes(analyze(table))
+
+
+def test_counts_that_differ_in_an_own_column_are_told_to_become_rows(tmp_path):
+    (path := tmp_path / "counts.csv").write_text(
+        f"{HEADER},attempts,count\n0,0,0,0,1,5\n0,0,0,0,2,7\n"
+    )
+    with pytest.raises(InputError, match="repeat each row as often as it is counted"):
+        analyze(path)
