@@ -8,8 +8,13 @@ from .paths import PathLike
 from .rows import (
     ALL_BITS,
     BITS,
+    CHECK_BITS,
+    EVERY_BIT,
+    FURTHER_BITS,
+    FURTHER_COLUMNS,
     KEPT_BITS,
     LEFTOVER_DTYPE,
+    MOST_PAIRS,
     NO_CIRCUIT,
     NO_FRAME,
     NODE_BITS,
@@ -24,15 +29,21 @@ from .rows import (
     leftover_layout,
     trial_layout,
 )
+from .settings_files import read_settings, settings_text, yaml_problem
 from .wording import number_text, reworded
 
 __all__ = [
     "ALL_BITS",
     "BELL_STATES",
     "BITS",
+    "CHECK_BITS",
+    "EVERY_BIT",
+    "FURTHER_BITS",
+    "FURTHER_COLUMNS",
     "KEPT_BITS",
     "LEFTOVER_DTYPE",
     "METHODS",
+    "MOST_PAIRS",
     "NODE_BITS",
     "NO_CIRCUIT",
     "NO_FRAME",
@@ -55,6 +66,9 @@ __all__ = [
     "leftover_layout",
     "number_text",
     "own_columns",
+    "read_settings",
     "reworded",
+    "settings_text",
     "trial_layout",
+    "yaml_problem",
 ]

@@ -13,6 +13,15 @@ BITS = ("alice_z", "alice_x", "bob_z", "bob_x")
 KEPT_BITS = ("alice_kept", "bob_kept")
 ALL_BITS = (*BITS, *KEPT_BITS)
 NODE_BITS = ("z", "x", "kept")
+"""The bits that every row has, whether its circuit measures them or not."""
+
+MOST_PAIRS = 5
+FURTHER_BITS = ("m2", "m3", "m4")
+"""The bits of a node's third and later measurements. Only the rows that need them have them."""
+
+CHECK_BITS = ("z", "x", *FURTHER_BITS)
+EVERY_BIT = (*CHECK_BITS, "kept")
+FURTHER_COLUMNS = tuple(f"{side}_{bit}" for side in SIDES for bit in FURTHER_BITS)
 
 NO_FRAME = 255
 """The frame of a row whose node does not know the heralds."""

@@ -9,13 +9,20 @@ from .bounds.intervals import Bounded, BoundedState as BoundedState, Distilled, 
 from .bounds.paper import plug_in as plug_in
 from .bounds.uncorrected import Uncorrected
 from .circuits.catalogue import (
-    CIRCUITS as CIRCUITS,
+    BUILT_IN as BUILT_IN,
+    DOUBLE_ZX as DOUBLE_ZX,
+    Catalogue as Catalogue,
+    Define as Define,
     circuit_number,
+)
+from .circuits.circuit import Circuit as Circuit
+from .circuits.mixes import (
     circuit_shares as circuit_shares,
-    measures as measures,
     pairs_of as pairs_of,
     same_mix as same_mix,
 )
+from .circuits.steps import Step as Step
+from .circuits.transitional import CIRCUITS as CIRCUITS, measures as measures
 from .comparing import (
     Comparison,
     compare_results as compare_results,
@@ -29,7 +36,11 @@ from .data.counts import (
     direct_counts as direct_counts,
     relative_to as relative_to,
 )
-from .data.histogram import Histogram
+from .data.histogram import (
+    Histogram,
+    catalogue_of as catalogue_of,
+    trials_by_circuit as trials_by_circuit,
+)
 from .data.losses import Losses, check_losses as check_losses
 from .data.statistics import clopper_pearson as clopper_pearson, g_test as g_test
 from .data.time_units import TimeUnit as TimeUnit, time_unit as time_unit
@@ -41,10 +52,11 @@ from .direct import (
     with_direct as with_direct,
 )
 from .estimating import estimate
+from .forecasts import Forecast as Forecast, forecast as forecast
 from .inference.inheritance import too_fast_for_windows as too_fast_for_windows
 from .model.apparatus import expected_cells
 from .model.node_noise import Memory as Memory, NodeNoise as NodeNoise
-from .model.noise import Noise, readout_interval
+from .model.noise import Noise, check_covers as check_covers, readout_interval
 from .model.noise_values import ColumnWait as ColumnWait, Interval as Interval
 from .model.rounds import Round, predict_rounds
 from .model.states import checked_weights as checked_weights

@@ -6,13 +6,12 @@ They join its evidence as direct trials, so they get the verdict that the same r
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from distimator.core import InputError
 
-from .circuits.catalogue import BASES, CIRCUITS, circuit_number
-from .circuits.parities import parity, target_flips
+from .circuits.catalogue import DIRECT
+from .circuits.parities import target_flips
 from .data.alarm import Alarm
+from .data.cells import side_by_side
 from .data.counts import direct_counts
 from .data.histogram import Histogram
 from .data.packing import UNKNOWN
@@ -30,7 +29,7 @@ from .results.alarms import About
 from .results.estimate import Estimate
 from .results.quantities import evidence_of, settings_of
 from .stream.schedule import INPUT
-from .stream.signs import joined_signs, shown_signs, wrong_target
+from .stream.signs import joined_signs, named_signs, shown_signs, wrong_target
 
 DirectCounts = Mapping[str, tuple[int, int]]
 """The (equal, different) outcomes, by ``"xx"``, ``"yy"`` or ``"zz"``."""
@@ -42,7 +41,7 @@ _UNLIKE_OWN_TRIALS = Alarm(
 )
 _OF_THE_STATE = (
     *("status", "q", "q_low", "q_high", "epsilon", "epsilon_systematic", "correlations"),
-    *("distilled", "gain", "hashing_yield", "best_circuit"),
+    *("distilled", "gain", "hashing_yield", "best_circuit", "products"),
 )
 
 
@@ -84,8 +83,7 @@ def compare_direct(
     counts = direct_counts(xx=xx, yy=yy, zz=zz)
     joint, checks = with_direct(result, counts), direct_checks(result, counts)
     signs = evidence_of(joint).signs
-    assumed = [CORRELATIONS.index(name) for name in result.assumed_positive]
-    if any(signs.get(axis) for axis in assumed):
+    if any(signs.get(axes) for axes in named_signs(result.assumed_positive)):
         return checks, [wrong_target(signs, result.target)]
     faults = alarms.about(joint.warnings, About.SIGN, About.MODEL, About.DOUBT)
     if all(check.agrees for check in checks):
@@ -96,6 +94,8 @@ def compare_direct(
 def with_direct(result: Estimate, counts: DirectCounts) -> Estimate:
     """Conclude anew, with these direct counts beside the result's own data."""
     evidence, settings = evidence_of(result), settings_of(result)
+    if counts and settings.only_kept:
+        raise InputError("`only_kept` gives the kept pair alone; analyze the direct counts apart")
     if counts and (evidence.calibration is None or timed_pairs(evidence.calibration, 1)):
         raise InputError(
             "direct counts are corrected with the noise settings, and these differ from trial to "
@@ -104,8 +104,8 @@ def with_direct(result: Estimate, counts: DirectCounts) -> Estimate:
     own, beside = result.histogram, Histogram.of_direct(**_not_among(result.histogram, counts))
     shown = shown_signs(beside.cells(result.target).agreements(), settings.noise)
     evidence = replace(evidence, signs=joined_signs([evidence.signs, shown]))
-    agreements = np.array([own.cells().agreements(), beside.cells().agreements()])
-    if chance_of_equal_rates(agreements) < settings.delta:
+    agreements = side_by_side([own.cells().agreements(), beside.cells().agreements()])
+    if chance_of_equal_rates(*agreements) < settings.delta:
         # An average of the two would hide that they differ, so these counts stay out.
         fault = DIRECT_DIFFERS if evidence.changing else _UNLIKE_OWN_TRIALS
         evidence = replace(evidence, alarms=(*evidence.alarms, fault))
@@ -130,10 +130,9 @@ def direct_checks(result: Estimate, counts: DirectCounts) -> list[DirectCheck]:
         if name not in counts:
             continue
         equal, different = counts[name]
-        number = circuit_number(f"direct-{BASES[axis]}")
-        sign = -1 if target_flips(bell_index(result.target))[number] else 1
+        sign = -1 if target_flips(DIRECT[axis], bell_index(result.target)) else 1
         low, high = clopper_pearson(equal, equal + different, tail)
-        read = [sign * end for end in _as_read(_interval(result, axis), noise, number, sign)]
+        read = [sign * end for end in _as_read(_interval(result, axis), noise, axis, sign)]
         check = DirectCheck(
             basis=name.upper(),
             measured=(equal - different) / (equal + different),
@@ -151,9 +150,11 @@ def _not_among(histogram: Histogram, counts: DirectCounts) -> DirectCounts:
     cells = histogram.cells()
     own = cells.where(cells.heralds == UNKNOWN).agreements()
     given = Histogram.of_direct(**counts).cells().agreements()
-    is_new = (given != own).any(axis=1)
+    repeated = [each for each in given if each in own and (given[each] == own[each]).all()]
     return {
-        name: each for name, each in counts.items() if is_new[circuit_number(f"direct-{name[0]}")]
+        name: each
+        for name, each in counts.items()
+        if DIRECT[CORRELATIONS.index(name)] not in repeated
     }
 
 
@@ -164,14 +165,13 @@ def _interval(result: Estimate, axis: int) -> tuple[float, float]:
     return max(centre - 2 * result.epsilon, -1), min(centre + 2 * result.epsilon, 1)
 
 
-def _as_read(true: tuple[float, float], noise: Noise, number: int, sign: int) -> Iterator[float]:
+def _as_read(true: tuple[float, float], noise: Noise, axis: int, sign: int) -> Iterator[float]:
     """Yield ends that span what a direct trial would read, over the noise's intervals."""
-    ((_, axis),) = parity(CIRCUITS[number], 1).factors
     readout = Readout(noise)
     (bias_a, bias_b), (doubt_a, doubt_b) = readout.bias[0], readout.doubt[0]
     doubt = (abs(bias_a) + doubt_a) * (abs(bias_b) + doubt_b) - abs(bias_a * bias_b)
     for end in (lowest, highest):
-        apparatus = Apparatus.of(noise, CIRCUITS[number], kind=EITHER_KIND, value_of=end)
+        apparatus = Apparatus.of(noise, DIRECT[axis], kind=EITHER_KIND, value_of=end)
         pull = abs(apparatus.pulls[0]) if axis == 0 else 0.0
         for value, side in zip(true, (-1, 1), strict=True):
             yield float(

@@ -4,8 +4,9 @@ from collections.abc import Mapping, Sequence
 
 from distimator.core import InputError
 
+from .circuits.catalogue import Catalogue, Define
 from .data.counts import Counts
-from .data.histogram import Histogram
+from .data.histogram import Histogram, catalogue_of
 from .inference.conclusion import conclude
 from .model.noise import Noise
 from .results.estimate import Estimate
@@ -24,6 +25,8 @@ def estimate(
     precision: float | None = None,
     predict: str | None = None,
     circuits: str | Mapping[str, float] | None = None,
+    define: Define = None,
+    only_kept: bool = False,
 ) -> Estimate:
     """Estimate the pairs' Bell-diagonal state, with bounds that fail with probability ``delta``.
 
@@ -41,6 +44,9 @@ def estimate(
             most used of those whose kept pair was measured, or else the most used.
         circuits: A mix such as ``"double-zx:9,direct:1"``. It declares that each trial's circuit
             was drawn at random with these chances, which narrows ``measured`` and ``anytime``.
+        define: The lab's own circuits, as a file or a mapping of the same shape. A histogram knows
+            those that it has trials of, so this is only needed to consider further ones.
+        only_kept: The counts are only of trials that passed. They give ``measured.kept`` alone.
 
     >>> result = estimate(Counts(both=7108, z_only=452, x_only=1590, neither=850))
     >>> result.status, round(result.q[0], 3), result.q_low[0] < 0.88 < result.q_high[0]
@@ -50,6 +56,7 @@ def estimate(
         raise TypeError(
             f"counts must be Counts(both=..., ...) or a Histogram, got {type(counts).__name__}"
         )
+    histogram = Histogram.of_counts(counts) if isinstance(counts, Counts) else counts
     settings = Settings.of(
         method=method,
         delta=delta,
@@ -58,12 +65,13 @@ def estimate(
         precision=precision,
         predict=predict,
         circuits=circuits,
+        define=Catalogue.of(define).joined(catalogue_of(histogram)),
+        only_kept=only_kept,
     )
     if widths is not None:
         widths = list(widths)
         if method != "paper" or len(widths) != 3 or not all(width > 0 for width in widths):
             raise InputError(f"widths are three positive numbers for method paper, got {widths}")
-    histogram = Histogram.of_counts(counts) if isinstance(counts, Counts) else counts
     if settings.noise.varies:
         raise InputError(
             "counts do not say which trial had which calibration or wait, so `noise` must be one "

@@ -9,12 +9,13 @@ from numpy.typing import ArrayLike
 from distimator.core import InputError
 
 from .bounds.pilot import PILOT_TRIALS
+from .circuits.catalogue import Define
 from .data.alarm import one_of_each_code
+from .data.cells import Cells
 from .data.counts import Counts
-from .data.histogram import Cells, Histogram
+from .data.histogram import Histogram
 from .data.packing import KEYS, Trials
 from .model.noise import Noise
-from .model.states import CORRELATIONS
 from .model.strata import Strata
 from .results.settings import STEADY_OVER, Settings
 from .stream.batch import CALIBRATION, Batch
@@ -23,6 +24,7 @@ from .stream.dependence.detector import DependenceDetector
 from .stream.health import HealthChecks
 from .stream.mean.tracker import MeanTracker
 from .stream.mean.waits import WindowWaits
+from .stream.signs import negative_names
 from .stream.sorting import SortedBatch, Stratified
 from .stream.window_counts import Windows
 from .tally import Tally
@@ -52,6 +54,8 @@ class OnlineEstimator:
         steady_over: The trials in a window. The mean fidelity needs the source steady within each.
         precision: The trace distance that the run is meant to reach, if it has one.
         cut_by: The columns by which the trials were cut or grouped, so that their effect is known.
+        define: The lab's own circuits, as a file or a mapping of the same shape.
+        only_kept: The trials are only those that passed.
 
     >>> online = OnlineEstimator()
     >>> online.update(alice_z=[0, 1, 1], bob_z=[0, 1, 0], circuit="direct-z")
@@ -67,16 +71,26 @@ class OnlineEstimator:
         steady_over: int = STEADY_OVER,
         precision: float | None = None,
         cut_by: Collection[str] = (),
+        define: Define = None,
+        only_kept: bool = False,
     ) -> None:
         settings = Settings.of(
-            noise=noise, target=target, precision=precision, steady_over=steady_over
+            noise=noise,
+            target=target,
+            precision=precision,
+            steady_over=steady_over,
+            define=define,
+            only_kept=only_kept,
         )
+        self._only_kept = only_kept
+        catalogue = self._catalogue = settings.define
         self._target, self._precision, self._noise = target, precision, settings.noise
         self._cut_by, window = tuple(cut_by), settings.steady_over
-        self._windows, self._waits = Windows(window), WindowWaits(window)
+        self._windows, self._waits = Windows(window, catalogue), WindowWaits(window, catalogue)
         self._mean = MeanTracker(window, self._noise)
-        self._health, self._dependence = HealthChecks(target, window), DependenceDetector(target)
-        self._trials, self._recent = 0, Batch(Trials.none())
+        self._health = HealthChecks(target, window, catalogue, only_kept=only_kept)
+        self._dependence = DependenceDetector(target, catalogue)
+        self._trials, self._recent = 0, Batch(Trials.none(catalogue))
         self._strata = Strata() if self._noise.varies else None
         self._first_calibration = 0
         self._pilot: Strata | None = None
@@ -98,19 +112,18 @@ class OnlineEstimator:
         bob_kept: ArrayLike | None = None,
         id: ArrayLike | None = None,
         own: Mapping[str, ArrayLike] | None = None,
+        **further: ArrayLike | None,
     ) -> None:
         """Add a batch of trials, given as equal-length columns of raw bits.
 
         ``circuit`` holds numbers or names, or is one name for every row; by default ``double-zx``.
         ``own`` has the lab's own columns by name. A list of noise settings needs each trial's
-        ``id``.
+        ``id``. ``further`` are the bits ``alice_m2``, ``bob_m2`` and so on.
         """
-        trials = Trials.of(
-            alice=(alice_z, alice_x, alice_kept),
-            bob=(bob_z, bob_x, bob_kept),
-            frame=frame,
-            circuit=circuit,
-        )
+        alice = {"alice_z": alice_z, "alice_x": alice_x, "alice_kept": alice_kept}
+        bob = {"bob_z": bob_z, "bob_x": bob_x, "bob_kept": bob_kept}
+        bits = {**alice, **bob, **further}
+        trials = Trials.of(bits, frame=frame, circuit=circuit, catalogue=self._catalogue)
         batch = Batch.of(trials, self._noise, frame=frame, ids=id, own=own or {})
         if id is None or not len(batch):
             self._ids_below += len(batch)
@@ -154,7 +167,6 @@ class OnlineEstimator:
                 first=self._first_calibration,
                 pilot=self._pilot,
             )
-        signs = stretches.signs
         return Tally(
             histogram=histogram,
             target=self._target,
@@ -167,9 +179,10 @@ class OnlineEstimator:
             in_blocks=health.schedule.uneven(histogram),
             changes=stretches.changes,
             order_checked=True,
-            negative=tuple(name for axis, name in enumerate(CORRELATIONS) if signs.get(axis)),
+            negative=negative_names(stretches.signs),
             faded=self._mean.sums.faded > 0,
             stratified=stratified,
+            only_kept=self._only_kept,
         )
 
     def __getstate__(self) -> object:
@@ -201,13 +214,13 @@ class OnlineEstimator:
             changed = max(stretches.changed_at, stretches.noticed_at - _REMEMBERED)
             self._before_change = self._until(changed, recent).histogram.counts
             self._before_alarm = self._until(stretches.noticed_at, recent)
-        self._recent = Batch.joined([Batch(Trials.none()), recent[-_REMEMBERED - WORD :]])  # a copy
+        self._recent = recent[-_REMEMBERED - WORD :].copy()
 
     def _add_to_windows(self, trials: SortedBatch) -> None:
         waits, first = self._waits.add(trials, self._trials), 0
         for counts in self._windows.add(trials.labels):
             calibrations, keys = np.divmod(self._windows.keys, KEYS)
-            cells = Cells.of(keys, np.ones_like(keys), self._target)
+            cells = Cells.of(keys, np.ones_like(keys), self._catalogue, self._target)
             own_waits = None if waits is None else waits[first : first + len(counts)]
             self._mean.add(cells, counts, calibrations, own_waits)
             first += len(counts)
@@ -225,11 +238,12 @@ class OnlineEstimator:
         """Return the totals as they were at a position among the most recent trials."""
         later = recent[len(recent) + position - self._trials :]
         histogram, strata = self._totals()
-        since = np.bincount(later.trials.keys())
-        seen = np.flatnonzero(since)
+        since = Histogram.of_keys(
+            *np.unique(later.trials.keys, return_counts=True), self._catalogue
+        )
         if strata is not None:
             strata -= SortedBatch(later, self._noise).strata
-        return _Totals(histogram - Histogram.of_keys(seen, since[seen]), strata)
+        return _Totals(histogram - since, strata)
 
 
 def _slice_for(batch: Batch) -> int:

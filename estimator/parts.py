@@ -8,11 +8,10 @@ from dataclasses import replace
 
 from .data.alarm import Alarm
 from .inference import inheritance
-from .model.states import CORRELATIONS
 from .results.alarms import About, about
 from .results.estimate import Estimate
 from .results.quantities import evidence_of
-from .stream.signs import wrong_target
+from .stream.signs import named_signs, negative_names, wrong_target
 from .tally import Tally
 
 
@@ -51,7 +50,6 @@ def _inheriting(tally: Tally, whole: Estimate, faults: Iterable[Alarm], start: i
             wrong_target(evidence.signs, tally.target)
         ]
         faults = [inheritance.of_the_whole(alarm), *faults]
-        negative = {*tally.negative, *(CORRELATIONS[axis] for axis in signs)}
-        tally = replace(tally, negative=tuple(name for name in CORRELATIONS if name in negative))
+        tally = replace(tally, negative=negative_names({**named_signs(tally.negative), **signs}))
     stop = None if start is None else start + tally.trials
     return tally.with_alarms([*faults, *inheritance.doubts_for_part(tally.histogram, whole, stop)])

@@ -1,7 +1,7 @@
 """How many pairs a wanted precision costs, by our methods and by the alternatives."""
 
 import math
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -11,11 +11,12 @@ import numpy as np
 from distimator.core import METHODS, InputError, checks
 
 from .bounds.paper import hoeffding_delta
-from .circuits.catalogue import CIRCUITS, circuit_number, circuit_shares, pairs_of
-from .circuits.parities import X_BIT, Z_BIT
+from .circuits.catalogue import Catalogue, Define
+from .circuits.mixes import circuit_shares, pairs_of
+from .circuits.sight import sight_of
 from .data.counts import MAX_TRIPLETS
 from .data.histogram import Histogram
-from .data.packing import unpacked
+from .data.packing import PHI, key_of
 from .estimating import estimate
 from .inference.assumptions import partial_state
 from .model.noise import Noise, one_apparatus
@@ -55,12 +56,14 @@ def plan(
     circuits: str | Mapping[str, float] | None = None,
     open_ended: bool = False,
     declared: bool = True,
+    define: Define = None,
 ) -> Plan:
     """Return the size at which ``epsilon`` falls to ``precision``, at the expected frequencies.
 
     ``circuits`` is a mix such as ``"double-zx:9,direct:1"``. Method ``anytime`` is planned for a
     run that is given this precision, or with ``open_ended`` for one that is not. It also takes
-    the run to declare its mix, unless ``declared`` is false.
+    the run to declare its mix, unless ``declared`` is false. ``define`` gives the lab's own
+    circuits.
 
     For ``paper``, ``tomography`` and ``three-protocol``, ``x_errors`` may give (ε₁, ε₂, ε₃)
     instead. The last two assume a perfect apparatus, and split a precision evenly.
@@ -68,7 +71,10 @@ def plan(
     >>> 15_000 < plan([0.88, 0.02, 0.05, 0.05], precision=0.01).pairs < 25_000
     True
     """
-    noise = one_apparatus(noise)
+    catalogue = Catalogue.of(define)
+    shares = circuit_shares("double-zx" if circuits is None else circuits, catalogue)
+    in_use = [catalogue.named(name) for name in shares]
+    noise = one_apparatus(noise, *in_use)
     checks.one_of("method", method, PLAN_METHODS)
     Settings.of(method=method if method in METHODS else "exact", delta=delta, noise=noise)
     state = checked_weights(q)
@@ -80,10 +86,11 @@ def plan(
             "a precision, or three x errors together, must lie between 0 and 1, "
             f"got {precision if x_errors is None else x_errors}"
         )
-    shares = circuit_shares("double-zx" if circuits is None else circuits)
     if shares.keys() != {"double-zx"} and method not in ("exact", "anytime"):
         raise InputError(f"method {method} cannot plan other `circuits`; use exact or anytime")
-    signed = {"direct-z", "direct-x", "direct-y"} <= shares.keys()
+    if not sight_of(in_use).is_whole:
+        raise InputError(partial_state(in_use, catalogue).message)
+    signed = all(sight_of(in_use).signed)
     if state[0] <= 0.5 and method != "tomography" and not signed:
         raise InputError(
             f"distillation data identify a state only above fidelity 1/2, got {state[0]:g}"
@@ -92,10 +99,11 @@ def plan(
     if precision is not None and method in METHODS:
         tuned = None if open_ended else precision
         options = {"method": method, "delta": delta, "noise": noise, "precision": tuned}
+        of_bases = _of_base_circuits(shares, catalogue)
         if declared and len(shares) > 1:
-            options["circuits"] = _of_base_circuits(shares)
-        size = _by_search(source, shares, precision, options)
-        return Plan(method=method, triplets=size, pairs_per_trial=pairs_of(shares))
+            options["circuits"] = of_bases
+        size = _by_search(source, of_bases, catalogue, precision, options)
+        return Plan(method=method, triplets=size, pairs_per_trial=pairs_of(shares, catalogue))
     if method in ("exact", "anytime"):
         raise InputError(f"method {method} takes a precision, not x errors")
     if noise != Noise():
@@ -112,24 +120,21 @@ def plan(
 
 
 def _by_search(
-    source: Sequence[float], shares: Mapping[str, float], precision: float, options: dict[str, Any]
+    source: Sequence[float],
+    shares: Mapping[str, float],
+    catalogue: Catalogue,
+    precision: float,
+    options: dict[str, Any],
 ) -> int:
-    noise, chances = options["noise"], Counter[int]()
-    for name, share in _of_base_circuits(shares).items():
-        for key, chance in outcome_chances(CIRCUITS[circuit_number(name)], source, noise).items():
-            chances[key] += share * chance  # type: ignore[assignment]
-    # Outcomes with the same agreements stand together, so that rounding moves no total by over 1.
-    keys = sorted(chances, key=_by_agreements)
-    edges = np.cumsum([chances[key] for key in keys])
+    noise = options["noise"]
+    keys, chances = _expected_cells(source, shares, catalogue, noise)
+    edges = np.cumsum(chances)
 
     def expected(trials: int) -> Estimate:
         counts = np.diff(np.minimum(np.round(trials * edges), trials), prepend=0)
-        return estimate(Histogram.of_keys(keys, counts), **options)
+        return estimate(Histogram.of_keys(keys, counts, catalogue), **options)
 
     best = expected(MAX_TRIPLETS)
-    seen = [each.value is not None for each in best.correlations.values()]
-    if not all(seen):
-        raise InputError(partial_state(seen).message)
     if best.epsilon > precision:
         raise InputError(
             f"precision {precision:g} is out of reach: even 10^15 triplets leave {best.epsilon:.3g}"
@@ -152,18 +157,28 @@ def _by_search(
     return high
 
 
-def _of_base_circuits(shares: Mapping[str, float]) -> dict[str, float]:
+def _of_base_circuits(shares: Mapping[str, float], catalogue: Catalogue) -> dict[str, float]:
     """The kept pair's bits do not enter the state, so a plan leaves them out."""
     of_bases = defaultdict[str, float](float)
     for name, share in shares.items():
-        of_bases[CIRCUITS[circuit_number(name)].base.name] += share
+        of_bases[catalogue.named(name).base.name] += share
     return of_bases
 
 
-def _by_agreements(number: int) -> tuple[int, int, int]:
-    key = unpacked(number)
-    differs = key.alice ^ key.bob
-    return key.circuit, differs & Z_BIT, differs & X_BIT
+def _expected_cells(
+    source: Sequence[float], shares: Mapping[str, float], catalogue: Catalogue, noise: Noise
+) -> tuple[list[int], list[float]]:
+    """Return each raw outcome's key and its chance.
+
+    Outcomes with the same agreements stand together, so that rounding moves no total by over 1.
+    """
+    keys, chances = [], []
+    for name, share in shares.items():
+        by_outcome = outcome_chances(catalogue.named(name), source, noise)
+        for differs, alice in np.ndindex(by_outcome.shape):
+            keys.append(key_of(catalogue.number(name), PHI, 0, alice, bob=alice ^ differs))
+            chances.append(share * float(by_outcome[alice, alice ^ differs]))
+    return keys, chances
 
 
 def _smallest(enough: Callable[[int], bool], *, step: float = 0.0) -> int:

@@ -8,14 +8,18 @@ from functools import reduce
 
 import numpy as np
 
+from distimator.core import InputError
+
 from .bounds.blocks import Sample, with_known_waits
 from .bounds.designs import Tuning
 from .bounds.pilot import Pilot
 from .bounds.polytope import Polytope
 from .bounds.region import Fit
-from .circuits.catalogue import CIRCUITS, same_mix
+from .circuits.catalogue import Catalogue
+from .circuits.mixes import same_mix
 from .data.alarm import Alarm, one_of_each_code
-from .data.histogram import Histogram
+from .data.cells import side_by_side
+from .data.histogram import Histogram, catalogue_of
 from .data.statistics import chance_of_equal_rates
 from .inference.conclusion import conclude
 from .model.noise import Noise
@@ -27,8 +31,6 @@ from .results.quantities import evidence_of, settings_of
 from .results.settings import Settings
 from .stream import schedule
 from .stream.signs import joined_signs
-
-_IS_DIRECT = np.array([not circuit.cnots for circuit in CIRCUITS])
 
 _MIX_FOLLOWS_STOPS = Alarm(
     code="mix_follows_stops",
@@ -46,6 +48,8 @@ def pool_results(results: Sequence[Estimate], names: Sequence[str] = ()) -> Esti
         names: What to call each run in the messages of its alarms.
     """
     own = [settings_of(each) for each in results]
+    if len({each.only_kept for each in own}) > 1:
+        raise InputError("results of `only_kept` trials can be pooled only with each other")
     methods, predicted = {each.method for each in own}, {each.predict for each in own} - {None}
     settings = replace(
         own[0],
@@ -53,6 +57,7 @@ def pool_results(results: Sequence[Estimate], names: Sequence[str] = ()) -> Esti
         method=methods.pop() if len(methods) == 1 else "anytime",
         delta=min(each.delta for each in own),
         precision=None,
+        define=_every_definition(results),
         predict=predicted.pop() if len(predicted) == 1 else None,
         circuits=own[0].circuits
         if all(same_mix(own[0].circuits, each.circuits) for each in own)
@@ -64,6 +69,20 @@ def pool_results(results: Sequence[Estimate], names: Sequence[str] = ()) -> Esti
         for result, prefix, each in zip(results, prefixes, own, strict=True)
     ]
     return conclude(_pooled(runs, settings), settings)
+
+
+def _every_definition(results: Sequence[Estimate]) -> Catalogue:
+    """A name that some run uses must have one definition. Of any other, the first is taken."""
+    catalogue = Catalogue()
+    for result in results:
+        settings = settings_of(result)
+        named = filter(None, [settings.predict, *(settings.circuits or ())])
+        catalogue = catalogue.joined(catalogue_of(result.histogram))
+        catalogue = catalogue.with_circuits(map(settings.define.named, named))
+    for circuit in (each for result in results for each in settings_of(result).define.own):
+        if catalogue.find(circuit.name) is None:
+            catalogue = catalogue.with_circuits([circuit])
+    return catalogue
 
 
 def lasting_evidence(result: Estimate, prefix: str = "") -> Evidence:
@@ -169,7 +188,9 @@ def _chance_of_equal_rates(runs: Sequence[Evidence]) -> float:
     for run in runs:
         for noise, histogram in run.by_calibration().items():
             tables[noise].append(histogram.cells().agreements())
-    return chance_of_equal_rates(*(np.array(each) for each in tables.values()))
+    return chance_of_equal_rates(
+        *(table for each in tables.values() for table in side_by_side(each))
+    )
 
 
 def _share_no_state(runs: Sequence[Evidence], settings: Settings, *, direct: bool) -> bool:
@@ -189,7 +210,9 @@ def _share_no_state(runs: Sequence[Evidence], settings: Settings, *, direct: boo
     tops = []
     for histograms in kinds.values():
         samples = [
-            Sample(cells.where(_IS_DIRECT[cells.circuit] == direct), noise)
+            Sample(
+                cells.where(cells.among(c for c in cells.circuits if c.is_direct == direct)), noise
+            )
             for cells, noise in Evidence(histograms=histograms).samples(settings.target)
         ]
         if samples := [each for each in with_known_waits(samples) if each.trials]:

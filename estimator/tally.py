@@ -7,9 +7,10 @@ from typing import Any, Self
 from distimator.core import InputError, checks
 
 from .bounds.pilot import Pilot
+from .circuits.catalogue import Catalogue, Define
 from .data.alarm import Alarm, one_of_each_code
 from .data.counts import CELLS, FLIPS, Counts
-from .data.histogram import Histogram
+from .data.histogram import Histogram, catalogue_of
 from .inference.conclusion import conclude
 from .model.noise import Noise
 from .model.states import CORRELATIONS
@@ -20,6 +21,7 @@ from .results.evidence import Evidence, SteadyStretch
 from .results.settings import Settings
 from .stream import schedule
 from .stream.mean.sums import MeanSums
+from .stream.signs import named_signs
 from .stream.sorting import Stratified
 from .stream.stuck import check_balance
 
@@ -43,9 +45,10 @@ class Tally:
         changes: How many changes the drift check has found.
         order_checked: Whether ``in_blocks`` is all that was uneven. Counts have no order to check,
             and release 0.2.0 checked it only within 64 trials.
-        negative: The correlations that some stretch has shown to be negative.
+        negative: The correlations and products that some stretch has shown to be negative.
         faded: Whether some window had a correlation near 0.
         stratified: The trials apart by calibration and waits, if the noise varied between them.
+        only_kept: Whether the trials are only those that passed.
     """
 
     counts: Counts = field(default_factory=Counts)
@@ -63,6 +66,7 @@ class Tally:
     negative: tuple[str, ...] = ()
     faded: bool = False
     stratified: Stratified | None = None
+    only_kept: bool = False
 
     def __post_init__(self) -> None:
         if self.counts.triplets and self.counts != self.histogram.counts:
@@ -71,15 +75,21 @@ class Tally:
 
     @classmethod
     def of(
-        cls, histogram: Histogram, *, target: str = "phi+", precision: float | None = None
+        cls,
+        histogram: Histogram,
+        *,
+        target: str = "phi+",
+        precision: float | None = None,
+        only_kept: bool = False,
     ) -> Self:
         """Take totals that have no order, and look for stuck bits in them."""
         return cls(
             histogram=histogram,
             target=target,
             ones=histogram.ones,
-            alarms=tuple(check_balance(histogram)),
+            alarms=tuple(check_balance(histogram, only_kept=only_kept)),
             precision=precision,
+            only_kept=only_kept,
         )
 
     @property
@@ -96,6 +106,7 @@ class Tally:
         accidental_share: float | None = None,
         circuits: str | Mapping[str, float] | None = None,
         timed: bool = False,
+        define: Define = None,
     ) -> Estimate:
         """Estimate the state. The default method stays valid however often one looks.
 
@@ -112,6 +123,8 @@ class Tally:
             precision=self.precision,
             predict=predict,
             circuits=circuits,
+            define=Catalogue.of(define).joined(catalogue_of(self.histogram)),
+            only_kept=self.only_kept,
         )
         share = checks.number("accidental_share", accidental_share or 0, 0, 1)
         evidence = replace(_evidence(self, settings.noise), accidental_share=share, timed=timed)
@@ -139,6 +152,7 @@ class Tally:
             "negative": list(self.negative),
             "faded": self.faded,
             **({"stratified": self.stratified.to_dict()} if self.stratified else {}),
+            **({"only_kept": True} if self.only_kept else {}),
         }
 
     @classmethod
@@ -162,6 +176,7 @@ class Tally:
             negative=tuple(saved.get("negative", ())),
             faded=saved.get("faded", bool(mean and mean["faded"])),
             stratified=Stratified.from_dict(stratified) if stratified else None,
+            only_kept=bool(saved.get("only_kept")),
         )
 
 
@@ -192,7 +207,7 @@ def _evidence(tally: Tally, noise: Noise) -> Evidence:
         histograms=histograms,
         pilot=pilot,
         alarms=raised,
-        signs={CORRELATIONS.index(name): True for name in negative},
+        signs=named_signs(negative),
         faded=tally.faded,
         ordered=tally.order_checked or tally.mean is not None,
         uneven=uneven,

@@ -3,8 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-from distimator.core import ALL_BITS
-from distimator.estimator import CIRCUITS, Alarm, Findings, StopRule, circuit_number, findings
+from distimator.estimator import DOUBLE_ZX, Alarm, Findings, StopRule, findings
 from distimator.storage import Episode, Progress, RunEstimate
 
 from . import words
@@ -130,34 +129,21 @@ class Status:
         all the checks of each circuit. The heralds and the target are undone.
         """
         cells = self.progress.tally.histogram.cells(self.result.target)
-        bases = sorted(set(cells.base.tolist()))
-        tests = {CIRCUITS[base].name: (cells.base == base, 0b11) for base in bases}
-        if list(tests) == ["double-zx"]:
-            tests = {k: (cells.base == 0, b) for k, b in (("Z", 0b01), ("X", 0b10), ("both", 0b11))}
+        tests = {base.name: (cells.ran(base), cells.passed) for base in cells.bases}
+        if cells.bases == [DOUBLE_ZX]:
+            masks = {"Z": 0b01, "X": 0b10, "both": 0b11}
+            every = cells.ran(DOUBLE_ZX)
+            tests = {name: (every, cells.differs & mask == 0) for name, mask in masks.items()}
         return {
-            name: float(
-                cells.trials[own & (cells.differs & bits == 0)].sum() / cells.trials[own].sum()
-            )
-            for name, (own, bits) in tests.items()
+            name: float(cells.trials[own & passed].sum() / cells.trials[own].sum())
+            for name, (own, passed) in tests.items()
         }
 
     @property
     def bit_balance(self) -> dict[str, float]:
         """How often each detector reads 1, in the trials that use it."""
-        tally, shares = self.progress.tally, {}
-        if self.result.origin.simulated is None and not any(tally.ones):
-            return {}  # a table of agreements alone
-        cells = tally.histogram.cells()
-        kept = [int(cells.trials[bits & 0b100 > 0].sum()) for bits in (cells.alice, cells.bob)]
-        for column, ones in zip(ALL_BITS, (*tally.ones, *kept), strict=True):
-            used = sum(
-                trials
-                for name, trials in tally.histogram.circuits.items()
-                if column.partition("_")[2] in CIRCUITS[circuit_number(name)].bits
-            )
-            if used:
-                shares[column] = ones / used
-        return shares
+        readings = self.progress.tally.histogram.cells().readings()
+        return {column: ones / out_of for column, ones, out_of in readings}
 
     @property
     def fraction_done(self) -> float | None:

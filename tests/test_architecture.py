@@ -17,6 +17,7 @@ PACKAGES = [path.parent for path in sorted(ROOT.glob("*/__init__.py"))]
 OPAQUE = {
     "Noise": {"NodeNoise", "Decay"},
     "Tally": {"MeanSums", "Stratified"},
+    "Histogram": {"Catalogue"},  # in `_catalogue`
     "Histogram.cells": {"Cells"},
     **{name: {"Grounds"} for name in ("Estimate", "RunEstimate")},  # in `_source`
 }

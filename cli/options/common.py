@@ -6,9 +6,7 @@ import decimal
 from collections.abc import Callable
 from typing import TYPE_CHECKING, TypeVar
 
-from distimator.core import BELL_STATES, METHODS, InputError
-
-from .settings_files import read_settings
+from distimator.core import BELL_STATES, METHODS, InputError, read_settings
 
 if TYPE_CHECKING:
     from distimator.estimator import Noise
@@ -73,7 +71,6 @@ def add_json(parser: argparse.ArgumentParser) -> None:
 def add_circuit(parser: argparse._ActionsContainer) -> None:
     parser.add_argument(
         "--circuit",
-        type=_circuit_name,
         metavar="NAME",
         help="the circuit of the trials that name none, such as single-y (double-zx)",
     )
@@ -87,6 +84,10 @@ def add_circuits(parser: argparse._ActionsContainer) -> None:
     )
 
 
+def add_define(parser: argparse._ActionsContainer) -> None:
+    parser.add_argument("--define", metavar="FILE", help="your own circuits, as Stim text in YAML")
+
+
 def add_steady_over(parser: argparse._ActionsContainer) -> None:
     parser.add_argument(
         "--steady-over",
@@ -94,15 +95,6 @@ def add_steady_over(parser: argparse._ActionsContainer) -> None:
         metavar="N",
         help="for the mean fidelity, assume the source steady over N trials at a time (1000)",
     )
-
-
-def _circuit_name(text: str) -> str:
-    from distimator.estimator import CIRCUITS, circuit_number
-
-    try:
-        return CIRCUITS[circuit_number(text)].name
-    except InputError as error:
-        raise argparse.ArgumentTypeError(str(error)) from None
 
 
 def add_apparatus(parser: argparse.ArgumentParser) -> None:
@@ -119,7 +111,6 @@ def add_estimation(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--delta", type=float, help="the chance that a bound fails (0.01)")
     parser.add_argument(
         "--predict",
-        type=_circuit_name,
         metavar="NAME",
         help="the distillation whose kept pair to describe; by default, one that was measured",
     )

@@ -3,10 +3,9 @@
 import argparse
 from typing import Any
 
-from distimator.core import BELL_STATES, SIDES, InputError
+from distimator.core import BELL_STATES, SIDES, InputError, read_settings
 
 from .common import listed, non_negative, positive_whole_number, read_noise, whole_number
-from .settings_files import read_settings
 
 DEMO_RATE = 2000.0
 _UNLOCKED_RAD = 10.0

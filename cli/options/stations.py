@@ -12,10 +12,8 @@ from pathlib import Path
 from qcodes.instrument import Instrument
 from qcodes.station import Station, ValidationWarning
 
-from distimator.core import SIDES, InputError
+from distimator.core import SIDES, InputError, settings_text, yaml_problem
 from distimator.drivers import CoincidenceChannel, Detector
-
-from .settings_files import settings_text, yaml_problem
 
 _LIMIT_KB = 1024
 _CLOSE_S = 5.0

@@ -25,6 +25,7 @@ from .overshoot import overshoot
 from .stakes import place_bets
 
 _ROUNDING = 1 + 1e-6
+_ROWS_AT_ONCE = 64  # Four checks with asymmetric readout have thousands of distinct scores.
 
 
 def half_spaces(blocks: Sequence[Block], design: Design, cells: Lattice) -> tuple[Array, Array]:
@@ -44,7 +45,10 @@ def half_spaces(blocks: Sequence[Block], design: Design, cells: Lattice) -> tupl
         levels += np.log(overshoot(blocks, stakes, cells))
     floors, slopes = -levels, []
     for block, on_block in zip(blocks, stakes, strict=True):
-        floors += np.tensordot(block.counts, np.log1p(on_block.winnings(block.scores)), axes=1)
+        for start in range(0, len(block.counts), _ROWS_AT_ONCE):
+            rows = slice(start, start + _ROWS_AT_ONCE)
+            gains = np.log1p(on_block.winnings(block.scores[rows]))
+            floors += np.tensordot(block.counts[rows], gains, axes=1)
         floors += block.trials * on_block.at_centre
         slopes.append(block.trials * on_block.g)
     if not np.isfinite(floors).all():  # it would rule its cell out, and nobody would know

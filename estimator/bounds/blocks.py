@@ -16,9 +16,10 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ..circuits.catalogue import BASE_CIRCUITS, CIRCUITS, Circuit
+from ..circuits.circuit import Circuit
 from ..circuits.parities import CHECKS
-from ..data.histogram import Cells
+from ..circuits.sight import Sight, sight_of
+from ..data.cells import Cells
 from ..data.packing import UNKNOWN
 from ..model.apparatus import Apparatus, Monomials, Polynomial
 from ..model.noise import Noise
@@ -26,6 +27,7 @@ from ..model.noise_values import Interval
 from ..model.scoring import Scoring, kind_of, scoring
 from ..model.states import Array
 from ..model.waits import UNKNOWN_WAIT, decay_of
+from . import shares
 from .affine import Affine
 from .plain_intervals import mean_intervals
 from .symbols import Ratios, plain_range, ratios_of
@@ -45,6 +47,11 @@ class Sample(NamedTuple):
     @property
     def trials(self) -> int:
         return int(self.cells.trials.sum())
+
+
+def circuits_of(samples: Sequence[Sample]) -> list[Circuit]:
+    """Return every circuit that was run, in the circuits' own order."""
+    return sorted({circuit for cells, _ in samples for circuit in cells.circuits})
 
 
 def by_calibration(samples: Sequence[Sample]) -> list[list[Sample]]:
@@ -119,13 +126,13 @@ class Block:
     @classmethod
     def of(cls, cells: Cells, noise: Noise, delta: float) -> Self:
         """Score one circuit's cells. The ``slack`` is too small with probability ``delta``."""
-        model = scoring(noise, CIRCUITS[cells.base[0]])
+        model = scoring(noise, cells.circuits[0].base)
         scores, possible = model.scores(cells), model.possible
         agreements = cells.heralds == UNKNOWN
         slack = _slack_of_raw_bits(model, cells.where(~agreements), delta)
         # Four counts do not say which trial had which heralds, and asymmetric readout needs that.
         are_four_counts = bool(agreements.any()) and len(model.masks) > 1
-        needs_heralds = are_four_counts and not model.readout.symmetric(CHECKS)
+        needs_heralds = are_four_counts and not model.readout.symmetric(model.masks[-1])
         if agreements.any():
             plain = needs_heralds and len(set(cells.inverted[agreements].tolist())) > 1
             if plain:
@@ -215,22 +222,17 @@ def blocks_of(samples: Sequence[Sample], delta: float = 0.01) -> list[Block]:
 
     The slack of one sample's blocks is too small with probability at most ``delta``.
     """
-    share = delta / len(BASE_CIRCUITS)
+    share = delta * shares.of_each_circuit(len({each.base for each in circuits_of(samples)}))
     return [
-        Block.of(cells.where(cells.base == base), noise, share)
+        Block.of(cells.where(cells.ran(base)), noise, share)
         for cells, noise in samples
-        for base in np.unique(cells.base)
+        for base in cells.bases
     ]
 
 
-def seen_axes(blocks: Sequence[Block]) -> list[bool]:
-    """Return which of a, b and c leave a trace in these circuits."""
-    return [any(block.model.powers[:, axis].any() for block in blocks) for axis in range(3)]
-
-
-def signed_axes(blocks: Sequence[Block]) -> list[bool]:
-    """Return which of a, b and c are measured directly, sign and all."""
-    return seen_axes([block for block in blocks if not block.circuit.cnots])
+def sight(blocks: Sequence[Block]) -> Sight:
+    """Return what these blocks' circuits show of the state."""
+    return sight_of(block.circuit for block in blocks)
 
 
 @lru_cache(maxsize=2048)

@@ -9,12 +9,12 @@ import numpy as np
 
 from distimator.core import SIDES
 
-from ..data.histogram import Cells
+from ..data.cells import Cells
 from ..model.node_noise import NodeNoise
 from ..model.noise import Noise
-from ..model.noise_values import ByFamily, Interval
+from ..model.noise_values import BySize, Interval
 from ..model.states import Four, correlations
-from .blocks import Sample, blocks_of, signed_axes
+from .blocks import Sample, blocks_of, sight
 from .least_squares import best_fit, fidelity_errors
 
 Setting = tuple[str, str]
@@ -101,7 +101,7 @@ def most_suspect(cells: Cells, noise: Noise) -> str | None:
 
 def _fit(cells: Cells, noise: Noise) -> tuple[np.ndarray, float]:
     blocks = blocks_of([Sample(cells, noise)])
-    return best_fit(blocks, signed_axes(blocks))
+    return best_fit(blocks, sight(blocks).signed)
 
 
 def _fidelity(cells: Cells, noise: Noise) -> float:
@@ -129,8 +129,8 @@ def _changed(noise: Noise, side: str, key: str, change: Callable[[Interval], Int
         if isinstance(value, Interval):
             return change(value)
         return (
-            ByFamily(each_of(value.lists))
-            if isinstance(value, ByFamily)
+            BySize(each_of(value.lists))
+            if isinstance(value, BySize)
             else tuple(map(each_of, value))
         )
 

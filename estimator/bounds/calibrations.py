@@ -8,13 +8,13 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ..circuits.catalogue import BASE_CIRCUITS
+from ..circuits.catalogue import DOUBLE_ZX
 from ..model.noise import Noise
 from ..model.noise_values import SAFE_TAIL
 from ..model.scoring import scoring
 from ..model.waits import without_timed_waits
 from . import shares
-from .blocks import Sample, blocks_of, seen_axes, signed_axes
+from .blocks import Sample, blocks_of, sight
 from .least_squares import best_fit, fidelity_errors
 
 _STANDARD_ERRORS = 3.5  # about the half-width of our intervals
@@ -64,12 +64,11 @@ def worth_using(samples: Sequence[Sample], *, growing: bool) -> tuple[list[Sampl
         for worst in sorted(set(grades))
     ]
     everything = blocks_of(samples)
-    axes = seen_axes(everything), signed_axes(everything)
-    point, _ = best_fit(everything, signed_axes(everything))
+    point, _ = best_fit(everything, sight(everything).signed)
 
     def promised_width(candidate: Sequence[Sample]) -> float:
         blocks = blocks_of(candidate)
-        if (seen_axes(blocks), signed_axes(blocks)) != axes:
+        if sight(blocks) != sight(everything):
             return math.inf  # a correlation or a sign would be lost
         statistical, systematic = fidelity_errors(blocks, point)
         return _STANDARD_ERRORS * statistical + systematic
@@ -81,6 +80,6 @@ def worth_using(samples: Sequence[Sample], *, growing: bool) -> tuple[list[Sampl
 def _grade(noise: Noise) -> int:
     """Grade a calibration by the doubt that it leaves in a score's mean, in factors of two."""
     as_given = without_timed_waits(noise.with_tail(SAFE_TAIL))
-    slack = float(scoring(as_given, BASE_CIRCUITS[0]).slack().max())
+    slack = float(scoring(as_given, DOUBLE_ZX).slack().max())
     best, worst = shares.GRADES[0], shares.GRADES[-1]
     return min(math.ceil(math.log2(max(slack, 2.0**best))), worst)

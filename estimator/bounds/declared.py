@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from ..circuits.catalogue import CIRCUITS
+from ..circuits.circuit import Circuit
 from . import shares
 
 
@@ -13,18 +13,17 @@ class Declared:
     """A bound may rest on these while they are ``borne_out``, and must do without them otherwise.
 
     Attributes:
-        chances: By the circuit's number.
         borne_out: Whether the circuits that came, and their order, fit them.
     """
 
-    chances: Mapping[int, float]
+    chances: Mapping[Circuit, float]
     borne_out: bool
 
-    def of_base_circuits(self) -> dict[int, float]:
+    def of_base_circuits(self) -> dict[Circuit, float]:
         """Count a trial that measures its kept pair under the circuit that does not."""
-        chances = defaultdict[int, float](float)
-        for number, chance in self.chances.items():
-            chances[CIRCUITS[number].base.number] += chance
+        chances = defaultdict[Circuit, float](float)
+        for circuit, chance in self.chances.items():
+            chances[circuit.base] += chance
         return dict(chances)
 
 

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
+from ..circuits.circuit import Circuit
 from ..model.scoring import Scoring, scoring
 from . import shares
 from .blocks import Block
@@ -15,8 +16,7 @@ from .pilot import Pilot
 _FIRST_RUNG = 0.74  # trials
 _RUNGS_IN_A_DECADE, _RUNGS_FOR_A_MIX = 2, 10  # the bets of a mix need its shares closely
 
-ByCircuit = Mapping[int, float]
-"""A number for each circuit, by the circuit's own number."""
+ByCircuit = Mapping[Circuit, float]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -82,13 +82,13 @@ class Design:
         if self.pilot is None:
             return Assumed([block.model for block in blocks], self.sizes, range(len(blocks)))
         models, sizes = [], []
-        for circuit in sorted({block.circuit for block in blocks}, key=lambda each: each.number):
+        for circuit in sorted({block.circuit for block in blocks}):
             for expected in self.pilot.expected(circuit.pairs):
                 models.append(scoring(expected.noise, circuit))
-                sizes.append(self.by_circuit[circuit.number] * expected.share)
+                sizes.append(self.by_circuit[circuit] * expected.share)
 
         def nearest(block: Block) -> int:
-            places = [k for k, model in enumerate(models) if model.circuit is block.circuit]
+            places = [k for k, model in enumerate(models) if model.circuit == block.circuit]
             return min(places, key=lambda k: abs(models[k].level - block.model.level))
 
         return Assumed(models, sizes, [nearest(block) for block in blocks])
@@ -115,9 +115,9 @@ def designs(blocks: Sequence[Block], tuning: Tuning) -> list[Design]:
 
 
 def _if_watched(blocks: Sequence[Block], tuning: Tuning, delta: float) -> list[Design]:
-    totals = Counter[int]()
+    totals = Counter[Circuit]()
     for block in blocks:
-        totals[block.circuit.number] += int(block.trials)
+        totals[block.circuit] += int(block.trials)
     declared = tuning.declared
     chances = declared.of_base_circuits() if declared and declared.borne_out else {}
     # The bets depend on which circuits there are, so those of a declared mix wait for them all.
@@ -172,6 +172,6 @@ def _share_of_epoch(epoch: int, in_a_decade: int) -> float:
 
 def _shared_evenly(by_circuit: ByCircuit, blocks: Sequence[Block], delta: float) -> Design:
     """The data may choose where one run ends and the next begins, so a design must not know it."""
-    calibrations = Counter(block.circuit.number for block in blocks)
-    sizes = [by_circuit[b.circuit.number] / calibrations[b.circuit.number] for b in blocks]
+    calibrations = Counter(block.circuit for block in blocks)
+    sizes = [by_circuit[b.circuit] / calibrations[b.circuit] for b in blocks]
     return Design(sizes=sizes, delta=delta, by_circuit=by_circuit)

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import optimize
 
 from ..model.states import NORMALS, OFFSETS, Array, clear_of_zero, inside
-from .blocks import Block, seen_axes
+from .blocks import Block, sight
 
 _MOST_STEPS = 12
 _STEP_LENGTHS = 2.0 ** -np.arange(6)[:, None]
@@ -28,7 +28,7 @@ def best_fit(blocks: Sequence[Block], signed: Sequence[bool]) -> tuple[Array, fl
     sizes = [block.trials for block in blocks]
     observed = [block.observed for block in blocks]
     margin = 0.02 / (1 + sum(sizes))  # at a zero weight the covariance would be singular
-    positive = [axis for axis, seen in enumerate(seen_axes(blocks)) if seen and not signed[axis]]
+    positive = [axis for axis, seen in enumerate(sight(blocks).seen) if seen and not signed[axis]]
     normals = np.vstack([NORMALS[:4], np.eye(3)[positive]])
     offsets = np.hstack([OFFSETS[:4], np.zeros(len(positive))])
 
@@ -103,7 +103,7 @@ def nearest(point: Array, metric: Array, normals: Array, offsets: Array) -> Arra
 
 
 def _guessed_sizes(blocks: Sequence[Block], observed: Sequence[Array]) -> Array:
-    """Guess |a|, |b| and |c|, each from the most used score that needs only earlier guesses."""
+    """Guess |a|, |b| and |c|, from the simplest scores first. Unknowns that share one are equal."""
     rows = [
         (np.count_nonzero(powers), -block.trials, tuple(powers), abs(mean))
         for block, means in zip(blocks, observed, strict=True)
@@ -114,7 +114,8 @@ def _guessed_sizes(blocks: Sequence[Block], observed: Sequence[Array]) -> Array:
     sizes = np.full(3, np.nan)
     for _, _, powers, mean in sorted(rows):
         open_axes = [axis for axis in range(3) if powers[axis] and np.isnan(sizes[axis])]
-        if len(open_axes) == 1:
+        if open_axes:
             rest = np.nanprod(sizes ** np.array(powers))
-            sizes[open_axes] = np.clip((mean / rest) ** (1 / powers[open_axes[0]]), faint, 1)
+            root = 1 / sum(powers[axis] for axis in open_axes)
+            sizes[open_axes] = np.clip((mean / rest) ** root, faint, 1)
     return np.where(np.isnan(sizes), 0.0, sizes)

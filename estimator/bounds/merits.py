@@ -1,14 +1,14 @@
 """What a state is good for."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 
 import numpy as np
 from scipy import special
 
-from ..circuits.catalogue import BASE_CIRCUITS, Circuit
+from ..circuits.circuit import Circuit
 from ..model.apparatus import Apparatus, Distillation
-from ..model.noise import Noise
+from ..model.noise import Noise, too_short_for
 from ..model.noise_values import Interval
 from ..model.scoring import kind_of
 from ..model.states import Array, weights
@@ -37,16 +37,19 @@ def _yield(q: Array) -> Array:
     return 1 - bits
 
 
-def best_circuit(point: Array, samples: Sequence[Sample], pairs: int) -> dict[str, str] | None:
-    """Among the circuits that raise the fidelity, name the best, and the one that keeps most.
+def best_circuit(
+    point: Array, samples: Sequence[Sample], candidates: Iterable[Circuit]
+) -> dict[str, str] | None:
+    """Among the candidates that raise the fidelity, name the best, and the one that keeps most.
 
-    Only those count that take at most this many ``pairs``, since each pair needs its own qubits,
-    and whose waits are known. They run under the most used calibration.
+    They run under the most used calibration. Only those count that its settings cover, and whose
+    waits are known.
     """
     most_used = max(by_calibration(samples), key=lambda each: sum(s.trials for s in each))
     found = {}
-    for circuit in (each for each in BASE_CIRCUITS if each.cnots and each.pairs <= pairs):
-        if not (stand_ins := with_the_waits_of(circuit, most_used)):
+    for circuit in candidates:
+        stand_ins = with_the_waits_of(circuit, most_used)
+        if not stand_ins or too_short_for(stand_ins[0].noise, circuit):
             continue
         settings = tuple((each.noise, kind_of(each.cells)) for each in stand_ins)
         total = sum(each.trials for each in stand_ins)

@@ -4,12 +4,14 @@ import numpy as np
 
 from ..model.states import Array
 
-_STAKES = 2.0 ** np.arange(-24, 4)[:, None, None]  # The axes are (stake, side, score).
+LADDER: Array = np.ldexp(1.0, np.arange(-24, 4))
 _SIDES = np.array([[1], [-1]])  # The upper end for a score is the lower end for its negative.
 _ROUNDING = 1e-14
 
 
-def mean_intervals(values: Array, counts: np.ndarray, reach: Array, delta: float) -> Array:
+def mean_intervals(
+    values: Array, counts: np.ndarray, reach: Array, delta: float, ladder: Array = LADDER
+) -> Array:
     """Return a confidence sequence for the mean of each score.
 
     Scale a score to x in [0, 1], with the sample mean x̄ over n trials and the true mean m. For a
@@ -29,16 +31,17 @@ def mean_intervals(values: Array, counts: np.ndarray, reach: Array, delta: float
         counts: How often each row came, of the shape (rows,).
         reach: The largest size that each score can have, of the shape (scores,).
         delta: The probability that any of the intervals ever fails.
+        ladder: The stakes λ. They must not depend on the outcomes.
 
     Returns:
         The lower ends and the upper ends, of the shape (2, scores).
     """
-    trials = counts.sum()
-    bets = len(_SIDES) * len(_STAKES) * values.shape[1]
+    trials, stakes = counts.sum(), ladder[:, None, None]  # The axes are (stake, side, score).
+    bets = len(_SIDES) * len(stakes) * values.shape[1]
     level = np.log(bets / delta)
     sample_means = counts @ values / trials
     scaled_means = (1 + _SIDES * (sample_means / reach)) / 2
-    floor_by_stake = np.expm1(_STAKES * scaled_means - level / trials) / np.expm1(_STAKES)
+    floor_by_stake = np.expm1(stakes * scaled_means - level / trials) / np.expm1(stakes)
     floor = np.maximum(floor_by_stake.max(axis=0), 0)
     ends: Array = _SIDES * (2 * floor - 1 - _ROUNDING) * reach
     return ends

@@ -92,11 +92,11 @@ class Polytope:
             epsilon=min(float(distance), 1.0),
         )
 
-    def correlations(self, point: Array, seen: Sequence[bool]) -> dict[str, Bounded]:
-        """Bound a, b and c. One that was not ``seen`` has no value, but is bounded all the same."""
+    def correlations(self, point: Array, fixed: Sequence[bool]) -> dict[str, Bounded]:
+        """Bound a, b and c. One that is not ``fixed`` has no value, but is bounded all the same."""
         low, high = self.box
         return {
-            name: Bounded.about(float(point[axis]) if seen[axis] else None, low[axis], high[axis])
+            name: Bounded.about(float(point[axis]) if fixed[axis] else None, low[axis], high[axis])
             for axis, name in enumerate(CORRELATIONS)
         }
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..circuits.catalogue import Circuit
+from ..circuits.circuit import Circuit
 from ..model.apparatus import Apparatus, Distillation, ValueOf, central
 from ..model.scoring import kind_of, mean_signs
 from ..model.states import Array, Value, inside, weights
@@ -55,10 +55,11 @@ def predict(
         point, region: The input's estimate, and the region that holds it.
 
     Returns:
-        None if the circuit would keep nothing, or if no trial tells its waits.
+        None if the circuit would keep nothing, keeps by raw outcomes, or has waits that no trial
+        tells.
     """
     ran = where_it_ran(circuit, samples)
-    if not ran:
+    if not (circuit.is_predictable and ran):
         return None
     extremes = extremes_over(region, circuit, ran)
     at_centres, success = _distillation(circuit, ran)(*point.tolist())
@@ -134,7 +135,7 @@ def _own_blocks(region: Region, circuit: Circuit, ran: Sequence[Sample]) -> list
         return []
     settings = [sample.noise for sample in ran]
     blocks = enumerate(region.blocks)
-    return [k for k, block in blocks if block.circuit is circuit and block.model.noise in settings]
+    return [k for k, block in blocks if block.circuit == circuit and block.model.noise in settings]
 
 
 def _over_polytope(forms: Array, boxes: Boxes, states: Polytope) -> Array:
@@ -151,7 +152,7 @@ def _over_polytope(forms: Array, boxes: Boxes, states: Polytope) -> Array:
 
 def where_it_ran(circuit: Circuit, samples: Sequence[Sample]) -> list[Sample]:
     """Return the circuit's own trials. If it was not run, all that can stand in for them do."""
-    own = [Sample(cells.where(cells.base == circuit.number), noise) for cells, noise in samples]
+    own = [Sample(cells.where(cells.ran(circuit)), noise) for cells, noise in samples]
     if ran := [sample for sample in own if len(sample.cells.trials)]:
         return ran
     return with_the_waits_of(circuit, samples)
@@ -167,7 +168,7 @@ def _distillation(
     """
     apparatuses, sizes = [], []
     for (cells, noise), value_of in zip(samples, values or [central] * len(samples), strict=True):
-        signs = mean_signs(cells.where(cells.base == circuit.number))
+        signs = mean_signs(cells, circuit)
         apparatuses.append(
             Apparatus.of(noise, circuit, signs=signs, kind=kind_of(cells), value_of=value_of)
         )

@@ -4,14 +4,16 @@ import itertools
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
 from scipy import special
 
+from ..circuits.parities import OddAxes, parity, single_checks
 from ..model.states import physical_weights
 from . import shares
-from .blocks import Block, Sample, blocks_of, seen_axes, signed_axes
+from .blocks import Block, Sample, blocks_of, sight
 from .designs import Tuning
 from .least_squares import best_fit
-from .search import Region, search
+from .search import Piece, Region, search
 
 # The chance of a χ² below which we look harder for a contradiction.
 _WORTH_A_LOOK = 0.01
@@ -23,7 +25,7 @@ class Fit:
 
     Attributes:
         point: The (a, b, c) that fits best.
-        seen, signed: Which of a, b and c leave a trace, and which are measured with their sign.
+        sight: What the circuits show of it.
         uncertain: Whether a calibration adds a systematic error.
     """
 
@@ -31,16 +33,16 @@ class Fit:
         self._tuning = tuning
         for_slack = tuning.delta * shares.READOUT_SLACK * tuning.share_of_one(len(samples))
         self.blocks = blocks_of(samples, for_slack)
-        self.seen, self.signed = seen_axes(self.blocks), signed_axes(self.blocks)
+        self.sight = sight(self.blocks)
         self.uncertain = any(block.uncertain for block in self.blocks)
-        self.point, misfit = best_fit(self.blocks, self.signed)
+        self.point, misfit = best_fit(self.blocks, self.sight.signed)
         scores = sum(len(block.model.masks) for block in self.blocks)
-        chance = float(special.chdtrc(max(scores - sum(self.seen), 1), misfit))
+        chance = float(special.chdtrc(max(scores - self.sight.rank, 1), misfit))
         self._fits_badly = chance < _WORTH_A_LOOK
 
     def region(self) -> Region | None:
         """Return the states that fit under some setting, if there are any."""
-        return search(self.blocks, self._tuning, self.signed, may_be_empty=self._fits_badly)
+        return search(self.blocks, self._tuning, self.sight.signed, may_be_empty=self._fits_badly)
 
     def statistical_epsilon(self) -> float:
         """Return what ``epsilon`` would be if the settings were known. It is a guide, not a bound.
@@ -50,41 +52,41 @@ class Fit:
         physical states is also given the region of scores that fit it.
         """
         known = [block.at_centre() for block in self.blocks]
-        regions = [self._search(known, self.signed)]
+        regions = [self._search(known, self.sight.signed)]
         if regions[0] is None or min(physical_weights(self.point)) < _AT_THE_EDGE:
             regions.append(
-                self._search([block.fitting(self.point) for block in known], self.signed)
+                self._search([block.fitting(self.point) for block in known], self.sight.signed)
             )
         return max((each.hull.about(self.point).epsilon for each in regions if each), default=1.0)
 
-    def needed_signs(self) -> list[int]:
-        """Return the axes that are negative in the states that would fit if any sign were allowed.
+    def needed_signs(self) -> list[OddAxes]:
+        """Return what is negative in the states that would fit if any sign were allowed.
 
-        Only those count whose sign some circuit shows, by an odd power.
+        Only those correlations and products count whose sign some check shows, by odd powers.
         """
-        showing = [block for block in self.blocks if block.circuit.family != "single"]
-        shown = sorted({block.circuit.turn[0] for block in showing})
-        if all(self.signed) or not shown:
+        circuits = {block.circuit for block in self.blocks}
+        odd = {parity(each, bit).odd_axes for each in circuits for bit in single_checks(each)}
+        shown = sorted(odd - {()})
+        if all(self.sight.signed) or not shown:
             return []
         region = self._search(self.blocks, [True] * 3)
-        tops = [piece.states.box[1] for piece in region.pieces] if region else []
-        in_some = [axis for axis in shown if any(top[axis] < 0 for top in tops)]
-        in_all = [axis for axis in in_some if all(top[axis] < 0 for top in tops)]
-        return in_all or in_some
+        return negative_in(region, shown) if region else []
 
     def direct_trials_disagree(self, *, nothing_fits: bool) -> bool:
         """The one test of contradiction for a steady source.
 
         It says whether the direct trials and the distillations each fit a state, but not the same.
         """
-        direct = [block for block in self.blocks if not block.circuit.cnots]
-        others = [block for block in self.blocks if block.circuit.cnots]
+        direct = [block for block in self.blocks if block.circuit.is_direct]
+        others = [block for block in self.blocks if not block.circuit.is_direct]
         if not (direct and others):
             return False
         if not (nothing_fits or self._fits_badly):
             return False
         of_a_part = replace(self._tuning, declared=None)
-        measured, inferred = (search(each, of_a_part, self.signed) for each in (direct, others))
+        measured, inferred = (
+            search(each, of_a_part, self.sight.signed) for each in (direct, others)
+        )
         if not (measured and inferred):
             return False
         both = itertools.product(measured.pieces, inferred.pieces)
@@ -92,3 +94,16 @@ class Fit:
 
     def _search(self, blocks: Sequence[Block], signed: Sequence[bool]) -> Region | None:
         return search(blocks, self._tuning, signed)
+
+
+def negative_in(region: Region, products: Sequence[OddAxes]) -> list[OddAxes]:
+    """Return the products that are negative in every piece, or failing that in some piece."""
+    by_piece = {axes: [_is_negative(piece, axes) for piece in region.pieces] for axes in products}
+    in_all = [axes for axes, found in by_piece.items() if all(found)]
+    return in_all or [axes for axes, found in by_piece.items() if any(found)]
+
+
+def _is_negative(piece: Piece, axes: OddAxes) -> bool:
+    """A product is greatest at a corner of the box."""
+    corners = itertools.product(*piece.states.box.T[list(axes)])
+    return bool(max(np.prod(corner) for corner in corners) < 0)

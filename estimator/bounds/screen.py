@@ -10,10 +10,9 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from ..circuits.catalogue import BASE_CIRCUITS
 from ..model.states import Array
 from . import shares
-from .blocks import Block, Enclosure, seen_axes
+from .blocks import Block, Enclosure, sight
 from .designs import Tuning
 from .forms import with_worst_settings
 from .plain_intervals import mean_intervals
@@ -30,13 +29,12 @@ class Screen:
         self._blocks = blocks
         self._sums = [_sums_of_scores(block) for block in blocks]
         self._intervals = []
-        calibrations = Counter(block.circuit.number for block in blocks)
+        calibrations = Counter(block.circuit for block in blocks)
         for block, sums in zip(blocks, self._sums, strict=True):
             # Any circuit may yet join a watched run, so there each of them has a share.
-            of_circuit = tuning.share_of_one(calibrations[block.circuit.number])
-            of_block = (
-                1 / len(blocks) if tuning.method == "exact" else of_circuit / len(BASE_CIRCUITS)
-            )
+            of_circuit = tuning.share_of_one(calibrations[block.circuit])
+            if_watched = of_circuit * shares.of_each_circuit(len(calibrations))
+            of_block = 1 / len(blocks) if tuning.method == "exact" else if_watched
             share = shares.PLAIN_INTERVALS * of_block
             possible = block.possible @ sums.T
             middle, reach = (
@@ -59,7 +57,7 @@ class Screen:
 
     def start(self, signs: Array) -> Polytope | None:
         """Return a box that holds the states with these signs of (a, b, c), if any can fit."""
-        seen = seen_axes(self._blocks)
+        seen = sight(self._blocks).seen
         powers = np.vstack([block.model.powers for block in self._blocks])
         sign_of_monomials = (signs**powers).prod(axis=1)
         least, most = np.sort(self._monomials() * sign_of_monomials, axis=0)

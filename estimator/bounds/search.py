@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from ..model.states import Array
 from .bets import half_spaces
-from .blocks import Block, seen_axes
+from .blocks import Block, sight
 from .boxes import Boxes
 from .designs import Design, Tuning, designs
 from .forms import at_a_corner, constrained, top
@@ -28,6 +28,7 @@ _MOST_CELLS_OF_ALL_BLOCKS = 150_000  # which limits the memory that many calibra
 _REFINEMENTS = 4
 _SPLIT_PER_FACE = 6
 _MOST_HALVINGS, _MOST_TO_HALVE = 5, 200  # to show that a piece is empty
+_MOST_CUTS = 14
 _ENOUGH_IF_QUOTED, _ENOUGH_OTHERWISE = 0.002, 0.01  # of a gauge's interval
 _WEIGHTS = 4  # the first faces, which are cuts too: no weight is negative
 
@@ -106,7 +107,7 @@ def search(
 class _Searcher:
     def __init__(self, blocks: Sequence[Block], screen: Screen) -> None:
         self._blocks, self._screen = blocks, screen
-        self.seen = np.array(seen_axes(blocks))
+        self.seen = np.array(sight(blocks).seen)
 
     def narrowed(self, states: Polytope, design: Design, most_cells: float) -> Piece | None:
         """Cut states down by one family of bets, and again while that lets a finer grid fit."""
@@ -135,7 +136,10 @@ class _Searcher:
                 return True
             weights, least = boxes.faces()[:, :_WEIGHTS], np.zeros(len(boxes))
             for cuts in self._screen.cuts(boxes.means(self._blocks)):
-                tops = at_a_corner(cuts, np.concatenate([cuts, weights], axis=1), boxes.middle())
+                # Every three of them are tried, so a circuit with many offers only its tightest.
+                tightest = np.sort(top(cuts[..., boxes.middle()]).argsort()[:_MOST_CUTS])
+                offered = np.concatenate([cuts[:, tightest], weights], axis=1)
+                tops = at_a_corner(cuts, offered, boxes.middle())
                 least = np.minimum(least, tops.min(axis=0))
             boxes = boxes.take(least >= 0)
         return not len(boxes)

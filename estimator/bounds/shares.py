@@ -9,7 +9,6 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from ..circuits.catalogue import BASE_CIRCUITS
 from ..model.states import Array
 
 # ---- "Bets": the region for the state.
@@ -21,6 +20,7 @@ READOUT_SLACK = 0.005
 _FIDELITY, _EVERY_OTHER_GAUGE, _WIDEST_GAUGES = 0.5, 0.07, 0.43
 # The faces give up this much for each other bet. An image that flips two signs is always physical.
 _KEPT_SIDE, _PHYSICAL_MIRROR, _OTHER_MIRROR = 0.025, 0.015, 0.002
+_PRODUCT_SIDE = 0.15  # There are at most two products, and then no bets on the kept pair.
 
 
 def of_bets(variances: Array, is_fixed: NDArray[np.bool_], mirrors: Array, delta: float) -> Array:
@@ -30,22 +30,25 @@ def of_bets(variances: Array, is_fixed: NDArray[np.bool_], mirrors: Array, delta
     proportion make the widest gauges come out equally wide.
 
     Args:
-        variances: A row for each gauge, and then one for the kept fidelity if that has bets.
+        variances: A row for each gauge, and then for each further quantity that has bets.
         is_fixed: Which of the seven gauges the circuits fix. More δ would not help the others.
         mirrors: The signs by which each image multiplies (a, b, c), one in each row.
         delta: What is shared out, which sets h.
     """
     gauges, cells = len(is_fixed), variances.shape[1]
     rivals = 1 + np.flatnonzero(is_fixed[1:])
-    needs = np.exp((math.log(delta) - 0.5) * (variances[rivals].max(0) / variances[rivals] - 1))
     of_gauges = np.full((gauges, cells), _EVERY_OTHER_GAUGE / (gauges - 1))
-    of_gauges[rivals] += _WIDEST_GAUGES * needs / needs.sum(axis=0)
+    if len(rivals):
+        needs = np.exp((math.log(delta) - 0.5) * (variances[rivals].max(0) / variances[rivals] - 1))
+        of_gauges[rivals] += _WIDEST_GAUGES * needs / needs.sum(axis=0)
     if is_fixed[0]:
         of_gauges[0] = _FIDELITY
 
-    of_kept = np.full(2 * (len(variances) - gauges), _KEPT_SIDE)
+    of_further = np.full(
+        2 * (len(variances) - gauges), _KEPT_SIDE if is_fixed[0] else _PRODUCT_SIDE
+    )
     of_mirrors = np.where(mirrors.prod(axis=1) > 0, _PHYSICAL_MIRROR, _OTHER_MIRROR)
-    others = np.hstack([of_kept, of_mirrors])
+    others = np.hstack([of_further, of_mirrors])
     of_each_side = of_gauges / of_gauges.sum(axis=0) * (1 - others.sum()) / 2
     return np.vstack([of_each_side, of_each_side, np.tile(others[:, None], cells)])
 
@@ -61,7 +64,7 @@ def grid(coarseness: int) -> float:
 
 
 # ---- "Method anytime": the epochs of a watched run.
-_ONE_CIRCUIT = 0.85
+_ONE_CIRCUIT, _USUAL_CIRCUITS = 0.85, 12
 DECADES = 16
 """A run has at most 10¹⁵ trials, so its size passes through this many decades."""
 _USUAL_DECADES, _IN_USUAL_DECADES = range(2, 7), 0.8
@@ -69,11 +72,16 @@ OWN_PRECISION = 0.85
 """What a run of one circuit spends on the precision that it was given."""
 
 
+def of_each_circuit(count: int) -> float:
+    """Return each one's share while a run has used this many. Their first shares sum to 1."""
+    return _kth_of_about(count, _USUAL_CIRCUITS)
+
+
 def circuits_in_use(count: int) -> float:
     """Return the share of all the epochs in which a run has used this many circuits."""
     if count == 1:
         return _ONE_CIRCUIT
-    return (1 - _ONE_CIRCUIT) / (len(BASE_CIRCUITS) - 1)
+    return (1 - _ONE_CIRCUIT) * _kth_of_about(count - 1, _USUAL_CIRCUITS - 1)
 
 
 def decade(index: int) -> float:
@@ -134,3 +142,8 @@ LINEAR_STAKES = np.array([0.85 / 10] * 10 + [0.15 / 12] * 12)
 def kth_of_many(k: int) -> float:
     """Return the share of the k-th of any number of things, counting from 1."""
     return 1 / (k * (k + 1))
+
+
+def _kth_of_about(k: int, usual: int) -> float:
+    """The same, with even shares at first. The ``usual``-th shares its own with all later ones."""
+    return (1 if k < usual else kth_of_many(k - usual + 1)) / usual

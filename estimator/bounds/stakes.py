@@ -1,8 +1,8 @@
 """Which bets each cell makes. See "Which bets" in docs/proofs.md.
 
-A cell bets against both sides of each gauge, then against both sides of the kept pair's fidelity,
-and last on each of its own mirror images. Nothing here looks at an outcome, and that is all that
-validity needs. The rest is tuning.
+A cell bets against both sides of each gauge, then against both sides of the kept pair's fidelity
+or of any product that stands in for the state, and last on each of its own mirror images. Nothing
+here looks at an outcome, and that is all that validity needs. The rest is tuning.
 """
 
 import itertools
@@ -12,10 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..circuits.sight import Sight
+from ..model.apparatus import Monomials
 from ..model.scoring import Scoring
 from ..model.states import NORMALS, Array, clear_of_zero, inside
 from . import shares
-from .blocks import Block, seen_axes, signed_axes
+from .blocks import Block, sight
 from .designs import Assumed, Design
 from .grid import Lattice
 
@@ -61,13 +63,16 @@ def place_bets(
     models = assumed.models
     centres = [model.means(anchors) for model in models]
     weights = [model.weights(e) for model, e in zip(models, centres, strict=True)]
-    slopes = [model.slopes(clear_of_zero(anchors, faint)) for model in models]
-    gradients = _gradients(assumed, all(seen_axes(blocks)), anchors)
-    directions, variances = _least_squares(slopes, weights, assumed.sizes, gradients)
+    shown, clear = sight(blocks), clear_of_zero(anchors, faint)
+    slopes = [model.slopes(clear) for model in models]
+    further = _of_kept_fidelity(assumed, anchors) if shown.is_whole else _of_products(shown, clear)
+    of_gauges = np.broadcast_to(NORMALS.T, (len(anchors), 3, GAUGES))
+    gradients = np.concatenate([of_gauges, *further], axis=2)
+    directions, variances = _least_squares(slopes, weights, assumed.sizes, gradients, shown)
 
     # Each bet's chance to win against the true state.
-    mirrors = _mirrors(signed_axes(blocks))
-    is_fixed = np.abs(NORMALS) @ np.logical_not(seen_axes(blocks)) == 0
+    mirrors = _mirrors(shown.signed)
+    is_fixed = np.abs(NORMALS) @ np.logical_not(shown.fixed) == 0
     delta = design.delta * shares.grid(cells.coarseness)
     deltas = delta * shares.of_bets(variances, is_fixed, mirrors, delta)
 
@@ -101,25 +106,31 @@ def _both_sides(count: int) -> tuple[list[int], Array]:
     return quantities, np.array(sides)
 
 
-def _gradients(assumed: Assumed, fixes_the_state: bool, states: Array) -> Array:
-    """Return the gradients of what the bets are on, of the shape (states, 3, 7 or 8).
-
-    After the gauges comes the fidelity of the pair that the most used distillation keeps.
-    """
-    of_gauges = np.broadcast_to(NORMALS.T, (len(states), 3, GAUGES))
-    distillations = [k for k, model in enumerate(assumed.models) if model.circuit.cnots]
-    if not (distillations and fixes_the_state):
-        return of_gauges
-    most_used = assumed.models[max(distillations, key=lambda k: assumed.sizes[k])]
+def _of_kept_fidelity(assumed: Assumed, states: Array) -> list[Array]:
+    """Return the gradient, of the shape (states, 3, 1), for the most used distillation if any."""
+    models = assumed.models
+    distillations = [k for k, model in enumerate(models) if model.circuit.is_predictable]
+    if not distillations:
+        return []
+    most_used = models[max(distillations, key=lambda k: assumed.sizes[k])]
     here_and_a_step_away = states.T[:, :, None] + _STEP * np.eye(3, 4, k=1)[:, None]
     kept, _ = most_used.distillation(*here_and_a_step_away)
     fidelity = (1 + np.sum(kept, axis=0)) / 4
-    of_kept = (fidelity[:, 1:] - fidelity[:, :1]) / _STEP
-    return np.concatenate([of_gauges, of_kept[:, :, None]], axis=2)
+    return [((fidelity[:, 1:] - fidelity[:, :1]) / _STEP)[:, :, None]]
+
+
+def _of_products(shown: Sight, states: Array) -> list[Array]:
+    """Return the gradient of each aⁱbʲcᵏ, which is itself times (i/a, j/b, k/c)."""
+    monomials = Monomials(list(states.T))
+    return [(monomials[each][:, None] * each / states)[:, :, None] for each in shown.products]
 
 
 def _least_squares(
-    slopes: Sequence[Array], weights: Sequence[Array], sizes: Sequence[float], gradients: Array
+    slopes: Sequence[Array],
+    weights: Sequence[Array],
+    sizes: Sequence[float],
+    gradients: Array,
+    shown: Sight,
 ) -> tuple[list[Array], Array]:
     """Return the weighted least-squares estimator of each quantity, linearised at n states.
 
@@ -135,9 +146,12 @@ def _least_squares(
         size * each.swapaxes(1, 2) @ gain
         for size, each, gain in zip(sizes, slopes, gains, strict=True)
     )
-    # The ridge stands in for a correlation that no circuit sees.
-    ridge = 1e-12 * np.trace(information, axis1=1, axis2=2)[:, None, None] * np.eye(3)
-    solved = np.linalg.inv(information + ridge) @ gradients
+    if shown.products:  # Rounding would swamp a ridge in a blind direction that is no axis.
+        inverse = np.linalg.pinv(information, 1e-12, hermitian=True)
+    else:  # The ridge stands in for a correlation that no circuit sees.
+        ridge = 1e-12 * np.trace(information, axis1=1, axis2=2)[:, None, None] * np.eye(3)
+        inverse = np.linalg.inv(information + ridge)
+    solved = inverse @ gradients
     variances = np.einsum("naq,naq->qn", solved, information @ solved, order="C")
     return [np.moveaxis(gain @ solved, 0, -1) for gain in gains], np.maximum(variances, 1e-60)
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..circuits.catalogue import Circuit
+from ..circuits.circuit import Circuit
 from ..model.apparatus import Apparatus, Factor
 from ..model.noise import Noise
 from ..model.scoring import Scoring

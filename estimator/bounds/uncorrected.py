@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..circuits.catalogue import BASE_CIRCUITS, Circuit
+from ..circuits.circuit import Circuit
 from ..circuits.parities import check_masks, parity
-from ..data.histogram import Cells
+from ..circuits.sight import sight_of
+from ..data.cells import Cells
 from ..model.states import CORRELATIONS
 
 
@@ -38,10 +39,10 @@ class Uncorrected:
 def parity_means(cells: Cells) -> list[ParityMean]:
     """Return every parity of every circuit that was run, with the heralds and the target undone."""
     means = []
-    for circuit, counts in zip(BASE_CIRCUITS, cells.agreements(), strict=True):
+    for circuit, counts in cells.agreements().items():
         trials = int(counts.sum())
-        for mask in check_masks(circuit) if trials else ():
-            signs = (-1.0) ** np.bitwise_count(np.arange(4) & mask)
+        for mask in check_masks(circuit):
+            signs = (-1.0) ** np.bitwise_count(np.arange(len(counts)) & mask)
             powers = parity(circuit, mask).powers
             means.append(ParityMean(circuit, powers, float(signs @ counts) / trials, trials))
     return means
@@ -54,7 +55,8 @@ def uncorrected(cells: Cells) -> Uncorrected:
         return int(np.count_nonzero(each.powers)), sum(each.powers), -each.trials
 
     known: dict[int, float] = {}
-    for each in sorted(parity_means(cells), key=simplicity):
+    means = sorted(parity_means(cells), key=simplicity)
+    for each in means:
         unknown = [axis for axis in range(3) if each.powers[axis] and axis not in known]
         rest = math.prod(value ** each.powers[axis] for axis, value in known.items())
         if len(unknown) != 1 or rest == 0:
@@ -62,7 +64,18 @@ def uncorrected(cells: Cells) -> Uncorrected:
         power, value = each.powers[unknown[0]], each.mean / rest
         if value >= 0 or power % 2:
             known[unknown[0]] = math.copysign(abs(value) ** (1 / power), value)
+    if len(known) < 3 and sight_of(cells.circuits).is_whole:
+        known = _by_logarithms(means) | known
     return Uncorrected(
         correlations={name: known.get(axis) for axis, name in enumerate(CORRELATIONS)},
         fidelity=(1 + sum(known.values())) / 4 if len(known) == 3 else None,
     )
+
+
+def _by_logarithms(means: list[ParityMean]) -> dict[int, float]:
+    """Solve parities such as ab, bc and ac, of which none has just one unknown."""
+    if min(each.mean for each in means) <= 0:
+        return {}
+    powers, logarithms = [each.powers for each in means], [math.log(each.mean) for each in means]
+    solution, *_ = np.linalg.lstsq(powers, logarithms)
+    return dict(enumerate(np.exp(solution).tolist()))

@@ -1,1 +1,1 @@
-"""The circuits that a lab can run, and what each of their parities measures."""
+"""Circuits as Stim text, the names and numbers that they go by, and what their parities measure."""

@@ -1,218 +1,234 @@
-"""The circuits that a lab can run, as plain data. docs/circuits.md describes them."""
+"""The circuits that some data may name, and the numbers that stand for them in a column."""
 
-import math
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+import os
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from distimator.core import NO_CIRCUIT, NODE_BITS, InputError
+from distimator.core import (
+    EVERY_BIT,
+    FURTHER_BITS,
+    NO_CIRCUIT,
+    NO_FRAME,
+    ROW_COLUMNS,
+    InputError,
+    PathLike,
+    read_settings,
+)
 
-BASES = ("z", "x", "y")
-"""In the order of the correlations (a, b, c)."""
+from .built_in import NUMBERED, SHORTHANDS
+from .circuit import Circuit
+from .defining import read_definition
 
-_LARGEST_SHARE = 1e100  # The sum of a mix's shares must stay finite.
+Define: TypeAlias = "Catalogue | Mapping[str, Any] | PathLike | None"
+"""What the argument ``define`` takes: a file of circuits, or a mapping of the same shape."""
+
+NUMBERS = NO_CIRCUIT + 1
+FIRST_OWN, MOST_OWN = 64, 40
+_NUMBERS_FOR_EACH = 4  # NAME, NAME+z, NAME+x and NAME+y
+
+_NAME = re.compile(r"[^\W\d_][\w.-]{0,39}")
+_RESERVED = re.compile(rf"({'|'.join(SHORTHANDS)}|double|tomography|none|nan)|direct-[zxy]{{2}}")
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
-class Circuit:
-    """What each node does with its halves of a trial's pairs.
+@dataclass(frozen=True)
+class Catalogue:
+    """Our circuits, whose numbers never change, and then a lab's ``own`` in their order.
 
-    Attributes:
-        number: What stands for it in a ``circuit`` column. Files hold these, so they never change.
-        family: ``double``, ``single`` or ``direct``.
-        pairs: How many Bell pairs a trial takes.
-        turn: For Z, X and Y after the turn, the input's basis that it reads, as an index of BASES.
-        cnots: (control, target) pairs, in order.
-        checks: (pair, basis after the turn) for the bit ``z``, and then for ``x``.
-        kept_basis: The input's basis in which pair 0 is measured for the bit ``kept``, if it is.
+    An own circuit's number means something only beside its catalogue, so rows travel with one.
     """
 
-    name: str
-    number: int
-    family: str
-    pairs: int
-    turn: tuple[int, int, int]
-    cnots: tuple[tuple[int, int], ...]
-    checks: tuple[tuple[int, str], ...]
-    kept_basis: int | None = None
+    own: tuple[Circuit, ...] = ()
 
-    @property
-    def bits(self) -> tuple[str, ...]:
-        """Which of a node's bits it measures. The others are stored as 0."""
-        checks = ("z", "x")[: len(self.checks)]
-        if self.kept_basis is None:
-            return checks
-        return (*checks, "kept")
+    @staticmethod
+    def of(define: Define) -> "Catalogue":
+        """Read and check a lab's definitions."""
+        if define is None or isinstance(define, Catalogue):
+            return BUILT_IN if define is None else define
+        if not isinstance(define, str | os.PathLike):
+            return BUILT_IN.with_circuits(_read_circuits(define))
+        entries = read_settings(os.fspath(define))
+        try:
+            return BUILT_IN.with_circuits(_read_circuits(entries))
+        except InputError as error:
+            raise InputError(f"{define}: {error}") from None
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the lab's definitions, from which :meth:`of` makes the same numbers."""
+        return {circuit.name: circuit.definition.to_dict() for circuit in self.own}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Catalogue.of, (self.to_dict(),)  # Its tables are far larger than its definitions.
 
     @cached_property
-    def base(self) -> "Circuit":
-        """The same circuit without a measurement of the kept pair."""
-        base_name, _, _ = self.name.partition("+")
-        return CIRCUITS[circuit_number(base_name)]
+    def numbered(self) -> Mapping[int, Circuit]:
+        """Every circuit by its number, with or without a measured kept pair."""
+        circuits = dict(NUMBERED)
+        for place, circuit in enumerate(self.own):
+            first = FIRST_OWN + _NUMBERS_FOR_EACH * place
+            circuits |= dict(enumerate([circuit, *circuit.measuring_kept()], first))
+        return circuits
 
+    @cached_property
+    def bases(self) -> tuple[Circuit, ...]:
+        """Those that leave the kept pair unmeasured, in their own order."""
+        return tuple(sorted(each for each in self if each.kept_basis is None))
 
-class _Family(NamedTuple):
-    """The fields of a :class:`Circuit` that do not depend on its turn."""
+    def __iter__(self) -> Iterator[Circuit]:
+        return iter(self.numbered.values())
 
-    pairs: int
-    cnots: tuple[tuple[int, int], ...]
-    checks: tuple[tuple[int, str], ...]
+    def __getitem__(self, number: int) -> Circuit:
+        if (circuit := self.numbered.get(int(number))) is None:
+            raise InputError(f"no circuit has the number {number}")
+        return circuit
 
+    def __contains__(self, circuit: object) -> bool:
+        return isinstance(circuit, Circuit) and self.find(circuit.name) == circuit
 
-_FAMILIES = {
-    "double": _Family(pairs=3, cnots=((0, 1), (2, 1)), checks=((1, "z"), (2, "x"))),
-    "single": _Family(pairs=2, cnots=((0, 1),), checks=((1, "z"),)),
-    "direct": _Family(pairs=1, cnots=(), checks=((0, "z"),)),
-}
+    def find(self, name: object) -> Circuit | None:
+        """Return the circuit of this name, if there is one."""
+        number = self._numbers.get(_spelled_one_way(name))
+        return None if number is None else self.numbered[number]
 
-# The letters are the input's bases that Z, X and Y read after the turn. The order of the entries
-# gives the circuits their numbers, so it must not change.
-_TURNS = {
-    "double-zx": "zxy",
-    "double-zy": "zyx",
-    "double-xz": "xzy",
-    "double-xy": "xyz",
-    "double-yz": "yzx",
-    "double-yx": "yxz",
-    "single-z": "zxy",
-    "single-x": "xzy",
-    "single-y": "yxz",
-    "direct-z": "zxy",
-    "direct-x": "xzy",
-    "direct-y": "yxz",
-}
-
-
-def _every_circuit() -> tuple[Circuit, ...]:
-    circuits: list[Circuit] = []
-    for name, turn in _TURNS.items():
-        family_name, _, _ = name.partition("-")
-        family = _FAMILIES[family_name]
-        z, x, y = (BASES.index(basis) for basis in turn)
-        circuits.append(
-            Circuit(
-                name=name,
-                number=len(circuits),
-                family=family_name,
-                pairs=family.pairs,
-                turn=(z, x, y),
-                cnots=family.cnots,
-                checks=family.checks,
+    def number(self, name: str) -> int:
+        if (number := self._numbers.get(_spelled_one_way(name))) is None:
+            raise InputError(
+                f"there is no circuit {str(name)[:60]!r}; use one of "
+                f"{', '.join(each.name for each in self.bases)}, and add +z, +x or +y to a "
+                "distillation whose kept pair is measured. Your own circuits need `define`"
             )
-        )
-    distillations = [circuit for circuit in circuits if circuit.cnots]
-    for base in distillations:
-        for axis, basis in enumerate(BASES):
-            name = f"{base.name}+{basis}"
-            circuits.append(replace(base, name=name, number=len(circuits), kept_basis=axis))
-    return tuple(circuits)
+        return number
+
+    def named(self, name: str) -> Circuit:
+        return self.numbered[self.number(name)]
+
+    def table(self, value_of: Callable[[Circuit], int], otherwise: int = 0) -> NDArray[np.int64]:
+        """Return a value for every byte that a ``circuit`` column can hold."""
+        values = np.full(NUMBERS, otherwise, np.int64)
+        values[list(self.numbered)] = [value_of(circuit) for circuit in self]
+        return values
+
+    def measures(self, numbers: NDArray[np.integer[Any]], bit: str) -> NDArray[np.bool_]:
+        """Return which of the circuits are known to measure a bit, such as ``x`` or ``kept``."""
+        # Most runs use one circuit, and a single look-up then costs a tenth as much.
+        if len(numbers) and numbers.min() == numbers.max():
+            return np.full(len(numbers), self._measuring[bit][numbers[0]])
+        return self._measuring[bit].take(numbers)
+
+    @cached_property
+    def row_columns(self) -> Mapping[str, str]:
+        """The fixed columns of a node's row that can hold a trial of any of these circuits."""
+        columns = dict(ROW_COLUMNS)
+        if self.largest_frames.max() >= NO_FRAME:
+            columns["frame"] = "<u2"
+        further = [bit for bit in FURTHER_BITS if self._measuring[bit].any()]
+        return columns | dict.fromkeys(further, "u1")
+
+    @cached_property
+    def largest_frames(self) -> NDArray[np.int64]:
+        """By number. A node may report three heralds, however few pairs the trial took."""
+        return self.table(lambda circuit: 4 ** max(circuit.pairs, 3) - 1, otherwise=4**3 - 1)
+
+    @cached_property
+    def base_numbers(self) -> NDArray[np.int64]:
+        """By number, that of the same circuit without a measurement of the kept pair."""
+        return self.table(lambda circuit: self.number(circuit.base.name))
+
+    def with_circuits(self, circuits: Iterable[Circuit]) -> "Catalogue":
+        """Add the circuits that it lacks. Every number that it has keeps its meaning."""
+        own = {_spelled_one_way(each.name): each for each in self.own}
+        for circuit in circuits:
+            name = _spelled_one_way(circuit.base.name)
+            known = BUILT_IN.find(name) or own.setdefault(name, circuit.base)
+            if known != circuit.base:
+                raise InputError(
+                    f"the name {known.name} stands for two different circuits, which cannot be "
+                    "taken together; give one of them another name"
+                )
+        if len(own) > MOST_OWN:
+            raise InputError(f"there may be {MOST_OWN} circuits of your own, got {len(own)}")
+        return self if len(own) == len(self.own) else Catalogue(tuple(own.values()))
+
+    def joined(self, other: "Catalogue") -> "Catalogue":
+        return self.with_circuits(other.own)
+
+    def numbers_from(self, other: "Catalogue") -> NDArray[np.uint8]:
+        """Return, by another catalogue's numbers, those of the same circuits here.
+
+        One that is not here has NO_CIRCUIT.
+        """
+
+        def number_here(circuit: Circuit) -> int:
+            return self.number(circuit.name) if circuit in self else NO_CIRCUIT
+
+        return other.table(number_here, otherwise=NO_CIRCUIT).astype(np.uint8)
+
+    @cached_property
+    def _numbers(self) -> Mapping[str, int]:
+        return {_spelled_one_way(each.name): number for number, each in self.numbered.items()}
+
+    @cached_property
+    def _measuring(self) -> Mapping[str, NDArray[np.bool_]]:
+        def measuring(bit: str) -> NDArray[np.bool_]:
+            return self.table(lambda circuit: bit in circuit.bits).astype(np.bool_)
+
+        return {bit: measuring(bit) for bit in EVERY_BIT}
 
 
-CIRCUITS = _every_circuit()
-"""Indexed by number."""
+BUILT_IN = Catalogue()
 
-BASE_CIRCUITS = CIRCUITS[: len(_TURNS)]
-"""Those that leave the kept pair unmeasured."""
+DOUBLE_ZX = NUMBERED[0]
+"""The paper's circuit. Data that name none are taken to be of it."""
 
-_NUMBERS = {circuit.name: circuit.number for circuit in CIRCUITS}
-
-
-def _circuits_measuring(bit: str) -> NDArray[np.bool_]:
-    """Return a flag for every byte that a ``circuit`` column can hold, even if it is no circuit."""
-    table = np.zeros(NO_CIRCUIT + 1, np.bool_)
-    for circuit in CIRCUITS:
-        table[circuit.number] = bit in circuit.bits
-    return table
+DIRECT = tuple(each for each in NUMBERED.values() if each.name in SHORTHANDS["direct"])
+"""Our direct measurements, by axis."""
 
 
-_MEASURING = {bit: _circuits_measuring(bit) for bit in NODE_BITS}
+def circuit_number(name: str, *, define: Define = None) -> int:
+    """Return the number that stands for a circuit in a column. docs/circuits.md lists ours.
 
-
-def measures(circuits: NDArray[np.integer[Any]], bit: str) -> NDArray[np.bool_]:
-    """Return which of the circuits are known to measure the bit ``z``, ``x`` or ``kept``."""
-    # Most runs use one circuit, and a single look-up then costs a tenth as much.
-    if len(circuits) and circuits.min() == circuits.max():
-        return np.full(len(circuits), _MEASURING[bit][circuits[0]])
-    return _MEASURING[bit].take(circuits)
-
-
-def circuit_number(name: str) -> int:
-    """Return the number that stands for a circuit in a column. docs/circuits.md lists them.
+    That of one of the lab's own follows from its place in ``define``.
 
     >>> from distimator.estimator import circuit_number
     >>> circuit_number("double-zx"), circuit_number("single-y"), circuit_number("single-y+z")
     (0, 8, 36)
     """
-    number = _NUMBERS.get(name.strip().lower()) if isinstance(name, str) else None
-    if number is None:
+    return Catalogue.of(define).number(name)
+
+
+def _spelled_one_way(name: object) -> str:
+    """Tables and scripts differ in their capitals, and write a hyphen as an underscore."""
+    return name.strip().lower().replace("_", "-") if isinstance(name, str) else ""
+
+
+def _read_circuits(entries: object) -> list[Circuit]:
+    if not isinstance(entries, Mapping):
+        raise InputError("`define` must map each circuit's name to its pairs and its Stim text")
+    if len(entries) > 2 * MOST_OWN:  # some may repeat ours
+        raise InputError(f"there may be {MOST_OWN} circuits of your own, got {len(entries)}")
+    if {"pairs", "alice"} <= entries.keys():
+        raise InputError("the circuit needs a name; indent its pairs and alice under one")
+    return [_read_circuit(name, entry) for name, entry in entries.items()]
+
+
+def _read_circuit(name: object, entry: object) -> Circuit:
+    if not (isinstance(name, str) and _NAME.fullmatch(name.strip())):
         raise InputError(
-            f"there is no circuit {name!r}; use one of {', '.join(_TURNS)}, and add +z, +x or +y "
-            "to a distillation whose kept pair is measured"
+            "a circuit's name has at most 40 letters, digits, dots, hyphens and underscores, and "
+            f"begins with a letter; got {str(name)[:60]!r}"
         )
-    return number
-
-
-def circuit_shares(mix: str | Mapping[str, float]) -> dict[str, float]:
-    """Read a mix such as ``"double-zx:9,direct:1"`` into each circuit's share of the trials.
-
-    ``direct``, ``single`` and a name that ends in ``+`` stand for their three bases in equal parts.
-    """
-    shares: dict[int, float] = {}
-    for name, given in _entries(mix):
-        share = _checked_share(name, given)
-        names = _expanded(str(name).strip().lower())
-        for each in names:
-            number = circuit_number(each)
-            shares[number] = shares.get(number, 0.0) + share / len(names)
-    total = sum(shares.values())
-    if math.isclose(total, 1, rel_tol=1e-12):  # so that a saved mix reads back to the last digit
-        total = 1
-    return {CIRCUITS[number].name: shares[number] / total for number in sorted(shares)}
-
-
-def same_mix(one: Mapping[str, float] | None, other: Mapping[str, float] | None) -> bool:
-    """Whether two mixes give each circuit the same share, but for rounding."""
-    one, other = one or {}, other or {}
-    return one.keys() == other.keys() and all(math.isclose(one[k], other[k]) for k in one)
-
-
-def pairs_of(shares: Mapping[str, float]) -> float:
-    """Return the Bell pairs that a trial of this mix takes on average."""
-    return sum(share * CIRCUITS[circuit_number(name)].pairs for name, share in shares.items())
-
-
-def _entries(mix: str | Mapping[str, float]) -> list[tuple[str, str | float]]:
-    """Return each name of a mix with its share as it was given, or 1 if it has none."""
-    if isinstance(mix, str):
-        entries: list[tuple[str, str | float]] = []
-        for entry in mix.split(","):
-            name, _, share = entry.partition(":")
-            entries.append((name, share or 1))
-        return entries
-    if isinstance(mix, Mapping) and mix:
-        return list(mix.items())
-    raise InputError(f"`circuits` must be a mix such as 'double-zx:9,direct:1', got {mix!r}")
-
-
-def _checked_share(name: str, given: str | float) -> float:
+    name = name.strip().lower()
+    if _RESERVED.fullmatch(_spelled_one_way(name)):
+        raise InputError(f"a circuit of your own cannot be called {name}, which has a meaning")
     try:
-        share = float(given)
-    except (TypeError, ValueError):
-        share = math.nan
-    if not 0 < share < _LARGEST_SHARE:
-        raise InputError(f"the share of {name} must be a positive number, got {given!r}")
-    return share
-
-
-def _expanded(name: str) -> list[str]:
-    """Return the circuits that a name in a mix stands for. ``single+`` stands for nine."""
-    base, plus, kept_basis = name.partition("+")
-    base_names = [f"{base}-{basis}" for basis in BASES] if base in ("direct", "single") else [base]
-    if not plus:
-        return base_names
-    kept_bases = [kept_basis] if kept_basis else BASES
-    return [f"{base_name}+{basis}" for base_name in base_names for basis in kept_bases]
+        circuit = Circuit(name=name, definition=read_definition(entry))
+    except InputError as error:
+        raise InputError(f"in the circuit {name}, {error}") from None
+    if (ours := BUILT_IN.find(name)) and ours.definition != circuit.definition:
+        raise InputError(f"{name} is built in with another definition; give yours another name")
+    return ours or circuit

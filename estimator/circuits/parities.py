@@ -1,33 +1,52 @@
 """What each parity of a circuit's bits measures, found by pushing it back through the gates.
 
-A set of bits is a *mask*: 1 for ``z``, 2 for ``x`` and 4 for ``kept``. An *axis* indexes the
-correlations (a, b, c) = (⟨ZZ⟩, ⟨XX⟩, -⟨YY⟩). See docs/proofs.md, "The model".
+A set of bits is a *mask*: 1, 2, 4, 8 and 16 for the checks ``z``, ``x``, ``m2``, ``m3`` and ``m4``,
+and 32 for ``kept``. An *axis* indexes the correlations (a, b, c) = (⟨ZZ⟩, ⟨XX⟩, -⟨YY⟩). See
+docs/proofs.md, "The model".
 """
 
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property, lru_cache
+from typing import NamedTuple
 
-from .catalogue import BASES, CIRCUITS, Circuit
+import numpy as np
+import stim
+from numpy.typing import NDArray
 
-Z_BIT, X_BIT, KEPT = 1, 2, 4
-CHECKS = Z_BIT | X_BIT
+from distimator.core import EVERY_BIT, MOST_PAIRS, SIDES
+
+from .circuit import Circuit, Definition
+from .steps import BASES
+
+Z_BIT, X_BIT, KEPT = (1 << EVERY_BIT.index(bit) for bit in ("z", "x", "kept"))
+CHECKS = KEPT - 1
 """The bits that decide whether a distillation keeps its pair."""
 
-FRAMES = 4**3
-"""A frame is h0 + 4 h1 + 16 h2, where hk indexes the Bell state that pair k was heralded in."""
+FRAMES = 4**MOST_PAIRS
+"""A frame is Σ 4ᵏ hₖ, where hₖ indexes the Bell state that pair k was heralded in."""
 
-_Z, _X, _Y = BASES.index("z"), BASES.index("x"), BASES.index("y")
+_AXIS_OF_PAULI = {3: 0, 1: 1, 2: 2}  # Stim numbers X, Y and Z from 1.
 
-# Up to a phase, a Pauli operator is known by whether it has an X part and a Z part.
-_PAULI_OF_PARTS = {(False, True): _Z, (True, False): _X, (True, True): _Y}
+IS_NEGATIVE = np.array([[0, 0, 0], [0, 1, 1], [1, 0, 1], [1, 1, 0]], np.uint8)
+"""Which of (a, b, c) are -1 in Φ+, Φ-, Ψ+ and Ψ-. These are the signs in the proof's S."""
 
-# The signs of (a, b, c) in each Bell state. These are the last three columns of the proof's S.
-_SIGNS = (
-    (+1, +1, +1),  # Φ+
-    (+1, -1, -1),  # Φ-
-    (-1, +1, -1),  # Ψ+
-    (-1, -1, +1),  # Ψ-
-)
+
+OddAxes = tuple[int, ...]
+"""Some of (a, b, c) by their axes, which stand for the sign of their product."""
+
+
+class Gate(NamedTuple):
+    """The two-qubit gate at one position, counted from 0, at one node or at both."""
+
+    position: int
+    sides: tuple[str, ...]
+
+
+class Pushed(NamedTuple):
+    """A node's operator on its halves of the input pairs, and the gates that it passed through."""
+
+    pauli: stim.PauliString
+    gates: list[int]
 
 
 @dataclass(frozen=True)
@@ -36,27 +55,39 @@ class Parity:
 
     Attributes:
         factors: (pair, axis) for each correlation in that product.
-        gates: The CNOTs, by position, whose errors weaken it.
+        gates: Those whose errors weaken it.
+        inverted: Whether perfect Φ+ pairs give it as -1, as they do where both nodes read Y.
     """
 
     factors: tuple[tuple[int, int], ...]
-    gates: tuple[int, ...]
+    gates: tuple[Gate, ...]
+    inverted: bool
 
     @cached_property
     def powers(self) -> tuple[int, ...]:
         """The exponents (i, j, k) of its mean aⁱbʲcᵏ."""
         axes = [axis for _, axis in self.factors]
-        return axes.count(_Z), axes.count(_X), axes.count(_Y)
+        return axes.count(0), axes.count(1), axes.count(2)
+
+    @property
+    def odd_axes(self) -> OddAxes:
+        """The correlations that have an odd power. Its mean shows the sign of their product."""
+        return tuple(axis for axis, power in enumerate(self.powers) if power % 2)
 
 
 def places_in(mask: int) -> list[int]:
-    """Return the bits of a mask by their places: 0 for ``z``, 1 for ``x`` and 2 for ``kept``."""
-    return [place for place in range(3) if mask & (1 << place)]
+    """Return the bits of a mask by their places in EVERY_BIT."""
+    return [place for place in range(len(EVERY_BIT)) if mask & (1 << place)]
 
 
 def check_masks(circuit: Circuit) -> range:
-    """Return the parities of a circuit's checks: ``z`` alone, or ``z``, ``x`` and their product."""
-    return range(1, 2 ** len(circuit.checks))
+    """Return every parity of a circuit's checks. Two checks have ``z``, ``x`` and their product."""
+    return range(1, 2**circuit.checks)
+
+
+def single_checks(circuit: Circuit) -> list[int]:
+    """Return the mask of each check by itself."""
+    return [1 << place for place in range(circuit.checks)]
 
 
 def measured_mask(circuit: Circuit) -> int:
@@ -67,48 +98,76 @@ def measured_mask(circuit: Circuit) -> int:
     return every_check | KEPT
 
 
-@cache
+def pushed_back(definition: Definition, side: str, mask: int, kept_axis: int | None) -> Pushed:
+    """Return what the product of some of one node's bits measures, in the Heisenberg picture.
+
+    Stim takes the measured Pauli operator P through each gate U, last gate first, to U† P U. For
+    the complex conjugate of U that is the conjugate of U† P* U, and conjugation only negates Y.
+    """
+    pauli = stim.PauliString(definition.pairs)
+    for place, step in enumerate(definition.measurements(side)):
+        if mask & (1 << place):
+            pauli[step.qubits[0]] = str(step.basis).upper()
+    if kept_axis is not None:
+        pauli[0] = BASES[kept_axis].upper()
+
+    if definition.conjugates(side):
+        pauli = _conjugate(pauli)
+    gates, position = [], len(definition.two_qubit_gates(side))
+    for step in reversed(definition.steps(side)):
+        if len(step.qubits) == 2:
+            position -= 1
+            # An error after a gate weakens only an operator that acts on one of the gate's qubits.
+            if any(pauli[qubit] for qubit in step.qubits):
+                gates.append(position)
+        if step.basis is None:
+            pauli = pauli.before(stim.CircuitInstruction(step.name, list(step.qubits)))
+    return Pushed(_conjugate(pauli) if definition.conjugates(side) else pauli, gates)
+
+
+def _conjugate(pauli: stim.PauliString) -> stim.PauliString:
+    return -pauli if len(pauli.pauli_indices("Y")) % 2 else pauli
+
+
+@lru_cache(maxsize=8192)
 def parity(circuit: Circuit, mask: int, kept_axis: int | None = None) -> Parity:
-    """Find which correlations a parity measures, in the Heisenberg picture.
+    """Find which correlations a parity measures.
 
-    The measured Pauli operator is pushed back through each CNOT, by
-
-        X_control → X_control X_target        Z_target → Z_control Z_target
-
-    and then through the turn. That leaves ZZ, XX, -YY or nothing on each pair. The pairs are
-    independent, so the parity's mean is a monomial aⁱbʲcᵏ. See docs/proofs.md, "The model".
+    A definition is accepted only if both nodes' operators come back alike, up to their signs. That
+    leaves ZZ, XX, YY or nothing on each pair. The pairs are independent, so the parity's mean is a
+    sign times a monomial aⁱbʲcᵏ. See docs/proofs.md, "The model".
 
     Args:
-        circuit: What both nodes do.
         mask: The checks whose agreement signs are multiplied.
-        kept_axis: A correlation of the kept pair, in the input's basis, to multiply them by.
+        kept_axis: A correlation of the kept pair, as the circuit leaves it, to multiply them by.
     """
-    measured = [check for place, check in enumerate(circuit.checks) if mask & (1 << place)]
-    if kept_axis is not None:
-        basis_after_turn = BASES[circuit.turn.index(kept_axis)]
-        measured.append((0, basis_after_turn))
+    pushed = {side: pushed_back(circuit.definition, side, mask, kept_axis) for side in SIDES}
+    alice, bob = pushed.values()
+    positions = sorted({*alice.gates, *bob.gates}, reverse=True)
+    return Parity(
+        factors=tuple((k, _AXIS_OF_PAULI[alice.pauli[k]]) for k in alice.pauli.pauli_indices()),
+        gates=tuple(
+            Gate(position, tuple(side for side in SIDES if position in pushed[side].gates))
+            for position in positions
+        ),
+        # On Φ+ pairs, P at one node times its conjugate at the other is +1.
+        inverted=_conjugate(alice.pauli).sign != bob.pauli.sign,
+    )
 
-    has_x = [False] * circuit.pairs
-    has_z = [False] * circuit.pairs
-    for pair, basis in measured:
-        has_x[pair] = basis in ("x", "y")
-        has_z[pair] = basis in ("z", "y")
 
-    gates = []
-    for position in reversed(range(len(circuit.cnots))):
-        control, target = circuit.cnots[position]
-        # An error after a gate weakens only an operator that acts on one of the gate's qubits.
-        if has_x[control] or has_z[control] or has_x[target] or has_z[target]:
-            gates.append(position)
-        has_x[target] ^= has_x[control]
-        has_z[control] ^= has_z[target]
+@lru_cache(maxsize=512)
+def gates_of(circuit: Circuit) -> tuple[Gate, ...]:
+    """Return every gate that weakens a parity of the checks, or its product with the kept pair."""
+    kept_axes = (None, 0, 1, 2) if circuit.keeps_a_pair else (None,)
+    masks = [0, *check_masks(circuit)]
+    parities = (parity(circuit, mask, axis) for mask in masks for axis in kept_axes)
+    return tuple(sorted({gate for each in parities for gate in each.gates}))
 
-    factors = []
-    for pair in range(circuit.pairs):
-        if has_x[pair] or has_z[pair]:
-            pauli = _PAULI_OF_PARTS[has_x[pair], has_z[pair]]
-            factors.append((pair, circuit.turn[pauli]))
-    return Parity(tuple(factors), tuple(gates))
+
+def direct_axis(circuit: Circuit) -> int:
+    """Return the correlation that a circuit of one pair measures."""
+    ((_, axis),) = parity(circuit, Z_BIT).factors
+    return axis
 
 
 def herald_of(frame: int, pair: int) -> int:
@@ -116,40 +175,35 @@ def herald_of(frame: int, pair: int) -> int:
     return (frame >> (2 * pair)) & 0b11  # Each pair has two bits of the frame.
 
 
-def herald_flips(circuit: Circuit, frame: int) -> int:
-    """Return the mask of the bits whose agreement these heralds invert.
+def heralds_by_frame(pair: int) -> NDArray[np.intp]:
+    """Return :func:`herald_of` for every frame."""
+    return (np.arange(FRAMES) >> (2 * pair)) & 0b11
+
+
+@lru_cache(maxsize=512)
+def herald_flips(circuit: Circuit) -> NDArray[np.uint8]:
+    """Return, by frame, the mask of the bits whose agreement those heralds invert.
 
     A herald is a Pauli operator, so it gives each correlation of its pair a known sign. A bit is
     inverted if the signs of its factors multiply to -1. See docs/proofs.md, "The model".
     """
-    parities = {Z_BIT: parity(circuit, Z_BIT)}
-    if len(circuit.checks) == 2:
-        parities[X_BIT] = parity(circuit, X_BIT)
-    if circuit.kept_basis is not None:
-        parities[KEPT] = parity(circuit, 0, circuit.kept_basis)
-
-    flips = 0
-    for bit, of_bit in parities.items():
-        sign = 1
+    flips = np.zeros(FRAMES, np.uint8)
+    for bit, of_bit in _parities_of_bits(circuit).items():
         for pair, axis in of_bit.factors:
-            sign *= _SIGNS[herald_of(frame, pair)][axis]
-        if sign < 0:
-            flips |= bit
+            flips ^= IS_NEGATIVE[heralds_by_frame(pair), axis] * np.uint8(bit)
     return flips
 
 
-@cache
-def target_flips(target: int) -> tuple[int, ...]:
-    """Return, by circuit number, the bits in which perfect pairs of the target state disagree."""
-    frame = target + 4 * target + 16 * target
-    return tuple(herald_flips(circuit, frame) ^ _bits_read_in_y(circuit) for circuit in CIRCUITS)
+@lru_cache(maxsize=2048)
+def target_flips(circuit: Circuit, target: int) -> int:
+    """Return the bits in which perfect pairs of the target state disagree."""
+    frame = sum(target * 4**pair for pair in range(circuit.pairs))
+    of_phi_plus = sum(bit for bit, of_bit in _parities_of_bits(circuit).items() if of_bit.inverted)
+    return int(herald_flips(circuit)[frame]) ^ of_phi_plus
 
 
-def _bits_read_in_y(circuit: Circuit) -> int:
-    """Return the bits for which both nodes measure Y. Even Φ+ disagrees there, as ⟨YY⟩ = -c."""
-    mask = 0
-    if circuit.family == "direct" and circuit.turn[0] == _Y:
-        mask |= Z_BIT
-    if circuit.kept_basis == _Y:
-        mask |= KEPT
-    return mask
+def _parities_of_bits(circuit: Circuit) -> dict[int, Parity]:
+    parities = {bit: parity(circuit, bit) for bit in single_checks(circuit)}
+    if circuit.kept_basis is not None:
+        parities[KEPT] = parity(circuit, 0, circuit.kept_basis)
+    return parities

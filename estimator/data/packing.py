@@ -2,46 +2,54 @@
 
 Only this file knows the layout. A key is one whole number, with these fields from its highest bit:
 
-    field    circuit   heralds   inverted   bob   alice
-    bits       6         2          3        3      3
+    field    inverted   bob   alice    circuit   heralds   inverted   bob   alice
+    bits        3        3      3         8         2         3        3      3
+    of            m2, m3, m4                                   z, x, kept
 
-Keys are never stored, but their order is the order of a saved histogram.
+Few circuits have the further bits, so those lie highest, and most keys fit a narrow type. A key's
+circuit is a number in some catalogue. Keys are never stored.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import lru_cache
 from typing import Any, Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from distimator.core import NODE_BITS, InputError
+from distimator.core import EVERY_BIT, FURTHER_BITS, NODE_BITS, SIDES, InputError
 
-from ..circuits.catalogue import CIRCUITS, Circuit, measures
-from ..circuits.parities import FRAMES, herald_flips, herald_of, measured_mask
-from .columns import ByteColumn, Bytes, checked_circuits, checked_column
-from .triplets import is_psi
+from ..circuits.catalogue import BUILT_IN, NUMBERS, Catalogue
+from ..circuits.circuit import Circuit
+from ..circuits.parities import FRAMES, herald_flips, heralds_by_frame, measured_mask
+from .columns import Checked, Naturals, checked_circuits, checked_column, checked_frames
 
 HERALDS = ("phi", "psi", "mixed", "unknown")
 """Whether a trial's pairs were heralded as Φ or Ψ states, on which relaxation acts differently."""
 PHI, PSI, MIXED, UNKNOWN = range(4)
 
-# The lowest bit of each field. Alice's is bit 0.
-_BOB_AT, _INVERTED_AT, _HERALDS_AT, _CIRCUIT_AT = 3, 6, 9, 11
-_THREE_BITS, _TWO_BITS = 0b111, 0b11
+_HERALDS_AT, _CIRCUIT_AT, _FURTHER_AT = 9, 11, 19
+_MASKS = (*SIDES, "inverted")
 
-OUTCOMES = 1 << _INVERTED_AT
-"""The number of raw outcomes. A key below this has no field but ``alice`` and ``bob``."""
-
-KEYS = 1 << (_CIRCUIT_AT + 6)
-"""Every key is below this."""
-
-# Each raw bit's value within an outcome, in the order in which Trials.of takes the columns.
-_VALUE_OF_BIT = {
-    **{f"alice_{bit}": 1 << place for place, bit in enumerate(NODE_BITS)},
-    **{f"bob_{bit}": 1 << (_BOB_AT + place) for place, bit in enumerate(NODE_BITS)},
+# Where a key holds each bit of its three masks, by names such as "alice_z" and "inverted_m2".
+_PLACES = {
+    f"{mask}_{bit}": first + 3 * which + place
+    for first, bits in ((0, NODE_BITS), (_FURTHER_AT, FURTHER_BITS))
+    for which, mask in enumerate(_MASKS)
+    for place, bit in enumerate(bits)
 }
+
+BIT_COLUMNS = tuple(f"{side}_{bit}" for side in SIDES for bit in EVERY_BIT)
+
+OUTCOMES = 1 << _PLACES["inverted_z"]
+"""A key below this has no field but the nodes' z, x and kept."""
+
+USUAL_KEYS = 1 << _FURTHER_AT
+"""A key below this has no further bit."""
+
+KEYS = USUAL_KEYS << 3 * len(_MASKS)
+"""Every key is below this."""
 
 Whole = TypeVar("Whole", int, NDArray[np.int64])
 
@@ -66,11 +74,11 @@ class Key(NamedTuple, Generic[Whole]):
     def of(cls, number: Whole) -> "Key[Whole]":
         """Unpack one key, or an array of them."""
         return Key(
-            circuit=number >> _CIRCUIT_AT,
-            heralds=(number >> _HERALDS_AT) & _TWO_BITS,
-            inverted=(number >> _INVERTED_AT) & _THREE_BITS,
-            alice=number & _THREE_BITS,
-            bob=(number >> _BOB_AT) & _THREE_BITS,
+            circuit=(number >> _CIRCUIT_AT) % NUMBERS,
+            heralds=(number >> _HERALDS_AT) % len(HERALDS),
+            inverted=_gathered(number, "inverted"),
+            alice=_gathered(number, "alice"),
+            bob=_gathered(number, "bob"),
         )
 
     @property
@@ -79,10 +87,24 @@ class Key(NamedTuple, Generic[Whole]):
         return (
             (self.circuit << _CIRCUIT_AT)
             | (self.heralds << _HERALDS_AT)
-            | (self.inverted << _INVERTED_AT)
-            | (self.bob << _BOB_AT)
-            | self.alice
+            | _spread(self.inverted, "inverted")
+            | _spread(self.alice, "alice")
+            | _spread(self.bob, "bob")
         )
+
+
+def _gathered(key: Whole, field: str) -> Whole:
+    mask = key * 0
+    for place, bit in enumerate(EVERY_BIT):
+        mask |= ((key >> _PLACES[f"{field}_{bit}"]) & 1) << place
+    return mask
+
+
+def _spread(mask: Whole, field: str) -> Whole:
+    key = mask * 0
+    for place, bit in enumerate(EVERY_BIT):
+        key |= ((mask >> place) & 1) << _PLACES[f"{field}_{bit}"]
+    return key
 
 
 def key_of(circuit: int, heralds: int, inverted: int, alice: int, bob: int) -> int:
@@ -90,143 +112,169 @@ def key_of(circuit: int, heralds: int, inverted: int, alice: int, bob: int) -> i
     return Key(circuit, heralds, inverted, alice, bob).number
 
 
-# A run meets the same few keys at every commit, so the next two functions remember their results.
-@cache
-def unpacked(number: int) -> Key[int]:
-    """Return :meth:`Key.of` for a single key."""
-    return Key.of(number)
+def circuits_in(keys: NDArray[np.int64]) -> NDArray[np.int64]:
+    """Return the field ``circuit`` alone, which costs far less than all of them."""
+    return (keys >> _CIRCUIT_AT) % NUMBERS
 
 
-@cache
-def without_unmeasured_bits(number: int) -> int:
-    """Return the key with 0 for each raw bit that its circuit does not measure."""
-    key = unpacked(number)
-    measured = measured_mask(CIRCUITS[key.circuit])
-    return key._replace(alice=key.alice & measured, bob=key.bob & measured).number
+def renumbered(keys: NDArray[np.int64], old: Catalogue, new: Catalogue) -> NDArray[np.int64]:
+    """Give keys the numbers that their circuits have in another catalogue."""
+    if old == new:
+        return keys
+    numbers = circuits_in(keys)
+    return keys + ((new.numbers_from(old)[numbers] - numbers) << _CIRCUIT_AT)
+
+
+def without_unmeasured_bits(keys: NDArray[np.int64], catalogue: Catalogue) -> NDArray[np.int64]:
+    """Return the keys with 0 for each raw bit that their circuits do not measure."""
+    return keys & ~_unmeasured_bits(catalogue)[circuits_in(keys)]
+
+
+@lru_cache(maxsize=64)
+def _unmeasured_bits(catalogue: Catalogue) -> NDArray[np.int64]:
+    unmeasured = ~catalogue.table(measured_mask)
+    return _spread(unmeasured, "alice") | _spread(unmeasured, "bob")
 
 
 @dataclass(frozen=True, eq=False)
 class Trials:
-    """A batch of trials, checked once. Each trial's key is held in three bytes.
+    """A batch of trials, checked once.
 
     Attributes:
-        circuit: The field ``circuit``. Like the other two, it has the shape (trials,).
-        heralds: The fields ``heralds`` and ``inverted``.
-        outcome: The fields ``bob`` and ``alice``.
+        keys: Each trial's, in as narrow a type as will do: one byte if all are below OUTCOMES.
     """
 
-    circuit: Bytes
-    heralds: Bytes
-    outcome: Bytes
+    keys: Naturals
+    catalogue: Catalogue = BUILT_IN
 
     @classmethod
-    def none(cls) -> Self:
-        empty = np.empty(0, np.uint8)
-        return cls(circuit=empty, heralds=empty, outcome=empty)
+    def none(cls, catalogue: Catalogue) -> Self:
+        return cls(np.empty(0, np.uint8), catalogue)
 
     @classmethod
     def of(
         cls,
+        bits: Mapping[str, ArrayLike | None],
         *,
-        alice: Sequence[ArrayLike | None],
-        bob: Sequence[ArrayLike | None],
         frame: ArrayLike | None,
         circuit: ArrayLike | None,
+        catalogue: Catalogue,
     ) -> Self:
-        """Check and pack columns. Each node's are (z, x, kept), with None for one left out."""
-        bits = {}
-        for name, given in zip(_VALUE_OF_BIT, (*alice, *bob), strict=True):
-            if given is not None:
-                bits[name] = checked_column(name, given, limit=1)
-        size = len(bits["alice_z"].values)
-        zeros = ByteColumn(np.zeros(size, np.uint8), highest=0)
-        frames = zeros if frame is None else checked_column("frame", frame, limit=FRAMES - 1)
-        circuits = zeros if circuit is None else checked_circuits(circuit, size)
+        """Check and pack columns. ``bits`` are by names such as ``alice_z``; None is left out."""
+        given = _checked_bits(bits)
+        size = len(given["alice_z"].values)
+        zeros = Checked(np.zeros(size, np.uint8), highest=0)
+        circuits = zeros if circuit is None else checked_circuits(circuit, size, catalogue)
+        frames = zeros if frame is None else checked_frames(frame, circuits, catalogue)
 
-        lengths = [len(column.values) for column in (*bits.values(), frames, circuits)]
+        lengths = [len(column.values) for column in (*given.values(), frames, circuits)]
         if len(set(lengths)) > 1:
             raise InputError(f"the columns differ in length: {lengths}")
-        for name in set(_VALUE_OF_BIT) - set(bits):
-            _check_not_needed(name, circuits)
+        _check_not_needed([name for name in BIT_COLUMNS if name not in given], circuits, catalogue)
 
         # Many columns hold nothing but 0, and skipping those saves a pass over each.
-        outcome = np.zeros(size, np.uint8)
-        for name, column in bits.items():
-            if column.highest:
-                outcome += column.values * np.uint8(_VALUE_OF_BIT[name])
-        heralds = _herald_bytes(circuits, frames) if frames.highest else zeros.values
-        # The caller may reuse its array while these trials wait, so they need a copy.
-        numbers = circuits.values.copy() if circuits.highest else zeros.values
-        return cls(circuit=numbers, heralds=heralds, outcome=outcome)
+        keys: Naturals = np.zeros(size, np.uint8)
+        for name in sorted(given, key=_PLACES.__getitem__):
+            keys = _with_field(keys, given[name], _PLACES[name])
+        if frames.highest:
+            keys = keys + _fields_of_heralds(circuits, frames, catalogue)
+        return cls(_with_field(keys, circuits, _CIRCUIT_AT), catalogue)
 
     def __len__(self) -> int:
-        return len(self.outcome)
+        return len(self.keys)
 
     def __getitem__(self, rows: slice) -> "Trials":
-        return Trials(self.circuit[rows], self.heralds[rows], self.outcome[rows])
+        return Trials(self.keys[rows], self.catalogue)
+
+    def copy(self) -> "Trials":
+        """Return the same trials without holding on to the batch that they were cut from."""
+        return Trials(self.keys.copy(), self.catalogue)
 
     @staticmethod
     def joined(batches: "Sequence[Trials]") -> "Trials":
-        """Join batches into new arrays. A single batch is returned as it is."""
+        """Join batches of one catalogue into a new array. A single one is returned as it is."""
         if len(batches) <= 1:
             return batches[0]
-        return Trials(
-            circuit=np.concatenate([batch.circuit for batch in batches]),
-            heralds=np.concatenate([batch.heralds for batch in batches]),
-            outcome=np.concatenate([batch.outcome for batch in batches]),
-        )
+        return Trials(np.concatenate([batch.keys for batch in batches]), batches[0].catalogue)
 
-    def read_one(self, name: str) -> Bytes:
-        """Return a column that is not 0 where a raw bit, such as ``alice_z``, read 1."""
-        return self.outcome & np.uint8(_VALUE_OF_BIT[name])
+    def circuits(self) -> NDArray[np.uint8]:
+        """Return each trial's number in the catalogue."""
+        if self.keys.itemsize == 1:
+            return np.zeros(len(self), np.uint8)
+        return (self.keys >> _CIRCUIT_AT).astype(np.uint8)
 
-    def inverted(self, mask: int) -> Bytes:
-        """Return a column that is not 0 where the heralds invert a bit of the mask."""
-        return self.heralds & np.uint8(mask)
+    def flags(self, names: Sequence[str]) -> dict[str, NDArray[np.uint8]]:
+        """Return columns that are not 0 where a bit, such as ``alice_z`` or ``inverted_x``, is 1.
 
-    def keys(self) -> NDArray[np.unsignedinteger[Any]]:
-        """Return each trial's key in a narrow type: one byte if all are below OUTCOMES."""
-        # NumPy multiplies small integers faster than it shifts them.
-        keys: NDArray[np.unsignedinteger[Any]] = self.outcome
-        if self.heralds.any():
-            keys = self.heralds * np.uint16(1 << _INVERTED_AT) + keys
-        if highest := int(self.circuit.max(initial=0)):
-            wide_enough = np.min_scalar_type(highest << _CIRCUIT_AT).type
-            keys = self.circuit * wide_enough(1 << _CIRCUIT_AT) + keys
+        A bit that is 1 in no trial is left out.
+        """
+        in_use = int(np.bitwise_or.reduce(self.keys))
+        places = {name: divmod(_PLACES[name], 8) for name in names if in_use >> _PLACES[name] & 1}
+        # NumPy packs single bytes many times faster than wider numbers.
+        needed = {byte for byte, _ in places.values()}
+        bytes_ = {
+            byte: (self.keys >> 8 * byte if byte else self.keys).astype(np.uint8, copy=False)
+            for byte in needed
+        }
+        return {name: bytes_[byte] & np.uint8(1 << bit) for name, (byte, bit) in places.items()}
+
+
+def _checked_bits(bits: Mapping[str, ArrayLike | None]) -> dict[str, Checked]:
+    for name in bits:
+        if name not in BIT_COLUMNS:
+            raise TypeError(f"got an unexpected keyword argument {name!r}")
+    for name in ("alice_z", "bob_z"):
+        if bits.get(name) is None:
+            raise InputError(f"every circuit needs the column {name}")
+    given = {name: column for name in BIT_COLUMNS if (column := bits.get(name)) is not None}
+    return {name: checked_column(name, column, limit=1) for name, column in given.items()}
+
+
+def _with_field(keys: Naturals, column: Checked, at: int) -> Naturals:
+    if not column.highest:
         return keys
+    # NumPy multiplies small integers faster than it shifts them.
+    wide_enough: Any = np.min_scalar_type(column.highest << at).type
+    field: Naturals = column.values * wide_enough(1 << at)
+    if field.itemsize > keys.itemsize:
+        field += keys
+        return field
+    keys += field
+    return keys
 
 
-def _check_not_needed(name: str, circuits: ByteColumn) -> None:
+def _check_not_needed(missing: Sequence[str], circuits: Checked, catalogue: Catalogue) -> None:
     """Refuse to go without a column that one of the circuits measures."""
-    _side, bit = name.split("_")
     # If every trial ran circuit 0, the first one speaks for all.
     numbers = circuits.values if circuits.highest else circuits.values[:1]
-    needed = measures(numbers, bit)
-    if needed.any():
-        lacking = CIRCUITS[numbers[needed.argmax()]]
-        raise InputError(f"the circuit {lacking.name} needs the column {name}")
+    may_occur = [each for number, each in catalogue.numbered.items() if number <= circuits.highest]
+    for name in missing:
+        _side, bit = name.split("_")
+        if any(bit in each.bits for each in may_occur):
+            needed = catalogue.measures(numbers, bit)
+            if needed.any():
+                lacking = catalogue[numbers[needed.argmax()]]
+                raise InputError(f"the circuit {lacking.name} needs the column {name}")
 
 
-def _herald_bytes(circuits: ByteColumn, frames: ByteColumn) -> Bytes:
-    """Return :attr:`Trials.heralds`."""
+def _fields_of_heralds(circuits: Checked, frames: Checked, catalogue: Catalogue) -> Naturals:
+    """Return the fields ``heralds`` and ``inverted`` of each trial's key."""
+    table = _herald_table(catalogue)
     if not circuits.highest:
-        return _herald_table().take(frames.values)
-    return _herald_table().take(circuits.values * np.uint16(FRAMES) + frames.values)
+        return table.take(frames.values)
+    return table.take(circuits.values * np.uint32(FRAMES) + frames.values)
 
 
-@cache
-def _herald_table() -> Bytes:
-    """Return the byte of heralds for every case, at the index FRAMES × circuit + frame."""
-    table = []
-    for circuit in CIRCUITS:
-        for frame in range(FRAMES):
-            kind, inverted = _kind_of_heralds(circuit, frame), herald_flips(circuit, frame)
-            table.append((kind << (_HERALDS_AT - _INVERTED_AT)) | inverted)
-    return np.array(table, np.uint8)
+@lru_cache(maxsize=16)
+def _herald_table(catalogue: Catalogue) -> Naturals:
+    """Return those fields for every case, at the index FRAMES × circuit + frame."""
+    table = np.zeros((max(catalogue.numbered) + 1, FRAMES), np.int64)
+    for number, circuit in catalogue.numbered.items():
+        table[number] = _kinds_of_heralds(circuit) << _HERALDS_AT
+        table[number] |= _spread(herald_flips(circuit).astype(np.int64), "inverted")
+    return table.ravel().astype(np.min_scalar_type(table.max()))
 
 
-def _kind_of_heralds(circuit: Circuit, frame: int) -> int:
-    psi = [is_psi(herald_of(frame, pair)) for pair in range(circuit.pairs)]
-    if all(psi):
-        return PSI
-    return MIXED if any(psi) else PHI
+def _kinds_of_heralds(circuit: Circuit) -> NDArray[np.int64]:
+    is_psi = np.array([heralds_by_frame(pair) >= 2 for pair in range(circuit.pairs)])
+    return np.select([is_psi.all(axis=0), is_psi.any(axis=0)], [PSI, MIXED], PHI).astype(np.int64)

@@ -4,63 +4,85 @@ A mask is saved as text, with a 0 or 1 for each bit that the circuit measures.
 """
 
 from collections.abc import Iterable, Mapping
+from functools import lru_cache
 from typing import Any
+
+import numpy as np
 
 from distimator.core import InputError
 
-from ..circuits.catalogue import CIRCUITS, circuit_number
+from ..circuits.catalogue import BUILT_IN, Catalogue
 from ..circuits.parities import measured_mask, places_in
+from .cells import Ints
 from .counts import whole_count
-from .packing import HERALDS, key_of, unpacked
-
-_MEASURED_PLACES = [places_in(measured_mask(circuit)) for circuit in CIRCUITS]
+from .packing import HERALDS, UNKNOWN, Key
 
 
-def write_groups(cells: Iterable[tuple[int, int]]) -> list[dict[str, Any]]:
-    """Gather the (key, count) of cells that differ only in their raw outcome into groups."""
+def write_groups(keys: Ints, counts: Ints, catalogue: Catalogue) -> list[dict[str, Any]]:
+    """Gather the cells that differ only in their raw outcome into groups.
+
+    The first group of each of the lab's own circuits holds its definition.
+    """
     groups: dict[tuple[int, int, int], dict[str, Any]] = {}
-    for number, count in cells:
-        key = unpacked(number)
-        places = _MEASURED_PLACES[key.circuit]
-        shared = key.circuit, key.heralds, key.inverted
-        if shared not in groups:
+    undefined = set(catalogue.own)
+    key = Key.of(keys)
+    rows = zip(*(each.tolist() for each in (*key[:3], key.bob, key.alice, counts)), strict=True)
+    for number, heralds, inverted, bob, alice, count in sorted(rows):
+        if (shared := (number, heralds, inverted)) not in groups:
+            circuit = catalogue[number]
+            measured = measured_mask(circuit)
             groups[shared] = {
-                "circuit": CIRCUITS[key.circuit].name,
-                "heralds": HERALDS[key.heralds],
-                "inverted": _text_of(key.inverted, places),
+                "circuit": circuit.name,
+                "heralds": HERALDS[heralds],
+                "inverted": _text_of(inverted, measured),
                 "counts": {},
             }
-        outcome = _text_of(key.alice, places) + _text_of(key.bob, places)
-        groups[shared]["counts"][outcome] = count
+            if circuit.base in undefined:
+                undefined.remove(circuit.base)
+                groups[shared]["definition"] = circuit.definition.to_dict()
+        groups[shared]["counts"][_text_of(alice, measured) + _text_of(bob, measured)] = count
     return list(groups.values())
 
 
-def read_groups(groups: Iterable[Mapping[str, Any]]) -> tuple[list[int], list[int]]:
-    """Return the keys and the counts of the cells that :func:`write_groups` saved."""
-    keys, counts = [], []
+def read_groups(groups: Iterable[Mapping[str, Any]]) -> tuple[Ints, list[int], Catalogue]:
+    """Return the keys, counts and circuits of the cells that :func:`write_groups` saved."""
+    fields, counts = [], []
     try:
+        groups = list(groups)
+        catalogue = _defined_in(groups)
         for group in groups:
-            circuit = circuit_number(group["circuit"])
-            heralds = HERALDS.index(group["heralds"])
-            places = _MEASURED_PLACES[circuit]
+            number = catalogue.number(group["circuit"])
+            heralds, circuit = HERALDS.index(group["heralds"]), catalogue[number]
+            if heralds == UNKNOWN and circuit.has_raw_rule:
+                raise InputError(f"{circuit.name} needs raw outcomes, and not only agreements")
+            measured, bits = measured_mask(circuit), len(circuit.bits)
             for outcome, count in group["counts"].items():
-                inverted = _mask_of(group["inverted"], places)
-                alice = _mask_of(outcome[: len(places)], places)
-                bob = _mask_of(outcome[len(places) :], places)
-                keys.append(key_of(circuit, heralds, inverted, alice, bob))
+                texts = group["inverted"], outcome[:bits], outcome[bits:]
+                fields.append((number, heralds, *(_mask_of(each, measured) for each in texts)))
                 counts.append(whole_count(outcome, count))
     except (AttributeError, KeyError, TypeError, ValueError) as error:
         raise InputError(f"this is not a saved histogram: {error}") from None
-    return keys, counts
+    return Key(*np.array(fields, np.int64).reshape(-1, 5).T).number, counts, catalogue
 
 
-def _text_of(mask: int, places: list[int]) -> str:
-    return "".join("1" if mask & (1 << place) else "0" for place in places)
+def _defined_in(groups: Iterable[Mapping[str, Any]]) -> Catalogue:
+    catalogue = BUILT_IN
+    for group in groups:
+        if "definition" in group:
+            name, _, _ = group["circuit"].partition("+")
+            catalogue = catalogue.joined(Catalogue.of({name: group["definition"]}))
+    return catalogue
 
 
-def _mask_of(text: str, places: list[int]) -> int:
+@lru_cache(maxsize=1024)
+def _text_of(mask: int, measured: int) -> str:
+    return "".join("1" if mask & (1 << place) else "0" for place in places_in(measured))
+
+
+@lru_cache(maxsize=1024)
+def _mask_of(text: str, measured: int) -> int:
     mask = 0
-    for digit, place in zip(text, places, strict=True):
+    for digit, place in zip(text, places_in(measured), strict=True):
         value = "01".index(digit)  # Unlike int(), this refuses any other digit.
         mask += value << place
     return mask

@@ -7,7 +7,15 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from distimator.core import ALL_BITS, BELL_STATES, BITS, KEPT_BITS, InputError, own_columns
+from distimator.core import (
+    ALL_BITS,
+    BELL_STATES,
+    BITS,
+    FURTHER_COLUMNS,
+    KEPT_BITS,
+    InputError,
+    own_columns,
+)
 
 
 def bell_index(state: str) -> int:
@@ -24,9 +32,8 @@ def is_psi(index: int) -> bool:
 
 def inputs_of(columns: Mapping[str, Any]) -> dict[str, Any]:
     """Turn the columns of a run or a table into the arguments of ``OnlineEstimator.update``."""
-    ours = {
-        name: columns[name] for name in (*ALL_BITS, "frame", "circuit", "id") if name in columns
-    }
+    names = (*ALL_BITS, *FURTHER_COLUMNS, "frame", "circuit", "id")
+    ours = {name: columns[name] for name in names if name in columns}
     return ours | {
         "own": {name: columns[name] for name in columns if own_columns.is_free_name(name)}
     }
@@ -40,9 +47,10 @@ def _left_out() -> NDArray[np.uint8]:
 class Triplets:
     """Equal-length columns, one row for each trial that both nodes reported.
 
-    Bits are raw, 0 for eigenvalue +1. ``frame`` is ``h0 + 4 h1 + 16 h2``, where ``hk`` indexes
-    the heralded Bell state of pair k. Each time is on its own node's clock. ``circuit`` holds
-    each trial's :func:`circuit_number`; it and the kept pair's bits are 0 if left out.
+    Bits are raw, 0 for eigenvalue +1. ``frame`` is the sum of 4ᵏ times pair k's heralded Bell
+    state. Each time is on its own node's clock. ``circuit`` holds each trial's
+    :func:`circuit_number`; it and the kept pair's bits are 0 if left out. ``further`` has the bits
+    ``alice_m2``, ``bob_m2`` and so on, where the lab's own circuits need them.
     ``own`` has the lab's own columns, under names such as ``alice_attempts``.
     """
 
@@ -51,12 +59,13 @@ class Triplets:
     alice_x: NDArray[np.uint8]
     bob_z: NDArray[np.uint8]
     bob_x: NDArray[np.uint8]
-    frame: NDArray[np.uint8]
+    frame: NDArray[np.unsignedinteger[Any]]
     alice_time_ps: NDArray[np.int64]
     bob_time_ps: NDArray[np.int64]
     circuit: NDArray[np.uint8] = field(default_factory=_left_out)
     alice_kept: NDArray[np.uint8] = field(default_factory=_left_out)
     bob_kept: NDArray[np.uint8] = field(default_factory=_left_out)
+    further: Mapping[str, NDArray[np.uint8]] = field(default_factory=dict)
     own: Mapping[str, NDArray[Any]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -74,15 +83,18 @@ class Triplets:
     def of(cls, columns: Mapping[str, NDArray[Any]]) -> Self:
         """Undo :meth:`columns`."""
         fixed = {name: column for name, column in columns.items() if name in _FIXED}
-        return cls(**fixed, own={name: columns[name] for name in columns if name not in fixed})
+        further = {name: column for name, column in columns.items() if name in FURTHER_COLUMNS}
+        own = {name: columns[name] for name in columns if name not in fixed | further}
+        return cls(**fixed, further=further, own=own)
 
     def columns(self) -> dict[str, NDArray[Any]]:
         """Return the columns by name, in the order of the run file."""
-        return {**{name: getattr(self, name) for name in _FIXED}, **self.own}
+        return {**{name: getattr(self, name) for name in _FIXED}, **self.further, **self.own}
 
-    def bits(self) -> dict[str, NDArray[np.uint8]]:
+    def bits(self) -> dict[str, NDArray[Any]]:
         """Return the columns that an estimate needs: the bits, the frame and the circuit."""
-        return {name: getattr(self, name) for name in (*BITS, "frame", "circuit", *KEPT_BITS)}
+        usual = {name: getattr(self, name) for name in (*BITS, "frame", "circuit", *KEPT_BITS)}
+        return {**usual, **self.further}
 
 
-_FIXED = tuple(each.name for each in fields(Triplets) if each.name != "own")
+_FIXED = tuple(each.name for each in fields(Triplets) if each.name not in ("further", "own"))

@@ -8,7 +8,7 @@ times and with fair bits, so the result is a guide and not a bound.
 from collections.abc import Sequence
 from dataclasses import replace
 
-from ..bounds.blocks import Block, Sample, blocks_of, seen_axes, signed_axes, with_known_waits
+from ..bounds.blocks import Block, Sample, blocks_of, sight, with_known_waits
 from ..bounds.intervals import Bounded
 from ..bounds.least_squares import best_fit, fidelity_errors
 from ..data.alarm import Alarm
@@ -36,7 +36,7 @@ def check_accidentals(
     if not ((share := evidence.accidental_share) and samples):
         return None, []
     blocks, true_share = blocks_of(samples), 1 - min(share, _MOST_SHARE)
-    if not all(seen_axes(blocks)):
+    if not sight(blocks).is_whole:
         return None, _alarm_without_a_fidelity(result, share)
     with_them, sigma = _fidelity(blocks)
     without, _ = _fidelity([replace(each, scores=each.scores / true_share) for each in blocks])
@@ -61,13 +61,13 @@ def check_accidentals(
 
 
 def _fidelity(blocks: Sequence[Block]) -> tuple[float, float]:
-    point, _ = best_fit(blocks, signed_axes(blocks))
+    point, _ = best_fit(blocks, sight(blocks).signed)
     return physical_weights(point)[0], fidelity_errors(blocks, point)[0]
 
 
 def _alarm_without_a_fidelity(result: Estimate, share: float) -> list[Alarm]:
     """Circuits that fix only some correlations have those shrunk all the same."""
-    for each in result.correlations.values():
+    for each in [*result.correlations.values(), *result.products.values()]:
         if each.value and share * abs(each.value) > _MATTERS * (each.high - each.low) / 2:
             return [_alarm(share, "They weaken each correlation by up to that share.")]
     return []

@@ -2,16 +2,22 @@
 
 from collections.abc import Iterator, Sequence
 
-from ..bounds.blocks import Sample, by_calibration, with_known_waits
-from ..circuits.catalogue import BASES, CIRCUITS, circuit_number
-from ..circuits.parities import CHECKS, check_masks
+from ..bounds.blocks import Sample, by_calibration, circuits_of, with_known_waits
+from ..circuits.catalogue import BUILT_IN, DIRECT, Catalogue
+from ..circuits.circuit import Circuit
+from ..circuits.parities import check_masks
+from ..circuits.sight import completion, sight_of
 from ..data.alarm import Alarm
+from ..data.histogram import trials_by_circuit
 from ..data.packing import UNKNOWN
+from ..model.noise import too_short_for
 from ..model.noise_values import Interval
 from ..model.readout import Readout
 from ..model.states import CORRELATIONS
 from ..results.estimate import Estimate
 from ..results.evidence import Evidence
+from ..results.quantities import settings_of
+from ..results.wording import product_words
 from ..stream import schedule
 
 _MUCH_LARGER = 3
@@ -27,25 +33,37 @@ _EQUAL_PAIRS = Alarm(
 )
 
 
-def partial_state(seen: Sequence[bool]) -> Alarm:
-    known = [name.upper() for name, each in zip(CORRELATIONS, seen, strict=True) if each]
-    missing = [basis for basis, each in zip(BASES, seen, strict=True) if not each]
-    direct = " and ".join(f"direct-{basis}" for basis in missing)
-    single = " and ".join(f"single-{basis}" for basis in missing)
+def partial_state(circuits: Sequence[Circuit], catalogue: Catalogue) -> Alarm:
+    """Say what these circuits fix, and which others would complete the state."""
+    shown = sight_of(circuits)
+    known = [name.upper() for name, fixed in zip(CORRELATIONS, shown.fixed, strict=True) if fixed]
+    known += [f"the product {product_words(each)}" for each in shown.products]
+    of_two_pairs = [each for each in BUILT_IN.bases if each.pairs == 2]
+    ways = [completion(circuits, DIRECT), completion(circuits, of_two_pairs)]
+    if len(ways[0]) > 1:
+        alone = (completion(circuits, [each]) for each in (*catalogue.own, *BUILT_IN.bases))
+        ways.append(next(filter(None, alone)))
+    advice = ", or ".join(" and ".join(each.name for each in way) for way in ways)
     return Alarm(
         code="partial_state",
-        message=f"These circuits fix only {' and '.join(known)}. For the whole state add {direct}, "
-        f"or {single}.",
+        message=f"These circuits fix only {' and '.join(known)}. For the whole state add {advice}.",
     )
+
+
+def of_the_noise_lists(samples: Sequence[Sample]) -> Iterator[Alarm]:
+    """A run may meet a circuit that its settings were not written for. It is recorded anyway."""
+    for cells, noise in samples:
+        for lacking in filter(None, (too_short_for(noise, each) for each in cells.bases)):
+            yield Alarm(code="noise_incomplete", message=f"{lacking[0].upper()}{lacking[1:]}.")
 
 
 def of_the_schedule(evidence: Evidence) -> Iterator[Alarm]:
     """A change of the source between two circuits looks like no change at all."""
     if not evidence.uneven:
         return
-    circuits = [CIRCUITS[circuit_number(name)] for name in evidence.total().circuits]
+    circuits = trials_by_circuit(evidence.total())
     several = len({each.base for each in circuits}) > 1
-    if schedule.INPUT in evidence.uneven and several and not all(c.cnots for c in circuits):
+    if schedule.INPUT in evidence.uneven and several and any(c.is_direct for c in circuits):
         yield Alarm(
             code="bases_in_blocks",
             message="The direct trials, or their bases, were not spread evenly through the data. "
@@ -73,7 +91,7 @@ def of_the_memories(evidence: Evidence, samples: Sequence[Sample]) -> Iterator[A
     uncertain = any(each.low < each.high for each in settings if isinstance(each, Interval))
     uncertain |= any(node.from_column for nodes in memories for node in nodes)
     may_differ = len(memories) > 1 or (uncertain and evidence.runs_pooled > 1)
-    measured = any(not CIRCUITS[n].cnots for cells, _ in samples for n in cells.circuit.tolist())
+    measured = any(each.is_direct for each in circuits_of(samples))
     if measured and may_differ and schedule.INPUT in evidence.uneven:
         yield Alarm(
             code="bases_across_memories",
@@ -93,7 +111,7 @@ def of_the_waits(result: Estimate, samples: Sequence[Sample]) -> Iterator[Alarm]
     unequal = [
         noise.has_memory(pairs)
         for cells, noise in samples
-        for pairs in {CIRCUITS[number].pairs for number in cells.circuit.tolist()} - {1}
+        for pairs in {each.pairs for each in cells.circuits} - {1}
     ]
     if result.q_low and not all(unequal):
         yield _EQUAL_PAIRS
@@ -137,7 +155,7 @@ def of_the_calibration(result: Estimate, samples: Sequence[Sample]) -> Iterator[
             message="Relaxation was undone for qubits whose own ⟨Z⟩ is 0. A mean ⟨Z⟩ of 0.1 would "
             f"move the fidelity by up to about {0.1 * decay / 4:.1g}.",
         )
-    if result.distilled and not all(Readout(s.noise).symmetric(CHECKS) for s in samples):
+    if result.distilled and not _read_symmetrically(result.distilled.circuit, result, samples):
         yield Alarm(
             code="predicts_bell_diagonal",
             message="With asymmetric readout, the kept pair is predicted for Bell-diagonal pairs. "
@@ -147,8 +165,13 @@ def of_the_calibration(result: Estimate, samples: Sequence[Sample]) -> Iterator[
 
 def _undone_from_agreements(sample: Sample, method: str) -> bool:
     cells, readout = sample.cells, Readout(sample.noise)
-    numbers = cells.circuit if method == "paper" else cells.circuit[cells.heralds == UNKNOWN]
-    return not all(readout.symmetric(check_masks(CIRCUITS[n])[-1]) for n in set(numbers.tolist()))
+    circuits = (cells if method == "paper" else cells.where(cells.heralds == UNKNOWN)).circuits
+    return not all(readout.symmetric(check_masks(each)[-1]) for each in circuits)
+
+
+def _read_symmetrically(name: str, result: Estimate, samples: Sequence[Sample]) -> bool:
+    every_check = check_masks(settings_of(result).define.named(name))[-1]
+    return all(Readout(each.noise).symmetric(every_check) for each in samples)
 
 
 def _mean_relaxation(samples: Sequence[Sample]) -> float:
@@ -158,7 +181,7 @@ def _mean_relaxation(samples: Sequence[Sample]) -> float:
 def _relaxation(sample: Sample) -> float:
     """Return the sum of the waits of the largest trial, in units of T1."""
     cells, noise = sample
-    pairs = max(CIRCUITS[number].pairs for number in cells.circuit.tolist())
+    pairs = max(each.pairs for each in cells.circuits)
     memories = [*noise.alice.memories(pairs), *noise.bob.memories(pairs)]
     timed = sum(each.from_column is not None for each in memories)
     of_timed = timed * noise.decay.polarisation if noise.decay else 0.0

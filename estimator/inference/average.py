@@ -160,7 +160,9 @@ def _serves_better(direct: Average, windows: Average, standing: Standing) -> boo
     own, theirs = set(standing.conditions(DIRECT_MEAN)), set(standing.conditions(WINDOW_MEAN))
     if own < theirs:
         return direct.high - direct.low <= max(_USEFUL_WIDTH, windows.high - windows.low)
-    return own == theirs and 2 * direct.trials > windows.trials
+    # Windows whose circuits have no proof of their own count as unknown, and widen their mean.
+    is_narrower = direct.high - direct.low < windows.high - windows.low
+    return own == theirs and (2 * direct.trials > windows.trials or is_narrower)
 
 
 def _as_average(direct: MeasuredState | None) -> Average | None:

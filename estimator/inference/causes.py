@@ -2,19 +2,20 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from distimator.core import BELL_STATES
+from distimator.core import BELL_STATES, CHECK_BITS
 
-from ..bounds.blocks import Sample, blocks_of, seen_axes
+from ..bounds.blocks import Sample, blocks_of, sight
 from ..bounds.budget import most_suspect
 from ..bounds.least_squares import best_fit
 from ..bounds.uncorrected import uncorrected
-from ..circuits.catalogue import BASE_CIRCUITS, BASES, CIRCUITS, measures
-from ..circuits.parities import target_flips
+from ..circuits.parities import Z_BIT, direct_axis
+from ..circuits.steps import BASES
 from ..data.alarm import Alarm
-from ..data.histogram import Cells
+from ..data.cells import Cells
 from ..data.triplets import bell_index
 from ..model.states import CORRELATIONS, weights
 from ..results.estimate import Estimate
@@ -43,15 +44,15 @@ def direct_mismatch(bases: Sequence[str] = (), memory: str | None = None) -> Ala
 def of_contradiction(samples: Sequence[Sample]) -> Iterator[Alarm]:
     """Name the bases in which the direct trials differ, and say if readout error would do that."""
     blocks = blocks_of(samples)
-    direct = [block for block in blocks if not block.circuit.cnots]
-    others = [block for block in blocks if block.circuit.cnots]
+    direct = [block for block in blocks if block.circuit.is_direct]
+    others = [block for block in blocks if not block.circuit.is_direct]
     inferred, _ = best_fit(others, [False] * 3)
     differing, explained = set(), True
     for block in direct:
-        axis = block.circuit.turn[0]
+        axis = direct_axis(block.circuit)
         measured, expected = abs(block.observed[0]), inferred[axis]
         room = _SIGMAS / math.sqrt(block.trials)
-        if seen_axes(others)[axis] and abs(block.observed[0] - expected) > room:
+        if sight(others).fixed[axis] and abs(block.observed[0] - expected) > room:
             differing.add(axis)
             # A readout error shrinks each score once, so it shrinks a cube's root far less.
             weakest = expected ** max(each.model.powers[:, axis].max() for each in others)
@@ -67,9 +68,11 @@ def of_contradiction(samples: Sequence[Sample]) -> Iterator[Alarm]:
         )
 
 
-def of_misfit(samples: Sequence[Sample]) -> Iterator[Alarm]:
-    """Say why no state fits: an inverted bit, a noise setting that is too large, or neither."""
-    cells = Cells(*map(np.concatenate, zip(*(each.cells for each in samples), strict=True)))
+def of_misfit(samples: Sequence[Sample], cells: Cells) -> Iterator[Alarm]:
+    """Say why no state fits: an inverted bit, a noise setting that is too large, or neither.
+
+    ``cells`` are those of all the samples together.
+    """
     repairs = [(_fidelity(mended), words) for words, mended in _inversions(cells)]
     fidelity, words = max(repairs)
     suspect = most_suspect(*samples[0]) if len(samples) == 1 else None
@@ -100,14 +103,14 @@ def of_misfit(samples: Sequence[Sample]) -> Iterator[Alarm]:
         )
 
 
-def heralds_applied_twice(cells: Cells, target: str) -> Iterator[Alarm]:
+def heralds_applied_twice(cells: Cells) -> Iterator[Alarm]:
     """Real heralds can only raise the fidelity, so bits that do better without them had them."""
     # A circuit with a handful of trials would make either fidelity a matter of luck.
-    cells = cells.where(cells.agreements().sum(axis=1)[cells.base] >= _ENOUGH_TRIALS)
-    unheralded = np.take(target_flips(bell_index(target)), cells.circuit)
-    if (cells.inverted == unheralded).all():
+    sizes = {base: counts.sum() for base, counts in cells.agreements().items()}
+    cells = cells.where(cells.among(c for c in cells.circuits if sizes[c.base] >= _ENOUGH_TRIALS))
+    if (cells.inverted == cells.unheralded).all():
         return
-    without = uncorrected(cells._replace(inverted=unheralded)).fidelity
+    without = uncorrected(replace(cells, inverted=cells.unheralded)).fidelity
     # An inversion that is not real is far from any good state.
     with_heralds = uncorrected(cells).fidelity or 0.5
     margin = _WORTH_A_WORD + _SIGMAS / math.sqrt(cells.trials.sum())
@@ -147,15 +150,18 @@ def _inversions(cells: Cells) -> Iterator[tuple[str, Cells]]:
     """Yield each way in which one node may have inverted a bit, and the cells with that undone."""
 
     def inverting(chosen: np.ndarray, mask: int) -> Cells:
-        return cells._replace(inverted=cells.inverted ^ np.where(chosen, mask, 0))
+        return replace(cells, inverted=cells.inverted ^ np.where(chosen, mask, 0))
 
-    for circuit in (each for each in BASE_CIRCUITS if not each.cnots):
-        basis = BASES[circuit.turn[0]].upper()
+    for circuit in (each for each in cells.circuits if each.is_direct):
+        basis = BASES[direct_axis(circuit)].upper()
         words = f"one node's {basis} basis being inverted, as by another sign convention"
-        yield words, inverting(cells.circuit == circuit.number, 1)
-    for place, bit in enumerate(CIRCUITS[0].bits):
-        words = f"one node's bit {bit} being inverted"
-        yield words, inverting(measures(cells.circuit, bit), 1 << place)
+        yield words, inverting(cells.ran(circuit), Z_BIT)
+    for place, bit in enumerate(CHECK_BITS):
+        if measuring := [each for each in cells.circuits if bit in each.bits]:
+            yield (
+                f"one node's bit {bit} being inverted",
+                inverting(cells.among(measuring), 1 << place),
+            )
 
 
 def _fidelity(cells: Cells) -> float:

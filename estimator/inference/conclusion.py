@@ -13,13 +13,13 @@ from ..bounds.blocks import Sample
 from ..bounds.measured.pairs import Terms, measure_input
 from ..data.alarm import Alarm, one_of_each_code
 from ..data.counts import relative_to
-from ..data.histogram import Histogram
+from ..data.histogram import Histogram, catalogue_of
 from ..model.noise import Noise
 from ..results import alarms
 from ..results.alarms import About, Severity, Standing
 from ..results.estimate import Estimate
 from ..results.evidence import Evidence
-from ..results.quantities import Grounds, Measured, settings_of
+from ..results.quantities import Grounds, Measured, evidence_of, settings_of
 from ..results.settings import Settings
 from ..stream.signs import check_correlated
 from . import assumptions, causes
@@ -28,8 +28,9 @@ from .average import mean_fidelity, share_of_each_run
 from .declaration import check_declaration
 from .inheritance import doubts_for_part, signs_for_part
 from .kept import KEPT_DIFFERS, with_kept_pair
+from .measured import ONLY_KEPT, check_only_kept
 from .signs import check_signs
-from .state import fit_state
+from .state import Fitted, fit_state
 
 
 def conclude(
@@ -37,6 +38,7 @@ def conclude(
 ) -> Estimate:
     """Estimate all that the evidence allows. ``widths`` are for method ``paper``."""
     histogram = sum(evidence.histograms.values(), Histogram())
+    settings = replace(settings, define=settings.define.joined(catalogue_of(histogram)))
     samples = _samples(evidence, settings)
     result = Estimate(
         status="no_data",
@@ -59,6 +61,8 @@ def conclude(
         fixed_size=_has_fixed_size(evidence, settings),
         first=_first_calibration(evidence, settings),
     )
+    if settings.only_kept:
+        return _of_kept_pairs_alone(result, samples, terms, contradicted)
     fitted = fit_state(result, samples, terms, widths)
     result, kept_faults, kept_notes = with_kept_pair(fitted, samples, terms)
     if direct := measure_input(samples, terms):
@@ -67,7 +71,7 @@ def conclude(
     without, accidental = check_accidentals(result, samples)
 
     # What the signs allow. A part of these trials will inherit them.
-    signs, sign_alarms = check_signs(result, samples, fitted.negative_axes)
+    signs, sign_alarms = check_signs(result, samples, fitted.negative)
     result = replace(result, _source=Grounds(replace(evidence, signs=signs), settings_of(result)))
 
     # Trials of a changing source fit no one state, so only steady ones can test the model.
@@ -82,10 +86,11 @@ def conclude(
     cells = evidence.total().cells(settings.target)
     raised = one_of_each_code(
         alarms.not_about(evidence.alarms, About.SIGN),
+        assumptions.of_the_noise_lists(samples),
         sign_alarms,
         accidental,
         check_correlated(cells.agreements()),
-        causes.heralds_applied_twice(cells, settings.target),
+        causes.heralds_applied_twice(cells),
         faults,
         fitted.caveats,
         contradicted,
@@ -101,6 +106,24 @@ def conclude(
     average, doubts = mean_fidelity(result, samples, terms, raised, runs)
     result = replace(result, average=average, since_change=since, without_accidentals=without)
     return _with_alarms(result, one_of_each_code(raised, doubts))
+
+
+def _of_kept_pairs_alone(
+    blank: Estimate, samples: Sequence[Sample], terms: Terms, contradicted: Sequence[Alarm]
+) -> Estimate:
+    """The checks of these trials were selected, so nothing that follows from those may count."""
+    check_only_kept(samples)
+    evidence, no_state = evidence_of(blank), Fitted(result=replace(blank, status="inconclusive"))
+    result, faults, notes = with_kept_pair(no_state, samples, terms)
+    raised = one_of_each_code(
+        alarms.not_about(evidence.alarms, About.SIGN, About.ANALYSIS),
+        faults,
+        contradicted,
+        [ONLY_KEPT],
+        assumptions.of_the_schedule(evidence),
+        notes,
+    )
+    return _with_alarms(result, raised)
 
 
 def _samples(evidence: Evidence, settings: Settings) -> list[Sample]:
@@ -152,14 +175,18 @@ def _with_alarms(result: Estimate, raised: Sequence[Alarm]) -> Estimate:
     """
     standing, measured = Standing(raised), result.measured
     notes = [each for each in raised if alarms.rule_of(each.code).kind is Severity.NOTE]
+    both_hold = standing.holds(alarms.MEASURED_INPUT) and standing.holds(alarms.MEASURED_KEPT)
     return replace(
         result,
+        gain=result.gain if result.distilled or both_hold else None,
         warnings=tuple(each for each in raised if each not in notes),
         notes=tuple(notes),
         measured=Measured(
             input=measured.input if standing.holds(alarms.MEASURED_INPUT) else None,
             kept=measured.kept if standing.holds(alarms.MEASURED_KEPT) else None,
             circuit=measured.circuit,
+            success=measured.success if standing.holds(alarms.SUCCESS) else None,
+            gain=measured.gain if both_hold else None,
         ),
         standard_error=result.standard_error if standing.holds(alarms.STATE) else None,
         without_accidentals=result.without_accidentals if standing.holds(alarms.STATE) else None,

@@ -4,7 +4,6 @@ import numpy as np
 from scipy import special
 
 from ..bounds.declared import Declared
-from ..circuits.catalogue import circuit_number
 from ..data.alarm import Alarm
 from ..results.alarms import DECLARATION, Standing
 from ..results.evidence import Evidence
@@ -22,7 +21,7 @@ def check_declaration(
     found = _contradiction(evidence, settings)
     raised = [] if found is None else [_alarm(found)]
     declared = Declared(
-        chances={circuit_number(name): chance for name, chance in settings.circuits.items()},
+        chances={settings.define.named(name): each for name, each in settings.circuits.items()},
         borne_out=Standing([*evidence.alarms, *raised]).holds(DECLARATION),
     )
     return declared, raised

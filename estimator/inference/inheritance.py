@@ -6,15 +6,15 @@ changing source raises no alarm about the model, so there is none to pass on.
 
 from collections.abc import Iterable
 
+from ..circuits.sight import sight_of
 from ..data.alarm import Alarm, one_of_each_code
-from ..data.histogram import Histogram
+from ..data.histogram import Histogram, trials_by_circuit
 from ..results import alarms
 from ..results.alarms import About
 from ..results.estimate import Estimate
 from ..results.quantities import evidence_of, settings_of
-from ..stream.mean.groups import MEASURING
 from ..stream.schedule import INPUT
-from ..stream.signs import shown_signs
+from ..stream.signs import Signs, shown_signs
 from .average import DIRECT_DIFFERS
 
 _STUCK_SEEN_WITHIN = 64  # trials; a bit may have stuck so long before its alarm says that it did
@@ -33,12 +33,12 @@ def of_the_whole(alarm: Alarm) -> Alarm:
     return Alarm(code=alarm.code, message=f"In the whole run: {alarm.message}")
 
 
-def signs_for_part(part: Histogram, whole: Estimate) -> dict[int, bool]:
+def signs_for_part(part: Histogram, whole: Estimate) -> Signs:
     """Return the whole's negative signs, but for those that the part itself shows as positive."""
     settings = settings_of(whole)
     own = shown_signs(part.cells(settings.target).agreements(), settings.noise)
-    negative = [axis for axis, sign in evidence_of(whole).signs.items() if sign]
-    return {axis: True for axis in negative if own.get(axis, True)}
+    negative = [axes for axes, sign in evidence_of(whole).signs.items() if sign]
+    return {axes: True for axes in negative if own.get(axes, True)}
 
 
 def doubts_for_part(part: Histogram, whole: Estimate, stop: int | None = None) -> tuple[Alarm, ...]:
@@ -53,7 +53,7 @@ def doubts_for_part(part: Histogram, whole: Estimate, stop: int | None = None) -
     ]
     if evidence_of(whole).faded_while_changing or too_fast_for_windows(whole.warnings):
         doubts.append(_SIGN_MAY_HAVE_TURNED)
-    if all(circuit.name in part.circuits for circuit in MEASURING):
+    if all(sight_of(trials_by_circuit(part)).signed):
         doubts = [each for each in doubts if each.code != _SIGN_MAY_HAVE_TURNED.code]
     return one_of_each_code(doubts)
 

@@ -4,14 +4,18 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
-from ..bounds.blocks import Sample, by_calibration
+from ..bounds.blocks import Sample, by_calibration, circuits_of
 from ..bounds.measured.pairs import Measurement, Terms, measure_kept
+from ..bounds.measured.success import measure_success
 from ..bounds.merits import best_circuit
 from ..bounds.prediction import Prediction, predict, where_it_ran
-from ..circuits.catalogue import CIRCUITS, Circuit, circuit_number
+from ..circuits.catalogue import DOUBLE_ZX
+from ..circuits.circuit import Circuit
 from ..data.alarm import Alarm
 from ..results.estimate import Estimate
 from ..results.quantities import Measured, evidence_of, settings_of
+from ..results.settings import Settings
+from .measured import measured_gain, raw_rule
 from .state import Fitted
 
 _LEAST_PAIRS = 2  # a lab that has run no distillation is offered the smallest
@@ -44,40 +48,67 @@ def with_kept_pair(
     result, settings = fitted.result, settings_of(fitted.result)
     used, were_measured = _distillations(samples)
     measured = {each: measure_kept(samples, each, terms) for each in were_measured}
-    circuit = _described(settings.predict, settings.method, were_measured, used)
+    circuit = _described(settings, were_measured, used)
     circuits = dict.fromkeys(filter(None, [circuit, *were_measured]))
     predictions = {each: _predicted(fitted, each, samples) for each in circuits}
 
-    if circuit in measured:
-        kept = own.state if (own := measured[circuit]) else None
-        result = replace(result, measured=Measured(kept=kept, circuit=circuit.name))
+    contradicting, notes = [], []
+    if circuit in used:
+        found = _measured(samples, circuit, measured.get(circuit), terms, settings)
+        result = replace(result, measured=found)
+    if circuit and circuit.has_raw_rule and not settings.only_kept:
+        result = replace(result, gain=result.measured.gain)
+        notes.append(raw_rule(circuit))
     if fitted.point is not None and settings.method != "paper":
         if circuit and (prediction := predictions[circuit]):
             result = replace(result, distilled=prediction.distilled, gain=prediction.gain)
-        pairs = max([_LEAST_PAIRS, *(each.pairs for each in [*used, *circuits])])
-        best = best_circuit(fitted.point, samples, pairs)
+        best = best_circuit(fitted.point, samples, _candidates(settings, [*used, *circuits]))
         result = replace(result, best_circuit=best)
 
-    contradicting, notes = [], []
     for each in were_measured:
         ran = by_calibration(where_it_ran(each, samples))
         is_timed = any(sample.noise.decay for own in ran for sample in own)
         if is_timed and evidence_of(result).kept_unevenly:
             contradicts = False
-            if each is circuit:
+            if each == circuit:
                 notes.append(_KEPT_ACROSS_WAITS)
         elif len(ran) > 1 and evidence_of(result).kept_unevenly:
             # Each calibration keeps other pairs, and those that were measured are no fair sample.
             contradicts = _contradicts_in_some_calibration(fitted, each, ran, terms.delta)
-            if each is circuit:
+            if each == circuit:
                 notes.append(_KEPT_ACROSS_CALIBRATIONS)
         else:
             contradicts = _contradicts(measured[each], predictions[each])
         if contradicts:
             contradicting.append(each)
-    if others := [each for each in were_measured if each is not circuit]:
+    if others := [each for each in were_measured if each != circuit]:
         notes.append(_other_kept_pairs(others))
     return result, [_kept_mismatch(contradicting)] if contradicting else [], notes
+
+
+def _measured(
+    samples: Sequence[Sample],
+    circuit: Circuit,
+    kept: Measurement | None,
+    terms: Terms,
+    settings: Settings,
+) -> Measured:
+    found = Measured(kept=kept.state if kept else None, circuit=circuit.name)
+    if settings.only_kept:
+        return found
+    return replace(
+        found,
+        success=measure_success(samples, circuit, terms.delta, fixed_size=terms.fixed_size),
+        gain=measured_gain(samples, circuit, terms) if kept else None,
+    )
+
+
+def _candidates(settings: Settings, in_use: Sequence[Circuit]) -> list[Circuit]:
+    """Return the lab's own distillations, and those of ours for which it has enough qubits."""
+    pairs = max([_LEAST_PAIRS, *(each.pairs for each in in_use)])
+    catalogue = settings.define
+    offered = [each for each in catalogue.bases if each in catalogue.own or each.pairs <= pairs]
+    return [each for each in offered if each.is_predictable]
 
 
 def _contradicts_in_some_calibration(
@@ -101,25 +132,22 @@ def _contradicts(measurement: Measurement | None, prediction: Prediction | None)
 
 def _distillations(samples: Sequence[Sample]) -> tuple[list[Circuit], list[Circuit]]:
     """Return those that were run, and those whose kept pair was measured, the most used first."""
-    trials, measured = Counter[int](), set()
+    trials = Counter[Circuit]()
     for cells, _ in samples:
-        for number, count in zip(cells.circuit.tolist(), cells.trials.tolist(), strict=True):
-            circuit = CIRCUITS[number]
-            if circuit.cnots:
-                trials[circuit.base.number] += count
-            if circuit.kept_basis is not None:
-                measured.add(circuit.base)
-    used = [CIRCUITS[number] for number in sorted(trials, key=lambda n: (-trials[n], n))]
+        trials.update({base: int(counts.sum()) for base, counts in cells.agreements().items()})
+    distillations = [circuit for circuit in trials if circuit.keeps_a_pair]
+    used = sorted(distillations, key=lambda circuit: (-trials[circuit], circuit))
+    measured = {each.base for each in circuits_of(samples) if each.kept_basis is not None}
     return used, [circuit for circuit in used if circuit in measured]
 
 
 def _described(
-    asked: str | None, method: str, measured: Sequence[Circuit], used: Sequence[Circuit]
+    settings: Settings, measured: Sequence[Circuit], used: Sequence[Circuit]
 ) -> Circuit | None:
-    if asked is not None:
-        return CIRCUITS[circuit_number(asked)]
-    if method == "paper" and CIRCUITS[0] in used:
-        return CIRCUITS[0]
+    if settings.predict is not None:
+        return settings.define.named(settings.predict)
+    if settings.method == "paper" and DOUBLE_ZX in used:
+        return DOUBLE_ZX
     return next(iter([*measured, *used]), None)
 
 

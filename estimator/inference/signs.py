@@ -2,8 +2,9 @@
 
 from collections.abc import Sequence
 
-from ..bounds.blocks import Sample
-from ..circuits.catalogue import CIRCUITS
+from ..bounds.blocks import Sample, circuits_of
+from ..circuits.parities import OddAxes
+from ..circuits.sight import sight_of
 from ..data.alarm import Alarm
 from ..results import alarms
 from ..results.alarms import About
@@ -19,7 +20,7 @@ _NEGATIVE_SIGN = Alarm(
 
 
 def check_signs(
-    result: Estimate, samples: Sequence[Sample], negative_axes: Sequence[int]
+    result: Estimate, samples: Sequence[Sample], negative: Sequence[OddAxes]
 ) -> tuple[Signs, list[Alarm]]:
     """Join the signs that the stream, the totals and the region have shown, and raise the alarm.
 
@@ -28,15 +29,14 @@ def check_signs(
     """
     evidence = evidence_of(result)
     totals = [shown_signs(cells.agreements(), noise) for cells, noise in samples]
-    signs = joined_signs([evidence.signs, *totals, dict.fromkeys(negative_axes, True)])
+    signs = joined_signs([evidence.signs, *totals, dict.fromkeys(negative, True)])
     if not any(signs.values()):
         return signs, []
-    circuits = {CIRCUITS[number] for cells, _ in samples for number in cells.circuit.tolist()}
-    direct = {each for each in circuits if not each.cnots}
-    if len(direct) < 3 or result.assumed_positive:
+    circuits = circuits_of(samples)
+    if not all(sight_of(circuits).signed) or result.assumed_positive:
         # The stream's own alarm comes first, because it knows where the trouble began.
         earlier = alarms.about(evidence.alarms, About.SIGN)
         return signs, earlier or [wrong_target(signs, result.target)]
-    if evidence.ordered and direct != circuits:
+    if evidence.ordered and not all(each.is_direct for each in circuits):
         return signs, [_NEGATIVE_SIGN]
     return signs, []

@@ -7,7 +7,7 @@ import numpy as np
 
 from distimator.core import InputError
 
-from ..bounds.blocks import Block, Sample, blocks_of, signed_axes, with_known_waits
+from ..bounds.blocks import Block, Sample, blocks_of, circuits_of, sight, with_known_waits
 from ..bounds.calibrations import worth_using
 from ..bounds.designs import Tuning
 from ..bounds.intervals import BoundedState
@@ -15,12 +15,14 @@ from ..bounds.least_squares import best_fit, fidelity_errors
 from ..bounds.measured.pairs import Terms
 from ..bounds.merits import hashing_yield
 from ..bounds.paper import hoeffding_delta, paper_bounds, widths_for
+from ..bounds.products import bounded_products
 from ..bounds.region import Fit
 from ..bounds.search import Region
 from ..bounds.uncorrected import uncorrected
-from ..circuits.catalogue import CIRCUITS
+from ..circuits.catalogue import DOUBLE_ZX
+from ..circuits.parities import OddAxes
 from ..data.alarm import Alarm
-from ..data.histogram import Cells
+from ..data.cells import Cells
 from ..model.noise import Noise
 from ..model.states import CORRELATIONS, Array, Four, correlations, physical_weights
 from ..results.estimate import Estimate
@@ -34,14 +36,14 @@ class Fitted:
 
     Attributes:
         point, region: The best (a, b, c) and the states that fit, if they fix the whole state.
-        negative_axes: The correlations that are negative in the states that fit.
+        negative: The correlations and products that are negative in the states that fit.
         faults: Why no state fits. They mean something only if the source was steady.
     """
 
     result: Estimate
     point: Array | None = None
     region: Region | None = None
-    negative_axes: Sequence[int] = ()
+    negative: Sequence[OddAxes] = ()
     faults: Sequence[Alarm] = ()
     caveats: Sequence[Alarm] = ()
 
@@ -77,15 +79,15 @@ def _by_region(blank: Estimate, samples: Sequence[Sample], method: str, terms: T
     used, share = worth_using(samples, growing=pilot is not None)
     fit = fit_of(used, share)
     region = fit.region()
-    axes = zip(CORRELATIONS, fit.seen, fit.signed, strict=True)
+    axes = zip(CORRELATIONS, fit.sight.seen, fit.sight.signed, strict=True)
     assumed = tuple(name for name, seen, signed in axes if seen and not signed)
     result = replace(blank, assumed_positive=assumed)
-    if all(fit.seen) and any(each.noise != Noise() for each in samples):
+    if fit.sight.is_whole and any(each.noise != Noise() for each in samples):
         cells = evidence.total().cells(settings.target)
         result = replace(result, q_uncorrected=_without_correction(cells))
 
     if region is None and (negative := fit.needed_signs()):
-        return Fitted(result=result, negative_axes=negative)
+        return Fitted(result=result, negative=negative)
     # A calibration that is too vague to narrow the region can still contradict it.
     of_all = fit if len(used) == len(samples) else fit_of(samples, 1.0)
     contradicted = of_all.direct_trials_disagree(nothing_fits=region is None)
@@ -93,18 +95,22 @@ def _by_region(blank: Estimate, samples: Sequence[Sample], method: str, terms: T
         result = replace(result, status="model_mismatch")
         if evidence.changing:  # that is cause enough, and pooled counts would only flatter it
             return Fitted(result=result)
-        result = replace(result, uncorrected=uncorrected(evidence.total().cells(settings.target)))
-        faults = causes.of_contradiction(samples) if contradicted else causes.of_misfit(samples)
+        cells = evidence.total().cells(settings.target)
+        result = replace(result, uncorrected=uncorrected(cells))
+        faults = (
+            causes.of_contradiction(samples) if contradicted else causes.of_misfit(samples, cells)
+        )
         return Fitted(result=result, faults=list(faults))
 
     states = region.hull
-    result = replace(result, correlations=states.correlations(fit.point, fit.seen))
-    negative = [axis for axis in range(3) if fit.seen[axis] and states.box[1, axis] < 0]
+    result = replace(result, correlations=states.correlations(fit.point, fit.sight.fixed))
+    negative = [(axis,) for axis in range(3) if fit.sight.seen[axis] and states.box[1, axis] < 0]
     caveats = list(assumptions.of_what_was_left_out(samples, used))
-    if not all(fit.seen):
-        result = replace(result, **vars(states.about(None)))
-        caveats.append(assumptions.partial_state(fit.seen))
-        return Fitted(result=result, negative_axes=negative, caveats=caveats)
+    if not fit.sight.is_whole:
+        products = bounded_products(region, fit.point)
+        result = replace(result, **vars(states.about(None)), products=products)
+        caveats.append(assumptions.partial_state(circuits_of(used), settings.define))
+        return Fitted(result=result, negative=negative, caveats=caveats)
     state = states.about(fit.point)
     statistical = fit.statistical_epsilon() if fit.uncertain else state.epsilon
     result = replace(
@@ -114,9 +120,7 @@ def _by_region(blank: Estimate, samples: Sequence[Sample], method: str, terms: T
     )
     if region.is_split_by_a_sign:  # a standard error would describe only the estimate's own side
         result = replace(result, standard_error=None)
-    return Fitted(
-        result=result, point=fit.point, region=region, negative_axes=negative, caveats=caveats
-    )
+    return Fitted(result=result, point=fit.point, region=region, negative=negative, caveats=caveats)
 
 
 def _by_paper(blank: Estimate, samples: Sequence[Sample], widths: Sequence[float] | None) -> Fitted:
@@ -125,14 +129,14 @@ def _by_paper(blank: Estimate, samples: Sequence[Sample], widths: Sequence[float
     if noise is None:
         raise InputError("method paper cannot pool different noise settings; use exact or anytime")
     fitted = Fitted(result=blank)
-    if samples[0].cells.circuit.any():
+    if samples[0].cells.circuits != [DOUBLE_ZX]:
         checked = _by_region(blank, samples, "exact", Terms(delta=settings_of(blank).delta))
         fitted = replace(checked, result=blank, caveats=[*checked.caveats, assumptions.PAPER_ALONE])
     if not counts.triplets:
         return fitted
 
     result = replace(blank, assumed_positive=CORRELATIONS)
-    cells = samples[0].cells.where(samples[0].cells.base == CIRCUITS[0].number)
+    cells = samples[0].cells.where(samples[0].cells.ran(DOUBLE_ZX))
     if noise != Noise():
         result = replace(result, q_uncorrected=_without_correction(cells))
     if widths is not None:
@@ -150,7 +154,7 @@ def _by_paper(blank: Estimate, samples: Sequence[Sample], widths: Sequence[float
 
 def _without_correction(cells: Cells) -> Four:
     blocks = blocks_of([Sample(cells, Noise())])
-    return physical_weights(best_fit(blocks, signed_axes(blocks))[0])
+    return physical_weights(best_fit(blocks, sight(blocks).signed)[0])
 
 
 def _with_state(result: Estimate, state: BoundedState, blocks: Sequence[Block]) -> Estimate:

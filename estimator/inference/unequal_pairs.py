@@ -14,10 +14,9 @@ import numpy as np
 from scipy import optimize, special
 
 from ..bounds.blocks import Block
-from ..circuits.parities import Parity
+from ..circuits.parities import Parity, direct_axis
 
-# How long each of three pairs may wait, compared with the others. A smaller trial takes the last.
-_WAITS = ((1, 1, 0), (2, 1, 0), (1, 0, 0))
+_USUAL_PAIRS = 3
 _DEPHASING, _DEPOLARIZING = "memory_dephasing", "memory_depolarizing"
 _KINDS = ((_DEPHASING,), (_DEPOLARIZING,), (_DEPHASING, _DEPOLARIZING))
 _PRICE_OF_A_SETTING = 6.0  # in χ²
@@ -42,14 +41,15 @@ class _Shortfall(NamedTuple):
 def memory_that_explains(direct: Sequence[Block], others: Sequence[Block]) -> str | None:
     """Return settings for one node's memory, as a noise file has them, if any would fit."""
     fresh = {
-        block.circuit.turn[0]: found
+        direct_axis(block.circuit): found
         for block in sorted(direct, key=lambda each: each.trials)
         if (found := _logarithm(block, 0))
     }
     shortfalls = [each for block in others for each in _shortfalls(block, fresh)]
     if not shortfalls:
         return None
-    candidates = list(itertools.product(_KINDS, _WAITS))
+    pairs = max(_USUAL_PAIRS, *(each.pairs for each in shortfalls))
+    candidates = list(itertools.product(_KINDS, _ways_to_wait(pairs)))
     fits = [_fit(shortfalls, kinds, waits) for kinds, waits in candidates]
     costs = [round(chi2, 6) + _PRICE_OF_A_SETTING * len(losses) for losses, chi2 in fits]
     best = int(np.argmin(costs))
@@ -57,6 +57,13 @@ def memory_that_explains(direct: Sequence[Block], others: Sequence[Block]) -> st
     if not losses.all() or special.chdtrc(max(len(shortfalls) - len(kinds), 1), chi2) < _FITS:
         return None
     return " and ".join(_setting(*each, waits) for each in zip(kinds, losses, strict=True))
+
+
+def _ways_to_wait(pairs: int) -> list[list[int]]:
+    """How long each pair may wait, compared with the others. A smaller trial takes the last."""
+    all_but_the_last = [1] * (pairs - 1) + [0]
+    only_the_first = [1] + [0] * (pairs - 1)
+    return [all_but_the_last, list(reversed(range(pairs))), only_the_first]
 
 
 def _logarithm(block: Block, score: int) -> _Logarithm | None:

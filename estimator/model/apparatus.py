@@ -11,10 +11,11 @@ from typing import NamedTuple, Self
 
 from distimator.core import InputError
 
-from ..circuits.catalogue import CIRCUITS, Circuit
-from ..circuits.parities import Parity, check_masks, parity
+from ..circuits.catalogue import DOUBLE_ZX
+from ..circuits.circuit import Circuit
+from ..circuits.parities import Gate, Parity, check_masks, gates_of, parity
 from .decay import Decay
-from .node_noise import Memory
+from .node_noise import Memory, NodeNoise
 from .noise import Noise, one_apparatus
 from .noise_values import Interval
 from .states import Four, Value, checked_weights, correlations, four, weights
@@ -77,7 +78,7 @@ class Apparatus:
     """One circuit with both nodes' noise, as factors on correlations.
 
     Attributes:
-        gates: For each CNOT.
+        gates: For each two-qubit gate.
         memories: For each pair, on a and on b and c.
         pulls: For each pair, what relaxation adds to a before ``memories`` shrinks it.
         timed: The pairs whose waits come from columns. Their lifetimes act through ``waited``.
@@ -89,7 +90,7 @@ class Apparatus:
     """
 
     circuit: Circuit
-    gates: Sequence[Value]
+    gates: Mapping[Gate, Value]
     memories: Sequence[tuple[Value, Value]]
     pulls: Sequence[Value]
     timed: Sequence[int]
@@ -104,9 +105,9 @@ class Apparatus:
     def of(
         cls,
         noise: Noise,
-        circuit: Circuit = CIRCUITS[0],
+        circuit: Circuit = DOUBLE_ZX,
         *,
-        signs: Sequence[Value] = (1.0,) * 4,
+        signs: Sequence[Value] | None = None,
         kind: Interval = PHI_KIND,
         value_of: ValueOf = central,
     ) -> Self:
@@ -126,8 +127,7 @@ class Apparatus:
             ends = zip(first, second, strict=True)
             return shared(*((1 - scale * x) * (1 - scale * y) for x, y in ends))
 
-        depolarized = survival(alice.cnot_depolarizing, bob.cnot_depolarizing)
-        errors = list(zip(alice.gate_error, bob.gate_error, strict=True))[: len(circuit.cnots)]
+        gates = _gates(fixed, circuit, value_of)
         memories, pulls = [], []
         for one, other in zip(
             *(node.memories(circuit.pairs) for node in (alice, bob)), strict=True
@@ -144,7 +144,7 @@ class Apparatus:
             ends = [end * sign for end in ends for sign in kind]
             pulls.append(value_of(Factor(min(ends), max(ends), sum(ends) / 4, shared=False)))
         contrast, bias = [], []
-        for readouts in list(zip(alice.readouts, bob.readouts, strict=True))[: len(circuit.checks)]:
+        for readouts in list(zip(alice.readouts, bob.readouts, strict=True))[: circuit.checks]:
             (a0, a1), (b0, b1) = (
                 [value_of(Factor(f.low, f.high, f.middle)) for f in readout] for readout in readouts
             )
@@ -153,7 +153,7 @@ class Apparatus:
         leaks, waited = _leaks(fixed, circuit, decay), _waited(decay, kind)
         return cls(
             circuit=circuit,
-            gates=[depolarized * value_of(_benchmarked(*each)) for each in errors],
+            gates=gates,
             memories=memories,
             pulls=pulls,
             timed=timed_pairs(noise, circuit.pairs),
@@ -162,7 +162,7 @@ class Apparatus:
             contrast=contrast,
             bias=bias,
             leaks=[value_of(Factor(-x, x, 0.0, shared=False)) for x in leaks],
-            signs=signs,
+            signs=signs or [1.0] * 2**circuit.checks,
         )
 
     def gain(self, of: Parity) -> Value:
@@ -281,8 +281,23 @@ def expected_cells(q: Sequence[float], noise: Noise | None = None) -> Four:
     >>> [round(each, 4) for each in expected_cells([0.88, 0.02, 0.05, 0.05])]
     [0.7108, 0.0452, 0.159, 0.085]
     """
-    cells = Apparatus.of(one_apparatus(noise)).cells(*correlations(checked_weights(q)))
+    cells = Apparatus.of(one_apparatus(noise, DOUBLE_ZX)).cells(*correlations(checked_weights(q)))
     return four([min(max(cell, 0.0), 1.0) for cell in cells])  # rounding can leave -1e-17
+
+
+def _gates(noise: Noise, circuit: Circuit, value_of: ValueOf) -> dict[Gate, Value]:
+    """A node's depolarizing error is one unknown, which all of its gates share."""
+    depolarized: dict[tuple[str, ...], Value] = {}
+    factors = {}
+    for gate in gates_of(circuit):
+        nodes: list[NodeNoise] = [getattr(noise, side) for side in gate.sides]
+        if gate.sides not in depolarized:
+            low = math.prod(1 - node.cnot_depolarizing.high for node in nodes)
+            high = math.prod(1 - node.cnot_depolarizing.low for node in nodes)
+            depolarized[gate.sides] = value_of(Factor(low, high, (low + high) / 2))
+        benchmarked = _benchmarked(*(node.error_of_gate(gate.position) for node in nodes))
+        factors[gate] = depolarized[gate.sides] * value_of(benchmarked)
+    return factors
 
 
 def _benchmarked(*errors: Interval) -> Factor:

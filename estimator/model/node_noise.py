@@ -6,7 +6,7 @@ from dataclasses import dataclass, fields
 from functools import partial
 from typing import Any, NamedTuple
 
-from distimator.core import InputError
+from distimator.core import EVERY_BIT, MOST_PAIRS, InputError
 
 from .noise_values import (
     ColumnWait,
@@ -14,6 +14,8 @@ from .noise_values import (
     PerPair,
     checked_keys,
     for_pairs,
+    is_one_for_all,
+    pairs_listed,
     read_gate_error,
     read_lifetimes,
     read_probability,
@@ -45,14 +47,14 @@ _READERS: dict[str, Callable[[str, Any], Any]] = {
     "cnot_depolarizing": read_probability,
     "memory_depolarizing": _read_depolarizing,
     "memory_dephasing": _read_dephasing,
-    "readout_z": read_readout,
-    "readout_x": read_readout,
-    "readout_kept": read_readout,
+    **{f"readout_{bit}": read_readout for bit in EVERY_BIT},
     "gate_error": read_gate_error,
     "t1_s": read_lifetimes,
     "t2_s": read_lifetimes,
     "wait_s": _read_waits,
 }
+_OTHER_NAMES = {"readout_m0": "readout_z", "readout_m1": "readout_x"}
+_PER_PAIR = ("memory_depolarizing", "memory_dephasing", "wait_s")
 
 
 class Memory(NamedTuple):
@@ -78,6 +80,9 @@ class NodeNoise:
     memory_dephasing: PerPair = (_NONE,) * 3
     readout_z: tuple[Interval, ...] = (_PERFECT,) * 2
     readout_x: tuple[Interval, ...] = (_PERFECT,) * 2
+    readout_m2: tuple[Interval, ...] = (_PERFECT,) * 2
+    readout_m3: tuple[Interval, ...] = (_PERFECT,) * 2
+    readout_m4: tuple[Interval, ...] = (_PERFECT,) * 2
     readout_kept: tuple[Interval, ...] = (_PERFECT,) * 2
     gate_error: tuple[Interval, ...] = (_NONE,) * 2
     t1_s: tuple[Interval, ...] = ()
@@ -86,8 +91,25 @@ class NodeNoise:
 
     @property
     def readouts(self) -> tuple[tuple[Interval, ...], ...]:
-        """(F0, F1) for the bits z, x and kept."""
-        return self.readout_z, self.readout_x, self.readout_kept
+        """(F0, F1) for the bits z, x, m2, m3, m4 and kept."""
+        return tuple(getattr(self, f"readout_{bit}") for bit in EVERY_BIT)
+
+    def error_of_gate(self, position: int) -> Interval:
+        """Return a two-qubit gate's average infidelity. One that is not listed has none."""
+        if is_one_for_all(self.gate_error, copies=2):
+            return self.gate_error[0]
+        return self.gate_error[position] if position < len(self.gate_error) else _NONE
+
+    def too_short(self, pairs: int, gates: int) -> str | None:
+        """Name a list that does not reach to so many pairs, or to so many two-qubit gates."""
+        for key in _PER_PAIR:
+            if (listed := pairs_listed(getattr(self, key))) < pairs:
+                return f"{key} describes trials of up to {listed} pairs, and not of {pairs}"
+        if (listed := len(self.gate_error)) < gates and not is_one_for_all(
+            self.gate_error, copies=2
+        ):
+            return f"gate_error lists {listed} of the {gates} two-qubit gates"
+        return None
 
     def memories(self, pairs: int) -> list[Memory]:
         """Return the memory of each pair in a trial of this many pairs.
@@ -99,8 +121,8 @@ class NodeNoise:
         waits = for_pairs(self.wait_s, pairs)
         memories = []
         for pair in range(pairs):
-            t1 = self.t1_s[pair] if pair < len(self.t1_s) else _FOR_EVER
-            t2 = self.t2_s[pair] if pair < len(self.t2_s) else Interval(2 * t1.low, 2 * t1.high)
+            t1 = _lifetime(self.t1_s, pair) or _FOR_EVER
+            t2 = _lifetime(self.t2_s, pair) or Interval(2 * t1.low, 2 * t1.high)
             memory = Memory(depolarizing[pair], dephasing[pair], t1, t2, _NONE)
             if isinstance(waits[pair], ColumnWait):
                 memories.append(memory._replace(from_column=waits[pair]))
@@ -117,9 +139,19 @@ class NodeNoise:
         }
 
 
+def _lifetime(by_qubit: tuple[Interval, ...], qubit: int) -> Interval | None:
+    if is_one_for_all(by_qubit, copies=3):
+        return by_qubit[0]
+    return by_qubit[qubit] if qubit < len(by_qubit) else None
+
+
 def read_node(side: str, given: object) -> NodeNoise:
-    settings = checked_keys(f"{side}'s noise", given, tuple(_READERS))
-    values = {key: _READERS[key](f"{side}.{key}", value) for key, value in settings.items()}
+    values = {}
+    for name, value in checked_keys(f"{side}'s noise", given, (*_READERS, *_OTHER_NAMES)).items():
+        key = _OTHER_NAMES.get(name, name)
+        if key in values:
+            raise InputError(f"{side}.{key} is given twice, once under another name")
+        values[key] = _READERS[key](f"{side}.{name}", value)
     node = NodeNoise(**values)
     _check_times(side, node)
     return node
@@ -129,13 +161,14 @@ def _check_times(side: str, node: NodeNoise) -> None:
     """Refuse waits and lifetimes that do not fit one another."""
     if "wait_s" in node.settings() and not (node.t1_s or node.t2_s):
         raise InputError(f"{side}.wait_s does nothing without {side}.t1_s or {side}.t2_s")
-    for qubit, (t1, t2) in enumerate(zip(node.t1_s, node.t2_s, strict=False)):
+    for qubit, memory in enumerate(node.memories(MOST_PAIRS)):
+        t1, t2 = memory.t1_s, memory.t2_s
         if t2.low > 2 * t1.high:
             raise InputError(
                 f"{side}'s qubit {qubit} has T2 = {t2.low:g} s, but T2 is at most twice T1, "
                 f"which is {t1.high:g} s"
             )
-    for pairs in (1, 2, 3):
+    for pairs in range(1, pairs_listed(node.wait_s) + 1):
         for memory in node.memories(pairs):
             if memory.wait_s.high > _LONGEST_WAIT * min(memory.t1_s.low, memory.t2_s.low):
                 raise InputError(

@@ -1,14 +1,15 @@
 """Both nodes' noise settings, and a run's list of them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from distimator.core import SIDES, InputError, checks
+from distimator.core import EVERY_BIT, SIDES, InputError, checks
 
+from ..circuits.circuit import Circuit
 from ..data.statistics import clopper_pearson
 from .decay import Decay
 from .node_noise import NodeNoise, read_node
@@ -156,13 +157,31 @@ class Noise:
         return saved
 
 
-def one_apparatus(noise: Noise | None) -> Noise:
+def too_short_for(noise: Noise, circuit: Circuit) -> str | None:
+    """Say which of the settings' lists does not reach to all of a circuit's pairs or gates."""
+    for calibration in noise.calibrations:
+        for side in SIDES:
+            gates = len(circuit.definition.two_qubit_gates(side))
+            if lacking := getattr(calibration, side).too_short(circuit.pairs, gates):
+                return f"the noise settings do not cover {circuit.base.name}: {side}.{lacking}"
+    return None
+
+
+def check_covers(noise: Noise, circuits: Iterable[Circuit]) -> None:
+    """Refuse settings that leave out some pair or gate of these circuits."""
+    for circuit in circuits:
+        if lacking := too_short_for(noise, circuit):
+            raise InputError(f"{lacking}; lengthen the list, with 0 where there is no such noise")
+
+
+def one_apparatus(noise: Noise | None, *circuits: Circuit) -> Noise:
     """Return the settings for a prediction, which has no trials to tell it their ids or waits."""
     if noise is not None and noise.varies:
         raise InputError(
             "a prediction without data needs one set of settings as its `noise`, with numbers for "
             "the waits; it cannot use a list, or waits from a column"
         )
+    check_covers(noise or Noise(), circuits)
     return noise or Noise()
 
 
@@ -192,14 +211,14 @@ def readout_interval(
 
 
 def _with_tail(node: NodeNoise, tail: float) -> NodeNoise:
-    z, x, kept = (
-        tuple(
+    readouts: dict[str, Any] = {
+        f"readout_{bit}": tuple(
             FromCounts.of(each.right, each.trials, tail) if isinstance(each, FromCounts) else each
             for each in readout
         )
-        for readout in node.readouts
-    )
-    return replace(node, readout_z=z, readout_x=x, readout_kept=kept)
+        for bit, readout in zip(EVERY_BIT, node.readouts, strict=True)
+    }
+    return replace(node, **readouts)
 
 
 def _read_calibrations(entries: Sequence[Any]) -> list[tuple[int, Noise]]:

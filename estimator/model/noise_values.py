@@ -8,13 +8,15 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
-from distimator.core import InputError
+from distimator.core import MOST_PAIRS, InputError
 
 from ..data.statistics import clopper_pearson
 
-_PAIRS_BY_FAMILY = {"double": 3, "single": 2, "direct": 1}
-_FAMILIES = tuple(_PAIRS_BY_FAMILY)
-_GATES = ("first", "second")
+# The key of a list for trials of each size, from one pair up.
+_SIZES = ("direct", "single", "double", *map(str, range(4, MOST_PAIRS + 1)))
+_USUAL_PAIRS = 3
+_GATES = ("first", "second", "third", "fourth", "fifth", "sixth", "seventh", "eighth")
+_MOST_GATES = 200
 _ROW_ROUNDING = 2e-3  # A confusion matrix is often copied to three decimals.
 _LONGEST_TIME_S = 1e100
 _USELESS_GATE_ERROR = 0.4  # An infidelity r may shrink a parity by 1 - 5r/2, which is 0 here.
@@ -76,23 +78,37 @@ class ColumnWait:
 
 
 @dataclass(frozen=True)
-class ByFamily:
-    """A value for each pair, in trials of three pairs, of two, and of one."""
+class BySize:
+    """A value for each pair, in a list for each size of trial. The last is for a single pair."""
 
     lists: tuple[tuple[Any, ...], ...]
 
 
-PerPair = tuple[Any, ...] | ByFamily
+PerPair = tuple[Any, ...] | BySize
 """Each value is an Interval. A wait may also be a ColumnWait."""
 
 Reader = Callable[[str, Any], Any]
 
 
 def for_pairs(setting: PerPair, pairs: int) -> tuple[Any, ...]:
-    """Return the value for each pair in a trial of this many pairs."""
-    if isinstance(setting, ByFamily):
-        return setting.lists[3 - pairs]
-    return setting[-pairs:]  # The pairs of a smaller trial wait as the last ones of three do.
+    """Return the value for each pair in a trial of this many. One that is not listed has 0."""
+    if isinstance(setting, BySize):
+        listed = setting.lists[-min(pairs, len(setting.lists))]
+    else:
+        listed = setting[-pairs:]  # The pairs of a smaller trial wait as a larger one's last do.
+    return (Interval(0.0, 0.0),) * (pairs - len(listed)) + listed
+
+
+def pairs_listed(setting: PerPair) -> int:
+    """Return the size of the largest trial that a setting describes."""
+    if all(each == Interval(0.0, 0.0) for each in values_in(setting)):
+        return MOST_PAIRS
+    return len(setting.lists if isinstance(setting, BySize) else setting)
+
+
+def is_one_for_all(values: tuple[Interval, ...], *, copies: int) -> bool:
+    """One value for all gates or qubits is held, and saved, as this many copies of it."""
+    return len(values) == copies and len(set(values)) == 1
 
 
 def checked_keys(what: str, settings: object, allowed: tuple[str, ...]) -> Mapping[str, Any]:
@@ -147,10 +163,13 @@ def _read_one_time(where: str, given: Any) -> float:
 
 
 def read_lifetimes(where: str, given: Any) -> tuple[Interval, ...]:
-    """Read T1 or T2 of the first qubits. One number serves all three."""
-    values = given if _is_list(given) else [given] * 3
-    if not 1 <= len(values) <= 3:
-        raise InputError(f"{where} must list the qubits of pairs 0, 1 and 2, got {given!r}")
+    """Read T1 or T2 of the first qubits. One number serves all."""
+    values = given if _is_list(given) else [given] * _USUAL_PAIRS
+    if not 1 <= len(values) <= MOST_PAIRS:
+        raise InputError(
+            f"{where} must list the qubits of pairs 0, 1 and so on, up to {MOST_PAIRS} of them, "
+            f"got {given!r}"
+        )
     times = tuple(read_seconds(where, each) for each in values)
     if any(time.low == 0 for time in times):
         raise InputError(f"{where} must be above 0, got {given!r}")
@@ -158,32 +177,46 @@ def read_lifetimes(where: str, given: Any) -> tuple[Interval, ...]:
 
 
 def read_waiting(where: str, given: Any, read: Reader) -> PerPair:
-    """Read a value for each pair. A family that is left out takes the last of the one before."""
+    """Read a value for each pair. A size that is left out takes the last of the next larger."""
     if not isinstance(given, Mapping):
-        return _listed(where, given, 3, read)
+        if not (_is_list(given) and 1 <= len(given) <= MOST_PAIRS):
+            raise InputError(
+                f"{where} must be a list with a value for each of 1 to {MOST_PAIRS} pairs, "
+                f"got {given!r}"
+            )
+        return _listed(where, given, len(given), read)
     if "column" in given:
         raise InputError(
             f"{where} needs an entry for each pair, as in {{single: [WAIT, 0]}} or "
             f"{{double: [WAIT, WAIT, 0]}}, where WAIT is {dict(given)}"
         )
-    checked_keys(where, given, _FAMILIES)
+    by_size = checked_keys(where, {str(key): each for key, each in given.items()}, _SIZES)
+    largest = max([_USUAL_PAIRS, *(_SIZES.index(key) + 1 for key in by_size)])
     lists = []
-    last: tuple[Interval, ...] = (Interval(0.0, 0.0),) * 3
-    for family, pairs in _PAIRS_BY_FAMILY.items():
-        values = given.get(family)
-        if values is None:
+    last: tuple[Interval, ...] = (Interval(0.0, 0.0),) * largest
+    for pairs in range(largest, 0, -1):
+        key = _SIZES[pairs - 1]
+        if by_size.get(key) is None:
             last = last[-pairs:]
         else:
-            last = _listed(f"{where}.{family}", values, pairs, read)
+            last = _listed(f"{where}.{key}", by_size[key], pairs, read)
         lists.append(last)
-    return ByFamily(tuple(lists))
+    return BySize(tuple(lists))
 
 
 def read_gate_error(where: str, given: Any) -> tuple[Interval, ...]:
-    """Read the average infidelity of the first and second CNOT. One value serves both."""
+    """Read the average infidelity of each two-qubit gate, in order. One value serves all.
+
+    Two plain numbers are one interval, as they are everywhere else.
+    """
     if isinstance(given, Mapping):
         checked_keys(where, given, _GATES)
-        values = [given.get(gate, 0) for gate in _GATES]
+        count = max([2, *(_GATES.index(gate) + 1 for gate in given)])
+        values = [given.get(gate, 0) for gate in _GATES[:count]]
+    elif _is_list(given) and (len(given) != 2 or any(map(_is_list, given))):
+        values = list(given)
+        if not 1 <= len(values) <= _MOST_GATES:
+            raise InputError(f"{where} may list 1 to {_MOST_GATES} gates, got {len(values)}")
     else:
         values = [given, given]
     return tuple(read_probability(where, each, below=_USELESS_GATE_ERROR) for each in values)
@@ -209,7 +242,7 @@ def read_readout(where: str, given: Any) -> tuple[Interval, ...]:
 
 def values_in(value: Interval | PerPair) -> list[Any]:
     """Return every value that a setting holds."""
-    if isinstance(value, ByFamily):
+    if isinstance(value, BySize):
         return [each for values in value.lists for each in values]
     return [value] if isinstance(value, Interval) else list(value)
 
@@ -222,13 +255,15 @@ def plain(key: str, value: Interval | ColumnWait | PerPair) -> Any:
         named = value.columns[0] if len(value.columns) == 1 else list(value.columns)
         offset = {"offset": value.offset} if value.offset else {}
         return {"column": named, "scale": value.scale, **offset}
-    if isinstance(value, ByFamily):
-        return {name: plain(key, each) for name, each in zip(_FAMILIES, value.lists, strict=True)}
+    if isinstance(value, BySize):
+        return {_SIZES[len(each) - 1]: plain(key, each) for each in value.lists}
     if isinstance(value[0], FromCounts):
         f0, f1 = value
         return {"counts": [[f0.right, f0.trials - f0.right], [f1.trials - f1.right, f1.right]]}
     values = [plain(key, each) for each in value]
-    return dict(zip(_GATES, values, strict=True)) if key == "gate_error" else values
+    if key == "gate_error" and 2 <= len(values) <= len(_GATES):
+        return dict(zip(_GATES, values, strict=False))
+    return values
 
 
 def _read_counts(where: str, matrix: Any) -> tuple[FromCounts, FromCounts]:

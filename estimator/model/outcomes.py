@@ -4,16 +4,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..circuits.catalogue import Circuit
+from ..circuits.circuit import Circuit
 from ..circuits.parities import check_masks, parity, target_flips
-from ..data.packing import PHI, key_of
 from ..data.triplets import bell_index
 from .apparatus import Apparatus, Monomials
 from .node_noise import NodeNoise
 from .noise import Noise
+from .states import Array
 
 
-def outcome_chances(circuit: Circuit, state: Sequence[float], noise: Noise) -> dict[int, float]:
+def outcome_chances(circuit: Circuit, state: Sequence[float], noise: Noise) -> Array:
     """Return the probability of each raw outcome, with every setting at its centre.
 
     Let E_m be the mean of the parity with the mask m, and E_0 = 1. Before the readout, the nodes
@@ -30,7 +30,7 @@ def outcome_chances(circuit: Circuit, state: Sequence[float], noise: Noise) -> d
         noise: The apparatus's errors.
 
     Returns:
-        The probabilities by histogram key.
+        The probabilities, with a row for each mask of Alice's and a column for each of Bob's.
     """
     apparatus, monomials = Apparatus.of(noise, circuit), Monomials(state)
     means = [1.0]
@@ -45,15 +45,12 @@ def outcome_chances(circuit: Circuit, state: Sequence[float], noise: Noise) -> d
     chance_to_differ = hadamard @ means / len(masks)
 
     # Rows are Alice's bits and columns are Bob's. Her bits are fair coins until they are read.
-    inverted = target_flips(bell_index("phi+"))[circuit.number]
+    inverted = target_flips(circuit.base, bell_index("phi+"))
     true = chance_to_differ[rows ^ columns ^ inverted] / len(masks)
-    alice_confusion = _confusion(noise.alice, len(circuit.checks))
-    bob_confusion = _confusion(noise.bob, len(circuit.checks))
-    read = np.maximum(alice_confusion.T @ true @ bob_confusion, 0)
-    return {
-        key_of(circuit.number, PHI, inverted=0, alice=alice, bob=bob): float(chance)
-        for (alice, bob), chance in np.ndenumerate(read)
-    }
+    alice_confusion = _confusion(noise.alice, circuit.checks)
+    bob_confusion = _confusion(noise.bob, circuit.checks)
+    read: Array = np.maximum(alice_confusion.T @ true @ bob_confusion, 0)
+    return read
 
 
 def _confusion(node: NodeNoise, bits: int) -> np.ndarray:

@@ -10,14 +10,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..circuits.parities import places_in
-from ..data.histogram import Cells
+from ..data.cells import Cells
 from ..data.packing import UNKNOWN
 from .noise import Noise
 from .states import Array
 
 
 class Readout:
-    """Both nodes' readout of the bits z, x and kept, at the middle of any interval.
+    """Both nodes' readout of every bit, at the middle of any interval.
 
     The arrays have the shape (bit, node).
 
@@ -72,10 +72,17 @@ class Readout:
             scores *= _sign(cells.inverted, bit) * centred / self.contrast[bit].prod()
         return scores
 
-    def reach(self, mask: int) -> float:
-        """Return the largest size that a score can have: Π (1 + |μ|) / λ over bits and nodes."""
+    def reach(self, mask: int, *, of_agreements: bool = False) -> float:
+        """Return the largest size that a score can have: Π (1 + |μ|) / λ over bits and nodes.
+
+        Args:
+            of_agreements: For a score of mere agreements, with 1 + |μ_A μ_B| for both nodes.
+        """
         bits = places_in(mask)
-        return float(np.prod((1 + np.abs(self.bias[bits])) / self.contrast[bits]))
+        sizes = np.abs(self.bias[bits])
+        if of_agreements:
+            sizes = sizes.prod(axis=1)
+        return float(np.prod(1 + sizes) / np.prod(self.contrast[bits]))
 
     def slack(self, mask: int, *, of_agreements: bool = False) -> float:
         """Return the most that the intervals can move a score's mean, whatever the state.

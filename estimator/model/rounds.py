@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 from distimator.core import InputError, checks
 
+from ..circuits.catalogue import DOUBLE_ZX
 from .apparatus import Apparatus, Distillation
 from .noise import Noise, one_apparatus
 from .states import Four, checked_weights, correlations, four, weights
 
 _MAX_ROUNDS = 40
-_PAIRS_PER_TRIAL = 3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,7 +60,7 @@ def predict_rounds(
         rounds = checks.whole("rounds", rounds, 1, _MAX_ROUNDS)
     if fidelity is not None:
         checks.fraction("the fidelity to reach", fidelity)
-    distil = Distillation(Apparatus.of(one_apparatus(noise)))
+    distil = Distillation(Apparatus.of(one_apparatus(noise, DOUBLE_ZX)))
     state, pair_yield = checked_weights(q), 1.0
     found: list[Round] = []
     while len(found) != rounds and (fidelity is None or state[0] < fidelity):
@@ -75,6 +75,6 @@ def predict_rounds(
             a, b = b, a  # Exchanging X and Z exchanges their correlations.
         kept, success = distil(a, b, c)
         state = four(weights(*kept))
-        pair_yield = pair_yield * success / _PAIRS_PER_TRIAL
+        pair_yield = pair_yield * success / DOUBLE_ZX.pairs
         found.append(Round(q=state, success_probability=success, pair_yield=pair_yield))
     return found

@@ -8,12 +8,13 @@ two-qubit state and any heralds. See "The model" in docs/proofs.md.
 from functools import cached_property, lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from ..circuits.catalogue import Circuit
-from ..circuits.parities import check_masks, parity
-from ..data.histogram import Cells
-from ..data.packing import PHI, PSI, UNKNOWN
+from ..circuits.catalogue import BUILT_IN
+from ..circuits.circuit import Circuit
+from ..circuits.parities import check_masks, parity, target_flips
+from ..data.cells import Cells
+from ..data.packing import PHI, PSI
 from .apparatus import EITHER_KIND, Apparatus, Distillation, highest, lowest
 from .noise import Noise
 from .noise_values import Interval
@@ -35,7 +36,9 @@ class Scoring:
         shrink: The same as ``gain``, with the readout's contrast.
         ratio: The least and greatest true shrink, over that with which we score.
         leak: The most by which relaxation and readout can move the score of a mere agreement.
-        possible: The scores of every outcome that a trial can have, one in each row.
+        possible: The extreme scores that a trial can have, one outcome in each row. A score is
+            linear in each of its checks' factors, so every other outcome lies between them.
+        possible_agreements: The same, where only the agreements are known.
         patterns: The parities' signs, in a row for each way in which the checks can agree.
     """
 
@@ -56,12 +59,17 @@ class Scoring:
             [end.shrink(m) for m in self.masks] for end in self._ends
         ] / self.shrink
         self.leak: Array = [self._ends[1].leaks[mask] for mask in self.masks] / self.shrink
-        self.possible = np.unique(self.scores(_every_outcome(circuit, PHI)), axis=0)
-        self.possible_agreements = np.unique(self.scores(_every_outcome(circuit, UNKNOWN)), axis=0)
         differing = np.arange(len(self.masks) + 1)[:, None]
         self.patterns: Array = (-1.0) ** np.bitwise_count(differing & self.masks)
-        spread = [[self.readout.spread(one & other) for one in self.masks] for other in self.masks]
-        self._mean_squares = spread / np.outer(self.gain, self.gain)
+        self.possible, self.possible_agreements = (
+            self.patterns
+            * [self.readout.reach(m, of_agreements=only) for m in self.masks]
+            / self.gain
+            for only in (False, True)
+        )
+        spreads = np.array([self.readout.spread(mask) for mask in (0, *self.masks)])
+        in_both = np.array(self.masks)[:, None] & self.masks
+        self._mean_squares = spreads[in_both] / np.outer(self.gain, self.gain)
 
     @cached_property
     def distillation(self) -> Distillation:
@@ -71,6 +79,13 @@ class Scoring:
     def scores(self, cells: Cells) -> Array:
         """Return a row of scores for each cell."""
         return np.column_stack([self.readout.scores(cells, m) for m in self.masks]) / self.gain
+
+    def every_score(self) -> Array:
+        """Return the distinct rows of scores that a trial can have."""
+        inverted, alice, bob = np.indices((2**self.circuit.checks,) * 3).reshape(3, -1)
+        zeros = np.zeros_like(alice)
+        cells = Cells(zeros, zeros + PHI, inverted, alice, bob, zeros + 1, BUILT_IN, target=0)
+        return np.unique(self.scores(cells), axis=0)
 
     def slack(self) -> Array:
         """Return η: the most by which a score's mean can differ from its monomial, in any state.
@@ -157,16 +172,21 @@ def kind_of(cells: Cells) -> Interval:
     return EITHER_KIND
 
 
-def mean_signs(cells: Cells) -> list[float]:
-    """Return, by mask, the mean sign that the heralds give to a parity of the checks."""
-    odd = np.bitwise_count(cells.inverted & np.arange(4)[:, None]) & 1
-    return [float(each) for each in 1 - 2 * (odd @ cells.trials) / max(cells.trials.sum(), 1)]
+def mean_signs(cells: Cells, circuit: Circuit) -> list[float]:
+    """Return, by mask, the mean sign that the heralds give to a parity of a circuit's checks.
+
+    If it was not run, its pairs are taken to be heralded as the target.
+    """
+    own = cells.where(cells.ran(circuit))
+    if not len(own.trials):
+        return signs_of(circuit, [target_flips(circuit, cells.target)], [1])
+    return signs_of(circuit, own.inverted, own.trials)
 
 
-def _every_outcome(circuit: Circuit, heralds: int) -> Cells:
-    inverted, alice, bob = np.indices((1 << len(circuit.checks),) * 3).reshape(3, -1)
-    ones = np.ones_like(alice)
-    return Cells(circuit.number * ones, heralds * ones, inverted, alice, bob, ones)
+def signs_of(circuit: Circuit, inverted: ArrayLike, trials: ArrayLike) -> list[float]:
+    """Return the same, for so many ``trials`` whose heralds invert each of these masks."""
+    odd = np.bitwise_count(np.asarray(inverted) & np.arange(2**circuit.checks)[:, None]) & 1
+    return [float(each) for each in 1 - 2 * (odd @ np.asarray(trials)) / np.sum(trials)]
 
 
 def _factors(states: Array, powers: NDArray[np.int64]) -> Array:

@@ -33,6 +33,12 @@ in a gauge.
 """
 
 
+def product_name(powers: Sequence[int]) -> str:
+    """Name aⁱbʲcᵏ, as in ``zz``, ``zz*xx`` or ``zz^2*yy``."""
+    factors = [(name, power) for name, power in zip(CORRELATIONS, powers, strict=True) if power]
+    return "*".join(name if power == 1 else f"{name}^{power}" for name, power in factors)
+
+
 def weights(a: Value, b: Value, c: Value) -> tuple[Value, Value, Value, Value]:
     """Return q = S (1, a, b, c) / 4, with S as in docs/proofs.md, "The model".
 

@@ -4,18 +4,18 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
-from ..circuits.catalogue import CIRCUITS
-from ..data.histogram import Histogram
+from ..circuits.circuit import Circuit
+from ..data.histogram import Histogram, by_base_circuit
 from .decay import DecaySums, TermSums
 from .noise import Noise
 from .waits import NOT_TIMED
 
 
 class Stratum(NamedTuple):
-    """A place in ``Noise.calibrations``, the number of a base circuit, and a level of waits."""
+    """A place in ``Noise.calibrations``, a base circuit, and a level of waits."""
 
     calibration: int
-    circuit: int
+    circuit: Circuit
     level: int = NOT_TIMED
 
 
@@ -49,8 +49,8 @@ class Strata:
     @classmethod
     def of_one_calibration(cls, histogram: Histogram, calibration: int = 0) -> Self:
         """Take trials that have no timed pair."""
-        by_circuit = histogram.by_base_circuit().items()
-        return cls({Stratum(calibration, number): Layer(each) for number, each in by_circuit})
+        by_circuit = by_base_circuit(histogram).items()
+        return cls({Stratum(calibration, base): Layer(each) for base, each in by_circuit})
 
     def __bool__(self) -> bool:
         return bool(self.layers)
@@ -83,7 +83,7 @@ class Strata:
         """Join the trials of this many pairs, level by level. They must share a calibration."""
         joined: dict[int, Layer] = {}
         for (_, circuit, level), layer in sorted(self.layers.items()):
-            if CIRCUITS[circuit].pairs == pairs:
+            if circuit.pairs == pairs:
                 joined[level] = joined[level].plus(layer) if level in joined else layer
         return iter(sorted(joined.items()))
 
@@ -102,9 +102,9 @@ class Strata:
     def from_list(cls, saved: Iterable[Mapping[str, Any]]) -> Self:
         layers = {}
         for entry in saved:
-            ((circuit, histogram),) = (
-                Histogram.from_list(entry["histogram"]).by_base_circuit().items()
-            )
+            ((circuit, histogram),) = by_base_circuit(
+                Histogram.from_list(entry["histogram"])
+            ).items()
             sums = None
             if "terms" in entry:
                 terms = {term: TermSums(*map(int, each)) for term, each in entry["terms"].items()}

@@ -16,13 +16,13 @@ from functools import lru_cache, reduce
 
 import numpy as np
 
-from distimator.core import SIDES
+from distimator.core import MOST_PAIRS, SIDES
 
 from ..circuits.parities import Parity
 from .decay import UNIT, Decay, DecaySums, TermSums
 from .node_noise import Memory
 from .noise import Noise
-from .noise_values import ByFamily, Interval, for_pairs
+from .noise_values import BySize, Interval, for_pairs
 from .states import Array
 
 ColumnOf = Callable[[str, str], Array]
@@ -55,9 +55,9 @@ def without_timed_waits(noise: Noise) -> Noise:
                 Interval(0.0, 0.0) if pair in timed_pairs(noise, pairs) else wait
                 for pair, wait in enumerate(for_pairs(node.wait_s, pairs))
             )
-            for pairs in (3, 2, 1)
+            for pairs in range(MOST_PAIRS, 0, -1)
         ]
-        nodes.append(replace(node, wait_s=ByFamily(tuple(lists))))
+        nodes.append(replace(node, wait_s=BySize(tuple(lists))))
     return Noise(alice=nodes[0], bob=nodes[1])
 
 

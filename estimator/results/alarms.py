@@ -15,6 +15,7 @@ STATE = "state"
 DISTILLED = "distilled"
 MEASURED_INPUT = "measured_input"
 MEASURED_KEPT = "measured_kept"
+SUCCESS = "success"
 WINDOW_MEAN = "window_mean"
 DIRECT_MEAN = "direct_mean"
 SINCE_CHANGE = "since_change"
@@ -58,7 +59,8 @@ class Rule:
         doubts: The parts that hold only on its ``condition``.
         needs_steady: Whether its condition is that nothing changed. If a change is seen, the parts
             that it doubts are void.
-        lead: The claim to put first, if that one holds.
+        lead: The claim to put first, if that one holds. If the alarm voids something, that must
+            be the largest part that is void.
         cause: Follows "void, because".
         condition: Follows "only if".
         headline, advice: For a result that it voids, or that it leaves undecided.
@@ -98,16 +100,23 @@ RULES = {
     "stuck_detector": Rule(
         kind=Severity.ALARM,
         about=About.DETECTOR,
-        voids=(*_EVERY_FIDELITY, WINDOWS),
+        voids=(*_EVERY_FIDELITY, SUCCESS, WINDOWS),
         cause="a detector is stuck",
         advice="No number from these data holds. Repair the detector, or keep only earlier rows.",
     ),
     "repeated_rows": Rule(
         kind=Severity.ALARM,
         about=About.DETECTOR,
-        voids=(*_EVERY_FIDELITY, WINDOWS),
+        voids=(*_EVERY_FIDELITY, SUCCESS, WINDOWS),
         cause="the same rows came again and again",
         advice="No number from these data holds. Keep only the rows from before the first copy.",
+    ),
+    "noise_incomplete": Rule(
+        kind=Severity.ALARM,
+        about=About.ANALYSIS,
+        voids=(*_INFERRED, WINDOWS),
+        cause="the noise settings leave out some of a circuit's pairs or gates",
+        advice="Lengthen that list, with 0 where there is no such noise, and analyze again.",
     ),
     "wrong_target": Rule(
         kind=Severity.ALARM,
@@ -151,7 +160,7 @@ RULES = {
     "accidentals": Rule(
         kind=Severity.ALARM,
         about=About.ANALYSIS,
-        doubts=_EVERY_FIDELITY,
+        doubts=(*_EVERY_FIDELITY, SUCCESS),
         condition="accidental coincidences are taken as noise of the source",
     ),
     "direct_mismatch": Rule(
@@ -177,7 +186,7 @@ RULES = {
     "heralds_applied_twice": Rule(
         kind=Severity.ALARM,
         about=About.MODEL,
-        doubts=_EVERY_FIDELITY,
+        doubts=(*_EVERY_FIDELITY, SUCCESS),
         condition="the bits were not already corrected for their heralds",
     ),
     "noise_too_large": _NO_STATE_FITS,
@@ -199,13 +208,13 @@ RULES = {
     "unmatched": Rule(
         kind=Severity.ALARM,
         about=About.LOSSES,
-        doubts=_EVERY_FIDELITY,
+        doubts=(*_EVERY_FIDELITY, SUCCESS),
         condition="no loss depends on the outcome",
     ),
     "ignored_data": Rule(
         kind=Severity.ALARM,
         about=About.RECORDING,
-        doubts=_EVERY_FIDELITY,
+        doubts=(*_EVERY_FIDELITY, SUCCESS),
         condition="what was left out of the table does not matter",
     ),
     "silent_node": _OF_THE_RECORDER,
@@ -307,6 +316,13 @@ RULES = {
         about=About.ANALYSIS,
         advice="A phase may hide the entanglement: measure crossed bases, such as XY and YX.",
     ),
+    "only_kept": Rule(
+        kind=Severity.NOTE,
+        about=About.ANALYSIS,
+        lead=MEASURED_KEPT,
+        headline="The trials that passed cannot show the input's fidelity.",
+    ),
+    "raw_rule": Rule(kind=Severity.NOTE, about=About.ANALYSIS, lead=MEASURED_KEPT),
     "other_bell_state": _NOTE,
     "other_kept_pairs": _NOTE,
     "calibration_left_out": _NOTE,

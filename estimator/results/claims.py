@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from distimator.core import MOST_PAIRS
+
 from ..bounds.intervals import Bounded
 from ..stream.mean.sums import Average
 from . import alarms
@@ -45,9 +47,13 @@ def waits(result: Quantities, pairs: int) -> bool:
     return any(noise.has_memory(pairs) for noise in evidence_of(result).histograms)
 
 
+def any_waits(result: Quantities) -> bool:
+    return any(waits(result, pairs) for pairs in range(1, MOST_PAIRS + 1))
+
+
 def claims_of(result: Quantities, standing: Standing) -> Iterator[Claim]:
     """Yield every fidelity that the result has and that holds."""
-    any_memory = any(waits(result, pairs) for pairs in (1, 2, 3))
+    any_memory = any_waits(result)
 
     def claim(
         name: str,

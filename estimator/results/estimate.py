@@ -19,7 +19,7 @@ from .verdict import Verdict, judge
 _BELL_VECTORS = np.array([[1, 0, 0, 1], [1, 0, 0, -1], [0, 1, 1, 0], [0, 1, -1, 0]]) / np.sqrt(2)
 _PLAIN_KEYS = (
     *("status", "method", "delta", "target", "triplets", "pairs", "circuits"),
-    *("q", "q_low", "q_high", "q_uncorrected", "correlations", "assumed_positive"),
+    *("q", "q_low", "q_high", "q_uncorrected", "correlations", "products", "assumed_positive"),
     *("epsilon", "epsilon_statistical", "epsilon_systematic", "standard_error", "bound_valid"),
     *("distilled", "measured", "average", "gain", "hashing_yield", "key_fraction", "best_circuit"),
     *("uncorrected", "without_accidentals", "budget", "warnings", "notes"),
@@ -47,8 +47,11 @@ class Estimate(Quantities):
         without_accidentals: The fidelity with those taken out, beside the alarm ``accidentals``.
             Its interval is approximate.
         correlations: ⟨ZZ⟩, ⟨XX⟩ and -⟨YY⟩ as ``zz``, ``xx`` and ``yy``, with the target as Φ+.
-        assumed_positive: Those whose sign no direct trial has measured.
-        gain: The distilled fidelity less the input's.
+        products: If the circuits fix only a part of the state, the products of correlations that
+            they fix, by names such as ``zz*xx``.
+        assumed_positive: The correlations whose sign no direct trial has measured.
+        gain: The kept pair's fidelity less the input's: as predicted, or as measured where a rule
+            on raw outcomes allows no prediction.
         hashing_yield: Perfect pairs that hashing would give for each input pair.
         best_circuit: The distillation that would do best, ``by_fidelity`` and ``by_yield``.
         bound_valid: False once an alarm has shown that the bounds' assumptions do not hold.
@@ -77,6 +80,8 @@ class Estimate(Quantities):
         return {
             **{name: _plain(getattr(self, name)) for name in _PLAIN_KEYS},
             "predict": settings_of(self).predict,
+            "define": settings_of(self).define.to_dict(),
+            "only_kept": settings_of(self).only_kept,
             "declared_circuits": _plain(settings_of(self).circuits),
             "counts": dict(zip(CELLS, self.counts.cells, strict=True)),
             "since_change": self.since_change and self.since_change.to_dict(),

@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..circuits.catalogue import CIRCUITS, circuit_number
-from ..circuits.parities import target_flips
+from ..data.histogram import trials_by_circuit
 from ..data.packing import MIXED, PSI
+from . import alarms
+from .alarms import Standing
 from .quantities import Quantities, evidence_of, settings_of
 from .tables import (
     VOID,
@@ -56,7 +57,10 @@ def findings(
     if note := herald_note(result, heralded=heralded):
         weights = [replace(each, note=f"{each.note} {note}") for each in weights]
     others = (table(result, judged) for table in (correlations_table, raw_table, budget_table))
-    fidelities, predictions = [*_other_fidelities(judged)], [*_predictions(result, judged)]
+    fidelities, predictions = (
+        [*_other_fidelities(judged), *_measurements(result, judged)],
+        [*_predictions(result, judged)],
+    )
     lead = None
     if claim := judged.lead:
         number = bounded(claim.value, claim.low, claim.high)
@@ -84,10 +88,9 @@ def herald_note(result: Quantities, *, heralded: bool = False) -> str:
             that matter to a circuit, and Φ− on every pair does not matter to ``double-zx``.
     """
     cells = result.histogram.cells()
-    unheralded = np.take(target_flips(0), cells.circuit)  # even Φ+ differs in Y
     if (
         heralded
-        or (cells.inverted != unheralded).any()
+        or (cells.inverted != cells.unheralded).any()
         or np.isin(cells.heralds, (PSI, MIXED)).any()
     ):
         return (
@@ -131,6 +134,24 @@ def _other_fidelities(judged: Verdict) -> Iterator[tuple[str, str]]:
             yield claim.label, f"{bounded(claim.value, claim.low, claim.high)}, {claim.basis}"
 
 
+def _measurements(result: Quantities, judged: Verdict) -> Iterator[tuple[str, str]]:
+    """Each is None if it is void, so only its conditions are left to say."""
+    measured, standing = result.measured, Standing([*result.warnings, *result.notes])
+
+    def provided(*parts: str) -> str:
+        codes = [code for part in parts for code in standing.conditions(part)]
+        return f"; it holds only if {alarms.in_words(codes)}" if codes else ""
+
+    only_repeats = judged.claim("distilled") and not measured.kept
+    if (success := measured.success) and not only_repeats:
+        number = bounded(success.value, success.low, success.high)
+        words = f"{number}, the share of its trials that {measured.circuit} kept"
+        yield "Measured success", words + provided(alarms.SUCCESS)
+    if gain := measured.gain:
+        words = f"{bounded(gain.value, gain.low, gain.high)}, in fidelity over the measured input"
+        yield "Measured gain", words + provided(alarms.MEASURED_INPUT, alarms.MEASURED_KEPT)
+
+
 def _standard_errors(result: Quantities, judged: Verdict) -> Iterator[tuple[str, str]]:
     source, kept = result.measured.input, result.measured.kept
     errors = {
@@ -148,10 +169,10 @@ def _standard_errors(result: Quantities, judged: Verdict) -> Iterator[tuple[str,
 
 def _void_measurements(result: Quantities, judged: Verdict) -> Iterator[tuple[str, str]]:
     """A measurement that was made is never passed over in silence."""
-    circuits = [CIRCUITS[circuit_number(name)] for name in evidence_of(result).total().circuits]
-    if (why := judged.why("measured_input")) and any(not each.cnots for each in circuits):
+    circuits = trials_by_circuit(evidence_of(result).total())
+    if (why := judged.why("measured_input")) and any(each.is_direct for each in circuits):
         yield "Measured fidelity", f"{VOID}, because {why}"
-    if (why := judged.why("measured_kept")) and result.measured.circuit:
+    if (why := judged.why("measured_kept")) and any("kept" in each.bits for each in circuits):
         yield "Measured kept pair", f"{VOID}, because {why}"
 
 
@@ -162,7 +183,7 @@ def _predictions(result: Quantities, judged: Verdict) -> Iterator[tuple[str, str
             yield "Distilled state", f"predicted for {kept.circuit}, {within}"
             success = bounded(kept.success_probability, kept.success_low, kept.success_high)
             yield "Predicted success", f"{success}, the probability that the pair is kept"
-        if gain := result.gain:
+        if kept and (gain := result.gain):
             yield "Predicted gain", f"{bounded(gain.value, gain.low, gain.high)}, in fidelity"
         if best := result.best_circuit:
             choices = f"{best['by_fidelity']} by fidelity, {best['by_yield']} by yield"

@@ -10,7 +10,7 @@ from ..bounds.intervals import Bounded, BoundedState, Distilled, MeasuredState
 from ..bounds.uncorrected import Uncorrected
 from ..data.alarm import Alarm
 from ..data.counts import Counts, relative_to
-from ..data.histogram import Histogram
+from ..data.histogram import Histogram, catalogue_of
 from ..model.noise import Noise
 from ..model.states import Four
 from ..stream.mean.sums import Average
@@ -22,11 +22,18 @@ FitStatus = Literal["ok", "no_data", "inconclusive", "model_mismatch"]
 
 @dataclass(frozen=True, kw_only=True)
 class Measured:
-    """The pairs as the direct trials read them, and as the distillation ``circuit`` kept them."""
+    """The pairs as the direct trials read them, and as the distillation ``circuit`` kept them.
+
+    Attributes:
+        success: The share of that circuit's trials that kept their pair.
+        gain: The kept pair's fidelity less the input's.
+    """
 
     input: MeasuredState | None = None
     kept: MeasuredState | None = None
     circuit: str | None = None
+    success: Bounded | None = None
+    gain: Bounded | None = None
 
 
 class Grounds:
@@ -71,6 +78,7 @@ class Quantities:
     uncorrected: Uncorrected | None = None
     without_accidentals: Bounded | None = None
     standard_error: float | None = None
+    products: Mapping[str, Bounded] = field(default_factory=dict, hash=False)
     _source: Grounds | None = field(default=None, repr=False, compare=False)
 
     def __post_init__(self) -> None:
@@ -131,4 +139,10 @@ def settings_of(result: Quantities) -> Settings:
     if result._source:
         return result._source.settings
     noise = result.calibration or Noise()
-    return Settings(method=result.method, delta=result.delta, noise=noise, target=result.target)
+    return Settings(
+        method=result.method,
+        delta=result.delta,
+        noise=noise,
+        target=result.target,
+        define=catalogue_of(result.histogram),
+    )

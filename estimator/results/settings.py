@@ -7,9 +7,11 @@ from typing import Any, Self
 from distimator.core import METHODS, InputError, checks
 
 from ..bounds.paper import check_paper_noise
-from ..circuits.catalogue import CIRCUITS, Circuit, circuit_number, circuit_shares
+from ..circuits.catalogue import BUILT_IN, DOUBLE_ZX, Catalogue
+from ..circuits.circuit import Circuit
+from ..circuits.mixes import circuit_shares
 from ..data.triplets import bell_index
-from ..model.noise import Noise
+from ..model.noise import Noise, check_covers
 
 STEADY_OVER = 1000
 _UNDECLARED = "none"  # unlike None, it overrules the chances that a file keeps
@@ -23,6 +25,7 @@ class Settings:
         delta: As it was asked for, whatever a method then makes of it.
         steady_over: The trials in a window of the mean fidelity.
         circuits: The chance with which each circuit is declared to be drawn.
+        define: The circuits that ``predict`` and ``circuits`` may name.
     """
 
     method: str = "exact"
@@ -33,19 +36,22 @@ class Settings:
     steady_over: int = STEADY_OVER
     predict: str | None = None
     circuits: Mapping[str, float] | None = field(default=None, hash=False)
+    define: Catalogue = BUILT_IN
+    only_kept: bool = False
 
     @classmethod
     def of(cls, **given: Any) -> Self:
         """Refuse a wrong value, before any data are read. None stands for the default."""
         given = {name: value for name, value in given.items() if value is not None}
+        catalogue = given["define"] = Catalogue.of(given.get("define"))
         if "steady_over" in given:
             given["steady_over"] = checks.whole("steady_over", given["steady_over"], 10, 10**6)
         if "predict" in given:
-            given["predict"] = _distillation(given["predict"]).name
+            given["predict"] = _distillation(catalogue.named(given["predict"])).name
         if given.get("circuits") == _UNDECLARED:
             del given["circuits"]
         if "circuits" in given:
-            given["circuits"] = circuit_shares(given["circuits"])
+            given["circuits"] = circuit_shares(given["circuits"], catalogue)
         settings = cls(**given)
         settings._check()
         return settings
@@ -67,17 +73,22 @@ class Settings:
         if self.precision is not None:
             checks.precision(self.precision)
         bell_index(self.target)
+        if not isinstance(self.only_kept, bool):
+            raise InputError(f"`only_kept` must be true or false, got {self.only_kept!r}")
+        named = filter(None, [*(self.circuits or ()), self.predict])
+        check_covers(self.noise, map(self.define.named, named))
         if self.method == "paper":
             check_paper_noise(self.noise)
-            if self.predict not in (None, CIRCUITS[0].name):
+            if self.predict not in (None, DOUBLE_ZX.name):
                 raise InputError(
                     f"method paper predicts only double-zx, and `predict` is {self.predict}; use "
                     "exact or anytime"
                 )
 
 
-def _distillation(name: str) -> Circuit:
-    circuit = CIRCUITS[circuit_number(name)].base
-    if not circuit.cnots:
-        raise InputError(f"`predict` takes a distillation, such as single-y; {name} keeps no pair")
-    return circuit
+def _distillation(circuit: Circuit) -> Circuit:
+    if not circuit.keeps_a_pair:
+        raise InputError(
+            f"`predict` takes a distillation, such as single-y; {circuit.name} keeps no pair"
+        )
+    return circuit.base

@@ -6,10 +6,12 @@ from dataclasses import dataclass
 from ..bounds.budget import is_wait
 from ..bounds.intervals import BoundedState
 from ..bounds.uncorrected import parity_means
-from ..circuits.catalogue import CIRCUITS, circuit_number
-from ..circuits.parities import CHECKS
+from ..circuits.parities import KEPT
+from ..circuits.sight import sight_of
+from ..data.histogram import trials_by_circuit
+from ..model.states import product_name
 from . import alarms
-from .claims import AFTER_MEMORY, BEFORE_MEMORY, Claim, waits
+from .claims import AFTER_MEMORY, BEFORE_MEMORY, Claim, any_waits
 from .quantities import Quantities, evidence_of, settings_of, state_of
 from .verdict import Verdict
 from .wording import (
@@ -18,6 +20,7 @@ from .wording import (
     decimals,
     four_counts,
     interval,
+    product_words,
     upper_bound,
     weight_names,
 )
@@ -25,7 +28,6 @@ from .wording import (
 VOID = "void"
 """Stands in the place of an interval that does not hold, so that none can be copied out."""
 _UNKNOWN = "-"
-_EXPONENTS = {1: "", 2: "²", 3: "³"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,7 +71,7 @@ def state_table(result: Quantities, judged: Verdict) -> TextTable | None:
         )
     note = f"{note if result.q else 'The intervals hold together'}, with "
     note += f"{confidence(settings_of(result).delta)} (method {result.method})."
-    if any(waits(result, pairs) for pairs in (1, 2, 3)):
+    if any_waits(result):
         after = ", and the predicted pair after it" if result.distilled else ""
         note += f" q is {BEFORE_MEMORY}{after}."
     note += _provisos([judged.claim("state")])
@@ -111,7 +113,7 @@ def raw_table(result: Quantities, judged: Verdict) -> TextTable | None:
     if result.uncorrected is None or not judged.holds("measured"):
         return None
     rows = tuple(
-        (each.circuit.name, _monomial(each.powers), f"{each.mean:.4f}", f"{each.trials:,}")
+        (each.circuit.name, product_words(each.powers), f"{each.mean:.4f}", f"{each.trials:,}")
         for each in parity_means(evidence_of(result).total().cells(result.target))
     )
     note = "Each is 1 for the target state. They have no noise correction, and no bounds."
@@ -121,24 +123,21 @@ def raw_table(result: Quantities, judged: Verdict) -> TextTable | None:
     return TextTable(name="raw", title="Raw correlations", header=header, rows=rows, note=note)
 
 
-def _monomial(powers: Sequence[int]) -> str:
-    if sum(powers) == 1:
-        return list(CORRELATION_NAMES.values())[powers.index(1)]
-    factors = zip(("ZZ", "XX", "YY"), powers, strict=True)
-    return " ".join(name + _EXPONENTS[power] for name, power in factors if power)
-
-
 def correlations_table(result: Quantities, judged: Verdict) -> TextTable | None:
     """Only a partial state needs them, since it has no weights."""
     if result.q or not result.correlations or not judged.holds("state"):
         return None
+    named = {CORRELATION_NAMES[name]: each for name, each in result.correlations.items()}
+    for powers in sight_of(trials_by_circuit(evidence_of(result).total())).products:
+        if product := result.products.get(product_name(powers)):
+            named[product_words(powers)] = product
     rows = tuple(
         (
-            CORRELATION_NAMES[name],
+            name,
             _UNKNOWN if each.value is None else f"{each.value:.4f}",
             interval(each.low, each.high, 4),
         )
-        for name, each in result.correlations.items()
+        for name, each in named.items()
     )
     return TextTable(
         name="correlations",
@@ -175,18 +174,19 @@ def budget_table(result: Quantities, judged: Verdict) -> TextTable | None:
 def circuits_table(result: Quantities) -> TextTable:
     """Count each circuit's trials, and their outcomes. Direct counts beside them are left out."""
     cells, rows = result.histogram.cells(result.target), []
-    for name, trials in result.circuits.items():
-        circuit = CIRCUITS[circuit_number(name)]
-        own = cells.where(cells.circuit == circuit.number)
-        passed, *failed = (int(own.trials[own.differs & CHECKS == k].sum()) for k in range(4))
-        outcomes = f"{passed:,} right, {sum(failed):,} wrong"
-        if len(circuit.checks) > 1:
-            x_only, z_only, neither = failed
+    for circuit, trials in trials_by_circuit(result.histogram).items():
+        own = cells.where(cells.among([circuit]))
+        passed = int(own.trials[own.passed].sum())
+        outcomes = f"{passed:,} right, {trials - passed:,} wrong"
+        if circuit.has_raw_rule:
+            outcomes = f"{passed:,} kept by its rule, {trials - passed:,} not"
+        elif circuit.checks == 2:
+            _, x_only, z_only, neither = own.agreements()[circuit.base].tolist()
             outcomes = four_counts(passed, z_only, x_only, neither)
         if circuit.kept_basis is not None:
-            right = int(own.trials[own.differs == 0].sum())
+            right = int(own.trials[own.passed & (own.differs & KEPT == 0)].sum())
             outcomes += f"; of the {passed:,} pairs kept, {right:,} right"
-        rows.append((name, f"{trials:,}", f"{trials * circuit.pairs:,}", outcomes))
+        rows.append((circuit.name, f"{trials:,}", f"{trials * circuit.pairs:,}", outcomes))
     return TextTable(
         name="circuits",
         title="Counts",

@@ -93,7 +93,7 @@ def judge(result: Quantities, *, threshold: float | None = None, running: bool =
     warnings = table.ranked(result.warnings)
     raised = [*warnings, *table.ranked(result.notes)]
     standing = Standing(raised)
-    claims = _in_order(list(claims_of(result, standing)), standing, warnings)
+    claims = _in_order(list(claims_of(result, standing)), standing, raised)
     alarms = [each for each in warnings if rule_of(each.code).kind is Severity.ALARM]
 
     status: str = result.status
@@ -112,6 +112,8 @@ def judge(result: Quantities, *, threshold: float | None = None, running: bool =
         if conditions := standing.conditions(table.STATE) if state_of(result) else ():
             proviso = f"This holds only if {table.in_words(conditions)}."
             words = words._replace(advice=f"{words.advice} {proviso}".lstrip())
+        if claims and claims[0].name == table.MEASURED_KEPT and _asked_to_lead(raised):
+            words = _of_the_kept_pair(claims[0], words) if threshold is None else words
     return Verdict(
         status=status,
         **words._asdict(),
@@ -134,12 +136,29 @@ def _void_parts(result: Quantities, standing: Standing) -> dict[str, Alarm]:
     return {part: causes[part] for part in PARTS if part in causes}
 
 
-def _in_order(claims: list[Claim], standing: Standing, warnings: Sequence[Alarm]) -> list[Claim]:
-    """Lead with what an alarm asks for, among the alarms that void the largest part."""
+def _in_order(claims: list[Claim], standing: Standing, raised: Sequence[Alarm]) -> list[Claim]:
+    """Lead with what an alarm asks for, if it voids nothing or else the largest part."""
     lost = table.DISTILLED if standing.holds(table.STATE) else table.STATE
-    rules = [rule_of(each.code) for each in warnings]
+    rules = [rule_of(each.code) for each in raised]
     leads = {rule.lead for rule in rules if lost in rule.voids}
-    return sorted(claims, key=lambda each: each.name not in leads)
+    first = _asked_to_lead(raised)
+    return sorted(claims, key=lambda each: (each.name not in first, each.name not in leads))
+
+
+def _asked_to_lead(raised: Sequence[Alarm]) -> set[str]:
+    """Return the claims that the experiment is about, whatever else holds."""
+    rules = [rule_of(each.code) for each in raised]
+    return {rule.lead for rule in rules if rule.lead and not rule.voids}
+
+
+def _of_the_kept_pair(kept: Claim, of_the_input: _Words) -> _Words:
+    """A threshold is one on the input. Without any, the kept pair speaks first."""
+    advice = f"For the input pairs: {of_the_input.headline} {of_the_input.advice}".rstrip()
+    if kept.low > 0.5:
+        return _Words("good", "The kept pair's fidelity is above 1/2.", advice)
+    if kept.high <= 0.5:
+        return _Words("bad", "The kept pair's fidelity is not above 1/2.", advice)
+    return _Words("unsure", "The kept pair's fidelity is not shown to be above 1/2.", advice)
 
 
 def _way_out(claims: Sequence[Claim], standing: Standing) -> str:
@@ -194,12 +213,14 @@ def _of_what_holds(
         advice = "Method exact needs far fewer triplets."
         return _Words("unsure", "The paper's method fails on these counts.", advice)
     state = state_of(result)
+    hints = [rule_of(each.code) for each in raised if not rule_of(each.code).doubts]
+    if state is None and (leading := [rule for rule in hints if rule.lead and rule.headline]):
+        return _Words("unsure", leading[0].headline)
     low, high = (state.q_low[0], state.q_high[0]) if state else (0.0, 0.5)
     if threshold is not None and low >= threshold:
         return _Words("good", f"Fidelity is at least {threshold:g}.")
     if threshold is None and result.status == "ok":
         return _Words("good", "Fidelity is above 1/2.")
-    hints = [rule_of(each.code) for each in raised if not rule_of(each.code).doubts]
     advice = next((rule.advice for rule in hints if rule.advice), "")
     if threshold is not None and high < threshold:
         return _Words("bad", f"Fidelity is below {threshold:g}.", advice)

@@ -1,12 +1,21 @@
 """Numbers as text. Bounds are rounded outwards, so that what is shown still holds."""
 
 import math
+from collections.abc import Sequence
 
 from distimator.core import BELL_STATES
 
 from ..data.triplets import bell_index
 
 CORRELATION_NAMES = {"zz": "ZZ", "xx": "XX", "yy": "-YY"}
+_EXPONENTS = {1: "", 2: "²", 3: "³", 4: "⁴", 5: "⁵"}
+
+
+def product_words(powers: Sequence[int]) -> str:
+    """Write aⁱbʲcᵏ, as in ZZ × XX². Since c is -YY, an odd power of it has a minus sign."""
+    factors = zip(("ZZ", "XX", "YY"), powers, strict=True)
+    words = " × ".join(name + _EXPONENTS[power] for name, power in factors if power)
+    return f"-{words}" if powers[2] % 2 else words
 
 
 def decimals(epsilon: float) -> int:

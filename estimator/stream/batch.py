@@ -12,8 +12,12 @@ from distimator.core import InputError, own_columns
 from ..data.packing import Trials
 from ..model.noise import Noise
 
-HERALD, CALIBRATION = "herald", "(calibration)"
-"""Our own two columns. A batch lacks the first if it is 0, and the second if the noise is one."""
+HERALD, LATER_HERALDS, CALIBRATION = "herald", "(later heralds)", "(calibration)"
+OUR_COLUMNS = (CALIBRATION, HERALD, LATER_HERALDS)
+"""A batch lacks the heralds if they are 0, and the calibration if the noise has only one."""
+
+HERALDS_IN_A_COLUMN = 3
+"""The heralds of so many pairs have few enough values for each to be counted by itself."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,8 +25,8 @@ class Batch:
     """Checked trials and their columns.
 
     Attributes:
-        columns: The lab's own as floats, each trial's frame as HERALD, and its place among the
-            calibrations as CALIBRATION.
+        columns: The lab's own as floats, each trial's frame as HERALD and LATER_HERALDS, and its
+            place among the calibrations as CALIBRATION.
     """
 
     trials: Trials
@@ -46,7 +50,9 @@ class Batch:
             columns[name] = np.array(own_columns.as_reals(own_columns.own_values(name, values)))
         wait_columns_among(noise, columns)
         if frame is not None and np.any(frame):
-            columns[HERALD] = np.array(frame, np.uint8)
+            columns[HERALD] = np.asarray(frame).astype(np.uint8) & (4**HERALDS_IN_A_COLUMN - 1)
+            if np.max(frame) >= 4**HERALDS_IN_A_COLUMN:
+                columns[LATER_HERALDS] = np.floor_divide(frame, 4**HERALDS_IN_A_COLUMN).astype("u1")
         if noise.wait_columns:
             columns[CALIBRATION] = np.zeros(len(trials), np.uint16)
         if noise.later:
@@ -65,11 +71,14 @@ class Batch:
     def __getitem__(self, rows: slice) -> "Batch":
         return Batch(self.trials[rows], {name: each[rows] for name, each in self.columns.items()})
 
+    def copy(self) -> "Batch":
+        return Batch(self.trials.copy(), {name: each.copy() for name, each in self.columns.items()})
+
     def column(self, name: str) -> NDArray[Any]:
         """Return a column. If the batch lacks it, ours are 0 and the lab's are missing."""
         if name in self.columns:
             return self.columns[name]
-        if name in (HERALD, CALIBRATION):
+        if name in OUR_COLUMNS:
             return np.zeros(len(self), np.uint8)
         return np.full(len(self), np.nan)
 

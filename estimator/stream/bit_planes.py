@@ -1,20 +1,31 @@
 """Holds trials 64 at a time, as the bits of machine words, so that counting them is cheap."""
 
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from distimator.core import NODE_BITS, SIDES
+from distimator.core import CHECK_BITS, EVERY_BIT, SIDES
 
-from ..circuits.catalogue import BASE_CIRCUITS, CIRCUITS, Circuit
-from ..circuits.parities import X_BIT, Z_BIT, target_flips
-from ..data.packing import Trials
+from ..circuits.circuit import Circuit
+from ..circuits.parities import target_flips
+from ..data.packing import BIT_COLUMNS, Trials
 
 WORD = 64
 Words = NDArray[np.uint64]
 _ALL = ~np.uint64(0)
+_INVERTED = tuple(f"inverted_{bit}" for bit in CHECK_BITS)
+
+
+class TrialKind(NamedTuple):
+    """Trials among which a steady source gives steady rates.
+
+    They have one level of waits, and one circuit with or without a measured kept pair.
+    """
+
+    level: int
+    circuit: Circuit
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,9 +34,10 @@ class Planes:
 
     Attributes:
         circuits: Which trials ran each circuit, of the shape (words,).
-        raw: The raw bits, of the shape (nodes, 3, words). A node's are z, x and kept.
-        differs: Where the nodes differ in z and in x, with the heralds and the target undone. The
-            shape is (2, words).
+        raw: The raw bits, of the shape (nodes, bits, words), in the order of EVERY_BIT.
+        differs: Where the nodes differ in the first check, and where in any later one, with the
+            heralds and the target undone. The shape is (2, words). So every circuit has at most
+            four patterns, of which none is too rare to test.
         levels: Which trials had each level of waits, if any trial is timed.
     """
 
@@ -37,25 +49,22 @@ class Planes:
     @classmethod
     def of(cls, trials: Trials, target: int, levels: NDArray[np.uint8] | None = None) -> Self:
         """Pack a whole number of words. ``target`` is the position of a Bell state in q."""
-        alice, bob = (_raw_planes(trials, side) for side in SIDES)
+        flags = trials.flags([*BIT_COLUMNS, *_INVERTED])
+        never = np.zeros(len(trials) // WORD, np.uint64)
+        planes = {name: _packed(column) for name, column in flags.items()}
+        raw = np.array([planes.get(name, never) for name in BIT_COLUMNS])
+        raw = raw.reshape(len(SIDES), len(EVERY_BIT), -1)
         circuits = _circuit_planes(trials)
 
-        alice_z, alice_x, _ = alice
-        bob_z, bob_x, _ = bob
-        z_differs, x_differs = alice_z ^ bob_z, alice_x ^ bob_x
-        if trials.heralds.any():
-            z_differs ^= _packed(trials.inverted(Z_BIT))
-            x_differs ^= _packed(trials.inverted(X_BIT))
+        differs = np.zeros((2, len(never)), np.uint64)
         for circuit, ran in circuits.items():
-            flips = target_flips(target)[circuit.number]
-            if flips & Z_BIT:
-                z_differs ^= ran
-            if flips & X_BIT:
-                x_differs ^= ran
-            if "x" not in circuit.bits:
-                x_differs &= ~ran
+            for place in range(circuit.checks):
+                check = raw[0, place] ^ raw[1, place] ^ planes.get(_INVERTED[place], never)
+                if target_flips(circuit, target) & (1 << place):
+                    check = ~check
+                differs[min(place, 1)] |= check & ran
         by_level = {} if levels is None else {k: _packed(levels == k) for k in _present(levels)}
-        return cls(circuits, np.array([alice, bob]), np.array([z_differs, x_differs]), by_level)
+        return cls(circuits, raw, differs, by_level)
 
     def __getitem__(self, words: slice) -> "Planes":
         return Planes(
@@ -76,28 +85,21 @@ class Planes:
         union: Words = np.bitwise_or.reduce([self.circuits[circuit] for circuit in circuits])
         return union
 
-    def kinds(self) -> dict[int, Words]:
-        """Return the trials of each *kind*, among which a steady source gives steady rates.
-
-        A kind is a circuit, with or without a measured kept pair, and a level of waits.
-        """
-        by_base: dict[int, list[Circuit]] = {}
+    def kinds(self) -> dict[TrialKind, Words]:
+        """Return the trials of each kind."""
+        by_base: dict[Circuit, list[Circuit]] = {}
         for circuit in self.circuits:
-            by_base.setdefault(circuit.base.number, []).append(circuit)
+            by_base.setdefault(circuit.base, []).append(circuit)
         kinds = {}
-        for number, circuits in by_base.items():
+        for base, circuits in by_base.items():
             ran = self.of_any(circuits)
             for level, had in (self.levels or {0: ran}).items():
                 if (both := ran & had).any():
-                    kinds[level * len(BASE_CIRCUITS) + number] = both
+                    kinds[TrialKind(level, base)] = both
         return dict(sorted(kinds.items()))
 
-    @staticmethod
-    def circuit_of(kind: int) -> Circuit:
-        return BASE_CIRCUITS[kind % len(BASE_CIRCUITS)]
-
     def agreements(self, mask: Words) -> NDArray[np.uint8]:
-        """Count the trials in ``mask`` by the checks that differ: none, z, x, and both.
+        """Count the trials in ``mask`` by the checks that differ: none, first, later, and both.
 
         Returns:
             Counts of the shape (4, words).
@@ -108,19 +110,15 @@ class Planes:
         return counts
 
 
-def _raw_planes(trials: Trials, side: str) -> list[Words]:
-    return [_packed(trials.read_one(f"{side}_{bit}")) for bit in NODE_BITS]
-
-
 def _circuit_planes(trials: Trials) -> dict[Circuit, Words]:
-    lowest, highest = int(trials.circuit.min()), int(trials.circuit.max())
+    numbers = trials.circuits()
+    lowest, highest = int(numbers.min()), int(numbers.max())
     if lowest == highest:
-        return {CIRCUITS[lowest]: np.full(len(trials) // WORD, _ALL)}
+        return {trials.catalogue[lowest]: np.full(len(trials) // WORD, _ALL)}
     planes = {}
-    for number in range(lowest, highest + 1):
-        ran = _packed(trials.circuit == number)
-        if ran.any():
-            planes[CIRCUITS[number]] = ran
+    for number, circuit in trials.catalogue.numbered.items():
+        if lowest <= number <= highest and (ran := _packed(numbers == number)).any():
+            planes[circuit] = ran
     return planes
 
 

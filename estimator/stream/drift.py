@@ -14,7 +14,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
-from ..data.histogram import Ints
+from ..data.cells import Ints
 from ..data.statistics import g_test
 from .bit_planes import WORD
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from ..circuits.catalogue import Catalogue
 from ..data.alarm import Alarm
 from ..data.packing import Trials
 from ..data.triplets import bell_index
@@ -29,17 +30,17 @@ class HealthChecks:
         highest_calibration: The latest that any trial has had, or -1.
     """
 
-    def __init__(self, target: str, window: int) -> None:
+    def __init__(self, target: str, window: int, catalogue: Catalogue, *, only_kept: bool) -> None:
         self.stretches, self.schedule = Stretches(target, Noise()), ScheduleCheck()
         self.highest_calibration = -1
         self._target = bell_index(target)
-        self._stuck, self._repeats = StuckDetector(), RepeatDetector()
+        self._stuck, self._repeats = StuckDetector(only_kept=only_kept), RepeatDetector()
         self._readout = ReadoutDriftDetector()
         # Changes within the usual frame raise the alarm. Those within a window also end the mean.
         about_a_window = window * _FRAME // _USUAL_WINDOW
         self._own_frame = max(2 ** (about_a_window.bit_length() - 1), WORD)
         self._unsteady = {frame: UnsteadyDetector(frame) for frame in {_FRAME, self._own_frame}}
-        self._waiting, self._waiting_levels = Trials.none(), np.empty(0, np.uint8)
+        self._waiting, self._waiting_levels = Trials.none(catalogue), np.empty(0, np.uint8)
         self._skips_a_word = False
 
     @property
@@ -90,7 +91,7 @@ class HealthChecks:
         if len(self._waiting):
             trials = Trials.joined([self._waiting, trials])
         ready = len(trials) // WORD * WORD
-        self._waiting = Trials.joined([Trials.none(), trials[ready:]])  # a copy
+        self._waiting = trials[ready:].copy()
         if levels is None:
             self._waiting_levels = np.zeros(len(self._waiting), np.uint8)
         else:

@@ -4,24 +4,32 @@ A Bell-diagonal pair gives each node fair coins, so that rate is (1 + F1 - F0) /
 the readout does, whatever happens to the source's fidelity.
 """
 
+import bisect
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from distimator.core import NODE_BITS, SIDES
+from distimator.core import EVERY_BIT, SIDES
 
 from ..data.alarm import Alarm
-from ..data.histogram import Ints
-from .bit_planes import WORD, Planes, Words
+from ..data.cells import Ints
+from .bit_planes import WORD, Planes, TrialKind, Words
 from .drift import DriftDetector
 from .trend import TrendTest
 
 _STEP_WORDS = 8  # A readout changes too little to show in fewer trials.
-_KEPT_PAIRS = -1  # the kind of trial under which the kept pairs' bits are counted
+
+
+class _Row(NamedTuple):
+    """One or two bits whose patterns are counted together, in trials of a kind or of any kind."""
+
+    bits: tuple[str, ...]
+    kind: TrialKind | None = None
 
 
 class ReadoutDriftDetector:
-    """Runs the tests of ``drift.py`` and ``trend.py`` on the patterns of each node's two bits."""
+    """Runs the tests of ``drift.py`` and ``trend.py`` on each node's bits, two at a time."""
 
     def __init__(self) -> None:
         self._alarm: Alarm | None = None
@@ -35,7 +43,7 @@ class ReadoutDriftDetector:
             self._stretch += 1
         self._words += skipped_words
         self._origin = self._words
-        self._kinds: list[int] = []
+        self._rows: list[_Row] = []
         self._drifts = [DriftDetector(0, unit=_STEP_WORDS * WORD) for _ in SIDES]
         self._trends = [TrendTest(self._stretch) for _ in SIDES]
         self._waiting = np.zeros((len(SIDES), 0, 4, 0), np.uint8)
@@ -45,16 +53,16 @@ class ReadoutDriftDetector:
         if self._alarm:
             return
         patterns = dict(_patterns(planes))
-        if new := sorted(patterns.keys() - self._kinds):
-            rows = np.searchsorted(self._kinds, new).tolist()
-            self._kinds = sorted([*self._kinds, *new])
-            self._waiting = np.insert(self._waiting, rows, 0, axis=1)
+        if new := sorted(patterns.keys() - self._rows):
+            places = [bisect.bisect(self._rows, each) for each in new]
+            self._rows = sorted([*self._rows, *new])
+            self._waiting = np.insert(self._waiting, places, 0, axis=1)
             for drift, trend in zip(self._drifts, self._trends, strict=True):
-                drift.insert(rows)
-                trend.insert(rows)
-        counts = np.zeros((len(SIDES), len(self._kinds), 4, len(planes)), np.uint8)
-        for kind, each in patterns.items():
-            counts[:, self._kinds.index(kind)] = each
+                drift.insert(places)
+                trend.insert(places)
+        counts = np.zeros((len(SIDES), len(self._rows), 4, len(planes)), np.uint8)
+        for row, each in patterns.items():
+            counts[:, self._rows.index(row)] = each
         counts = np.concatenate([self._waiting, counts], axis=3)
         steps = counts.shape[3] // _STEP_WORDS
         self._waiting = counts[..., steps * _STEP_WORDS :].copy()
@@ -79,7 +87,7 @@ class ReadoutDriftDetector:
         earlier, later = self._rates(before), self._rates(after)
         bit = max(earlier.keys() & later.keys(), key=lambda b: _surprise(earlier[b], later[b]))
         was, now = (ones / readings for ones, readings in (earlier[bit], later[bit]))
-        trials_before = before[np.not_equal(self._kinds, _KEPT_PAIRS)].sum()
+        trials_before = before[["z" in row.bits for row in self._rows]].sum()
         return Alarm(
             code="readout_drift",
             message=f"{SIDES[node]}_{bit} read 1 in {was:.1%} of the trials, and then in "
@@ -92,9 +100,8 @@ class ReadoutDriftDetector:
     def _rates(self, totals: Ints) -> dict[str, tuple[int, int]]:
         """Return how often each bit read 1, and out of how many."""
         found: dict[str, tuple[int, int]] = {}
-        for kind, counts in zip(self._kinds, totals.tolist(), strict=True):
-            bits = NODE_BITS[2:] if kind == _KEPT_PAIRS else Planes.circuit_of(kind).bits
-            for place, bit in enumerate(bits if sum(counts) else ()):
+        for row, counts in zip(self._rows, totals.tolist(), strict=True):
+            for place, bit in enumerate(row.bits if sum(counts) else ()):
                 ones, readings = found.get(bit, (0, 0))
                 ones += sum(count for pattern, count in enumerate(counts) if pattern >> place & 1)
                 found[bit] = ones, readings + sum(counts)
@@ -106,14 +113,17 @@ def _surprise(one: tuple[int, int], other: tuple[int, int]) -> float:
     return (one[0] / one[1] - other[0] / other[1]) ** 2 / (1 / one[1] + 1 / other[1])
 
 
-def _patterns(planes: Planes) -> Iterator[tuple[int, np.ndarray]]:
-    """Count each kind of trial by the bits that a node read as 1: (nodes, 4 patterns, words)."""
-    z, x, kept = planes.raw.swapaxes(0, 1)
-    never = np.zeros_like(z)
+def _patterns(planes: Planes) -> Iterator[tuple[_Row, np.ndarray]]:
+    """Count the trials by the bits that a node read as 1: (nodes, 4 patterns, words)."""
+    raw = dict(zip(EVERY_BIT, planes.raw.swapaxes(0, 1), strict=True))
+    never = np.zeros_like(raw["z"])
     for kind, ran in planes.kinds().items():
-        yield kind, _counted(z, x if "x" in Planes.circuit_of(kind).bits else never, ran)
+        for start in range(0, kind.circuit.checks, 2):
+            bits = kind.circuit.bits[start : start + 2]
+            second = raw[bits[1]] if len(bits) == 2 else never
+            yield _Row(bits, kind), _counted(raw[bits[0]], second, ran)
     if measuring := [each for each in planes.circuits if "kept" in each.bits]:
-        yield _KEPT_PAIRS, _counted(kept, never, planes.of_any(measuring))
+        yield _Row(("kept",)), _counted(raw["kept"], never, planes.of_any(measuring))
 
 
 def _counted(first: Words, second: Words, among: Words) -> np.ndarray:

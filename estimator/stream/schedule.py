@@ -16,8 +16,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ..circuits.catalogue import BASE_CIRCUITS, CIRCUITS, Circuit
-from ..data.histogram import Histogram, Ints
+from ..circuits.circuit import Circuit
+from ..data.cells import Ints
+from ..data.histogram import Histogram, trials_by_circuit
 from ..data.statistics import g_test
 from .bit_planes import WORD, Planes
 
@@ -30,21 +31,22 @@ _SCALES = 45  # enough for 10¹⁵ trials
 
 
 class _Class(NamedTuple):
+    """The trials of one circuit, or without one all the direct trials."""
+
     about: str
-    circuits: tuple[Circuit, ...]
+    circuit: Circuit | None = None
 
 
-def _every_class() -> list[_Class]:
-    direct = tuple(each for each in BASE_CIRCUITS if not each.cnots)
-    classes = [_Class(INPUT, direct), *(_Class(INPUT, (each,)) for each in direct)]
-    for base in (each for each in BASE_CIRCUITS if each.cnots):
-        variants = tuple(each for each in CIRCUITS if each.base is base)
-        classes.append(_Class(DISTILLATIONS, variants))
-        classes += [_Class(KEPT_PAIRS, (each,)) for each in variants if each is not base]
-    return classes
+def _classes_of(circuit: Circuit) -> list[_Class]:
+    if circuit.is_direct:
+        return [_Class(INPUT), _Class(INPUT, circuit)]
+    if circuit.kept_basis is None:
+        return [_Class(DISTILLATIONS, circuit)]
+    return [_Class(DISTILLATIONS, circuit.base), _Class(KEPT_PAIRS, circuit)]
 
 
-_CLASSES = _every_class()
+def _classes_among(circuits: Iterable[Circuit]) -> list[_Class]:
+    return list(dict.fromkeys(each for circuit in circuits for each in _classes_of(circuit)))
 
 
 class ScheduleCheck:
@@ -52,19 +54,19 @@ class ScheduleCheck:
 
     def __init__(self) -> None:
         self._words = 0
-        self._rows: list[int] = []  # the classes that have come so far
+        self._classes: list[_Class] = []  # those that have come so far
         # By scale and class: a block that waits for its neighbour, the sum of z², and its terms.
         self._books = np.zeros((3, _SCALES, 0), np.int64)
 
     def add(self, planes: Planes) -> None:
-        for row, each in enumerate(_CLASSES):
-            if row not in self._rows and not planes.circuits.keys().isdisjoint(each.circuits):
-                self._rows.append(row)
+        for each in _classes_among(planes.circuits):
+            if each not in self._classes:
+                self._classes.append(each)
                 self._books = np.pad(self._books, ((0, 0), (0, 0), (0, 1)))
         waiting, sums, terms = self._books
         masks = [
-            planes.of_any([each for each in _CLASSES[row].circuits if each in planes.circuits])
-            for row in self._rows
+            planes.of_any([circuit for circuit in planes.circuits if each in _classes_of(circuit)])
+            for each in self._classes
         ]
         blocks = np.bitwise_count(masks).astype(np.int64)
         for scale in range(_SCALES):
@@ -86,23 +88,25 @@ class ScheduleCheck:
         """Name what was uneven. ``whole`` also has the newest trials, which fill no word yet."""
         if len(whole.circuits) < 2:
             return ()
-        books = np.zeros((3, _SCALES, len(_CLASSES)), np.int64)
-        books[:, :, self._rows] = self._books
+        classes = list(dict.fromkeys([*self._classes, *_classes_among(trials_by_circuit(whole))]))
+        books = np.pad(self._books, ((0, 0), (0, 0), (0, len(classes) - len(self._classes))))
         waiting, sums, terms = books
         chances = special.chdtrc(np.maximum(terms, 1), sums / _UNIT)
         failed: np.ndarray = chances.min(axis=0) < _FALSE_ALARM
         # The blocks that still wait lie one after another, so each end of one splits the run.
-        totals, before, size = _sizes(whole), np.zeros(len(_CLASSES), np.int64), 0
+        totals, before, size = _sizes(whole, classes), np.zeros(len(classes), np.int64), 0
         for scale in reversed(range(_SCALES)):
             if self._words >> scale & 1:
                 before, size = before + waiting[scale], size + (WORD << scale)
                 failed |= _shares_differ([before, totals - before], [size, whole.trials - size])
-        return _named(failed)
+        return _named(classes, failed)
 
 
 def uneven_across(runs: Sequence[Histogram]) -> tuple[str, ...]:
     """Name what had different shares in different runs."""
-    return _named(_shares_differ([_sizes(each) for each in runs], [each.trials for each in runs]))
+    classes = _classes_among(circuit for run in runs for circuit in trials_by_circuit(run))
+    counts = [_sizes(run, classes) for run in runs]
+    return _named(classes, _shares_differ(counts, [run.trials for run in runs]))
 
 
 def _shares_differ(counts: Sequence[Ints], sizes: Sequence[int]) -> np.ndarray:
@@ -114,10 +118,13 @@ def _shares_differ(counts: Sequence[Ints], sizes: Sequence[int]) -> np.ndarray:
     return differ
 
 
-def _sizes(histogram: Histogram) -> Ints:
-    trials = histogram.circuits
-    return np.array([sum(trials.get(c.name, 0) for c in each.circuits) for each in _CLASSES])
+def _sizes(histogram: Histogram, classes: Sequence[_Class]) -> Ints:
+    sizes = dict.fromkeys(classes, 0)
+    for circuit, trials in trials_by_circuit(histogram).items():
+        for each in _classes_of(circuit):
+            sizes[each] += trials
+    return np.array(list(sizes.values()), np.int64)
 
 
-def _named(failed: Iterable[bool]) -> tuple[str, ...]:
-    return tuple(sorted({each.about for each, bad in zip(_CLASSES, failed, strict=True) if bad}))
+def _named(classes: Sequence[_Class], failed: Iterable[bool]) -> tuple[str, ...]:
+    return tuple(sorted({each.about for each, bad in zip(classes, failed, strict=True) if bad}))

@@ -1,83 +1,111 @@
 """What totals show without a fit: the sign of a correlation, and bits that are unrelated.
 
 Totals are as ``Cells.agreements`` gives them: for each circuit, its trials by the checks that
-differ.
+differ. Those of a stream may tell only the first check apart.
 """
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from distimator.core import BELL_STATES
 
-from ..circuits.catalogue import BASE_CIRCUITS, Circuit
-from ..circuits.parities import check_masks, parity
+from ..circuits.circuit import Circuit
+from ..circuits.parities import IS_NEGATIVE, OddAxes, check_masks, parity, places_in, single_checks
 from ..data.alarm import Alarm
-from ..data.histogram import Ints
+from ..data.cells import Agreements, Ints
 from ..data.triplets import bell_index
 from ..model.noise import Noise
 from ..model.scoring import scoring
 from ..model.states import CORRELATIONS
 
-Signs = Mapping[int, bool]
-"""For each axis of (a, b, c) whose sign has been seen, whether it was ever negative."""
+Signs = Mapping[OddAxes, bool]
+"""For each correlation or product whose sign has been seen, whether it was ever negative."""
 
 _SIGN_SIGMAS = 5.5
 _UNCORRELATED_AFTER = 1024
 _UNCORRELATED_STRENGTH = 0.011  # of E_Z² + E_X² + E_P²; a Werner state of fidelity 1/2 has 0.015
 _UNCORRELATED_CHI2 = 25.0  # unrelated streams stay below this at any size
-_PARITY_SIGNS = np.array([[1, -1, 1, -1], [1, 1, -1, -1], [1, -1, -1, 1]])
-_TURNED_BY = ((2, 3), (1, 3), (1, 2))  # the Pauli errors that turn the sign of a, b and c
-
-# By axis, the circuits whose first check is an odd power of that correlation.
-_SHOWING = [
-    [each for each in BASE_CIRCUITS if parity(each, 1).powers[axis] % 2] for axis in range(3)
-]
 
 
-def shown_signs(totals: Ints, noise: Noise) -> dict[int, bool]:
+class _Showing(NamedTuple):
+    """The sum of one check's agreement signs, and the most that the apparatus can add to it."""
+
+    total: int
+    trials: int
+    offset: float
+
+
+def shown_signs(totals: Agreements, noise: Noise) -> dict[OddAxes, bool]:
     """Return the signs that are beyond doubt, in one circuit or in all that show them."""
-    sizes, sums = totals.sum(axis=1).tolist(), (totals @ _PARITY_SIGNS[0]).tolist()
+    showing: dict[OddAxes, dict[Circuit, _Showing]] = {}
+    for circuit, counts in totals.items():
+        trials = int(counts.sum())
+        for bit in single_checks(circuit):
+            if bit < len(counts) and (axes := parity(circuit, bit).odd_axes):
+                offset = trials * largest_offset(noise, circuit, bit)
+                # Two checks of one trial are not independent, so only the first may join a sum.
+                own = _Showing(_sum_of_signs(counts, bit), trials, offset)
+                showing.setdefault(axes, {}).setdefault(circuit, own)
     found = []
-    for axis, showing in enumerate(_SHOWING):
-        used = [circuit for circuit in showing if sizes[circuit.number]]
-        for circuits in (used, *([each] for each in used)):
-            total = sum(sums[each.number] for each in circuits)
-            chance = _SIGN_SIGMAS * math.sqrt(sum(sizes[each.number] for each in circuits))
-            offset = sum(sizes[each.number] * largest_offset(noise, each) for each in circuits)
-            if abs(total) > chance + offset:
-                found.append({axis: total < 0})
+    for axes, by_circuit in showing.items():
+        for some in (by_circuit.values(), *([each] for each in by_circuit.values())):
+            total = sum(each.total for each in some)
+            chance = _SIGN_SIGMAS * math.sqrt(sum(each.trials for each in some))
+            if abs(total) > chance + sum(each.offset for each in some):
+                found.append({axes: total < 0})
     return joined_signs(found)
 
 
-def joined_signs(several: Iterable[Signs]) -> dict[int, bool]:
-    joined: dict[int, bool] = {}
+def _sum_of_signs(counts: Ints, mask: int) -> int:
+    """Return the trials in which a parity agrees, less those in which it differs."""
+    is_odd = np.bitwise_count(np.arange(len(counts)) & mask) % 2 == 1
+    return int(counts[~is_odd].sum() - counts[is_odd].sum())
+
+
+def negative_names(signs: Signs) -> tuple[str, ...]:
+    """Name those that are negative, as in ``zz`` or ``zz*xx``. A tally saves these names."""
+    negative = sorted(axes for axes, is_negative in signs.items() if is_negative)
+    return tuple("*".join(CORRELATIONS[axis] for axis in axes) for axes in negative)
+
+
+def named_signs(names: Iterable[str]) -> dict[OddAxes, bool]:
+    """Undo :func:`negative_names`."""
+    return {tuple(map(CORRELATIONS.index, name.split("*"))): True for name in names}
+
+
+def joined_signs(several: Iterable[Signs]) -> dict[OddAxes, bool]:
+    joined: dict[OddAxes, bool] = {}
     for signs in several:
-        for axis, negative in signs.items():
-            joined[axis] = negative or joined.get(axis, False)
+        for axes, negative in signs.items():
+            joined[axes] = negative or joined.get(axes, False)
     return joined
 
 
 @lru_cache(maxsize=256)
-def largest_offset(noise: Noise, circuit: Circuit) -> float:
-    """Return the most that the apparatus can add to the mean agreement sign of the first check.
+def largest_offset(noise: Noise, circuit: Circuit, bit: int) -> float:
+    """Return the most that the apparatus can add to the mean agreement sign of one check.
 
     With the biases μ = F0 - F1, readout adds at most (1 + |μ_A|)(1 + |μ_B|) - 1, in any state. All
     else only shrinks a correlation, but for the pull of relaxation.
     """
     if noise.later:
-        return max(largest_offset(each, circuit) for each in noise.calibrations)
+        return max(largest_offset(each, circuit, bit) for each in noise.calibrations)
     model = scoring(noise, circuit)
-    biases = np.abs(model.readout.bias[0]) + model.readout.doubt[0]
-    return float(np.prod(1 + biases) - 1 + model.pulled()[0] * model.gain_of_waits[0])
+    (place,), score = places_in(bit), model.masks.index(bit)
+    biases = np.abs(model.readout.bias[place]) + model.readout.doubt[place]
+    return float(np.prod(1 + biases) - 1 + model.pulled()[score] * model.gain_of_waits[score])
 
 
 def wrong_target(signs: Signs, target: str) -> Alarm:
     """Name the Bell states that fit the signs seen, of which at least one is negative."""
     misfits = {
-        error: sum((error in _TURNED_BY[axis]) != negative for axis, negative in signs.items())
+        error: sum(
+            IS_NEGATIVE[error, axes].sum() % 2 != negative for axes, negative in signs.items()
+        )
         for error in (1, 2, 3)
     }
     best, *others = (
@@ -85,7 +113,7 @@ def wrong_target(signs: Signs, target: str) -> Alarm:
         for error, count in misfits.items()
         if count == min(misfits.values())
     )
-    wrong = " and ".join(CORRELATIONS[axis].upper() for axis in sorted(signs) if signs[axis])
+    wrong = " and ".join(negative_names(signs)).upper().replace("*", " × ")
     rival = f" (these data cannot tell it from {others[0]})" if others else ""
     return Alarm(
         code="wrong_target",
@@ -94,13 +122,13 @@ def wrong_target(signs: Signs, target: str) -> Alarm:
     )
 
 
-def check_correlated(totals: Ints) -> Iterator[Alarm]:
+def check_correlated(totals: Agreements) -> Iterator[Alarm]:
     """Look for streams that are out of step: a χ² test of every parity against a mean of 0."""
-    sizes, sums = totals.sum(axis=1).tolist(), (totals @ _PARITY_SIGNS.T).tolist()
+    sizes = [int(counts.sum()) for counts in totals.values()]
     terms = [
-        sums[circuit.number][mask - 1] ** 2 / sizes[circuit.number]
-        for circuit in BASE_CIRCUITS
-        if sizes[circuit.number]
+        _sum_of_signs(counts, mask) ** 2 / size
+        for (circuit, counts), size in zip(totals.items(), sizes, strict=True)
+        if size
         for mask in check_masks(circuit)
     ]
     by_chance = _UNCORRELATED_CHI2 + 2 * max(len(terms) - 3, 0)

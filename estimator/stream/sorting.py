@@ -9,13 +9,15 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from distimator.core import NODE_BITS, own_columns
+from distimator.core import own_columns
 
 from ..bounds.pilot import Pilot
-from ..circuits.catalogue import BASE_CIRCUITS, CIRCUITS
-from ..circuits.parities import check_masks, parity
-from ..data.histogram import BASE_NUMBERS, Histogram, Ints
-from ..data.packing import KEYS, Trials, unpacked
+from ..circuits.catalogue import NUMBERS, Catalogue
+from ..circuits.circuit import Circuit
+from ..circuits.parities import check_masks, parity, single_checks
+from ..data.cells import Ints
+from ..data.histogram import Histogram
+from ..data.packing import BIT_COLUMNS, KEYS, Trials, circuits_in
 from ..data.triplets import inputs_of
 from ..model.noise import Noise
 from ..model.states import Array
@@ -23,12 +25,18 @@ from ..model.strata import Layer, Strata, Stratum
 from ..model.waits import LEVELS, TrialWaits, timed_pairs
 from .batch import CALIBRATION, Batch, distinct
 
-SCORES = 3
-"""The most scores that one trial has."""
+
+def watched_masks(circuit: Circuit) -> list[int]:
+    """Return the parities that a stream follows. Past two checks, their products are too many."""
+    return list(check_masks(circuit)) if circuit.checks <= 2 else single_checks(circuit)
+
+
+def most_watched(catalogue: Catalogue) -> int:
+    return max(len(watched_masks(circuit)) for circuit in catalogue.bases)
 
 
 class WaitGains(NamedTuple):
-    """For each trial's scores, in arrays of the shape (SCORES, trials).
+    """For each trial's watched scores, in arrays of the shape (scores, trials).
 
     Scored as if its timed pairs had not waited, a score has a mean within ``doubt`` of
     (1 - ``loss``) × its monomial. Both are 0 for a trial that has no timed pair.
@@ -43,17 +51,18 @@ class SortedBatch:
 
     def __init__(self, batch: Batch, noise: Noise) -> None:
         self.batch, self.calibrations = batch, noise.calibrations
+        self.catalogue = batch.trials.catalogue
         self._has_waits = bool(noise.wait_columns)
 
     @cached_property
     def bases(self) -> Ints:
         """The number of each trial's base circuit."""
-        return BASE_NUMBERS.take(self.batch.trials.circuit)
+        return self.catalogue.base_numbers.take(self.batch.trials.circuits())
 
     @cached_property
     def labels(self) -> NDArray[Any]:
         """Each trial's key in a histogram, plus KEYS times its calibration."""
-        keys = self.batch.trials.keys()
+        keys = self.batch.trials.keys
         if CALIBRATION not in self.batch.columns:
             return keys
         return np.asarray(self.batch.columns[CALIBRATION] * np.int64(KEYS) + keys)
@@ -72,70 +81,68 @@ class SortedBatch:
     def gains(self) -> WaitGains | None:
         if not self._timed:
             return None
-        loss, doubt = np.zeros((2, SCORES, len(self.batch)))
-        for (_, number), (rows, waits) in self._timed.items():
-            for score, mask in enumerate(check_masks(CIRCUITS[number])):
-                gain, doubt[score, rows] = waits.gain(parity(CIRCUITS[number], mask))
+        loss, doubt = np.zeros((2, most_watched(self.catalogue), len(self.batch)))
+        for (_, circuit), (rows, waits) in self._timed.items():
+            for score, mask in enumerate(watched_masks(circuit)):
+                gain, doubt[score, rows] = waits.gain(parity(circuit, mask))
                 loss[score, rows] = 1 - gain
         return WaitGains(loss, doubt)
 
     @cached_property
     def strata(self) -> Strata:
         sums = {
-            Stratum(calibration, number, level): each
-            for (calibration, number), (_, waits) in self._timed.items()
+            Stratum(calibration, circuit, level): each
+            for (calibration, circuit), (_, waits) in self._timed.items()
             for level, each in waits.sums()
         }
         levels = 0 if self.levels is None else self.levels
         codes, counts = np.unique(self.labels * np.int64(LEVELS) + levels, return_counts=True)
         cells: dict[Stratum, dict[int, int]] = defaultdict(dict)
-        for code, count in zip(codes.tolist(), counts.tolist(), strict=True):
+        numbers = circuits_in(codes // LEVELS)
+        for code, number, count in np.column_stack([codes, numbers, counts]).tolist():
             label, level = divmod(code, LEVELS)
             calibration, key = divmod(label, KEYS)
-            base = CIRCUITS[unpacked(key).circuit].base
-            cells[Stratum(calibration, base.number, level)][key] = count
-        return Strata(
-            {
-                stratum: Layer(Histogram.of_keys(own.keys(), own.values()), sums.get(stratum))
-                for stratum, own in cells.items()
-            }
-        )
+            cells[Stratum(calibration, self.catalogue[number].base, level)][key] = count
+        layers = {}
+        for stratum, own in cells.items():
+            histogram = Histogram.of_keys(own.keys(), own.values(), self.catalogue)
+            layers[stratum] = Layer(histogram, sums.get(stratum))
+        return Strata(layers)
 
     @cached_property
-    def _timed(self) -> dict[tuple[int, int], tuple[NDArray[np.intp], TrialWaits]]:
+    def _timed(self) -> dict[tuple[int, Circuit], tuple[NDArray[np.intp], TrialWaits]]:
         """By calibration and base circuit, the rows that have timed pairs, and their waits."""
         if not (self._has_waits and len(self.batch)):
             return {}
         return {
-            (calibration, number): (rows, self._waits(calibration, number, rows))
-            for calibration, number, rows in self._rows_of_each()
-            if timed_pairs(self.calibrations[calibration], CIRCUITS[number].pairs)
+            (calibration, circuit): (rows, self._waits(calibration, circuit, rows))
+            for calibration, circuit, rows in self._rows_of_each()
+            if timed_pairs(self.calibrations[calibration], circuit.pairs)
         }
 
-    def _rows_of_each(self) -> Iterator[tuple[int, int, NDArray[np.intp]]]:
-        circuits = len(BASE_CIRCUITS)
-        kinds, which = distinct(self.batch.column(CALIBRATION) * np.int64(circuits) + self.bases)
+    def _rows_of_each(self) -> Iterator[tuple[int, Circuit, NDArray[np.intp]]]:
+        kinds, which = distinct(self.batch.column(CALIBRATION) * np.int64(NUMBERS) + self.bases)
         for place, kind in enumerate(kinds.tolist()):
-            calibration, number = divmod(kind, circuits)
-            yield calibration, number, np.flatnonzero(which == place)
+            calibration, number = divmod(kind, NUMBERS)
+            yield calibration, self.catalogue[number], np.flatnonzero(which == place)
 
-    def _waits(self, calibration: int, number: int, rows: NDArray[np.intp]) -> TrialWaits:
+    def _waits(self, calibration: int, circuit: Circuit, rows: NDArray[np.intp]) -> TrialWaits:
         columns = self.batch.columns
 
         def column_of(name: str, side: str) -> Array:
             return columns[own_columns.find_column(name, columns, side=side)][rows]
 
-        return TrialWaits(self.calibrations[calibration], CIRCUITS[number].pairs, column_of)
+        return TrialWaits(self.calibrations[calibration], circuit.pairs, column_of)
 
 
-def strata_of(columns: Mapping[str, Any], noise: Noise) -> Strata:
+def strata_of(columns: Mapping[str, Any], noise: Noise, catalogue: Catalogue) -> Strata:
     """Count some rows of a run or a table, with none of the checks of a stream."""
     given = inputs_of(columns)
     trials = Trials.of(
-        alice=[given.get(f"alice_{bit}") for bit in NODE_BITS],
-        bob=[given.get(f"bob_{bit}") for bit in NODE_BITS],
+        {name: given.get(name) for name in BIT_COLUMNS},
         frame=given.get("frame"),
         circuit=given.get("circuit"),
+        catalogue=catalogue,
     )
     batch = Batch.of(trials, noise, frame=None, ids=given.get("id"), own=given["own"])
     return SortedBatch(batch, noise).strata

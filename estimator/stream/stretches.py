@@ -1,14 +1,17 @@
 """Cuts a stream into steady stretches, and checks the totals of each as it grows."""
 
+import bisect
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from ..circuits.catalogue import BASE_CIRCUITS
+from ..circuits.circuit import Circuit
+from ..circuits.parities import OddAxes
 from ..data.alarm import Alarm
+from ..data.cells import Ints
 from ..model.noise import Noise
-from .bit_planes import WORD, Planes
+from .bit_planes import WORD, Planes, TrialKind
 from .drift import DriftDetector
 from .signs import check_correlated, joined_signs, shown_signs, wrong_target
 
@@ -29,9 +32,9 @@ class Stretches:
 
     def __init__(self, target: str, noise: Noise) -> None:
         self.changes = self.changed_at = self.noticed_at = 0
-        self.signs: dict[int, bool] = {}
+        self.signs: dict[OddAxes, bool] = {}
         self._target, self.noise = target, noise
-        self._kinds: list[int] = []
+        self._kinds: list[TrialKind] = []
         self._origin = 0  # the trials before the present stretch
         self._drift = DriftDetector(0)
         self._first_change = 0
@@ -46,7 +49,7 @@ class Stretches:
     def add(self, planes: Planes) -> None:
         kinds = planes.kinds()
         if new := sorted(kinds.keys() - self._kinds):
-            self._drift.insert(np.searchsorted(self._kinds, new).tolist())
+            self._drift.insert([bisect.bisect(self._kinds, each) for each in new])
             self._kinds = sorted([*self._kinds, *new])
         counts = np.zeros((len(self._kinds), 4, len(planes)), np.uint8)
         for kind, mask in kinds.items():
@@ -94,9 +97,14 @@ class Stretches:
             )
 
     def _check(self, totals: np.ndarray) -> None:
-        agreements = np.zeros((len(BASE_CIRCUITS), 4), np.int64)
-        np.add.at(agreements, [Planes.circuit_of(kind).number for kind in self._kinds], totals)
-        alarms, signs = list(check_correlated(agreements)), shown_signs(agreements, self.noise)
+        agreements: dict[Circuit, Ints] = {}
+        for (_, circuit), counts in zip(self._kinds, totals, strict=True):
+            # Only with two checks are the four patterns those of single checks.
+            patterns = counts if circuit.checks == 2 else counts[:2] + counts[2:]
+            agreements[circuit] = agreements.get(circuit, 0) + patterns
+        has_every_parity = all(circuit.checks <= 2 for circuit in agreements)
+        alarms = list(check_correlated(agreements)) if has_every_parity else []
+        signs = shown_signs(agreements, self.noise)
         self.signs = joined_signs([self.signs, signs])
         if any(signs.values()):
             alarms.insert(0, wrong_target(signs, self._target))

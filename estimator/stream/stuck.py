@@ -5,12 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distimator.core import NODE_BITS, SIDES
+from distimator.core import CHECK_BITS, EVERY_BIT, SIDES
 
-from ..circuits.catalogue import measures
 from ..data.alarm import Alarm
-from ..data.histogram import Histogram, Ints
-from ..data.packing import UNKNOWN
+from ..data.cells import Ints
+from ..data.histogram import Histogram
 from .bit_planes import WORD, Planes
 
 # A stuck bit may still read its other value this often in 64 readings. A sound bit with a 70/30
@@ -36,23 +35,25 @@ class StuckDetector:
         min(k, n - k) ≤ min(⌊n / 8⌋ - 6, 2)
 
     That allows two exceptions from 64 readings on, one from 56 and none from 48. A shorter stretch
-    cannot raise the alarm.
+    cannot raise the alarm. Among ``only_kept`` trials, a check may rightly never vary.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, *, only_kept: bool) -> None:
         self._words = 0
-        self._watches = [_BitWatch() for _ in NODE_BITS]
+        self._watches = {bit: _BitWatch() for bit in (("kept",) if only_kept else EVERY_BIT)}
+        self._has_raw_rule = False
         self._stuck: dict[str, _Stuck] = {}
 
     def add(self, planes: Planes) -> None:
-        for place, bit in enumerate(NODE_BITS):
+        self._has_raw_rule |= any(each.has_raw_rule for each in planes.circuits)
+        for bit, watch in self._watches.items():
             circuits = [circuit for circuit in planes.circuits if bit in circuit.bits]
             if not circuits:
                 continue
             measured = planes.of_any(circuits)
-            alice, bob = planes.raw[:, place] & measured
+            alice, bob = planes.raw[:, EVERY_BIT.index(bit)] & measured
             counts = np.bitwise_count([measured, alice, bob])
-            for side, stuck in self._watches[place].add(counts, self._words).items():
+            for side, stuck in watch.add(counts, self._words).items():
                 self._stuck.setdefault(f"{side}_{bit}", stuck)
         self._words += len(planes)
 
@@ -61,7 +62,7 @@ class StuckDetector:
         if self._stuck:
             began, raised = min((stuck.began, stuck.raised) for stuck in self._stuck.values())
             values = {name: stuck.value for name, stuck in self._stuck.items()}
-            yield _alarm(values, began, raised)
+            yield _alarm(values, began, raised, has_raw_rule=self._has_raw_rule)
 
 
 class _BitWatch:
@@ -119,24 +120,28 @@ class _BitWatch:
         )
 
 
-def check_balance(histogram: Histogram) -> Iterator[Alarm]:
+def check_balance(histogram: Histogram, *, only_kept: bool = False) -> Iterator[Alarm]:
     """Look for stuck bits in totals that have no order.
 
     A bit with n ≥ 64 readings, of which k are 1, is stuck when min(k, n - k) / n ≤ 2 / 64.
     """
-    stuck = {}
-    for name, ones, readings in _readings(histogram):
+    stuck, cells = {}, histogram.cells()
+    for name, ones, readings in cells.readings():
+        if only_kept and _is_check(name):
+            continue
         exceptions = min(ones, readings - ones)
         if readings >= WORD and exceptions * WORD <= _EXCEPTIONS * readings:
             stuck[name] = _usual_value(ones, readings)
     if stuck:
-        yield _alarm(stuck, began=None, raised=WORD)
+        has_raw_rule = any(each.has_raw_rule for each in cells.circuits)
+        yield _alarm(stuck, began=None, raised=WORD, has_raw_rule=has_raw_rule)
 
 
 def may_be_stuck(histogram: Histogram) -> bool:
     """Whether some bit that is in use has yet to show that it varies."""
     return any(
-        min(ones, readings - ones) <= _EXCEPTIONS for _, ones, readings in _readings(histogram)
+        min(ones, readings - ones) <= _EXCEPTIONS
+        for _, ones, readings in histogram.cells().readings()
     )
 
 
@@ -149,23 +154,18 @@ def _usual_value(ones: int, readings: int) -> int:
     return 1 if 2 * ones > readings else 0
 
 
-def _readings(histogram: Histogram) -> Iterator[tuple[str, int, int]]:
-    """Yield each bit that was read, how often it read 1, and out of how many."""
-    cells = histogram.cells()
-    for place, bit in enumerate(NODE_BITS):
-        used = cells.where(measures(cells.circuit, bit) & (cells.heralds != UNKNOWN))
-        if readings := int(used.trials.sum()):
-            for side, masks in zip(SIDES, (used.alice, used.bob), strict=True):
-                values = (masks >> place) & 1
-                yield f"{side}_{bit}", int(used.trials @ values), readings
+def _is_check(column: str) -> bool:
+    return column.partition("_")[2] in CHECK_BITS
 
 
-def _alarm(stuck: Mapping[str, int], began: int | None, raised: int) -> Alarm:
+def _alarm(
+    stuck: Mapping[str, int], began: int | None, raised: int, *, has_raw_rule: bool
+) -> Alarm:
     details = " and ".join(f"{name} is stuck at {value}" for name, value in sorted(stuck.items()))
-    return Alarm(
-        code="stuck_detector",
-        message=f"{details}. Check the detector, its threshold and its cable. Stuck bits can fake "
-        "a perfect fidelity.",
-        triplet=raised,
-        began=began,
+    message = (
+        f"{details}. Check the detector, its threshold and its cable. Stuck bits can fake a "
+        "perfect fidelity."
     )
+    if has_raw_rule and not began and all(map(_is_check, stuck)):
+        message += " If these are just the trials that passed, say so with `only_kept`."
+    return Alarm(code="stuck_detector", message=message, triplet=raised, began=began)

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..data.histogram import Ints
+from ..data.cells import Ints
 from ..model.states import Array
 
 # The ones in each pattern of two bits: in the first, in the second, and in both, as one detector

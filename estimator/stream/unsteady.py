@@ -7,7 +7,7 @@ fixed length. The false-alarm rate is not proven; docs/benchmarks.md measures it
 import numpy as np
 
 from ..model.states import Array
-from .bit_planes import WORD, Planes, Words
+from .bit_planes import WORD, Planes, TrialKind, Words
 
 _LAGS = range(1, 6)  # These find short periods, which cancel within a block.
 _BLOCKS = [2**power for power in range(3, 21, 2)]
@@ -55,7 +55,7 @@ class UnsteadyDetector:
         # The unfinished frame has this many words. For each circuit, they show its trials and its
         # failures, in the shape (2, words).
         self._pending_words = 0
-        self._pending: dict[int, Words] = {}
+        self._pending: dict[TrialKind, Words] = {}
         self._blocks = [size for size in _BLOCKS if _LEAST_BLOCKS_IN_FRAME * size <= frame]
 
         # A correlation ρ between this many pairs of trials shifts z by about ρ √pairs.
@@ -76,11 +76,11 @@ class UnsteadyDetector:
         finished_words = frames * self._frame_words
         statistics = self._references.shape[1]
         excess, variance = np.zeros((statistics, frames)), np.zeros((statistics, frames))
-        for number in sorted(new.keys() | self._pending.keys()):
-            earlier = self._pending.get(number, np.zeros((2, self._pending_words), np.uint64))
-            later = new.get(number, np.zeros((2, len(planes)), np.uint64))
+        for kind in sorted(new.keys() | self._pending.keys()):
+            earlier = self._pending.get(kind, np.zeros((2, self._pending_words), np.uint64))
+            later = new.get(kind, np.zeros((2, len(planes)), np.uint64))
             words = np.hstack([earlier, later])
-            self._pending[number] = words[:, finished_words:].copy()
+            self._pending[kind] = words[:, finished_words:].copy()
             if frames:
                 used, failed = words[:, :finished_words].reshape(2, frames, self._frame_words)
                 for row, (own_excess, own_variance) in enumerate(self._clustering(used, failed)):
@@ -170,14 +170,14 @@ class _CircuitFrames:
         return squares - by_chance, 2 * self._variance**2 * (sum_nn - trials) * (1 - 1 / blocks)
 
 
-def _trials_and_failures(planes: Planes) -> dict[int, Words]:
+def _trials_and_failures(planes: Planes) -> dict[TrialKind, Words]:
     """Return the trials and the failures of each kind of distillation, as (2, words)."""
-    z_differs, x_differs = planes.differs
-    failed = z_differs | x_differs
+    first_differs, later_differs = planes.differs
+    failed = first_differs | later_differs
     return {
         kind: np.array([used, used & failed])
         for kind, used in planes.kinds().items()
-        if Planes.circuit_of(kind).family != "direct"
+        if not kind.circuit.is_direct
     }
 
 

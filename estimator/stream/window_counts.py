@@ -9,8 +9,10 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from ..data.histogram import Histogram, Ints
-from ..data.packing import KEYS, OUTCOMES
+from ..circuits.catalogue import Catalogue
+from ..data.cells import Ints
+from ..data.histogram import Histogram
+from ..data.packing import KEYS, OUTCOMES, USUAL_KEYS
 
 _FIRST_PART = 0.65  # The proof asks more of a window's first part, so that has the larger share.
 PARTS = 2
@@ -26,9 +28,9 @@ class Windows:
             end, and those of a past calibration are dropped.
     """
 
-    def __init__(self, size: int) -> None:
+    def __init__(self, size: int, catalogue: Catalogue) -> None:
         self.keys = np.empty(0, np.int64)
-        self._size = size
+        self._size, self._catalogue = size, catalogue
         self._trials_in_open = 0
         # By key, these count all the full windows together, and each part of the open one.
         self._closed = np.empty(0, np.int64)
@@ -60,14 +62,15 @@ class Windows:
     def histogram(self) -> Histogram:
         """Return the counts of every trial so far."""
         counts = self._closed + self._open.sum(axis=0)
-        recent = Histogram.of_keys((self.keys % KEYS).tolist(), counts.tolist())
+        recent = Histogram.of_keys(self.keys % KEYS, counts.tolist(), self._catalogue)
         return recent + self._dropped if self._dropped.trials else recent
 
     def _drop_calibrations_before(self, calibration: int) -> None:
         """Keep the columns few, however often the run is calibrated."""
         past = (self.keys < calibration * KEYS) & ~self._open.any(axis=0)
         if past.any():
-            self._dropped += Histogram.of_keys(self.keys[past] % KEYS, self._closed[past])
+            keys, counts = self.keys[past] % KEYS, self._closed[past]
+            self._dropped += Histogram.of_keys(keys, counts, self._catalogue)
             self.keys, self._closed = self.keys[~past], self._closed[~past]
             self._open = self._open[:, ~past]
 
@@ -104,14 +107,14 @@ class Windows:
 
     def _columns_of(self, keys: np.ndarray) -> np.ndarray:
         """Return the place of each trial's key in ``self.keys``, which gains any that it lacks."""
-        if keys.itemsize == 8:  # Labels with a calibration are too large for a table.
-            seen, which = np.unique(keys, return_inverse=True)
+        highest = max(int(keys.max()), int(self.keys.max(initial=0)))
+        if highest >= USUAL_KEYS:  # Further bits or a calibration make them too large for a table.
+            seen, which = np.unique(keys.astype(np.int64, copy=False), return_inverse=True)
             self._admit(seen)
             order = self.keys.argsort()
             return order[np.searchsorted(self.keys, seen, sorter=order)].take(which)
         not_known = len(self.keys)
-        highest = max(int(keys.max()), int(self.keys.max(initial=0)))
-        column_of_key = np.full(highest + 1, not_known, np.uint16)
+        column_of_key = np.full(highest + 1, not_known, np.min_scalar_type(not_known))
         column_of_key[self.keys] = np.arange(len(self.keys))
         starts = range(0, len(keys), _STEP)
         columns = np.hstack([column_of_key.take(keys[start : start + _STEP]) for start in starts])

@@ -285,7 +285,7 @@ class Data:
         return settings
 
     def _run_settings(self, run: RunFile) -> dict[str, Any]:
-        settings = {name: getattr(run, name) for name in Settings.names()}
+        settings = {name: getattr(run, name, None) for name in Settings.names()}
         if self.selection.picks_blocks(run):
             settings["method"] = "exact"  # as when the block was taken
         return settings

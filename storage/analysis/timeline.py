@@ -11,6 +11,7 @@ import numpy as np
 from distimator.core import Columns
 from distimator.estimator import (
     About,
+    Catalogue,
     Histogram,
     Strata,
     Stratified,
@@ -231,7 +232,7 @@ class Timeline:
         """Add some trials to those of the last mark, which may be from before a new calibration."""
         if not (noise := self._data.settings.noise).varies:
             return None
-        strata = strata_of(part, noise)
+        strata = strata_of(part, noise, Catalogue())
         for mark in self.marks[-1:]:
             strata += mark.strata or Strata.of_one_calibration(mark.histogram)
         return strata

@@ -365,7 +365,7 @@ def test_a_few_lucky_direct_trials_do_not_put_the_heralds_in_doubt():
     shares = {"double-zx": 300, **dict.fromkeys(DIRECT, 1)}
     mix, rng = Mix(shares, werner(0.55), frames=(0,) * 9 + (1,)), np.random.default_rng(0)
     for _ in range(1000):
-        assert not list(heralds_applied_twice(mix.drawn(3000, rng).cells(), "phi+"))
+        assert not list(heralds_applied_twice(mix.drawn(3000, rng).cells()))
 
 
 @pytest.mark.parametrize("xx", [(7, 193), (1000, 1000)])

@@ -8,9 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...circuits.catalogue import BASES, CIRCUITS, Circuit, circuit_number
-from ...circuits.parities import KEPT
-from ...data.histogram import Cells, Ints
+from ...circuits.catalogue import DIRECT
+from ...circuits.circuit import Circuit
+from ...circuits.parities import KEPT, direct_axis
+from ...data.cells import Cells, Ints
 from ...data.packing import UNKNOWN
 from ...model.noise import Noise
 from ...model.readout import Readout
@@ -28,8 +29,17 @@ from .scores import MeasuredScores
 
 _USUAL_SUCCESS = 0.6
 _NOT_MEASURED = -1
-_DIRECT_AXES = np.array([_NOT_MEASURED if each.cnots else each.turn[0] for each in CIRCUITS])
-_KEPT_AXES = np.array([_NOT_MEASURED if c.kept_basis is None else c.kept_basis for c in CIRCUITS])
+
+AxisOf = Callable[[Circuit], int]
+"""Gives the basis in which a circuit measures the pair in question, as an index of (a, b, c)."""
+
+
+def _axis_of_input(circuit: Circuit) -> int:
+    return direct_axis(circuit) if circuit.is_direct else _NOT_MEASURED
+
+
+def _axis_of_kept(circuit: Circuit) -> int:
+    return _NOT_MEASURED if circuit.kept_basis is None else circuit.kept_basis
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -85,7 +95,7 @@ def measure_input(
     def read(sample: Sample) -> Readings:
         return _direct_readings(sample, before_memory)
 
-    chances = _chances_of_bases(terms.declared, _DIRECT_AXES, among=None)
+    chances = _chances_of_bases(terms.declared, _axis_of_input, among=None)
     return _measure(samples, read, terms, chances, _trials(samples) if terms.fixed_size else None)
 
 
@@ -97,7 +107,7 @@ def _direct_readings(sample: Sample, before_memory: bool) -> Readings:
     """Score one calibration's direct trials, and bound how far its errors can move their means."""
     cells, noise = sample.cells, without_timed_waits(sample.noise)
     readout = Readout(noise)
-    models = [scoring(noise, CIRCUITS[circuit_number(f"direct-{each}")]) for each in BASES]
+    models = [scoring(noise, each) for each in DIRECT]
     memory_gains = np.hstack([model.gain for model in models])
 
     # For each basis: the gain that is divided out, and the slack before that division.
@@ -110,11 +120,11 @@ def _direct_readings(sample: Sample, before_memory: bool) -> Readings:
 
     # A count of agreements lacks each node's own bit. So it also bears the error in μ_A μ_B, and
     # what asymmetric readout makes of the polarisation that relaxation leaves.
-    is_direct = _DIRECT_AXES[cells.circuit] != _NOT_MEASURED
+    is_direct = cells.among(each for each in cells.circuits if each.is_direct)
     if (cells.heralds[is_direct] == UNKNOWN).any():
         polarisation = np.hstack([model.leak for model in models]) * memory_gains
         slacks += readout.agreement_slack(1) + polarisation
-    return _read(cells, _DIRECT_AXES, readout, 1, undone, max(slacks / undone))
+    return _read(cells, _axis_of_input, readout, 1, undone, max(slacks / undone))
 
 
 def measure_kept(samples: Sequence[Sample], circuit: Circuit, terms: Terms) -> Measurement | None:
@@ -122,13 +132,13 @@ def measure_kept(samples: Sequence[Sample], circuit: Circuit, terms: Terms) -> M
 
     def read(sample: Sample) -> Readings:
         cells, readout = sample.cells, Readout(sample.noise)
-        passed = cells.where((cells.base == circuit.number) & (cells.differs & ~KEPT == 0))
-        return _read(passed, _KEPT_AXES, readout, KEPT, np.ones(3), readout.slack(KEPT))
+        passed = cells.where(cells.ran(circuit) & cells.passed)
+        return _read(passed, _axis_of_kept, readout, KEPT, np.ones(3), readout.slack(KEPT))
 
-    chances, planned = _chances_of_bases(terms.declared, _KEPT_AXES, among=circuit), None
+    chances, planned = _chances_of_bases(terms.declared, _axis_of_kept, among=circuit), None
     if terms.fixed_size and terms.declared and chances.any():
         # How many trials passed depends on their bits, so it must not tune the bets.
-        share = terms.declared.of_base_circuits()[circuit.number]
+        share = terms.declared.of_base_circuits()[circuit]
         planned = _trials(samples) * share * _USUAL_SUCCESS
     return _measure(samples, read, terms, chances, planned)
 
@@ -192,16 +202,16 @@ def _state(scores: MeasuredScores, states: Polytope) -> MeasuredState:
     )
 
 
-def _chances_of_bases(declared: Declared | None, axis_of: Ints, among: Circuit | None) -> Array:
+def _chances_of_bases(declared: Declared | None, axis_of: AxisOf, among: Circuit | None) -> Array:
     """Return the chance of each basis, among all the trials or among those of one circuit."""
     by_axis, total = np.zeros(3), 0.0
     if declared is None or not declared.borne_out:
         return by_axis
-    for number, chance in declared.chances.items():
-        if among in (None, CIRCUITS[number].base):
+    for circuit, chance in declared.chances.items():
+        if among in (None, circuit.base):
             total += chance
-            if axis_of[number] != _NOT_MEASURED:
-                by_axis[axis_of[number]] += chance
+            if axis_of(circuit) != _NOT_MEASURED:
+                by_axis[axis_of(circuit)] += chance
     return by_axis / total if total else by_axis
 
 
@@ -219,10 +229,10 @@ def _mean_slack(readings: Sequence[Readings]) -> float:
 
 
 def _read(
-    cells: Cells, axis_of: Ints, readout: Readout, mask: int, gains: Array, slack: float
+    cells: Cells, axis_of: AxisOf, readout: Readout, mask: int, gains: Array, slack: float
 ) -> Readings:
-    measured = cells.where(axis_of[cells.circuit] != _NOT_MEASURED)
-    axes = axis_of[measured.circuit]
+    axes = cells.by_circuit({each: axis_of(each) for each in cells.circuits})
+    measured, axes = cells.where(axes != _NOT_MEASURED), axes[axes != _NOT_MEASURED]
     return Readings(
         axes=axes,
         scores=readout.scores(measured, mask) / gains[axes],

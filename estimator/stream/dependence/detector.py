@@ -1,5 +1,6 @@
 """Follows every column of a stream, and raises an alarm for those that the outcomes depend on."""
 
+import bisect
 import itertools
 from collections.abc import Callable, Collection, Iterator
 from typing import NamedTuple
@@ -9,14 +10,25 @@ from numpy.typing import NDArray
 
 from distimator.core import number_text, own_columns
 
+from ...circuits.catalogue import Catalogue
+from ...circuits.circuit import Circuit
 from ...circuits.parities import herald_of
 from ...data.alarm import Alarm
-from ...data.histogram import Cells, Histogram
+from ...data.cells import Cells
+from ...data.histogram import Histogram
 from ...data.packing import KEYS
 from ...model.noise import Noise
 from ...model.states import Array
-from ..batch import CALIBRATION, HERALD, distinct, wait_columns_among
-from ..sorting import SCORES, SortedBatch
+from ..batch import (
+    CALIBRATION,
+    HERALD,
+    HERALDS_IN_A_COLUMN,
+    LATER_HERALDS,
+    OUR_COLUMNS,
+    distinct,
+    wait_columns_among,
+)
+from ..sorting import SortedBatch, most_watched
 from .bins import Bins
 from .homogeneity import (
     DOUBT,
@@ -32,14 +44,13 @@ from .homogeneity import (
 _FIRST_LOOK, _LOOKS_PER_DOUBLING = 256, 4
 _FALSE_ALARM = 2e-4  # at one look, for all the columns together
 _GROUPS_TESTED, _GROUPS_ADVISED = (2, 8), 4
-_MOST_PAIRS = 3
 
 
 class _Scored(NamedTuple):
     """Some trials, each of which is in one of the cells.
 
     Attributes:
-        features: Of the shape (cells, circuits, SCORES, FEATURES), and 0 for other circuits.
+        features: Of the shape (cells, circuits, scores, FEATURES), and 0 for other circuits.
         loss, doubt: As in ``WaitGains``, if any trial is timed.
     """
 
@@ -56,9 +67,9 @@ class DependenceDetector:
     them is other than 0.
     """
 
-    def __init__(self, target: str) -> None:
-        self._target = target
-        self._circuits: list[int] = []
+    def __init__(self, target: str, catalogue: Catalogue) -> None:
+        self._target, self._scores = target, most_watched(catalogue)
+        self._circuits: list[Circuit] = []
         self._bins: dict[str, Bins] = {}
         self._noticed_at: dict[str, int] = {}
 
@@ -67,9 +78,7 @@ class DependenceDetector:
         batch = trials.batch
         for name in batch.columns:
             if name not in self._bins:
-                self._begin(
-                    name, earlier() if name in (HERALD, CALIBRATION) else Histogram(), trials
-                )
+                self._begin(name, earlier() if name in OUR_COLUMNS else Histogram(), trials)
         if not self._bins:
             return
         scored = self._scored(trials)
@@ -83,7 +92,7 @@ class DependenceDetector:
 
     def alarms(self, noise: Noise, in_use: Collection[str]) -> Iterator[Alarm]:
         """``in_use`` are the columns by which the analysis cuts or groups the trials."""
-        own = [name for name in self._bins if name not in (HERALD, CALIBRATION)]
+        own = [name for name in self._bins if name not in OUR_COLUMNS]
         waits = wait_columns_among(noise, own) if self._noticed_at else []
         names = sorted(self._noticed_at.keys() - {CALIBRATION}, key=self._in_order)
         kinds = (
@@ -111,41 +120,43 @@ class DependenceDetector:
         """Trials that came without the column had the value 0, and so the first calibration."""
         cells = at_zero.cells(self._target)
         self._admit(cells)
-        bins = self._bins[name] = Bins((len(self._circuits), SCORES, FEATURES))
+        bins = self._bins[name] = Bins((len(self._circuits), self._scores, FEATURES))
         if at_zero.trials:
             bins.places(np.zeros(1))
             bins.sums[0] = self._before(name, cells, trials)
 
     def _admit(self, cells: Cells) -> None:
-        if new := sorted(set(cells.base.tolist()) - set(self._circuits)):
-            places = np.searchsorted(self._circuits, new)
+        if new := sorted(set(cells.bases) - set(self._circuits)):
+            places = [bisect.bisect(self._circuits, each) for each in new]
             for bins in self._bins.values():
                 bins.sums = np.insert(bins.sums, places, 0, axis=1)
             self._circuits = sorted([*self._circuits, *new])
 
     def _before(self, name: str, cells: Cells, trials: SortedBatch) -> Array:
         """Sum over the earlier trials. If their settings varied, another column has done that."""
-        for other in (CALIBRATION, HERALD):
+        for other in OUR_COLUMNS:
             if other != name and other in self._bins:
                 total: Array = self._bins[other].sums.sum(axis=0)
                 return total
-        spread = self._by_circuit(cells, features(cells, trials.calibrations[0]))
+        spread = self._by_circuit(cells, features(cells, trials.calibrations[0], self._scores))
         return np.tensordot(cells.trials.astype(float), spread, axes=1)
 
     def _scored(self, trials: SortedBatch) -> _Scored:
         labels, cell = distinct(trials.labels)
         calibrations, keys = np.divmod(labels.astype(np.int64), KEYS)
-        cells = Cells.of(keys, np.ones_like(keys), self._target)
+        cells = Cells.of(keys, np.ones_like(keys), trials.catalogue, self._target)
         self._admit(cells)
-        found = np.zeros((len(keys), SCORES, FEATURES))
+        found = np.zeros((len(keys), self._scores, FEATURES))
         for index in np.unique(calibrations).tolist():
             own = calibrations == index
-            found[own] = features(cells.where(own), trials.calibrations[index])
+            found[own] = features(cells.where(own), trials.calibrations[index], self._scores)
         loss, doubt = map(on_the_grain, trials.gains) if trials.gains else (None, None)
         return _Scored(cell, self._by_circuit(cells, found), loss, doubt)
 
     def _by_circuit(self, cells: Cells, found: Array) -> Array:
-        is_own = cells.base[:, None] == np.array(self._circuits)
+        is_own = np.zeros((len(found), len(self._circuits)), np.bool_)
+        for place, circuit in enumerate(self._circuits):
+            is_own[:, place] = cells.ran(circuit)
         return np.where(is_own[:, :, None, None], found[:, None], 0.0)
 
     def _look(self, position: int) -> None:
@@ -155,7 +166,7 @@ class DependenceDetector:
             groupings = _groupings(name, bins)
             chance = min(chance_if_alike(bins.sums, each) for each in groupings)
             if chance * len(groupings) * len(varying) < _FALSE_ALARM:
-                self._noticed_at[name] = position
+                self._noticed_at.setdefault(HERALD if name == LATER_HERALDS else name, position)
 
     def _advised_edges(self, name: str) -> str:
         bins = self._bins[name]
@@ -182,7 +193,7 @@ def _looks(after: int, up_to: int) -> Iterator[int]:
 
 
 def _sums(scored: _Scored, rows: slice, places: NDArray[np.intp], bins: int) -> Array:
-    """Sum the features of some trials by their bins: (bins, circuits, SCORES, FEATURES)."""
+    """Sum the features of some trials by their bins: (bins, circuits, scores, FEATURES)."""
     cells = len(scored.features)
     index = places * cells + scored.cell[rows]
 
@@ -191,7 +202,7 @@ def _sums(scored: _Scored, rows: slice, places: NDArray[np.intp], bins: int) -> 
 
     sums = np.tensordot(by_bin_and_cell(None), scored.features, axes=1)
     if scored.loss is not None and scored.doubt is not None:
-        for score in range(SCORES):
+        for score in range(len(scored.loss)):
             own = scored.features[:, :, score]
             loss = by_bin_and_cell(scored.loss[score, rows])
             sums[:, :, score, GAIN] -= loss @ own[..., GAIN]
@@ -210,9 +221,11 @@ def _sizes(bins: Bins) -> Array:
 def _groupings(name: str, bins: Bins) -> list[NDArray[np.intp]]:
     """Return some ways to group the bins. Few groups see a faint trend, and many see any shape."""
     each_by_itself = np.arange(len(bins.edges))
-    if name == HERALD:
+    if name in (HERALD, LATER_HERALDS):
         frames = bins.edges.astype(int).tolist()
-        by_pair = [[herald_of(frame, pair) for frame in frames] for pair in range(_MOST_PAIRS)]
+        by_pair = [
+            [herald_of(frame, pair) for frame in frames] for pair in range(HERALDS_IN_A_COLUMN)
+        ]
         return [each_by_itself, *map(np.array, by_pair)]
     counts = [count for count in _GROUPS_TESTED if count < len(bins.edges)]
     return [each_by_itself, *(bins.even_groups(_sizes(bins), count) for count in counts)]

@@ -12,13 +12,13 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from ...circuits.catalogue import BASE_CIRCUITS
-from ...data.histogram import Cells
+from ...circuits.circuit import Circuit
+from ...data.cells import Cells
 from ...model.noise import Noise
 from ...model.scoring import Scoring, scoring
 from ...model.states import Array
 from ...model.waits import without_timed_waits
-from ..sorting import SCORES
+from ..sorting import watched_masks
 
 TRIALS, SUM, SQUARES, GAIN, RELATIVE_DOUBT, DOUBT = range(6)
 FEATURES = 6
@@ -30,22 +30,22 @@ _HARMLESS = 0.001  # A shift of this much in a score moves the fidelity by less 
 _TAIL_OF_COUNTS = 1e-3  # This is a test and no bound, so a counted readout need not be so wide.
 
 
-def features(cells: Cells, calibration: Noise) -> Array:
-    """Return what one trial of each cell adds if it has not waited: (cells, SCORES, FEATURES)."""
-    found = np.zeros((len(cells.trials), SCORES, FEATURES))
-    for number in np.unique(cells.base).tolist():
-        model, relative_doubt, doubt = _model(calibration, number)
-        rows = cells.base == number
+def features(cells: Cells, calibration: Noise, width: int) -> Array:
+    """Return what one trial of each cell adds if it has not waited: (cells, width, FEATURES)."""
+    found = np.zeros((len(cells.trials), width, FEATURES))
+    for circuit in cells.bases:
+        model, relative_doubt, doubt = _model(calibration, circuit)
+        rows, watched = cells.ran(circuit), list(map(model.masks.index, watched_masks(circuit)))
         scores = np.clip(model.scores(cells.where(rows)), -_LARGEST_SCORE, _LARGEST_SCORE)
         columns = np.broadcast_arrays(1.0, scores, scores**2, 1.0, relative_doubt, doubt)
-        found[rows, : len(model.masks)] = np.stack(columns, axis=-1)
+        found[rows, : len(watched)] = np.stack(columns, axis=-1)[:, watched]
     return on_the_grain(found)
 
 
 @lru_cache(maxsize=256)
-def _model(calibration: Noise, number: int) -> tuple[Scoring, Array, Array]:
+def _model(calibration: Noise, circuit: Circuit) -> tuple[Scoring, Array, Array]:
     noise = without_timed_waits(calibration.with_tail(_TAIL_OF_COUNTS))
-    model = scoring(noise, BASE_CIRCUITS[number])
+    model = scoring(noise, circuit)
     return model, np.abs(model.ratio - 1).max(axis=0), model.pulled() + _HARMLESS
 
 
@@ -57,7 +57,7 @@ def chance_if_alike(sums: Array, group_of_bin: NDArray[np.intp]) -> float:
     """Return a p-value for the groups, over all circuits. Each score is tested by itself.
 
     Args:
-        sums: Of the shape (bins, circuits, SCORES, FEATURES).
+        sums: Of the shape (bins, circuits, scores, FEATURES).
     """
     is_in_group = np.arange(group_of_bin.max() + 1)[:, None] == group_of_bin
     groups = np.moveaxis(np.tensordot(is_in_group.astype(float), sums, axes=1), -1, 0)

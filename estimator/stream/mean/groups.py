@@ -1,32 +1,59 @@
 """The sets of circuits whose three scores fix the fidelity, and those scores' sums in a window."""
 
 import copy
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from ...circuits.catalogue import BASE_CIRCUITS, Circuit
-from ...data.histogram import Cells, Ints
+from ...circuits.catalogue import BUILT_IN, Catalogue
+from ...circuits.circuit import Circuit
+from ...circuits.parities import check_masks, parity
+from ...data.cells import Cells, Ints
 from ...model.noise import Noise
 from ...model.scoring import scoring
 from ...model.states import Array
 from ...model.waits import without_timed_waits
-from .parabolas import DIRECT, DOUBLE, SINGLE
+from .parabolas import DIRECT, DOUBLE, SINGLE, Shape
 from .waits import GRAIN as GRAIN_OF_WAITS
 
 
-def _family(name: str) -> tuple[Circuit, ...]:
-    return tuple(circuit for circuit in BASE_CIRCUITS if circuit.family == name)
+def _powers(circuit: Circuit) -> np.ndarray:
+    return np.array([parity(circuit, mask).powers for mask in check_masks(circuit)])
 
 
-DISTILLING = [*((circuit,) for circuit in _family("double")), _family("single")]
-MEASURING = _family("direct")
+def _first_with_only(powers: np.ndarray) -> Circuit:
+    return next(each for each in BUILT_IN.bases if np.array_equal(_powers(each), [powers]))
+
+
+MEASURING = tuple(map(_first_with_only, np.eye(3)))
+_SQUARING = tuple(map(_first_with_only, 2 * np.eye(3)))
+
+# Each shape is proven for these exponents of a, b and c in the three scores, in any order of axes.
+_SHAPES = (
+    (DOUBLE, [(3, 0, 1), (0, 2, 0), (0, 0, 2)]),
+    (SINGLE, [(2, 0, 0), (0, 2, 0), (0, 0, 2)]),
+    (DIRECT, [(1, 0, 0), (0, 1, 0), (0, 0, 1)]),
+)
+
+
+@lru_cache(maxsize=256)
+def _shape_of(circuits: tuple[Circuit, ...]) -> Shape | None:
+    by_axis = np.vstack([_powers(each) for each in circuits]).T.tolist()
+    found = sorted(map(tuple, by_axis))
+    return next((shape for shape, proven in _SHAPES if sorted(proven) == found), None)
+
+
+def groups_among(circuits: Sequence[Circuit]) -> list[tuple[Circuit, ...]]:
+    """Return the sets of these circuits that give a window's fidelity, with the direct one last."""
+    alone = [(circuit,) for circuit in circuits if _shape_of((circuit,))]
+    return [*alone, *(each for each in (_SQUARING, MEASURING) if set(each) <= set(circuits))]
+
 
 ROW, COLUMN = np.triu_indices(3)
 """The six pairs of scores whose products are summed."""
 
-_SHAPES = {"double": DOUBLE, "single": SINGLE, "direct": DIRECT}
 _GRAIN = 2.0**-14  # scores are rounded to this, so that their sums are exact
 _LARGEST_SCORE = 32
 
@@ -61,7 +88,7 @@ class Moments(NamedTuple):
 
 
 class Group:
-    """One double selection, the three single ones, or the three direct measurements.
+    """A circuit with the scores of double selection, or three with one score for each axis.
 
     It serves the windows whose trials had these ``calibrations``.
 
@@ -77,7 +104,9 @@ class Group:
     """
 
     def __init__(self, circuits: tuple[Circuit, ...], *calibrations: Noise) -> None:
-        self.circuits, self.shape = circuits, _SHAPES[circuits[0].family]
+        if (shape := _shape_of(circuits)) is None:
+            raise ValueError(f"no mean is proven for {circuits}")
+        self.circuits, self.shape = circuits, shape
         self.together = len(circuits) == 1
         self._models = [
             [scoring(without_timed_waits(noise), each) for each in circuits]
@@ -85,14 +114,14 @@ class Group:
         ]
         self._gives = np.ones((1, 3)) if self.together else np.eye(3)
         by_circuit = [
-            np.vstack([_rounded(models[k].possible) for models in self._models]) * gives
+            np.vstack([_rounded(models[k].every_score()) for models in self._models]) * gives
             for k, gives in enumerate(self._gives)
         ]
         self.possible = np.vstack(by_circuit)
         self.given = np.repeat(self._gives, [len(each) for each in by_circuit], axis=0)
         # Two outcomes of one trial share its calibration.
         alike = [
-            _rounded(model.possible) * gives
+            _rounded(model.every_score()) * gives
             for models in self._models
             for model, gives in zip(models, self._gives, strict=True)
         ]
@@ -122,19 +151,21 @@ class Group:
         given, scores = np.zeros((2, len(cells.trials), 3))
         for calibration, models in enumerate(self._models):
             for model, gives in zip(models, self._gives, strict=True):
-                own = (cells.base == model.circuit.number) & (calibration_of_cell == calibration)
+                own = cells.ran(model.circuit) & (calibration_of_cell == calibration)
                 given[own], scores[own] = gives, _rounded(model.scores(cells.where(own))) * gives
         features = np.hstack([given, scores, scores[:, ROW] * scores[:, COLUMN]])
         totals = counts.reshape(-1, counts.shape[2]).astype(float) @ features
         first, second = totals[::2], totals[1::2]
         return Moments(*np.split(first, [3, 6], axis=1)), Moments(*np.split(second, [3, 6], axis=1))
 
-    def with_waits(self, waits: Array, parts: tuple[Moments, Moments]) -> "Group":
+    def with_waits(
+        self, waits: Array, parts: tuple[Moments, Moments], catalogue: Catalogue
+    ) -> "Group":
         """Return the group for windows with these sums from :class:`WindowWaits`.
 
         A part's scores are divided by the mean gain of its waits, and so are their errors.
         """
-        numbers = [circuit.number for circuit in self.circuits]
+        numbers = [catalogue.bases.index(circuit) for circuit in self.circuits]
         places = [(numbers[0], k) for k in range(3)] if self.together else [(n, 0) for n in numbers]
         own = np.stack([waits[:, :, number, :, score] for number, score in places], axis=-1)
         loss, doubt = own.transpose(2, 1, 0, 3)  # Each has the shape (parts, windows, scores).

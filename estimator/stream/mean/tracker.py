@@ -11,12 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...data.histogram import Cells, Ints
+from ...circuits.catalogue import Catalogue
+from ...circuits.parities import Z_BIT, direct_axis
+from ...data.cells import Cells, Ints
 from ...model.noise import Noise
 from ...model.states import Array
 from ..signs import largest_offset
 from .centres import PAST, guessed_means
-from .groups import COLUMN, DISTILLING, MEASURING, ROW, Group, Moments, across, group_of
+from .groups import COLUMN, MEASURING, ROW, Group, Moments, across, group_of, groups_among
 from .parabolas import Parabola
 from .sums import UNIT, FloorSums, MeanSums
 from .terms import curvature_terms, linear_terms, with_slack
@@ -79,12 +81,12 @@ class MeanTracker:
         self, cells: Cells, counts: Ints, noises: Sequence[Noise], which: Ints, waits: Array | None
     ) -> None:
         """Take windows that each had all of these calibrations. ``which`` is each cell's."""
-        present, sources = set(cells.base.tolist()), []
-        for circuits in (*DISTILLING, MEASURING):
-            if present.issuperset(each.number for each in circuits):
-                group = group_of(circuits, *noises)
-                if group.usable.all():
-                    sources.append(_source(group, group.moments(cells, counts, which), waits))
+        sources = []
+        for circuits in groups_among(cells.bases):
+            group = group_of(circuits, *noises)
+            if group.usable.all():
+                moments = group.moments(cells, counts, which)
+                sources.append(_source(group, moments, waits, cells.catalogue))
         weights = self._weights(sources, len(counts))
         covered = int(np.count_nonzero(weights.any(axis=0)))
         self.sums += MeanSums(
@@ -163,21 +165,24 @@ def _alike_in_calibrations(counts: Ints, calibrations: Ints) -> Iterator[tuple[s
         yield slice(start, stop), every[had[start]]
 
 
-def _source(group: Group, parts: tuple[Moments, Moments], waits: Array | None) -> _Source:
+def _source(
+    group: Group, parts: tuple[Moments, Moments], waits: Array | None, catalogue: Catalogue
+) -> _Source:
     if waits is None:
         return _Source(group, parts)
-    group = group.with_waits(waits, parts)
+    group = group.with_waits(waits, parts, catalogue)
     return _Source(group, (parts[0].times(group.scales[0]), parts[1].times(group.scales[1])))
 
 
 def _count_negative(cells: Cells, counts: Ints, noises: Sequence[Noise]) -> int:
     """Count the windows whose direct trials look as if a correlation were negative."""
     negative = np.zeros(len(counts), bool)
-    for circuit in MEASURING:
-        if (own := cells.circuit == circuit.number).any():
+    direct = [each for each in cells.circuits if each.is_direct]
+    for axis, circuit in enumerate(MEASURING):
+        if (own := cells.among(each for each in direct if direct_axis(each) == axis)).any():
             seen = counts[:, 0, own] + counts[:, 1, own]
             sizes, sums = seen.sum(axis=1), seen @ (1 - 2 * cells.differs[own])
-            offset = sizes * max(largest_offset(noise, circuit) for noise in noises)
+            offset = sizes * max(largest_offset(noise, circuit, Z_BIT) for noise in noises)
             negative |= sums + offset < -_NEGATIVE_SIGMAS * np.sqrt(sizes)
     return int(negative.sum())
 

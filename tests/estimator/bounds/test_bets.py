@@ -11,7 +11,7 @@ from cells import cells_holding, margins
 from oracles import SIGNS, PauliModel, counts_of, distance, holds
 from reference import NOISE
 
-from distimator.estimator import CIRCUITS, Histogram, Noise, estimate
+from distimator.estimator import BUILT_IN, Histogram, Noise, estimate
 from distimator.estimator.bounds.affine import Affine
 from distimator.estimator.bounds.blocks import blocks_of
 from distimator.estimator.bounds.declared import Declared
@@ -52,14 +52,17 @@ def test_the_shares_of_delta_sum_to_at_most_one_over_a_whole_run(precision, is_d
     """A declaration may be borne out at one moment, and not at the next."""
     spent, tunings = {}, [Tuning(method="anytime", delta=1 / BETS, precision=precision)]
     if is_declared:
-        either = [Declared(chances={0: 0.7, 1: 0.3}, borne_out=each) for each in (True, False)]
+        chances = {BUILT_IN[0]: 0.7, BUILT_IN[1]: 0.3}
+        either = [Declared(chances=chances, borne_out=each) for each in (True, False)]
         tunings = [replace(tunings[0], declared=each) for each in either]
-    for circuits in range(1, 13):
+    for circuits in range(1, 14):
         sizes = np.ones(circuits)
         for turn in itertools.count():
             if sizes.sum() > 1e15:
                 break
-            blocks = [SimpleNamespace(trials=n, circuit=CIRCUITS[k]) for k, n in enumerate(sizes)]
+            blocks = [
+                SimpleNamespace(trials=n, circuit=BUILT_IN.bases[k]) for k, n in enumerate(sizes)
+            ]
             for tuning in tunings:
                 spent |= {(*d.sizes, d.precision): d.delta for d in designs(blocks, tuning)}
             sizes[turn % circuits] *= 1.2
@@ -69,7 +72,7 @@ def test_the_shares_of_delta_sum_to_at_most_one_over_a_whole_run(precision, is_d
 @pytest.mark.parametrize("precision", [None, 0.01])
 def test_a_watched_design_does_not_know_where_one_calibration_ended(precision):
     def designed(*sizes):
-        blocks = [SimpleNamespace(trials=n, circuit=CIRCUITS[0]) for n in sizes]
+        blocks = [SimpleNamespace(trials=n, circuit=BUILT_IN[0]) for n in sizes]
         return designs(blocks, Tuning(method="anytime", delta=0.01, precision=precision))
 
     assert designed(10, 9990) == designed(7000, 3000)

@@ -62,7 +62,7 @@ def test_the_bounds_hold_every_mean_that_no_bet_rules_out_and_little_more(trials
     rng = np.random.default_rng(0)
     cells = Mix(dict.fromkeys(DIRECT, 1), werner(0.7)).drawn(trials, rng).cells()
     found = measure_input([Sample(cells, Noise())], Terms(delta=0.01))
-    counts = cells.agreements()[9:, 1::-1]
+    counts = np.array(list(cells.agreements().values()))[:, ::-1]
     stakes, levels = stakes_and_levels(1, 1, 0.01)
     low, high = found.states.box
     states = rng.uniform(

@@ -241,7 +241,7 @@ def test_every_form_of_setting_survives_being_saved():
         ({"t1_s": 1e-4, "wait_s": [10, 5, 0]}, "all three are in seconds"),
         ({"t1_s": 0}, "must be above 0"),
         ({"t1_s": 1, "wait_s": {"triple": [0]}}, "unknown key 'triple'"),
-        ({"gate_error": {"third": 0.1}}, "unknown key 'third'"),
+        ({"gate_error": {"last": 0.1}}, "unknown key 'last'"),
         ({"gate_error": 0.99}, "below 0.4"),
         ({"readout_z": [[0.95, 0.05], [0.005, 0.995]]}, r"give its diagonal, \[F0, F1\]"),
         ({"readout_z": {"confusion": [[0.95, 0.005], [0.05, 0.995]]}}, "a row for each prepared"),

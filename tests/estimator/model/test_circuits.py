@@ -8,7 +8,7 @@ from reference import NOISE
 
 from distimator.core import BELL_STATES
 from distimator.estimator import (
-    CIRCUITS,
+    BUILT_IN,
     Histogram,
     Noise,
     circuit_number,
@@ -45,10 +45,11 @@ def with_direct_trials(histogram, noise=None, target="phi+"):
 def test_the_numbers_of_the_circuits_never_change():
     bases = "double-zx double-zy double-xz double-xy double-yz double-yx single-z single-x single-y"
     checked = [f"{name}+{basis}" for name in bases.split() for basis in "zxy"]
-    assert [each.name for each in CIRCUITS] == [*bases.split(), *DIRECT, *checked]
-    assert [circuit_number(each.name) for each in CIRCUITS] == list(range(39))
-    assert [each.pairs for each in CIRCUITS] == [pairs_of(each.name) for each in CIRCUITS]
-    assert sorted(NAMES) == sorted(each.name for each in CIRCUITS)
+    names = [*bases.split(), *DIRECT, *checked, "epl", "epl+z", "epl+x", "epl+y"]
+    assert [each.name for each in BUILT_IN] == names
+    assert [circuit_number(name) for name in names] == list(range(43))
+    assert [BUILT_IN.named(name).pairs for name in NAMES] == list(map(pairs_of, NAMES))
+    assert sorted(NAMES) == sorted(names[:39])
 
 
 def test_a_short_name_in_a_mix_stands_for_three_bases():
@@ -61,8 +62,8 @@ def test_a_short_name_in_a_mix_stands_for_three_bases():
 def test_outcome_frequencies_with_noise(name):
     columns, _ = stim_trials(name, [bell_pair(Q)] * 3, NOISY, shots=200_000)
     seen = Histogram.of(**columns, circuit=name).cells()
-    chances = outcome_chances(CIRCUITS[circuit_number(name)], (Q @ SIGNS)[1:], Noise(**NOISY))
-    assert fits(seen.trials, [chances[key] for key in sorted(chances)])
+    chances = outcome_chances(BUILT_IN.named(name), (Q @ SIGNS)[1:], Noise(**NOISY))
+    assert fits(seen.trials, chances.T.ravel())
 
 
 @pytest.mark.parametrize("name", [*TURNS, *DIRECT])

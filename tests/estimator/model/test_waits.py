@@ -10,7 +10,7 @@ from varying import LOPSIDED, WAIT, Trials, codes, estimated, memory, streamed, 
 from waiting import mean_truth
 
 from distimator.core import InputError
-from distimator.estimator import CIRCUITS, Histogram, Noise, circuit_number, estimate, plan
+from distimator.estimator import BUILT_IN, Histogram, Noise, estimate, plan
 from distimator.estimator.bounds.blocks import blocks_of
 from distimator.estimator.model.apparatus import Apparatus, Distillation
 from distimator.estimator.model.scoring import scoring
@@ -36,7 +36,7 @@ def mean_scores(name, noise, chances):
 
 @pytest.mark.parametrize("name", ["double-zx", "double-xy", "double-yz", "single-z", "single-y"])
 def test_the_mean_over_the_trials_is_exact_however_the_waits_spread(name):
-    waits, circuit = np.random.default_rng(0).exponential(0.3, 50), CIRCUITS[circuit_number(name)]
+    waits, circuit = np.random.default_rng(0).exponential(0.3, 50), BUILT_IN.named(name)
     noise, truth = (
         with_decay(RELAXING, circuit.pairs, waits),
         truth_of(name, LOPSIDED, RELAXING, waits),
@@ -54,7 +54,7 @@ def test_the_mean_over_the_trials_is_exact_however_the_waits_spread(name):
 def test_the_slack_and_the_spread_bound_the_trials_under_lifetimes_that_are_intervals(lifetimes):
     waits, (t1, t2) = np.array([0.0, 0.02, 0.1, 0.3]), lifetimes
     noise = with_decay(memory(t1_s=[[0.6, 0.9]] * 3, t2_s=[[0.7, 1.0]] * 3), 3, waits)
-    model, true = scoring(noise, CIRCUITS[0]), memory(t1_s=t1, t2_s=t2)
+    model, true = scoring(noise, BUILT_IN[0]), memory(t1_s=t1, t2_s=t2)
     chances = [truth_of("double-zx", LOPSIDED, true, wait).chances for wait in waits]
     means = np.array([mean_scores("double-zx", noise, each).observed for each in chances])
     errors = means - model.means(THETA[None])

@@ -10,8 +10,8 @@ import pytest
 from any_circuit import Mix, werner
 from scipy import special, stats
 
-from distimator.estimator import Noise, OnlineEstimator
-from distimator.estimator.stream.mean.groups import COLUMN, DISTILLING, ROW, Group, Moments
+from distimator.estimator import DOUBLE_ZX, Noise, OnlineEstimator
+from distimator.estimator.stream.mean.groups import COLUMN, ROW, Group, Moments
 from distimator.estimator.stream.mean.parabolas import Parabola
 from distimator.estimator.stream.mean.sums import UNIT, FloorSums, MeanSums, level
 from distimator.estimator.stream.mean.terms import (
@@ -43,7 +43,7 @@ def parabola(group, windows):
 
 @pytest.mark.parametrize("means", [CENTRE, CENTRE - 0.3, [0.9, 0.9, 0.85]])
 def test_the_linear_part_is_a_supermartingale_and_nearly_a_martingale(means):
-    group, (whole, chances) = Group(DISTILLING[0], Noise()), every_part(12, np.array(means))
+    group, (whole, chances) = Group((DOUBLE_ZX,), Noise()), every_part(12, np.array(means))
     bound, centres = parabola(group, len(chances))
     terms = linear_terms(group, bound, whole, centres, np.full(len(chances), 20.0))
     truth = 20 * (bound.level[0] + bound.slope[0] @ (means - CENTRE))
@@ -71,12 +71,12 @@ def curvature_wealth(group, first_means, second_means):
 
 @pytest.mark.parametrize("means", [CENTRE, np.zeros(3), CENTRE - 0.3, [0.9, 0.9, 0.85]])
 def test_the_curvature_is_a_supermartingale_and_nearly_a_martingale(means):
-    wealth = curvature_wealth(Group(DISTILLING[0], Noise()), np.array(means), np.array(means))
+    wealth = curvature_wealth(Group((DOUBLE_ZX,), Noise()), np.array(means), np.array(means))
     assert (len(wealth) > 8, wealth.max() <= 1, wealth[0] > 0.9999) == (True, True, True)
 
 
 def test_the_curvature_holds_when_the_two_parts_of_a_window_have_other_means():
-    group, first = Group(DISTILLING[0], Noise()), CENTRE - 0.3
+    group, first = Group((DOUBLE_ZX,), Noise()), CENTRE - 0.3
     assert curvature_wealth(group, first, first + 0.1).max() > 1
     group.wander = np.full(3, 0.1)
     for shift in itertools.product((-0.1, 0.1), repeat=3):
@@ -86,7 +86,7 @@ def test_the_curvature_holds_when_the_two_parts_of_a_window_have_other_means():
 def test_relaxation_under_uneven_heralds_moves_a_mean_by_no_more_than_is_allowed_for():
     """Two qubits that decay with the chance g add ±g² to ⟨ZZ⟩, by their herald."""
     node = {"t1_s": 1.0, "wait_s": [0.3, 0.2, 0.1]}
-    group = Group(DISTILLING[0], Noise(alice=node, bob=node))
+    group = Group((DOUBLE_ZX,), Noise(alice=node, bob=node))
     decay = -np.expm1(-np.array(node["wait_s"]))
     as_phi, as_psi = (np.prod(1 + sign * (decay / (1 - decay)) ** 2) for sign in (1, -1))
     assert as_phi - as_psi <= group.wander[0] < 1.1 * (as_phi - as_psi)

@@ -9,7 +9,7 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
-from distimator.core import InputError
+from .errors import InputError
 
 _SETTINGS_LIMIT_KB = 64
 _INVISIBLE = "\u200b\u2060\ufeff"
@@ -38,7 +38,7 @@ def settings_text(path: str, what: str, limit_kb: int) -> str:
 
 
 def read_settings(path: str) -> Any:
-    """Read a noise file or a density matrix."""
+    """Read a noise file, a file of circuits or a density matrix."""
     import yaml
 
     class Loader(yaml.SafeLoader):

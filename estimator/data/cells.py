@@ -1,0 +1,148 @@
+"""A histogram as columns, with the target applied. Bits are masks, as in ``parities.py``."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from distimator.core import EVERY_BIT, SIDES
+
+from ..circuits.catalogue import Catalogue
+from ..circuits.circuit import Circuit
+from ..circuits.parities import CHECKS, measured_mask, target_flips
+from .packing import PHI, PSI, UNKNOWN, Key
+from .triplets import bell_index, is_psi
+
+Ints = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+
+Agreements = Mapping[Circuit, Ints]
+"""Each base circuit's trials, counted by the mask of the checks that differ."""
+
+_COLUMNS = ("circuit", "heralds", "inverted", "alice", "bob", "trials")
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """The columns have the shape (cells,).
+
+    Attributes:
+        circuit: The circuit's number in the ``catalogue``.
+        heralds: PHI, PSI, MIXED or UNKNOWN. Where it is UNKNOWN only the agreement is known, and
+            is stored as if Alice had read 0.
+        inverted: The bits in which perfect pairs would disagree.
+        alice, bob: The bits that the node read as 1.
+        trials: The count.
+        target: The position in q of the Bell state that the source should make.
+    """
+
+    circuit: Ints
+    heralds: Ints
+    inverted: Ints
+    alice: Ints
+    bob: Ints
+    trials: Ints
+    catalogue: Catalogue
+    target: int
+
+    @classmethod
+    def of(cls, keys: Ints, trials: Ints, catalogue: Catalogue, target: str) -> Self:
+        """Unpack the keys, with ``target`` XORed onto every herald."""
+        key, index = Key.of(keys), bell_index(target)
+        heralds = key.heralds
+        if is_psi(index):
+            heralds = np.where(key.heralds == PHI, PSI, heralds)
+            heralds = np.where(key.heralds == PSI, PHI, heralds)
+        cells = cls(
+            key.circuit, heralds, key.inverted, key.alice, key.bob, trials, catalogue, index
+        )
+        return replace(cells, inverted=key.inverted ^ cells.unheralded)
+
+    @cached_property
+    def circuits(self) -> list[Circuit]:
+        """Those that were run, in their own order."""
+        return sorted(self.catalogue[number] for number in set(self.circuit.tolist()))
+
+    @property
+    def bases(self) -> list[Circuit]:
+        """The same, without any measurement of the kept pair."""
+        return sorted({circuit.base for circuit in self.circuits})
+
+    @property
+    def unheralded(self) -> Ints:
+        """What ``inverted`` would be if every herald were 0."""
+        return self.by_circuit({each: target_flips(each, self.target) for each in self.circuits})
+
+    @cached_property
+    def differs(self) -> Ints:
+        """The bits in which the nodes differ, with the heralds and the target undone."""
+        measured = self.by_circuit({each: measured_mask(each) for each in self.circuits})
+        return (self.alice ^ self.bob ^ self.inverted) & measured
+
+    @property
+    def passed(self) -> Flags:
+        """Which cells' trials passed their circuit's checks, or met its rule on raw outcomes."""
+        passed: Flags = self.differs & CHECKS == 0
+        for circuit in self.bases:
+            if circuit.has_raw_rule:
+                own = self.ran(circuit)
+                passed[own] = _kept_outcomes(circuit)[
+                    self.alice[own] & CHECKS, self.bob[own] & CHECKS
+                ]
+        return passed
+
+    def by_circuit(self, values: Mapping[Circuit, int], otherwise: int = 0) -> Ints:
+        """Give each cell its circuit's value."""
+        table = np.full(int(self.circuit.max(initial=0)) + 1, otherwise, np.int64)
+        for circuit in self.circuits:
+            table[self.catalogue.number(circuit.name)] = values.get(circuit, otherwise)
+        return table[self.circuit]
+
+    def among(self, circuits: Iterable[Circuit]) -> Flags:
+        """Return which cells are of just these circuits."""
+        return self.by_circuit(dict.fromkeys(circuits, 1)).astype(np.bool_)
+
+    def ran(self, base: Circuit) -> Flags:
+        """Return which cells are of this circuit, with or without a measured kept pair."""
+        return self.among(each for each in self.circuits if each.base == base)
+
+    def agreements(self) -> dict[Circuit, Ints]:
+        counts = {}
+        for base in self.bases:
+            own, counts[base] = self.ran(base), np.zeros(2**base.checks, np.int64)
+            np.add.at(counts[base], self.differs[own] & CHECKS, self.trials[own])
+        return counts
+
+    def readings(self) -> Iterator[tuple[str, int, int]]:
+        """Yield each raw bit that was read, such as ``bob_x``, its ones, and out of how many."""
+        for place, bit in enumerate(EVERY_BIT):
+            used = self.among(each for each in self.circuits if bit in each.bits)
+            trials = np.where(used & (self.heralds != UNKNOWN), self.trials, 0)
+            if readings := int(trials.sum()):
+                for side, masks in zip(SIDES, (self.alice, self.bob), strict=True):
+                    yield f"{side}_{bit}", int(trials @ ((masks >> place) & 1)), readings
+
+    def where(self, chosen: Flags) -> "Cells":
+        return replace(self, **{name: getattr(self, name)[chosen] for name in _COLUMNS})
+
+
+def side_by_side(parts: Iterable[Agreements]) -> list[Ints]:
+    """Return a table for each circuit, of the shape (parts, 1, patterns), for a G-test."""
+    parts = list(parts)
+    tables = []
+    for circuit in sorted({circuit for part in parts for circuit in part}):
+        none = np.zeros(2**circuit.checks, np.int64)
+        tables.append(np.array([[part.get(circuit, none)] for part in parts]))
+    return tables
+
+
+def _kept_outcomes(circuit: Circuit) -> Flags:
+    """Return, by Alice's mask and by Bob's, whether the rule keeps the pair."""
+    is_kept = np.zeros((2**circuit.checks,) * 2, np.bool_)
+    for outcome in circuit.definition.keep or ():
+        alice, bob = outcome[: circuit.checks], outcome[circuit.checks :]
+        is_kept[int(alice[::-1], 2), int(bob[::-1], 2)] = True  # The first bit is the lowest.
+    return is_kept

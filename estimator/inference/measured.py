@@ -1,0 +1,60 @@
+"""What was measured of one distillation: its success, its kept pair, and what that has gained."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from distimator.core import InputError
+
+from ..bounds.blocks import Sample, circuits_of
+from ..bounds.intervals import Bounded
+from ..bounds.measured.pairs import Terms, measure_input, measure_kept
+from ..circuits.circuit import Circuit
+from ..data.alarm import Alarm
+
+ONLY_KEPT = Alarm(
+    code="only_kept",
+    message="These are only the trials that passed, so they tell nothing of the input pairs, the "
+    "success or the gain.",
+)
+
+
+def measured_gain(samples: Sequence[Sample], circuit: Circuit, terms: Terms) -> Bounded | None:
+    """Return the measured kept pair's fidelity less the measured input's. Each has half of δ."""
+    half = replace(terms, delta=terms.delta / 2)
+    source = measure_input(samples, half)
+    if not (source and source.state and source.state.q):
+        return None
+    kept = measure_kept(samples, circuit, half)
+    if not (kept and kept.state and kept.state.q):
+        return None
+    return Bounded(
+        value=kept.state.q[0] - source.state.q[0],
+        low=kept.state.q_low[0] - source.state.q_high[0],
+        high=kept.state.q_high[0] - source.state.q_low[0],
+    )
+
+
+def check_only_kept(samples: Sequence[Sample]) -> None:
+    """Refuse data that are said to hold only trials that passed, but cannot."""
+    for cells, _ in samples:
+        distils = cells.among(each for each in cells.circuits if each.keeps_a_pair)
+        if len((failed := cells.where(distils & ~cells.passed)).trials):
+            raise InputError(
+                f"{failed.trials.sum():,} trials did not pass the checks of "
+                f"{failed.bases[0].name}, so leave out `only_kept`, or check `target` and the "
+                "heralds"
+            )
+    if all(each.kept_basis is None for each in circuits_of(samples)):
+        raise InputError(
+            "`only_kept` needs measurements of the kept pairs: the columns alice_kept and "
+            "bob_kept, in circuits such as epl+z, epl+x and epl+y"
+        )
+
+
+def raw_rule(circuit: Circuit) -> Alarm:
+    return Alarm(
+        code="raw_rule",
+        message=f"{circuit.name} keeps its pair by raw outcomes, so the weights q predict neither "
+        f"its success nor its kept pair. The circuits {circuit.name}+z, +x and +y measure that "
+        "pair, and direct trials the input.",
+    )
