@@ -4,8 +4,10 @@ import contextlib
 from collections.abc import Mapping
 
 import h5py
+import numpy as np
 
 from distimator.core import (
+    FURTHER_COLUMNS,
     OLD_LAYOUTS,
     REAL,
     ROW_COLUMNS,
@@ -18,6 +20,7 @@ from distimator.core import (
     own_columns,
     trial_layout,
 )
+from distimator.estimator import Catalogue
 
 from .opening import HDF5_ERRORS
 
@@ -26,7 +29,10 @@ RunColumns = Mapping[str, Layout]
 
 
 def run_columns(own: Mapping[str, Layout] | None = None, fixed: Layout = ROW_COLUMNS) -> RunColumns:
-    """Return the columns of a run whose nodes have these own ones, by side."""
+    """Return the columns of a run whose nodes have these own ones, by side.
+
+    ``fixed`` are the ``row_columns`` of its catalogue.
+    """
     alice, bob = ({**fixed, **(own or {}).get(side, {})} for side in SIDES)
     return {
         "triplets": trial_layout(alice, bob),
@@ -37,6 +43,23 @@ def run_columns(own: Mapping[str, Layout] | None = None, fixed: Layout = ROW_COL
 
 OLD_COLUMNS = run_columns(fixed=OLD_LAYOUTS[2])
 """Those of version 2. What version 1 lacks of them is filled in as it is read."""
+
+
+def fixed_columns(catalogue: Catalogue) -> Layout:
+    """Return the columns that trials of these circuits need, in the types they are read as."""
+    return trial_layout(catalogue.row_columns, catalogue.row_columns)
+
+
+def check_holds(columns: RunColumns, catalogue: Catalogue) -> None:
+    """Refuse columns that would drop a bit or a herald of these circuits, or have a stray bit."""
+    stored, needed = columns["triplets"], fixed_columns(catalogue)
+    for name in FURTHER_COLUMNS:
+        if name in needed and name not in stored:
+            raise InputError(f"there is no column {name}, which one of its circuits measures")
+        if name in stored and name not in needed:
+            raise InputError(f"no circuit that /circuits defines measures the column {name}")
+    if not np.can_cast(needed["frame"], stored["frame"]):
+        raise InputError("the column frame is too narrow for the heralds of its circuits")
 
 
 def _node_row(columns: RunColumns, side: str) -> Layout:
@@ -63,7 +86,13 @@ def from_document(document: object) -> RunColumns:
 def found_columns(triplets: h5py.HLObject) -> RunColumns:
     """Return the columns of a file that another program wrote with only this group."""
     own: dict[str, str] = {}
-    for name in list(triplets) if isinstance(triplets, h5py.Group) else []:
+    names = list(triplets) if isinstance(triplets, h5py.Group) else []
+    if further := [name for name in FURTHER_COLUMNS if name in names]:
+        raise InputError(
+            f"no circuit in it measures {further[0]}, since only a recorder stores definitions; "
+            "give its rows as a table, with `define`"
+        )
+    for name in names:
         if own_columns.is_free_name(name) and len(own) < 2 * own_columns.MAX_OWN_COLUMNS:
             with contextlib.suppress(*HDF5_ERRORS, TypeError):  # a link or type that is no use
                 item = triplets[name]

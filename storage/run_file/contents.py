@@ -58,9 +58,9 @@ class Contents:
 
     @cached_property
     def schema(self) -> Schema:
-        if not self.recorded:
-            return Schema(found_columns(self.file["triplets"]))
         try:
+            if not self.recorded:
+                return Schema(found_columns(self.file["triplets"]))
             return Schema(read_columns(self.file, self.version))
         except InputError as error:
             raise InputError(
@@ -69,7 +69,13 @@ class Contents:
 
     def header(self) -> tuple[Header, list[str]]:
         """Return the header, and the names of the datasets that no longer agree with it."""
-        return read_header(self.file, self.version if self.recorded else 1, self.schema.columns)
+        version, columns = self.version if self.recorded else 1, self.schema.columns
+        try:
+            return read_header(self.file, version, columns)
+        except InputError as error:
+            raise InputError(
+                f"{self.path} has circuits that this distimator cannot read: {error}"
+            ) from None
 
     def checkpoint(self) -> tuple[Checkpoint, bool]:
         """Return the newest whole commit, and whether a newer one may be unreadable."""

@@ -10,9 +10,10 @@ import h5py
 import numpy as np
 
 from distimator.core import layouts
-from distimator.estimator import CIRCUITS
+from distimator.estimator import BUILT_IN, Catalogue
 
-from .columns import OLD_COLUMNS, RunColumns, from_document, run_columns
+from .circuits import catalogue_in, circuits_document
+from .columns import OLD_COLUMNS, RunColumns, check_holds, from_document, run_columns
 from .json_text import to_json
 from .opening import HDF5_ERRORS
 
@@ -21,17 +22,13 @@ _OLD_DOCUMENTS = ("settings", "station", "versions")
 _COPY = "checksums/header"
 
 
-def _known_circuits() -> dict[str, dict[str, Any]]:
-    return {str(number): {"name": circuit.name} for number, circuit in enumerate(CIRCUITS)}
-
-
 @dataclass(frozen=True, kw_only=True)
 class Header:
     """What is fixed when a run begins.
 
     Attributes:
         columns: The name and NumPy type of each column of the trials and the unmatched rows.
-        circuits: For each circuit's number, as text, its ``name``.
+        catalogue: The circuits that its numbers stand for, with the lab's own definitions.
     """
 
     run_id: str
@@ -41,13 +38,17 @@ class Header:
     station: Mapping[str, Any]
     versions: Mapping[str, str]
     columns: RunColumns = field(default_factory=run_columns)
-    circuits: Mapping[str, Mapping[str, Any]] = field(default_factory=_known_circuits)
+    catalogue: Catalogue = BUILT_IN
+
+    def __post_init__(self) -> None:
+        check_holds(self.columns, self.catalogue)
 
 
 def write_header(file: h5py.File, header: Header) -> None:
     file.attrs.update(run_id=header.run_id, created=header.created, simulated=header.simulated)
-    documents = {name: getattr(header, name) for name in (*_OLD_DOCUMENTS, *SINCE_VERSION_3)}
+    documents = {name: getattr(header, name) for name in _OLD_DOCUMENTS}
     documents["columns"] = {table: layouts.stated(each) for table, each in header.columns.items()}
+    documents["circuits"] = circuits_document(header.catalogue)
     texts = {name: to_json(document) for name, document in documents.items()}
     for name, text in texts.items():
         file[name] = np.bytes_(text)
@@ -71,7 +72,8 @@ def read_header(file: h5py.File, version: int, columns: RunColumns) -> tuple[Hea
         created=texts["created"],
         simulated=bool(file.attrs.get("simulated", False)),
         columns=columns,
-        **{name: json.loads(texts[name]) for name in names if name != "columns"},
+        catalogue=catalogue_in(texts["circuits"]) if "circuits" in names else BUILT_IN,
+        **{name: json.loads(texts[name]) for name in _OLD_DOCUMENTS},
     )
     return header, [name for name in names if plain[name] != texts[name]]
 

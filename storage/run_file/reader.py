@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from distimator.core import (
-    ALL_BITS,
     REAL,
     SIDES,
     WHOLE,
@@ -20,18 +19,17 @@ from distimator.core import (
     PathLike,
     checks,
     layouts,
-    leftover_dtype,
+    leftover_layout,
     own_columns,
 )
-from distimator.estimator import Noise, OnlineEstimator, StopRule, inputs_of
+from distimator.estimator import Catalogue, Noise, OnlineEstimator, StopRule, inputs_of
 
 from .checksums import BLOCK_ROWS
-from .columns import own_by_side
+from .columns import fixed_columns, own_by_side
 from .contents import Contents, opened
 from .events import EventLog, Segment as Segment, episodes_of
 from .in_pandas import as_table, without_pandas
 from .progress import Episode
-from .schema import TRIPLET_COLUMNS
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -39,6 +37,7 @@ if TYPE_CHECKING:
 
 BATCH_ROWS = 1 << 21
 _BATCH_BYTES = 1 << 25  # Wider rows come in smaller batches.
+_TIMES = ("alice_time_ps", "bob_time_ps")
 
 
 class RunFile:
@@ -51,6 +50,7 @@ class RunFile:
         progress: Its size, counts, losses, alarms and end.
         recorded: False for a file that another program wrote with only the ``/triplets`` group.
         version: The file's format version.
+        fixed_columns: The NumPy type of each column that its circuits need, such as ``alice_m2``.
         own_columns: The NumPy type of each of the lab's own columns, such as ``alice_attempts``.
             A missing value is NaN, or in a column of integers -2⁶³.
     """
@@ -63,6 +63,7 @@ class RunFile:
             self.progress, lengths = self.checkpoint.progress, self.checkpoint.lengths
             self.header, spoilt = contents.header()
             self._schema = contents.schema
+            self.fixed_columns = dict(fixed_columns(self.catalogue))
             self.own_columns = dict(self._schema.own)
             problem = None
             if doubtful and not contents.stream.mark and contents.lengths() != lengths:
@@ -79,6 +80,16 @@ class RunFile:
 
     def __len__(self) -> int:
         return self.checkpoint.lengths["triplets"]
+
+    @property
+    def catalogue(self) -> Catalogue:
+        """What the numbers in its ``circuit`` column stand for: ``run.catalogue[64].name``."""
+        return self.header.catalogue
+
+    @property
+    def define(self) -> Catalogue:
+        """The same, under the name of the argument that takes it."""
+        return self.catalogue
 
     @property
     def target(self) -> str:
@@ -194,7 +205,8 @@ class RunFile:
 
         The node's own columns are further fields, without its name before them.
         """
-        dtype = leftover_dtype(own_by_side(self.header.columns)[side])
+        row = {**self.catalogue.row_columns, **own_by_side(self.header.columns)[side]}
+        dtype = list(leftover_layout(row).items())
         waiting = self.checkpoint.pairing.get(f"{side}_waiting", np.empty(0, dtype)).copy()
         waiting["why"] = Leftover.AFTER_STOP
         parts = self._rows(f"unmatched/{side}"), waiting
@@ -223,11 +235,11 @@ class RunFile:
             noise=self.noise,
             steady_over=self.steady_over,
             precision=self.precision,
+            define=self.catalogue,
         )
         counted = [each for each in self.segments if not each.excluded]
-        for batch in self.batches(
-            (*ALL_BITS, "frame", "circuit", "id", *self.own_columns), counted
-        ):
+        needed = [name for name in self._names if name not in _TIMES]
+        for batch in self.batches(needed, counted):
             estimator.update(**inputs_of(batch))
         return estimator
 
@@ -262,7 +274,7 @@ class RunFile:
 
     @property
     def _names(self) -> list[str]:
-        return [*TRIPLET_COLUMNS, *self.own_columns]
+        return [*self.fixed_columns, *self.own_columns]
 
     def _find(self, name: str) -> str:
         if name not in self._names and not any(f"{s}_{name}" in self._names for s in SIDES):
@@ -292,9 +304,9 @@ class RunFile:
             return column.astype(REAL, copy=False)
         if name in self.own_columns:
             return own_columns.own_values(name, column, WHOLE)
-        if self.header.columns["triplets"][name] == TRIPLET_COLUMNS[name]:
+        if self.header.columns["triplets"][name] == self.fixed_columns[name]:
             return column
-        return layouts.converted(name, column, TRIPLET_COLUMNS[name])
+        return layouts.converted(name, column, self.fixed_columns[name])
 
     def _rows(self, name: str, start: int = 0) -> NDArray[Any]:
         if (length := self.checkpoint.lengths[self._schema.table_of[name]]) <= start:

@@ -6,7 +6,15 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from distimator.core import LEFTOVER_DTYPE, OLD_LAYOUTS, ROW_COLUMNS, SIDES, layouts, trial_layout
+from distimator.core import (
+    FURTHER_COLUMNS,
+    LEFTOVER_DTYPE,
+    OLD_LAYOUTS,
+    ROW_COLUMNS,
+    SIDES,
+    layouts,
+    trial_layout,
+)
 
 from .columns import RunColumns
 from .header import Header, write_header
@@ -14,7 +22,7 @@ from .header import Header, write_header
 FORMAT_VERSION = 3
 
 TRIPLET_COLUMNS = trial_layout(ROW_COLUMNS, ROW_COLUMNS)
-"""The columns that every run has, with the types that they are read as."""
+"""The columns that every run has. A lab's own circuits may need more, and a wider frame."""
 
 SINCE_VERSION_2 = [
     f"triplets/{name}"
@@ -49,8 +57,8 @@ class Schema:
 
     def __init__(self, columns: RunColumns) -> None:
         self.columns = columns
-        trials = columns["triplets"]
-        self.own = {name: dtype for name, dtype in trials.items() if name not in TRIPLET_COLUMNS}
+        trials, fixed = columns["triplets"], {*TRIPLET_COLUMNS, *FURTHER_COLUMNS}
+        self.own = {name: dtype for name, dtype in trials.items() if name not in fixed}
         types: dict[str, dict[str, Any]] = {
             "triplets": {f"triplets/{name}": dtype for name, dtype in trials.items()}
         }

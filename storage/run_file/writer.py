@@ -73,7 +73,8 @@ class RunWriter:
         cls.refuse_existing(path)
         schema = Schema(header.columns)
         own_bytes = _HEADER_BYTES * len(schema.own)
-        check_room(path, 0, 2 * (_SPARE_BYTES + len(to_json(header.station))) + own_bytes)
+        text_bytes = len(to_json([header.station, header.catalogue.to_dict()]))
+        check_room(path, 0, 2 * (_SPARE_BYTES + text_bytes) + own_bytes)
         with contextlib.ExitStack() as held:
             lock = held.enter_context(WriterLock(path))
             with replacing(path) as partial:
@@ -127,10 +128,10 @@ class RunWriter:
 
     def add_triplets(self, triplets: Triplets) -> None:
         """Add trials. An own column of the file that they lack gets missing values."""
-        if unknown := [name for name in triplets.own if name not in self._schema.own]:
+        given, stored, columns = triplets.columns(), self._schema.columns["triplets"], []
+        if unknown := [name for name in given if name not in stored]:
             raise InputError(f"{self.path} has no column {unknown[0]}")
-        given, columns = triplets.columns(), []
-        for name, dtype in self._schema.columns["triplets"].items():
+        for name, dtype in stored.items():
             if name not in self._schema.own:
                 columns.append(given[name])
             elif name in given:

@@ -182,8 +182,8 @@ def test_wide_heralds_are_read_or_refused_but_never_cut(tmp_path):
 
 
 def test_a_file_with_a_column_that_is_not_understood_is_refused(tmp_path):
-    with pytest.raises(InputError, match=r"cannot read.*'m2'"):
-        written(tmp_path / "run.h5", run_columns({"bob": {"m2": "u1"}}), 2)
+    with pytest.raises(InputError, match=r"cannot read.*'basis'"):
+        written(tmp_path / "run.h5", run_columns({"bob": {"basis": "u1"}}), 2)
 
 
 def test_the_most_columns_are_recorded_and_streamed_in_bounded_memory(tmp_path):
