@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 from . import own_columns
 from .errors import InputError
 from .own_columns import REAL, WHOLE, Layout
-from .rows import NO_CIRCUIT, ROW_COLUMNS
+from .rows import FIXED_NAMES, FURTHER_BITS, NO_BIT, NO_CIRCUIT, ROW_COLUMNS
 
 if TYPE_CHECKING:  # so that --help need not load NumPy
     from numpy.typing import DTypeLike, NDArray
 
 _ANY_WIDTH = ("frame", "circuit")
-_UNKNOWN_IN = {"u1": 2**8 - 1, "<u2": 2**16 - 1}
+_WIDTHS = ("u1", "<u2")
 
 
 def stated(layout: Layout) -> list[list[str]]:
@@ -37,11 +37,16 @@ def _is_pair_of_texts(pair: object) -> bool:
 
 
 def checked_row(layout: Layout) -> Layout:
-    """Accept the layout of a node's whole row: every fixed column, and any of its own."""
+    """Accept the layout of a node's whole row: the usual columns, any further bits, and its own."""
     for name, usual in ROW_COLUMNS.items():
         if name not in layout:
             raise InputError(f"the column {name} is missing")
-        _check_type(name, layout[name], tuple(_UNKNOWN_IN) if name in _ANY_WIDTH else (usual,))
+        _check_type(name, layout[name], _WIDTHS if name in _ANY_WIDTH else (usual,))
+    further = [name for name in FURTHER_BITS if name in layout]
+    for name, due in zip(further, FURTHER_BITS, strict=False):
+        if name != due:
+            raise InputError(f"the column {due} is missing")
+        _check_type(name, layout[name], ("u1",))
     checked_own(own_part(layout))
     return layout
 
@@ -57,7 +62,14 @@ def checked_own(layout: Layout) -> Layout:
 
 def own_part(layout: Layout) -> dict[str, str]:
     """Return the own columns of a row's layout."""
-    return {name: dtype for name, dtype in layout.items() if name not in ROW_COLUMNS}
+    return {name: dtype for name, dtype in layout.items() if name not in FIXED_NAMES}
+
+
+def unknown_in(dtype: "DTypeLike") -> int:
+    """Return what stands for unknown in a frame or circuit of this type."""
+    import numpy as np
+
+    return int(256 ** np.dtype(dtype).itemsize - 1)
 
 
 def _check_type(name: str, dtype: str, allowed: tuple[str, ...]) -> None:
@@ -74,8 +86,8 @@ def converted(name: str, column: "NDArray[Any]", dtype: "DTypeLike") -> "NDArray
     wanted: np.dtype[Any] = np.dtype(dtype)
     if column.dtype == wanted:
         return column
-    unknown = np.iinfo(wanted).max
-    is_known = column != np.iinfo(column.dtype).max
+    unknown = unknown_in(wanted)
+    is_known = column != unknown_in(column.dtype)
     known = column[is_known]
     if len(known) and int(known.max()) >= unknown:
         raise InputError(
@@ -96,11 +108,13 @@ def leftovers_as(records: "NDArray[Any]", dtype: "DTypeLike") -> "NDArray[Any]":
     given = records.dtype.names or ()
     for name in result.dtype.names or ():
         field = result[name]
-        if name in ROW_COLUMNS or name == "why":
+        if name in FIXED_NAMES or name == "why":
             if name in given:
                 field[:] = converted(name, records[name], field.dtype)
             elif name == "circuit":
                 field[:] = converted(name, np.full(len(field), NO_CIRCUIT, "u1"), field.dtype)
+            elif name in FURTHER_BITS:
+                field[:] = NO_BIT
         elif name in given:
             field[:] = own_columns.own_values(name, records[name], field.dtype.str)
         else:

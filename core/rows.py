@@ -23,8 +23,14 @@ CHECK_BITS = ("z", "x", *FURTHER_BITS)
 EVERY_BIT = (*CHECK_BITS, "kept")
 FURTHER_COLUMNS = tuple(f"{side}_{bit}" for side in SIDES for bit in FURTHER_BITS)
 
+OTHER_NAMES = {"m0": "z", "m1": "x"}
+"""What a lab may call a node's first two bits instead."""
+
 NO_FRAME = 255
-"""The frame of a row whose node does not know the heralds."""
+"""The frame of a row whose node does not know the heralds. In two bytes it is 65535."""
+
+NO_BIT = 255
+"""A bit that a row left out. Only rows that travel with a lab's own circuits can say so."""
 
 NO_CIRCUIT = 255
 """The circuit of a row whose node does not name one."""
@@ -57,6 +63,9 @@ ROW_COLUMNS = {
 }
 """The fixed columns of one node's row. Every other list of columns is made from this one."""
 
+FIXED_NAMES = (*ROW_COLUMNS, *FURTHER_BITS)
+"""Every fixed column that a row may have. Any other is the lab's own."""
+
 SHARED_COLUMNS = ("id", "frame", "circuit")
 """A trial has these once, and each of the others once for each node."""
 
@@ -70,9 +79,11 @@ def leftover_layout(row: Mapping[str, str]) -> dict[str, str]:
     return {**_VERSION_1, "why": "u1", **row}  # each field stays where its release put it
 
 
-def leftover_dtype(own: Mapping[str, str]) -> list[tuple[str, str]]:
+def leftover_dtype(
+    own: Mapping[str, str], fixed: Mapping[str, str] = ROW_COLUMNS
+) -> list[tuple[str, str]]:
     """Return the NumPy type of such a row, for a node that has these columns of its own."""
-    return list(leftover_layout({**ROW_COLUMNS, **own}).items())
+    return list(leftover_layout({**fixed, **own}).items())
 
 
 LEFTOVER_DTYPE = leftover_dtype({})
@@ -90,8 +101,11 @@ def trial_layout(alice: Mapping[str, str], bob: Mapping[str, str]) -> dict[str, 
         else:
             layout |= {f"alice_{name}": alice[name] for name in names}
             layout |= {f"bob_{name}": bob[name] for name in names}
-    for side, row in zip(SIDES, (alice, bob), strict=True):
-        layout |= {f"{side}_{name}": row[name] for name in row if name not in ROW_COLUMNS}
+    rows = dict(zip(SIDES, (alice, bob), strict=True))
+    for side, row in rows.items():
+        layout |= {f"{side}_{name}": row[name] for name in FURTHER_BITS if name in row}
+    for side, row in rows.items():
+        layout |= {f"{side}_{name}": row[name] for name in row if name not in FIXED_NAMES}
     return layout
 
 

@@ -10,7 +10,8 @@ from typing import Literal, Unpack
 from qcodes.instrument import Instrument, InstrumentBaseKWArgs
 from qcodes.parameters import Parameter
 
-from distimator.core import checks, own_columns
+from distimator.core import EVERY_BIT, InputError, checks, own_columns
+from distimator.estimator import BUILT_IN, Catalogue, Define
 
 from .gauges import RateMeter, add_gauge, own_idn
 from .outcomes import CLOSED, Outcomes
@@ -32,6 +33,15 @@ class Detector(Instrument):
     A subclass implements :meth:`read`. No parameter getter may consume rows, because stations and
     monitors call getters whenever they like. Open the hardware at the first read, since QCoDeS
     refuses a duplicate name only after ``__init__`` has run.
+
+    Args:
+        define: The lab's own circuits, which its rows may name or have further bits for.
+    """
+
+    catalogue: Catalogue = BUILT_IN
+    """The circuits that it knows. Pass it to :class:`Outcomes` as ``define``.
+
+    It may be set until the first read, and must be known once :meth:`open_hardware` has run.
     """
 
     simulated: bool = False
@@ -58,7 +68,11 @@ class Detector(Instrument):
     closed: bool = True
     """Closing removes an instrument's attributes, and so uncovers this one."""
 
-    def __init__(self, name: str, **kwargs: Unpack[InstrumentBaseKWArgs]) -> None:
+    def __init__(
+        self, name: str, *, define: Define = None, **kwargs: Unpack[InstrumentBaseKWArgs]
+    ) -> None:
+        if define is not None:
+            self.catalogue = Catalogue.of(define)
         declared_layout(self)  # so that a bad name is refused before any row is read
         super().__init__(name, **kwargs)
         self.closed = False
@@ -80,16 +94,16 @@ class Detector(Instrument):
     def acquire(self, *, timeout_s: float) -> Outcomes:
         """Call :meth:`read` and update the parameters. Channels and nodes read through this.
 
-        The rows have exactly the ``own_columns``. Rows with any other are the last, and their end
-        names it. A detector that is closed, even from another thread and during the call, gives an
-        end.
+        The rows have the numbers of its ``catalogue``, and exactly the ``own_columns``. Rows with
+        any other column are the last, and their end names it. A detector that is closed, even from
+        another thread and during the call, gives an end.
         """
         outcomes = Outcomes(ended=CLOSED)
         try:
             if self.closed is not True:
                 outcomes = self.read(timeout_s=timeout_s)
                 self.__count(outcomes)
-                outcomes = self.__as_declared(outcomes)
+                outcomes = self.__as_declared(self.__as_defined(outcomes))
         except Exception:
             if self.closed is not True:
                 raise
@@ -102,6 +116,12 @@ class Detector(Instrument):
             self._meter.add(len(outcomes))
             self.rows.cache.set(self.rows.cache.get() + len(outcomes))
             self.lost.cache.set(self.lost.cache.get() + outcomes.lost)
+
+    def __as_defined(self, outcomes: Outcomes) -> Outcomes:
+        try:
+            return outcomes.under(self.catalogue) if len(outcomes) else outcomes
+        except InputError as error:
+            raise InputError(f"{error} for {self.name}; give the detector `define` too") from None
 
     def __as_declared(self, outcomes: Outcomes) -> Outcomes:
         if not len(outcomes) or not (outcomes.own or self.own_columns):
@@ -117,6 +137,11 @@ class Detector(Instrument):
             why = f"{self.name} gave the column {undeclared[0]}, which is not in its own_columns"
             return replace(outcomes, ended=f"{why}; declare it there, or leave it out")
         return outcomes
+
+    def carried_bits(self) -> tuple[str, ...]:
+        """Return the bits that its rows can have, as far as that is known before they come."""
+        bits = [bit for bit in EVERY_BIT if bit in self.catalogue.row_columns]
+        return tuple(bit for bit in bits if bit != "kept" or self.carries_kept)
 
     def open_hardware(self) -> None:
         """Connect ahead of the first read, so that a snapshot shows the device and its settings."""

@@ -3,14 +3,16 @@
 import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from distimator.core import (
+    FURTHER_BITS,
+    NO_BIT,
     NO_CIRCUIT,
-    NO_FRAME,
     REAL,
     ROW_COLUMNS,
     InputError,
@@ -18,9 +20,17 @@ from distimator.core import (
     layouts,
     own_columns,
 )
-from distimator.estimator import CIRCUITS, circuit_number, measures
+from distimator.estimator import BUILT_IN, Catalogue, Define
 
 from .bad_values import salvaged
+from .fixed_columns import (
+    HOW_TO_DEFINE,
+    bit_column,
+    circuit_column,
+    frame_column,
+    left_out,
+    whole_numbers,
+)
 
 END_OF_DATA = "end_of_data"
 """Why a finite source, such as a replayed file, has ended."""
@@ -41,12 +51,16 @@ class Outcomes:
         id: The triplet's number. It should come from the sequencer, so that a lost row does not
             shift all later ones.
         z, x: The raw bits, 0 for eigenvalue +1. Rows that name a circuit of one or two pairs
-            need no ``x``.
-        frame: The heralds as ``h0 + 4 h1 + 16 h2``. Leave it out if this node does not know them.
+            need no ``x``. They may be given as ``m0`` and ``m1`` instead.
+        m2, m3, m4: The bits of a node's further measurements, in circuits that have them.
+        frame: The heralds as ``h0 + 4 h1 + 16 h2`` and so on. Leave it out if this node does not
+            know them. It is then the largest value of its type, which has two bytes if some
+            circuit has more than three pairs.
         time_ps: When the triplet happened, on this node's clock. 0 if left out.
         circuit: Each trial's circuit, by name or number, or one for all rows. Leave it out if
             this node does not know it.
         kept: The raw bit of the kept pair, in circuits that measure it.
+        define: The lab's own circuits. A detector passes its ``catalogue``.
         lost: How many trials since the last batch are known to have given no row.
         watermark: A promise that no later row has an id below this. It lets the channel tell a
             lost row from a late one at once.
@@ -63,7 +77,7 @@ class Outcomes:
     id: NDArray[np.uint64]
     z: NDArray[np.uint8]
     x: NDArray[np.uint8]
-    frame: NDArray[np.uint8]
+    frame: NDArray[np.unsignedinteger[Any]]
     time_ps: NDArray[np.int64]
     circuit: NDArray[np.uint8]
     kept: NDArray[np.uint8]
@@ -72,6 +86,10 @@ class Outcomes:
     watermark: int
     ended: str | None
     bad_values: dict[str, str] = field(init=False)
+    m2: NDArray[np.uint8] | None = None
+    m3: NDArray[np.uint8] | None = None
+    m4: NDArray[np.uint8] | None = None
+    define: Catalogue = field(default=BUILT_IN, repr=False)
 
     def __init__(
         self,
@@ -83,6 +101,12 @@ class Outcomes:
         time_ps: ArrayLike | None = None,
         circuit: ArrayLike | None = None,
         kept: ArrayLike | None = None,
+        m0: ArrayLike | None = None,
+        m1: ArrayLike | None = None,
+        m2: ArrayLike | None = None,
+        m3: ArrayLike | None = None,
+        m4: ArrayLike | None = None,
+        define: Define = None,
         lost: int = 0,
         watermark: int = 0,
         ended: str | None = None,
@@ -91,24 +115,32 @@ class Outcomes:
     ) -> None:
         if lost < 0 or not 0 <= watermark <= 2**64:
             raise InputError(f"lost and watermark cannot be negative, got {lost} and {watermark}")
+        catalogue = Catalogue.of(define)
         self.__dict__.update(_NO_COLUMNS, lost=int(lost), watermark=int(watermark), ended=ended)
-        self.__dict__.update(own={}, bad_values={})
+        self.__dict__.update(own={}, bad_values={}, define=catalogue)
         own = {**(own or {}), **by_name}
-        if id is z is _NO_ROWS and x is frame is time_ps is circuit is kept is None and not own:
+        z, x = _under_one_name("z", z, "m0", m0, _NO_ROWS), _under_one_name("x", x, "m1", m1, None)
+        is_bare = x is frame is time_ps is circuit is kept is m2 is m3 is m4 is None
+        if id is z is _NO_ROWS and is_bare and not own and not catalogue.own:
             return  # most reads of a slow source end here
-        ids = _column("id", id, 0, 2**64 - 1)
-        circuits = _circuits(circuit, len(ids))
+        ids = whole_numbers("id", id, 0, 2**64 - 1, ROW_COLUMNS["id"])
+        circuits = circuit_column(circuit, len(ids), catalogue)
         columns = {
             "id": ids,
-            "z": _column("z", z, 0, 1),
-            "x": _optional_bit("x", x, circuits),
-            "frame": np.full(len(ids), NO_FRAME, np.uint8) if frame is None else _frames(frame),
+            "z": whole_numbers("z", z, 0, 1),
+            "x": bit_column("x", x, circuits, catalogue),
+            "frame": frame_column(frame, circuits, catalogue),
             "time_ps": np.zeros(len(ids), np.int64)
             if time_ps is None
-            else _column("time_ps", time_ps, -(2**63), 2**63 - 1),
+            else whole_numbers("time_ps", time_ps, -(2**63), 2**63 - 1, ROW_COLUMNS["time_ps"]),
             "circuit": circuits,
-            "kept": _optional_bit("kept", kept, circuits),
+            "kept": bit_column("kept", kept, circuits, catalogue),
         }
+        for bit, values in zip(FURTHER_BITS, (m2, m3, m4), strict=True):
+            if bit in catalogue.row_columns:
+                columns[bit] = bit_column(bit, values, circuits, catalogue)
+            elif values is not None:
+                raise InputError(f"the rows have {bit}, which no circuit measures; {HOW_TO_DEFINE}")
         for name, column in columns.items():
             if len(column) != len(ids):
                 raise InputError(f"{name} has {len(column)} rows but id has {len(ids)}")
@@ -122,11 +154,59 @@ class Outcomes:
     def __getitem__(self, rows: slice | NDArray[np.bool_] | NDArray[np.intp]) -> Self:
         """Return some of the rows, without the batch's loss count, watermark or end."""
         columns = {name: column[rows] for name, column in self.columns().items()}
-        return self._unchecked(columns, bad_values=self.bad_values)
+        return self._unchecked(columns, self.define, bad_values=self.bad_values)
+
+    @property
+    def catalogue(self) -> Catalogue:
+        """The circuits that its numbers stand for. They decide which fixed columns it has."""
+        return self.define
+
+    @property
+    def further(self) -> dict[str, NDArray[np.uint8]]:
+        """The bits ``m2`` and so on that some circuit of the catalogue measures."""
+        return {bit: getattr(self, bit) for bit in FURTHER_BITS if bit in self.define.row_columns}
 
     def columns(self) -> dict[str, NDArray[Any]]:
         """Return the columns by name."""
-        return {name: getattr(self, name) for name in ROW_COLUMNS} | self.own
+        return {name: getattr(self, name) for name in self.define.row_columns} | self.own
+
+    def under(self, catalogue: Catalogue) -> Self:
+        """Return the batch with another catalogue's numbers and columns, if that can hold it."""
+        if catalogue is self.define or catalogue == self.define:
+            return self
+        if not (fitting := self.fits(catalogue)).all():
+            number = self.circuit[fitting.argmin()]
+            if number == NO_CIRCUIT:
+                raise InputError("the rows have more bits or heralds than any circuit defined")
+            raise InputError(
+                f"the rows' circuit {self.define[number].name} is not among those defined"
+            )
+        circuits = _renumbering(self.define, catalogue).take(self.circuit)
+        frames = layouts.converted("frame", self.frame, catalogue.row_columns["frame"])
+        batch = copy.copy(self)
+        batch.__dict__.update(define=catalogue, circuit=circuits, frame=frames)
+        for bit in FURTHER_BITS:
+            if bit not in catalogue.row_columns:
+                batch.__dict__[bit] = None
+            elif bit not in self.define.row_columns:
+                batch.__dict__[bit] = left_out(circuits, catalogue)
+        if not catalogue.own:  # Such rows have 0 for a bit that was left out.
+            batch.__dict__.update(x=self.x * (self.x != NO_BIT))
+            batch.__dict__.update(kept=self.kept * (self.kept != NO_BIT))
+        return batch
+
+    def fits(self, catalogue: Catalogue) -> NDArray[np.bool_]:
+        """Return which rows another catalogue can hold: their circuit, or else all they give."""
+        if catalogue is self.define:
+            return np.ones(len(self), np.bool_)
+        fitting: NDArray[np.bool_] = self.circuit == NO_CIRCUIT
+        has_no_frame = self.frame == layouts.unknown_in(self.frame.dtype)
+        fitting &= has_no_frame | (self.frame <= int(catalogue.largest_frames.max()))
+        for bit, column in self.further.items():
+            if bit not in catalogue.row_columns:
+                fitting &= column == NO_BIT
+        fitting |= _renumbering(self.define, catalogue).take(self.circuit) != NO_CIRCUIT
+        return fitting
 
     def own_layout(self) -> dict[str, str]:
         """Return the NumPy type of each own column."""
@@ -154,7 +234,9 @@ class Outcomes:
 
     def equals(self, other: Self) -> bool:
         """Return whether both hold the same rows."""
-        ours, theirs = self.columns(), other.columns()
+        if not other.fits(self.define).all():
+            return False
+        ours, theirs = self.columns(), other.under(self.define).columns()
         return ours.keys() == theirs.keys() and all(
             np.array_equal(ours[name], theirs[name], equal_nan=name in self.own) for name in ours
         )
@@ -165,12 +247,13 @@ class Outcomes:
         filled = [batch for batch in batches if len(batch)] or [batches[0]]
         columns = filled[0].columns()
         if len(filled) > 1:
-            layout = _common_layout(filled)
-            filled = [batch.with_own(layout) for batch in filled]
+            layout, catalogue = _common_layout(filled), _common_catalogue(filled)
+            filled = [batch.with_own(layout).under(catalogue) for batch in filled]
             parts = [batch.columns() for batch in filled]
             columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
         return cls._unchecked(
             columns,
+            filled[0].define,
             bad_values={name: why for batch in filled for name, why in batch.bad_values.items()},
             lost=sum(batch.lost for batch in batches),
             watermark=max(batch.watermark for batch in batches),
@@ -178,16 +261,28 @@ class Outcomes:
         )
 
     @classmethod
-    def _unchecked(cls, columns: dict[str, NDArray[Any]], **news: object) -> Self:
+    def _unchecked(
+        cls, columns: dict[str, NDArray[Any]], catalogue: Catalogue, **news: object
+    ) -> Self:
         batch = object.__new__(cls)
         own = dict(columns)
-        batch.__dict__.update({name: own.pop(name) for name in ROW_COLUMNS}, own=own)
-        batch.__dict__.update({"lost": 0, "watermark": 0, "ended": None, **news})
+        batch.__dict__.update({name: own.pop(name) for name in catalogue.row_columns}, own=own)
+        batch.__dict__.update(
+            {"lost": 0, "watermark": 0, "ended": None, "define": catalogue, **news}
+        )
         return batch
 
 
 class StaleRows(Outcomes):
     """Rows from before a node's ids restarted. They come first, and are never paired."""
+
+
+def _common_catalogue(batches: Sequence[Outcomes]) -> Catalogue:
+    catalogue = batches[0].define
+    for batch in batches:
+        if batch.define is not catalogue:
+            catalogue = catalogue.joined(batch.define)
+    return catalogue
 
 
 def _common_layout(batches: Sequence[Outcomes]) -> dict[str, str]:
@@ -199,91 +294,14 @@ def _common_layout(batches: Sequence[Outcomes]) -> dict[str, str]:
     return layout
 
 
-def _frames(values: ArrayLike) -> NDArray[np.uint8]:
-    frames = _column("frame", values, 0, NO_FRAME)
-    wrong = (frames > 63) & (frames != NO_FRAME)
-    if wrong.any():
-        raise InputError(f"frame must lie between 0 and 63, got {frames[wrong][0]}")
-    return frames
+@lru_cache(maxsize=16)
+def _renumbering(old: Catalogue, new: Catalogue) -> NDArray[np.uint8]:
+    return new.numbers_from(old)
 
 
-def _circuits(values: ArrayLike | None, rows: int) -> NDArray[np.uint8]:
-    if values is None:
-        return np.full(rows, NO_CIRCUIT, np.uint8)
-    # As objects, numbers beside names are not turned into text.
-    column = np.array(values, object) if isinstance(values, list | tuple) else np.asarray(values)
-    if column.ndim == 0:
-        return np.repeat(_circuits(column.reshape(1), 1), rows)
-    if column.ndim == 1 and column.dtype.kind not in "biu":
-        column = np.array([_circuit(each) for each in column.tolist()], object)
-    numbers = _column("circuit", column, 0, NO_CIRCUIT)
-    if len(numbers) != rows:
-        raise InputError(f"circuit has {len(numbers)} rows but id has {rows}")
-    wrong = (numbers >= len(CIRCUITS)) & (numbers != NO_CIRCUIT)
-    if wrong.any():
-        raise InputError(f"no circuit has the number {numbers[wrong][0]}")
-    return numbers
-
-
-def _circuit(value: object) -> object:
-    if isinstance(value, bytes):
-        value = value.decode(errors="replace")
-    if own_columns.is_empty(value):
-        return NO_CIRCUIT
-    return circuit_number(value) if isinstance(value, str) else value
-
-
-def _optional_bit(
-    name: str, values: ArrayLike | None, circuits: NDArray[np.uint8]
-) -> NDArray[np.uint8]:
-    """A bit may be left out, or empty, unless the row's circuit measures it."""
-    if values is None:
-        if (needed := measures(circuits, name)).any():
-            circuit = CIRCUITS[circuits[needed][0]].name
-            raise InputError(f"the rows have no {name}, but their circuit {circuit} measures it")
-        if name == "x" and (circuits == NO_CIRCUIT).any():
-            raise InputError("the rows have no x, and name no circuit that does without it")
-        return np.zeros(len(circuits), np.uint8)
-    column = _array(name, values)
-    if column.dtype.kind not in "biu" and column.shape == circuits.shape:
-        unused = np.flatnonzero(~measures(circuits, name) & (circuits != NO_CIRCUIT))
-        if len(unused):
-            values = np.array(values, object)
-            values[unused] = [0 if own_columns.is_empty(each) else each for each in values[unused]]
-    return _column(name, values, 0, 1)
-
-
-def _column(name: str, values: ArrayLike, low: int, high: int) -> NDArray[Any]:
-    column = _array(name, values)
-    if column.ndim != 1:
-        raise InputError(f"{name} must hold one value for each row, got shape {column.shape}")
-    dtype = np.dtype(ROW_COLUMNS[name])
-    if column.size == 0 or (column.dtype == dtype and high == np.iinfo(dtype).max):
-        return np.ascontiguousarray(column, dtype)
-    if column.dtype.kind in "fO" and not isinstance(values, np.ndarray):
-        # NumPy turns a list that mixes small and very large integers into rounded floats.
-        column = np.array(values, dtype=object)
-    if column.dtype.kind not in "biu":
-        for value in _doubtful(column):
-            exact = isinstance(value, int | np.integer) or (
-                isinstance(value, float) and value.is_integer() and abs(value) <= 2**53
-            )
-            if not exact:
-                raise InputError(f"{name} must hold exact whole numbers, got {value!r}")
-    for value in (int(column.min()), int(column.max())):
-        if not low <= value <= high:
-            raise InputError(f"{name} must lie between {low} and {high}, got {value}")
-    return np.ascontiguousarray(column, dtype)
-
-
-def _array(name: str, values: ArrayLike) -> NDArray[Any]:
-    try:
-        return np.asarray(values)
-    except ValueError as error:
-        raise InputError(f"{name} must hold one value for each row") from error
-
-
-def _doubtful(column: NDArray[Any]) -> list[Any]:
-    if column.dtype.kind == "f":
-        column = column[~((column == np.floor(column)) & (np.abs(column) <= 2**53))][:1]
-    return list(column.tolist())
+def _under_one_name(name: str, values: Any, other_name: str, other: Any, absent: Any) -> Any:
+    if other is None:
+        return values
+    if values is not absent:
+        raise InputError(f"{other_name} is another name of {name}; give only one of them")
+    return other
