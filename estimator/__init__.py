@@ -21,6 +21,7 @@ from .circuits.mixes import (
     pairs_of as pairs_of,
     same_mix as same_mix,
 )
+from .circuits.sight import tests_itself as tests_itself
 from .circuits.steps import Step as Step
 from .circuits.transitional import CIRCUITS as CIRCUITS, measures as measures
 from .comparing import (
@@ -52,7 +53,7 @@ from .direct import (
     with_direct as with_direct,
 )
 from .estimating import estimate
-from .forecasts import Forecast as Forecast, forecast as forecast
+from .forecasts import Forecast as Forecast, forecast as forecast, mix_lacks as mix_lacks
 from .inference.inheritance import too_fast_for_windows as too_fast_for_windows
 from .model.apparatus import expected_cells
 from .model.node_noise import Memory as Memory, NodeNoise as NodeNoise

@@ -8,6 +8,7 @@ from .circuits.circuit import Circuit
 from .circuits.parities import parity, single_checks, target_flips
 from .circuits.sight import sight_of
 from .inference.assumptions import partial_state
+from .inference.measured import raw_rule
 from .model.apparatus import Apparatus, Distillation
 from .model.noise import Noise, one_apparatus
 from .model.scoring import signs_of
@@ -23,16 +24,21 @@ class Forecast:
 
     Attributes:
         checks: The mean of each check's agreement, in words.
-        lacks: If the circuit alone fixes only a part of the state, what would complete that.
+        remarks: What it cannot show by itself, or what cannot be predicted of it.
         success_probability, kept: None if it keeps no pair, or keeps by raw outcomes.
     """
 
     circuit: str
     pairs_per_trial: int
     checks: tuple[str, ...]
-    lacks: str | None
+    remarks: tuple[str, ...]
     success_probability: float | None = None
     kept: Four | None = None
+
+
+def mix_lacks(circuits: Sequence[Circuit], catalogue: Catalogue) -> str | None:
+    """Say what would complete the state, if these circuits fix only a part of it."""
+    return None if sight_of(circuits).is_whole else partial_state(circuits, catalogue).message
 
 
 def forecast(
@@ -44,11 +50,16 @@ def forecast(
         apparatus = Apparatus.of(one_apparatus(noise, circuit), circuit, signs=signs)
         state, success = Distillation(apparatus)(*correlations(checked_weights(q)))
         kept = four(weights(*state)) if success > _NEVER else None
+    remarks = []
+    if lacking := mix_lacks([circuit], catalogue):
+        remarks.append(lacking)
+    if circuit.has_raw_rule:
+        remarks.append(raw_rule(circuit).message)
     return Forecast(
         circuit=circuit.name,
         pairs_per_trial=circuit.pairs,
         checks=tuple(product_words(parity(circuit, bit).powers) for bit in single_checks(circuit)),
-        lacks=None if sight_of([circuit]).is_whole else partial_state([circuit], catalogue).message,
+        remarks=tuple(remarks),
         success_probability=success,
         kept=kept,
     )

@@ -18,7 +18,7 @@ from .data.counts import MAX_TRIPLETS
 from .data.histogram import Histogram
 from .data.packing import PHI, key_of
 from .estimating import estimate
-from .inference.assumptions import partial_state
+from .forecasts import mix_lacks
 from .model.noise import Noise, one_apparatus
 from .model.outcomes import outcome_chances
 from .model.states import checked_weights, correlations
@@ -88,8 +88,8 @@ def plan(
         )
     if shares.keys() != {"double-zx"} and method not in ("exact", "anytime"):
         raise InputError(f"method {method} cannot plan other `circuits`; use exact or anytime")
-    if not sight_of(in_use).is_whole:
-        raise InputError(partial_state(in_use, catalogue).message)
+    if lacking := mix_lacks(in_use, catalogue):
+        raise InputError(lacking)
     signed = all(sight_of(in_use).signed)
     if state[0] <= 0.5 and method != "tomography" and not signed:
         raise InputError(

@@ -5,6 +5,7 @@ The figures and the report are subpackages, so that Matplotlib loads only when i
 
 from .page import serve_page
 from .publishing import write_paper_figures, write_report
+from .text.forecasts import describe_forecasts as describe_forecasts
 from .text.summary import (
     describe,
     describe_comparison as describe_comparison,

@@ -73,6 +73,7 @@ class PacedEstimate:
                 delta=result.delta,
                 noise=result.noise,
                 circuits=result.circuits,
+                define=settings_of(result).define,
                 declared=settings_of(result).circuits is not None,
                 open_ended=result.tally.precision != precision,
             )

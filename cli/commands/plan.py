@@ -1,13 +1,18 @@
 """``distimator plan``"""
 
 import argparse
-from typing import Any
+import contextlib
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
 
 from distimator.core import METHODS, InputError, checks
 
-from ..options.common import add_json, listed, read_noise
+from ..options.common import add_define, add_json, listed, read_noise
 from ..options.rounds import add_rounds, rounds_from, wants_rounds
-from ..output import Output
+from ..output import WRONG_INPUT, Output
+
+if TYPE_CHECKING:
+    from distimator.estimator import Catalogue, Noise
 
 _OURS = ("exact", "anytime")
 _ALTERNATIVES = ("tomography", "three-protocol")
@@ -38,6 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--circuits", metavar="MIX", help="such as double-zx:9,direct:1; by default double-zx"
     )
+    add_define(parser)
     parser.add_argument(
         "--open-ended",
         action="store_true",
@@ -56,11 +62,24 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(options: argparse.Namespace) -> Output:
+    from distimator.estimator import Catalogue, circuit_shares, mix_lacks
+
     if options.rate is not None:
         checks.positive("rate", options.rate, "triplets a second")
-    output = _costs(options) if options.precision is not None or options.x_errors else Output()
+    noise, catalogue = read_noise(options.noise), Catalogue.of(options.define)
+    names = list(circuit_shares(options.circuits, catalogue)) if options.circuits else []
+    lacking = mix_lacks([catalogue.named(name) for name in names], catalogue) if names else None
+    output, has_goal = Output(), options.precision is not None or bool(options.x_errors)
+    if lacking and has_goal:
+        output = Output(data={"error": lacking}, errors=[lacking], code=WRONG_INPUT)
+    elif lacking:
+        output = Output(text=f"For {options.circuits}: {lacking}")
+    elif has_goal:
+        output = _costs(options, noise, catalogue)
+    if names or catalogue.own:
+        output += _each_circuit(options, noise, catalogue, names)
     if wants_rounds(options):
-        output += rounds_from(options.q, read_noise(options.noise), options)
+        output += rounds_from(options.q, noise, options)
     if not output.text:
         raise InputError(
             "say what to plan for, with --precision, --x-errors, --rounds or --distil-to"
@@ -68,11 +87,43 @@ def execute(options: argparse.Namespace) -> Output:
     return output
 
 
-def _costs(options: argparse.Namespace) -> Output:
+def _each_circuit(
+    options: argparse.Namespace, noise: "Noise | None", catalogue: "Catalogue", names: list[str]
+) -> Output:
+    """Describe the mix's distillations, and the lab's other circuits that the noise covers."""
+    from distimator.estimator import forecast, plan
+    from distimator.monitor import describe_forecasts
+
+    in_mix = {catalogue.named(name).base for name in names}
+    forecasts, costs = [], {}
+    for circuit in sorted({*(each for each in in_mix if not each.is_direct), *catalogue.own}):
+        try:
+            forecasts.append(forecast(circuit, options.q, noise, catalogue))
+        except InputError:
+            if circuit in in_mix:
+                raise
+            continue
+        with contextlib.suppress(InputError):  # It fixes too little, or the goal is out of reach.
+            costs[circuit.name] = plan(
+                options.q,
+                precision=options.precision,
+                method=options.method if options.method in _OURS else "exact",
+                delta=options.delta,
+                noise=noise,
+                circuits=circuit.name,
+                open_ended=options.open_ended,
+                define=catalogue,
+            ).pairs
+    rows = [{**asdict(each), "pairs": costs.get(each.circuit)} for each in forecasts]
+    text = describe_forecasts(forecasts, costs) if forecasts else ""
+    return Output(text=text, data={"each_circuit": rows})
+
+
+def _costs(options: argparse.Namespace, noise: "Noise | None", catalogue: "Catalogue") -> Output:
     """Plan each method. The first must succeed, and its figures head the JSON."""
     from distimator.estimator import circuit_shares, pairs_of, plan
 
-    noise, mix = read_noise(options.noise), options.circuits or "double-zx"
+    mix = options.circuits or "double-zx"
 
     def cost(method: str, circuits: str, *, needed: bool = False) -> dict[str, Any]:
         names = {"method": method, "circuits": circuits}
@@ -87,6 +138,7 @@ def _costs(options: argparse.Namespace) -> Output:
                 circuits=circuits,
                 open_ended=options.open_ended,
                 declared=options.declared,
+                define=catalogue,
             )
         except InputError as error:
             if needed:
@@ -96,8 +148,8 @@ def _costs(options: argparse.Namespace) -> Output:
         seconds = found.pairs / (options.rate * pairs_per_trial) if options.rate else None
         return {**names, "triplets": found.triplets, "pairs": found.pairs, "seconds": seconds}
 
-    shares = circuit_shares(mix)
-    pairs_per_trial = pairs_of(shares)
+    shares = circuit_shares(mix, catalogue)
+    pairs_per_trial = pairs_of(shares, catalogue)
     published = ("paper", *_ALTERNATIVES) if shares.keys() == {"double-zx"} else ()
     methods = [options.method] if options.method else [*_OURS * (not options.x_errors), *published]
     costs = [cost(each, mix, needed=each == methods[0]) for each in methods or ["paper"]]

@@ -56,8 +56,13 @@ def of_bets(variances: Array, is_fixed: NDArray[np.bool_], mirrors: Array, delta
 _FINEST_GRID = 0.97
 
 
-def grid(coarseness: int) -> float:
-    """Return the share of a grid of cells. The finest has the coarseness 0."""
+def grid(coarseness: int, *, of_a_product: bool = False) -> float:
+    """Return the share of a grid of cells. The finest has the coarseness 0.
+
+    The states that share a product lie on a long curve, for which the finest has too many cells.
+    """
+    if of_a_product:
+        return kth_of_many(coarseness + 1)
     if coarseness == 0:
         return _FINEST_GRID
     return (1 - _FINEST_GRID) * kth_of_many(coarseness)

@@ -73,7 +73,7 @@ def place_bets(
     # Each bet's chance to win against the true state.
     mirrors = _mirrors(shown.signed)
     is_fixed = np.abs(NORMALS) @ np.logical_not(shown.fixed) == 0
-    delta = design.delta * shares.grid(cells.coarseness)
+    delta = design.delta * shares.grid(cells.coarseness, of_a_product=bool(shown.products))
     deltas = delta * shares.of_bets(variances, is_fixed, mirrors, delta)
 
     # Bet that each quantity is lower and that it is higher, and then on each mirror image.

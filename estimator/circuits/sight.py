@@ -65,6 +65,11 @@ def _sight_of(circuits: frozenset[Circuit]) -> Sight:
     )
 
 
+def tests_itself(circuit: Circuit) -> bool:
+    """Whether it has more parities than it fixes unknowns, so that its data can fail to fit."""
+    return len(check_masks(circuit)) > sight_of([circuit]).rank
+
+
 def completion(circuits: Iterable[Circuit], offers: Iterable[Circuit]) -> list[Circuit]:
     """Take each offer in turn if it shows more. Return none if the state is then still open."""
     run = list(circuits)

@@ -39,6 +39,12 @@ def product_name(powers: Sequence[int]) -> str:
     return "*".join(name if power == 1 else f"{name}^{power}" for name, power in factors)
 
 
+def powers_named(name: str) -> list[int]:
+    """Undo :func:`product_name`."""
+    factors = dict(each.partition("^")[::2] for each in name.split("*"))
+    return [int(factors[each] or 1) if each in factors else 0 for each in CORRELATIONS]
+
+
 def weights(a: Value, b: Value, c: Value) -> tuple[Value, Value, Value, Value]:
     """Return q = S (1, a, b, c) / 4, with S as in docs/proofs.md, "The model".
 

@@ -20,7 +20,7 @@ from .tables import (
     state_table,
 )
 from .verdict import Verdict, judge
-from .wording import CORRELATION_NAMES, bounded, confidence, decimals, four_counts, upper_bound
+from .wording import bounded, confidence, correlation_words, decimals, four_counts, upper_bound
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -193,5 +193,5 @@ def _predictions(result: Quantities, judged: Verdict) -> Iterator[tuple[str, str
             number = bounded(each.value, each.low, each.high)
             yield "Hashing yield", f"{number}, which is also the six-state key fraction"
         if result.assumed_positive and result.q_low:
-            names = ", ".join(CORRELATION_NAMES[name] for name in result.assumed_positive)
+            names = ", ".join(map(correlation_words, result.assumed_positive))
             yield "Assumed positive", f"{names}, since no direct trial has measured the sign"

@@ -7,16 +7,14 @@ from ..bounds.budget import is_wait
 from ..bounds.intervals import BoundedState
 from ..bounds.uncorrected import parity_means
 from ..circuits.parities import KEPT
-from ..circuits.sight import sight_of
 from ..data.histogram import trials_by_circuit
-from ..model.states import product_name
 from . import alarms
 from .claims import AFTER_MEMORY, BEFORE_MEMORY, Claim, any_waits
 from .quantities import Quantities, evidence_of, settings_of, state_of
 from .verdict import Verdict
 from .wording import (
-    CORRELATION_NAMES,
     confidence,
+    correlation_words,
     decimals,
     four_counts,
     interval,
@@ -127,17 +125,13 @@ def correlations_table(result: Quantities, judged: Verdict) -> TextTable | None:
     """Only a partial state needs them, since it has no weights."""
     if result.q or not result.correlations or not judged.holds("state"):
         return None
-    named = {CORRELATION_NAMES[name]: each for name, each in result.correlations.items()}
-    for powers in sight_of(trials_by_circuit(evidence_of(result).total())).products:
-        if product := result.products.get(product_name(powers)):
-            named[product_words(powers)] = product
     rows = tuple(
         (
-            name,
+            correlation_words(name),
             _UNKNOWN if each.value is None else f"{each.value:.4f}",
             interval(each.low, each.high, 4),
         )
-        for name, each in named.items()
+        for name, each in {**result.correlations, **result.products}.items()
     )
     return TextTable(
         name="correlations",

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from distimator.core import BELL_STATES
 
 from ..data.triplets import bell_index
+from ..model.states import powers_named
 
-CORRELATION_NAMES = {"zz": "ZZ", "xx": "XX", "yy": "-YY"}
 _EXPONENTS = {1: "", 2: "²", 3: "³", 4: "⁴", 5: "⁵"}
 
 
@@ -16,6 +16,11 @@ def product_words(powers: Sequence[int]) -> str:
     factors = zip(("ZZ", "XX", "YY"), powers, strict=True)
     words = " × ".join(name + _EXPONENTS[power] for name, power in factors if power)
     return f"-{words}" if powers[2] % 2 else words
+
+
+def correlation_words(name: str) -> str:
+    """Write a key of a result's ``correlations`` or ``products``."""
+    return product_words(powers_named(name))
 
 
 def decimals(epsilon: float) -> int:

@@ -171,7 +171,7 @@ def _plain_log_labels(axis: Axis) -> None:
 
 def _title(whole: Estimate) -> str:
     name = lone_correlation(whole)
-    return f"Correlation {wording.CORRELATION_NAMES[name]}" if name else "Fidelity"
+    return f"Correlation {wording.correlation_words(name)}" if name else "Fidelity"
 
 
 def _followed(estimates: Sequence[Estimate], whole: Estimate) -> NDArray[np.float64]:

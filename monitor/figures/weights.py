@@ -14,7 +14,7 @@ from .. import words
 from .chart import Chart
 from .intervals import Bars, draw_bars
 from .style import BLUE, COLUMN_IN, GREEN, GREY, VERMILION, canvas, journal_style
-from .subject import correlation_columns, lone_correlation, subject
+from .subject import correlation_columns, correlations_of, lone_correlation, subject
 
 _LOOKS = {
     "q_raw": (GREY, "D"),
@@ -52,7 +52,10 @@ def weights_chart(result: RunEstimate, *, note: str = "") -> Chart | None:
         series.insert(0, _Series(column="q_raw", label="Raw", q=result.q_uncorrected))
     measured = _series(result, "measured", "Measured", result.measured.input, "measured_input")
     if lone_correlation(result) and (claim := verdict(result).claim("state")):
-        note = f"The fidelity is only known to be at most {words.upper_bound(claim.high)}. {note}"
+        known = f"be at most {words.upper_bound(claim.high)}"
+        if claim.low > 0:
+            known = f"lie in {words.bounded(None, claim.low, claim.high)}"
+        note = f"The fidelity is only known to {known}. {note}"
     if is_all_direct(result, verdict(result)):
         measured = [replace(each, drawn=False) for each in measured]
     return _chart(series + measured, result, "ESTIMATE", note)
@@ -134,9 +137,9 @@ def _draw(figure: Figure, series: Sequence[_Series], result: RunEstimate) -> Non
     errors.set_ylabel("Error weight")
     figure.legend(loc="outside lower center", ncols=2, handletextpad=0.2)
     if (name := lone_correlation(result)) and series[0].column == "q" and not series[0].void:
-        known = result.correlations[name]
+        known = correlations_of(result)[name]
         alone = replace(series[0], q=[known.value or 0.0], bounds=([known.low], [known.high]))
-        _draw_panel(first, [alone], [0], [wording.CORRELATION_NAMES[name]])
+        _draw_panel(first, [alone], [0], [wording.correlation_words(name)])
         first.set_ylabel("Correlation")
     else:
         _draw_panel(first, series, [0], names)

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from distimator.core import BELL_STATES, Columns
-from distimator.estimator import CIRCUITS, Estimate, bell_index
+from distimator.core import BELL_STATES, MOST_PAIRS, Columns
+from distimator.estimator import Estimate, bell_index
 from distimator.storage import (
     AnalysisOptions,
     Counted,
@@ -21,7 +21,7 @@ _CONVERGENCE_POINTS = 24
 _CONVERGENCE_FROM = 100
 _USUAL_WINDOWS = 20
 _USUAL_LEAST_WINDOW = 500
-_FRAMES = 64
+_FRAMES = 4**MOST_PAIRS
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,7 +68,7 @@ def read_history(
         trials = np.bincount(batch["circuit"].astype(np.intp) * _FRAMES + batch["frame"])
         for kind in np.flatnonzero(trials).tolist():
             circuit, frame = divmod(kind, _FRAMES)
-            for pair in range(CIRCUITS[circuit].pairs):
+            for pair in range(timeline.catalogue[circuit].pairs):
                 state = (frame >> 2 * pair & 3) ^ bell_index(whole.target)
                 heralds[BELL_STATES[state]] += int(trials[kind])
         advance(len(batch["frame"]))

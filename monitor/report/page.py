@@ -3,7 +3,14 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from distimator.estimator import Alarm, Verdict, circuits_table, findings
+from distimator.estimator import (
+    Alarm,
+    Verdict,
+    circuits_table,
+    findings,
+    tests_itself,
+    trials_by_circuit,
+)
 
 from .. import words
 from ..figures import file_names
@@ -11,6 +18,7 @@ from ..markup import render
 from ..text.groups import cutoffs_table, groups_table
 from ..text.summary import direct_table
 from . import provenance
+from .diagrams import diagrams
 from .evidence import ReportEvidence
 from .gallery import TITLES, exhibits
 
@@ -22,6 +30,7 @@ def report_files(evidence: ReportEvidence, reword: Callable[[str], str]) -> dict
     """Return the contents by file name, the page first."""
     result, shown = evidence.result, exhibits(evidence)
     found = findings(result, heralded=evidence.heralded)
+    run = list(trials_by_circuit(result.histogram))
     page = render(
         "report/report.html",
         evidence=evidence,
@@ -32,6 +41,9 @@ def report_files(evidence: ReportEvidence, reword: Callable[[str], str]) -> dict
         direct=direct_table(result),
         groups=(groups_table(result), cutoffs_table(result)),
         circuits=circuits_table(result),
+        diagrams=diagrams(result),
+        run=run,
+        tests_itself=any(tests_itself(each) for each in run),
         exhibits=shown,
         provenance=provenance,
     )

@@ -147,12 +147,13 @@ def _line(status: Status) -> str:
         f"{status.source} {status.progress.stored:>12,} triplets {status.rate:>9}  "
         f"unmatched {losses['unmatched']:,}  lost {losses['lost']:,}  "
     )
+    lead = judged.lead
+    claim = f" {lead.label} {words.bounded(lead.value, lead.low, lead.high)}" if lead else ""
     if result.q and judged.mood != "void":
         weights = " ".join(f"{weight:.4f}" for weight in result.q)
         line += f"q {weights}  epsilon {words.upper_bound(result.epsilon)}"
-        return line + _conditions(judged.claim("state"))
-    lead = judged.lead
-    claim = f" {lead.label} {words.bounded(lead.value, lead.low, lead.high)}" if lead else ""
+        line += _conditions(judged.claim("state"))
+        return line if lead is judged.claim("state") else f"{line} {claim}{_conditions(lead)}"
     return line + judged.headline + claim + _conditions(lead)
 
 

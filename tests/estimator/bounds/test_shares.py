@@ -10,6 +10,7 @@ from distimator.estimator.bounds.polytope import FACES
 GROUPS = {
     "the region": [shares.BETS, shares.PLAIN_INTERVALS, shares.READOUT_SLACK],
     "the grids": [shares.grid(k) for k in range(10**5)],
+    "the grids of a product": [shares.grid(k, of_a_product=True) for k in range(10**5)],
     "the number of circuits": [shares.circuits_in_use(m) for m in range(1, 10**5)],
     "each circuit when it is new": [shares.of_each_circuit(m) for m in range(1, 10**5)],
     "the decades": [shares.decade(k) for k in range(shares.DECADES)],

@@ -1,0 +1,126 @@
+"""EPL, whose rule looks at raw bits, against density matrices and reference figures."""
+
+import numpy as np
+import pytest
+from any_circuit import COLUMNS, chances
+
+from distimator.estimator import Histogram, OnlineEstimator, Tally, estimate, findings, verdict
+
+KEPT, SUCCESS = 0.86125, 0.28125
+MIX = {f"{name}{basis}": 1 for name in ("epl+", "direct-") for basis in "zxy"}
+
+
+def single_click(phase):
+    pair = np.diag([0.25, 0.375, 0.375, 0]).astype(complex)
+    pair[2, 1] = 0.375 * 0.85 * np.exp(1j * phase)
+    pair[1, 2] = pair[2, 1].conjugate()
+    return pair
+
+
+def rows(trials, *, phases=(0.0,), shares=MIX, seed=0):
+    """EPL has the gates of single-z. Both pairs of a trial have one of the ``phases``."""
+    names, bits, weights = [], [], []
+    for name, share in shares.items():
+        for phase in phases:
+            outcomes, chance = chances(name.replace("epl", "single-z"), [single_click(phase)] * 2)
+            names += [name] * len(chance)
+            bits.append(outcomes)
+            weights.append(share * chance)
+    weights = np.concatenate(weights)
+    drawn = np.random.default_rng(seed).choice(len(names), trials, p=weights / weights.sum())
+    return dict(zip(COLUMNS, np.vstack(bits)[drawn].T, strict=True), circuit=np.array(names)[drawn])
+
+
+def successes(columns):
+    passed = (columns["alice_z"] & columns["bob_z"] == 1) & np.char.startswith(
+        columns["circuit"], "epl"
+    )
+    return {name: column[passed] for name, column in columns.items()}
+
+
+def streamed(columns, **options):
+    online = OnlineEstimator(target="psi+", **options)
+    online.update(**columns)
+    return online.tally()
+
+
+def holds(interval, true, width):
+    return interval.low <= true <= interval.high < interval.low + width
+
+
+@pytest.mark.parametrize(
+    ("phases", "source"), [((0.0,), 0.69375), (np.arange(8) * np.pi / 4, 0.375)]
+)
+@pytest.mark.parametrize("method", ["exact", "anytime"])
+def test_success_kept_pair_and_gain_are_measured_and_none_is_predicted(phases, source, method):
+    result = streamed(rows(60_000, phases=phases)).estimate(method=method, circuits=MIX)
+    measured, judged = result.measured, verdict(result)
+    assert (result.warnings, result.distilled, measured.circuit) == ((), None, "epl")
+    assert holds(measured.success, SUCCESS, 0.025)
+    assert holds(measured.kept.fidelity, KEPT, 0.04)
+    assert holds(measured.input.fidelity, source, 0.04)
+    assert holds(measured.gain, KEPT - source, 0.08)
+    assert holds(result.correlations["zz"], 0.5, 0.05)
+    assert result.gain == measured.gain
+    assert (judged.lead.name, judged.mood) == ("measured_kept", "good")
+    labels = [label for label, _ in findings(result).facts]
+    assert {"Measured success", "Measured gain"} <= set(labels)
+    assert not any(label.startswith("Predicted") for label in labels)
+
+
+def test_the_same_bits_kept_on_agreement_give_the_lower_fidelity():
+    columns = rows(60_000)
+    columns["circuit"] = np.char.replace(columns["circuit"], "epl", "single-z")
+    measured = estimate(Histogram.of(**columns), target="psi+").measured
+    assert holds(measured.success, 0.625, 0.025)
+    assert holds(measured.kept.fidelity, 0.7751, 0.05)
+
+
+def test_a_rule_lists_alices_bits_and_then_bobs():
+    define = {"mine": {"pairs": 3, "alice": "CX 0 1 0 2\nM 1 2", "keep": ["1000"]}}
+    bits = dict(zip(("alice_z", "alice_x", "bob_z", "bob_x"), np.eye(4, dtype=int), strict=True))
+    histogram = Histogram.of(**bits, count=[10, 20, 30, 40], circuit="mine", define=define)
+    assert estimate(histogram).measured.success.value == 0.1
+
+
+def test_the_measured_gain_misses_no_more_often_than_delta():
+    columns, misses, narrowed = rows(40 * 3000, seed=1), 0, 0
+    for start in range(0, 40 * 3000, 3000):
+        part = Histogram.of(**{name: each[start : start + 3000] for name, each in columns.items()})
+        gain = estimate(part, target="psi+", circuits=MIX, delta=0.3).measured.gain
+        misses += not holds(gain, KEPT - 0.69375, 1)
+        narrowed += abs(gain.value - (KEPT - 0.69375)) > (gain.high - gain.low) / 16
+    assert misses <= 12 < narrowed
+
+
+def test_successful_trials_alone_give_the_kept_pair_alone():
+    columns = successes(rows(60_000))
+    counted = Tally.of(Histogram.of(**columns), target="psi+", only_kept=True)
+    for tally in (counted, streamed(columns, only_kept=True)):
+        result = Tally.from_dict(tally.to_dict()).estimate()
+        assert [claim.name for claim in verdict(result).claims] == ["measured_kept"]
+        assert holds(result.measured.kept.fidelity, KEPT, 0.07)
+        assert (result.warnings, result.q_low, result.correlations) == ((), None, {})
+        assert result.measured.success is result.gain is result.average is None
+
+
+def test_successful_trials_that_are_not_declared_give_no_number_but_the_way_out():
+    columns = successes(rows(5000))
+    for tally in (Tally.of(Histogram.of(**columns), target="psi+"), streamed(columns)):
+        result = tally.estimate()
+        assert (verdict(result).claims, result.measured.success) == ((), None)
+        assert "say so with `only_kept`" in verdict(result).alarms[0].message
+
+
+def test_a_stuck_kept_bit_is_still_found_among_successful_trials():
+    columns = successes(rows(5000))
+    tally = streamed(columns | {"bob_kept": 0 * columns["bob_kept"]}, only_kept=True)
+    assert tally.alarms[0].message.startswith("bob_kept is stuck at 0.")
+    assert tally.estimate().measured.kept is None
+
+
+def test_only_kept_is_refused_where_it_cannot_be_true_or_gives_nothing():
+    with pytest.raises(ValueError, match="did not pass the checks of epl"):
+        estimate(Histogram.of(**rows(500)), target="psi+", only_kept=True)
+    with pytest.raises(ValueError, match="needs measurements of the kept pairs"):
+        estimate(Histogram.of(**successes(rows(500, shares={"epl": 1}))), only_kept=True)
