@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from distimator.core import BELL_STATES, MOST_PAIRS, Columns
-from distimator.estimator import Estimate, bell_index
+from distimator.estimator import Estimate, bell_index, settings_of
 from distimator.storage import (
     AnalysisOptions,
     Counted,
@@ -68,7 +68,7 @@ def read_history(
         trials = np.bincount(batch["circuit"].astype(np.intp) * _FRAMES + batch["frame"])
         for kind in np.flatnonzero(trials).tolist():
             circuit, frame = divmod(kind, _FRAMES)
-            for pair in range(timeline.catalogue[circuit].pairs):
+            for pair in range(settings_of(whole).define[circuit].pairs):
                 state = (frame >> 2 * pair & 3) ^ bell_index(whole.target)
                 heralds[BELL_STATES[state]] += int(trials[kind])
         advance(len(batch["frame"]))
