@@ -4,10 +4,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from distimator.core import SIDES, Columns, Leftover
+from distimator.estimator import Catalogue
 
 from ..outcomes import Outcomes
 from .backlog import Backlog
-from .coincidences import Partners, from_records, to_records
+from .coincidences import Aside, Partners, from_records, to_records
 from .id_stream import IdStream
 from .strays import TELLING_ROWS
 
@@ -33,7 +34,7 @@ class IdPairing:
         for side, stream in enumerate(streams):
             if stream.restarted:
                 rows = backlogs[side].take(counts[side])
-                leftovers[side].append(to_records(rows, Leftover.IDS_RESTARTED))
+                leftovers[side].append(Aside(rows, Leftover.IDS_RESTARTED))
                 self.failure = (
                     f"{SIDES[side]}'s triplet ids restarted (id {rows.id[0]} came after "
                     f"{stream.top}), so nothing later is matched; restart both sequencers together "
@@ -57,24 +58,28 @@ class IdPairing:
             alone[_leading(rows.id, horizon - 1) :] = False
             paired[np.flatnonzero(paired)[limit:]] = False
             partners.append(rows[paired])
-            leftovers[side].append(to_records(rows[alone], Leftover.NO_PARTNER))
+            leftovers[side].append(Aside(rows[alone], Leftover.NO_PARTNER))
             stream.held = rows[~(paired | alone)]
         return Partners(partners[0], partners[1], leftovers)
 
     def held(self) -> tuple[int, int]:
         return len(self._streams[0].held), len(self._streams[1].held)
 
-    def state(self) -> Columns:
+    def state(self, catalogue: Catalogue) -> Columns:
         state = {}
         for side, stream in zip(SIDES, self._streams, strict=True):
-            state[f"{side}_recent"] = to_records(stream.recent, Leftover.NO_PARTNER)
-            state[f"{side}_waiting"] = to_records(stream.held, Leftover.NO_PARTNER)
+            state[f"{side}_recent"] = to_records(
+                Aside(stream.recent, Leftover.NO_PARTNER), catalogue
+            )
+            state[f"{side}_waiting"] = to_records(
+                Aside(stream.held, Leftover.NO_PARTNER), catalogue
+            )
         return state
 
-    def restore(self, state: Columns) -> None:
+    def restore(self, state: Columns, catalogue: Catalogue) -> None:
         for side, stream in zip(SIDES, self._streams, strict=True):
-            stream.recent = from_records(state[f"{side}_recent"])
-            stream.held = from_records(state[f"{side}_waiting"])
+            stream.recent = from_records(state[f"{side}_recent"], catalogue)
+            stream.held = from_records(state[f"{side}_waiting"], catalogue)
 
     def _due(self, backlogs: tuple[Backlog, Backlog], limit: int, force: bool) -> list[int]:
         """Return how many rows to take from each backlog."""

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from distimator.core import SIDES, Columns, InputError, Leftover
+from distimator.estimator import Catalogue
 
 from ..clock.lock import ClockLock
 from ..clock.tracker import ClockTracker
@@ -12,7 +13,7 @@ from ..outcomes import Outcomes
 from ..tags.blocks import Times
 from .accidentals import Accidentals
 from .backlog import READ_AHEAD_ROWS, Backlog
-from .coincidences import Partners, from_records, to_records
+from .coincidences import Aside, Partners, from_records, to_records
 from .strays import JUMP, STRAYS_IN_A_ROW, TELLING_ROWS, highest_id
 from .time_matching import Indices, OrderedRuns, count_unpaired, next_pairs
 
@@ -94,15 +95,15 @@ class TimePairing:
     def held(self) -> tuple[int, int]:
         return 0, 0
 
-    def state(self) -> Columns:
+    def state(self, catalogue: Catalogue) -> Columns:
         state = {name[1:]: np.array([getattr(self, name)]) for name in _COUNTERS}
         state |= self._accidentals.state()
         state["next_id"] = np.array([min(highest_id(self._ids) + 1, 2**64 - 1)])
         for side, recent in zip(SIDES, self._recent, strict=True):  # where a replay is to go on
-            state[f"{side}_recent"] = to_records(recent, Leftover.NO_PARTNER)
+            state[f"{side}_recent"] = to_records(Aside(recent, Leftover.NO_PARTNER), catalogue)
         return state | (self.clock.state() if self.clock else {})
 
-    def restore(self, state: Columns) -> None:
+    def restore(self, state: Columns, catalogue: Catalogue) -> None:
         if "patience" not in state:
             raise InputError("this run was paired by id, so it cannot go on paired by time")
         for name in _COUNTERS:
@@ -112,7 +113,7 @@ class TimePairing:
             self._ids = [next_id - 1] * TELLING_ROWS
         self.clock = ClockTracker.from_state(state) if "clock_drift" in state else None
         self._search = None if self.clock else ClockLock(self._window_ps)
-        self._recent = [from_records(state[f"{side}_recent"]) for side in SIDES]
+        self._recent = [from_records(state[f"{side}_recent"], catalogue) for side in SIDES]
 
     def _find_clock(
         self,
@@ -215,8 +216,8 @@ class TimePairing:
             alone = np.ones(len(taken), np.bool_)
             alone[paired] = False
             alone[strays[: 0 if side else None]] = False
-            leftovers.append([to_records(taken[alone], Leftover.NO_PARTNER)])
-        leftovers[0].append(to_records(alice[strays], Leftover.STRAY_ID))
+            leftovers.append([Aside(taken[alone], Leftover.NO_PARTNER)])
+        leftovers[0].append(Aside(alice[strays], Leftover.STRAY_ID))
         return Partners(alice[rows], bob[partners], leftovers)
 
     def _rising(self, ids: NDArray[np.uint64]) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:

@@ -3,7 +3,7 @@
 import operator
 import sys
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import Any, Unpack
 
@@ -12,7 +12,7 @@ from qcodes.parameters import Parameter
 from qcodes.validators import Strings
 
 from distimator.core import SIDES, Columns, InputError, Layout, checks
-from distimator.estimator import CIRCUITS, Losses, circuit_number
+from distimator.estimator import Catalogue, Circuit, Define, Losses
 
 from ..detector import Detector, PairBy
 from ..gauges import RateMeter, add_gauge, own_idn
@@ -20,7 +20,8 @@ from ..outcomes import CLOSED, END_OF_DATA, Outcomes
 from .by_id import IdPairing
 from .by_time import TimePairing, check_window
 from .circuit_settings import CircuitSettings
-from .coincidences import Coincidences, Pairing, Partners, from_records, join
+from .coincidences import Coincidences, Pairing, Partners, circuits_of, from_records, join
+from .completeness import first_gap, shortfall
 from .feed import MAX_BACKLOG_ROWS, Feed
 
 REORDER_WINDOW = 1024
@@ -48,6 +49,7 @@ class CoincidenceChannel(Instrument):
         window_ps: When pairing by time, how far apart partners may lie, either way.
         circuit: The circuit of trials for which neither node names one; also a parameter. By
             default it is ``double-zx``, or the one at which a resumed run was left.
+        define: The lab's own circuits, beside those that the detectors know.
 
     Attributes:
         in_reading_thread: Whoever reads the channel from a thread of its own sets this to a
@@ -65,6 +67,7 @@ class CoincidenceChannel(Instrument):
         pair_by: PairBy = "id",
         window_ps: int | None = None,
         circuit: str | None = None,
+        define: Define = None,
         **kwargs: Unpack[InstrumentBaseKWArgs],
     ) -> None:
         checks.number("reorder_window", reorder_window, 0, _MAX_REORDER_WINDOW)
@@ -72,8 +75,11 @@ class CoincidenceChannel(Instrument):
         detectors = {"alice": _find(alice), "bob": _find(bob)}
         if detectors["alice"] is detectors["bob"]:
             raise InputError(f"alice and bob are the same detector, {detectors['bob'].name}")
+        known = _joined(Catalogue.of(define), detectors)
         super().__init__(name, **kwargs)
         self.detectors = detectors
+        self._known = known
+        self._fixed: Catalogue | None = None
         self.settings: dict[str, Any] = {"pair_by": pair_by, "reorder_window": reorder_window}
         self._meter = RateMeter()
         self._first_end = 0.0
@@ -89,7 +95,7 @@ class CoincidenceChannel(Instrument):
             label="Circuit",
             docstring="Of trials that name none. Those that are already made keep the one before.",
             vals=Strings(),
-            get_cmd=lambda: CIRCUITS[self._circuits.circuit].name,
+            get_cmd=lambda: self._circuits.circuit.name,
             set_cmd=self._set_circuit,
             max_val_age=0,
         )
@@ -121,6 +127,41 @@ class CoincidenceChannel(Instrument):
         self.begin()
         if circuit is not None:
             self.circuit.set(circuit)
+
+    @property
+    def catalogue(self) -> Catalogue:
+        """The circuits that the numbers in its triplets, leftovers and state stand for.
+
+        They are :meth:`known_circuits`, until :meth:`use_catalogue` fixes them.
+        """
+        return self.known_circuits() if self._fixed is None else self._fixed
+
+    def known_circuits(self) -> Catalogue:
+        """Return its own circuits and both detectors', whatever was fixed for an earlier run."""
+        self._known = _joined(self._known, self.detectors)
+        return self._known
+
+    def use_catalogue(self, catalogue: Catalogue) -> None:
+        """Fix the circuits of a run. A recorder calls this before :meth:`begin`.
+
+        The detectors must know theirs by then. Rows that need any other end the run.
+        """
+        catalogue.joined(self.known_circuits())  # It refuses a name with two definitions.
+        circuit = self._circuits.circuit
+        if circuit not in catalogue:
+            raise InputError(
+                f"this run does not define the circuit {circuit.name}; begin a new run"
+            )
+        self.check_carries([circuit])
+        for feed in self._feeds.values():
+            feed.use_catalogue(catalogue)
+        self._fixed = catalogue
+
+    def check_carries(self, circuits: Iterable[Circuit]) -> None:
+        """Refuse a lab's own circuit if one node's rows are known to lack a bit of it."""
+        for circuit in circuits:
+            if why := shortfall(self.detectors, circuit):
+                raise InputError(why)
 
     def read(self, *, timeout_s: float, max_triplets: int = sys.maxsize) -> Coincidences:
         """Return what could be paired since the last read, waiting up to ``timeout_s`` for some.
@@ -201,7 +242,8 @@ class CoincidenceChannel(Instrument):
 
     def state(self) -> Columns:
         """Return what :meth:`begin` needs to carry on from here in another process."""
-        return self._pairing.state() | self._circuits.state()
+        catalogue = self.catalogue
+        return self._pairing.state(catalogue) | self._circuits.state(catalogue)
 
     def begin(
         self,
@@ -221,16 +263,17 @@ class CoincidenceChannel(Instrument):
         self._pairing: Pairing = (
             TimePairing(window_ps) if window_ps else IdPairing(self.settings["reorder_window"])
         )
+        catalogue = self.catalogue
         if state:
-            self._pairing.restore(state)
+            self._pairing.restore(state, catalogue)
         for (side, feed), held in zip(self._feeds.items(), self._pairing.held(), strict=True):
             earlier = (losses or {}).get(side, Losses())
             feed.begin((cursors or {}).get(side), earlier, held, (own or {}).get(side))
             if state:
-                feed.note_ids(from_records(state[f"{side}_recent"]))
+                feed.note_ids(from_records(state[f"{side}_recent"], catalogue))
         self._first_end = 0.0
         self._show(matched)
-        self._circuits.begin(state)
+        self._circuits.begin(state, catalogue)
         self.circuit.get()  # for a snapshot that calls no getter
 
     def get_idn(self) -> dict[str, str | None]:
@@ -244,7 +287,10 @@ class CoincidenceChannel(Instrument):
             feed.close()
 
     def _set_circuit(self, name: str) -> None:
-        job = partial(self._circuits.set, circuit_number(name))
+        circuit = self.catalogue.named(name)
+        if self._fixed is not None or self._circuits.running:  # Until then a node may be unknown.
+            self.check_carries([circuit])
+        job = partial(self._circuits.set, circuit)
         (self.in_reading_thread or operator.call)(job)
 
     def _fetch(self, wait_s: float) -> None:
@@ -260,9 +306,19 @@ class CoincidenceChannel(Instrument):
             self._pairing.failure = self._pairing.failure or feed.failure
 
     def _hand_over(self, partners: Partners) -> Coincidences:
-        kept = all(detector.carries_kept for detector in self.detectors.values())
-        own = [feed.own for feed in self._feeds.values()]
-        found = join(partners, self._circuits.of(partners.alice.id), own, both_carry_kept=kept)
+        catalogue = self.catalogue
+        partners = partners._replace(
+            alice=partners.alice.under(catalogue), bob=partners.bob.under(catalogue)
+        )
+        circuit, doubted = circuits_of(partners, self._circuits.of(partners.alice.id, catalogue))
+        if not all(detector.carries_kept for detector in self.detectors.values()):
+            doubted |= catalogue.measures(circuit, "kept")
+        if catalogue.own:
+            by_default = self._circuits.by_default
+            if gap := first_gap(self.detectors, partners, circuit, ~doubted, by_default=by_default):
+                doubted[gap.place :] = True
+                self._pairing.failure = f"in trial {partners.alice.id[gap.place]}, {gap.why}"
+        found = join(partners, circuit, doubted, [feed.own for feed in self._feeds.values()])
         for feed, alone in zip(self._feeds.values(), found.leftovers, strict=True):
             feed.count(alone)
         self._meter.add(len(found.triplets))
@@ -280,6 +336,18 @@ class CoincidenceChannel(Instrument):
         if isinstance(self._pairing, TimePairing):
             for name, value in self._pairing.readings().items():
                 self.parameters[name].cache.set(value)
+
+
+def _joined(catalogue: Catalogue, detectors: Mapping[str, Detector]) -> Catalogue:
+    for side, detector in detectors.items():
+        if not catalogue.own:
+            catalogue = detector.catalogue
+        elif detector.catalogue is not catalogue:
+            try:
+                catalogue = catalogue.joined(detector.catalogue)
+            except InputError as error:
+                raise InputError(f"with {side}'s definitions, {error}") from None
+    return catalogue
 
 
 def _find(detector: Detector | str) -> Detector:

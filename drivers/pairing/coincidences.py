@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 
 from distimator.core import (
     NO_CIRCUIT,
-    NO_FRAME,
     SIDES,
     Columns,
     Layout,
@@ -17,13 +16,13 @@ from distimator.core import (
     layouts,
     leftover_dtype,
 )
-from distimator.estimator import Triplets, measures
+from distimator.estimator import BUILT_IN, Catalogue, Triplets
 
 from ..outcomes import Outcomes
 from .backlog import Backlog
 
 Records = NDArray[np.void]
-"""Rows of one node as records: the fields of ``LEFTOVER_DTYPE``, and then its own columns."""
+"""Rows of one node as records: the fields of ``LEFTOVER_DTYPE``, any further bits, and its own."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -40,12 +39,19 @@ class Coincidences:
     accidental_share: float = 0.0
 
 
+class Aside(NamedTuple):
+    """Rows of one node that are in no triplet, and the ``Leftover`` of all of them or of each."""
+
+    rows: Outcomes
+    why: Leftover | NDArray[np.int64]
+
+
 class Partners(NamedTuple):
     """Rows that are partners one for one, and each node's rows that have none."""
 
     alice: Outcomes
     bob: Outcomes
-    leftovers: list[list[Records]]
+    leftovers: list[list[Aside]]
     accidental_share: float = 0.0
 
 
@@ -65,84 +71,101 @@ class Pairing(Protocol):
     def held(self) -> tuple[int, int]:
         """Return how many rows of each node were taken and still await a partner."""
 
-    def state(self) -> Columns:
+    def state(self, catalogue: Catalogue) -> Columns:
         """Return all that is needed to carry on in another process. It must stay small."""
 
-    def restore(self, state: Columns) -> None:
+    def restore(self, state: Columns, catalogue: Catalogue) -> None:
         """Carry on from :meth:`state`."""
 
 
-def to_records(rows: Outcomes, why: Leftover) -> Records:
-    records = np.empty(len(rows), leftover_dtype(rows.own_layout()))
+def to_records(aside: Aside, catalogue: Catalogue) -> Records:
+    rows = aside.rows.under(catalogue)
+    records = np.empty(len(rows), leftover_dtype(rows.own_layout(), catalogue.row_columns))
     for name, column in rows.columns().items():
         records[name] = column
-    records["why"] = why
+    records["why"] = aside.why
     return records
 
 
-def from_records(records: Records) -> Outcomes:
+def from_records(records: Records, catalogue: Catalogue = BUILT_IN) -> Outcomes:
     """Also reads the records of format version 1, which lack the circuit and the kept bit."""
     names = [name for name in records.dtype.names or () if name != "why"]
     columns: dict[str, Any] = {name: records[name] for name in names}
-    return Outcomes(**columns)
+    columns["frame"] = layouts.converted("frame", records["frame"], catalogue.row_columns["frame"])
+    return Outcomes(**columns, define=catalogue)
+
+
+def either(alice: NDArray[Any], bob: NDArray[Any]) -> tuple[NDArray[Any], NDArray[np.bool_]]:
+    """Return what either node reports, and where both do and differ. Unknown is the highest."""
+    known, other = np.minimum(alice, bob), np.maximum(alice, bob)
+    return known, (other != known) & (other != layouts.unknown_in(other.dtype))
+
+
+def circuits_of(
+    partners: Partners, unnamed: NDArray[np.uint8]
+) -> tuple[NDArray[np.uint8], NDArray[np.bool_]]:
+    """Return each trial's circuit, or ``unnamed`` if no node names it, and where they differ."""
+    circuit, differ = either(partners.alice.circuit, partners.bob.circuit)
+    circuit += (unnamed - circuit) * (circuit == NO_CIRCUIT)  # much faster than np.where
+    return circuit, differ
 
 
 def join(
-    partners: Partners, unnamed: NDArray[np.uint8], own: Sequence[Layout], *, both_carry_kept: bool
+    partners: Partners,
+    circuit: NDArray[np.uint8],
+    doubted: NDArray[np.bool_],
+    own: Sequence[Layout],
 ) -> Coincidences:
-    """Make triplets, under Alice's ids. ``unnamed`` is each one's circuit if no node names it.
+    """Make triplets, under Alice's ids, of partners that have the same catalogue.
 
-    ``own`` has each node's own columns, which its part of the result has whatever its rows had.
+    Either node may report the heralds. If both do and they differ, neither can be believed.
 
-    Either node may report the heralds and the circuit. If both do and they differ, neither can be
-    believed. Nor can a measurement of the kept pair whose bit one node cannot send.
+    Args:
+        circuit: That of each trial. A bit that it does not measure becomes 0.
+        doubted: The trials that cannot be taken as of that circuit, and are set aside.
+        own: Each node's own columns, which its part of the result has whatever its rows had.
     """
     alice, bob, leftovers, accidental_share = partners
-    alice, bob = alice.with_own(own[0]), bob.with_own(own[1])
-    circuit, circuits_differ = _either(alice.circuit, bob.circuit, NO_CIRCUIT)
-    frame, frames_differ = _either(alice.frame, bob.frame, NO_FRAME)
-    circuit += (unnamed - circuit) * (circuit == NO_CIRCUIT)  # much faster than np.where
-    has_x, has_kept = measures(circuit, "x"), measures(circuit, "kept")
-    if not both_carry_kept:
-        circuits_differ |= has_kept
+    alice, bob, catalogue = alice.with_own(own[0]), bob.with_own(own[1]), alice.catalogue
+    nodes = dict(zip(SIDES, (alice, bob), strict=True))
+    frame, frames_differ = either(alice.frame, bob.frame)
+    has = {bit: catalogue.measures(circuit, bit) for bit in ("x", "kept", *alice.further)}
     triplets = Triplets(
         id=alice.id,
         alice_z=alice.z,
-        alice_x=alice.x & has_x,
+        alice_x=alice.x & has["x"],
         bob_z=bob.z,
-        bob_x=bob.x & has_x,
-        frame=frame * (frame != NO_FRAME),
+        bob_x=bob.x & has["x"],
+        frame=frame * (frame != layouts.unknown_in(frame.dtype)),
         alice_time_ps=alice.time_ps,
         bob_time_ps=bob.time_ps,
         circuit=circuit,
-        alice_kept=alice.kept & has_kept,
-        bob_kept=bob.kept & has_kept,
+        alice_kept=alice.kept & has["kept"],
+        bob_kept=bob.kept & has["kept"],
+        further={
+            f"{side}_{bit}": column & has[bit]
+            for side, rows in nodes.items()
+            for bit, column in rows.further.items()
+        },
         own={
             f"{side}_{name}": rows.own[name]
-            for side, rows, layout in zip(SIDES, (alice, bob), own, strict=True)
+            for (side, rows), layout in zip(nodes.items(), own, strict=True)
             for name in layout
         },
     )
-    if (conflict := circuits_differ | frames_differ).any():
+    if (conflict := doubted | frames_differ).any():
         triplets = triplets[~conflict]
+        why = np.where(doubted[conflict], Leftover.CIRCUIT_CONFLICT, Leftover.HERALD_CONFLICT)
         for aside, rows in zip(leftovers, (alice, bob), strict=True):
-            aside.append(to_records(rows[conflict], Leftover.HERALD_CONFLICT))
-            aside[-1]["why"][circuits_differ[conflict]] = Leftover.CIRCUIT_CONFLICT
-    of_alice, of_bob = map(_joined, leftovers, own)
+            aside.append(Aside(rows[conflict], why))
+    of_alice, of_bob = (_joined(*each, catalogue) for each in zip(leftovers, own, strict=True))
     return Coincidences(
         triplets=triplets, leftovers=(of_alice, of_bob), accidental_share=accidental_share
     )
 
 
-def _joined(parts: list[Records], own: Layout) -> Records:
-    dtype = leftover_dtype(own)
-    filled = [layouts.leftovers_as(each, dtype) for each in parts if len(each)]
+def _joined(parts: list[Aside], own: Layout, catalogue: Catalogue) -> Records:
+    dtype = leftover_dtype(own, catalogue.row_columns)
+    filled = [to_records(each, catalogue) for each in parts if len(each.rows)]
+    filled = [layouts.leftovers_as(each, dtype) for each in filled]
     return np.concatenate(filled) if filled else np.empty(0, dtype)
-
-
-def _either(
-    alice: NDArray[np.uint8], bob: NDArray[np.uint8], unknown: int
-) -> tuple[NDArray[np.uint8], NDArray[np.bool_]]:
-    """Return what either node reports, and where both do and differ. ``unknown`` is the highest."""
-    known, other = np.minimum(alice, bob), np.maximum(alice, bob)
-    return known, (other != known) & (other != unknown)

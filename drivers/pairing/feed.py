@@ -5,14 +5,14 @@ import time
 
 import numpy as np
 
-from distimator.core import Layout, Leftover
-from distimator.estimator import Losses
+from distimator.core import InputError, Layout, Leftover
+from distimator.estimator import Catalogue, Losses
 
 from ..detector import Detector, declared_layout
 from ..outcomes import Outcomes, StaleRows
 from ..reading_thread import ReadingThread
 from .backlog import READ_AHEAD_ROWS, Backlog
-from .coincidences import Records, to_records
+from .coincidences import Aside, Records
 from .strays import JUMP, TELLING_ROWS, highest_id
 
 MAX_BACKLOG_ROWS = 1 << 20
@@ -26,13 +26,14 @@ class Feed:
         heard: When it last gave rows or was not asked for any, on the monotonic clock.
         latest: The highest id so far, or -1.
         own: The node's own columns. They grow with its rows, unless :meth:`begin` has fixed them.
-        failure: Why no more rows can be taken, if they do not fit the columns that were fixed.
+        failure: Why no more rows can be taken, if they do not fit what was fixed.
     """
 
     def __init__(self, detector: Detector) -> None:
         self.detector = detector
         self.can_wait = detector.can_wait
         self.thread: ReadingThread | None = None
+        self._catalogue: Catalogue | None = None
         self.begin(0, Losses(), 0, None)
 
     def begin(self, cursor: int | None, earlier: Losses, held: int, own: Layout | None) -> None:
@@ -48,6 +49,11 @@ class Feed:
         self._unmatched, self._duplicate = earlier.unmatched, earlier.duplicate
         self._after_stop = earlier.waiting - held
         self.note_ids(self.backlog.rows)
+
+    def use_catalogue(self, catalogue: Catalogue) -> None:
+        """Take only rows of these circuits from now on. Refuse if others are already waiting."""
+        self.backlog.rows.under(catalogue)
+        self._catalogue = catalogue
 
     @property
     def wants_rows(self) -> bool:
@@ -72,6 +78,8 @@ class Feed:
         batch = (self.thread or self.detector).acquire(timeout_s=wait_s)
         if len(batch) and batch.own_layout() != self.own:
             batch = self._fitted(batch)
+        if len(batch) and self._catalogue is not None and batch.catalogue is not self._catalogue:
+            batch = self._under(batch, self._catalogue)
         self.backlog.put(batch)
         if len(batch) or batch.lost:
             self.heard = time.monotonic()
@@ -88,12 +96,24 @@ class Feed:
         fitted = batch.with_own(self.own)
         problems = [f"it lacks their column {name}" for name in batch.own if name not in self.own]
         problems += [why for name, why in fitted.bad_values.items() if name not in batch.bad_values]
-        if not problems:
-            return fitted
+        return self._misfit(fitted, problems[0]) if problems else fitted
+
+    def _under(self, batch: Outcomes, catalogue: Catalogue) -> Outcomes:
+        try:
+            catalogue.joined(batch.catalogue)  # A node may have restarted with other definitions.
+            return batch.under(catalogue)
+        except InputError as error:
+            # The run has no number or column for the others, so it can only count them.
+            fitting = batch[batch.fits(catalogue)].under(catalogue)
+            lost = batch.lost + len(batch) - len(fitting)
+            news = Outcomes(lost=lost, watermark=batch.watermark, ended=batch.ended)
+            return self._misfit(Outcomes.concatenate([fitting, news]), str(error))
+
+    def _misfit(self, salvaged: Outcomes, problem: str) -> Outcomes:
         name = self.detector.name
-        self.failure = f"the rows of {name} no longer fit this run: {problems[0]}; begin a new run"
+        self.failure = f"the rows of {name} no longer fit this run: {problem}; begin a new run"
         if not self.can_wait:
-            return fitted
+            return salvaged
         self.failure += ", for which they are kept"
         return Outcomes()  # the cursor never passes them, so they are not freed
 
@@ -112,19 +132,19 @@ class Feed:
             near = ids[ids <= np.uint64(min(sure + JUMP, 2**64 - 1))]
             self.latest = max(self.latest, sure, int(near.max()) if len(near) else -1)
 
-    def before_restart(self) -> list[Records]:
+    def before_restart(self) -> list[Aside]:
         """Take the rows that the node made before its ids restarted."""
         count, self._stale = self._stale, 0
-        return [to_records(self.backlog.take(count), Leftover.BEFORE_RESTART)] if count else []
+        return [Aside(self.backlog.take(count), Leftover.BEFORE_RESTART)] if count else []
 
-    def after_stop(self) -> list[Records]:
+    def after_stop(self) -> list[Aside]:
         """Take the rows that wait here, unless the detector can give them again."""
         if self.can_wait:
             return []
         if self.overdue:
             with contextlib.suppress(Exception):  # a late failure must not cost the other rows
                 self.fetch(0.0)
-        return [to_records(self.backlog.take(len(self.backlog)), Leftover.AFTER_STOP)]
+        return [Aside(self.backlog.take(len(self.backlog)), Leftover.AFTER_STOP)]
 
     def count(self, alone: Records) -> None:
         duplicate = int(np.count_nonzero(alone["why"] == Leftover.DUPLICATE))

@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from distimator.core import ROW_COLUMNS, Leftover
+from distimator.core import Leftover
 
 from ..outcomes import Outcomes
 from .backlog import Backlog
-from .coincidences import Records, to_records
+from .coincidences import Aside
 from .strays import JUMP, STRAYS_IN_A_ROW, TELLING_ROWS, highest_id
 
 _ROWS_AFTER_A_STRAY = 256  # one stray suggests more, and each makes us sort the rows again
@@ -41,9 +41,9 @@ class IdStream:
         """Return the highest id that is surely no stray, once ``coming`` have come as well."""
         return highest_id(self.recent.id[-TELLING_ROWS:].tolist() + coming[-TELLING_ROWS:].tolist())
 
-    def admit(self, backlog: Backlog, count: int) -> list[Records]:
+    def admit(self, backlog: Backlog, count: int) -> list[Aside]:
         """Take up to ``count`` rows. Hold the new ones, and return those that are set aside."""
-        aside: list[Records] = []
+        aside: list[Aside] = []
         step = count
         while count:
             rows = backlog.rows[: min(count, step)]
@@ -56,11 +56,11 @@ class IdStream:
             if not stray:
                 self.restarted = stray is not None
                 break
-            aside.append(to_records(backlog.take(1), Leftover.STRAY_ID))
+            aside.append(Aside(backlog.take(1), Leftover.STRAY_ID))
             count -= 1
         return aside
 
-    def _admit_fitting(self, rows: Outcomes, aside: list[Records]) -> int:
+    def _admit_fitting(self, rows: Outcomes, aside: list[Aside]) -> int:
         """Admit the rows before the first misfit, and return how many they are."""
         if int(rows.id[0]) > self.top and (rows.id[1:] > rows.id[:-1]).all():
             self.recent = Outcomes.concatenate([self.recent, rows[-self._memory :].with_own({})])
@@ -75,7 +75,7 @@ class IdStream:
         repeat = original != np.arange(len(seen))
         behind = np.maximum.accumulate(seen.id) - seen.id
         misfit = behind > self._window
-        for name in ROW_COLUMNS:
+        for name in seen.catalogue.row_columns:
             column = getattr(seen, name)
             misfit |= column != column[original]
         newest_ps = np.maximum.accumulate(seen.time_ps)
@@ -86,10 +86,10 @@ class IdStream:
         self.recent = seen[firsts[-self._memory :]].with_own({})
         held = Outcomes.concatenate([self.held, seen[firsts[firsts >= known]]])
         self.held = held[np.argsort(held.id, kind="stable")]
-        aside.append(to_records(seen[np.flatnonzero(repeat[:end])], Leftover.DUPLICATE))
+        aside.append(Aside(seen[np.flatnonzero(repeat[:end])], Leftover.DUPLICATE))
         return end - known
 
-    def _undo_jump(self, misfit: np.uint64, aside: list[Records]) -> bool:
+    def _undo_jump(self, misfit: np.uint64, aside: list[Aside]) -> bool:
         """If the misfit goes on from before the last few rows, set those aside as strays."""
         ids = self.recent.id
         above = ids[ids > misfit]
@@ -103,7 +103,7 @@ class IdStream:
         if not 0 < len(above) <= (STRAYS_IN_A_ROW if below else 1):
             return False
         stray = self.held.id >= above[0]
-        aside.append(to_records(self.held[stray], Leftover.STRAY_ID))
+        aside.append(Aside(self.held[stray], Leftover.STRAY_ID))
         self.recent, self.held = self.recent[:below], self.held[~stray]
         return True
 
