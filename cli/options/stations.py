@@ -1,6 +1,8 @@
 """Loads instruments from a QCoDeS station file."""
 
 import atexit
+import inspect
+import pkgutil
 import re
 import sys
 import threading
@@ -8,12 +10,14 @@ import warnings
 from collections.abc import Iterator
 from itertools import repeat
 from pathlib import Path
+from typing import Any
 
 from qcodes.instrument import Instrument
 from qcodes.station import Station, ValidationWarning
 
 from distimator.core import SIDES, InputError, settings_text, yaml_problem
 from distimator.drivers import CoincidenceChannel, Detector
+from distimator.estimator import Catalogue, Define
 
 _LIMIT_KB = 1024
 _CLOSE_S = 5.0
@@ -51,21 +55,19 @@ def open_station(path: str) -> Station:
     return station
 
 
-def load_all(station: Station, path: str) -> list[Instrument]:
-    """Load every instrument, in the file's order, since a detector may need an earlier one."""
-    return [_load(station, path, name) for name in _names(station)]
+def one_detector(path: str, name: str | None, define: Define = None) -> Detector:
+    """Load the named detector and the instruments before it, or find the only detector.
 
-
-def one_detector(path: str, name: str | None) -> Detector:
-    """Load the named detector and the instruments before it, or find the only detector."""
-    station = open_station(path)
+    It knows the circuits of ``define`` beside any that the file gives it.
+    """
+    station, catalogue = open_station(path), Catalogue.of(define)
     if name is not None and name not in _names(station):
         raise InputError(f"{path} has no instrument {name!r}; it has {', '.join(_names(station))}")
     detectors = {}
     for each in _names(station):
         if name is not None and each != name and each in SIDES:
             continue  # the other node's hardware is on another computer
-        if isinstance(instrument := _load(station, path, each), Detector):
+        if isinstance(instrument := _load(station, path, each, catalogue), Detector):
             detectors[each] = instrument
         if each == name:
             break
@@ -74,9 +76,11 @@ def one_detector(path: str, name: str | None) -> Detector:
     raise InputError(f"{path} has the detectors {list(detectors)}; name one with `instrument`")
 
 
-def channel_of(path: str) -> CoincidenceChannel | tuple[Detector, Detector]:
+def channel_of(path: str, define: Define = None) -> CoincidenceChannel | tuple[Detector, Detector]:
     """Return the file's channel, or else its detectors named alice and bob."""
-    instruments = load_all(open_station(path), path)
+    station, catalogue = open_station(path), Catalogue.of(define)
+    # In the file's order, since a detector may need an earlier instrument.
+    instruments = [_load(station, path, name, catalogue) for name in _names(station)]
     for instrument in instruments:
         if isinstance(instrument, CoincidenceChannel):
             return instrument
@@ -101,19 +105,40 @@ def _names(station: Station) -> list[str]:
     return list(station.config["instruments"]) if station.config else []
 
 
-def _load(station: Station, path: str, name: str) -> Instrument:
+def _load(station: Station, path: str, name: str, catalogue: Catalogue) -> Instrument:
+    settings = station.config["instruments"][name] if station.config else {}
     try:
         with warnings.catch_warnings(action="ignore", category=ValidationWarning):
-            return station.load_instrument(name)
+            instrument = station.load_instrument(name, **_definitions(settings, path, catalogue))
+        if isinstance(instrument, Detector) and catalogue.own:  # It may take no `define`.
+            instrument.catalogue = instrument.catalogue.joined(catalogue)
+        return instrument
     except Exception as error:  # a lab's driver may raise anything
         # A backticked argument is a key of the file here, not a flag.
         cause = str(error).replace("`", "'")
         if not isinstance(error, InputError):
             cause = f"{type(error).__name__}: {cause}"
-        settings = station.config and station.config["instruments"][name]
         if quoted := ", ".join(_quoted_numbers(settings)):
             cause += f". A number in quotes is text, so check {quoted}"
         raise InputError(f"{path}: {name} does not load: {cause}") from error
+
+
+def _definitions(settings: Any, path: str, catalogue: Catalogue) -> dict[str, Any]:
+    """Return the argument ``define`` for a detector or channel: the file's, and then these."""
+    given = (settings.get("init") or {}).get("define")
+    if not ((given is not None or catalogue.own) and _takes_define(settings.get("type"))):
+        return {}
+    if isinstance(given, str) and (beside := Path(path).parent / given).is_file():
+        given = beside
+    return {"define": Catalogue.of(given).joined(catalogue)}
+
+
+def _takes_define(type_name: object) -> bool:
+    kind = pkgutil.resolve_name(type_name) if isinstance(type_name, str) else None
+    if not (isinstance(kind, type) and issubclass(kind, Detector | CoincidenceChannel)):
+        return False
+    arguments = inspect.signature(kind.__init__).parameters.values()
+    return any(each.name == "define" or each.kind is each.VAR_KEYWORD for each in arguments)
 
 
 def _quoted_numbers(value: object, key: str = "") -> Iterator[str]:

@@ -21,7 +21,7 @@ from .by_id import IdPairing
 from .by_time import TimePairing, check_window
 from .circuit_settings import CircuitSettings
 from .coincidences import Coincidences, Pairing, Partners, circuits_of, from_records, join
-from .completeness import first_gap, shortfall
+from .completeness import Capacity, first_gap, shortfall
 from .feed import MAX_BACKLOG_ROWS, Feed
 
 REORDER_WINDOW = 1024
@@ -159,8 +159,9 @@ class CoincidenceChannel(Instrument):
 
     def check_carries(self, circuits: Iterable[Circuit]) -> None:
         """Refuse a lab's own circuit if one node's rows are known to lack a bit of it."""
+        capacities = {side: Capacity.of(detector) for side, detector in self.detectors.items()}
         for circuit in circuits:
-            if why := shortfall(self.detectors, circuit):
+            if why := shortfall(capacities, circuit):
                 raise InputError(why)
 
     def read(self, *, timeout_s: float, max_triplets: int = sys.maxsize) -> Coincidences:
@@ -315,7 +316,8 @@ class CoincidenceChannel(Instrument):
             doubted |= catalogue.measures(circuit, "kept")
         if catalogue.own:
             by_default = self._circuits.by_default
-            if gap := first_gap(self.detectors, partners, circuit, ~doubted, by_default=by_default):
+            capacities = {side: feed.capacity for side, feed in self._feeds.items()}
+            if gap := first_gap(capacities, partners, circuit, ~doubted, by_default=by_default):
                 doubted[gap.place :] = True
                 self._pairing.failure = f"in trial {partners.alice.id[gap.place]}, {gap.why}"
         found = join(partners, circuit, doubted, [feed.own for feed in self._feeds.values()])

@@ -1,7 +1,7 @@
 """Whether both nodes give all that a trial's circuit needs, so that no zero stands in for it."""
 
 from collections.abc import Iterator, Mapping
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,12 +22,23 @@ class Gap(NamedTuple):
     why: str
 
 
-def shortfall(detectors: Mapping[str, Detector], circuit: Circuit) -> str | None:
+class Capacity(NamedTuple):
+    """What a node's rows can hold, whatever catalogue they are taken under later."""
+
+    bits: tuple[str, ...]
+    largest_frame: int
+
+    @classmethod
+    def of(cls, detector: Detector) -> Self:
+        return cls(detector.carried_bits(), int(detector.catalogue.largest_frames.max()))
+
+
+def shortfall(capacities: Mapping[str, Capacity], circuit: Circuit) -> str | None:
     """Say which bit of a lab's own circuit a node is known not to carry, if there is one."""
     if circuit in BUILT_IN:
         return None
-    for side, detector in detectors.items():
-        if lacking := [bit for bit in circuit.bits if bit not in detector.carried_bits()]:
+    for side, capacity in capacities.items():
+        if lacking := [bit for bit in circuit.bits if bit not in capacity.bits]:
             return (
                 f"the circuit {circuit.name} measures {lacking[0]}, which {side}'s rows cannot "
                 "carry; give that node the same `define`, and a readout for that bit"
@@ -36,7 +47,7 @@ def shortfall(detectors: Mapping[str, Detector], circuit: Circuit) -> str | None
 
 
 def first_gap(
-    detectors: Mapping[str, Detector],
+    capacities: Mapping[str, Capacity],
     partners: Partners,
     circuit: NDArray[np.uint8],
     agreed: NDArray[np.bool_],
@@ -57,10 +68,10 @@ def first_gap(
     for number in np.flatnonzero(np.bincount(circuit)):
         trials, their_circuit = agreed & (circuit == number), catalogue[number]
         faults = []
-        if why := shortfall(detectors, their_circuit):
+        if why := shortfall(capacities, their_circuit):
             faults.append((trials, why))
-        for (side, detector), rows in zip(detectors.items(), nodes, strict=True):
-            faults += _faults(side, detector, rows, their_circuit)
+        for (side, capacity), rows in zip(capacities.items(), nodes, strict=True):
+            faults += _faults(side, capacity, rows, their_circuit)
         for wrong, why in faults:
             if (found := wrong & trials).any():
                 gaps.append(Gap(int(found.argmax()), why))
@@ -68,7 +79,7 @@ def first_gap(
 
 
 def _faults(
-    side: str, detector: Detector, rows: Outcomes, circuit: Circuit
+    side: str, capacity: Capacity, rows: Outcomes, circuit: Circuit
 ) -> Iterator[tuple[NDArray[np.bool_], str]]:
     """Yield the rows that could not be of this circuit, for each reason."""
     for bit in circuit.bits:
@@ -78,7 +89,7 @@ def _faults(
     largest = int(rows.catalogue.largest_frames[rows.catalogue.number(circuit.name)])
     why = f"{side}'s frame has more heralds than the circuit {circuit.name} has pairs"
     yield has_frame & (rows.frame > largest), f"{why}; name the circuit that was run"
-    if largest > detector.catalogue.largest_frames.max():
+    if largest > capacity.largest_frame:
         why = f"{side}'s frame cannot hold the {circuit.pairs} heralds of {circuit.name}"
         yield has_frame, f"{why}; give that node the same `define`"
 

@@ -13,6 +13,7 @@ from ..outcomes import Outcomes, StaleRows
 from ..reading_thread import ReadingThread
 from .backlog import READ_AHEAD_ROWS, Backlog
 from .coincidences import Aside, Records
+from .completeness import Capacity
 from .strays import JUMP, TELLING_ROWS, highest_id
 
 MAX_BACKLOG_ROWS = 1 << 20
@@ -26,12 +27,14 @@ class Feed:
         heard: When it last gave rows or was not asked for any, on the monotonic clock.
         latest: The highest id so far, or -1.
         own: The node's own columns. They grow with its rows, unless :meth:`begin` has fixed them.
+        capacity: What its latest rows could hold. A detector forgets that when it is closed.
         failure: Why no more rows can be taken, if they do not fit what was fixed.
     """
 
     def __init__(self, detector: Detector) -> None:
         self.detector = detector
         self.can_wait = detector.can_wait
+        self.capacity = Capacity.of(detector)
         self.thread: ReadingThread | None = None
         self._catalogue: Catalogue | None = None
         self.begin(0, Losses(), 0, None)
@@ -76,6 +79,10 @@ class Feed:
 
     def fetch(self, wait_s: float) -> int:
         batch = (self.thread or self.detector).acquire(timeout_s=wait_s)
+        if len(batch):
+            capacity = Capacity.of(self.detector)
+            if self.detector.closed is not True:
+                self.capacity = capacity
         if len(batch) and batch.own_layout() != self.own:
             batch = self._fitted(batch)
         if len(batch) and self._catalogue is not None and batch.catalogue is not self._catalogue:

@@ -8,6 +8,7 @@ from qcodes.instrument import Instrument, InstrumentBaseKWArgs
 from qcodes.parameters import MultiParameter, ParameterBase
 
 from distimator.core import InputError, own_columns
+from distimator.estimator import Define
 
 from ..detector import Detector
 from ..outcomes import Outcomes
@@ -27,9 +28,11 @@ class PollingDetector(Detector):
         source: The parameter or function. In Station YAML, ``instrument.parameter`` or
             ``module:function``. A parameter is taken out of snapshots, which would swallow rows.
         columns: The order of a table's columns, if they have no names: id, z, x, and optionally
-            frame, time_ps, circuit and kept. Leave out x if no circuit of the run has one. Any
-            other name declares a numeric column of your own, as ``NAME`` or ``NAME:int``.
+            frame, time_ps, circuit, kept, and the further bits m2, m3 and m4. Leave out x if no
+            circuit of the run has one. Any other name declares a numeric column of your own, as
+            ``NAME`` or ``NAME:int``.
         interval_s: The pause between questions while a read waits.
+        define: The lab's own circuits.
     """
 
     def __init__(
@@ -39,6 +42,7 @@ class PollingDetector(Detector):
         *,
         columns: Sequence[str] = DEFAULT_COLUMNS,
         interval_s: float = 0.01,
+        define: Define = None,
         **kwargs: Unpack[InstrumentBaseKWArgs],
     ) -> None:
         if not interval_s > 0:
@@ -48,12 +52,15 @@ class PollingDetector(Detector):
         self._source = _find_source(source) if isinstance(source, str) else source
         if not callable(self._source):
             raise TypeError(f"source must be a parameter or a function, got {self._source!r}")
-        super().__init__(name, **kwargs)
+        super().__init__(name, define=define, **kwargs)
         self._interval_s = interval_s
         self._ended: str | None = None
         self._previous = Outcomes()
         if isinstance(self._source, ParameterBase):
             self._source.snapshot_exclude = True
+
+    def open_hardware(self) -> None:
+        self._columns.check_against(self.catalogue)
 
     def read(self, *, timeout_s: float) -> Outcomes:
         if self._ended:
@@ -63,11 +70,12 @@ class PollingDetector(Detector):
         return outcomes
 
     def _ask(self) -> Outcomes:
+        self._columns.check_against(self.catalogue)  # before the source gives up any row
         rows = self._source()
         try:
             if isinstance(self._source, MultiParameter) and isinstance(rows, tuple | list):
                 rows = by_label(list(zip(self._source.names, rows, strict=False)), self._columns)
-            return self._new_in(as_outcomes(rows, self._columns))
+            return self._new_in(as_outcomes(rows, self._columns, self.catalogue))
         except InputError as error:
             raise InputError(f"the source of {self.name} gave bad rows: {error}") from error
 

@@ -7,6 +7,7 @@ from typing import Unpack
 from qcodes.instrument import InstrumentBaseKWArgs
 
 from distimator.core import InputError, checks, own_columns
+from distimator.estimator import Define
 
 from ..detector import Detector
 from ..outcomes import CLOSED, END_OF_DATA, Outcomes
@@ -22,6 +23,7 @@ class PushDetector(Detector):
         columns: The order of a table's columns, and any of your own, as for
             :class:`PollingDetector`.
         capacity: How many rows may wait for a read. Later ones are counted in ``lost``.
+        define: The lab's own circuits.
     """
 
     def __init__(
@@ -30,6 +32,7 @@ class PushDetector(Detector):
         *,
         columns: Sequence[str] = DEFAULT_COLUMNS,
         capacity: int = 4_000_000,
+        define: Define = None,
         **kwargs: Unpack[InstrumentBaseKWArgs],
     ) -> None:
         self._columns = Declaration.of(columns)
@@ -40,14 +43,14 @@ class PushDetector(Detector):
         self._recent: list[Outcomes] = []
         self._waiting = 0
         self._ended: str | None = None
-        super().__init__(name, **kwargs)
+        super().__init__(name, define=define, **kwargs)
 
     def push(self, rows: Rows) -> None:
         """Check and queue rows, in any form that :class:`PollingDetector` takes. Never waits.
 
         If any value is bad it raises an error, and takes none of these rows.
         """
-        batch = as_outcomes(rows, self._columns)
+        batch = as_outcomes(rows, self._columns, self.catalogue)
         if batch.bad_values:
             raise InputError("; ".join(batch.bad_values.values()))
         if undeclared := [name for name in batch.own if name not in self._columns.own]:
@@ -62,9 +65,13 @@ class PushDetector(Detector):
                     watermark=batch.watermark,
                     ended=batch.ended,
                 )
-                batch = Outcomes.concatenate([as_outcomes(batch[:room], self._columns), news])
+                fitting = as_outcomes(batch[:room], self._columns, self.catalogue)
+                batch = Outcomes.concatenate([fitting, news])
             if len(batch) or batch.lost or batch.watermark or batch.ended:
                 self._queue(batch)
+
+    def open_hardware(self) -> None:
+        self._columns.check_against(self.catalogue)
 
     def finish(self) -> None:
         """Say that no more rows will come. Those that wait are still read."""

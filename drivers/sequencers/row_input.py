@@ -8,8 +8,20 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from distimator.core import ROW_COLUMNS, SIDES, InputError, Layout, own_columns
+from distimator.core import (
+    FIXED_NAMES,
+    FURTHER_BITS,
+    NO_CIRCUIT,
+    OTHER_NAMES,
+    ROW_COLUMNS,
+    SIDES,
+    InputError,
+    Layout,
+    own_columns,
+)
+from distimator.estimator import Catalogue
 
+from ..fixed_columns import left_out
 from ..outcomes import Outcomes
 
 Rows = Outcomes | Mapping[str, Any] | Sequence[Mapping[str, Any]] | ArrayLike | None
@@ -17,6 +29,7 @@ Rows = Outcomes | Mapping[str, Any] | Sequence[Mapping[str, Any]] | ArrayLike | 
 DEFAULT_COLUMNS = ("id", "z", "x")
 _NEWS = ("lost", "watermark", "ended")
 _OUR_NAME = re.compile(rf"(?<![a-z])({'|'.join(ROW_COLUMNS)})(?![a-z])")
+_NUMBERED_BIT = re.compile(r"(?<![a-z])m[0-4](?![a-z0-9])")
 
 
 @dataclass(frozen=True)
@@ -28,23 +41,34 @@ class Declaration:
 
     @classmethod
     def of(cls, columns: Sequence[str]) -> Self:
-        entries = list(columns)
-        fixed = [each for each in entries if isinstance(each, str) and each in ROW_COLUMNS]
+        entries = list(map(_usual_name, columns))
+        fixed = [each for each in entries if isinstance(each, str) and each in FIXED_NAMES]
         _check_names(fixed, {}, entries)
         own = own_columns.own_layout(each for each in entries if each not in fixed)
         return cls(tuple(each.partition(":")[0] for each in entries), own)
 
+    def check_against(self, catalogue: Catalogue) -> None:
+        for bit in FURTHER_BITS:
+            if bit in self.names and bit not in catalogue.row_columns:
+                raise InputError(
+                    f"`columns` has {bit}, which no circuit measures; give your own in `define`"
+                )
+
+
+def _usual_name(name: Any) -> Any:
+    return OTHER_NAMES.get(name, name) if isinstance(name, str) else name
+
 
 def _check_names(names: Sequence[str], own: Layout, shown: Sequence[object]) -> None:
-    if len(set(names)) < len(names) or not {"id", "z"} <= {*names} <= {*ROW_COLUMNS, *own}:
+    if len(set(names)) < len(names) or not {"id", "z"} <= {*names} <= {*FIXED_NAMES, *own}:
         raise InputError(
             "rows need the columns id, z and x (unless their circuit has no x), and may have "
-            "frame, time_ps, circuit, kept and any of your own that are declared in `columns`; "
-            f"got {list(shown)}"
+            "frame, time_ps, circuit, kept, m2, m3, m4 and any of your own that are declared in "
+            f"`columns`; got {list(shown)}"
         )
 
 
-def as_outcomes(rows: Rows, columns: Declaration) -> Outcomes:
+def as_outcomes(rows: Rows, columns: Declaration, catalogue: Catalogue) -> Outcomes:
     """Check ``rows`` and copy them, since a sequencer's library may reuse its buffer.
 
     They get every declared column. A bad value in one of those raises no error; see ``bad_values``.
@@ -54,14 +78,16 @@ def as_outcomes(rows: Rows, columns: Declaration) -> Outcomes:
     if not isinstance(rows, Outcomes):
         named = {name: _values(name, each) for name, each in _by_name(rows, columns).items()}
         if "id" in named and "x" not in columns.names and not {"x", "circuit"} & {*named}:
-            named["x"] = np.zeros(len(named["id"]), np.uint8)
+            named["x"] = left_out(np.full(len(named["id"]), NO_CIRCUIT, np.uint8), catalogue)
         for name in columns.own:
             if named.get(name) is None:
                 named.pop(name, None)
-        rows = Outcomes(**named)
-    rows = rows.with_own(rows.own_layout() | dict(columns.own))
+        rows = Outcomes(**named, define=catalogue)
+    rows = rows.under(catalogue).with_own(rows.own_layout() | dict(columns.own))
     copies: dict[str, Any] = {name: column.copy() for name, column in rows.columns().items()}
-    batch = Outcomes(**copies, lost=rows.lost, watermark=rows.watermark, ended=rows.ended)
+    batch = Outcomes(
+        **copies, lost=rows.lost, watermark=rows.watermark, ended=rows.ended, define=catalogue
+    )
     batch.bad_values.update(rows.bad_values)
     return batch
 
@@ -70,17 +96,20 @@ def by_label(labelled: Sequence[tuple[object, Any]], columns: Declaration) -> di
     """Name columns by labels such as ``Z`` or ``alice_z``, or by a position that they fit."""
     labels = [label for label, _ in labelled]
     names = [_name_in(label, columns.own) for label in labels]
+    numbered = [found or _numbered_bit(label) for label, found in zip(labels, names, strict=True)]
+    if "z" in numbered:  # Otherwise the lab counts from m1, and only the positions can tell.
+        names = numbered
     if len(labels) == len(columns.names) and all(
-        _may_stand_for(label, name, columns.own)
-        for label, name in zip(labels, columns.names, strict=True)
+        _may_stand_for(label, found, name, columns.own)
+        for label, found, name in zip(labels, names, columns.names, strict=True)
     ):
         names = list(columns.names)
     _check_names(names, columns.own, labels)
     return dict(zip(names, (each for _, each in labelled), strict=True))
 
 
-def _may_stand_for(label: object, name: str, own: Layout) -> bool:
-    if found := _name_in(label, own):
+def _may_stand_for(label: object, found: str, name: str, own: Layout) -> bool:
+    if found:
         return found == name
     # Any number would pass for an own column, so one is never taken under another name.
     return name not in own or not isinstance(label, str)
@@ -96,11 +125,16 @@ def _name_in(label: object, own: Layout) -> str:
     return found.pop() if len(found) == 1 else ""
 
 
+def _numbered_bit(label: object) -> str:
+    found = _NUMBERED_BIT.findall(str(label).lower())
+    return OTHER_NAMES.get(found[0], found[0]) if len(found) == 1 else ""
+
+
 def _by_name(rows: Any, columns: Declaration) -> dict[str, Any]:
     if isinstance(rows, dict) or (isinstance(rows, Mapping) and not hasattr(rows, "coords")):
         if names := [name for name in rows if name not in _NEWS]:
-            _check_names(names, columns.own, names)
-        return dict(rows)
+            _check_names([*map(_usual_name, names)], columns.own, names)
+        return {_usual_name(name): values for name, values in rows.items()}
     if (labelled := _labelled(rows)) is not None:
         return by_label(labelled, columns) if labelled else {}
     # As objects, Python's large integers are not rounded to floats.

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,6 +33,7 @@ class TagStage:
     """Numbers the triggers, and reads each trial once all its windows have passed.
 
     Attributes:
+        wiring: It may be replaced by the same one under another catalogue.
         next_id: The number of the next trigger.
         first_wanted: Trials below this number give neither a row nor a loss.
         blind: Whether tags may be missing anywhere, so that no trial can be believed.
@@ -43,7 +45,7 @@ class TagStage:
         self.first_wanted = 0
         self.blind = False
         self.rejected: Counter[str] = Counter()
-        self._wiring = wiring
+        self.wiring = wiring
         self._spacing_ps = wiring.spacing_ps
         self._opens_ps = min(0, *(readout.delay_ps for readout in wiring.readouts))
         self._closes_ps = max(1, *(readout.end_ps for readout in wiring.readouts))
@@ -55,7 +57,7 @@ class TagStage:
         self._previous_trigger_ps: int | None = None
         self._triggers: Times = np.empty(0, np.int64)
         self._ids = np.empty(0, np.uint64)
-        self._clicks = {channel: np.empty(0, np.int64) for channel in self._wiring.detectors}
+        self._clicks = {channel: np.empty(0, np.int64) for channel in self.wiring.detectors}
         self._marks: Times = np.empty(0, np.int64)
         # Entry k says whether tags were being lost just before mark k; the last entry is for now.
         self._losing = losing
@@ -80,7 +82,7 @@ class TagStage:
         Clicks may be missing from a window that was still open. That turns a bright count into a
         dark one, so such a trial is lost if clicks are counted, or the stream was ``cut_short``.
         """
-        if cut_short or any(readout.counts_clicks for readout in self._wiring.readouts):
+        if cut_short or any(readout.counts_clicks for readout in self.wiring.readouts):
             seen = [int(t[-1]) + 1 for t in (self._triggers, *self._clicks.values()) if len(t)]
             end_ps = min(max([self._complete_ps, *seen]), LATEST_PS)
             self._mark(np.array([end_ps]), np.array([Kind.BLIND], np.uint8))
@@ -122,11 +124,11 @@ class TagStage:
         tags = block.clicks()
         for channel, earlier in self._clicks.items():
             self._clicks[channel] = _merge(earlier, tags.time_ps.compress(tags.channel == channel))
-        triggers = tags.time_ps.compress(tags.channel == self._wiring.trigger)
+        triggers = tags.time_ps.compress(tags.channel == self.wiring.trigger)
         numbers, total = np.arange(len(triggers), dtype=np.uint64), len(triggers)
         if block.kind is not None and block.missed is not None:
             # Triggers that the tagger missed keep their numbers, or all later rows would shift.
-            on_trigger = block.channel == self._wiring.trigger
+            on_trigger = block.channel == self.wiring.trigger
             missed = np.cumsum(block.missed * (on_trigger & (block.kind == Kind.MISSED)))
             numbers += missed[on_trigger & (block.kind == Kind.CLICK)].astype(np.uint64)
             total += int(missed[-1])
@@ -148,15 +150,17 @@ class TagStage:
         trials = max(0, decided - max(self._decided, self.first_wanted))
         skipped = int(np.searchsorted(self._ids[:count], np.uint64(self.first_wanted)))
         self.rejected["overflowed"] += trials - (count - skipped)
-        columns = self._read_trials(skipped, count) if count > skipped else {}
+        columns: dict[str, Any] = self._read_trials(skipped, count) if count > skipped else {}
         self._decided = decided
         self._forget(count)
         lost = trials - len(columns.get("id", ()))
-        return Outcomes(**columns, lost=lost, watermark=decided, ended=None, own=None)
+        if not columns:
+            return Outcomes(lost=lost, watermark=decided)
+        return Outcomes(**columns, lost=lost, watermark=decided, define=self.wiring.catalogue)
 
     def _read_trials(self, start: int, stop: int) -> Columns:
         triggers = self._triggers[start:stop]
-        columns, silent, double = read_trials(self._wiring, self._clicks, triggers)
+        columns, silent, double = read_trials(self.wiring, self._clicks, triggers)
         faults = (self._overflowed(triggers), self._overlapped(stop)[start:], double, silent)
         good = np.ones(len(triggers), np.bool_)
         for reason, fault in zip(REJECTIONS, faults, strict=True):

@@ -7,6 +7,8 @@ from typing import Any, Unpack
 from qcodes.instrument import InstrumentBaseKWArgs
 from qcodes.parameters import Parameter
 
+from distimator.estimator import Catalogue, Define
+
 from ..detector import Detector, PairBy, check_pair_by
 from ..gauges import add_gauge
 from ..outcomes import END_OF_DATA, Outcomes
@@ -28,12 +30,16 @@ class TagDetector(Detector):
     A row's id counts the triggers, and its time is the trigger's.
 
     Args:
-        channel_map: The trigger, the readouts ``z``, ``x`` and ``kept``, and any ``heralds`` and
-            ``circuit``, as plain data. With ``herald_times``, the own columns ``herald_0_ps`` and
-            so on say how long after its window opened each pair's herald came.
+        channel_map: The trigger, the readouts ``z``, ``x``, ``m2``, ``m3``, ``m4`` and ``kept``,
+            and any ``heralds`` and ``circuit``, as plain data. With ``herald_times``, the own
+            columns ``herald_0_ps`` and so on say how long after its window opened each pair's
+            herald came.
         pair_by: How the recorder pairs the rows. With ``"id"`` the detector ends once it has lost
             count of the triggers, since every later row would meet the wrong partner.
+        define: The lab's own circuits, which ``channel_map`` may name or have readouts for.
     """
+
+    _wired_bits: tuple[str, ...] = ()  # A closed instrument has only its class's attributes.
 
     def __init__(
         self,
@@ -41,15 +47,18 @@ class TagDetector(Detector):
         *,
         channel_map: Mapping[str, Any],
         pair_by: PairBy = "id",
+        define: Define = None,
         **kwargs: Unpack[InstrumentBaseKWArgs],
     ) -> None:
         self._pair_by = check_pair_by(pair_by)
-        self._wiring = Wiring.from_dict(channel_map)
+        catalogue = self.catalogue if define is None else Catalogue.of(define)
+        self._wiring = Wiring.from_dict(channel_map, catalogue)
+        self._wired_bits = tuple(self._wiring.bits)
         self.own_columns = (
             *self.own_columns,
             *(f"{each}:int" for each in self._wiring.herald_times),
         )
-        super().__init__(name, **kwargs)
+        super().__init__(name, define=catalogue, **kwargs)
         self.metadata.update(channel_map=_plain(channel_map), pair_by=pair_by)
         self._stage = TagStage(self._wiring)
         self._ended: str | None = None
@@ -69,7 +78,12 @@ class TagDetector(Detector):
         """Return the tags since the last call without waiting, or None if the stream has ended."""
 
     def read(self, *, timeout_s: float) -> Outcomes:
+        if self._stage.wiring.catalogue is not self.catalogue:  # It was set after the wiring.
+            self._stage.wiring = Wiring.from_dict(self.metadata["channel_map"], self.catalogue)
         return poll_until(self._decode, timeout_s, _POLL_INTERVAL_S)
+
+    def carried_bits(self) -> tuple[str, ...]:
+        return self._wired_bits
 
     def number_from(self, next_id: int) -> None:
         """Give the first trigger this id instead of 0. Call it before the first read."""

@@ -10,6 +10,7 @@ import numpy as np
 from qcodes.instrument import InstrumentBaseKWArgs
 
 from distimator.core import InputError, PathLike, checks
+from distimator.estimator import Define
 
 from ..detector import PairBy
 from .blocks import TagBlock, Tags
@@ -66,11 +67,12 @@ class TagFileDetector(TagDetector):
         chunk_size: int = _CHUNK_SIZE,
         allow_truncated: bool = False,
         allow_losses: bool = False,
+        define: Define = None,
         **kwargs: Unpack[InstrumentBaseKWArgs],
     ) -> None:
         chunk_size = checks.whole("chunk_size", chunk_size, 1)
         recording = _open(Path(path).absolute(), allow_truncated)
-        super().__init__(name, channel_map=channel_map, pair_by=pair_by, **kwargs)
+        super().__init__(name, channel_map=channel_map, pair_by=pair_by, define=define, **kwargs)
         self.metadata["path"] = str(path)
         if isinstance(recording, PtuRecording):
             recording.check_windows(self._wiring)

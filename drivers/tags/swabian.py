@@ -14,6 +14,7 @@ from qcodes.parameters import Parameter
 from qcodes.validators import Enum, Ints, MultiType, Numbers, Validator
 
 from distimator.core import InputError, checks
+from distimator.estimator import Define
 
 from ..detector import PairBy
 from ..gauges import add_gauge
@@ -106,6 +107,7 @@ class SwabianDetector(TagDetector):
         inputs: Mapping[int, Mapping[str, float]] | None = None,
         buffer_size: int = 10_000_000,
         pair_by: PairBy = "id",
+        define: Define = None,
         **kwargs: Unpack[InstrumentBaseKWArgs],
     ) -> None:
         if serial and tagger is not None:
@@ -117,7 +119,7 @@ class SwabianDetector(TagDetector):
         self._stream: Any = None
         self._set_up = False
         self._in_use = threading.RLock()
-        super().__init__(name, channel_map=channel_map, pair_by=pair_by, **kwargs)
+        super().__init__(name, channel_map=channel_map, pair_by=pair_by, define=define, **kwargs)
         self.buffer_overruns: Parameter = add_gauge(
             self, "buffer_overruns", "Buffer overruns", "Times that tags were read too late."
         )

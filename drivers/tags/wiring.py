@@ -5,8 +5,16 @@ from dataclasses import dataclass
 from itertools import combinations
 from typing import Any, Self
 
-from distimator.core import BELL_STATES, NO_CIRCUIT, NODE_BITS, InputError, checks
-from distimator.estimator import CIRCUITS, circuit_number
+from distimator.core import (
+    BELL_STATES,
+    EVERY_BIT,
+    FURTHER_BITS,
+    NO_CIRCUIT,
+    OTHER_NAMES,
+    InputError,
+    checks,
+)
+from distimator.estimator import BUILT_IN, Catalogue, Circuit
 
 _LONGEST_PS = 10**15
 _LARGEST_CHANNEL = 2**31 - 1
@@ -44,9 +52,10 @@ class Wiring:
     """One trigger for each trial, and the readouts of its bits, heralds and circuit.
 
     Attributes:
-        bits: By name: ``z``, and any of ``x`` and ``kept``.
+        bits: By name: ``z``, and any of ``x``, the further bits and ``kept``.
         circuit: A marker that tells each trial's circuit, or the number of the only one.
         herald_times: The own column for each herald's arrival time, or none at all.
+        catalogue: The circuits that its numbers stand for.
     """
 
     trigger: int
@@ -54,22 +63,33 @@ class Wiring:
     heralds: tuple[ClickWindow, ...]
     circuit: ClickWindow | int
     herald_times: tuple[str, ...] = ()
+    catalogue: Catalogue = BUILT_IN
 
     @classmethod
-    def from_dict(cls, settings: Mapping[str, Any]) -> Self:
+    def from_dict(cls, settings: Mapping[str, Any], catalogue: Catalogue = BUILT_IN) -> Self:
         """Check and read the ``channel_map`` of a station file."""
-        optional = ("x", "kept", "heralds", "herald_times", "circuit")
+        settings = _with_usual_names(settings)
+        optional = ("x", "kept", "heralds", "herald_times", "circuit", *FURTHER_BITS)
         _check_keys("channel_map", settings, ("trigger", "z"), optional)
         heralds = settings.get("heralds") or ()
-        if not isinstance(heralds, Sequence) or len(heralds) > 3:
-            raise InputError(f"channel_map.heralds must list pairs 0, 1 and 2, got {heralds!r}")
-        bits = [bit for bit in NODE_BITS if bit in settings]
+        most = max(circuit.pairs for circuit in catalogue)
+        if not isinstance(heralds, Sequence) or len(heralds) > most:
+            raise InputError(
+                f"channel_map.heralds must list {_pairs(most)}, got {heralds!r}; a circuit of "
+                "more pairs must be in `define`"
+            )
+        bits = [bit for bit in EVERY_BIT if bit in settings]
+        if unused := [bit for bit in bits if bit not in catalogue.row_columns]:
+            raise InputError(
+                f"channel_map has {unused[0]}, which no circuit measures; give your own in `define`"
+            )
         self = cls(
             trigger=_channel("channel_map.trigger", settings["trigger"]),
             bits={bit: _bit(f"channel_map.{bit}", settings[bit]) for bit in bits},
             heralds=tuple(_herald(f"channel_map.heralds[{k}]", h) for k, h in enumerate(heralds)),
-            circuit=_circuit("channel_map.circuit", settings.get("circuit")),
+            circuit=_circuit("channel_map.circuit", settings.get("circuit"), catalogue),
             herald_times=_herald_times(settings.get("herald_times", False), len(heralds)),
+            catalogue=catalogue,
         )
         self._check_that_no_click_is_read_twice()
         self._check_that_every_circuit_can_be_read()
@@ -109,15 +129,34 @@ class Wiring:
     def _check_that_every_circuit_can_be_read(self) -> None:
         marker = self.circuit
         numbers = [marker] if isinstance(marker, int) else marker.pulses or marker.values.values()
-        largest = circuit_number("double-zx" if "x" in self.bits else "single-z")
         for number in numbers:
-            circuit = CIRCUITS[largest if number == NO_CIRCUIT else number]
-            which = "trials that name no circuit" if number == NO_CIRCUIT else circuit.name
+            circuit = self._largest_readable() if number == NO_CIRCUIT else self.catalogue[number]
+            which = circuit.name
+            if number == NO_CIRCUIT:
+                which = f"trials that name no circuit, and so may be of {circuit.name}"
             if missing := [bit for bit in circuit.bits if bit not in self.bits]:
                 raise InputError(f"channel_map has no {missing[0]}, which {which} measures")
             if 0 < len(self.heralds) < circuit.pairs:
-                pairs = ("pairs 0 and 1", "pairs 0, 1 and 2")[circuit.pairs - 2]
-                raise InputError(f"channel_map.heralds must list {pairs} for {which}")
+                raise InputError(
+                    f"channel_map.heralds must list {_pairs(circuit.pairs)} for {which}"
+                )
+
+    def _largest_readable(self) -> Circuit:
+        readable = [each for each in self.catalogue.bases if {*each.bits} <= self.bits.keys()]
+        return max(readable, key=lambda circuit: circuit.pairs)
+
+
+def _pairs(count: int) -> str:
+    return f"pairs {', '.join(map(str, range(count - 1)))} and {count - 1}"
+
+
+def _with_usual_names(settings: Any) -> Any:
+    if not isinstance(settings, Mapping):
+        return settings
+    for other, usual in OTHER_NAMES.items():
+        if other in settings and usual in settings:
+            raise InputError(f"channel_map has both {usual} and {other}, which are the same bit")
+    return {OTHER_NAMES.get(key, key): value for key, value in settings.items()}
 
 
 def _herald_times(wanted: Any, heralds: int) -> tuple[str, ...]:
@@ -128,9 +167,9 @@ def _herald_times(wanted: Any, heralds: int) -> tuple[str, ...]:
     return tuple(f"herald_{pair}_ps" for pair in range(heralds)) if wanted else ()
 
 
-def _circuit(where: str, settings: Any) -> ClickWindow | int:
+def _circuit(where: str, settings: Any, catalogue: Catalogue) -> ClickWindow | int:
     if not isinstance(settings, Mapping):
-        return NO_CIRCUIT if settings is None else circuit_number(settings)
+        return NO_CIRCUIT if settings is None else catalogue.number(settings)
     if settings.keys() & {"channel", "pulses"}:
         _check_keys(where, settings, ("channel", "pulses", "window_ps"), ("delay_ps",))
         names = settings["pulses"]
@@ -138,10 +177,10 @@ def _circuit(where: str, settings: Any) -> ClickWindow | int:
             raise InputError(f"{where}.pulses must list circuits, got {names!r}")
         return ClickWindow(
             values={_channel(f"{where}.channel", settings["channel"]): 0},
-            pulses=tuple(map(circuit_number, names)),
+            pulses=tuple(map(catalogue.number, names)),
             **_timing(where, settings),
         )
-    numbers = {name: circuit_number(name) for name in settings if name not in _TIMING}
+    numbers = {name: catalogue.number(name) for name in settings if name not in _TIMING}
     if not numbers or "window_ps" not in settings:
         raise InputError(f"{where} needs window_ps, and a channel for each circuit by its name")
     return _one_of(where, settings, numbers)
