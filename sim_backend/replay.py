@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from qcodes.instrument import InstrumentBaseKWArgs
 
 from distimator.core import (
+    FIXED_NAMES,
     NO_CIRCUIT,
-    ROW_COLUMNS,
     SHARED_COLUMNS,
     SIDES,
     InputError,
@@ -19,6 +19,7 @@ from distimator.core import (
     own_columns,
 )
 from distimator.drivers import END_OF_DATA, Detector, Outcomes, from_records
+from distimator.estimator import Catalogue, Define
 from distimator.storage import RunFile, Selection
 
 _BATCH_ROWS = 1 << 17
@@ -44,6 +45,7 @@ class ReplayDetector(Detector):
         path: The run file. Its excluded segments are left out.
         side: ``alice`` or ``bob``; by default, the name.
         speed: 1 is the run's own pace, 2 twice that, and 0 as fast as it is read.
+        define: Circuits that it is to know beside the file's own.
     """
 
     simulated = True
@@ -56,6 +58,7 @@ class ReplayDetector(Detector):
         side: str | None = None,
         *,
         speed: float = 0.0,
+        define: Define = None,
         **kwargs: Unpack[InstrumentBaseKWArgs],
     ) -> None:
         self._side = side or name
@@ -64,10 +67,11 @@ class ReplayDetector(Detector):
         self._run, self._speed = RunFile(path), speed
         self._stored_as = _names_in(self._run, self._side)
         own = {
-            n: self._run.own_columns[s] for n, s in self._stored_as.items() if n not in ROW_COLUMNS
+            n: self._run.own_columns[s] for n, s in self._stored_as.items() if n not in FIXED_NAMES
         }
         self.own_columns = own_columns.declaration_of(own)
-        super().__init__(name, **kwargs)
+        catalogue = self._run.catalogue.joined(Catalogue.of(define))
+        super().__init__(name, define=catalogue, **kwargs)
         header = self._run.header
         earlier = header.settings.get("simulation", {}).get(self._side, {})
         original = earlier.get("replay_of", header.run_id)
@@ -106,8 +110,8 @@ class ReplayDetector(Detector):
         if self._run.header.settings.get("channel", {}).get("pair_by") != "id":
             return Outcomes(), 0
         alone = self._run.unmatched(self._side)
-        rows, why = from_records(alone), alone["why"]
-        # In a conflict, a node that named no circuit is one that could not send the kept bit.
+        rows, why = from_records(alone, self._run.catalogue), alone["why"]
+        # In a conflict, a node that named no circuit is one that could not send some bit.
         again = np.isin(why, _REPLAYED)
         again &= (why != Leftover.CIRCUIT_CONFLICT) | (rows.circuit != NO_CIRCUIT)
         left_out = int(np.count_nonzero(~again & np.isin(why, _COUNTED_AS_LOST)))
@@ -125,12 +129,12 @@ class ReplayDetector(Detector):
                 due_s = (done + np.arange(len(times))) * run.progress.elapsed_s / len(run)
             done, last_s = done + len(times), due_s[-1]
             columns: dict[str, Any] = {name: batch[each] for name, each in self._stored_as.items()}
-            rows = Outcomes(**columns)
+            rows = Outcomes(**columns, define=run.catalogue)
             places = np.searchsorted(np.maximum.accumulate(rows.id), extra.id)
             here = places[places < len(rows)]
             # A copy must equal its original, which was stored with what the other node knew.
             copies = np.flatnonzero(rows.id[here] == extra.id[: len(here)])
-            for name in ROW_COLUMNS:
+            for name in run.catalogue.row_columns:
                 getattr(extra, name)[copies] = getattr(rows, name)[here[copies]]
             order = np.insert(np.arange(len(rows)), here, len(rows) + np.arange(len(here)))
             yield (
@@ -143,7 +147,8 @@ class ReplayDetector(Detector):
 
 def _names_in(run: RunFile, side: str) -> dict[str, str]:
     """Return the name under which the run stores each column of one node."""
-    names = {name: name if name in SHARED_COLUMNS else f"{side}_{name}" for name in ROW_COLUMNS}
+    fixed = run.catalogue.row_columns
+    names = {name: name if name in SHARED_COLUMNS else f"{side}_{name}" for name in fixed}
     for stored in run.own_columns:
         owner, _, name = stored.partition("_")
         if owner not in SIDES or not name:

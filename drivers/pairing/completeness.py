@@ -12,7 +12,7 @@ from distimator.estimator import BUILT_IN, Circuit
 from ..detector import Detector
 from ..fixed_columns import RUN_TO_THE_END
 from ..outcomes import Outcomes
-from .coincidences import Partners
+from .coincidences import Partners, either
 
 
 class Gap(NamedTuple):
@@ -60,11 +60,13 @@ def first_gap(
     leaving out only the others would bias the estimate.
 
     Args:
-        agreed: The trials whose nodes do not name different circuits.
+        agreed: The trials that are not set aside for their circuit anyway.
         by_default: Whether nobody has chosen the circuit of the trials that no node names.
     """
     catalogue, nodes = partners.alice.catalogue, (partners.alice, partners.bob)
-    gaps = list(_unexplained_bits(*nodes)) if by_default else []
+    _, heralds_differ = either(partners.alice.frame, partners.bob.frame)
+    agreed = agreed & ~heralds_differ
+    gaps = list(_unexplained_bits(*nodes, agreed)) if by_default else []
     for number in np.flatnonzero(np.bincount(circuit)):
         trials, their_circuit = agreed & (circuit == number), catalogue[number]
         faults = []
@@ -94,9 +96,9 @@ def _faults(
         yield has_frame, f"{why}; give that node the same `define`"
 
 
-def _unexplained_bits(alice: Outcomes, bob: Outcomes) -> Iterator[Gap]:
+def _unexplained_bits(alice: Outcomes, bob: Outcomes, agreed: NDArray[np.bool_]) -> Iterator[Gap]:
     """Further bits show that the trials are not of ``double-zx``, which would just drop them."""
-    unnamed = (alice.circuit == NO_CIRCUIT) & (bob.circuit == NO_CIRCUIT)
+    unnamed = agreed & (alice.circuit == NO_CIRCUIT) & (bob.circuit == NO_CIRCUIT)
     for bit, column in (*alice.further.items(), *bob.further.items()):
         if (unnamed & (column == 1)).any():
             why = f"the rows have {bit}, but name no circuit; name it there, or give `circuit`"
