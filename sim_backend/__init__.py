@@ -6,7 +6,8 @@ from .checks.finding import Finding
 from .checks.pattern import check_recording, write_pattern
 from .replay import ReplayDetector
 from .simulator.detector import SimulatedDetector
-from .simulator.source import DEFAULT_Q as DEFAULT_Q, Source
+from .simulator.settings import DEFAULT_Q as DEFAULT_Q
+from .simulator.source import Source
 from .simulator.tag_source import SimulatedTagDetector, TagSource
 
 __all__ = [

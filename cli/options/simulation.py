@@ -11,6 +11,8 @@ DEMO_RATE = 2000.0
 _UNLOCKED_RAD = 10.0
 # These reach the source as they are, under the same names.
 _PLAIN_OPTIONS = (
+    "single_click",
+    "coherence",
     "heralds",
     "changes",
     "repeat_every",
@@ -38,6 +40,13 @@ def add_simulation(parser: argparse.ArgumentParser) -> None:
         "--q", type=listed(float, 4), metavar="W,W,W,W", help="the weights (0.88,0.02,0.05,0.05)"
     )
     state.add_argument("--density-matrix", metavar="FILE", help="a 4×4 matrix, as YAML or JSON")
+    state.add_argument(
+        "--single-click",
+        type=float,
+        metavar="ALPHA",
+        help="make psi+, but |00> with this chance; it needs --target psi+ or --heralds psi+,psi-",
+    )
+    group.add_argument("--coherence", type=float, metavar="C", help="of a single-click pair (1)")
     group.add_argument("--seed", type=whole_number, metavar="N")
     group.add_argument(
         "--rate", type=non_negative, metavar="R", help="triplets a second; 0 is flat out"
@@ -95,8 +104,8 @@ def add_simulation(parser: argparse.ArgumentParser) -> None:
         type=_fault,
         action="append",
         metavar="SIDE:NAME=VALUE",
-        help="drop, duplicate or reorder with a chance; reset, slip, stall, stuck_z, stuck_x or "
-        "stuck_kept at a triplet; stall_s in seconds",
+        help="drop, duplicate or reorder with a chance; reset, slip, stall, stuck_z, stuck_x, "
+        "stuck_m2 and so on, or stuck_kept at a triplet; stall_s in seconds",
     )
     parser.add_argument(
         "--speed", type=non_negative, default=1.0, help="of --replay: 1 is its own pace, 0 flat out"
@@ -111,16 +120,22 @@ def refuse_without_simulate(options: argparse.Namespace, *also: str) -> None:
 
 def source_settings(options: argparse.Namespace, default_seed: int) -> dict[str, Any]:
     """Return the checked arguments of the simulated source."""
+    from distimator.estimator import Catalogue
     from distimator.sim_backend import DEFAULT_Q, Source
 
     noise = read_noise(options.true_noise or options.noise)
     made = None if options.density_matrix else options.target
+    state = options.source_state or made or "phi+"
+    is_single_click = options.single_click is not None
+    if is_single_click and state == "phi+" and not options.heralds:
+        raise InputError("a `single_click` source makes psi+; add --target psi+")
     settings = {
-        "q": None if options.density_matrix else options.q or list(DEFAULT_Q),
+        "q": None if options.density_matrix or is_single_click else options.q or list(DEFAULT_Q),
         "density_matrix": options.density_matrix and read_settings(options.density_matrix),
-        "state": options.source_state or made or "phi+",
+        "state": state,
         **{name: getattr(options, name) for name in _PLAIN_OPTIONS},
         "circuits": options.circuits or getattr(options, "circuit", None),
+        "define": Catalogue.of(getattr(options, "define", None)).to_dict() or None,
         "noise": noise and noise.to_dict(),
         "draws": _draws_by_name(options.draws) if options.draws else None,
         "seed": default_seed if options.seed is None else options.seed,

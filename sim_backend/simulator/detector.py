@@ -11,10 +11,11 @@ from qcodes.validators import Lists, Numbers
 
 from distimator.core import InputError, checks
 from distimator.drivers import Detector, Outcomes
+from distimator.estimator import DOUBLE_ZX, Define
 
 from .faults import REORDER_BLOCK, Faults
-from .settings import recorded
-from .source import DEFAULT_Q, Source
+from .settings import DEFAULT_Q, recorded, with_catalogue
+from .source import Source
 
 _BATCH_ROWS = 1 << 17
 _FLAT_OUT_PERIOD_PS = 10**6  # only for the time stamps
@@ -31,6 +32,7 @@ class SimulatedDetector(Detector):
         faults: The fields of :class:`Faults` for this node.
         reports_heralds: Whether this node's rows carry the frame; by default Alice's do.
         reports_circuit: False leaves the circuit out of the rows, as in a lab that sets it by hand.
+        define: The lab's own circuits, if ``source`` does not have them.
     """
 
     simulated = True
@@ -46,16 +48,17 @@ class SimulatedDetector(Detector):
         faults: Mapping[str, float] | None = None,
         reports_heralds: bool | None = None,
         reports_circuit: bool = True,
+        define: Define = None,
         **kwargs: Unpack[InstrumentBaseKWArgs],
     ) -> None:
         self._side = side or name
         self._side_index = checks.side_index(self._side)
         if 0 < checks.number("rate", rate, 0) < 1e-3:
             raise InputError(f"`rate` must be 0 or at least 0.001 triplets a second, got {rate}")
-        self._settings = dict(source or {})
+        self._settings = with_catalogue(source, define)
         self._source = Source(**self._settings)
-        self._faults = Faults.from_dict(faults)
-        super().__init__(name, **kwargs)
+        self._faults = Faults.from_dict(faults, self._source.catalogue.row_columns)
+        super().__init__(name, define=self._source.catalogue, **kwargs)
         self.own_columns = self._source.own_columns[self._side]
         self._rate = rate
         self._reports_heralds = (
@@ -77,7 +80,9 @@ class SimulatedDetector(Detector):
             docstring="The weights that the source starts with. Set them on both nodes alike.",
             vals=Lists(Numbers(0, 1)),
             get_cmd=None,
-            set_cmd=lambda q: self._change(q=q, density_matrix=None),
+            set_cmd=lambda q: self._change(
+                q=q, density_matrix=None, single_click=None, coherence=1
+            ),
         )
         self.phase: Parameter = self.add_parameter(
             "phase",
@@ -97,7 +102,7 @@ class SimulatedDetector(Detector):
             docstring="A circuit or a mix of circuits. Set it on both nodes alike.",
             get_cmd=None,
             set_cmd=lambda circuits: self._change(circuits=circuits),
-            initial_cache_value=self._settings.get("circuits", "double-zx"),
+            initial_cache_value=self._settings.get("circuits", DOUBLE_ZX.name),
         )
         self.noise: Parameter = self.add_parameter(
             "noise",
@@ -108,7 +113,7 @@ class SimulatedDetector(Detector):
             set_cmd=lambda noise: self._change(noise=noise),
             initial_cache_value=recorded(self._settings).get("noise") or {},
         )
-        if "density_matrix" not in self._settings:
+        if self._settings.keys().isdisjoint({"density_matrix", "single_click"}):
             self.q.cache.set(list(self._settings.get("q", DEFAULT_Q)))
 
     def read(self, *, timeout_s: float) -> Outcomes:
@@ -126,7 +131,9 @@ class SimulatedDetector(Detector):
         if not self._reports_circuit:
             columns.pop("circuit", None)
         time_ps = ids.view(np.int64) * period_ps
-        rows = Outcomes(id=ids, time_ps=time_ps, watermark=self._next, **columns)
+        rows = Outcomes(
+            id=ids, time_ps=time_ps, watermark=self._next, define=self._source.catalogue, **columns
+        )
         return self._faults.applied(rows, self._source.seed, self._side_index)
 
     def continue_from(self, next_id: int) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 # Released runs resume from their seed, so a stream keeps its number. Faults have 1 to 6.
-OUTCOME_STREAM, FIRST_FAULT_STREAM, PHASE_STREAM, WAITED_STREAM, TAG_STREAM = 0, 1, 7, 8, 0x7A65
+OUTCOME_STREAM, FIRST_FAULT_STREAM, PHASE_STREAM, BY_TRIAL_STREAM, TAG_STREAM = 0, 1, 7, 8, 0x7A65
 _BUCKET_BITS = 16
 _WORTH_A_TABLE = 1 << 14
 _UNDECIDED = -1

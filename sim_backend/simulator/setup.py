@@ -1,39 +1,51 @@
 """What the apparatus makes of a state, under one calibration. A trial is drawn as one code."""
 
-import itertools
 from collections.abc import Mapping, Sequence
+from functools import cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from distimator.core import equal_rows
-from distimator.estimator import Noise, circuit_number
+from distimator.core import MOST_PAIRS, equal_rows
+from distimator.estimator import Catalogue, Noise
 
-from .density_matrix import IMPOSSIBLE, Experiment, Matrix, rotated
+from .density_matrix import Matrix, rotated
 from .draws import Draws
+from .experiment import IMPOSSIBLE, Experiment
 from .sampling import Sampler
-from .waits import Columns, WaitingTrials, waits_of
+from .waits import Columns, waits_of
 
 # These are the positions in a code of Alice's bits and of Bob's. Their order decides which bits a
 # seed gives, and a simulated run resumes from its seed.
-_BIT_SHIFTS = {"z": (5, 3), "x": (4, 2), "kept": (1, 0)}
-_FRAME_SHIFT, _CIRCUIT_SHIFT = 6, 12
-# In the order of an Experiment's axes: Alice's z, x and kept, then Bob's.
-_OUTCOME_SHIFTS = [each[side] for side in (0, 1) for each in _BIT_SHIFTS.values()]
-_BITS_OF_OUTCOME = np.array(list(itertools.product((0, 1), repeat=6)))
-_CODE_OF_OUTCOME = (_BITS_OF_OUTCOME << _OUTCOME_SHIFTS).sum(axis=1)
+_BIT_SHIFTS = {
+    "z": (5, 3),
+    "x": (4, 2),
+    "kept": (1, 0),
+    "m2": (7, 6),
+    "m3": (9, 8),
+    "m4": (11, 10),
+}
+_FRAME_SHIFT = 12
+_CIRCUIT_SHIFT = _FRAME_SHIFT + 2 * MOST_PAIRS
+# A source that changes needs a table for each of its states, so a table must stay small. This
+# limit, too, decides which bits a seed gives.
+_LARGEST_TABLE = 1 << 14
 
 
-def decoded(
-    codes: NDArray[np.int32], side: int, *, with_circuit: bool
-) -> dict[str, NDArray[np.uint8]]:
-    """Return one node's columns. ``with_circuit`` adds ``kept`` and ``circuit``."""
-    bits = codes.astype(np.uint8)
-    names = ("z", "x", "kept") if with_circuit else ("z", "x")
-    columns = {name: (bits & 1 << _BIT_SHIFTS[name][side] > 0).view(np.uint8) for name in names}
-    columns["frame"] = (codes >> _FRAME_SHIFT & 63).astype(np.uint8)
-    if with_circuit:
-        columns["circuit"] = (codes >> _CIRCUIT_SHIFT).astype(np.uint8)
+def decoded(codes: NDArray[np.int32], side: int, layout: Mapping[str, str]) -> dict[str, Any]:
+    """Return one node's columns that have these names and types."""
+    columns = {}
+    for name, dtype in layout.items():
+        if name == "circuit":
+            shift, digits = _CIRCUIT_SHIFT, 8
+        elif name == "frame":
+            shift, digits = _FRAME_SHIFT, 2 * MOST_PAIRS
+        else:
+            shift, digits = _BIT_SHIFTS[name][side], 1
+        columns[name] = column = np.empty(len(codes), dtype)
+        np.right_shift(codes, shift, out=column, casting="unsafe")
+        column &= min(2**digits - 1, np.iinfo(dtype).max)
     return columns
 
 
@@ -41,12 +53,20 @@ class Setup:
     """Both nodes under one calibration. :class:`Source` gives the arguments.
 
     ``state`` and ``heralds`` are positions in q. A herald that is listed twice is twice as likely.
+
+    Most trials are drawn whole from a table of their chances. Where waits come from columns, or
+    that table would be too large, it gives only the circuit and the heralds, whose chances are
+    always the same. The bits are then worked out trial by trial.
+
+    Attributes:
+        by_trial: The numbers of the circuits that are drawn in that second way.
     """
 
     def __init__(
         self,
         noise: Noise,
         *,
+        catalogue: Catalogue,
         circuits: Mapping[str, float],
         state: int,
         heralds: Sequence[int],
@@ -55,54 +75,66 @@ class Setup:
     ) -> None:
         self._state = state
         self._heralds, repeats = np.unique(heralds, return_counts=True)
-        self._herald_shares = repeats / repeats.sum()
-        self._shares = {circuit_number(name): share for name, share in circuits.items()}
-        self._experiments = {
-            circuit_number(name): Experiment(name, noise, common_phase_rad) for name in circuits
-        }
-        self._waits = {
-            circuit: waits_of(noise, experiment.pairs, draws)
-            for circuit, experiment in self._experiments.items()
-        }
+        self._experiments: dict[int, Experiment] = {}
+        self._without_bits: dict[int, tuple[NDArray[np.int64], NDArray[np.float64]]] = {}
+        self.by_trial: set[int] = set()
+        for name, share in circuits.items():
+            number, circuit = catalogue.number(name), catalogue.named(name)
+            waits = waits_of(noise, circuit.pairs, draws)
+            self._experiments[number] = Experiment(circuit, noise, common_phase_rad, waits)
+            codes, chances = np.array([number << _CIRCUIT_SHIFT]), np.array([share])
+            for pair in reversed(range(circuit.pairs)):
+                codes = np.add.outer(codes, self._heralds << _FRAME_SHIFT + 2 * pair).ravel()
+                chances = np.outer(chances, repeats / repeats.sum()).ravel()
+            self._without_bits[number] = codes, chances
+            if any(map(any, waits)) or len(codes) * 4 ** len(circuit.bits) > _LARGEST_TABLE:
+                self.by_trial.add(number)
 
     def sampler(self, pair: Matrix) -> Sampler:
-        """Return what draws the codes of such pairs, with every wait from a column taken as 0."""
-        states = [self._heralded(pair, herald) for herald in self._heralds]
-        codes, chances = [], []
-        for circuit, experiment in self._experiments.items():
-            given = experiment.probabilities(states)
-            possible = np.nonzero(given > IMPOSSIBLE)
-            chance = self._shares[circuit] * given[possible]
-            code = np.full(len(chance), circuit << _CIRCUIT_SHIFT)
-            for k, herald in enumerate(possible[: experiment.pairs]):
-                chance *= self._herald_shares[herald]
-                code |= self._heralds[herald] << _FRAME_SHIFT + 2 * k
-            for bit, shift in zip(possible[experiment.pairs :], _OUTCOME_SHIFTS, strict=True):
-                code |= bit << shift
-            order = code.argsort()
-            codes.append(code[order])
-            chances.append(chance[order])
-        return Sampler(np.concatenate(codes).astype(np.int32), np.concatenate(chances))
+        """Return what draws the codes of such pairs. :meth:`completed` adds any missing bits."""
+        states = self._heralded(pair)
+        tables = [self._table(number, states) for number in self._experiments]
+        codes, chances = map(np.concatenate, zip(*tables, strict=True))
+        return Sampler(codes.astype(np.int32), chances)
 
-    def after_waits(
+    def completed(
         self, pair: Matrix, codes: NDArray[np.int32], numbers: NDArray[np.float64], columns: Columns
     ) -> NDArray[np.int32]:
-        """Draw the bits again, with these random numbers, for each trial's own waits.
-
-        The circuit and the heralds stay, since their chances do not depend on a wait.
-        """
-        codes = codes.copy()
-        states = {herald: self._heralded(pair, herald) for herald in self._heralds}
-        for circuit_and_frame, rows in equal_rows(codes >> _FRAME_SHIFT):
-            without_bits = circuit_and_frame << _FRAME_SHIFT
-            circuit = without_bits >> _CIRCUIT_SHIFT
-            experiment, waits = self._experiments[circuit], self._waits[circuit]
-            if any(waits):
-                pairs = [states[circuit_and_frame >> 2 * k & 3] for k in range(experiment.pairs)]
+        """Add the bits that are drawn trial by trial, with these random numbers."""
+        codes, states = codes.copy(), self._heralded(pair)
+        place_of_herald = np.searchsorted(self._heralds, range(4))
+        for number, rows in equal_rows((codes >> _CIRCUIT_SHIFT).astype(np.uint8)):
+            if number in self.by_trial:
+                experiment = self._experiments[number]
+                shifts = _FRAME_SHIFT + 2 * np.arange(experiment.circuit.pairs)
+                chosen = place_of_herald[codes[rows] >> shifts[:, None] & 3]
                 own = {name: column[rows] for name, column in columns.items()}
-                outcomes = WaitingTrials(experiment, pairs, waits).draw(numbers[rows], own)
-                codes[rows] = without_bits | _CODE_OF_OUTCOME[outcomes]
+                hers, his = experiment.draw(states, chosen, own, numbers[rows])
+                codes[rows] |= _outcome_codes(experiment.circuit.bits)[hers, his]
         return codes
 
-    def _heralded(self, pair: Matrix, herald: int) -> Matrix:
-        return rotated(pair, herald ^ self._state)
+    def _table(
+        self, number: int, states: Sequence[Matrix]
+    ) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
+        """Return a circuit's possible codes in rising order, and their chances."""
+        codes, chances = self._without_bits[number]
+        if number in self.by_trial:
+            return codes, chances
+        experiment = self._experiments[number]
+        outcomes = _outcome_codes(experiment.circuit.bits).ravel()
+        order = outcomes.argsort()
+        given = experiment.probabilities(states).reshape(len(codes), -1)[:, order]
+        possible = given > IMPOSSIBLE
+        return (codes[:, None] | outcomes[order])[possible], (chances[:, None] * given)[possible]
+
+    def _heralded(self, pair: Matrix) -> list[Matrix]:
+        return [rotated(pair, herald ^ self._state) for herald in self._heralds]
+
+
+@cache
+def _outcome_codes(bits: tuple[str, ...]) -> NDArray[np.int32]:
+    """Return the code of these bits, as [Alice's outcome, Bob's]."""
+    readings = np.indices((2,) * len(bits)).reshape(len(bits), -1).T
+    hers, his = (readings @ 2 ** np.array([_BIT_SHIFTS[bit] for bit in bits])).T
+    codes: NDArray[np.int32] = np.add.outer(hers, his).astype(np.int32)
+    return codes

@@ -1,8 +1,9 @@
 """The raw time tags that one node's tagger would record from a simulated source."""
 
+import itertools
 import math
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 from typing import Any, Unpack
@@ -11,19 +12,19 @@ import numpy as np
 from numpy.typing import NDArray
 from qcodes.instrument import InstrumentBaseKWArgs
 
-from distimator.core import BELL_STATES, InputError, PathLike, checks
+from distimator.core import BELL_STATES, FURTHER_BITS, InputError, PathLike, checks
 from distimator.drivers import TagBlock, TagDetector, Tags
-from distimator.estimator import circuit_number
+from distimator.estimator import DOUBLE_ZX, Catalogue, Define
 
-from .density_matrix import pairs_of
 from .sampling import TAG_STREAM
-from .settings import recorded
+from .settings import recorded, with_catalogue
 from .source import Source
 
-_TRIGGER, _Z_ZERO, _X_ZERO, _HERALD_PHI_PLUS, _KEPT_ZERO, _FIRST_MARKER = 1, 2, 4, 6, 10, 12
+_TRIGGER, _HERALD_PHI_PLUS, _FIRST_MARKER = 1, 6, 12
+_USUAL_ZEROS = {"z": 2, "x": 4, "kept": 10}  # The further bits' inputs follow the markers.
 _WINDOW_PS = 10_000
-_MARKER_DELAY_PS, _Z_DELAY_PS, _X_DELAY_PS, _KEPT_DELAY_PS = 0, 20_000, 40_000, 60_000
-_HERALD_DELAYS_PS = (-150_000, -100_000, -50_000)
+_MARKER_DELAY_PS, _FIRST_HERALD_PS = 0, -150_000
+_DELAYS_PS = {"z": 20_000, "x": 40_000, "kept": 60_000, "m2": 80_000, "m3": 100_000, "m4": 120_000}
 _DEFAULT_RATE = 100_000.0
 _BLOCK_S, _MAX_BLOCK_TRIPLETS = 0.1, 8192
 _DUMP_RECORD = np.dtype([("kind", "<u4"), ("channel", "<i4"), ("time_ps", "<i8")])
@@ -82,37 +83,45 @@ class TagSource:
                 "SimulatedDetector"
             )
         self._hardware = _checked(hardware or {})
-        self._heralded = self._source.heralded and side == "alice"
         self._markers = {
             name: _FIRST_MARKER + k for k, name in enumerate(self._source.circuits or ())
         }
-        self._measures_kept = any("+" in name for name in self._markers)
-        self._detectors = [
-            *range(_Z_ZERO, _HERALD_PHI_PLUS + len(BELL_STATES) * self._heralded),
-            *range(_KEPT_ZERO, _KEPT_ZERO + 2 * self._measures_kept),
-        ]
+        # Every node is wired for the paper's circuit, and for whatever more its mix needs.
+        wired_for = [DOUBLE_ZX, *map(self.catalogue.named, self._markers)]
+        after_markers = itertools.count(_FIRST_MARKER + len(self._markers), 2)
+        zeros = _USUAL_ZEROS | dict(zip(FURTHER_BITS, after_markers, strict=False))
+        self._zeros = {
+            bit: zero for bit, zero in zeros.items() if any(bit in each.bits for each in wired_for)
+        }
+        self._detectors = [zero + value for zero in self._zeros.values() for value in (0, 1)]
+        self._herald_delays_ps: Sequence[int] = ()
+        if self._source.heralded and side == "alice":
+            pairs = max(circuit.pairs for circuit in wired_for)
+            self._herald_delays_ps = range(_FIRST_HERALD_PS, 0, -_FIRST_HERALD_PS // pairs)
+            self._detectors += range(_HERALD_PHI_PLUS, _HERALD_PHI_PLUS + len(BELL_STATES))
+        self._detectors.sort()
         self._period_ps = round(1e12 / rate)
         self._block_triplets = min(math.ceil(rate * _BLOCK_S), _MAX_BLOCK_TRIPLETS)
         self._blocks: dict[int, tuple[NDArray[np.int64], NDArray[np.int32]]] = {}
 
     @property
+    def catalogue(self) -> Catalogue:
+        """The circuits that the map may name. A tag detector takes it as ``define``."""
+        return self._source.catalogue
+
+    @property
     def channel_map(self) -> dict[str, Any]:
         """The map with which a tag detector reads these tags."""
         window = {"window_ps": _WINDOW_PS}
-        channel_map: dict[str, Any] = {
-            "trigger": _TRIGGER,
-            "z": {"zero": _Z_ZERO, "one": _Z_ZERO + 1, "delay_ps": _Z_DELAY_PS, **window},
-            "x": {"zero": _X_ZERO, "one": _X_ZERO + 1, "delay_ps": _X_DELAY_PS, **window},
-        }
-        if self._measures_kept:
-            kept = {"zero": _KEPT_ZERO, "one": _KEPT_ZERO + 1, "delay_ps": _KEPT_DELAY_PS}
-            channel_map["kept"] = {**kept, **window}
+        channel_map: dict[str, Any] = {"trigger": _TRIGGER}
+        for bit, zero in self._zeros.items():
+            channel_map[bit] = {"zero": zero, "one": zero + 1, "delay_ps": _DELAYS_PS[bit]} | window
         if self._markers:
             channel_map["circuit"] = {**self._markers, "delay_ps": _MARKER_DELAY_PS, **window}
-        if self._heralded:
+        if self._herald_delays_ps:
             states = {state: _HERALD_PHI_PLUS + k for k, state in enumerate(BELL_STATES)}
             channel_map["heralds"] = [
-                {**states, "delay_ps": delay_ps, **window} for delay_ps in _HERALD_DELAYS_PS
+                {**states, "delay_ps": delay_ps, **window} for delay_ps in self._herald_delays_ps
             ]
         return channel_map
 
@@ -159,23 +168,21 @@ class TagSource:
         triggers += shared.integers(period_ps // 4, 3 * period_ps // 4, count)
         bits = self._source.sample(self._side, start, count)
         times, channels = [triggers], [np.full(count, _TRIGGER)]
-        pairs, kept = np.full(count, 3), np.zeros(count, bool)
+        catalogue = self.catalogue
+        circuits = bits.get("circuit", np.full(count, catalogue.number(DOUBLE_ZX.name)))
         for name, marker in self._markers.items():
-            rows = bits["circuit"] == circuit_number(name)
-            pairs[rows], kept[rows] = pairs_of(name), "+" in name
+            rows = circuits == catalogue.number(name)
             times.append(triggers[rows] + _MARKER_DELAY_PS + _WINDOW_PS // 2)
             channels.append(np.full(rows.sum(), marker))
         readouts = [
-            (_Z_DELAY_PS, _Z_ZERO + bits["z"], pairs > 0),
-            (_X_DELAY_PS, _X_ZERO + bits["x"], pairs == 3),
+            (_DELAYS_PS[bit], zero + bits[bit], catalogue.measures(circuits, bit))
+            for bit, zero in self._zeros.items()
         ]
-        if self._measures_kept:
-            readouts.append((_KEPT_DELAY_PS, _KEPT_ZERO + bits["kept"], kept))
-        if self._heralded:
-            readouts += [
-                (delay_ps, _HERALD_PHI_PLUS + (bits["frame"] >> 2 * pair & 3), pairs > pair)
-                for pair, delay_ps in enumerate(_HERALD_DELAYS_PS)
-            ]
+        pairs = catalogue.table(lambda circuit: circuit.pairs)[circuits]
+        readouts += [
+            (delay_ps, _HERALD_PHI_PLUS + (bits["frame"] >> 2 * pair & 3), pairs > pair)
+            for pair, delay_ps in enumerate(self._herald_delays_ps)
+        ]
         for delay_ps, detector, used in readouts:
             seen = used & (own.random(count) < hardware.efficiency)
             times.append(triggers[seen] + delay_ps + _WINDOW_PS // 2)
@@ -193,7 +200,8 @@ class SimulatedTagDetector(TagDetector):
     """A simulated node whose rows go through the same tag decoding as a real tagger's.
 
     ``side`` is the name by default. ``rate`` 0 is as fast as rows are read, on a simulated clock
-    of 100,000 triplets a second. See :class:`TagSource` for the other arguments.
+    of 100,000 triplets a second. ``define`` has the lab's own circuits, if ``source`` does not.
+    See :class:`TagSource` for the other arguments.
     """
 
     simulated = True
@@ -207,12 +215,15 @@ class SimulatedTagDetector(TagDetector):
         source: Mapping[str, Any] | None = None,
         rate: float = 0.0,
         hardware: Mapping[str, float] | None = None,
+        define: Define = None,
         **kwargs: Unpack[InstrumentBaseKWArgs],
     ) -> None:
+        source = with_catalogue(source, define)
         self._tags = TagSource(side or name, source, rate=rate or _DEFAULT_RATE, hardware=hardware)
         super().__init__(name, channel_map=self._tags.channel_map, **kwargs)
+        self.catalogue = self._tags.catalogue
         simulation = {
-            "source": recorded(source or {}),
+            "source": recorded(source),
             "rate": rate,
             "hardware": asdict(_checked(hardware or {})),
         }

@@ -8,9 +8,10 @@ from oracles import bell_pair, cell_of, fits, stim_shots
 from reference import CIRCUIT, NOISE
 
 from distimator.core import BELL_STATES
-from distimator.estimator import Noise, expected_cells
+from distimator.estimator import DOUBLE_ZX, Noise, expected_cells
 from distimator.sim_backend import Source
-from distimator.sim_backend.simulator.density_matrix import Experiment, bell_mixture
+from distimator.sim_backend.simulator.density_matrix import bell_mixture
+from distimator.sim_backend.simulator.experiment import Experiment
 
 Q = (0.8, 0.11, 0.06, 0.03)
 SHOTS = 200_000
@@ -22,7 +23,7 @@ def sampled(source, count=SHOTS):
 
 
 def outcome_probabilities(pair, noise):
-    return Experiment("double-zx", noise).probabilities([pair])[0, 0, 0, :, :, 0, :, :, 0].ravel()
+    return Experiment(DOUBLE_ZX, noise).probabilities([pair]).ravel()
 
 
 def histogram(outcomes):

@@ -9,9 +9,9 @@ from oracles import PauliModel, fits
 from reference import CIRCUIT, NOISE
 from waiting import mean_truth
 
-from distimator.estimator import Noise, circuit_number
+from distimator.estimator import BUILT_IN, Noise, circuit_number
 from distimator.sim_backend import Source
-from distimator.sim_backend.simulator.density_matrix import Experiment
+from distimator.sim_backend.simulator.experiment import Experiment
 
 Q = (0.86, 0.08, 0.04, 0.02)
 DRAWS = {"attempts": "geometric:300", "late_s": "exponential:0.3", "bob_late_s": "uniform:0:0.4"}
@@ -66,7 +66,8 @@ def test_the_oracle_weights_each_trials_kept_pair_by_its_chance_to_pass():
 def test_the_oracle_relaxes_as_the_kraus_operators_of_a_fixed_wait_do():
     waits, pair = {"alice": [0.3, 0.2, 0.1], "bob": [0.1, 0.5, 0.2]}, rotated(bell_mixture(Q), 0.7)
     noise = waiting(*waits.values(), NOISE)
-    fixed = Experiment("double-yz+x", Noise.from_dict(noise)).probabilities([pair]).ravel()
+    experiment = Experiment(BUILT_IN.named("double-yz+x"), Noise.from_dict(noise))
+    fixed = experiment.probabilities([pair]).ravel()
     assert mean_truth("double-yz+x", pair, noise, waits).chances == pytest.approx(fixed, abs=1e-12)
 
 
