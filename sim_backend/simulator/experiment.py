@@ -28,6 +28,7 @@ IMPOSSIBLE = 1e-15
 """A chance up to this is what rounding has left of 0."""
 
 _CHUNK_NUMBERS = 1 << 16  # in the largest array, so that the work stays in the processor's cache
+_FEWEST_IN_A_CHUNK = 32
 _ON_A_PAIR = np.array([[np.kron(hers, his).T.ravel() for his in PAULIS] for hers in PAULIS])
 
 Reals = NDArray[np.float64]
@@ -89,8 +90,8 @@ class Experiment:
         return (weights.T[:, None, :] * terms.alice) @ terms.bob.T
 
     def draw(
-        self, states: Sequence[Matrix], chosen: NDArray[np.intp], columns: Columns, numbers: Reals
-    ) -> NDArray[np.intp]:
+        self, states: Sequence[Matrix], chosen: NDArray[np.uint8], columns: Columns, numbers: Reals
+    ) -> NDArray[np.uint8]:
         """Return Alice's and Bob's outcome of each trial, with its own states and waits.
 
         The last digits of a matrix product may differ with the size of a batch, and so between the
@@ -102,18 +103,18 @@ class Experiment:
             numbers: A random number for each trial, from 0 up to 1.
         """
         terms = self._terms(states)
-        outcomes = np.empty((2, len(numbers)), np.intp)
-        step = max(_CHUNK_NUMBERS // max(*terms.alice.shape, *terms.factors[0].shape), 1)
+        edges, outcomes = _Edges(terms), np.empty((2, len(numbers)), np.uint8)
+        step = max(_CHUNK_NUMBERS // max(terms.alice.shape), _FEWEST_IN_A_CHUNK)
         for first in range(0, len(numbers), step):
             rows = slice(first, first + step)
             chunk = {name: column[rows] for name, column in columns.items()}
             weights = np.ones((terms.alice.shape[1], len(numbers[rows])))
             for factor, state, waits in zip(terms.factors, chosen, self._waits, strict=True):
-                cases = (np.arange(len(states))[:, None] == state[rows]).astype(float)
+                cases = np.eye(len(states)).take(state[rows], axis=1)
                 for wait in filter(None, waits):
                     cases = (cases[:, None] * wait.weights(chunk)).reshape(-1, cases.shape[1])
                 weights *= np.dot(factor, cases)
-            outcomes[:, rows] = _drawn(terms, weights, numbers[rows])
+            outcomes[:, rows] = edges.outcomes(weights, numbers[rows])
         return outcomes
 
     def _terms(self, states: Sequence[Matrix]) -> _Terms:
@@ -155,12 +156,20 @@ def _row_by_row(left: Reals, right: Reals) -> Reals:
     return (left[:, :, None] * right[:, None, :]).reshape(len(left), -1)
 
 
-def _drawn(terms: _Terms, weights: Reals, numbers: Reals) -> NDArray[np.intp]:
-    """Find where each number falls among the outcomes: first among Alice's, and then Bob's."""
-    her_chances = terms.alice * terms.bob.sum(axis=0)
-    edges = np.vstack([0 * her_chances[0], her_chances]).cumsum(axis=0) @ weights
-    numbers = numbers * edges[-1]  # A user's density matrix may have a rounded trace.
-    hers = np.count_nonzero(edges[1:-1] <= numbers, axis=0)
-    rest = numbers - edges[hers, np.arange(len(numbers))]
-    his_edges = terms.bob.cumsum(axis=0)[:-1] @ (weights * terms.alice.T.take(hers, axis=1))
-    return np.array([hers, np.count_nonzero(his_edges <= rest, axis=0)])
+class _Edges:
+    """Finds where random numbers fall among the outcomes: first among Alice's, and then Bob's."""
+
+    def __init__(self, terms: _Terms) -> None:
+        her_chances = terms.alice * terms.bob.sum(axis=0)
+        self._hers = np.vstack([0 * her_chances[0], her_chances]).cumsum(axis=0)
+        self._given_hers = np.ascontiguousarray(terms.alice.T)
+        self._his = terms.bob.cumsum(axis=0)[:-1]
+
+    def outcomes(self, weights: Reals, numbers: Reals) -> NDArray[np.uint8]:
+        """Return both nodes' outcomes. The weights are given as [term, trial]."""
+        edges = self._hers @ weights
+        numbers = numbers * edges[-1]  # A user's density matrix may have a rounded trace.
+        hers = (edges[1:-1] <= numbers).sum(axis=0, dtype=np.uint8)
+        rest = numbers - edges[hers, np.arange(len(numbers))]
+        edges = self._his @ (weights * self._given_hers.take(hers, axis=1))
+        return np.array([hers, (edges <= rest).sum(axis=0, dtype=np.uint8)])

@@ -35,17 +35,16 @@ _LARGEST_TABLE = 1 << 14
 
 def decoded(codes: NDArray[np.int32], side: int, layout: Mapping[str, str]) -> dict[str, Any]:
     """Return one node's columns that have these names and types."""
-    columns = {}
+    columns, lowest = {}, codes.astype(np.uint8)  # Single bytes are much faster to work on.
     for name, dtype in layout.items():
         if name == "circuit":
-            shift, digits = _CIRCUIT_SHIFT, 8
+            columns[name] = (codes >> _CIRCUIT_SHIFT).astype(dtype)
         elif name == "frame":
-            shift, digits = _FRAME_SHIFT, 2 * MOST_PAIRS
+            columns[name] = (codes >> _FRAME_SHIFT & 4**MOST_PAIRS - 1).astype(dtype)
         else:
-            shift, digits = _BIT_SHIFTS[name][side], 1
-        columns[name] = column = np.empty(len(codes), dtype)
-        np.right_shift(codes, shift, out=column, casting="unsafe")
-        column &= min(2**digits - 1, np.iinfo(dtype).max)
+            shift = _BIT_SHIFTS[name][side]
+            digit = (lowest if shift < 8 else codes) & 1 << shift
+            columns[name] = (digit > 0).view(dtype)
     return columns
 
 
@@ -102,15 +101,16 @@ class Setup:
     ) -> NDArray[np.int32]:
         """Add the bits that are drawn trial by trial, with these random numbers."""
         codes, states = codes.copy(), self._heralded(pair)
-        place_of_herald = np.searchsorted(self._heralds, range(4))
+        place_of_herald = np.searchsorted(self._heralds, range(4)).astype(np.uint8)
         for number, rows in equal_rows((codes >> _CIRCUIT_SHIFT).astype(np.uint8)):
             if number in self.by_trial:
                 experiment = self._experiments[number]
                 shifts = _FRAME_SHIFT + 2 * np.arange(experiment.circuit.pairs)
-                chosen = place_of_herald[codes[rows] >> shifts[:, None] & 3]
+                without_bits = codes[rows]
+                chosen = place_of_herald.take(without_bits >> shifts[:, None] & 3)
                 own = {name: column[rows] for name, column in columns.items()}
                 hers, his = experiment.draw(states, chosen, own, numbers[rows])
-                codes[rows] |= _outcome_codes(experiment.circuit.bits)[hers, his]
+                codes[rows] = without_bits | _outcome_codes(experiment.circuit.bits)[hers, his]
         return codes
 
     def _table(

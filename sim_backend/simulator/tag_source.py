@@ -220,8 +220,9 @@ class SimulatedTagDetector(TagDetector):
     ) -> None:
         source = with_catalogue(source, define)
         self._tags = TagSource(side or name, source, rate=rate or _DEFAULT_RATE, hardware=hardware)
-        super().__init__(name, channel_map=self._tags.channel_map, **kwargs)
-        self.catalogue = self._tags.catalogue
+        super().__init__(
+            name, channel_map=self._tags.channel_map, define=self._tags.catalogue, **kwargs
+        )
         simulation = {
             "source": recorded(source),
             "rate": rate,
