@@ -21,4 +21,4 @@ class FifoDetector(Detector):
                 return Outcomes()
             time.sleep(0.001)
         words = np.array(self._device.GetFifo_Long(self._fifo, count), np.int32).view(np.uint32)
-        return Outcomes(id=words >> 2, z=words & 1, x=words >> 1 & 1)
+        return Outcomes(id=words >> 2, z=words & 1, x=words >> 1 & 1, define=self.catalogue)

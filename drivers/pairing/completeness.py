@@ -67,7 +67,7 @@ def first_gap(
     _, heralds_differ = either(partners.alice.frame, partners.bob.frame)
     agreed = agreed & ~heralds_differ
     gaps = list(_unexplained_bits(*nodes, agreed)) if by_default else []
-    for number in np.flatnonzero(np.bincount(circuit)):
+    for number in np.flatnonzero(np.bincount(circuit)).tolist():
         trials, their_circuit = agreed & (circuit == number), catalogue[number]
         faults = []
         if why := shortfall(capacities, their_circuit):

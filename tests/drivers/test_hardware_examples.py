@@ -92,3 +92,12 @@ def test_the_mixed_station_reads_a_direct_trial():
         sdk.arrive(records([(0, 1), (1000, 8), (21_000, 8), (25_000, 3)]), 10**12)
         rows = load("mixed_circuits.yaml", "alice").read(timeout_s=0)
     assert (table(rows), rows.circuit.tolist()) == ([(0, 1, 0)], [circuit_number("direct-x")])
+
+
+def test_the_station_with_its_own_circuit_reads_three_bits_and_four_heralds():
+    heralds = [(-k * 1_000_000, 5) for k in (4, 3, 2, 1)]
+    with fake_swabian() as sdk:
+        sdk.arrive(records([*heralds, (0, 1), (25_000, 3), (45_000, 2), (65_000, 3)]), 10**12)
+        rows = load("own_circuit.yaml", "alice").read(timeout_s=0)
+    assert (table(rows), rows.m2.tolist(), rows.frame.tolist()) == ([(0, 1, 0)], [1], [255])
+    assert rows.catalogue[rows.circuit[0]].name == "four-pair"

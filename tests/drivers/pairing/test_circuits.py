@@ -5,12 +5,12 @@ from scripted import Scripted, rows
 
 from distimator.core import Leftover
 from distimator.drivers import CoincidenceChannel, PushDetector
-from distimator.estimator import CIRCUITS
+from distimator.estimator import BUILT_IN
 
 
 def circuits(channel, **options):
     found = [channel.read(timeout_s=0, **options).triplets for _ in range(3)]
-    return [CIRCUITS[number].name for each in found for number in each.circuit]
+    return [BUILT_IN[number].name for each in found for number in each.circuit]
 
 
 def test_one_node_is_enough_to_name_the_circuit_and_a_conflict_is_unmatched():
@@ -19,7 +19,7 @@ def test_one_node_is_enough_to_name_the_circuit_and_a_conflict_is_unmatched():
     bob = rows(range(5), circuit=[None, "double-xy+z", None, "single-z+x", "direct-x"], **ones)
     channel = channel_of([alice], [bob])
     found = channel.read(timeout_s=0)
-    names = [CIRCUITS[number].name for number in found.triplets.circuit]
+    names = [BUILT_IN[number].name for number in found.triplets.circuit]
     assert names == ["direct-y", "double-xy+z", "double-zx", "single-z+x"]
     assert found.triplets.alice_x.tolist() == found.triplets.bob_x.tolist() == [0, 1, 1, 0]
     assert found.triplets.alice_kept.tolist() == found.triplets.bob_kept.tolist() == [0, 1, 0, 1]
