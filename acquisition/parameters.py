@@ -13,7 +13,7 @@ from qcodes.validators import Numbers, Strings
 
 from distimator.core import checks
 from distimator.drivers import own_idn
-from distimator.estimator import MAX_TRIPLETS, Estimate, circuit_number, verdict
+from distimator.estimator import MAX_TRIPLETS, Estimate, verdict
 
 from .recording.looks import Looks
 from .recording.recorder import Recorder
@@ -64,7 +64,7 @@ def _with_edges(labels: Mapping[str, str]) -> dict[str, str]:
     }
 
 
-# Scripts unpack these in this order, so later numbers go into the details.
+# Scripts unpack each of these groups whole and in order, so later numbers get a group of their own.
 _LABELS = {
     **_with_edges(_WEIGHTS),
     "epsilon": "Trace distance bound",
@@ -78,6 +78,13 @@ _DETAILS = {
     "pairs": "Bell pairs used",
     "valid": "1 if the estimate holds, 0 if it is void",
 }
+_DISTILLATION = _with_edges(
+    {
+        "measured_success": "Measured success probability",
+        "measured_gain": "Measured gain in fidelity from distillation",
+    }
+)
+_EVERY_NUMBER = _LABELS | _DETAILS | _DISTILLATION
 
 
 def _numbers(result: Estimate) -> dict[str, float]:
@@ -85,6 +92,7 @@ def _numbers(result: Estimate) -> dict[str, float]:
     judged = verdict(result)
     found: dict[str, float | None] = {"triplets": result.triplets, "pairs": result.pairs}
     bounded: dict[str, Any] = {name: judged.claim(claim) for name, (_, claim) in _CLAIMS.items()}
+    bounded |= {"measured_success": result.measured.success, "measured_gain": result.measured.gain}
     found["valid"] = int(judged.holds("state"))
     if judged.holds("state"):
         for edge, state in zip(_EDGES, (result.q, result.q_low, result.q_high), strict=True):
@@ -98,7 +106,7 @@ def _numbers(result: Estimate) -> dict[str, float]:
     for name, each in bounded.items():
         if each:
             found |= {name: each.value, f"{name}_low": each.low, f"{name}_high": each.high}
-    return {n: math.nan if (v := found.get(n)) is None else v for n in _LABELS | _DETAILS}
+    return {n: math.nan if (v := found.get(n)) is None else v for n in _EVERY_NUMBER}
 
 
 class LiveEstimate(Instrument):
@@ -116,7 +124,7 @@ class LiveEstimate(Instrument):
         self.metadata.update(run_file=str(recorder.path), run_id=recorder.run_id)
         # With no age allowed, a Monitor's look at the cache calls the getter.
         add = partial(self.add_parameter, parameter_class=Parameter, max_val_age=0)
-        for key, label in (_LABELS | _DETAILS).items():
+        for key, label in _EVERY_NUMBER.items():
             getter = partial(self._number, key)
             add(key, label=label, docstring=f"{label}, so far.", vals=Numbers(), get_cmd=getter)
         for key, (meaning, _) in _TEXTS.items():
@@ -125,7 +133,11 @@ class LiveEstimate(Instrument):
         self.state: MultiParameter = _Numbers("state", recorder, _LABELS, self._estimate)
         """The weights and their bounds, from one and the same estimate."""
         self.details: MultiParameter = _Numbers("details", recorder, _DETAILS, self._estimate)
-        """All the other numbers, likewise."""
+        """The other fidelities, and what follows from the state, likewise."""
+        self.distillation: MultiParameter = _Numbers(
+            "distillation", recorder, _DISTILLATION, self._estimate
+        )
+        """The measured success and gain, likewise."""
 
     fidelity: Parameter
     epsilon: Parameter
@@ -187,8 +199,8 @@ class FreshBlock(_Numbers):
 
     Attributes:
         result: The whole estimate of the latest block.
-        details, status, alarms, conditions, circuits: Parameters that say more about the latest
-            block, and record nothing. In a measurement, list them after the block.
+        details, distillation, status, alarms, conditions, circuits: Parameters that say more about
+            the latest block, and record nothing. In a measurement, list them after the block.
     """
 
     def __init__(
@@ -196,13 +208,16 @@ class FreshBlock(_Numbers):
     ) -> None:
         self._triplets, self._circuit = checks.whole("triplets", triplets, 1, MAX_TRIPLETS), circuit
         if circuit is not None:
-            circuit_number(circuit)
+            recorder.catalogue.named(circuit)
         labels = {**_LABELS, "segment": "Segment in the run file"}
         super().__init__(name, recorder, labels, self._latest)
         self._looks, self._number = Looks(recorder.path), 0
         self.result: Estimate | None = None
         self.details: MultiParameter = _Numbers(
             f"{name}_details", recorder, _DETAILS, self._latest, prefix=name
+        )
+        self.distillation: MultiParameter = _Numbers(
+            f"{name}_distillation", recorder, _DISTILLATION, self._latest, prefix=name
         )
         self.status, self.alarms, self.conditions, self.circuits = map(self._text_parameter, _TEXTS)
 
