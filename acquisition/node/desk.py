@@ -7,16 +7,16 @@ import math
 import time
 from typing import Any
 
-import numpy as np
 from qcodes.utils import NumpyJSONEncoder
 
-from distimator.core import NO_CIRCUIT, InputError, Layout, layouts
+from distimator.core import InputError, Layout, layouts
 from distimator.drivers import BAD_VALUES_ARE_MISSING, Detector, Outcomes, declared_layout
-from distimator.estimator import CIRCUITS
+from distimator.estimator import Catalogue
 
 from ..wire import messages
 from ..wire.addresses import Socket
 from ..wire.messages import Message
+from ..wire.older import readable_in
 from .claims import Claims, Refusal
 from .intake import Intake
 from .spool import Spool
@@ -115,6 +115,7 @@ class Desk:
             ended=self.ended,
             current=current,
             columns=layouts.stated(self._own_layout()),
+            **messages.declaring(request, self._catalogue()),
         )
 
     def _rows(self, request: Message) -> list[messages.Frame]:
@@ -122,7 +123,8 @@ class Desk:
         if cursor < spool.state.committed:  # a commit has overtaken the read
             raise Refusal("it has since given these rows to another run")
         own, version = self._own_layout(), messages.reply_version(request)
-        rows = spool.read(cursor, min(request["max_rows"], messages.MAX_ROWS), own)
+        max_rows = min(request["max_rows"], messages.MAX_ROWS)
+        rows = readable_in(version, spool.read(cursor, max_rows, own, self._catalogue()))
         if own and version < 3 and not self._told_of_old_recorder:
             self._told_of_old_recorder = True
             _log.warning(
@@ -131,8 +133,6 @@ class Desk:
                 version,
                 ", ".join(own),
             )
-        if version == 1:
-            rows = _while_double_zx(rows)
         if self.ended and cursor + rows.lost + len(rows) == spool.state.head:
             rows = Outcomes.concatenate([rows, Outcomes(ended=self.ended)])
         problems = "; ".join(self._detector.bad_values.values())
@@ -146,6 +146,9 @@ class Desk:
 
     def _own_layout(self) -> Layout:
         return self._spool.own_layout(declared_layout(self._detector))
+
+    def _catalogue(self) -> Catalogue:
+        return self._spool.catalogue(self._detector.catalogue)
 
     def _take_snapshot(self) -> None:
         with contextlib.suppress(Exception):  # a closed or faulty detector keeps its last one
@@ -166,16 +169,3 @@ def _wait_s(request: Message) -> float:
     if request["type"] == "hello":
         return _HELLO_WAIT_S
     return float(min(request["wait_ms"], messages.MAX_WAIT_MS) / 1000)
-
-
-def _while_double_zx(rows: Outcomes) -> Outcomes:
-    """Version 1 cannot name a circuit, so its client would take any other for double-zx."""
-    others = np.flatnonzero((rows.circuit != 0) & (rows.circuit != NO_CIRCUIT))
-    if not len(others):
-        return rows
-    if not others[0]:
-        raise Refusal(
-            f"its next row is of the circuit {CIRCUITS[int(rows.circuit[0])].name}, which version "
-            "1 of the protocol cannot carry; record with distimator 0.2 or later"
-        )
-    return Outcomes.concatenate([rows[: others[0]], Outcomes(lost=rows.lost)])

@@ -25,16 +25,16 @@ class Intake:
     """Keeps what it has read until the node takes it.
 
     Args:
-        circuit: The number given to rows that name no circuit.
+        circuit: The name given to rows that name no circuit.
         on_news: Called from the reading thread when there is something to take.
 
     Attributes:
         polled_at: When the last finished look at the detector began, on the monotonic clock.
-        opened: Whether the hardware has been opened, so that its columns are known.
+        opened: Whether the hardware has been opened, so that its columns and circuits are known.
     """
 
     def __init__(
-        self, detector: Detector, circuit: int | None, on_news: Callable[[], None]
+        self, detector: Detector, circuit: str | None, on_news: Callable[[], None]
     ) -> None:
         self.polled_at = 0.0
         self.opened = False
@@ -136,10 +136,7 @@ class Intake:
                 raise InputError(f"it gave lost={batch.lost} and ended={batch.ended!r}")
         except BaseException as error:  # whatever a driver raises, the spool must still be served
             return Outcomes(ended=_failure(error))
-        if self._circuit is None or not len(batch):
-            return batch
-        unnamed = batch.circuit == NO_CIRCUIT
-        return replace(batch, circuit=np.where(unnamed, np.uint8(self._circuit), batch.circuit))
+        return batch if self._circuit is None or not len(batch) else _named(batch, self._circuit)
 
     def _keep(self, batch: Outcomes) -> None:
         with self._lock:
@@ -149,6 +146,14 @@ class Intake:
             self._waiting += len(batch)
             if not self._end:
                 self._room.clear()
+
+
+def _named(batch: Outcomes, circuit: str) -> Outcomes:
+    try:
+        number = np.uint8(batch.catalogue.number(circuit))
+        return replace(batch, circuit=np.where(batch.circuit == NO_CIRCUIT, number, batch.circuit))
+    except InputError as error:  # Without their name, these rows would be taken for double-zx.
+        return replace(as_lost(batch), ended=f"its rows cannot be of {circuit}: {error}")
 
 
 def _failure(error: BaseException) -> str:

@@ -13,10 +13,11 @@ import zmq
 
 from distimator.core import InputError, PathLike, checks
 from distimator.drivers import Detector, declared_layout
-from distimator.estimator import circuit_number
+from distimator.estimator import Catalogue, Define
 from distimator.storage import NodePosition
 
 from ..wire.addresses import Socket, is_loopback, listen, new_socket, tcp_address
+from ..wire.declaration import check_declarable
 from ..wire.keys import Doorkeeper, node_keys
 from .bell import Bell
 from .desk import Desk
@@ -49,6 +50,7 @@ class Node:
         position: Where a new spool begins, for a source that can make its rows again.
         side: ``"alice"`` or ``"bob"``, so that a recorder can catch swapped addresses.
         circuit: The name of the circuit for rows that name none.
+        define: The lab's own circuits. They join the detector's, and the recorder is told of all.
     """
 
     def __init__(
@@ -65,6 +67,7 @@ class Node:
         position: NodePosition | None = None,
         side: str | None = None,
         circuit: str | None = None,
+        define: Define = None,
     ) -> None:
         bind = tcp_address(bind)
         keys = node_keys(key, allow)
@@ -81,7 +84,10 @@ class Node:
             checks.side_index(side)
         if side and (own := detector.metadata.get("side", side)) != side:
             raise InputError(f"`side` is {side}, but the detector says that it is {own!r}")
-        number = None if circuit is None else circuit_number(circuit)
+        catalogue = detector.catalogue.joined(Catalogue.of(define))
+        check_declarable(catalogue)
+        if circuit is not None:
+            catalogue.named(circuit)
         self.detector = detector
         self._name = detector.name
         self._spool_mb, self._min_free_mb = spool_mb, min_free_mb
@@ -97,11 +103,12 @@ class Node:
             if self._doorkeeper:
                 held.enter_context(self._doorkeeper.socket)
             self.address = listen(self._socket, bind)
-            self._spool = Spool(spool, _initial(position), declared_layout(detector))
+            self._spool = Spool(spool, _initial(position), declared_layout(detector), catalogue)
             held.callback(self._spool.close)
+            detector.catalogue = catalogue
             if self._spool.state.next_id:
                 detector.continue_from(self._spool.state.next_id)
-            self._intake = Intake(detector, number, self._bell.ring)
+            self._intake = Intake(detector, circuit, self._bell.ring)
             self._desk = Desk(self._socket, self._spool, self._intake, detector, side)
             self._held = held.pop_all()
         # Left to the garbage collector, ZeroMQ's context would wait for ever for its sockets.

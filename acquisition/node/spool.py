@@ -9,12 +9,14 @@ from collections.abc import Generator
 from dataclasses import replace
 from pathlib import Path
 
-from distimator.core import ROW_COLUMNS, InputError, Layout, PathLike, layouts
+from distimator.core import InputError, Layout, PathLike, layouts
 from distimator.drivers import REORDER_WINDOW, Outcomes
+from distimator.estimator import BUILT_IN, Catalogue
 
+from ..wire.declaration import check_declarable
 from .counter import Counter, falls_far
 from .spool_file import SpoolFile
-from .spool_format import Record, SpoolState, records_of, rows_in, sound_record
+from .spool_format import Form, Record, SpoolState, first_id, records_of, rows_in, sound_record
 
 _RECORDS_IN_A_READ = 4096  # so that a read takes milliseconds, however small the records are
 _SMALL_RECORD_ROWS = 64  # a record of this size shares its page, so adding to it costs nothing
@@ -31,8 +33,8 @@ class Spool:
     made again, and rows that cannot be written are kept in memory.
 
     Args:
-        declared: The own columns of the rows to come. A spool whose rows cannot be served beside
-            those is refused, and left as it is.
+        declared, defined: The own columns and the circuits of the rows to come. A spool whose rows
+            cannot be served beside those is refused, and left as it is.
 
     Attributes:
         problem: Why the file cannot be written, while that is so.
@@ -40,7 +42,11 @@ class Spool:
     """
 
     def __init__(
-        self, path: PathLike, initial: SpoolState | None = None, declared: Layout | None = None
+        self,
+        path: PathLike,
+        initial: SpoolState | None = None,
+        declared: Layout | None = None,
+        defined: Catalogue = BUILT_IN,
     ) -> None:
         self.path = Path(path).resolve()
         self._file = SpoolFile(self.path, initial or SpoolState())
@@ -54,16 +60,14 @@ class Spool:
         self._may_rebuild = True
         self._flood = False
         try:
-            self._check_held_rows(declared or {})
+            self._check_held_rows(declared or {}, defined)
         except InputError as error:
             self._file.close()
             raise InputError(
                 f"the spool {self.path} holds rows that cannot be served with this detector's: "
                 f"{error}. Record them with the node as it was, or give this one another `spool`"
             ) from None
-        recent = max(self.state.head - REORDER_WINDOW, self.state.committed, self.state.began)
-        rows = rows_in(list(self._records(recent)), {})[recent - self.state.head :]
-        self._ids = Counter(self.state.head, self.state.next_id, rows)
+        self._defined, self._ids = defined, self._counter(defined)
 
     @property
     def size_mb(self) -> float:
@@ -78,14 +82,24 @@ class Spool:
     def own_layout(self, declared: Layout) -> Layout:
         """Return the own columns of the rows that are held, together with these."""
         own: dict[str, str] = {}
-        for _, layout in self.state.held_layouts():
-            own |= layouts.own_part(layout)
+        for _, form in self.state.held_forms():
+            own |= layouts.own_part(form.layout)
         return layouts.checked_own({**own, **declared})
+
+    def catalogue(self, defined: Catalogue) -> Catalogue:
+        """Return these circuits, and after them those that only the held rows have."""
+        for _, form in reversed(self.state.held_forms()):
+            gone = [each for each in form.catalogue.own if not defined.find(each.name)]
+            defined = defined.with_circuits(gone) if gone else defined
+        return defined
 
     def append(self, batch: Outcomes) -> None:
         state = self.state
-        if len(batch) and (layout := ROW_COLUMNS | batch.own_layout()) != state.layouts[-1][1]:
-            state, self._growing = state.going_on_with(layout), _NOTHING
+        if len(batch):
+            if (form := Form.of(batch.catalogue, batch.own_layout())) != state.forms[-1][1]:
+                state, self._growing = state.going_on_with(form), _NOTHING
+            if batch.catalogue != self._defined:  # The hardware has said it as it was opened.
+                self._defined, self._ids = batch.catalogue, self._counter(batch.catalogue)
         start, head = state.head, state.head + batch.lost + len(batch)
         began = self._ids.follow(batch.with_own({}), start)
         if began is not None:
@@ -107,19 +121,27 @@ class Spool:
         if len(batch) >= _FLOOD_ROWS and not self._flood:
             self._file.repack(flood=True)
         self._flood = len(batch) >= (_SMALL_RECORD_ROWS if self._flood else _FLOOD_ROWS)
-        self._unwritten += records_of(batch, start, state.layouts[-1][1])
+        self._unwritten += records_of(batch, start, state.forms[-1][1])
         self.state = replace(state, head=head, next_id=self._ids.next_id)
         self._write()
 
-    def read(self, cursor: int, max_rows: int, own: Layout | None = None) -> Outcomes:
+    def read(
+        self,
+        cursor: int,
+        max_rows: int,
+        own: Layout | None = None,
+        catalogue: Catalogue | None = None,
+    ) -> Outcomes:
         """Return what follows the cursor. Losses come only at the front of a batch.
 
         Args:
-            own: The own columns to give the rows; by default, those of all that are held.
+            own, catalogue: The own columns and the numbers to give the rows; by default, those of
+                all that are held.
         """
         own = self.own_layout({}) if own is None else own
+        catalogue = self.catalogue(self._defined) if catalogue is None else catalogue
         if cursor >= self.state.head or not max_rows:
-            return _NOTHING.with_own(own)
+            return rows_in([], own, catalogue)
         if len(self._growing):
             self._growing = _NOTHING  # a cursor that has been read keeps its meaning
         found: list[Record] = []
@@ -131,13 +153,14 @@ class Spool:
                 if record.stop - cursor - found[0].lost >= max_rows:
                     break
         if self._torn and self._rebuild():
-            return self.read(cursor, max_rows, own)
+            return self.read(cursor, max_rows, own, catalogue)
         first = found[-1].stop - sum(record.size for record in found)
         skip = max(cursor - first, 0)
         whole = found[-1].stop - first - skip <= max_rows
         watermark = int(found[-1].watermark) if whole else 0
         news = Outcomes(lost=max(first - cursor, 0), watermark=watermark)
-        return Outcomes.concatenate([rows_in(found, own)[skip : skip + max_rows], news])
+        rows = rows_in(found, own, catalogue)
+        return Outcomes.concatenate([rows[skip : skip + max_rows], news])
 
     def commit(self, cursor: int) -> None:
         """Free the rows below a cursor. Forgetting that is harmless, so a few wait for a write."""
@@ -164,14 +187,22 @@ class Spool:
         if rows := sum(each.size for each in self._unwritten if each.stop > self.state.committed):
             _log.error("%d rows could not be written to %s, and are lost", rows, self.path)
 
-    def _check_held_rows(self, declared: Layout) -> None:
-        """Only a change of type can fail for some values, so only then are the rows looked at."""
-        own = self.own_layout(declared)
-        served = {**ROW_COLUMNS, **own}.items()
-        if not all(layout.items() <= served for _, layout in self.state.held_layouts()):
+    def _check_held_rows(self, declared: Layout, defined: Catalogue) -> None:
+        """Only a changed type or definition fails for some rows, so only then are they read."""
+        own, catalogue = self.own_layout(declared), self.catalogue(defined)
+        check_declarable(catalogue)
+        if not all(form.is_part_of(Form.of(catalogue, own)) for _, form in self.state.held_forms()):
             with contextlib.closing(self._records(self.state.committed)) as records:
                 for record in records:
-                    rows_in([record], own)
+                    rows_in([record], own, catalogue)
+
+    def _counter(self, defined: Catalogue) -> Counter:
+        """Return one that knows the latest rows, by the numbers that the next ones will have."""
+        state, rows = self.state, _NOTHING
+        recent = max(state.head - REORDER_WINDOW, state.committed, state.began)
+        with contextlib.suppress(InputError):  # A recorder is told why, when it asks for them.
+            rows = rows_in(list(self._records(recent)), {}, self.catalogue(defined))
+        return Counter(state.head, state.next_id, rows[recent - state.head :])
 
     def _write(self) -> None:
         try:
@@ -235,8 +266,7 @@ class Spool:
                 self._torn |= not stored or not cursor < stored[0] <= end
             elif cursor < record.stop <= end:
                 if record.start > cursor:
-                    rows = rows_in([record], {})
-                    place = f"before id {rows.id[0]}" if len(rows) else "before a gap"
+                    place = f"before id {first_id(record)}" if record.size else "before a gap"
                     yield self._lose(cursor, record.start, place, unsound=unsound, scan=scan)
                 yield record
                 cursor, unsound = record.stop, 0

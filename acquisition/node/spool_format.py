@@ -26,6 +26,9 @@ from distimator.core import (
     layouts,
 )
 from distimator.drivers import Outcomes
+from distimator.estimator import BUILT_IN, Catalogue
+
+from ..wire.declaration import declaration_of, declared_catalogue
 
 VERSION = 3
 APPLICATION_ID = 0x44535431
@@ -38,10 +41,29 @@ CREATE = (
 UPGRADE = "ALTER TABLE batches ADD COLUMN checksum"
 RECORD_ROWS = 4096  # so many rows share a checksum, and one flipped bit costs no more
 
-_LAYOUTS_2 = ((0, OLD_LAYOUTS[2]),)  # a record of version 1 is widened to this as it is read
 _FRAMES = bytes([*range(64), NO_FRAME])
 _STATE_1 = ("identity", "run", "committed", "head", "restart_cursor", "next_id")
 _STATE_2 = (*_STATE_1, "began", "upgraded_at")
+
+
+class Form(NamedTuple):
+    """What some stored rows mean: their columns, and the circuits that their numbers stand for."""
+
+    layout: Layout = ROW_COLUMNS
+    catalogue: Catalogue = BUILT_IN
+
+    @classmethod
+    def of(cls, catalogue: Catalogue, own: Layout) -> "Form":
+        return cls({**catalogue.row_columns, **own}, catalogue)
+
+    def is_part_of(self, other: "Form") -> bool:
+        """Whether the other form has each of its columns and circuits, unchanged."""
+        has_columns = self.layout.items() <= other.layout.items()
+        return has_columns and all(each in other.catalogue for each in self.catalogue.own)
+
+
+_PLAIN = Form()
+_FORM_2 = Form(OLD_LAYOUTS[2])  # a record of version 1 is widened to this as it is read
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,7 +79,7 @@ class SpoolState:
         next_id: One more than the highest id since the last restart.
         began: The cursor at which the ids last restarted; 0 if they never have.
         upgraded_at: The records up to this cursor are of version 1.
-        layouts: Those of the rows that are held, each with the cursor from which it applies.
+        forms: Those of the rows that are held, each with the cursor from which it applies.
     """
 
     identity: str = field(default_factory=lambda: uuid.uuid4().hex)
@@ -68,31 +90,29 @@ class SpoolState:
     next_id: int = 0
     began: int = 0
     upgraded_at: int = 0
-    layouts: tuple[tuple[int, Layout], ...] = ((0, ROW_COLUMNS),)
+    forms: tuple[tuple[int, Form], ...] = ((0, _PLAIN),)
 
-    def layout_before(self, stop: int) -> Layout:
-        """Return the layout of the record that ends at this cursor."""
-        for start, layout in reversed(self.layouts):
+    def form_before(self, stop: int) -> Form:
+        """Return the form of the record that ends at this cursor."""
+        for start, form in reversed(self.forms):
             if start < stop:
-                return layout
-        return self.layouts[0][1]
+                return form
+        return self.forms[0][1]
 
-    def held_layouts(self) -> list[tuple[int, Layout]]:
-        """Return the entries of ``layouts`` that some row past ``committed`` still has."""
-        stops = [*(start for start, _ in self.layouts[1:]), self.head]
-        return [
-            each for each, stop in zip(self.layouts, stops, strict=True) if stop > self.committed
-        ]
+    def held_forms(self) -> list[tuple[int, Form]]:
+        """Return the entries of ``forms`` that some row past ``committed`` still has."""
+        stops = [*(start for start, _ in self.forms[1:]), self.head]
+        return [each for each, stop in zip(self.forms, stops, strict=True) if stop > self.committed]
 
-    def going_on_with(self, layout: Layout) -> "SpoolState":
-        """Return the state in which the rows from ``head`` on have this layout."""
-        return replace(self, layouts=(*self.held_layouts(), (self.head, layout)))
+    def going_on_with(self, form: Form) -> "SpoolState":
+        """Return the state in which the rows from ``head`` on have this form."""
+        return replace(self, forms=(*self.held_forms(), (self.head, form)))
 
 
 class Record(NamedTuple):
     """A row of the table ``batches``: ``lost`` trials and then some rows, up to cursor ``stop``.
 
-    The last two fields are not stored with it. They follow from the state's ``layouts``.
+    The last two fields are not stored with it. They follow from the state's ``forms``.
     """
 
     stop: int
@@ -100,7 +120,7 @@ class Record(NamedTuple):
     watermark: bytes
     rows: bytes
     checksum: int
-    layout: Layout
+    form: Form
     size: int
 
     @property
@@ -110,7 +130,7 @@ class Record(NamedTuple):
 
 def encode_state(state: SpoolState) -> bytes:
     fields = {"version": VERSION, **{name: getattr(state, name) for name in _STATE_2}}
-    fields["layouts"] = [[start, layouts.stated(layout)] for start, layout in state.layouts]
+    fields["layouts"] = [[start, *_stated(form)] for start, form in state.forms]
     text = json.dumps(fields).encode()
     return b"%08x %s" % (zlib.crc32(text), text)  # release 0.1.0 refuses this, as it should
 
@@ -123,31 +143,38 @@ def decode_state(copies: Sequence[Any]) -> tuple[SpoolState, int]:
             if fields["version"] > VERSION:
                 raise InputError("a newer release of distimator wrote it")
             saved = {name: fields[name] for name in _STATE_2}
-            return SpoolState(**saved, layouts=_layouts_in(fields)), fields["version"]
+            return SpoolState(**saved, forms=_forms_in(fields)), fields["version"]
     try:
         (copy,) = copies
         fields = json.loads(copy)
         saved = {name: fields[name] for name in _STATE_1}
-        return SpoolState(**saved, upgraded_at=fields["head"], layouts=_LAYOUTS_2), 1
+        return SpoolState(**saved, upgraded_at=fields["head"], forms=((0, _FORM_2),)), 1
     except (ValueError, TypeError, KeyError):
         raise InputError("its state is damaged") from None
 
 
-def _layouts_in(fields: dict[str, Any]) -> tuple[tuple[int, Layout], ...]:
+def _stated(form: Form) -> list[object]:
+    columns = layouts.stated(form.layout)
+    return [columns, declaration_of(form.catalogue)] if form.catalogue.own else [columns]
+
+
+def _from_stated(columns: object, circuits: object = None) -> Form:
+    layout = layouts.checked_row(layouts.from_stated(columns))
+    return Form(layout, declared_catalogue(circuits or []))
+
+
+def _forms_in(fields: dict[str, Any]) -> tuple[tuple[int, Form], ...]:
     if fields["version"] == 2:
-        return _LAYOUTS_2
+        return ((0, _FORM_2),)
     try:
-        return tuple(
-            (start, layouts.checked_row(layouts.from_stated(pairs)))
-            for start, pairs in fields["layouts"]
-        )
+        return tuple((start, _from_stated(*stated)) for start, *stated in fields["layouts"])
     except InputError as error:
-        raise InputError(f"it has columns that this distimator cannot read: {error}") from None
+        raise InputError(f"it has rows that this distimator cannot read: {error}") from None
 
 
-def records_of(batch: Outcomes, start: int, layout: Layout = ROW_COLUMNS) -> Iterator[Record]:
-    """Cut a batch that begins at a cursor into records. Its rows have the layout's columns."""
-    by_name = batch.columns()
+def records_of(batch: Outcomes, start: int, form: Form = _PLAIN) -> Iterator[Record]:
+    """Cut a batch that begins at a cursor into records. Its rows are of this form."""
+    by_name, layout = batch.columns(), form.layout
     columns = [np.ascontiguousarray(by_name[name], layout[name]) for name in layout if len(batch)]
     for first in range(0, max(len(batch), 1), RECORD_ROWS):
         end = min(first + RECORD_ROWS, len(batch))
@@ -156,7 +183,7 @@ def records_of(batch: Outcomes, start: int, layout: Layout = ROW_COLUMNS) -> Ite
             0 if first else batch.lost,
             b"%d" % (batch.watermark if end == len(batch) else 0),
             b"".join([column[first:end].data for column in columns]),
-            layout,
+            form,
         )
 
 
@@ -172,26 +199,49 @@ def sound_record(stored: Sequence[Any], state: SpoolState) -> Record | None:
         if spare or impossible or lost < 0 or not watermark.isdigit():
             return None
         rows += bytes([NO_CIRCUIT]) * size + bytes(size)
-        return _sealed(stop, lost, watermark, rows, OLD_LAYOUTS[2])
-    record = _sealed(stop, lost, watermark, rows, state.layout_before(stop))
+        return _sealed(stop, lost, watermark, rows, _FORM_2)
+    record = _sealed(stop, lost, watermark, rows, state.form_before(stop))
     return record if record.checksum == checksum else None
 
 
-def rows_in(records: Sequence[Record], own: Layout) -> Outcomes:
-    """Join the records' rows, with these own columns. A value that would change is an error."""
+def rows_in(records: Sequence[Record], own: Layout, catalogue: Catalogue) -> Outcomes:
+    """Join the records' rows, with these own columns and this catalogue's numbers.
+
+    A value or a circuit that would change is an error.
+    """
     filled = (record for record in records if record.size)
     batches = [
-        _rows_of_layout(list(alike), layout).with_own(own)
-        for layout, alike in itertools.groupby(filled, lambda record: record.layout)
+        _translated(_rows_of_form(list(alike), form), catalogue).with_own(own)
+        for form, alike in itertools.groupby(filled, lambda record: record.form)
     ]
-    rows = Outcomes.concatenate(batches or [Outcomes().with_own(own)])
+    rows = Outcomes.concatenate(batches or [Outcomes().under(catalogue).with_own(own)])
     if rows.bad_values:
         raise InputError("; ".join(rows.bad_values.values()))
     return rows
 
 
-def _rows_of_layout(records: Sequence[Record], layout: Layout) -> Outcomes:
+def first_id(record: Record) -> int:
+    return int(_rows_of_form([record], record.form).id[0])
+
+
+def _translated(rows: Outcomes, catalogue: Catalogue) -> Outcomes:
+    """A row that names no circuit may be of any that its node had, and is given that name later."""
+    for circuit in rows.catalogue.own:
+        if catalogue.find(circuit.name) not in (None, circuit):
+            is_of_it = rows.catalogue.base_numbers[rows.circuit] == rows.catalogue.number(
+                circuit.name
+            )
+            if (is_of_it | (rows.circuit == NO_CIRCUIT)).any():
+                raise InputError(
+                    f"they were made when {circuit.name} had another definition, so give the new "
+                    "circuit a new name"
+                )
+    return rows.under(catalogue)
+
+
+def _rows_of_form(records: Sequence[Record], form: Form) -> Outcomes:
     """Records of one size go together, as a slow source makes many."""
+    layout, catalogue = form
     tables = []
     for size, alike in itertools.groupby(records, lambda record: record.size):
         data = np.frombuffer(b"".join([record.rows for record in alike]), np.uint8)
@@ -201,9 +251,9 @@ def _rows_of_layout(records: Sequence[Record], layout: Layout) -> Outcomes:
     for name, dtype in layout.items():
         low, high = high, high + _row_bytes(dtype)
         column = b"".join([table[:, low * n : high * n].tobytes() for n, table in tables])
-        usual = ROW_COLUMNS.get(name, dtype)
+        usual = catalogue.row_columns.get(name, dtype)
         columns[name] = layouts.converted(name, np.frombuffer(column, dtype), usual)
-    return Outcomes(**columns)
+    return Outcomes(**columns, define=catalogue)
 
 
 @functools.cache
@@ -211,7 +261,7 @@ def _row_bytes(*dtypes: str) -> int:
     return sum(np.dtype(each).itemsize for each in dtypes)
 
 
-def _sealed(stop: int, lost: int, watermark: bytes, rows: bytes, layout: Layout) -> Record:
+def _sealed(stop: int, lost: int, watermark: bytes, rows: bytes, form: Form) -> Record:
     checksum = zlib.crc32(rows, zlib.crc32(struct.pack("<qq", stop, lost) + watermark))
-    size = len(rows) // _row_bytes(*layout.values())
-    return Record(stop, lost, watermark, rows, checksum, layout, size)
+    size = len(rows) // _row_bytes(*form.layout.values())
+    return Record(stop, lost, watermark, rows, checksum, form, size)

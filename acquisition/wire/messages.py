@@ -6,8 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from distimator.core import OLD_LAYOUTS, ROW_COLUMNS, InputError, Layout, layouts
+from distimator.core import OLD_LAYOUTS, InputError, Layout, layouts
 from distimator.drivers import Outcomes
+from distimator.estimator import Catalogue
+
+from .declaration import declaration_of, declared_catalogue
 
 VERSION = 3
 MAX_ROWS = 1 << 18
@@ -84,13 +87,23 @@ def encode_reply(request: Message, kind: str, **fields: object) -> list[Frame]:
     return _header(reply_version(request), kind, request["number"], **fields)
 
 
+def declaring(request: Message, catalogue: Catalogue) -> dict[str, object]:
+    """Return the field ``define`` of a reply, unless it has nothing to say or nobody to tell."""
+    is_needed = catalogue.own and reply_version(request) >= 3
+    return {"define": declaration_of(catalogue)} if is_needed else {}
+
+
 def encode_rows(request: Message, rows: Outcomes, **fields: object) -> list[Frame]:
-    """Build a reply with those of the rows' columns that the request's version can carry."""
+    """Build a reply with those of the rows' columns that the request's version can carry.
+
+    For an older version, the rows must have come through ``readable_in``.
+    """
     news = {"lost": rows.lost, "watermark": rows.watermark, "ended": rows.ended}
     layout = OLD_LAYOUTS.get(reply_version(request))
     if layout is None:
-        layout = ROW_COLUMNS | rows.own_layout()
+        layout = {**rows.catalogue.row_columns, **rows.own_layout()}
         fields = {"warning": None, **fields, "columns": layouts.stated(layout)}
+        fields |= declaring(request, rows.catalogue)
     columns = rows.columns()
     return encode_reply(request, "rows", cursor=request["cursor"], **news, **fields) + [
         np.ascontiguousarray(columns[name], dtype).view(np.uint8).data
@@ -101,8 +114,8 @@ def encode_rows(request: Message, rows: Outcomes, **fields: object) -> list[Fram
 def decode(frames: Sequence[Frame], expected: Sequence[str]) -> Message:
     """Check a message of one of the expected types.
 
-    A ``status`` or ``rows`` message gains ``own``, the layout of the node's own columns, and the
-    second also ``outcomes``.
+    A ``status`` or ``rows`` message gains ``own``, the layout of the node's own columns, and its
+    ``catalogue``. The second also gains ``outcomes``.
     """
     limit, versions = (
         (MAX_REQUEST_BYTES, [1]) if expected == REQUESTS else (MAX_FRAME_BYTES, [1, *_ADDED_IN])
@@ -142,6 +155,9 @@ def _check_fields(message: Message, kind: str, version: int) -> None:
 
 def _read_columns(message: Message, kind: str, frames: Sequence[Frame]) -> None:
     layout: Layout = {}
+    if kind in ("status", "rows"):
+        declared = message.get("define", []) if message["version"] >= 3 else []
+        message["catalogue"] = declared_catalogue(declared)
     if kind == "status":
         message["own"] = layouts.checked_own(layouts.from_stated(message["columns"] or []))
     elif kind == "rows":
@@ -159,6 +175,7 @@ def _rows(message: Message, layout: Layout, frames: dict[str, Frame]) -> Outcome
     if rows > MAX_ROWS:
         raise MalformedMessage(f"a batch holds at most {MAX_ROWS} rows")
     fields = {name: message[name] for name in ("lost", "watermark", "ended")}
+    catalogue = message["catalogue"]
     for name, frame in frames.items():
         dtype = np.dtype(layout[name])
         if len(frame) != rows * dtype.itemsize:
@@ -166,8 +183,8 @@ def _rows(message: Message, layout: Layout, frames: dict[str, Frame]) -> Outcome
                 f"the frame {name} does not hold one value for each of {rows} rows"
             )
         column = np.frombuffer(frame, dtype)
-        fields[name] = layouts.converted(name, column, ROW_COLUMNS.get(name, dtype))
-    return Outcomes(**fields)
+        fields[name] = layouts.converted(name, column, catalogue.row_columns.get(name, dtype))
+    return Outcomes(**fields, define=catalogue)
 
 
 def _header(version: int, kind: str, number: int, **fields: object) -> list[Frame]:

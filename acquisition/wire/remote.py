@@ -28,7 +28,7 @@ class RemoteDetector(Detector):
     """The client of ``distimator node``. It rides out any break in the link or restart of the node.
 
     A recorder claims the node for its run. Until then, :meth:`read` only looks: the node keeps
-    the rows.
+    the rows. Its ``catalogue`` is the one that the node declared last.
 
     Args:
         name: The instrument's name.
@@ -113,8 +113,8 @@ class RemoteDetector(Detector):
         """Ask the node for its spool's cursors, its ``next_id`` and its detector's snapshot."""
         self._asked = None  # its reply would be dropped, so the read is asked again later
         status = self._link.call("hello", "status", timeout_s or self._connect_timeout_s)
-        self.simulated, self.carries_kept = status["simulated"], status["version"] > 1
-        self.own_columns = own_columns.declaration_of(status["own"])
+        self.simulated = status["simulated"]
+        self._take_declarations(status)
         self.metadata["node"] = status["snapshot"]
         return status
 
@@ -191,10 +191,13 @@ class RemoteDetector(Detector):
         self._spool, self._restart, self._gate, self._asked = spool, 0, None, None
         self._cursor = self._stored = self._committed = self._first = cursor
 
+    def _take_declarations(self, reply: messages.Message) -> None:
+        self.carries_kept, self.catalogue = reply["version"] > 1, reply["catalogue"]
+        self.own_columns = own_columns.declaration_of(reply["own"])
+
     def _accept(self, reply: messages.Message) -> Outcomes:
         rows: Outcomes = reply["outcomes"]
-        self.carries_kept = reply["version"] > 1
-        self.own_columns = own_columns.declaration_of(reply["own"])  # the node may have restarted
+        self._take_declarations(reply)  # the node may have restarted
         if self._restart <= self._first:
             self._restart = reply["began"]
         for news in ("damage", "warning"):
@@ -203,7 +206,7 @@ class RemoteDetector(Detector):
                 _log.warning("the node at %s reports: %r", self.address, reply[news])
         if (stale := self._first - self._cursor - rows.lost) > 0:
             columns: dict[str, Any] = rows[:stale].columns()
-            rows = StaleRows(**columns, lost=rows.lost)
+            rows = StaleRows(**columns, lost=rows.lost, define=rows.catalogue)
         elif self._cursor < self._first and not len(rows):
             rows = Outcomes(lost=rows.lost)  # its watermark is about the earlier ids
         self._cursor += rows.lost + len(rows)
