@@ -124,8 +124,15 @@ class Ledger:
         noise = self.noise.calibrated_again(
             checks.whole("from_id", from_id, 0, 2**64 - 1), calibration
         )
-        Settings.of(noise=noise, method=self.run.header.settings.get("method"))
-        wait_columns_among(noise, self.run.own_columns)
+        run = self.run
+        Settings.of(
+            noise=noise,
+            method=run.header.settings.get("method"),
+            predict=run.predict,
+            circuits=run.circuits,
+            define=run.catalogue,
+        )
+        wait_columns_among(noise, run.own_columns)
         self.estimator.calibrate(noise)
         self.writer.add_event("calibration", from_id=from_id, noise=calibration.to_dict())
         self.noise = noise

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from distimator.drivers import CLOSED, END_OF_DATA, CoincidenceChannel, Coincidences
-from distimator.estimator import StopRule, Triplets
+from distimator.estimator import StopRule, Triplets, check_covers
 
 from ..wire.beginning import remotes
 from .ledger import Label, Ledger
@@ -101,6 +101,8 @@ class Loop:
         if self._block:
             raise RuntimeError("a block is still being taken")
         if circuit is not None:
+            named = self.ledger.run.catalogue.named(circuit)
+            check_covers(self.ledger.noise.calibrations[-1], [named])
             self._channel.circuit.set(circuit)
         # The next triplet may already hold a pair that was made before now.
         self._stale_below = self._channel.next_id() + 1
@@ -170,6 +172,7 @@ class Loop:
                 noise=ledger.noise,
                 predict=run.predict,
                 circuits=run.circuits,
+                define=run.catalogue,
                 accidental_share=ledger.accidental_share,
             )
             if verdict := stop.verdict(result):

@@ -9,21 +9,23 @@ from qcodes.station import Station
 from distimator.core import InputError, checks
 from distimator.estimator import (
     Alarm,
+    Catalogue,
+    Define,
     Noise,
     Settings,
     StopRule,
-    circuit_number,
 )
 
 _MAX_TEXT = 10_000
+_NAMING_NO_CIRCUIT = ("method", "delta", "noise", "target", "precision", "steady_over")
 
 
 class RunOptions(TypedDict, total=False):
     """The settings of a run.
 
     A resumed run must repeat ``method``, ``delta``, ``noise``, ``target`` and ``predict``. It keeps
-    its ``steady_over`` and ``circuits``, and its bound stays tuned to the ``precision`` that it
-    began with.
+    its ``steady_over``, ``circuits`` and ``define``, and its bound stays tuned to the ``precision``
+    that it began with.
 
     Attributes:
         triplets, duration_s, precision, fidelity: When to stop; see ``StopRule``.
@@ -34,6 +36,8 @@ class RunOptions(TypedDict, total=False):
         circuits: A mix such as ``"double-zx:9,direct:1"``. It declares that each trial's circuit is
             drawn at random with these chances. A simulator declares its own, unless this is
             ``"none"``.
+        define: The lab's own circuits, as a file or a mapping of the same shape. Those that the
+            detectors or the nodes declare need not be given again.
         resume: Carry on in an existing file.
         paused: Begin paused, as for a sweep.
         notes: Stored as the run begins.
@@ -56,6 +60,7 @@ class RunOptions(TypedDict, total=False):
     predict: str | None
     circuit: str | None
     circuits: str | Mapping[str, float] | None
+    define: Define
     resume: bool
     paused: bool
     notes: Sequence[str]
@@ -66,8 +71,8 @@ class RunOptions(TypedDict, total=False):
     min_free_mb: float
 
 
-def checked(options: RunOptions) -> tuple[StopRule, dict[str, Any]]:
-    """Return when to stop, and the settings that the run file keeps."""
+def checked(options: RunOptions) -> StopRule:
+    """Return when to stop. Names of circuits are checked later, since a node may define them."""
     checks.keywords(options, RunOptions.__annotations__)
     stop = StopRule(
         triplets=options.get("triplets"),
@@ -75,7 +80,7 @@ def checked(options: RunOptions) -> tuple[StopRule, dict[str, Any]]:
         precision=options.get("precision"),
         fidelity=options.get("fidelity"),
     )
-    settings = Settings.of(**{name: options.get(name) for name in Settings.names()})
+    Settings.of(**{name: options.get(name) for name in _NAMING_NO_CIRCUIT})
     method = options.get("method")
     if stop.watches and method not in (None, "anytime"):
         raise InputError(f"stopping on the data needs method anytime, not {method}")
@@ -85,11 +90,16 @@ def checked(options: RunOptions) -> tuple[StopRule, dict[str, Any]]:
         check_text("note", note)
     for name in ("silent_after_s", "min_free_mb"):
         checks.number(name, options.get(name, 0), 0, math.inf)
-    if (circuit := options.get("circuit")) is not None:
-        circuit_number(circuit)
+    return stop
+
+
+def stored_settings(options: RunOptions, catalogue: Catalogue) -> dict[str, Any]:
+    """Return the settings that the run file keeps."""
+    given = {name: options.get(name) for name in Settings.names()}
+    settings = Settings.of(**given | {"define": catalogue})
     # What is None here is left to the run: its stop chooses the method, and a resume its window.
     stored: dict[str, Any] = {
-        "method": method,
+        "method": options.get("method"),
         "delta": settings.delta,
         "noise": settings.noise.to_dict(),
         "target": settings.target,
@@ -100,7 +110,7 @@ def checked(options: RunOptions) -> tuple[StopRule, dict[str, Any]]:
         stored["predict"] = settings.predict
     if options.get("circuits") is not None:
         stored["circuits"] = settings.circuits
-    return stop, stored
+    return stored
 
 
 def check_text(what: str, text: str) -> None:

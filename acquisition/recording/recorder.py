@@ -14,7 +14,7 @@ from typing import Any, Self, Unpack
 
 from distimator.core import InputError, PathLike, checks
 from distimator.drivers import CoincidenceChannel
-from distimator.estimator import MAX_TRIPLETS, Alarm, Noise, Tally
+from distimator.estimator import MAX_TRIPLETS, Alarm, Catalogue, Noise, Tally
 from distimator.storage import (
     Progress,
     RunEstimate,
@@ -48,7 +48,7 @@ class Recorder:
         path: PathLike | None = None,
         **options: Unpack[RunOptions],
     ) -> None:
-        stop, settings = checked(options)
+        stop = checked(options)
         if path is None:
             path = unused_name(f"run-{datetime.datetime.now():%Y%m%d-%H%M%S}", ".h5")
         self.path = Path(path).absolute()
@@ -65,7 +65,7 @@ class Recorder:
         min_free_mb = options.get("min_free_mb", 64)
         with contextlib.ExitStack() as held:
             held.enter_context(exclusive_use(channel.detectors.values()))
-            writer = open_run(channel, self.path, settings, options, min_free_mb=min_free_mb)
+            writer = open_run(channel, self.path, options, min_free_mb=min_free_mb)
             held.callback(writer.close)
             silent_after_s = options.get("silent_after_s", 10.0)
             ledger = Ledger(channel, writer, silent_after_s=silent_after_s, on_alarm=self._alarm)
@@ -85,6 +85,11 @@ class Recorder:
     def progress(self) -> Progress:
         """The run as of its latest commit."""
         return self._loop.ledger.progress
+
+    @property
+    def catalogue(self) -> Catalogue:
+        """The circuits that the run can hold: ours, and those defined when it began."""
+        return self._loop.ledger.run.catalogue
 
     def estimate(self) -> RunEstimate:
         """Return the anytime estimate from what is on the disk so far."""

@@ -18,9 +18,12 @@ from qcodes.station import Station
 from distimator.core import InputError, Layout
 from distimator.drivers import CoincidenceChannel, Detector, declared_layout
 from distimator.estimator import (
+    DOUBLE_ZX,
     STEADY_OVER,
+    Catalogue,
     Noise,
     Tally,
+    check_covers,
     circuit_shares,
     same_mix,
     wait_columns_among,
@@ -40,7 +43,8 @@ from distimator.storage import (
 from ..wire import messages
 from ..wire.beginning import begin_at_restart, first_positions, remotes
 from ..wire.remote import RemoteDetector
-from .options import RunOptions
+from .circuits import circuit_to_record, every_circuit, shared_with_detectors
+from .options import RunOptions, stored_settings
 
 _PACKAGES = ("distimator", "qcodes", "numpy", "scipy", "h5py", "pyzmq")
 _NOT_RESUMABLE = {
@@ -53,7 +57,6 @@ _NOT_RESUMABLE = {
 def open_run(
     channel: CoincidenceChannel,
     path: Path,
-    settings: Mapping[str, Any],
     options: RunOptions,
     *,
     min_free_mb: float,
@@ -62,33 +65,67 @@ def open_run(
         raise InputError(f"a {type(closed[0]).__name__} of this channel is closed; make a new one")
     if path.parent.is_dir() and (free := free_mb(path)) < min_free_mb:
         raise OSError(f"the disk is nearly full: {path.parent} has {free:.0f} MB free")
-    if not options.get("resume"):
+    given = Catalogue.of(options.get("define"))
+    resumed = _resumable(path) if options.get("resume") else None
+    if resumed is None:
         RunWriter.refuse_existing(path)  # before waiting for any node
+    with shared_with_detectors(channel, given, resumed):
+        for detector in channel.detectors.values():
+            detector.open_hardware()  # so that the snapshot has what the hardware says of itself
+        statuses = _statuses(channel)
+        settings = _settle_circuits(channel, options, given, resumed)
+        if resumed is not None:
+            return _resume_run(channel, resumed, settings)
+        settings["steady_over"] = settings["steady_over"] or STEADY_OVER
+        station, from_now = (
+            options.get("station") or Station.default,
+            options.get("from_now", False),
+        )
+        return _begin_run(channel, path, settings, statuses, station=station, from_now=from_now)
+
+
+def _resumable(path: Path) -> RunFile:
+    run = RunFile(path)
+    if why := _NOT_RESUMABLE.get(run.progress.ended or ""):
+        raise InputError(f"{path} cannot be resumed, because {why}; begin a new run")
+    return run
+
+
+def _settle_circuits(
+    channel: CoincidenceChannel, options: RunOptions, given: Catalogue, resumed: RunFile | None
+) -> dict[str, Any]:
+    """Fix the channel's circuits, and return the run's settings, which may name some of them."""
+    everyones = every_circuit(channel, given, resumed)
+    settings = stored_settings(options, everyones)
+    is_undeclared = resumed is None and "circuits" not in settings
+    if is_undeclared and (mix := _simulators_own_mix(channel, everyones)):
+        settings["circuits"] = mix
+    names = list(settings.get("circuits") or ())
     if (circuit := options.get("circuit")) is not None:
+        names.append(circuit)
+    elif channel.circuit.get() != DOUBLE_ZX.name:  # That one may only be the default, and unused.
+        names.append(channel.circuit.get())
+    used = [circuit_to_record(name, everyones, resumed) for name in names]
+    check_covers(Noise.from_dict(settings["noise"]), used)
+    channel.check_carries(used)
+    channel.use_catalogue(everyones if resumed is None else resumed.catalogue)
+    if circuit is not None:
         channel.circuit.set(circuit)
-    for detector in channel.detectors.values():
-        detector.open_hardware()  # so that the snapshot has what the hardware says of itself
-    if options.get("resume"):
-        return _resume_run(channel, path, settings)
-    settings = {**settings, "steady_over": settings["steady_over"] or STEADY_OVER}
-    station, from_now = options.get("station") or Station.default, options.get("from_now", False)
-    return _begin_run(channel, path, settings, station=station, from_now=from_now)
+    return settings
 
 
 def _begin_run(
     channel: CoincidenceChannel,
     path: Path,
     settings: Mapping[str, Any],
+    statuses: Mapping[str, messages.Message],
     *,
     station: Station | None,
     from_now: bool,
 ) -> RunWriter:
-    statuses = _statuses(channel)
-    if "circuits" not in settings and (mix := _simulators_own_mix(channel)):
-        settings = {**settings, "circuits": mix}
     nodes = first_positions(channel, statuses, from_now=from_now)
     own = {side: declared_layout(detector) for side, detector in channel.detectors.items()}
-    columns = run_columns(own)
+    columns = run_columns(own, channel.catalogue.row_columns)
     wait_columns_among(Noise.from_dict(settings["noise"]), columns["triplets"])
     instruments = [*channel.detectors.values(), channel]
     snapshot = station.snapshot(update=False) if station else {}
@@ -103,6 +140,7 @@ def _begin_run(
         settings=_all_settings(channel, settings),
         station=snapshot,
         columns=columns,
+        catalogue=channel.catalogue,
         versions={
             **{name: importlib.metadata.version(name) for name in _PACKAGES},
             "python": platform.python_version(),
@@ -129,16 +167,14 @@ def _begin_run(
     return writer
 
 
-def _resume_run(channel: CoincidenceChannel, path: Path, settings: Mapping[str, Any]) -> RunWriter:
-    run = RunFile(path)
-    if why := _NOT_RESUMABLE.get(run.progress.ended or ""):
-        raise InputError(f"{path} cannot be resumed, because {why}; begin a new run")
-    _statuses(channel)
+def _resume_run(
+    channel: CoincidenceChannel, run: RunFile, settings: Mapping[str, Any]
+) -> RunWriter:
     _refuse_changes(run, _all_settings(channel, settings))
     _refuse_another_mix(run, settings.get("circuits", run.circuits))
     own = own_by_side(run.header.columns)
-    _refuse_new_columns(path, own, channel)
-    writer = RunWriter.reopen(path)
+    _refuse_new_columns(run.path, own, channel)
+    writer = RunWriter.reopen(run.path)
     saved = writer.checkpoint
     try:
         for side, detector in channel.detectors.items():
@@ -179,9 +215,11 @@ def _own_metadata(detector: Detector) -> Mapping[str, Any]:
     return metadata if isinstance(metadata, dict) else {}
 
 
-def _simulators_own_mix(channel: CoincidenceChannel) -> dict[str, float] | None:
+def _simulators_own_mix(
+    channel: CoincidenceChannel, catalogue: Catalogue
+) -> dict[str, float] | None:
     alice, bob = (_own_metadata(each).get("drawn_with") for each in channel.detectors.values())
-    return circuit_shares(alice) if alice and alice == bob and len(alice) > 1 else None
+    return circuit_shares(alice, catalogue) if alice and alice == bob and len(alice) > 1 else None
 
 
 def _all_settings(channel: CoincidenceChannel, settings: Mapping[str, Any]) -> dict[str, Any]:
