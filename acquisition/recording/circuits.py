@@ -31,9 +31,9 @@ def every_circuit(
 ) -> Catalogue:
     """Return all that anyone defines. Refuse a name with two definitions."""
     of_nodes = {side: detector.catalogue for side, detector in channel.detectors.items()}
-    known = _known(given, resumed) | of_nodes
-    _joined(known)  # so that the error names the two, and not the channel that holds both
-    return _joined(known | {"the channel": channel.catalogue})
+    known = _joined(_known(given, resumed) | of_nodes)
+    # A channel may still have an earlier run's circuits. It refuses a clash with its own itself.
+    return known.with_circuits(each for each in channel.catalogue.own if not known.find(each.name))
 
 
 def circuit_to_record(name: str, everyones: Catalogue, resumed: RunFile | None) -> Circuit:

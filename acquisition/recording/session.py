@@ -240,7 +240,8 @@ def _refuse_changes(run: RunFile, settings: Mapping[str, Any]) -> None:
     now = _flattened(json.loads(to_json(wanted)) | left_out)
     before = _flattened({**run.header.settings, "steady_over": run.steady_over} | left_out)
     for name in {**before, **now}:
-        if before.get(name) != now.get(name):
+        # A simulator's definitions have been compared as circuits, and not as texts.
+        if before.get(name) != now.get(name) and "define" not in name.split("."):
             raise InputError(
                 f"{run.path} was recorded with other settings: {name} was {before.get(name)}, "
                 f"and is now {now.get(name)}"

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from distimator.core import SIDES, InputError
 
-from ..options.common import add_apparatus, add_circuit, add_circuits, non_negative
+from ..options.common import add_apparatus, add_circuit, add_circuits, add_define, non_negative
 from ..options.simulation import (
     DEMO_RATE,
     add_simulation,
@@ -52,6 +52,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--json", action="store_true", help="print the address as JSON, once listening"
     )
     add_circuit(parser)
+    add_define(parser)
     add_apparatus(parser)
     add_simulation(parser)
     add_circuits(parser)
@@ -62,10 +63,12 @@ def execute(options: argparse.Namespace) -> Output:
     if not options.station and not options.side:
         raise InputError("say which node this is, with --side alice or --side bob")
     from distimator.acquisition import Node
+    from distimator.estimator import Catalogue
     from distimator.monitor import printable
 
     from ..options.stations import close_instruments
 
+    catalogue = Catalogue.of(options.define)  # before any hardware is opened
     try:
         detector = _detector(options)
         bind = options.bind or f"tcp://127.0.0.1:{5556 if detector.name == 'bob' else 5555}"
@@ -83,6 +86,7 @@ def execute(options: argparse.Namespace) -> Output:
             min_free_mb=options.min_free_mb,
             side=options.side,
             circuit=options.circuit,
+            define=catalogue,
         )
         with on_stop_signal(lambda _: node.stop()):
             kind = "SIMULATED" if detector.simulated else "HARDWARE"

@@ -4,6 +4,7 @@ import argparse
 import contextlib
 import functools
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from distimator.core import InputError
 
@@ -11,6 +12,7 @@ from ..flag_names import with_flags
 from ..options.common import (
     add_circuit,
     add_circuits,
+    add_define,
     add_estimation,
     add_json,
     add_steady_over,
@@ -23,6 +25,9 @@ from ..options.simulation import add_simulation, refuse_without_simulate
 from ..output import FAILURE, Output
 from ..page_process import page_beside
 from ..signals import Starting, on_stop_signal
+
+if TYPE_CHECKING:
+    from distimator.estimator import Catalogue
 
 _DEMO_TRIPLETS = 10_000
 
@@ -42,6 +47,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     source.add_argument("--reorder-window", type=whole_number, metavar="IDS")
     add_circuit(source)
     add_circuits(source)
+    add_define(source)
     stop = parser.add_argument_group("when to stop, if not at Ctrl-C")
     stop.add_argument("--triplets", type=whole_number, metavar="N")
     stop.add_argument("--duration", type=float, metavar="S")
@@ -75,6 +81,8 @@ def execute(options: argparse.Namespace) -> Output:
     with on_stop(starting.interrupt), contextlib.ExitStack() as held:
         held.callback(starting.finish)
         _check(options)
+        if options.simulate:
+            options.define = _simulated_circuits(options)
         from distimator.acquisition import Recorder
         from distimator.monitor import describe, watch_in_terminal
 
@@ -96,6 +104,7 @@ def execute(options: argparse.Namespace) -> Output:
             predict=options.predict,
             circuit=options.circuit,
             circuits=None if options.simulate else options.circuits or defaults.get("circuits"),
+            define=options.define,
             resume=options.resume,
             from_now=options.from_now,
             notes=options.note,
@@ -133,7 +142,7 @@ def _is_demo(options: argparse.Namespace) -> bool:
 
 def _check(options: argparse.Namespace) -> None:
     """Refuse what is plainly wrong before the seconds that starting takes."""
-    from distimator.estimator import Settings, StopRule
+    from distimator.estimator import Catalogue, StopRule
 
     refuse_without_simulate(options)
     if bool(options.alice) != bool(options.bob):
@@ -143,5 +152,24 @@ def _check(options: argparse.Namespace) -> None:
     if options.out and not options.resume and Path(options.out).exists():
         raise FileExistsError(f"{options.out} already exists; choose another name, or use --resume")
     StopRule(duration_s=options.duration, precision=options.precision, fidelity=options.fidelity)
-    Settings.of(circuits=options.circuits)
+    Catalogue.of(options.define)
     read_noise(options.noise)
+
+
+def _simulated_circuits(options: argparse.Namespace) -> "Catalogue":
+    """Return the simulator's circuits, and check their names. Other sources declare their own."""
+    from distimator.estimator import Catalogue, Settings
+    from distimator.storage import RunFile
+
+    catalogue = Catalogue.of(options.define)
+    if options.resume:
+        catalogue = RunFile(options.out).catalogue.joined(catalogue)
+    if options.circuit is not None:
+        catalogue.named(options.circuit)
+    Settings.of(
+        circuits=options.circuits,
+        predict=options.predict,
+        noise=read_noise(options.noise),
+        define=catalogue,
+    )
+    return catalogue

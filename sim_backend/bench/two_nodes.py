@@ -13,6 +13,7 @@ from typing import Any, Self
 from distimator.acquisition import RemoteDetector
 from distimator.core import SIDES, InputError
 from distimator.drivers import CoincidenceChannel
+from distimator.estimator import Catalogue
 from distimator.storage import NodePosition, to_json
 
 _EXIT_S = 3.0
@@ -22,7 +23,7 @@ class SimulatedBench:
     """Starts both nodes on free loopback ports. They end with this process, however it ends.
 
     Args:
-        source: The arguments of :class:`Source`, as plain data.
+        source: The arguments of :class:`Source`, as plain data. Its ``define`` may be a file.
         rate: Triplets a second; 0 is as fast as they are read.
         faults: The faults of each side that has any.
         positions: Where each node begins, to resume a run.
@@ -44,6 +45,9 @@ class SimulatedBench:
         self._processes: dict[str, subprocess.Popen[str]] = {}
         self._addresses: dict[str, str] = {}
         self._channel: CoincidenceChannel | None = None
+        self._catalogue = Catalogue.of((source or {}).get("define"))
+        if source and source.get("define") is not None:
+            source = {**source, "define": self._catalogue.to_dict()}
         shared = {"source": source, "rate": rate, "reports_circuit": reports_circuit}
         try:
             for side in SIDES:
@@ -76,7 +80,9 @@ class SimulatedBench:
             # QCoDeS names are global, and the lab's may be alice and bob.
             suffix = uuid.uuid4().hex[:6]
             alice, bob = (RemoteDetector(f"{s}_{suffix}", a) for s, a in self.addresses.items())
-            self._channel = CoincidenceChannel(f"channel_{suffix}", alice, bob)
+            self._channel = CoincidenceChannel(
+                f"channel_{suffix}", alice, bob, define=self._catalogue
+            )
             for instrument in (alice, bob, self._channel):
                 self._held.callback(instrument.close)
         return self._channel
