@@ -28,7 +28,7 @@ from distimator.core import (
 from distimator.drivers import Outcomes
 from distimator.estimator import BUILT_IN, Catalogue
 
-from ..wire.declaration import declaration_of, declared_catalogue
+from ..wire.declaration import declaration_of, declared_catalogue, declared_row
 
 VERSION = 3
 APPLICATION_ID = 0x44535431
@@ -159,8 +159,8 @@ def _stated(form: Form) -> list[object]:
 
 
 def _from_stated(columns: object, circuits: object = None) -> Form:
-    layout = layouts.checked_row(layouts.from_stated(columns))
-    return Form(layout, declared_catalogue(circuits or []))
+    catalogue = declared_catalogue(circuits or [])
+    return Form(declared_row(columns, catalogue), catalogue)
 
 
 def _forms_in(fields: dict[str, Any]) -> tuple[tuple[int, Form], ...]:

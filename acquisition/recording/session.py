@@ -241,7 +241,7 @@ def _refuse_changes(run: RunFile, settings: Mapping[str, Any]) -> None:
     before = _flattened({**run.header.settings, "steady_over": run.steady_over} | left_out)
     for name in {**before, **now}:
         # A simulator's definitions have been compared as circuits, and not as texts.
-        if before.get(name) != now.get(name) and "define" not in name.split("."):
+        if before.get(name) != now.get(name) and ".source.define" not in name:
             raise InputError(
                 f"{run.path} was recorded with other settings: {name} was {before.get(name)}, "
                 f"and is now {now.get(name)}"

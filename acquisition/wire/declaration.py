@@ -7,7 +7,7 @@ import functools
 import json
 from typing import Any
 
-from distimator.core import InputError
+from distimator.core import FURTHER_BITS, InputError, Layout, layouts
 from distimator.estimator import BUILT_IN, Catalogue
 
 MAX_DECLARATION_BYTES = 1 << 18
@@ -24,6 +24,15 @@ def check_declarable(catalogue: Catalogue) -> None:
 def declared_catalogue(pairs: object) -> Catalogue:
     """Undo :func:`declaration_of`, for what came from a peer or a file."""
     return BUILT_IN if pairs == [] else _read(_text(pairs))
+
+
+def declared_row(pairs: object, catalogue: Catalogue) -> Layout:
+    """Check the stated layout of rows whose node has declared these circuits."""
+    layout = layouts.checked_row(layouts.from_stated(pairs))
+    for bit in FURTHER_BITS:
+        if bit in layout and bit not in catalogue.row_columns:
+            raise InputError(f"no circuit that is declared measures the column {bit!r}")
+    return layout
 
 
 def _text(pairs: object) -> str:

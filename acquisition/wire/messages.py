@@ -10,7 +10,7 @@ from distimator.core import OLD_LAYOUTS, InputError, Layout, layouts
 from distimator.drivers import Outcomes
 from distimator.estimator import Catalogue
 
-from .declaration import declaration_of, declared_catalogue
+from .declaration import declaration_of, declared_catalogue, declared_row
 
 VERSION = 3
 MAX_ROWS = 1 << 18
@@ -162,7 +162,7 @@ def _read_columns(message: Message, kind: str, frames: Sequence[Frame]) -> None:
         message["own"] = layouts.checked_own(layouts.from_stated(message["columns"] or []))
     elif kind == "rows":
         old = OLD_LAYOUTS.get(message["version"])
-        layout = old or layouts.checked_row(layouts.from_stated(message["columns"]))
+        layout = old or declared_row(message["columns"], message["catalogue"])
         message["own"] = layouts.own_part(layout)
     if len(frames) != len(layout):
         raise MalformedMessage(f"this {kind} message cannot have {1 + len(frames)} frames")

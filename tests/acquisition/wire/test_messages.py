@@ -9,7 +9,6 @@ from scripted import rows
 from distimator.acquisition.wire import messages as wire
 from distimator.core import OLD_LAYOUTS
 from distimator.drivers import Outcomes
-from distimator.estimator import CIRCUITS
 
 ROWS = st.lists(
     st.tuples(
@@ -18,7 +17,7 @@ ROWS = st.lists(
         st.integers(0, 1),
         st.integers(0, 63) | st.just(255),
         st.integers(-(2**63), 2**63 - 1),
-        st.integers(0, len(CIRCUITS) - 1) | st.just(255),
+        st.integers(0, 38) | st.just(255),
         st.integers(0, 1),
     ),
     max_size=20,
