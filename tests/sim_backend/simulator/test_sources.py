@@ -52,6 +52,14 @@ def test_a_seed_gives_the_bits_that_it_gave_in_the_first_release(settings, relea
     assert digest(*nodes[0].values(), *nodes[1].values()) == released
 
 
+def test_a_seed_gives_a_mix_the_bits_that_it_gave_in_the_second_release():
+    mix = "double-zx+,double-yz,double-xy+y,single+,direct"
+    settings = {"heralds": ["psi+", "phi-"], "phase_rad": 0.3, "common_phase_rad": 0.4}
+    source = Source(circuits=mix, density_matrix=MATRIX, noise=NOISE, **settings)
+    alice, bob = (source.sample(side, 0, 50_000) for side in ("alice", "bob"))
+    assert digest(*alice.values(), *bob.values()) == "3d4410a2dbeecd18"
+
+
 def test_a_seed_gives_the_tags_and_faults_that_it_gave_in_the_first_release():
     hardware = {"jitter_ps": 200, "efficiency": 0.9, "dark_rate": 2000, "dead_time_ps": 25_000}
     source = {"heralds": ["psi+", "psi-"], "seed": 3}
