@@ -14,7 +14,7 @@ from qcodes.instrument import InstrumentBaseKWArgs
 
 from distimator.core import BELL_STATES, FURTHER_BITS, InputError, PathLike, checks
 from distimator.drivers import TagBlock, TagDetector, Tags
-from distimator.estimator import DOUBLE_ZX, Catalogue, Define
+from distimator.estimator import DOUBLE_ZX, Define
 
 from .sampling import TAG_STREAM
 from .settings import recorded, with_catalogue
@@ -87,7 +87,7 @@ class TagSource:
             name: _FIRST_MARKER + k for k, name in enumerate(self._source.circuits or ())
         }
         # Every node is wired for the paper's circuit, and for whatever more its mix needs.
-        wired_for = [DOUBLE_ZX, *map(self.catalogue.named, self._markers)]
+        wired_for = [DOUBLE_ZX, *map(self._source.catalogue.named, self._markers)]
         after_markers = itertools.count(_FIRST_MARKER + len(self._markers), 2)
         zeros = _USUAL_ZEROS | dict(zip(FURTHER_BITS, after_markers, strict=False))
         self._zeros = {
@@ -103,11 +103,6 @@ class TagSource:
         self._period_ps = round(1e12 / rate)
         self._block_triplets = min(math.ceil(rate * _BLOCK_S), _MAX_BLOCK_TRIPLETS)
         self._blocks: dict[int, tuple[NDArray[np.int64], NDArray[np.int32]]] = {}
-
-    @property
-    def catalogue(self) -> Catalogue:
-        """The circuits that the map may name. A tag detector takes it as ``define``."""
-        return self._source.catalogue
 
     @property
     def channel_map(self) -> dict[str, Any]:
@@ -168,7 +163,7 @@ class TagSource:
         triggers += shared.integers(period_ps // 4, 3 * period_ps // 4, count)
         bits = self._source.sample(self._side, start, count)
         times, channels = [triggers], [np.full(count, _TRIGGER)]
-        catalogue = self.catalogue
+        catalogue = self._source.catalogue
         circuits = bits.get("circuit", np.full(count, catalogue.number(DOUBLE_ZX.name)))
         for name, marker in self._markers.items():
             rows = circuits == catalogue.number(name)
@@ -221,7 +216,7 @@ class SimulatedTagDetector(TagDetector):
         source = with_catalogue(source, define)
         self._tags = TagSource(side or name, source, rate=rate or _DEFAULT_RATE, hardware=hardware)
         super().__init__(
-            name, channel_map=self._tags.channel_map, define=self._tags.catalogue, **kwargs
+            name, channel_map=self._tags.channel_map, define=source["define"], **kwargs
         )
         simulation = {
             "source": recorded(source),

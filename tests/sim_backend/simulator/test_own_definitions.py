@@ -234,7 +234,7 @@ def test_perfect_tags_give_the_bits_of_the_source(tmp_path, mix):
     settings = {"define": OWN, "circuits": mix, "heralds": BELL_STATES}
     tags = TagSource("alice", settings, rate=1e6)
     tags.write_dump(tmp_path / "a", 3000)
-    wiring = {"channel_map": tags.channel_map, "define": tags.catalogue}
+    wiring = {"channel_map": tags.channel_map, "define": OWN}
     rows = drain(TagFileDetector("dump", tmp_path / "a", **wiring))
     live = SimulatedTagDetector("alice", source=settings).acquire(timeout_s=0)[:3000]
     for name, column in Source(**settings).sample("alice", 0, 3000).items():
