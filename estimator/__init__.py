@@ -21,6 +21,7 @@ from .circuits.mixes import (
     pairs_of as pairs_of,
     same_mix as same_mix,
 )
+from .circuits.parities import herald_flips as herald_flips, target_flips as target_flips
 from .circuits.sight import tests_itself as tests_itself
 from .circuits.steps import Step as Step
 from .circuits.transitional import CIRCUITS as CIRCUITS, measures as measures

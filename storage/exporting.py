@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from distimator.core import (
+    FURTHER_COLUMNS,
     KEPT_BITS,
     NO_WHOLE,
     WHOLE,
@@ -18,31 +19,39 @@ from distimator.core import (
     number_text,
     own_columns,
 )
-from distimator.estimator import CIRCUITS
+from distimator.estimator import Catalogue, Define
 
 from .analysis.reanalysis import analyze
 from .run_file.disk import new_file
 from .run_file.in_pandas import as_table
 from .run_file.json_text import to_json
 from .run_file.reader import RunFile
-from .run_file.schema import TRIPLET_COLUMNS
 
 _TEXT_ROWS = 1 << 16
-_CIRCUIT_NAMES = np.array([each.name for each in CIRCUITS], object)
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
-def export(path: PathLike, out: PathLike) -> None:
+def export(
+    path: PathLike, out: PathLike, *, define: Define = None, only_kept: bool | None = None
+) -> None:
     """Write every stored trial to a new file, whose suffix is ``.csv``, ``.nc`` or ``.json``.
 
-    netCDF and JSON also hold the result, the settings, the station snapshot and the events.
+    netCDF and JSON also hold the result, the settings, the station snapshot, the events and the
+    lab's own circuits. ``define`` and ``only_kept`` are for that result, as in ``analyze``.
     """
-    writers = {".csv": _write_csv, ".nc": _write_netcdf, ".json": _write_json}
-    if (suffix := Path(out).suffix.lower()) not in writers:
+    if (suffix := Path(out).suffix.lower()) not in (".csv", ".nc", ".json"):
         raise InputError(f"the name to export to must end in .csv, .nc or .json, got {out}")
     run = RunFile(path)
+    catalogue = run.catalogue.joined(Catalogue.of(define))
     with new_file(out) as temporary:
-        writers[suffix](run, temporary)
+        if suffix == ".csv":
+            if only_kept:
+                analyze(run, only_kept=True)  # It refuses a run whose trials did not all pass.
+            _write_csv(run, temporary)
+        else:
+            result = analyze(run, define=catalogue, only_kept=only_kept)
+            write = _write_netcdf if suffix == ".nc" else _write_json
+            write(run, recording_facts(run) | {"result": result.to_dict()}, temporary)
 
 
 def spreadsheet_text(text: str) -> str:
@@ -66,15 +75,18 @@ def recording_facts(run: RunFile) -> dict[str, Any]:
     }
 
 
-def _metadata(run: RunFile) -> dict[str, Any]:
-    return recording_facts(run) | {"result": analyze(run).to_dict()}
+def _circuit_names(run: RunFile, numbers: NDArray[np.uint8]) -> NDArray[Any]:
+    names = np.empty(256, object)
+    names[list(run.catalogue.numbered)] = [each.name for each in run.catalogue]
+    return names[numbers]
 
 
 def _columns(run: RunFile) -> dict[str, str]:
-    """Return the columns to write, and their types. A plain run needs no circuit or kept bit."""
-    columns = TRIPLET_COLUMNS | run.own_columns
+    """Return the columns to write, and their types. A plain run needs only its four bits."""
+    columns = run.fixed_columns | run.own_columns
     if not any(batch["circuit"].any() for batch in run.batches(["circuit"])):
-        columns = {name: columns[name] for name in columns if name not in ("circuit", *KEPT_BITS)}
+        unused = ("circuit", *KEPT_BITS, *FURTHER_COLUMNS)
+        columns = {name: columns[name] for name in columns if name not in unused}
     if any(segment.name or segment.excluded for segment in run.segments):
         columns["excluded"] = "u1"
     return columns
@@ -83,8 +95,14 @@ def _columns(run: RunFile) -> dict[str, str]:
 def _batches(run: RunFile, names: Sequence[str]) -> Iterator[tuple[str, Columns]]:
     """Yield every row, with its segment's name and its column "excluded"."""
     stored = [name for name in names if name != "excluded"] or ["frame"]
+    further = [name for name in stored if name in FURTHER_COLUMNS]
+    if further and "circuit" not in stored:
+        stored.append("circuit")
     for segment in run.segments:
         for batch in run.batches(stored, [segment]):
+            for name in further:  # In a table, one that is not measured means a wrong circuit.
+                is_measured = run.catalogue.measures(batch["circuit"], name.partition("_")[2])
+                batch[name] = np.where(is_measured, batch[name], np.uint8(0))
             excluded = np.full(len(batch[stored[0]]), segment.excluded, np.uint8)
             yield segment.name, batch | {"excluded": excluded}
 
@@ -96,7 +114,7 @@ def _write_csv(run: RunFile, out: Path) -> None:
         stream.write(",".join(header) + "\n")
         for segment, batch in _batches(run, names):
             if "circuit" in batch:
-                batch["circuit"] = _CIRCUIT_NAMES[batch["circuit"]]
+                batch["circuit"] = _circuit_names(run, batch["circuit"])
             table = as_table(batch, run.own_columns).assign(segment=spreadsheet_text(segment))[
                 header
             ]
@@ -114,14 +132,14 @@ def _real_text(value: Any) -> str:
     return number_text(float(value))
 
 
-def _write_json(run: RunFile, out: Path) -> None:
+def _write_json(run: RunFile, metadata: dict[str, Any], out: Path) -> None:
     with out.open("w", encoding="utf-8") as stream:
-        stream.write(to_json(_metadata(run), finite=True).removesuffix("}") + ', "triplets": {')
+        stream.write(to_json(metadata, finite=True).removesuffix("}") + ', "triplets": {')
         for index, name in enumerate(_columns(run)):
             stream.write(f'{", " * bool(index)}"{name}": [')
             separator = ""
             for _, batch in _batches(run, [name]):
-                values = _CIRCUIT_NAMES[batch[name]] if name == "circuit" else batch[name]
+                values = _circuit_names(run, batch[name]) if name == "circuit" else batch[name]
                 for start in range(0, len(values), _TEXT_ROWS):
                     part = values[start : start + _TEXT_ROWS]
                     if name in run.own_columns:
@@ -146,19 +164,19 @@ def _fill_value(run: RunFile, name: str) -> int | None:
     )
 
 
-def _write_netcdf(run: RunFile, out: Path) -> None:
+def _write_netcdf(run: RunFile, metadata: dict[str, Any], out: Path) -> None:
     import h5netcdf
 
     with h5netcdf.File(out, "w") as file:
-        for name, value in _metadata(run).items():
+        for name, value in metadata.items():
             file.attrs[name] = value if isinstance(value, str) else to_json(value)
         file.dimensions = {"id": len(run)}
         for name, dtype in _columns(run).items():
             fill, start = _fill_value(run, name), 0
             variable = file.create_variable(name, ("id",), np.dtype(dtype), fillvalue=fill)
             if name == "circuit":
-                variable.attrs["flag_values"] = np.arange(len(CIRCUITS), dtype=np.uint8)
-                variable.attrs["flag_meanings"] = " ".join(_CIRCUIT_NAMES)
+                variable.attrs["flag_values"] = np.array([*run.catalogue.numbered], np.uint8)
+                variable.attrs["flag_meanings"] = " ".join(each.name for each in run.catalogue)
             for _, batch in _batches(run, [name]):
                 variable[start : start + len(batch[name])] = batch[name]
                 start += len(batch[name])

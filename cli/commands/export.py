@@ -3,7 +3,8 @@
 import argparse
 from pathlib import Path
 
-from ..options.common import add_json
+from ..options.common import add_define, add_json
+from ..options.reanalysis import add_only_kept
 from ..output import Output
 
 _SUFFIXES = {"csv": ".csv", "netcdf": ".nc", "json": ".json"}
@@ -16,6 +17,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     where.add_argument(
         "--format", choices=_SUFFIXES, default="csv", help="write beside the run (csv)"
     )
+    add_define(parser)
+    add_only_kept(parser)
     add_json(parser)
 
 
@@ -24,5 +27,5 @@ def execute(options: argparse.Namespace) -> Output:
     from distimator.storage import export
 
     out = options.out or str(Path(options.file).with_suffix(_SUFFIXES[options.format]))
-    export(options.file, out)
+    export(options.file, out, define=options.define, only_kept=options.only_kept)
     return Output(text=printable(f"Wrote {out}"), data={"file": out})

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from .common import (
     add_circuit,
     add_circuits,
+    add_define,
     add_estimation,
     add_steady_over,
     listed,
@@ -33,6 +34,8 @@ def add_settings(parser: argparse.ArgumentParser) -> None:
         help="make method anytime tightest at this trace distance; choose it before you look",
     )
     add_circuits(parser)
+    add_define(parser)
+    add_only_kept(parser)
     add_steady_over(parser)
     tables = parser.add_argument_group("imported tables")
     add_circuit(tables)
@@ -51,6 +54,14 @@ def add_settings(parser: argparse.ArgumentParser) -> None:
     )
     tables.add_argument("--sheet", metavar="NAME", help="the sheet of a workbook")
     tables.add_argument("--dataset", metavar="PATH", help="the data to read, in a file of several")
+
+
+def add_only_kept(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--only-kept",
+        action="store_true",
+        help="the data hold only the trials that passed; give their measured kept pair alone",
+    )
 
 
 def add_cuts(parser: argparse.ArgumentParser, *, action: str = "store") -> None:
@@ -103,6 +114,8 @@ def settings(options: argparse.Namespace) -> "AnalysisOptions":
         "predict": options.predict,
         "circuit": options.circuit,
         "circuits": options.circuits,
+        "define": options.define,
+        "only_kept": options.only_kept,
         "bit_order": options.bit_order,
         "columns": options.columns,
         "sheet": options.sheet,

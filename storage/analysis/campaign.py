@@ -50,7 +50,8 @@ def analyze_many(
     A bad file does not stop the rest. A cluster's workers must see the files at the same paths.
     """
     jobs = int(min(checks.number("jobs", jobs, 1, math.inf), len(sources)))
-    checked(options)  # say so once, not for every file
+    # This says what is wrong once, and spares the workers the file of definitions.
+    options["define"] = checked(options, sources).get("define")
     if sys.platform == "win32":
         jobs = min(jobs, _MOST_JOBS_ON_WINDOWS)
     with _executor(jobs, scheduler) as executor:

@@ -8,7 +8,7 @@ from distimator.core import InputError
 from distimator.estimator import Comparison, compare_results
 
 from .options import AnalysisOptions, checked
-from .pooling import name_of
+from .pooling import check_same_circuits, name_of
 from .reanalysis import Advance, analyze
 from .run_estimate import RunEstimate
 from .selection import Selection
@@ -71,7 +71,7 @@ def compare(
         selections: A's and B's cuts, such as two segments of one run.
         options: As for ``analyze``, for both sides.
     """
-    checked(options)
+    checked(options, [a, b])
     given = {name: value for name, value in options.items() if value is not None}
     of_a, of_b = (given | ({"selection": cuts} if cuts else {}) for cuts in selections)
     first = _side(a, of_a, on_progress)
@@ -79,6 +79,13 @@ def compare(
         first, second = _two_groups(first)
     else:
         second = _side(b, of_b, on_progress)
+    check_same_circuits([first, second], "compared")
+    for side in (first, second):
+        if side.tally.only_kept:
+            raise InputError(
+                f"{name_of(side)} gives no fidelity to compare, since `only_kept` trials tell "
+                "nothing of the input pairs; analyze each side for its measured kept pair"
+            )
     delta = options.get("delta") or min(first.asked_delta, second.asked_delta)
     theirs, groups = {each.group: each for each in second.groups}, []
     for ours in (each for each in first.groups if each.group in theirs):

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from distimator.core import ALL_BITS, NODE_BITS, Columns, InputError, own_columns
-from distimator.estimator import HERALD
+from distimator.core import ALL_BITS, EVERY_BIT, FURTHER_COLUMNS, Columns, InputError, own_columns
+from distimator.estimator import HERALD, Catalogue
 
 from .heralds import herald_code, herald_codes
 
@@ -42,11 +42,13 @@ class Condition:
     sign: str
     value: str
 
-    def passes(self, batch: Columns, own: Collection[str], target: str) -> NDArray[np.bool_]:
+    def passes(
+        self, batch: Columns, own: Collection[str], target: str, catalogue: Catalogue
+    ) -> NDArray[np.bool_]:
         """A missing value passes no comparison, but that of being equal to ``nan``."""
         name, test = stored_name(self.column, own), _TESTS[self.sign]
         if name == HERALD:
-            return np.asarray(test(herald_codes(batch), herald_code(self.value, target)))
+            return np.asarray(test(herald_codes(batch, catalogue), herald_code(self.value, target)))
         is_missing = missing_in(batch[name], is_own=name in own)
         if self.value == MISSING:
             return is_missing if self.sign == "==" else ~is_missing
@@ -68,7 +70,7 @@ def conditions_in(texts: Iterable[str]) -> list[Condition]:
 
 def stored_name(name: str, own: Collection[str]) -> str:
     """Return the column that a cut or a group means."""
-    if name in (*ALL_BITS, *NODE_BITS):
+    if name in (*ALL_BITS, *FURTHER_COLUMNS, *EVERY_BIT):
         raise InputError(
             f"{name} is one of the bits, and picking trials by their bits would bias the estimate"
         )

@@ -33,6 +33,8 @@ class RowCounter:
             steady_over=settings.steady_over,
             precision=settings.precision,
             cut_by=data.cut_by,
+            define=data.catalogue,
+            only_kept=settings.only_kept,
         )
         self.spans: list[tuple[int, int]] = []
         self.last_row = -1

@@ -49,7 +49,10 @@ def _within_its_source(data: Data, tally: Tally, counter: RowCounter) -> Tally:
     settings = data.settings
     if settings.delta not in data.wholes:
         data.wholes[settings.delta] = whole.estimate(
-            delta=settings.delta, noise=settings.noise, circuits=settings.circuits
+            delta=settings.delta,
+            noise=settings.noise,
+            circuits=settings.circuits,
+            define=data.catalogue,
         )
     return as_cut(tally, data.wholes[settings.delta], _place_in_whole(data, counter.spans))
 
@@ -117,7 +120,7 @@ def _tally_of(data: Data, selection: Selection) -> Tally:
 def _recorders_own(data: Data) -> Tally | None:
     """The recorder's own tally spares a pass over the file, if it was made with these settings."""
     run, settings = data.run, data.settings
-    if run is None or "circuit" in data.given:
+    if run is None or "circuit" in data.given or settings.only_kept:
         return None
     tally = run.progress.tally
     alike = (run.target, run.noise) == (settings.target, settings.noise)

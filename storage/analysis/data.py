@@ -13,31 +13,32 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from distimator.core import BITS, KEPT_BITS, Columns, InputError
+from distimator.core import BITS, FURTHER_COLUMNS, KEPT_BITS, Columns, InputError
 from distimator.estimator import (
-    CIRCUITS,
     HERALD,
+    Catalogue,
     Estimate,
     Histogram,
     Settings,
     Tally,
-    circuit_number,
     wait_columns_among,
 )
 
+from ..run_file.columns import fixed_columns
 from ..run_file.events import clipped
 from ..run_file.reader import RunFile, Segment
 from ..tables import Table, join_tables, open_table
 from .conditions import stored_name
 from .grouping import SEGMENT, Grouping
-from .options import checked, only_settings
+from .options import checked, settings_from
 from .run_estimate import Origin
 from .saved import saved_origin
 from .selection import Selection
 from .sources import DataLike, files_of, is_pair, is_run_file
 
 _OF_DOUBLE_ZX = (*BITS, "frame")
-COUNTED = (*_OF_DOUBLE_ZX, "circuit", *KEPT_BITS)
+_COUNTED = (*_OF_DOUBLE_ZX, "circuit", *KEPT_BITS, *FURTHER_COLUMNS)
+_OF_READING = ("sheet", "columns", "dataset", "circuit", "define", "only_kept", "target")
 _ROWS_AT_ONCE = 1 << 18
 
 
@@ -51,18 +52,24 @@ class Data:
     Attributes:
         given: The options that the caller gave.
         histogram: Set if the data are counts, which have no rows.
+        catalogue: What the batches' circuit numbers stand for: the source's own, then ``define``.
+        fixed_columns: The columns that all its rows have, with any further bits.
         own_columns: The layout of the lab's own columns.
         counted, wholes: Tallies by their selection, and the uncut source's estimate by its delta.
             Every cut of the same source shares them.
     """
 
     def __init__(self, source: DataLike, options: Mapping[str, Any]) -> None:
-        self.given = checked(options)
+        self.given = checked(options, [source])
         self.selection: Selection = self.given.get("selection", Selection())
         self.files = files_of(source)
         opened = self._opened(source)
         self.run = opened if isinstance(opened, RunFile) else None
         self.table = opened if isinstance(opened, Table) else Table()
+        self.name = self.files[0]
+        with self._named_in_errors(()):
+            self.catalogue = opened.catalogue.joined(Catalogue.of(self.given.get("define")))
+        self.fixed_columns = tuple(fixed_columns(opened.catalogue))
         if self.selection.ids and not _is_readable(self.table):
             self.table = self._table(source, self.selection.ids)
             self.table.left_out["the rows outside the range of ids, as some are not trials"] = False
@@ -70,7 +77,6 @@ class Data:
         self.grouping = Grouping.of(self.given["by"]) if "by" in self.given else None
         self.table.settle([*self.given, *self.table.settings])
         self.histogram: Histogram | None = self.table.histogram
-        self.name = self.files[0]
         if self.run is None:
             if self.selection.segments or (self.grouping and self.grouping.column == SEGMENT):
                 raise InputError(f"{self.name} is a table, and only run files have segments")
@@ -154,7 +160,8 @@ class Data:
         self.require_rows()
         if self.run is not None and segments is None:
             segments = self.selection.of_segments(self.run)
-        names = [*(COUNTED if extra or self.cut_by else self._counted()), *extra, *self.own_columns]
+        counted = self._every_counted if extra or self.cut_by else self._counted()
+        names = [*counted, *extra, *self.own_columns]
         names += [name for name in self.cut_by if name != HERALD]
         if self.settings.noise.later:
             names.append("id")
@@ -175,7 +182,8 @@ class Data:
         """Read a few rows, whatever the cuts. A table is read on from the previous call."""
         if self.run is not None:
             span = Segment(name="", start=start, stop=min(stop, len(self.run)))
-            parts = list(self._uncut((*COUNTED, "id", "alice_time_ps", *self.own_columns), [span]))
+            names = (*self._every_counted, "id", "alice_time_ps", *self.own_columns)
+            parts = list(self._uncut(names, [span]))
             return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
         if self._held is None or self._held["row"][0] > start:
             self._cursor = self._uncut(("row",), None)
@@ -198,7 +206,8 @@ class Data:
         return (time_ps - start_ps) / 1e12 if timed else None
 
     def _cut(self, batches: Iterator[Columns], origin_ps: int | None) -> Iterator[Columns]:
-        return self.selection.applied(batches, origin_ps, self.own_columns, self.settings.target)
+        target = self.settings.target
+        return self.selection.applied(batches, origin_ps, self.own_columns, target, self.catalogue)
 
     def _wait_columns(self) -> list[str]:
         with self._named_in_errors([name for name, _ in self.settings.noise.wait_columns]):
@@ -216,16 +225,20 @@ class Data:
                     ) from None
             raise InputError(f"{self.name}: {error}") from None
 
+    @property
+    def _every_counted(self) -> Sequence[str]:
+        return [name for name in _COUNTED if name in self.fixed_columns]
+
     def _counted(self) -> Sequence[str]:
         """Spare a run the columns that its recorder's tally shows to be all 0 or unused."""
         if self.run is None or self.selection.segments or "circuit" in self.given:
-            return COUNTED
+            return self._every_counted
         tally, segments = self.run.progress.tally, self.selection.of_segments(self.run)
         complete = tally.trials == sum(each.stop - each.start for each in segments)
         return (
             _OF_DOUBLE_ZX
             if complete and set(tally.histogram.circuits) == {"double-zx"}
-            else COUNTED
+            else self._every_counted
         )
 
     @cached_property
@@ -239,7 +252,8 @@ class Data:
         else:
             batches = self.run.batches([n for n in dict.fromkeys(names) if n != "row"], segments)
             if "circuit" in self.given:
-                batches = map(partial(_as_circuit, self.run, self.given["circuit"]), batches)
+                number = self.catalogue.number(self.given["circuit"])
+                batches = map(partial(_as_circuit, self.run, number), batches)
         spans = iter([(each.start, each.stop) for each in segments or ()] or [(0, sys.maxsize)])
         row = stop = 0
         for batch in batches:  # none crosses a segment's edge
@@ -261,17 +275,17 @@ class Data:
         return self._table(source)
 
     def _table(self, source: DataLike, ids: tuple[int | None, int | None] | None = None) -> Table:
-        reading = {
-            name: self.given.get(name) for name in ("sheet", "columns", "dataset", "circuit")
-        }
+        reading = {name: self.given[name] for name in _OF_READING if name in self.given}
         if is_pair(source):
             return join_tables(*source, ids=ids, **reading)  # type: ignore[misc]
         return open_table(source, bit_order=self.given.get("bit_order"), ids=ids, **reading)
 
     def _settings(self) -> Settings:
         implied = self._table_settings() if self.run is None else self._run_settings(self.run)
-        settings = Settings.of(**only_settings(implied | self.given))
-        sizes = {CIRCUITS[circuit_number(name)].pairs for name in settings.circuits or ()}
+        settings = settings_from(implied | self.given | {"define": self.catalogue})
+        if implied.get("only_kept"):  # No option can bring back the trials that failed.
+            settings = replace(settings, only_kept=True)
+        sizes = {self.catalogue.named(name).pairs for name in settings.circuits or ()}
         if self.selection.by_herald and len(sizes) > 1:
             # More pairs share a herald less often, so such a cut changes the circuits' chances.
             return replace(settings, circuits=None)
@@ -293,7 +307,7 @@ class Data:
 
 def bits_of(batch: Columns) -> Columns:
     """Return those of a batch's columns that the estimator takes."""
-    return {name: batch[name] for name in COUNTED if name in batch}
+    return {name: batch[name] for name in _COUNTED if name in batch}
 
 
 def _is_readable(table: Table) -> bool:
@@ -306,14 +320,14 @@ def _is_readable(table: Table) -> bool:
     return True
 
 
-def _as_circuit(run: RunFile, name: str, batch: Columns) -> Columns:
+def _as_circuit(run: RunFile, number: int, batch: Columns) -> Columns:
     """Only a run file of version 1 names no circuit."""
-    circuits, number = batch["circuit"], circuit_number(name)
+    circuits = batch["circuit"]
     if run.version == 1 and not circuits.any():
         return {**batch, "circuit": np.full_like(circuits, number)}
     if len(others := circuits[circuits != number]):
         raise InputError(
-            f"{run.path} says that it has trials of {CIRCUITS[others[0]].name}, so leave out "
+            f"{run.path} says that it has trials of {run.catalogue[others[0]].name}, so leave out "
             "`circuit`, which is for data that name none"
         )
     return batch

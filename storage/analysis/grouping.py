@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from distimator.core import Columns, InputError, equal_rows, number_text
-from distimator.estimator import HERALD
+from distimator.estimator import HERALD, Catalogue
 
 from ..run_file.reader import Segment
 from .conditions import MISSING, missing_in, number_in
@@ -91,8 +91,10 @@ class Grouping:
         if is_missing.any():
             yield self._equal_to(math.nan, MISSING), np.flatnonzero(is_missing)
 
-    def by_herald(self, batch: Columns, target: str) -> Iterator[tuple[Slot, Rows]]:
-        for code, rows in equal_rows(herald_codes(batch)):
+    def by_herald(
+        self, batch: Columns, target: str, catalogue: Catalogue
+    ) -> Iterator[tuple[Slot, Rows]]:
+        for code, rows in equal_rows(herald_codes(batch, catalogue)):
             yield self._equal_to(code, herald_name(code, target)), rows
 
     @staticmethod
@@ -110,7 +112,7 @@ class Grouping:
                 f"{self.column} has more than {MAX_VALUES} values, so give `by` some edges, as in "
                 f"{self.column}:0,20,50"
             )
-        if groups > MAX_GROUPS:
+        if self.column == SEGMENT and groups > MAX_GROUPS:
             raise InputError(f"`by` gives more than {MAX_GROUPS:,} groups; make a cut first")
 
     def _bin(self, place: int) -> Slot:

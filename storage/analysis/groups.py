@@ -43,7 +43,7 @@ def with_groups(
             groups[slot].counter.add({name: column[rows] for name, column in batch.items()})
         for slot, part in cutoffs.items():
             (condition,) = conditions_in([slot.name])
-            passed = condition.passes(batch, data.own_columns, data.settings.target)
+            passed = condition.passes(batch, data.own_columns, data.settings.target, data.catalogue)
             part.counter.add({name: column[passed] for name, column in batch.items()})
         waiting += len(batch["row"]) * (1 + len(data.own_columns))
         if waiting > _MOST_WAITING:
@@ -83,7 +83,7 @@ def _sorted_into(grouping: Grouping, batch: Columns, data: Data) -> Iterator[tup
         return grouping.by_segment(batch["row"], data.selection.of_segments(data.run))
     name = stored_name(grouping.column, data.own_columns)
     if name == HERALD:
-        return grouping.by_herald(batch, data.settings.target)
+        return grouping.by_herald(batch, data.settings.target, data.catalogue)
     return grouping.by_value(batch[name], is_own=name in data.own_columns)
 
 

@@ -9,17 +9,16 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from distimator.core import BELL_STATES, Columns, InputError
-from distimator.estimator import CIRCUITS, bell_index
+from distimator.core import BELL_STATES, MOST_PAIRS, Columns, InputError
+from distimator.estimator import Catalogue, bell_index
 
-_PAIRS = np.array([circuit.pairs for circuit in CIRCUITS])
-_MOST_PAIRS = int(_PAIRS.max())
-_FRAMES = 1 << 2 * _MOST_PAIRS
+_FRAMES = 1 << 2 * MOST_PAIRS
 
 
-def herald_codes(batch: Columns) -> NDArray[np.int64]:
+def herald_codes(batch: Columns, catalogue: Catalogue) -> NDArray[np.int64]:
     """Return a number for each trial, the same for those whose heralds have the same name."""
-    codes: NDArray[np.int64] = _code_table()[_PAIRS[batch["circuit"]], batch["frame"]]
+    pairs = catalogue.table(lambda circuit: circuit.pairs)
+    codes: NDArray[np.int64] = _code_table()[pairs[batch["circuit"]], batch["frame"]]
     return codes
 
 
@@ -30,7 +29,7 @@ def herald_name(code: int, target: str) -> str:
 
 def herald_code(name: str, target: str) -> int:
     states = [each.strip() for each in name.split(",")]
-    if len(states) > _MOST_PAIRS or not set(states) <= set(BELL_STATES):
+    if len(states) > MOST_PAIRS or not set(states) <= set(BELL_STATES):
         raise InputError(
             f"a herald is one of {', '.join(BELL_STATES)}, or one of those for each pair with "
             f"commas between; got {name[:60]!r}"
@@ -51,5 +50,5 @@ def _heralds(frame: int, pairs: int) -> list[int]:
 
 @cache
 def _code_table() -> NDArray[np.int64]:
-    sizes = range(_MOST_PAIRS + 1)
+    sizes = range(MOST_PAIRS + 1)
     return np.array([[_code(_heralds(f, pairs)) for f in range(_FRAMES)] for pairs in sizes])

@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 
-from distimator.estimator import Tally, pool_results, settings_of
+from distimator.core import InputError
+from distimator.estimator import Circuit, Tally, catalogue_of, pool_results, settings_of
 
 from .run_estimate import Origin, RunEstimate
 from .selection import Selection
@@ -10,7 +11,9 @@ from .selection import Selection
 
 def pooled(results: Sequence[RunEstimate]) -> RunEstimate:
     first = results[0]
+    check_same_circuits(results, "pooled")
     result = pool_results(results, [name_of(each) for each in results])
+    tally = Tally.of(result.histogram, target=first.target, only_kept=first.tally.only_kept)
     cut_alike = all(each.origin.selection == first.origin.selection for each in results)
     return RunEstimate.around(
         result,
@@ -24,10 +27,23 @@ def pooled(results: Sequence[RunEstimate]) -> RunEstimate:
             ignored=tuple(f"{what} in {name_of(r)}" for r in results for what in r.origin.ignored),
         ),
         noise=first.noise,
-        tally=Tally.of(result.histogram, target=first.target).with_alarms(result.warnings),
+        tally=tally.with_alarms(result.warnings),
         asked_delta=settings_of(result).delta,
         parts=tuple(results),
     )
+
+
+def check_same_circuits(results: Sequence[RunEstimate], how: str) -> None:
+    """Refuse to take results together if they ran different circuits under one name."""
+    first_ran: dict[str, tuple[RunEstimate, Circuit]] = {}
+    for result in results:
+        for circuit in catalogue_of(result.histogram).own:
+            other, theirs = first_ran.setdefault(circuit.name, (result, circuit))
+            if theirs != circuit:
+                raise InputError(
+                    f"{name_of(other)} and {name_of(result)} cannot be {how}: the name "
+                    f"{circuit.name} stands for two different circuits"
+                )
 
 
 def name_of(result: RunEstimate) -> str:

@@ -11,10 +11,10 @@ from distimator.estimator import (
     direct_counts,
 )
 
-from ..run_file.schema import TRIPLET_COLUMNS
 from .counting import RowCounter
 from .cuts import estimate_of_rows
 from .data import Data
+from .early_stops import check_ran_to_end
 from .groups import with_groups
 from .options import AnalysisOptions, only_settings
 from .pooling import pooled
@@ -92,16 +92,32 @@ def analyze_windows(
 
 
 def read_triplets(source: DataLike, **options: Unpack[AnalysisOptions]) -> Iterator[Columns]:
-    """Stream all columns of the selected triplets, from a run file or a table."""
-    return Data(source, options).batches(tuple(TRIPLET_COLUMNS))
+    """Stream all columns of the selected triplets, from a run file or a table.
+
+    An own circuit is numbered by its place among the file's definitions, and then ``define``.
+    """
+    data = Data(source, options)
+    return data.batches(data.fixed_columns)
 
 
 def _analyzed(data: Data, advance: Advance | None) -> RunEstimate:
+    result = _estimated(data, advance)
+    if data.run is None and data.table.saved is None:
+        check_ran_to_end(result.histogram, result.target, data.name)
+    return result
+
+
+def _estimated(data: Data, advance: Advance | None) -> RunEstimate:
     saved, settings = data.table.saved, data.settings
     if data.histogram is None:
         return estimate_of_rows(data, _streamed(data, advance))
     if saved is None:
-        tally = Tally.of(data.histogram, target=settings.target, precision=settings.precision)
+        tally = Tally.of(
+            data.histogram,
+            target=settings.target,
+            precision=settings.precision,
+            only_kept=settings.only_kept,
+        )
     elif parts := saved_parts(saved):
         whole = pooled([_saved_part(part, data.given) for part in parts])
         return replace(whole, origin=data.origin())

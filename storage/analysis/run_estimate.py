@@ -241,6 +241,7 @@ def run_estimate(tally: Tally, origin: Origin, settings: Settings) -> RunEstimat
         noise=noise,
         predict=settings.predict,
         circuits=settings.circuits,
+        define=settings.define,
         timed=origin.ended == "duration"
         or bool(origin.selection.seconds or origin.selection.where),
         accidental_share=origin.accidental_share,
@@ -257,5 +258,6 @@ def estimate_of_commit(run: RunFile, method: str) -> RunEstimate:
         noise=noise_of(tally, run.noise),
         predict=run.predict,
         circuits=run.circuits,
+        define=run.catalogue,
     )
     return run_estimate(tally, origin, settings)

@@ -63,10 +63,25 @@ def saved_alarms(saved: Saved, name: str) -> list[Alarm]:
 
 def saved_tally(saved: Saved, name: str, histogram: Histogram, settings: Settings) -> Tally:
     """The signs and the mean fidelity are for one target. Edited counts keep only the alarms."""
-    alarms, tally = saved_alarms(saved, name), Tally.of(histogram)
+    alarms, tally = (
+        saved_alarms(saved, name),
+        Tally.of(histogram, only_kept=bool(saved.get("only_kept"))),
+    )
     with _reading(name):
         if "tally" in saved and (whole := Tally.from_dict(saved["tally"])).histogram == histogram:
             tally = replace(whole, alarms=())
+    if settings.only_kept and not tally.only_kept:
+        if tally.order_checked and about(alarms, About.DETECTOR):
+            raise InputError(
+                f"{name} was saved without `only_kept`, and its alarms may come from that; analyze "
+                "the original data again"
+            )
+        # Among the trials that passed, a check that never varies is no stuck detector.
+        stuck = Tally.of(histogram, only_kept=True).alarms
+        tally, alarms = (
+            replace(tally, only_kept=True, alarms=stuck),
+            not_about(alarms, About.DETECTOR),
+        )
     if settings.target != saved["target"]:
         tally, alarms = replace(tally, mean=None, negative=()), not_about(alarms, About.SIGN)
     blank = replace(tally, target=settings.target, precision=settings.precision, alarms=())

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from distimator.core import Columns, InputError
-from distimator.estimator import HERALD
+from distimator.estimator import BUILT_IN, HERALD, Catalogue
 
 from ..run_file.reader import RunFile, Segment
 from .conditions import conditions_in
@@ -80,15 +80,16 @@ class Selection:
         origin_ps: int | None,
         own: Collection[str] = (),
         target: str = "phi+",
+        catalogue: Catalogue = BUILT_IN,
     ) -> Iterator[Columns]:
         """Cut each batch. Without ``origin_ps``, times count from the first row given.
 
         Args:
-            own, target: The data's own columns and their target, by which ``where`` is read.
+            own, target, catalogue: The data's own columns, target and circuits, for ``where``.
         """
         conditions = conditions_in(self.where)
         for batch in batches:
-            keep = [each.passes(batch, own, target) for each in conditions]
+            keep = [each.passes(batch, own, target, catalogue) for each in conditions]
             if self.ids:
                 keep += _within(batch["id"], *self.ids)
             if self.seconds and len(times := batch["alice_time_ps"]):

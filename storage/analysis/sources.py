@@ -32,5 +32,12 @@ def is_run_file(path: PathLike) -> bool:
     return not is_foreign_hdf5(Path(path))
 
 
+def may_define_circuits(source: DataLike) -> bool:
+    """Whether it may bring definitions of its own. That is known only once it has been opened."""
+    if isinstance(source, str | os.PathLike):
+        return Path(source).is_file()
+    return source is not None and not is_pair(source)
+
+
 def is_pair(source: DataLike) -> bool:
     return isinstance(source, tuple) and len(source) == 2

@@ -75,6 +75,11 @@ class Timeline:
         self.marks: list[Mark] = []
 
     @property
+    def catalogue(self) -> Catalogue:
+        """What the circuit numbers in the batches of :meth:`read` stand for."""
+        return self._data.catalogue
+
+    @property
     def trials(self) -> int:
         return self.marks[-1].stop if self.marks else 0
 
@@ -198,6 +203,7 @@ class Timeline:
             target=settings.target,
             precision=settings.precision,
             stratified=stratified,
+            only_kept=settings.only_kept,
         )
         return self.estimate(Counted(stretch, tally), whole)
 
@@ -219,7 +225,7 @@ class Timeline:
         segment, gaps = segments[at - 1].name if at else "", self._gaps(batch["alice_time_ps"])
         edges = multiples(self._stride, trials, added) if self._edges is None else self._edges
         for first, last, part in cut(self._data, batch, trials, [*edges, *gaps, *opened]):
-            total, before = Histogram.of(**bits_of(part)), self.marks[-1:]
+            total, before = Histogram.of(**bits_of(part), define=self.catalogue), self.marks[-1:]
             for mark in before:
                 total += mark.histogram
             times = [*(mark.last.time_ps for mark in before), first.time_ps, last.time_ps]
@@ -232,7 +238,7 @@ class Timeline:
         """Add some trials to those of the last mark, which may be from before a new calibration."""
         if not (noise := self._data.settings.noise).varies:
             return None
-        strata = strata_of(part, noise, Catalogue())
+        strata = strata_of(part, noise, self.catalogue)
         for mark in self.marks[-1:]:
             strata += mark.strata or Strata.of_one_calibration(mark.histogram)
         return strata

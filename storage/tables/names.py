@@ -5,17 +5,31 @@ import unicodedata
 from collections.abc import Iterable
 from functools import lru_cache
 
-from distimator.core import ALL_BITS, NODE_BITS, SIDES
+from distimator.core import (
+    ALL_BITS,
+    CHECK_BITS,
+    EVERY_BIT,
+    FURTHER_BITS,
+    FURTHER_COLUMNS,
+    NODE_BITS,
+    OTHER_NAMES,
+    SIDES,
+)
 from distimator.estimator import CELLS
 
+BIT_NAMES = (*ALL_BITS, *FURTHER_COLUMNS)
+CHECK_NAMES = tuple(f"{side}_{bit}" for side in SIDES for bit in CHECK_BITS)
 COUNT_NAMES = (*CELLS, "z_flipped", "x_flipped", "both_flipped", "total")
 TIMES = ("alice_time_ps", "bob_time_ps")
 FLAGS = ("excluded", "included")
 LABELS = ("circuit", "frame", *FLAGS)
 """The columns that say how a row's bits are to be counted."""
 
+_NUMBERED = OTHER_NAMES | {bit: bit for bit in FURTHER_BITS}
+"""A node's bits as m0 to m4. Without a side, these may as well number the bits of both nodes."""
+
 _SPELLINGS = {
-    **dict.fromkeys((*ALL_BITS, *NODE_BITS, *COUNT_NAMES, *TIMES, "time_ps", *LABELS), ""),
+    **dict.fromkeys((*BIT_NAMES, *NODE_BITS, *COUNT_NAMES, *TIMES, "time_ps", *LABELS), ""),
     "alice_z": "zalice az za",
     "alice_x": "xalice ax xa",
     "bob_z": "zbob bz zb",
@@ -34,8 +48,13 @@ _MEANINGS = {
     spelling: name
     for name, others in _SPELLINGS.items()
     for spelling in (name.replace("_", ""), *others.split())
+} | {
+    spelling: f"{side}_{bit}"
+    for side in SIDES
+    for name, bit in _NUMBERED.items()
+    for spelling in (side + name, name + side)
 }
-OUR_NAMES = frozenset(_SPELLINGS)
+OUR_NAMES = frozenset([*_SPELLINGS, *FURTHER_BITS])
 _HERALD_OR_FLAG = re.compile(
     r"herald|\bbell|\bbsm|pauli|\bframe|correction|\bh ?[012]\b|\bflip|\bbas[ei]s\b|\bcircuit"
     r"|valid|flag|\b(?:ok|okay|good|bad|keep|kept|used?|pass|passed|drop|dropped|skip)\b|mask|veto"
@@ -50,7 +69,8 @@ _COUNTING_TIME = re.compile(
     r"|\b(?:count(?:ing)?|acq\w*|meas\w*|collect\w*|accum\w*|int|live|gate) ?(?:time|duration)"
 )
 _ANY_TIME = re.compile(r"\b(?:times?|durations?|elapsed|sec(?:ond)?s?|minutes)\b|^d?t\b")
-_MENTION = re.compile(r"\b(?:(?:alice|bob) ?(?:z|x|kept)|[ab][zx]|[zx] ?(?:alice|bob))\b")
+_OF_A_NODE = r"(alice|bob) ?(z|x|kept|m[0-4](?!\d))"
+_MENTION = re.compile(rf"\b(?:{_OF_A_NODE}|[ab][zx]|[zx] ?(?:alice|bob))\b")
 _UNIT = (
     r"[%‰]|\b[kmg]?(?:hz|cps)\b|hertz|(?:/|\bper )\s*(?:s|sec|second|ms|min|minute|h|hour)\b"
     r"|\bs\^?[-⁻][1¹]|per ?cent\w*|thousand|million"
@@ -85,14 +105,21 @@ def meaning(label: str) -> str | None:
     return None
 
 
+def numbered_bit(label: str) -> str | None:
+    """Return the bit that a label such as "m0" or "m2" is, in one node's table."""
+    return _NUMBERED.get(letters(re.sub(r"[(\[].*[)\]]", "", label[-200:].rpartition("/")[2])))
+
+
 @lru_cache(maxsize=4096)
 def hint(label: str) -> tuple[str, str]:
     """Return the side and the bit that a label such as "alice_x_result" speaks of, or ""."""
     text = _spaced(" ".join(label[-200:].split("/")[-2:]))
-    words = re.sub(r"(alice|bob) ?(z|x|kept)", r" \1 \2 ", text).split()
+    words = re.sub(_OF_A_NODE, r" \1 \2 ", text).split()
     parts = {part for word in words for part in (meaning(word) or word).split("_")}
     side, bit = ("".join(parts & {*known}) for known in (SIDES, NODE_BITS))
-    return (side if side in SIDES else ""), (bit if bit in NODE_BITS else "")
+    if side in SIDES and not bit:
+        bit = "".join(_NUMBERED.get(part, "") for part in parts)
+    return (side if side in SIDES else ""), (bit if bit in EVERY_BIT else "")
 
 
 def is_slip_for(name: str, ours: str) -> bool:
@@ -108,7 +135,7 @@ def is_slip_for(name: str, ours: str) -> bool:
 
 def mentions(text: str) -> list[str]:
     """Return the bits that a text names, in its order."""
-    return list(dict.fromkeys(str(meaning(each)) for each in _MENTION.findall(_spaced(text))))
+    return list(dict.fromkeys(str(meaning(each[0])) for each in _MENTION.finditer(_spaced(text))))
 
 
 def _own_words(label: str) -> str:

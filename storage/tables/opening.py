@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from distimator.core import InputError, PathLike
+from distimator.estimator import Define
 
 from .request import ColumnNames, IdRange, checked_request
 from .rows.table import Table
@@ -16,6 +17,9 @@ def open_table(
     columns: ColumnNames | None = None,
     dataset: str | None = None,
     circuit: str | None = None,
+    define: Define = None,
+    only_kept: bool = False,
+    target: str = "phi+",
     ids: IdRange | None = None,
 ) -> Table:
     """Open trials or counts that another program recorded.
@@ -31,6 +35,9 @@ def open_table(
             is not ours, here or in ``bit_order``, is given to one of ``Table.own_columns``.
         dataset: The path of the shots or counts, if nested data hold several.
         circuit: The circuit of data that name none. By default it is double-zx.
+        define: The lab's own circuits. An export or a saved result brings its own as well.
+        only_kept, target: The trials all passed, so any checks that the data lack are filled in
+            as pairs of this target would pass them.
         ids: If given, the trials with other ids are neither read nor judged.
 
     Raises:
@@ -39,7 +46,15 @@ def open_table(
     from .pipeline import read_table
 
     request = checked_request(
-        bit_order=bit_order, sheet=sheet, columns=columns, dataset=dataset, circuit=circuit, ids=ids
+        bit_order=bit_order,
+        sheet=sheet,
+        columns=columns,
+        dataset=dataset,
+        circuit=circuit,
+        define=define,
+        only_kept=only_kept,
+        target=target,
+        ids=ids,
     )
     return read_table(source, request)
 
@@ -52,13 +67,23 @@ def join_tables(
     columns: ColumnNames | None = None,
     dataset: str | None = None,
     circuit: str | None = None,
+    define: Define = None,
+    only_kept: bool = False,
+    target: str = "phi+",
     ids: IdRange | None = None,
 ) -> Table:
     """Join two nodes' tables by id. Each has the columns id, z and x, in any row order."""
     from .pipeline import read_pair
 
     request = checked_request(
-        sheet=sheet, columns=columns, dataset=dataset, circuit=circuit, ids=ids
+        sheet=sheet,
+        columns=columns,
+        dataset=dataset,
+        circuit=circuit,
+        define=define,
+        only_kept=only_kept,
+        target=target,
+        ids=ids,
     )
     return read_pair(alice, bob, request)
 

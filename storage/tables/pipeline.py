@@ -4,8 +4,8 @@ import os
 from dataclasses import replace
 from pathlib import Path
 
-from distimator.core import ALL_BITS, SIDES, PathLike
-from distimator.estimator import Counts, Histogram
+from distimator.core import SIDES, PathLike
+from distimator.estimator import Counts, Histogram, catalogue_of
 
 from .formats.choice import chosen_data, which_data
 from .formats.count_list import count_list, is_list_of_counts
@@ -14,6 +14,7 @@ from .formats.nested import Nested
 from .formats.text_grid import text_grid
 from .formats.trees import Result
 from .meaning.arrangement import arranged, node_arranged
+from .names import BIT_NAMES
 from .problems import refusal
 from .request import Request
 from .rows.assembly import arranged_table, assembled_table
@@ -26,7 +27,8 @@ from .rows.table import Table
 def read_table(source: object, request: Request) -> Table:
     if isinstance(source, Counts | Histogram):
         histogram = Histogram.of_counts(source) if isinstance(source, Counts) else source
-        return Table(name=type(source).__name__, histogram=histogram)
+        catalogue = catalogue_of(histogram).joined(request.catalogue)
+        return Table(name=type(source).__name__, histogram=histogram, catalogue=catalogue)
     content, ignored, result = content_of(source, request)
     if isinstance(content, Nested):
         table = _nested_table(content)
@@ -52,14 +54,14 @@ def read_pair(alice: object, bob: object, request: Request) -> Table:
     is_same = alice is bob
     if isinstance(alice, str | os.PathLike) and isinstance(bob, str | os.PathLike):
         is_same = Path(alice).samefile(bob)
-    labels = {node.grid.labels[node.columns[f"{node.request.side}_z"]] for node in nodes}
+    labels = {node.first_label for node in nodes}
     if is_same and len(labels) == 1:
         raise refusal(second.grid.name, "is given for both Alice and Bob; each has its own table")
     return joined_table(first, second)
 
 
 def named_side(path: PathLike) -> str | None:
-    names = Request().claims(only_grid(path, Request()).labels).keys() & set(ALL_BITS)
+    names = Request().claims(only_grid(path, Request()).labels).keys() & set(BIT_NAMES)
     sides = {name.partition("_")[0] for name in names}
     return sides.pop() if len(sides) == 1 else None
 
@@ -67,7 +69,7 @@ def named_side(path: PathLike) -> str | None:
 def _nested_table(nested: Nested) -> Table:
     found = chosen_data(nested)
     if isinstance(found, Result):
-        return with_result(Table(name=nested.name), found.data)
+        return with_result(Table(name=nested.name, catalogue=nested.request.catalogue), found.data)
     table = assembled_table(nested.name, found, nested.request)
     if table is None:
         raise which_data(nested, found.paths)

@@ -21,6 +21,12 @@ NOT_A_COUNT = (
     "were; save the raw counts"
 )
 
+OWN_CIRCUIT = "for a circuit of your own, give `define` and `circuit`"
+RUN_TO_END = (
+    "every trial must run to its end, since what is missing after a failed check depends on the "
+    "state"
+)
+
 UNREADABLE = "<unreadable text>"
 """Stands for a text that only its own program can decode, such as a MATLAB string object."""
 

@@ -1,12 +1,13 @@
 """What the user says about the data, checked once, and which name each label then has."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from distimator.core import ALL_BITS, NODE_BITS, SIDES, InputError, own_columns
-from distimator.estimator import circuit_number
+from distimator.core import EVERY_BIT, SIDES, InputError, own_columns
+from distimator.estimator import BUILT_IN, DOUBLE_ZX, Catalogue, Circuit, Define
 
 from .names import (
+    BIT_NAMES,
     FLAGS,
     LABELS,
     OUR_NAMES,
@@ -16,6 +17,7 @@ from .names import (
     letters,
     may_be_herald_or_flag,
     meaning,
+    numbered_bit,
 )
 from .problems import listed, refusal, shown
 
@@ -37,20 +39,53 @@ IdRange = tuple[int | None, int | None]
 
 @dataclass(frozen=True, kw_only=True)
 class Request:
-    """The arguments of ``open_table``. ``side`` is set for one node's table."""
+    """The arguments of ``open_table``. ``side`` is set for one node's table.
+
+    Attributes:
+        catalogue: The circuits that the data may name.
+        numbered: Those whose numbers the data can vouch for: ours, and any that they define.
+    """
 
     order: tuple[str, ...] | None = None
     columns: tuple[tuple[str, str], ...] = ()
     sheet: str | None = None
     dataset: str | None = None
-    circuit: int | None = None
+    circuit: str | None = None
+    catalogue: Catalogue = BUILT_IN
+    numbered: Catalogue = BUILT_IN
+    only_kept: bool = False
+    target: str = "phi+"
     ids: IdRange | None = None
     side: str | None = None
 
     @property
+    def assumed(self) -> Circuit:
+        """The circuit of data that name none."""
+        return DOUBLE_ZX if self.circuit is None else self.catalogue.named(self.circuit)
+
+    @property
+    def circuit_number(self) -> int | None:
+        """That of ``circuit``, if it is given."""
+        return None if self.circuit is None else self.catalogue.number(self.circuit)
+
+    def with_definitions(self, own: Catalogue) -> "Request":
+        """Add the circuits that the data define themselves, whose numbers come first."""
+        return replace(self, catalogue=own.joined(self.catalogue), numbered=own)
+
+    def has_both_nodes(self, names: Iterable[str]) -> bool:
+        """Whether these bits are the least that a table of both nodes can have."""
+        given = set(names)
+        return any(given >= {f"{side}_{bit}" for side in SIDES} for bit in self.first_bits)
+
+    @property
+    def first_bits(self) -> tuple[str, ...]:
+        """A node's table needs one of these. Trials that all passed can do without their checks."""
+        return ("z", "kept") if self.only_kept else ("z",)
+
+    @property
     def bits(self) -> list[str]:
         """The bits in the stated order."""
-        return [name for name in self.order or () if name in ALL_BITS]
+        return [name for name in self.order or () if name in BIT_NAMES]
 
     def ranked(self, label: str) -> tuple[int, str | None]:
         """Return a label's name, after how sure it is: 0 and 1 are the user's own word."""
@@ -60,13 +95,15 @@ class Request:
                     return rank, ours
         if name := meaning(label):
             return 2 if letters(label).endswith(letters(name)) else 3, name
+        if self.side and (bit := numbered_bit(label)):
+            return 3, bit
         if all(hint(label)) and len(label.split()) <= 3 and not may_be_herald_or_flag(label):
             return HINTED, "_".join(hint(label))
         return HINTED, None
 
     def meaning(self, label: str) -> str | None:
         name = self.ranked(label)[1]
-        return f"{self.side}_{name}" if self.side and name in (*NODE_BITS, "time_ps") else name
+        return f"{self.side}_{name}" if self.side and name in (*EVERY_BIT, "time_ps") else name
 
     def is_given(self, label: str) -> bool:
         return self.ranked(label)[0] <= 1
@@ -109,16 +146,22 @@ def checked_request(
     sheet: str | None = None,
     dataset: str | None = None,
     circuit: str | None = None,
+    define: Define = None,
+    only_kept: bool = False,
+    target: str = "phi+",
     ids: IdRange | None = None,
 ) -> Request:
-    return Request(
-        order=None if bit_order is None else _order(bit_order),
+    request = Request(
         columns=_columns(columns or ()),
         sheet=sheet,
         dataset=None if dataset is None else str(dataset).strip("/"),
-        circuit=None if circuit is None else circuit_number(circuit),
+        circuit=circuit,
+        catalogue=Catalogue.of(define),
+        only_kept=only_kept,
+        target=target,
         ids=ids,
     )
+    return request if bit_order is None else replace(request, order=_order(bit_order, request))
 
 
 def _ours(label: object) -> str:
@@ -132,7 +175,7 @@ def is_own_name(name: str | None) -> bool:
 
 def _ours_or_own(label: str) -> str:
     """Return "" for what can be neither, such as a misspelling of one of our names."""
-    if ours := _ours(label):
+    if ours := _ours(label) or numbered_bit(label):
         return ours
     name = label.strip()
     names_a_bit = bool(hint(name)[1])
@@ -141,13 +184,14 @@ def _ours_or_own(label: str) -> str:
     return "" if any(is_slip_for(name, ours) for ours in (*OUR_NAMES, SKIP)) else name
 
 
-def _order(bit_order: Sequence[str]) -> tuple[str, ...]:
+def _order(bit_order: Sequence[str], request: Request) -> tuple[str, ...]:
     given = bit_order.split(",") if isinstance(bit_order, str) else list(map(str, bit_order))
     order = tuple(map(_ours_or_own, given))
     named = [name for name in order if name not in (SKIP, *FLAGS)]
-    is_paired = all((f"alice_{bit}" in named) == (f"bob_{bit}" in named) for bit in NODE_BITS)
-    allowed = {*ALL_BITS, *LABELS, *TIMES, "id", "count", *filter(is_own_name, order)}
-    if len(named) != len(set(named)) or not (is_paired and {"bob_z"} <= set(named) <= allowed):
+    is_paired = all((f"alice_{bit}" in named) == (f"bob_{bit}" in named) for bit in EVERY_BIT)
+    allowed = {*BIT_NAMES, *LABELS, *TIMES, "id", "count", *filter(is_own_name, order)}
+    is_whole = is_paired and request.has_both_nodes(named)
+    if len(named) != len(set(named)) or not (is_whole and set(named) <= allowed):
         raise InputError(
             "`bit_order` must name each measured bit of both nodes once, such as alice_z, alice_x, "
             f"bob_z, bob_x, with {OTHERS_HINT}, got {shown(','.join(given))}"
@@ -164,7 +208,8 @@ def _columns(columns: ColumnNames) -> tuple[tuple[str, str], ...]:
     pairs = []
     for left, right in entries:
         # Only one side can be ours in "ch1=alice_z", so that is understood too.
-        is_reversed = _ours(right) == SKIP or (_ours(right) and not _ours(left))
+        starts_with_ours = _ours(left) or numbered_bit(left)
+        is_reversed = _ours(right) == SKIP or (_ours(right) and not starts_with_ours)
         ours, theirs = (right, left) if is_reversed else (left, right)
         name = _ours_or_own(ours)
         if not name or not theirs.strip():

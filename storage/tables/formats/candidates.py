@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from enum import IntEnum
 from itertools import takewhile
 
-from distimator.core import ALL_BITS, SIDES
+from distimator.core import SIDES
 from distimator.estimator import CELLS
 
-from ..names import COUNT_NAMES, hint, is_not_count, letters
+from ..names import BIT_NAMES, COUNT_NAMES, hint, is_not_count, letters
 from ..request import is_own_name
 from .arrays import Column, TreePath, text_of
 from .grid import OTHER_SETPOINTS
@@ -45,7 +45,7 @@ def candidates(nested: Nested) -> list[Candidate]:
     request, columns = nested.request, list(nested.columns)
     for path, value in nested.scalars.items():  # a table of one row
         name = nested.meaning(path)
-        if name in COUNT_NAMES or (name in ALL_BITS and len(path) == 1 and not columns):
+        if name in COUNT_NAMES or (name in BIT_NAMES and len(path) == 1 and not columns):
             columns.append(Column.of(path, text_of(value), 1))
     # Columns that the user names belong together, wherever they are.
     given = [column for column in columns if request.is_given(column.label)]
@@ -77,7 +77,7 @@ def _among(nested: Nested, home: TreePath, columns: list[Column]) -> Iterator[Ca
         is_not_count(column.label) or any(re.match(r"-?0\.\d*[1-9]", c) for c in column.sample)
         for column in counts
     )
-    has_bits = names & {*ALL_BITS, "z"} and len(names & {*ALL_BITS, "z", "x", "id"}) >= 2
+    has_bits = names & {*BIT_NAMES, "z"} and len(names & {*BIT_NAMES, "z", "x", "id"}) >= 2
     if has_bits or len(names & {*CELLS}) >= 2:
         evidence = Clarity.PROBABILITIES if are_shares and not has_bits else Clarity.NAMES
         yield Candidate(path=home, columns=columns, evidence=evidence)

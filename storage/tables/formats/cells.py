@@ -7,7 +7,8 @@ from collections.abc import Generator, Iterator
 import numpy as np
 import pandas as pd
 
-from ..problems import MAX_COLUMNS, refusal, shown
+from ..names import BIT_NAMES
+from ..problems import MAX_COLUMNS, RUN_TO_END, refusal, shown
 from .grid import INTEGER_COLUMNS
 from .name_line import COMMENT, Delimited, readings, split
 from .outcome_keys import is_key
@@ -161,5 +162,7 @@ def _check_widths(
         advice = "mend it, or start it with '# '"
         if line == cut_line:
             advice = "the file seems cut off, so delete this line"
+        elif any(at >= found for name, at in table.needed.items() if name in BIT_NAMES):
+            advice += f";\n{RUN_TO_END}"
         reason = f"the row ends after {found} of {table.width} cells; {advice}"
         raise refusal(file, reason, line=line, column=f"{found + 1}{''.join(missing)}")

@@ -12,8 +12,6 @@ from .grid import Grid
 from .nested import Nested, named
 from .trees import Result
 
-_MAX_PARTS = 40
-
 
 @dataclass(frozen=True, kw_only=True)
 class Parts:
@@ -33,7 +31,8 @@ def chosen_data(nested: Nested) -> Parts | Result:
     if len(saved) == 1 and not found:
         return results[saved[0]]
     paths = [each.path for each in found]
-    if saved or not 0 < len(found) <= _MAX_PARTS:
+    most_parts = len(request.catalogue.numbered)  # of counts that are filed by circuit
+    if saved or not 0 < len(found) <= most_parts:
         raise which_data(nested, [*saved, *paths])
     ignored = {}
     for other in every:
@@ -79,7 +78,8 @@ def which_data(nested: Nested, paths: Sequence[TreePath]) -> InputError:
     """Return the error that asks the user to choose, among these paths if there are any."""
     if paths:
         sets = listed("/".join(path) or "/" for path in paths)
-        return refusal(nested.name, f"holds several sets of data: {sets}; choose with `dataset`")
+        advice = "choose with `dataset`, or give `define` if they are named after your circuits"
+        return refusal(nested.name, f"holds several sets of data: {sets}; {advice}")
     nested.request.check_found(nested.name, [column.label for column in nested.columns])
     place = "" if nested.request.dataset is None else f" at {shown(nested.request.dataset)}"
     advice = "give a table, arrays of bits, or a dictionary of counts"

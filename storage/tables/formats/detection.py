@@ -18,7 +18,7 @@ from .documents import parsed
 from .grid import Grid
 from .name_line import find_header, first_lines
 from .nested import Nested
-from .own_results import without_export
+from .own_results import defined_in, without_export
 from .text_file import TextFile, first_bytes, text_file
 from .text_grid import holds_rows, text_grid
 from .trees import tree
@@ -47,6 +47,8 @@ def content_of(
             return source, {}, None
     with decoding(name):
         source, result = without_export(source)
+        if result:
+            request = request.with_definitions(defined_in(result))
         root = tree(source, kind)
     return Nested(name, root, request, kind), {}, result
 

@@ -3,14 +3,21 @@
 import re
 
 from ..problems import Ignored
+from ..request import Request
 from .name_line import Delimited, Lines, is_row, split
 from .outcome_keys import is_key
 
-WORD = r"(?i:\W*(?!nan|true|false|direct|single|double)[a-z]\w)"
+_WORD = r"(?i)\W*(?!nan|true|false)([a-z]\w[\w.+-]*)"
 _PART_OF_RUN = r"(?i)\W*(?:date|time|samples|rows|x0|run|segment|block|part|file)\b"
 # These take all that they can and give nothing back, so a long line costs no more than its length.
 _NUMBER = r"(?>\d+(?:[.,]\d+)*(?:[eE][-+]?\d+)?)"
 _DATE = r"(?<!\d)(?>\d+(?:[-/.]\d+[-/.]\d+|(?::\d+)+(?:[.,]\d+)?))"
+
+
+def starts_with_word(text: str, request: Request) -> bool:
+    """Whether a text starts as a title or a setting does, and not with a bit or a circuit."""
+    word = re.match(_WORD, text)
+    return word is not None and request.catalogue.find(word[1]) is None
 
 
 def heading_patterns(
@@ -21,11 +28,11 @@ def heading_patterns(
     Any other difference, as between "phase 0" and "phase 90", may mean another experiment.
     """
     alike = _like_rows(above, table)
-    rows_have_words = any(re.match(WORD, line) for line in first_rows)
+    rows_have_words = any(starts_with_word(line, table.request) for line in first_rows)
     heading = {}
     for at, line in above:
         word = re.match(r"\W*([^\W\d]+)", line)
-        may_be_row = is_row(line) and (rows_have_words or not re.match(WORD, line))
+        may_be_row = is_row(line) and (rows_have_words or not starts_with_word(line, table.request))
         if not word or may_be_row or at in alike or is_key(line):
             continue
         varying = _NUMBER if re.match(_PART_OF_RUN, line) else _DATE
@@ -41,7 +48,7 @@ def _like_rows(above: Lines, table: Delimited) -> list[int]:
         at
         for at, line in above
         if is_row(line)
-        and (at > closed or not re.match(WORD, line))
+        and (at > closed or not starts_with_word(line, table.request))
         and sum(map(bool, split(line, table.separator))) >= table.width - 1
     ]
 

@@ -6,10 +6,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import chain, repeat
 
-from distimator.core import ALL_BITS, BITS, NODE_BITS, SIDES
+from distimator.core import BITS, KEPT_BITS, NODE_BITS, SIDES
 from distimator.estimator import CELLS
 
-from ..names import letters, meaning, rejoin
+from ..names import BIT_NAMES, letters, meaning, numbered_bit, rejoin
 from ..problems import MAX_COLUMNS, MAX_LINE_CHARS, MAX_TITLE_CHARS, MAX_TITLE_LINES, refusal
 from ..request import Request
 from .grid import OWN_KEY
@@ -21,7 +21,8 @@ SEPARATORS = ("\t", ";", ",", "|", ":", " ")
 
 _ENOUGH = (
     *({f"{side}_z", other} for side in SIDES for other in (f"{side}_x", "id")),
-    *({"alice_z", "bob_z"}, {"z", "x"}, {"z", "id"}, {*CELLS}),
+    *({"alice_z", "bob_z"}, {"z", "x"}, {"z", "id"}, {*CELLS}, {*KEPT_BITS}),
+    *({name, "id"} for name in KEPT_BITS),
     *({"bits", other} for other in ("count", "id", "circuit")),
 )
 # "#N/A" and "#REF!" are a spreadsheet's failed cells.
@@ -118,7 +119,7 @@ def find_header(file: str, lines: Lines, request: Request) -> list[NameLine]:
     best: list[NameLine] = []
     above, has_rows = "", False
     for number, line in lines:
-        is_text = request.columns or re.search(r"(?i)[zx]|bit|outcome", line)
+        is_text = request.columns or re.search(r"(?i)[zx]|m0|kept|bit|outcome", line)
         found = readings(number, line, request) if is_text else []
         found = [_under_sides(header, above) for header in found]
         above = line
@@ -146,14 +147,14 @@ def _under_sides(header: NameLine, above: str) -> NameLine:
     spans = chain(split(above, header.separator), repeat(""))
     for position, (label, span) in enumerate(zip(header.labels, spans, strict=False)):
         side = span or side
-        if letters(side) in SIDES and letters(label) in NODE_BITS:
+        if letters(side) in SIDES and (letters(label) in NODE_BITS or numbered_bit(label)):
             labels[position] = f"{side} {label}"
     is_whole = set(map(meaning, labels)) >= {*BITS}
     return replace(header, labels=labels) if header.separator != " " and is_whole else header
 
 
 def _rank(header: NameLine, request: Request) -> int:
-    return min(len({*ALL_BITS, *CELLS} & set(map(request.meaning, header.labels))), len(BITS))
+    return min(len({*BIT_NAMES, *CELLS} & set(map(request.meaning, header.labels))), len(BITS))
 
 
 def is_row(line: str) -> bool:

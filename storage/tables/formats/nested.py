@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from distimator.core import ALL_BITS, BELL_STATES, NODE_BITS
-from distimator.estimator import CIRCUITS
+from distimator.core import BELL_STATES, NODE_BITS
+from distimator.estimator import DOUBLE_ZX
 
-from ..names import LABELS, hint, is_setting, may_be_herald_or_flag, mentions
+from ..names import BIT_NAMES, LABELS, hint, is_setting, may_be_herald_or_flag, mentions
 from ..problems import MAX_COLUMNS, MAX_KEY_BITS, Ignored, refusal, shown
 from ..request import SKIP, Request, is_own_name
 from .arrays import AnyArray, Column, Stored, TreePath, along, column_frames, text_of
@@ -22,8 +22,7 @@ from .packed import are_scattered, short_names
 from .spelling import is_bit
 from .trees import Tree, leaves
 
-_CIRCUIT_NAMES = {each.name for each in CIRCUITS}
-_FEW = 8  # an axis of bits is no longer than this, and an axis of shots is
+_FEW = 8  # an axis of shots is longer than this, and one of bits only if the order says so
 
 
 def named(path: TreePath) -> str:
@@ -77,12 +76,20 @@ class Nested:
         homes = list({column.path for column in rivals if column not in own})
         stated_beside = settings(self.scalars, others, columns[0].path, homes)
         # A circuit, frame or flag may be stated once for all the rows. The nearest counts.
-        stated = dict(("circuit", part) for part in path if part in _CIRCUIT_NAMES)  # noqa: C402
+        is_circuit = self.request.catalogue.find
+        stated = dict(("circuit", part) for part in path if is_circuit(part))  # noqa: C402
         for at, value in near(path, self.scalars).items():
             name, text = self.meaning(at), text_of(value).lower()
             is_number = text.isdigit() if name == "frame" else name != "circuit" and is_bit(text)
-            if name in LABELS and (is_number or text in _CIRCUIT_NAMES):
+            if name in LABELS and (is_number or is_circuit(text)):
                 stated[name] = text
+            elif name == "circuit" and 0 < len(text) < 20:
+                ignored[f"the setting {named(at)} (a circuit of your own needs `define`)"] = True
+            elif re.search("(?i)fail|abort", at[-1]) and text.isdigit() and text.strip("0"):
+                what = (
+                    f"the entry {named(at)}, which may count trials that did not run to their end"
+                )
+                ignored[what] = not self.request.only_kept
             elif (name in LABELS and 0 < len(text) < 20) or (
                 may_be_herald_or_flag(at[-1]) and text in ("false", *BELL_STATES)
             ):
@@ -112,7 +119,7 @@ class Nested:
             ignored=ignored,
             holders=() if self.kind == "records" else _holders(columns),
             is_ordered=is_ordered or bool(shots) or len({c.path for c in columns}) == 1,
-            has_circuit_numbers=numbered.startswith(CIRCUITS[0].name),
+            has_circuit_numbers=numbered.startswith(DOUBLE_ZX.name),
         )
 
     def _is_skipped(self, path: TreePath) -> bool:
@@ -125,7 +132,7 @@ class Nested:
         on_axes = {p: a for p, a in self.arrays.items() if isinstance(a, Stored) and a.axes}
         blocks = defaultdict(list)
         for path, array in on_axes.items():
-            if self.meaning(path) in (*ALL_BITS, *NODE_BITS, "bits") and len(array.axes) > 1:
+            if self.meaning(path) in (*BIT_NAMES, *NODE_BITS, "bits") and len(array.axes) > 1:
                 blocks[path[:-1]].append(array)
         for path, array in on_axes.items():
             if not (bits := blocks[path[:-1]]):
@@ -153,7 +160,7 @@ class Nested:
     def _lists(self, path: TreePath) -> list[list[str]]:
         """Return the lists of names near a path, and the bits that are given a position there."""
         found = near(path, self.scalars)
-        places = {at[-1]: text_of(found[at]) for at in found if self.meaning(at) in ALL_BITS}
+        places = {at[-1]: text_of(found[at]) for at in found if self.meaning(at) in BIT_NAMES}
         return [*near(path, self.lists).values(), sorted(places, key=lambda n: places[n].zfill(9))]
 
     def _names(self, path: TreePath, array: AnyArray) -> list[str]:
@@ -181,7 +188,7 @@ class Nested:
         return in_name if len(in_name) == (width or len(in_name)) > 1 else []
 
     def _is_bit(self, path: TreePath) -> bool:
-        return self.meaning(path) in (*ALL_BITS, *NODE_BITS)
+        return self.meaning(path) in (*BIT_NAMES, *NODE_BITS)
 
     def _is_shaped_like_a_bit(self, path: TreePath) -> bool:
         """Whether a lab's own array has a value for each of a bit beside it, and is cut alike."""
@@ -194,7 +201,7 @@ class Nested:
         return {
             (at[:-1], each.shape)
             for at, each in self.arrays.items()
-            if self.meaning(at) in ALL_BITS
+            if self.meaning(at) in BIT_NAMES
         }
 
     def _cut(self, path: TreePath, array: AnyArray, source: TreePath) -> Iterator[Column]:
@@ -203,11 +210,12 @@ class Nested:
         width = math.prod(others)
         is_one_column = self._is_bit(path) or self._is_shaped_like_a_bit(source)
         bits = len(self.request.order or self._list_for(path, length)) or 4
+        few = max(_FEW, bits)
         if isinstance(array, Stored) and array.labels:
             yield from _columns(path, array, source, array.labels)
-        elif len(others) == 1 and length == bits and width > _FEW and not is_one_column:
+        elif len(others) == 1 and length == bits and width > few and not is_one_column:
             yield from self._cut(path, Stored((width, length), lambda at: array[:, at].T), source)
-        elif width > (1 if is_one_column else MAX_KEY_BITS if len(others) == 1 else _FEW):
+        elif width > (1 if is_one_column else MAX_KEY_BITS if len(others) == 1 else few):
             parts = math.prod(self.arrays[source].shape[: -len(others)])
             for index in range(length if parts <= MAX_COLUMNS else 0):
                 part = (str(index),) if length > 1 else ()
@@ -227,7 +235,7 @@ class Nested:
                 continue
             label, fits = "/".join(path), array.shape[0] == first.length
             is_beside = path[:-1] == first.path[:-1] or self.request.is_given(label)
-            is_column = self.meaning(path) in (*ALL_BITS, *NODE_BITS[::2], *LABELS, "id")
+            is_column = self.meaning(path) in (*BIT_NAMES, *NODE_BITS[::2], *LABELS, "id")
             if is_beside and is_column and not fits:
                 sizes = f"{array.shape[0]} rows, but {named(first.path)} has {first.length}"
                 raise refusal(self.name, f"{named(path)} has {sizes}")

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from distimator.core import SIDES
+from distimator.core import SIDES, InputError
+from distimator.estimator import Catalogue
 
 from ..names import LABELS
 
@@ -16,6 +17,14 @@ def is_result(value: object) -> bool:
     return isinstance(value, Mapping) and all(
         key in value for key in ("method", "target", "epsilon", "counts")
     )
+
+
+def defined_in(result: Mapping[str, Any]) -> Catalogue:
+    """Return a result's circuits, in the order that numbers the rows of its export."""
+    definitions = result.get("define") or None
+    if not isinstance(definitions, Mapping | None):  # A text would be opened as a path.
+        raise InputError("is not a whole saved result, since its define holds no circuits")
+    return Catalogue.of(definitions)
 
 
 def without_export(source: Any) -> tuple[Any, Mapping[str, Any] | None]:

@@ -5,15 +5,15 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import islice, takewhile
 
-from distimator.core import ALL_BITS, BITS
+from distimator.core import BITS
 from distimator.estimator import CELLS
 
-from ..names import letters
+from ..names import BIT_NAMES, letters
 from ..problems import MAX_TITLE_LINES, refusal
 from ..request import Request
 from .cells import cell_frames
 from .grid import Grid
-from .heading import WORD, heading_patterns, left_above
+from .heading import heading_patterns, left_above, starts_with_word
 from .name_line import (
     SEPARATORS,
     Delimited,
@@ -95,7 +95,7 @@ def _under_header(
 
     def fit(labels: list[str], separator: str) -> int:
         def fits(name: str, cell: str) -> bool:
-            if name in ALL_BITS or name in ("z", "x"):
+            if name in BIT_NAMES or name in ("z", "x"):
                 return is_bit(cell) or (not cell and not name.endswith("z"))
             return is_key(cell) if name == "bits" else name not in CELLS or is_number(cell[:1])
 
@@ -146,14 +146,15 @@ def _without_header(
             f"{', '.join(BITS)} in the first {MAX_TITLE_LINES} lines",
         )
     # Settings such as "Enabled,1,1,1,1" have a word where the rows below them have a number.
-    numbered = [at for at, line in data if not re.match(WORD, line)]
+    numbered = [at for at, line in data if not starts_with_word(line, request)]
     first_line = numbered[0] if 2 * len(numbered) > len(data) else data[0][0]
     below = [(at, line) for at, line in rows if at >= first_line][:_TRIAL_ROWS]
     cut = {each: [split(line, each) for _, line in below] for each in SEPARATORS}
     separator = max(SEPARATORS, key=lambda each: _fit(cut[each], request))
     width = len(cut[separator][0])
     for cells in zip(*cut[separator], strict=False):
-        words = len(list(takewhile(lambda cell: re.fullmatch(f"(?={WORD})\\D+", cell), cells)))
+        are_words = (starts_with_word(c, request) and not re.search(r"\d", c) for c in cells)
+        words = len(list(takewhile(bool, are_words)))
         if words < len(cells) and all(re.search(r"\d", cell) for cell in cells[words:]):
             first_line = max(first_line, below[words][0])
     table = Delimited(

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from distimator.core import ALL_BITS, NODE_BITS, InputError
+from distimator.core import NODE_BITS, InputError
 from distimator.estimator import CELLS
 
-from ..names import hint, meaning
+from ..names import BIT_NAMES, hint, meaning, numbered_bit
 from ..problems import MAX_ARRAYS, MAX_KEY_BITS, listed, shown
 from .arrays import AnyArray, Stored, end_to_end, text_of
 from .grid import OTHER_SETPOINTS
@@ -124,7 +124,7 @@ def _variable(variable: Any) -> AnyArray:
 def _qcodes(data: Mapping[str, Mapping[str, NDArray[Any]]]) -> Tree:
     """Each measured parameter comes with its own copy of the setpoints."""
     columns: dict[str, NDArray[Any]] = {}
-    has_bits = {measured: bool(hint(measured)[1] or meaning(measured)) for measured in data}
+    has_bits = {name: bool(hint(name)[1] or meaning(name) or numbered_bit(name)) for name in data}
     for measured in sorted(data, key=has_bits.__getitem__, reverse=True):
         own = {name: _flat(values) for name, values in data[measured].items()}
         differing = [n for n in own if n in columns and not np.array_equal(columns[n], own[n])]
@@ -182,7 +182,7 @@ def _are_columns(names: list[str], columns: list[Mapping[Any, Any]]) -> bool:
     index = list(columns[0])
     if not _is_index(index) or any(list(each) != index for each in columns):
         return False
-    if any(all(hint(name)) or meaning(name) in (*ALL_BITS, *NODE_BITS, *CELLS) for name in names):
+    if any(all(hint(name)) or meaning(name) in (*BIT_NAMES, *NODE_BITS, *CELLS) for name in names):
         return True
     cells = [[text_of(each) for each in list(column.values())[:1000]] for column in columns]
     texts = [each for column in columns for each in column.values() if isinstance(each, str)]
@@ -202,7 +202,7 @@ def _list(items: Sequence[Any], name: str, *, as_rows: bool = False) -> Tree:
     if not any(issubclass(kind, _NESTED) or hasattr(kind, "to_dict") for kind in kinds):
         return _array(items)
     if all(issubclass(kind, Mapping) for kind in kinds):
-        is_one_row = "count" in items[0] or any(meaning(str(key)) in ALL_BITS for key in items[0])
+        is_one_row = "count" in items[0] or any(meaning(str(key)) in BIT_NAMES for key in items[0])
         if as_rows or (all(map(is_row, items[:3])) and (len(items) > 1 or is_one_row)):
             keys = dict.fromkeys(chain.from_iterable(items))
             columns = {key: [row.get(key) for row in items] for key in keys}

@@ -4,14 +4,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
-from distimator.core import ALL_BITS, NODE_BITS, SIDES, InputError
-from distimator.estimator import CELLS, CIRCUITS
+from distimator.core import EVERY_BIT, SIDES, InputError
+from distimator.estimator import CELLS
 
 from ..formats.grid import Grid
 from ..formats.outcome_keys import are_keys
 from ..formats.spelling import counts_up
-from ..names import COUNT_NAMES, LABELS
-from ..problems import Ignored, refusal, shown
+from ..names import BIT_NAMES, CHECK_NAMES, COUNT_NAMES, LABELS
+from ..problems import OWN_CIRCUIT, Ignored, refusal, shown
 from ..request import Request, is_own_name
 from .leftovers import Unread, checked_counts, ignored_characters, judged_columns
 from .own import OwnColumn, find_own_columns
@@ -46,7 +46,20 @@ class Arrangement:
 
     @property
     def circuit(self) -> int | None:
-        return self.request.circuit if "circuit" in self.columns else self.request.circuit or 0
+        if "circuit" in self.columns:
+            return self.request.circuit_number
+        return self.request.catalogue.number(self.request.assumed.name)
+
+    @property
+    def lacks_checks(self) -> bool:
+        """Whether it has no bit of any check, which only trials that all passed can do without."""
+        return set(CHECK_NAMES).isdisjoint([*self.columns, *self.order])
+
+    @property
+    def first_label(self) -> str:
+        """In one node's table, the label of the bit that it cannot do without."""
+        names = (f"{self.request.side}_{bit}" for bit in self.request.first_bits)
+        return next(self.grid.labels[self.columns[name]] for name in names if name in self.columns)
 
     def refusal(self, reason: str, line: int, name: str) -> InputError:
         column = f"{self.columns[name] + 1} ({name})" if name in self.columns else None
@@ -61,8 +74,8 @@ def arranged(grid: Grid, request: Request) -> Arrangement:
     named = named_columns(grid, grid.labels, request)
     order: Sequence[str] = ()
     skipped: Sequence[int] = ()
-    if named.keys() >= {"alice_z", "bob_z", *request.bits}:
-        columns = _among(named, (*ALL_BITS, *BESIDE_BITS))
+    if request.has_both_nodes(named) and named.keys() >= {*request.bits}:
+        columns = _among(named, (*BIT_NAMES, *BESIDE_BITS))
         if grid.is_ordered:
             check_order(grid, sorted(request.bits, key=columns.__getitem__), request, "the header")
     elif len(named.keys() & set(CELLS)) >= 2:
@@ -72,13 +85,13 @@ def arranged(grid: Grid, request: Request) -> Arrangement:
         columns, order, skipped = by_position(grid, named, request)
     table = _arrangement(grid, request, checked_counts(grid, columns, request), order, skipped)
     columns = table.columns
-    if not columns.keys() & set(CELLS):
-        needed = CIRCUITS[table.circuit].bits if table.circuit is not None else ("z",)
+    if not (columns.keys() & set(CELLS) or (request.only_kept and table.lacks_checks)):
+        needed = request.assumed.bits if table.circuit is not None else ("z",)
         bits = [f"{side}_{bit}" for side in SIDES for bit in needed]
         if missing := [name for name in bits if name not in (*columns, *order)]:
             raise grid.refusal(
-                f"has no {', '.join(missing)}, which {CIRCUITS[table.circuit or 0].name} measures;"
-                "\nname them with `columns`, or name another circuit with `circuit`"
+                f"has no {', '.join(missing)}, which {request.assumed.name} measures;"
+                f"\nname them with `columns`, or name another circuit with `circuit`; {OWN_CIRCUIT}"
             )
     return table
 
@@ -86,14 +99,14 @@ def arranged(grid: Grid, request: Request) -> Arrangement:
 def node_arranged(grid: Grid, request: Request) -> Arrangement:
     """Arrange one node's table, under the names that its columns have in a triplet."""
     side, named = request.side, named_columns(grid, grid.labels, request)
-    if f"{side}_z" not in named:
+    if not any(f"{side}_{bit}" in named for bit in request.first_bits):
         raise grid.refusal(
             f"has no column z or {side}_z; check which is Alice's table and which is Bob's, "
             "or name the columns with `columns`"
         )
     if "id" not in named:
         raise grid.refusal("has no column id; rows are joined by id, not by position")
-    ours = ("id", *LABELS, *(f"{side}_{name}" for name in (*NODE_BITS, "time_ps")))
+    ours = ("id", *LABELS, *(f"{side}_{name}" for name in (*EVERY_BIT, "time_ps")))
     return _arrangement(grid, request, _among(named, ours))
 
 

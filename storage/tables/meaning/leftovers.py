@@ -4,12 +4,12 @@ import re
 from collections.abc import Mapping, Sequence
 from contextlib import closing
 
-from distimator.core import ALL_BITS
 from distimator.estimator import CELLS
 
 from ..formats.grid import Grid
 from ..formats.spelling import counts_up, is_bit, is_number, plain
 from ..names import (
+    BIT_NAMES,
     COUNT_NAMES,
     LABELS,
     is_not_count,
@@ -21,7 +21,7 @@ from ..names import (
 )
 from ..problems import NOT_A_COUNT, Ignored, shown
 from ..request import OTHERS_HINT, SKIP, Request
-from .remarks import distortion, ignored_remarks, names_other_circuit
+from .remarks import circuits_named, distortion, ignored_remarks, names_other_circuit
 
 _FLAG = r"true|false|yes|no|y|n|ok(?:ay)?|good|fine|valid|pass(?:ed)?|success|accepted|locked"
 _HERALD_OR_FAULT = (
@@ -89,7 +89,7 @@ def judged_columns(
         what, name = f"column {shown(label, 100) if label else at + 1}", request.meaning(label)
         is_skipped = name == SKIP or (SKIP in (request.order or ()) and "bits" not in columns)
         is_skipped &= at not in given
-        values = set() if is_skipped else _values(grid, columns, at)
+        values = set() if is_skipped else _values(grid, columns, at, request)
         if values and may_be_counting_time(label, beside_counts=has_counts):
             values |= side_by_side
         distortions = (distortion(each, values, beside_counts=has_counts) for each in called)
@@ -133,11 +133,12 @@ def ignored_characters(grid: Grid, order: Sequence[str], request: Request) -> Ig
     return ignored
 
 
-def _values(grid: Grid, columns: dict[str, int], at: int) -> set[str]:
+def _values(grid: Grid, columns: dict[str, int], at: int, request: Request) -> set[str]:
     """Return a column's first values. A status or setting is read on until it changes."""
     values = set(map(plain, set(grid.sample[at])))
     is_status = re.search(_STATUS, letters(grid.labels[at]))
-    is_label = re.match(f"(?:{_FLAG})$|double|single|direct", min(values, default=""))
+    first = min(values, default="")
+    is_label = re.fullmatch(_FLAG, first) or circuits_named(first, request.catalogue)
     if len(values) == 1 and (is_status or is_label or is_setting(grid.labels[at])):
         with closing(grid.frames(columns | {"spare": at})) as frames:
             while len(values) == 1 and (frame := next(frames, None)) is not None:
@@ -162,7 +163,7 @@ def _looks_like_herald_or_flag(label: str, values: set[str], cells: Sequence[str
 
 def _are_distinct(grid: Grid, columns: dict[str, int]) -> bool:
     outcome = [
-        grid.sample[at] for name, at in columns.items() if name in (*ALL_BITS, "bits", *LABELS)
+        grid.sample[at] for name, at in columns.items() if name in (*BIT_NAMES, "bits", *LABELS)
     ]
     rows = list(zip(*outcome, strict=True))
     return len(set(rows)) == len(rows)

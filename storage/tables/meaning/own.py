@@ -4,13 +4,13 @@ from collections.abc import Collection, Mapping, Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass
 
-from distimator.core import ALL_BITS, SIDES, InputError, own_columns
+from distimator.core import SIDES, InputError, own_columns
 
 from ..formats.arrays import text_of
 from ..formats.grid import OTHER_SETPOINTS, OWN_KEY, SAMPLE_ROWS, Grid
 from ..formats.numbers import commas_may_group, is_missing, number
 from ..formats.spelling import EXACT_FLOAT, counts_up
-from ..names import TIMES, letters
+from ..names import BIT_NAMES, TIMES, letters
 from ..request import HINTED, SKIP, Request
 from .own_names import own_names, without_shared_path
 
@@ -57,7 +57,7 @@ def find_own_columns(
         for at in range(len(grid.labels))
         if at not in (*columns.values(), *skipped) and (at in given or _is_spare(grid, at, request))
     ]
-    bit_labels = [grid.labels[at] for name, at in columns.items() if name in (*ALL_BITS, "bits")]
+    bit_labels = [grid.labels[at] for name, at in columns.items() if name in (*BIT_NAMES, "bits")]
     headings = {at: without_shared_path(grid.labels[at], bit_labels) for at in spare}
     types, comma_groups = {}, {}
     for at, cells in _first_values(grid, columns, spare).items():
@@ -87,7 +87,7 @@ def _is_spare(grid: Grid, at: int, request: Request) -> bool:
     """Whether an unread column may say something new about each trial."""
     label, cells = grid.labels[at], grid.sample[at]
     name, is_sure = request.meaning(label), request.ranked(label)[0] < HINTED
-    if is_sure and name in (SKIP, "bits", *ALL_BITS, *TIMES):
+    if is_sure and name in (SKIP, "bits", *BIT_NAMES, *TIMES):
         return False
     if label.startswith(f"{OTHER_SETPOINTS}/"):
         return False

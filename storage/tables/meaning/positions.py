@@ -4,24 +4,24 @@ import re
 from collections.abc import Sequence
 from posixpath import commonpath
 
-from distimator.core import ALL_BITS, SIDES, InputError
-from distimator.estimator import CIRCUITS
+from distimator.core import BITS, FURTHER_BITS, KEPT_BITS, SIDES, InputError
 
 from ..formats.grid import Grid
 from ..formats.outcome_keys import are_keys, is_key
 from ..formats.spelling import are_bits, counts_up
-from ..names import FLAGS, LABELS, TIMES, hint, mentions
-from ..problems import listed, shown
+from ..names import BIT_NAMES, FLAGS, LABELS, TIMES, hint, mentions
+from ..problems import OWN_CIRCUIT, listed, shown
 from ..request import ORDER_HINT, OTHERS_HINT, SKIP, Request, is_own_name
 
 BESIDE_BITS = ("id", "count", *LABELS, *TIMES)
-_IN_OUTCOME = (*ALL_BITS, *FLAGS)
+_IN_OUTCOME = (*BIT_NAMES, *FLAGS)
 _BYTES = {str(value) for value in range(256)}
 _CIRQ_KEY = re.compile(r"q\(\d")  # in a table, only their default names give such keys away
 
 
 def named_columns(grid: Grid, labels: Sequence[str], request: Request) -> dict[str, int]:
-    claims = {n: at for n, at in request.claims(labels).items() if n not in ("x", "kept")}
+    sideless = ("x", "kept", *FURTHER_BITS)
+    claims = {n: at for n, at in request.claims(labels).items() if n not in sideless}
     if len(claims.get("z", ())) > 1:  # without a side, it is not read
         del claims["z"]
     for name, (first, *others) in claims.items():
@@ -47,7 +47,7 @@ def by_position(
     free = [at for at in free if request.meaning(grid.labels[at]) != SKIP]
     order = request.order
     bit_names = named_columns(grid, grid.bit_labels, request)
-    if bit_names.keys() >= {"alice_z", "bob_z"}:
+    if request.has_both_nodes(bit_names):
         order = _order_by_name(grid, bit_names, request)
     keys = [at for at in free if are_keys(grid.sample[at], len(order) if order else None)]
     if len(keys) > 1 and not any(
@@ -61,7 +61,7 @@ def by_position(
         _check_one_holder(grid, bits, request)
     if order is None:
         if not any(map(any, grid.sample)) and "bits" in named:
-            return columns | {"bits": named["bits"]}, ALL_BITS, []
+            return columns | {"bits": named["bits"]}, BIT_NAMES, []
         raise _no_order(grid, named, keys)
     if not bit_names:
         _check_remarks(grid, request)
@@ -69,7 +69,7 @@ def by_position(
     for positions in () if len(keys) == 1 else (filled, free, labelled_bits):
         if len(positions) == len(order) and (len(order) > 2 or set(positions) <= set(bits)):
             stated = dict(zip(positions, order, strict=True))
-            _check_one_holder(grid, [at for at in stated if stated[at] in ALL_BITS], request)
+            _check_one_holder(grid, [at for at in stated if stated[at] in BIT_NAMES], request)
             if any(order.count(flag) > 1 for flag in FLAGS):
                 raise grid.refusal("only one column may be excluded, and one included; merge them")
             labels = [grid.labels[at] for at in positions]
@@ -84,7 +84,7 @@ def by_position(
     if len(keys) != 1 or set(order) - {*_IN_OUTCOME, SKIP}:
         raise grid.refusal(
             f"{_first_row(grid)} does not have the {len(order)} values that `bit_order` names; "
-            f"list every column there, with id, frame or count, {OTHERS_HINT}"
+            f"list every column there, with id, frame or count, {OTHERS_HINT};\n{OWN_CIRCUIT}"
         )
     _check_labels(grid, grid.bit_labels[-len(order) :], order, request, ())
     return {n: at for n, at in columns.items() if at != keys[0]} | {"bits": keys[0]}, order, []
@@ -113,8 +113,8 @@ def _check_one_holder(grid: Grid, bits: Sequence[int], request: Request) -> None
     parent = commonpath([grid.labels[at].rpartition("/")[0] for at in bits])
     # A comma would end an entry of `columns`, which matches without punctuation too.
     found = [grid.labels[at].removeprefix(f"{parent}/").replace(",", " ") for at in bits]
-    measured = CIRCUITS[request.circuit or 0].bits
-    needed = [name for name in ALL_BITS if name in request.bits]
+    measured = request.assumed.bits
+    needed = [name for name in BIT_NAMES if name in request.bits]
     needed = needed or [f"{side}_{bit}" for side in SIDES for bit in measured]
     raise grid.refusal(
         f"its bits are in several registers or keys, which have no order: {listed(found)};\n"
@@ -156,8 +156,13 @@ def _first_row(grid: Grid) -> str:
 
 
 def _no_order(grid: Grid, named: dict[str, int], keys: list[int]) -> InputError:
-    if not keys and named.keys() & {*ALL_BITS, "z"}:
-        missing = ", ".join(name for name in ALL_BITS[:4] if name not in named)
+    if not keys and named.keys() & {*BIT_NAMES} == {*KEPT_BITS}:
+        return grid.refusal(
+            "the header lacks alice_z and bob_z; name them with `columns`, or give `only_kept` if "
+            "these are just the trials that passed"
+        )
+    if not keys and named.keys() & {*BIT_NAMES, "z"}:
+        missing = ", ".join(name for name in BITS if name not in named)
         return grid.refusal(
             f"the header lacks {missing}; one node's table needs the other's beside it,"
             "\nand otherwise name the columns with `columns`, or list them all in `bit_order`"
@@ -206,8 +211,8 @@ def _check_labels(
     differ = [len({each[part] for each in hints} - {""}) > 1 for part in (0, 1)]
     for index, (label, stated) in enumerate(zip(labels, order, strict=False)):
         name = request.meaning(label)
-        clashes = name in ALL_BITS and name != stated
-        if stated in ALL_BITS:
+        clashes = name in BIT_NAMES and name != stated
+        if stated in BIT_NAMES:
             clashes |= name in ("id", *LABELS) or any(
                 matters and said not in ("", meant)
                 for matters, said, meant in zip(differ, hints[index], hint(stated), strict=True)

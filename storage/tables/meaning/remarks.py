@@ -2,9 +2,10 @@
 
 import re
 from collections.abc import Collection, Iterable
+from functools import lru_cache
 from itertools import takewhile
 
-from distimator.estimator import CIRCUITS
+from distimator.estimator import Catalogue
 
 from ..formats.count_list import CountList
 from ..formats.name_line import is_comment, split
@@ -12,6 +13,7 @@ from ..formats.spelling import NUMBER, is_number, plain
 from ..names import (
     LABELS,
     is_not_count,
+    letters,
     may_be_background,
     may_be_counting_time,
     may_be_herald_or_flag,
@@ -21,7 +23,6 @@ from ..names import (
 from ..problems import NOT_A_COUNT, UNREADABLE, Ignored, needing, refusal, shown
 from ..request import Request
 
-_CIRCUIT = r"(?<![a-z])(double|single|direct)[-_ ]?([xyz]{1,2}(?:\+[xyz])?)(?![a-z])"
 _OTHER_TARGET = (
     r"(?<![a-z])(?:(?:psi|ψ)[_ ]?(?:\+|plus)|(?:p[hs]i|[φψ])[_ ]?(?:[-−]|minus))(?!\w)"
     f"|^target: {UNREADABLE}"
@@ -31,21 +32,40 @@ _NO_NOISE = r"ideal|none|null|no|off|false|perfect|noiseless"
 _NUMBERS = r"\W*([^\d:=,;\t]+?)\W*(\d.*)"
 
 
+def circuits_named(text: str, catalogue: Catalogue) -> set[tuple[str, str]]:
+    """Return the letters of each circuit's name in a text, and any "+z" after it."""
+    found = _circuit_pattern(catalogue).findall(text.lower())
+    return {(letters(name), kept_basis) for name, kept_basis in found}
+
+
+@lru_cache(maxsize=16)
+def _circuit_pattern(catalogue: Catalogue) -> re.Pattern[str]:
+    """A name of one word, such as ms, may mean anything in a sentence. So it must stand alone."""
+    patterns = []
+    for name in sorted((each.name for each in catalogue.bases), key=len, reverse=True):
+        words = re.findall(r"[^\W_]+", name)
+        alone = r"(?:^|(?<=circuit\W)|(?<=circuit\W\W))" if len(words) == 1 else ""
+        patterns.append(alone + "[-_. ]?".join(words))
+    return re.compile(rf"(?<![a-z])({'|'.join(patterns)})(\+[xyz])?(?![a-z])")
+
+
 def names_other_circuit(text: str, request: Request) -> bool:
     """Whether a text names a circuit other than the one that is assumed."""
-    named = {"-".join(parts) for parts in re.findall(_CIRCUIT, text.lower())}
-    return bool(named - {CIRCUITS[request.circuit or 0].name})
+    catalogue = request.catalogue
+    return bool(circuits_named(text, catalogue) - circuits_named(request.assumed.name, catalogue))
 
 
 def ignored_remarks(remarks: Iterable[str], read: Collection[str], request: Request) -> Ignored:
     """Return the remarks that could change the answer, given the columns that are ``read``."""
-    ignored, usual = {}, ("0", CIRCUITS[request.circuit or 0].name)
+    ignored, usual = {}, ("0", request.assumed.name)
     for remark in remarks:
         text, what = remark[:1000].lower(), f"the remark {shown(remark.strip(), 100)}"
         setting = re.fullmatch(r"\W*(\w+) ?[:=\t] ?(\S{1,19}?)[\s,;]*", text[:100])
         label = meaning(setting[1]) if setting and setting[2] not in usual else None
-        if "circuit" not in read and (label == "circuit" or names_other_circuit(text, request)):
+        if "circuit" not in read and names_other_circuit(text, request):
             ignored[what + needing("circuit")] = True
+        elif "circuit" not in read and label == "circuit":
+            ignored[f"{what}{needing('circuit')} and `define`"] = True
         elif label in LABELS and label not in read:
             ignored[what] = True
         if re.search(_OTHER_TARGET, text):

@@ -33,6 +33,7 @@ def assembled_table(name: str, parts: Parts, request: Request) -> Table | None:
         tables = [arranged_table(arranged(grid, request)) for grid in grids]
         return Table(
             name=name,
+            catalogue=request.catalogue,
             histogram=sum((each.histogram or Histogram() for each in tables), Histogram()),
             excluded=sum(each.excluded for each in tables),
             left_out={
@@ -42,6 +43,7 @@ def assembled_table(name: str, parts: Parts, request: Request) -> Table | None:
     if sorted(are_counts) == [False, True] and paths[0][:-1] == paths[1][:-1]:
         first, second = (arranged_table(arranged(grid, request)) for grid in grids)
         shots, counts = (first, second) if are_counts[1] else (second, first)
-        counted = sum((Histogram.of(**batch.bits()) for batch in shots.batches()), Histogram())
+        batches = (Histogram.of(**each.bits(), define=shots.catalogue) for each in shots.batches())
+        counted = sum(batches, Histogram())
         return shots if counted == counts.histogram else None  # shots with their own counts
     return None

@@ -20,7 +20,7 @@ def carrying(name: str, sources: Sequence[Arrangement]) -> tuple[Table, list[Arr
         for place, column in enumerate(source.own)
     )
     carried = {name for _, _, name in queue[:MAX_CARRIED]}
-    table = Table(name=name)
+    table = Table(name=name, catalogue=sources[0].request.catalogue)
     for source in sources:
         _list_columns(table, source, carried)
     return table, [

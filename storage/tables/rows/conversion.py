@@ -10,20 +10,25 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from distimator.core import ALL_BITS, KEPT_BITS, NO_CIRCUIT, Columns, InputError, own_columns
-from distimator.estimator import CIRCUITS, circuit_number, measures
+from distimator.core import (
+    KEPT_BITS,
+    MOST_PAIRS,
+    NO_BIT,
+    NO_CIRCUIT,
+    Columns,
+    InputError,
+    own_columns,
+)
+from distimator.estimator import Catalogue
 
 from ..formats.numbers import reals, wholes
 from ..formats.spelling import EXACT_FLOAT, BitCell, is_number, mark
 from ..meaning.arrangement import Arrangement
 from ..meaning.own import OwnColumn
-from ..names import COUNT_NAMES, FLAGS
-from ..problems import shown
+from ..names import BIT_NAMES, COUNT_NAMES, FLAGS
+from ..problems import OWN_CIRCUIT, RUN_TO_END, shown
 from .id_range import with_ids_in
 from .values import count, flag, key_reader, whole
-
-NO_BIT = 2
-"""Stands for a cell without a bit, which is wrong only if the row's circuit measures it."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,14 +38,16 @@ class _Convention:
     signed: bool
     cell: str
     line: int
+    name: str
 
 
 def read_rows(table: Arrangement, *, default: int | None) -> Iterator[Columns]:
     """Yield the columns as numbers, in file order, with "line", "circuit" and "excluded".
 
     Rows that name no circuit get ``default``, or else NO_CIRCUIT. Own columns go by their keys.
+    A cell without a bit is NO_BIT, which is wrong only if the row's circuit measures it.
     """
-    names = sorted(table.columns.keys() & set(ALL_BITS), key=table.columns.__getitem__)
+    names = sorted(table.columns.keys() & set(BIT_NAMES), key=table.columns.__getitem__)
     convention = read_key = None
     for frame in _frames(table, table.own):
         rows = _labels(table, frame, default)
@@ -61,7 +68,7 @@ def read_rows(table: Arrangement, *, default: int | None) -> Iterator[Columns]:
             rows["bits"] = _by_spelling(table, frame, "bits", read_key, ~rows["excluded"])
             for shift, name in enumerate(reversed(table.order)):
                 bit = (rows["bits"] >> np.uint64(shift) & 1).astype(np.uint8)
-                if name in ALL_BITS:
+                if name in BIT_NAMES:
                     rows[name] = bit
                 elif name in FLAGS:
                     rows["excluded"] |= bit == (name == "excluded")
@@ -89,21 +96,27 @@ def _labels(table: Arrangement, frame: pd.DataFrame, default: int | None) -> Col
 
 
 def _circuit(table: Arrangement, cell: str) -> int:
-    given, cell = table.request.circuit, cell.strip()
+    request, cell = table.request, cell.strip()
+    given = request.circuit_number
     if not cell:
         return NO_CIRCUIT if given is None else given
     # Other programs number their circuits too, so only our own columns vouch for a number.
     is_ours = table.grid.has_circuit_numbers or table.columns.keys() >= {"frame", *KEPT_BITS}
     if is_number(cell) and (is_ours or cell == "0"):
-        number = whole(cell, 0, len(CIRCUITS) - 1)
+        number = whole(cell, 0, NO_CIRCUIT - 1)
+        if number not in request.numbered.numbered:
+            raise InputError(
+                f"no circuit has the number {number} here. That of one of your own depends on the "
+                "order of its file, so write its name, and give `define`"
+            )
     else:
         try:
-            number = circuit_number(cell[:40].replace("_", "-"))
+            number = request.catalogue.number(cell)
         except InputError as error:
             raise InputError(f"{error};\nor skip this column with `columns`") from None
     if given not in (None, number):
         raise InputError(
-            f"the data name {CIRCUITS[number].name}; leave out `circuit`, which differs"
+            f"the data name {request.catalogue[number].name}; leave out `circuit`, which differs"
         )
     return number
 
@@ -125,18 +138,28 @@ def _marks(
         spellings = frame[name].cat
         known = np.array([mark(text) for text in spellings.categories], np.uint8)
         marks[at] = known.take(spellings.codes.to_numpy())
-        needed[at] = is_measured(name, rows["circuit"]) & ~rows["excluded"]
+        needed[at] = is_measured(name, rows["circuit"], table.request.catalogue) & ~rows["excluded"]
     if found := _first(frame, names, needed & (marks == int(BitCell.NO_BIT))):
         cell, line, name = found
         what = shown(cell) if cell.strip() else "an empty cell"
-        raise table.refusal(f"{what} is not a bit (0/1, True/False or +1/-1)", line, name)
+        reason = f"{what} is not a bit (0/1, True/False or +1/-1)"
+        raise table.refusal(reason + if_stopped_early(name), line, name)
     return marks, needed
 
 
-def is_measured(name: str, circuits: NDArray[np.uint8]) -> NDArray[np.bool_]:
+def if_stopped_early(*names: str) -> str:
+    """Return the advice for a fault in these bits, unless they come first in every trial."""
+    if all(name.endswith("_z") for name in names):
+        return ""
+    if names[0] in KEPT_BITS:
+        return f";\n{RUN_TO_END}. Those that passed can be given alone, with `only_kept`"
+    return f";\n{RUN_TO_END}"
+
+
+def is_measured(name: str, circuits: NDArray[np.uint8], catalogue: Catalogue) -> NDArray[np.bool_]:
     """Return, for each row, whether its circuit is known to measure the bit of this name."""
     bit = name.partition("_")[2]
-    return measures(circuits, bit) | (bit == "z")  # as every circuit does, even an unnamed one
+    return catalogue.measures(circuits, bit) | (bit == "z")  # even an unnamed circuit measures z
 
 
 def _first(
@@ -154,8 +177,8 @@ def _shown_convention(
     frame: pd.DataFrame, names: list[str], marks: NDArray[np.uint8], needed: NDArray[np.bool_]
 ) -> _Convention | None:
     if found := _first(frame, names, needed & (marks != int(BitCell.BARE_ONE))):
-        cell, line, _ = found
-        return _Convention(signed=mark(cell) >= BitCell.PLUS_ONE, cell=cell, line=line)
+        cell, line, name = found
+        return _Convention(signed=mark(cell) >= BitCell.PLUS_ONE, cell=cell, line=line, name=name)
     return None
 
 
@@ -168,7 +191,7 @@ def _convention_ahead(table: Arrangement, names: list[str], default: int | None)
             return convention
         first = first or _first(frame, names, needed)
     if first is None:  # every row is excluded
-        return _Convention(signed=False, cell="", line=0)
+        return _Convention(signed=False, cell="", line=0, name="")
     reason = (
         "every bit in the file is written 1, which is bit 1 among 0/1 but bit 0 among +1/-1; "
         "write one of them as True or as +1"
@@ -192,7 +215,7 @@ def _bits(
             f"{shown(cell)} does not go with {shown(convention.cell)} on {table.grid.unit} "
             f"{convention.line}; write the whole file as 0/1 or as +1/-1"
         )
-        raise table.refusal(reason, line, name)
+        raise table.refusal(reason + if_stopped_early(name, convention.name), line, name)
     is_one = marks == int(BitCell.MINUS_ONE) if convention.signed else marks != int(BitCell.ZERO)
     bits = np.asarray(is_one, np.uint8)
     bits[foreign | (marks == int(BitCell.NO_BIT))] = NO_BIT
@@ -219,13 +242,22 @@ def _by_spelling(
     return values.take(codes)
 
 
+def _frame(cell: str, *, largest: int) -> int:
+    try:
+        return whole(cell, 0, largest)
+    except InputError as error:
+        has_more_pairs = len(cell) < 9 and cell.strip().isdecimal() and int(cell) < 4**MOST_PAIRS
+        raise InputError(f"{error};\n{OWN_CIRCUIT}" if has_more_pairs else str(error)) from None
+
+
 def _numbers(
     table: Arrangement, frame: pd.DataFrame, name: str, needed: NDArray[np.bool_]
 ) -> NDArray[Any]:
     comma_groups = table.grid.comma_groups
     if name == "frame":
-        read = partial(whole, low=0, high=63)
-        return _by_spelling(table, frame, name, read, needed).astype(np.uint8)
+        catalogue = table.request.catalogue
+        read = partial(_frame, largest=int(catalogue.largest_frames.max()))
+        return _by_spelling(table, frame, name, read, needed).astype(catalogue.row_columns["frame"])
     if name in ("count", *COUNT_NAMES):
         return _by_spelling(table, frame, name, partial(count, comma_groups=comma_groups), needed)
     dtype = np.dtype(np.uint64 if name == "id" else np.int64)

@@ -4,32 +4,31 @@ import re
 
 import numpy as np
 
-from distimator.core import ALL_BITS, NO_CIRCUIT, SIDES, InputError
-from distimator.estimator import CELLS, CIRCUITS, Counts, Histogram
+from distimator.core import NO_CIRCUIT, SIDES, InputError
+from distimator.estimator import CELLS, DOUBLE_ZX, Circuit, Counts, Histogram
 
 from ..formats.count_list import CountList
 from ..formats.spelling import is_number
 from ..meaning.arrangement import Arrangement
 from ..meaning.remarks import ignored_notes
-from ..names import COUNT_NAMES, is_not_count
+from ..names import BIT_NAMES, COUNT_NAMES, is_not_count
 from ..problems import MAX_COUNT, NOT_A_COUNT, Ignored, refusal, shown
 from ..request import Request
 from .conversion import read_rows
-from .streaming import chosen, measured_bits
+from .measured import measured_bits
+from .streaming import chosen
 from .table import Table
 from .values import count
 
 _AFTER_COUNT = r"(?i)[#(]|(counts?|triplets|trials|shots|events|times|coincidences)\b"
 
 
-def _four_counts(file: str, values: dict[str, int], circuit: int | None, ignored: Ignored) -> Table:
+def _four_counts(file: str, values: dict[str, int], circuit: Circuit, ignored: Ignored) -> Table:
     """Return the table for counts by name, which must agree with any total among them."""
     if missing := [name for name in CELLS if name not in values]:
         raise refusal(file, f"has no count for {', '.join(missing)}; give all four, even if 0")
-    if circuit:
-        reason = (
-            f"the four counts are those of double-zx; count {CIRCUITS[circuit].name} by outcome"
-        )
+    if circuit != DOUBLE_ZX:
+        reason = f"the four counts are those of double-zx; count {circuit.name} by outcome"
         raise refusal(file, reason)
     try:
         counts = Counts(**{name: value for name, value in values.items() if name != "total"})
@@ -44,7 +43,7 @@ def _four_counts(file: str, values: dict[str, int], circuit: int | None, ignored
 def counts_across(source: Arrangement) -> Table:
     """Read one row under the header both, z_only, x_only, neither."""
     names = [name for name in source.columns if name in COUNT_NAMES]
-    values, circuit, excluded = dict.fromkeys(names, 0), 0, 0
+    values, circuit, excluded = dict.fromkeys(names, 0), DOUBLE_ZX, 0
     lines: list[int] = []
     for rows in read_rows(source, default=source.circuit):
         excluded += sum(
@@ -57,7 +56,8 @@ def counts_across(source: Arrangement) -> Table:
             raise source.refusal(reason, lines[1], "both")
         if len(rows["line"]):
             values = {name: int(rows[name][0]) for name in names}
-            circuit = int(rows["circuit"][0]) % NO_CIRCUIT
+            if rows["circuit"][0] != NO_CIRCUIT:
+                circuit = source.request.catalogue[rows["circuit"][0]]
             if "frame" in rows and rows["frame"][0]:
                 reason = "the four counts cannot carry heralds; count by outcome instead"
                 raise source.refusal(reason, lines[0], "frame")
@@ -68,7 +68,8 @@ def counts_across(source: Arrangement) -> Table:
 
 def counts_by_outcome(source: Arrangement) -> Table:
     """Read rows that each give an outcome and how often it came."""
-    table = Table(name=source.grid.name, left_out=source.left_out)
+    catalogue = source.request.catalogue
+    table = Table(name=source.grid.name, catalogue=catalogue, left_out=source.left_out)
     histogram, total = Histogram(), 0
     lines: dict[tuple[int, ...], int] = {}
     for rows in read_rows(source, default=source.circuit):
@@ -77,7 +78,7 @@ def counts_by_outcome(source: Arrangement) -> Table:
         if not len(rows["line"]):
             continue
         # Keys may differ only in bits that are skipped.
-        parts = [rows[n].tolist() for n in ("bits", "circuit", "frame", *ALL_BITS) if n in rows]
+        parts = [rows[n].tolist() for n in ("bits", "circuit", "frame", *BIT_NAMES) if n in rows]
         for line, outcome in zip(rows["line"].tolist(), zip(*parts, strict=True), strict=True):
             if lines.setdefault(outcome, line) != line:
                 reason = (
@@ -95,7 +96,12 @@ def counts_by_outcome(source: Arrangement) -> Table:
         alice, bob = (measured_bits(source, rows, table.left_out, side) for side in SIDES)
         counts = rows["count"].astype(np.int64)
         histogram += Histogram.of(
-            **alice, **bob, frame=rows.get("frame"), circuit=rows["circuit"], count=counts
+            **alice,
+            **bob,
+            frame=rows.get("frame"),
+            circuit=rows["circuit"],
+            count=counts,
+            define=catalogue,
         )
     table.histogram = histogram
     return table
@@ -125,4 +131,4 @@ def counts_down(counts: CountList, request: Request) -> Table:
             raise refusal(counts.name, str(error), line=line, column=str(column)) from None
     if values_first and list(values.values())[:4] == [0, 1, 2, 3]:
         raise refusal(counts.name, "the names have an index, but no counts")
-    return _four_counts(counts.name, values, request.circuit, left_out)
+    return _four_counts(counts.name, values, request.assumed, left_out)

@@ -8,11 +8,10 @@ from typing import IO
 import numpy as np
 from numpy.typing import NDArray
 
-from distimator.core import ALL_BITS, ROW_COLUMNS, SIDES, Columns, own_columns
+from distimator.core import FURTHER_COLUMNS, NO_BIT, ROW_COLUMNS, SIDES, Columns, own_columns
 
 from ..meaning.arrangement import Arrangement
-from ..names import LABELS
-from .conversion import NO_BIT
+from ..names import BIT_NAMES, LABELS
 
 _SORTED_AT_ONCE = 2**18  # records without own columns; of wider ones, as many bytes
 _SAMPLE_STEP = 2**8
@@ -37,14 +36,16 @@ def sorted_by_id(
     Own columns go by their keys. Copies of an earlier row go to ``on_copies``, even if their own
     columns differ, as the time of logging may. Any other repeat of an id is an error.
     """
-    record = _record({column.key: column.dtype for table in tables for column in table.own})
-    at_once = _SORTED_AT_ONCE * _record({}).itemsize // record.itemsize
+    values = _VALUES | {name: dtype for table in tables for name, dtype in _further(table).items()}
+    own = {column.key: column.dtype for table in tables for column in table.own}
+    record = _record(values | own)
+    at_once = _SORTED_AT_ONCE * _record(_VALUES).itemsize // record.itemsize
 
     def in_order(parts: list[Records]) -> Records:
         records = _joined(parts)
         # Parts come by table and line, which a stable sort keeps.
         records = records.take(records["id"].argsort(kind="stable"))
-        return _without_copies(records, list(tables), on_copies)
+        return _without_copies(records, list(values), list(tables), on_copies)
 
     with tempfile.TemporaryFile() as file:
         run_ends, samples = [0], [np.empty(0, np.uint64)]
@@ -65,8 +66,14 @@ def sorted_by_id(
                 yield in_order(parts)
 
 
-def _record(own: own_columns.Layout) -> np.dtype[np.void]:
-    fields = [(name, np.dtype(dtype)) for name, dtype in {**_PLACE, **_VALUES, **own}.items()]
+def _further(table: Arrangement) -> dict[str, str]:
+    """Return what a lab's own circuits add to those values: further bits, and a wider frame."""
+    bits = [name for name in FURTHER_COLUMNS if name in (*table.columns, *table.order)]
+    return {"frame": table.request.catalogue.row_columns["frame"], **dict.fromkeys(bits, "u1")}
+
+
+def _record(columns: own_columns.Layout) -> np.dtype[np.void]:
+    fields = [(name, np.dtype(dtype)) for name, dtype in {**_PLACE, **columns}.items()]
     # With the widest fields first, aligning them leaves no gaps.
     return np.dtype(sorted(fields, key=lambda field: -field[1].itemsize), align=True)
 
@@ -88,9 +95,10 @@ def _gathered(
 def _records(rows: Columns, record: np.dtype[np.void], table: int) -> Records:
     records = np.zeros(len(rows["line"]), record)
     records["table"] = table
-    for name in ALL_BITS:
+    names = set(record.names or ())
+    for name in names.intersection(BIT_NAMES):
         records[name] = NO_BIT
-    for name in rows.keys() & set(record.names or ()):
+    for name in names.intersection(rows):
         records[name] = rows[name]
     return records
 
@@ -106,14 +114,17 @@ def _read(file: IO[bytes], record: np.dtype[np.void], start: int, stop: int) -> 
 
 
 def _without_copies(
-    records: Records, arrangements: Sequence[Arrangement], on_copies: Callable[[Records], None]
+    records: Records,
+    values: Sequence[str],
+    arrangements: Sequence[Arrangement],
+    on_copies: Callable[[Records], None],
 ) -> Records:
     ids, tables = records["id"], records["table"]
     repeats = np.flatnonzero((ids[1:] == ids[:-1]) & (tables[1:] == tables[:-1])) + 1
     if not len(repeats):
         return records
     later, earlier = records[repeats], records[repeats - 1]
-    differs = np.any([later[name] != earlier[name] for name in _VALUES], axis=0)
+    differs = np.any([later[name] != earlier[name] for name in values], axis=0)
     if differs.any():
         clash, first = later[differs][0], earlier[differs][0]
         table = arrangements[clash["table"]]

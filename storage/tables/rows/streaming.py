@@ -7,14 +7,15 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from distimator.core import ALL_BITS, NO_CIRCUIT, NODE_BITS, SIDES, Columns
-from distimator.estimator import CIRCUITS, Losses, Triplets
+from distimator.core import NO_CIRCUIT, SIDES, Columns
+from distimator.estimator import Losses, Triplets
 
 from ..meaning.arrangement import Arrangement
-from ..names import TIMES
-from ..problems import Ignored
+from ..names import BIT_NAMES, TIMES
+from ..problems import refusal
 from .carrying import carrying
-from .conversion import NO_BIT, is_measured, read_rows
+from .conversion import read_rows
+from .measured import measured_bits
 from .sorting import Records, sorted_by_id
 from .table import Table
 
@@ -27,28 +28,11 @@ def trial_table(source: Arrangement) -> Table:
 
 def joined_table(alice: Arrangement, bob: Arrangement) -> Table:
     name = " and ".join(dict.fromkeys((alice.grid.name, bob.grid.name)))
+    if alice.lacks_checks != bob.lacks_checks:
+        raise refusal(name, "only one node has the bits of the checks; give them for both or none")
     table, [alice, bob] = carrying(name, [alice, bob])
     table.reader = partial(_joined_batches, alice, bob)
     return table
-
-
-def measured_bits(source: Arrangement, rows: Columns, left_out: Ignored, side: str) -> Columns:
-    """Return one side's three bits, with 0 for those that a row's circuit does not measure."""
-    bits, circuits = {}, rows["circuit"]
-    if (unnamed := circuits == NO_CIRCUIT).any():
-        reason = "the row names no circuit; fill it in, or give `circuit`"
-        raise source.refusal(reason, int(rows["line"][unnamed.argmax()]), "circuit")
-    for name in (f"{side}_{bit}" for bit in NODE_BITS):
-        values = rows[name] if name in rows else np.full(len(circuits), NO_BIT, np.uint8)
-        measured, is_one = is_measured(name, circuits), values == 1
-        if (missing := measured & (values == NO_BIT)).any():
-            at = missing.argmax()
-            reason = f"{CIRCUITS[circuits[at]].name} measures {name}, but the row has no such bit"
-            raise source.refusal(reason, int(rows["line"][at]), name)
-        if (is_one & ~measured).any():
-            left_out[f"the bits in {name} of trials whose circuit does not measure it"] = True
-        bits[name] = (is_one & measured).view(np.uint8)
-    return bits
 
 
 def chosen(rows: Columns, wanted: NDArray[np.bool_]) -> Columns:
@@ -82,7 +66,9 @@ def _batches(source: Arrangement, table: Table) -> Iterator[Triplets]:
                 {
                     "id": rows["id"],
                     "circuit": rows["circuit"],
-                    "frame": rows.get("frame", np.zeros(size, np.uint8)),
+                    "frame": rows.get(
+                        "frame", np.zeros(size, table.catalogue.row_columns["frame"])
+                    ),
                     **{name: rows.get(name, np.zeros(size, np.int64)) for name in TIMES},
                     **alice,
                     **bob,
@@ -133,7 +119,7 @@ def _joined_batches(alice: Arrangement, bob: Arrangement, table: Table) -> Itera
         for side, node, its_rows in zip(SIDES, (alice, bob), (first, first + 1), strict=True):
             rows = {
                 name: records[name][its_rows]
-                for name in ("line", *ALL_BITS)
+                for name in ("line", *BIT_NAMES)
                 if name in ("line", *node.columns)
             }
             columns |= measured_bits(node, rows | columns, table.left_out, side)

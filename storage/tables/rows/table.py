@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from distimator.core import SIDES, InputError, own_columns
-from distimator.estimator import Alarm, Histogram, Losses, Triplets
+from distimator.estimator import BUILT_IN, Alarm, Catalogue, Histogram, Losses, Triplets
 
 from ..problems import Ignored, needing
 
@@ -21,6 +21,7 @@ class Table:
 
     Attributes:
         histogram: Set for counts, which have no batches. The target is not applied.
+        catalogue: What the batches' circuit numbers stand for. The data's own come first.
         own_columns: The layout of ``Triplets.own`` in every batch. Counts have none.
         doubts: By name, in words, the own columns that could change the answer unless it uses them.
         losses: The rows that are copies or have no partner, by side.
@@ -31,6 +32,7 @@ class Table:
 
     name: str = ""
     histogram: Histogram | None = None
+    catalogue: Catalogue = BUILT_IN
     own_columns: dict[str, str] = field(default_factory=dict)
     doubts: dict[str, str] = field(default_factory=dict)
     losses: dict[str, Losses] = field(default_factory=lambda: dict.fromkeys(SIDES, Losses()))

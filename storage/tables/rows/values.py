@@ -22,7 +22,7 @@ from ..formats.spelling import (
     ungrouped,
 )
 from ..names import is_not_count
-from ..problems import MAX_COUNT, NOT_A_COUNT, shown
+from ..problems import MAX_COUNT, NOT_A_COUNT, OWN_CIRCUIT, RUN_TO_END, shown
 from ..request import OTHERS_HINT
 
 _BARE = re.compile(r"[0-9a-f]{1,64}")
@@ -94,12 +94,15 @@ def _outcome(cell: str, *, width: int, base: int, short: bool) -> int:
     elif base > 2 and _BARE.fullmatch(key) and (base == 16 or key.isdigit()):
         value = int(key, base)
     else:
-        raise InputError(f"{shown(cell)} is not a string of bits such as '0110'")
+        advice = f";\n{RUN_TO_END}" if re.search("[01]", key) else ""
+        raise InputError(f"{shown(cell)} is not a string of bits such as '0110'{advice}")
     if value >> width:
         raise _wrong_width(cell, value.bit_length(), width)
     return value
 
 
 def _wrong_width(cell: str, found: int, width: int) -> InputError:
-    advice = f"; list them all, with {OTHERS_HINT}" if found > width else ""
+    advice = f"; list them all, with {OTHERS_HINT};\n{OWN_CIRCUIT}"
+    if found < width:
+        advice = f";\n{RUN_TO_END}"
     return InputError(f"{shown(cell)} has {found} bits, but the order names {width}{advice}")

@@ -3,6 +3,7 @@ import json
 import os
 import shutil
 import tracemalloc
+from pathlib import Path
 
 import pytest
 from commands import call, call_json
@@ -127,14 +128,16 @@ def test_processes_and_a_dask_cluster_give_the_serial_result():
     for seed, file in enumerate(files):
         make_run(file, 1000, seed=seed)
     files.append("missing.h5")
-    serial = analyze_many(files, delta=0.05)
-    assert analyze_many(files, delta=0.05, jobs=2) == serial
+    Path("own.yaml").write_text('cz: {pairs: 2, alice: "CZ 0 1\\nMX 1"}')
+    options = {"delta": 0.05, "define": "own.yaml", "predict": "cz"}
+    serial = analyze_many(files, **options)
+    assert serial[0].estimate.distilled.circuit == "cz"
+    assert analyze_many(files, jobs=2, **options) == serial
     with LocalCluster(
         n_workers=1, processes=False, protocol="tcp", host="127.0.0.1", dashboard_address=None
     ) as cluster:
-        done = call(
-            "analyze", *files, "--delta", 0.05, "--scheduler", cluster.scheduler_address, "--json"
-        )
+        flags = [f"--{name}={value}" for name, value in options.items()]
+        done = call("analyze", *files, *flags, "--scheduler", cluster.scheduler_address, "--json")
     assert json.loads(done.out)["results"] == [each.estimate.to_dict() for each in serial[:3]]
 
 
