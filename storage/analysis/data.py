@@ -38,7 +38,7 @@ from .sources import DataLike, files_of, is_pair, is_run_file
 
 _OF_DOUBLE_ZX = (*BITS, "frame")
 _COUNTED = (*_OF_DOUBLE_ZX, "circuit", *KEPT_BITS, *FURTHER_COLUMNS)
-_OF_READING = ("sheet", "columns", "dataset", "circuit", "define", "only_kept", "target")
+_OF_READING = ("sheet", "columns", "dataset", "circuit", "define", "target")
 _ROWS_AT_ONCE = 1 << 18
 
 
@@ -276,9 +276,10 @@ class Data:
 
     def _table(self, source: DataLike, ids: tuple[int | None, int | None] | None = None) -> Table:
         reading = {name: self.given[name] for name in _OF_READING if name in self.given}
+        reading.update(ids=ids, only_kept=self.given.get("only_kept", False))
         if is_pair(source):
-            return join_tables(*source, ids=ids, **reading)  # type: ignore[misc]
-        return open_table(source, bit_order=self.given.get("bit_order"), ids=ids, **reading)
+            return join_tables(*source, **reading)  # type: ignore[misc]
+        return open_table(source, bit_order=self.given.get("bit_order"), **reading)
 
     def _settings(self) -> Settings:
         implied = self._table_settings() if self.run is None else self._run_settings(self.run)

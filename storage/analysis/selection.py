@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from distimator.core import Columns, InputError
-from distimator.estimator import BUILT_IN, HERALD, Catalogue
+from distimator.estimator import HERALD, Catalogue, Define
 
 from ..run_file.reader import RunFile, Segment
 from .conditions import conditions_in
@@ -80,14 +80,14 @@ class Selection:
         origin_ps: int | None,
         own: Collection[str] = (),
         target: str = "phi+",
-        catalogue: Catalogue = BUILT_IN,
+        define: Define = None,
     ) -> Iterator[Columns]:
         """Cut each batch. Without ``origin_ps``, times count from the first row given.
 
         Args:
-            own, target, catalogue: The data's own columns, target and circuits, for ``where``.
+            own, target, define: The data's own columns, target and circuits, for ``where``.
         """
-        conditions = conditions_in(self.where)
+        conditions, catalogue = conditions_in(self.where), Catalogue.of(define)
         for batch in batches:
             keep = [each.passes(batch, own, target, catalogue) for each in conditions]
             if self.ids:
