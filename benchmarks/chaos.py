@@ -1,11 +1,11 @@
 """Kills, freezes and restarts two nodes and a recorder, then compares with an undisturbed run.
 
-    python benchmarks/chaos.py --faults 200 --seed 1 [--namespaces]
+    python benchmarks/chaos.py --faults 200 --seed 1 [--namespaces] [--circuit five-pair]
     python benchmarks/chaos.py --power-cuts 10000 --seed 1
 
 With --namespaces (Linux, as root) each process has a network of its own, the links use CURVE keys,
-and cutting a link is one of the faults. With --power-cuts it simulates those instead; see
-power_cuts.py.
+and cutting a link is one of the faults. With a circuit from tape.py, a node lists its definitions
+in a random order at each start. With --power-cuts it simulates those instead; see power_cuts.py.
 """
 
 import argparse
@@ -25,7 +25,7 @@ import h5py
 import numpy as np
 import power_cuts
 import psutil
-from tape import ROW, WIPED, check_own_values, write_tapes
+from tape import DEFINE, ROW, WIPED, check_every_bit, check_own_values, make_tapes, write_tapes
 
 from distimator.acquisition import make_keys
 from distimator.storage import RunFile
@@ -77,9 +77,10 @@ class Namespaces:
 
 
 class Lab:
-    def __init__(self, folder, triplets, seed, network, held):
+    def __init__(self, folder, tapes, options, network, held):
         folder.mkdir()
-        write_tapes(folder, triplets, seed)
+        write_tapes(folder, tapes)
+        self.defines, self.choice = options.circuit in DEFINE, random.Random(options.seed)
         self.folder, self.network, self.out = folder, network, folder / "run.h5"
         self.gate = np.memmap(folder / "gate", "<u8", "r+")
         self.keyed = isinstance(network, Namespaces)
@@ -102,6 +103,10 @@ class Lab:
             keys = " --key recorder.key_secret --alice-key alice.key --bob-key bob.key"
         else:
             command = f"node --station {name}.yaml --bind {addresses[name]}"
+            if self.defines:
+                shuffled = dict(self.choice.sample(list(DEFINE.items()), len(DEFINE)))
+                (self.folder / f"{name}.json").write_text(json.dumps(shuffled))
+                command += f" --define {name}.json"
             keys = f" --key {name}.key_secret --allow recorder.key"
         with (self.folder / f"{name}.log").open("w") as log:
             self.processes[name] = psutil.Popen(
@@ -182,19 +187,21 @@ def main():
     parser.add_argument("--faults", type=int, default=200)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--namespaces", action="store_true")
+    parser.add_argument("--circuit", default="double-zx", choices=["double-zx", *DEFINE])
     parser.add_argument("--power-cuts", type=int, metavar="N")
     options = parser.parse_args()
     if options.power_cuts:
         power_cuts.main(options.power_cuts, options.seed)
         return
-    triplets = (options.faults + 2) * ROWS_A_FAULT
+    tapes = make_tapes((options.faults + 2) * ROWS_A_FAULT, options.seed, options.circuit)
     with contextlib.ExitStack() as held:
         folder = Path(held.enter_context(tempfile.TemporaryDirectory()))
-        calm = Lab(folder / "calm", triplets, options.seed, Loopback(), held).finish()
+        calm = Lab(folder / "calm", tapes, options, Loopback(), held).finish()
         network = Namespaces(held) if options.namespaces else Loopback()
-        lab = Lab(folder / "chaos", triplets, options.seed, network, held)
+        lab = Lab(folder / "chaos", tapes, options, network, held)
         done = disturb(lab, options.faults, random.Random(options.seed))
         disturbed = lab.finish()
+        check_every_bit(disturbed, RunFile(lab.out).catalogue, tapes)
         wiped = np.mean(np.fromfile(lab.folder / "alice.tape", ROW)["z"] == WIPED)
     print(", ".join(f"{count} × {fault}" for fault, count in sorted(done.items())))
     if differing := [name for name in calm if calm[name].tobytes() != disturbed[name].tobytes()]:
@@ -202,7 +209,7 @@ def main():
     check_own_values(disturbed)
     alone = sum(len(calm[f"unmatched/{side}"]) for side in SIDES)
     print(f"identical: {len(calm['triplets/id']):,} triplets and {alone:,} unmatched rows")
-    print("each has the own columns' values that follow from its id")
+    print("each has every bit and herald of its tape, and the own values that follow from its id")
     print(f"{wiped:.0%} of the tape was wiped during the run")
 
 

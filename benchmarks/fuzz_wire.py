@@ -20,7 +20,9 @@ STATUS = {
     "snapshot": {},
     "ended": None,
     "columns": [["n", "<i8"], ["t", "<f8"]],
+    "define": [["cz", {"pairs": 2, "alice": "CZ 0 1\nMX 1", "keep": ["11"]}]],
 }
+FOUR_PAIR = {"four-pair": {"pairs": 4, "alice": "CX 0 1 2 1 2 3\nM 1\nMX 2\nM 3"}}
 
 
 def wide(frames):
@@ -37,6 +39,7 @@ def decode(data):
 
 if __name__ == "__main__":
     rows = Outcomes(id=[1, 2], z=[0, 1], x=[1, 0], lost=1, watermark=3, n=[4, None], t=[0.5, 2])
+    own = Outcomes(id=[1], z=[0], x=[1], m2=[1], frame=[255], circuit=64, define=FOUR_PAIR)
     seeds = [
         wire.encode_request("hello", 1),
         wire.encode_request("claim", 1, run="r", session="s", spool="p", cursor=0),
@@ -46,6 +49,7 @@ if __name__ == "__main__":
             for v in (1, 2, 3)
         ),
         wide(wire.encode_rows({"number": 2, "cursor": 0, "up_to": 3}, rows, began=0, damage=None)),
+        wire.encode_rows({"number": 2, "cursor": 0, "up_to": 3}, own, began=0, damage=None),
         wire.encode_reply({"number": 1, "up_to": 3}, "status", **STATUS),
     ]
     with tempfile.TemporaryDirectory() as corpus:

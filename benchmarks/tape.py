@@ -4,11 +4,19 @@ from pathlib import Path
 
 import numpy as np
 
-from distimator.core import ROW_COLUMNS
 from distimator.drivers import Detector, Outcomes
-from distimator.estimator import circuit_number
+from distimator.estimator import Catalogue
 
-ROW = np.dtype([(name, dtype) for name, dtype in ROW_COLUMNS.items() if name != "frame"])
+DEFINE = {
+    "cz": {"pairs": 2, "alice": "CZ 0 1\nMX 1"},
+    "five-pair": {
+        "pairs": 5,
+        "alice": "SQRT_X 0 1 2 3\nCX 0 1 2 3\nM 1 3\nSQRT_X 0 2\nCX 0 2\nM 2\nCX 4 0\nMX 4",
+    },
+}
+CATALOGUE = Catalogue.of(DEFINE)
+ROW = np.dtype(list(CATALOGUE.row_columns.items()))
+BITS = ("z", "x", "m2", "m3", "kept")
 WIPED = 9
 OWN_COLUMNS = ("stamp:int", "wait_s")
 
@@ -29,18 +37,43 @@ def check_own_values(tables):
             assert np.array_equal(alone[name], expected, equal_nan=True), name
 
 
-def write_tapes(folder: Path, triplets: int, seed: int) -> None:
-    """Write both nodes' rows, with 1% missing at each, and a gate that lets none out yet."""
-    random = np.random.default_rng(seed)
-    shared = random.integers(0, 2, (3, triplets))
+def make_tapes(triplets: int, seed: int, circuit: str):
+    """Return both nodes' rows, with 1% missing at each. Every tenth has its kept pair measured."""
+    random, tapes = np.random.default_rng(seed), {}
+    shared = random.integers(0, 2, (len(BITS), triplets))
+    frames = random.integers(0, 4 ** CATALOGUE.named(circuit).pairs, triplets)
     for side in ("alice", "bob"):
         rows = np.zeros(triplets, ROW)
-        rows["id"] = np.arange(triplets)
-        rows["z"], rows["x"], rows["kept"] = shared ^ (random.random((3, triplets)) < 0.08)
-        rows["circuit"] = np.where(rows["id"] % 10, 0, circuit_number("double-zx+z"))
+        rows["id"], rows["frame"] = np.arange(triplets), frames
+        rows["circuit"] = np.where(
+            rows["id"] % 10, CATALOGUE.number(circuit), CATALOGUE.number(f"{circuit}+z")
+        )
+        for bit, values in zip(BITS, shared ^ (random.random(shared.shape) < 0.08), strict=True):
+            rows[bit] = values * CATALOGUE.measures(rows["circuit"], bit)
         rows["time_ps"] = random.integers(1, 10**6, triplets).cumsum()
-        rows[random.random(triplets) > 0.01].tofile(folder / f"{side}.tape")
+        tapes[side] = rows[random.random(triplets) > 0.01]
+    return tapes
+
+
+def write_tapes(folder: Path, tapes) -> None:
+    """Write the rows, and a gate that lets none out yet."""
+    for side, rows in tapes.items():
+        rows.tofile(folder / f"{side}.tape")
     np.zeros(1, "<u8").tofile(folder / "gate")
+
+
+def check_every_bit(tables, catalogue, tapes):
+    """Each row of each tape is stored once, matched or not, with all that it had."""
+    for side, tape in tapes.items():
+        alone = tables[f"unmatched/{side}"]
+        order = np.argsort(np.concatenate([tables["triplets/id"], alone["id"]]))
+        for name in catalogue.row_columns:
+            column = name if name in ("id", "frame", "circuit") else f"{side}_{name}"
+            stored = np.concatenate([tables[f"triplets/{column}"], alone[name]])[order]
+            if name == "circuit":
+                stored = CATALOGUE.numbers_from(catalogue)[stored]
+            assert np.array_equal(stored, tape[name]), column
+        assert not any(tape[name].any() for name in ROW.names if name not in catalogue.row_columns)
 
 
 class Tape(Detector):
@@ -70,5 +103,6 @@ class Tape(Detector):
         return Outcomes(
             **{name: rows[name] for name in ROW.names},
             own=own_values(rows["id"]),
+            define=CATALOGUE,
             watermark=int(rows["id"][-1]) + 1,
         )

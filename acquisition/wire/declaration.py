@@ -38,8 +38,9 @@ def declared_row(pairs: object, catalogue: Catalogue) -> Layout:
 def _text(pairs: object) -> str:
     try:
         text = json.dumps(pairs)
-    except RecursionError:
-        raise InputError("the circuits' definitions are nested too deeply") from None
+        json.dumps(pairs, ensure_ascii=False).encode()  # JSON can spell half a character.
+    except (RecursionError, UnicodeEncodeError):
+        raise InputError("the circuits' definitions are not plain text") from None
     if len(text) > MAX_DECLARATION_BYTES:
         raise InputError(
             f"the definitions of a node's circuits may take {MAX_DECLARATION_BYTES:,} bytes as "

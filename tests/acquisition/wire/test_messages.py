@@ -3,8 +3,9 @@ import json
 
 import numpy as np
 import pytest
-from hypothesis import given, strategies as st
+from hypothesis import given, settings, strategies as st
 from scripted import rows
+from wide_rows import DEFINE, wide_rows
 
 from distimator.acquisition.wire import messages as wire
 from distimator.core import OLD_LAYOUTS
@@ -162,3 +163,43 @@ def test_an_infinite_value_costs_no_row():
     batch = decoded(*version_3(frames={"wait_s": infinite})[:2])
     assert np.array_equal(batch.own["wait_s"], [1, np.nan, 3], equal_nan=True)
     assert "inf" in batch.bad_values["wait_s"]
+
+
+def declaring(define):
+    """Five rows of own circuits, under this declaration."""
+    request, news = {"number": 1, "cursor": 0, "up_to": 3}, {"began": 0, "damage": None}
+    header, *frames = wire.encode_rows(request, wide_rows(range(5)), **news)
+    return json.loads(header) | {"define": define}, frames
+
+
+def test_rows_are_read_by_the_order_of_their_own_declaration():
+    assert decoded(*declaring([*map(list, DEFINE.items())])).equals(wide_rows(range(5)))
+    assert "define" not in version_3()[0]
+
+
+@pytest.mark.parametrize(
+    ("define", "cause"),
+    [
+        (DEFINE, "list of"),
+        (None, "list of"),
+        ([], "measures the column 'm2'"),
+        ([["five-pair", DEFINE["five-pair"]]], "no circuit has the number"),
+        ([["cz", DEFINE["cz"]], ["CZ", DEFINE["cz"]]], "twice"),
+        ([["epl", {"pairs": 2, "alice": "CX 0 1\nM 1", "keep": ["11"]}]], "built in"),
+        ([["t", {"pairs": 1, "alice": "T 0\nM 0"}]], "no Clifford gate"),
+        ([["t", {"pairs": 1, "alice": "M \ud800"}]], "not plain text"),
+        ([[f"c{k}", {"pairs": 1, "alice": "M 0"}] for k in range(41)], "40 circuits"),
+        ([["t", {"pairs": 1, "alice": "\n" * 10**6}]], "262,144 bytes"),
+    ],
+)
+def test_a_wrong_declaration_is_malformed(define, cause):
+    with pytest.raises(wire.MalformedMessage, match=cause):
+        decoded(*declaring(define))
+
+
+@settings(max_examples=30)
+@given(st.sampled_from(["pairs", "alice", "bob", "keep"]), JSON)
+def test_a_spoiled_definition_is_malformed_or_still_gives_valid_rows(key, value):
+    define = DEFINE | {"cz": DEFINE["cz"] | {key: value}}
+    with contextlib.suppress(wire.MalformedMessage):
+        assert len(decoded(*declaring([*map(list, define.items())]))) == 5
