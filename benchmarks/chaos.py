@@ -33,6 +33,7 @@ from distimator.storage import RunFile
 SIDES = ("alice", "bob")
 ROWS_A_FAULT = 20_000
 PATIENCE_S = 120
+IMPORTED_FROM = (str(Path(__file__).resolve().parent), os.environ.get("PYTHONPATH"))
 
 
 class Loopback:
@@ -118,7 +119,7 @@ class Lab:
                     *(command + keys * self.keyed).split(),
                 ],
                 cwd=self.folder,
-                env={**os.environ, "PYTHONPATH": str(Path(__file__).resolve().parent)},
+                env={**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, IMPORTED_FROM))},
                 stdout=log,
                 stderr=log,
             )

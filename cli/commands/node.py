@@ -63,12 +63,10 @@ def execute(options: argparse.Namespace) -> Output:
     if not options.station and not options.side:
         raise InputError("say which node this is, with --side alice or --side bob")
     from distimator.acquisition import Node
-    from distimator.estimator import Catalogue
     from distimator.monitor import printable
 
     from ..options.stations import close_instruments
 
-    catalogue = Catalogue.of(options.define)  # before any hardware is opened
     try:
         detector = _detector(options)
         bind = options.bind or f"tcp://127.0.0.1:{5556 if detector.name == 'bob' else 5555}"
@@ -86,7 +84,7 @@ def execute(options: argparse.Namespace) -> Output:
             min_free_mb=options.min_free_mb,
             side=options.side,
             circuit=options.circuit,
-            define=catalogue,
+            define=options.define,
         )
         with on_stop_signal(lambda _: node.stop()):
             kind = "SIMULATED" if detector.simulated else "HARDWARE"
@@ -110,7 +108,7 @@ def _detector(options: argparse.Namespace) -> "Detector":
     from ..options.stations import one_detector
 
     if options.station:
-        return one_detector(options.station, options.instrument)
+        return one_detector(options.station, options.instrument, options.define)
     if options.replay:
         return ReplayDetector(options.side, options.replay, speed=options.speed)
     return SimulatedDetector(

@@ -2,6 +2,8 @@
 
 In format_3.h5.gz, both nodes had the ids below 1,600, but Bob missed every hundredth. Alice has
 attempts and wait_s, and Bob wait_s, with the values of own_rows.py.
+
+format_3_circuits.h5.gz has the rows of wide_rows.py below id 600, of which Bob missed 100 and 102.
 """
 
 import contextlib
@@ -27,6 +29,7 @@ from own_rows import (
 )
 from runs import columns, make_run
 from scripted import rows
+from wide_rows import DEFINE, holds, is_as_made
 
 from distimator.acquisition import record
 from distimator.core import ROW_COLUMNS, InputError
@@ -69,6 +72,57 @@ def test_a_committed_run_of_version_3_opens_whole_and_describes_itself(path):
         assert np.dtype(list(map(tuple, stated["unmatched/bob"]))) == file["unmatched/bob"].dtype
         assert file["triplets/bob_wait_s"].dims[0].values() == [file["triplets/id"]]
     assert (circuits["0"], circuits["38"]) == ({"name": "double-zx"}, {"name": "single-y+y"})
+
+
+WIDE_IDS = [each for each in range(600) if each not in (100, 102)]
+
+
+def test_a_committed_run_with_own_circuits_opens_whole_and_defines_them(tmp_path):
+    run = RunFile(unpacked("format_3_circuits.h5.gz", tmp_path / "run.h5"))
+    assert holds(run, WIDE_IDS)
+    assert is_as_made(run.unmatched("alice"), run.catalogue, [100, 102])
+    assert run.recount().tally().histogram == run.progress.tally.histogram
+    with h5py.File(run.path, "r") as file:
+        circuits = json.loads(file["circuits"][()])
+        assert (file["triplets/frame"].dtype, "alice_m4" in file["triplets"]) == ("<u2", False)
+    assert circuits["72"] == {"name": "five-pair", "definition": DEFINE["five-pair"]}
+    assert (circuits["74"], circuits["39"]) == ({"name": "five-pair+x"}, {"name": "epl"})
+
+
+def test_damage_to_a_definition_or_a_further_bit_is_found_and_mended(tmp_path):
+    with h5py.File(path := unpacked("format_3_circuits.h5.gz", tmp_path / "run.h5"), "r+") as file:
+        file["triplets/bob_m3"][300] ^= 1
+        file["circuits"][()] = np.bytes_(file["circuits"][()].replace(b"CZ 0 1", b"CX 1 0"))
+    with pytest.raises(InputError, match="/circuits is not as it was recorded"):
+        RunFile(path)
+    assert recover(path)
+    run = RunFile(path)
+    assert holds(run, WIDE_IDS[:256] + WIDE_IDS[512:])
+    assert is_as_made(run.unmatched("alice"), run.catalogue, [100, 102])
+    assert (run.catalogue.to_dict(), run.progress.tally.trials) == (DEFINE, len(run))
+
+
+def test_a_packed_copy_with_own_circuits_is_rebuilt_whole(tmp_path):
+    ours, path = unpacked("format_3_circuits.h5.gz", tmp_path / "ours.h5"), tmp_path / "run.h5"
+    with h5py.File(ours, "r") as old, h5py.File(path, "x") as new:
+
+        def copy(name, item):
+            if isinstance(item, h5py.Dataset):
+                new.create_dataset(name, data=item[()], compression="gzip" if item.ndim else None)
+
+        new.attrs.update(old.attrs)
+        old.visititems(copy)
+    RunWriter.reopen(path).close()
+    assert (holds(RunFile(path), WIDE_IDS), RunFile(path).catalogue.to_dict()) == (True, DEFINE)
+
+
+def test_further_bits_without_a_definition_are_refused_and_not_dropped(tmp_path):
+    with h5py.File(path := tmp_path / "theirs.h5", "x") as file:
+        file.attrs["format_version"] = 1
+        table = columns(unpacked("format_3_circuits.h5.gz", tmp_path / "ours.h5"))
+        file.create_group("triplets").update(table)
+    with pytest.raises(InputError, match=r"measures alice_m2.*`define`"):
+        RunFile(path)
 
 
 def test_a_bare_name_serves_if_only_one_node_has_it(path):
