@@ -1,29 +1,23 @@
 """Settles which circuits a run has, from those of its file, its recorder and its nodes."""
 
-import contextlib
 import itertools
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 
 from distimator.core import InputError
 from distimator.drivers import CoincidenceChannel
 from distimator.estimator import BUILT_IN, Catalogue, Circuit
 from distimator.storage import RunFile
 
-from ..wire.beginning import remotes
+from ..wire.remote import RemoteDetector
 
 
-@contextlib.contextmanager
-def shared_with_detectors(
+def share_with_detectors(
     channel: CoincidenceChannel, given: Catalogue, resumed: RunFile | None
-) -> Iterator[None]:
-    """Let local detectors name the recorder's circuits, unless the run then fails to begin."""
-    local = {s: each for s, each in channel.detectors.items() if s not in remotes(channel)}
-    with contextlib.ExitStack() as undo:
-        for side, detector in local.items():
-            undo.callback(setattr, detector, "catalogue", detector.catalogue)
+) -> None:
+    """Let local detectors name the recorder's circuits. A node needs definitions of its own."""
+    for side, detector in channel.detectors.items():
+        if not isinstance(detector, RemoteDetector):
             detector.catalogue = _joined({side: detector.catalogue, **_known(given, resumed)})
-        yield
-        undo.pop_all()
 
 
 def every_circuit(
@@ -31,9 +25,9 @@ def every_circuit(
 ) -> Catalogue:
     """Return all that anyone defines. Refuse a name with two definitions."""
     of_nodes = {side: detector.catalogue for side, detector in channel.detectors.items()}
-    known = _joined(_known(given, resumed) | of_nodes)
-    # A channel may still have an earlier run's circuits. It refuses a clash with its own itself.
-    return known.with_circuits(each for each in channel.catalogue.own if not known.find(each.name))
+    known = _known(given, resumed) | of_nodes
+    _joined(known)  # first, so that an error names the two and not the channel that knows one
+    return _joined(known | {"the channel": channel.known_circuits()})
 
 
 def circuit_to_record(name: str, everyones: Catalogue, resumed: RunFile | None) -> Circuit:

@@ -43,7 +43,7 @@ from distimator.storage import (
 from ..wire import messages
 from ..wire.beginning import begin_at_restart, first_positions, remotes
 from ..wire.remote import RemoteDetector
-from .circuits import circuit_to_record, every_circuit, shared_with_detectors
+from .circuits import circuit_to_record, every_circuit, share_with_detectors
 from .options import RunOptions, stored_settings
 
 _PACKAGES = ("distimator", "qcodes", "numpy", "scipy", "h5py", "pyzmq")
@@ -69,19 +69,16 @@ def open_run(
     resumed = _resumable(path) if options.get("resume") else None
     if resumed is None:
         RunWriter.refuse_existing(path)  # before waiting for any node
-    with shared_with_detectors(channel, given, resumed):
-        for detector in channel.detectors.values():
-            detector.open_hardware()  # so that the snapshot has what the hardware says of itself
-        statuses = _statuses(channel)
-        settings = _settle_circuits(channel, options, given, resumed)
-        if resumed is not None:
-            return _resume_run(channel, resumed, settings)
-        settings["steady_over"] = settings["steady_over"] or STEADY_OVER
-        station, from_now = (
-            options.get("station") or Station.default,
-            options.get("from_now", False),
-        )
-        return _begin_run(channel, path, settings, statuses, station=station, from_now=from_now)
+    share_with_detectors(channel, given, resumed)
+    for detector in channel.detectors.values():
+        detector.open_hardware()  # so that the snapshot has what the hardware says of itself
+    statuses = _statuses(channel)
+    settings = _settle_circuits(channel, options, given, resumed)
+    if resumed is not None:
+        return _resume_run(channel, resumed, settings)
+    settings["steady_over"] = settings["steady_over"] or STEADY_OVER
+    station, from_now = options.get("station") or Station.default, options.get("from_now", False)
+    return _begin_run(channel, path, settings, statuses, station=station, from_now=from_now)
 
 
 def _resumable(path: Path) -> RunFile:

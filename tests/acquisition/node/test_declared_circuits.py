@@ -185,7 +185,8 @@ def test_what_cannot_be_recorded_is_refused_before_a_file_or_a_claim(
     channel = channel_of(serve(defining(DEFINE)), serve(defining(of_bob)))
     with pytest.raises(InputError, match=cause):
         Recorder(channel, path, **options)
-    assert not (path.exists() or any(d.status()["claimed"] for d in channel.detectors.values()))
+    assert not path.exists()
+    assert not any(each.status()["claimed"] for each in channel.detectors.values())
 
 
 def test_a_resume_keeps_the_files_numbers_and_refuses_only_what_it_cannot_hold(path, tmp_path):

@@ -34,16 +34,16 @@ def test_the_live_result_of_a_resumed_mix_is_the_offline_one(path):
     assert RunFile(path).circuits == {"cz": 0.25, "four-pair": 0.25, "five-pair+z": 0.5}
 
 
-def test_local_detectors_get_the_recorders_circuits_unless_the_run_is_refused(path):
-    detectors = [PushDetector(unique("push")) for _ in range(2)]
+def test_local_detectors_get_the_recorders_circuits(path):
+    detectors = [PushDetector(unique("push"), columns=list(expected([]))) for _ in range(2)]
     channel = channel_between(*detectors)
-    with pytest.raises(InputError, match="no circuit 'ms'"):
-        Recorder(channel, path, define=REDEFINED, predict="ms")
     with Recorder(channel, path, define=DEFINE, triplets=50) as recorder:
         for detector in detectors:
-            detector.push(**expected(range(50)))
+            detector.push(expected(range(50)))
         assert recorder.wait(60)
     assert holds(RunFile(path), range(50))
+    with pytest.raises(InputError, match="between alice and `define`, the name cz"):
+        Recorder(channel, path.with_name("later.h5"), define=REDEFINED)
 
 
 def test_a_run_without_own_circuits_has_no_further_column(path):
