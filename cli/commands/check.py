@@ -5,7 +5,7 @@ from dataclasses import asdict
 
 from distimator.core import InputError
 
-from ..options.common import add_circuit, add_json
+from ..options.common import add_circuit, add_define, add_json
 from ..output import FAILURE, Output
 
 
@@ -22,6 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--node-key", metavar="FILE", help="the node's public key")
     parser.add_argument("--duration", type=float, default=5.0, metavar="S", help="to read for (5)")
     add_circuit(parser)
+    add_define(parser)
     add_json(parser)
 
 
@@ -31,22 +32,26 @@ def execute(options: argparse.Namespace) -> Output:
     if options.file and options.circuit:
         raise InputError("--circuit is for a station or node; a recording holds its own circuits")
     from distimator.acquisition import RemoteDetector
+    from distimator.estimator import Catalogue
     from distimator.monitor import printable
     from distimator.sim_backend import check_detector, check_recording
 
     from ..options.stations import one_detector
 
+    catalogue = Catalogue.of(options.define)
     if options.file:
-        findings = check_recording(options.file, options.pattern)
+        findings = check_recording(options.file, options.pattern, define=catalogue)
     else:
         if options.station:
-            detector = one_detector(options.station, options.instrument)
+            detector = one_detector(options.station, options.instrument, catalogue)
         else:
             keys = {"key": options.key, "node_key": options.node_key}
             detector = RemoteDetector(
                 "node", options.node, **keys, connect_timeout_s=options.duration
             )
-        findings = check_detector(detector, duration_s=options.duration, circuit=options.circuit)
+        findings = check_detector(
+            detector, duration_s=options.duration, circuit=options.circuit, define=catalogue
+        )
     lines = [printable(f"FAIL {each.code}: {each.message}") for each in findings]
     return Output(
         text="\n".join(lines) or "PASS",

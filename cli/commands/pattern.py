@@ -2,7 +2,7 @@
 
 import argparse
 
-from ..options.common import whole_number
+from ..options.common import add_define, listed, whole_number
 from ..output import Output
 
 
@@ -11,6 +11,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--triplets", type=whole_number, default=4096, metavar="N", help="(4096)")
     parser.add_argument("--seed", type=whole_number, default=0, metavar="N")
     parser.add_argument("--circuits", metavar="MIX", help="such as double-zx+:3,direct:1")
+    parser.add_argument("--heralds", type=listed(str), metavar="STATES", help="such as psi+,psi-")
+    add_define(parser)
 
 
 def execute(options: argparse.Namespace) -> Output:
@@ -18,6 +20,11 @@ def execute(options: argparse.Namespace) -> Output:
     from distimator.sim_backend import write_pattern
 
     write_pattern(
-        options.file, triplets=options.triplets, seed=options.seed, circuits=options.circuits
+        options.file,
+        triplets=options.triplets,
+        seed=options.seed,
+        circuits=options.circuits,
+        heralds=options.heralds or (),
+        define=options.define,
     )
     return Output(text=printable(f"Wrote {options.file}"))

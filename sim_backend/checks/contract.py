@@ -9,9 +9,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from distimator.acquisition import RemoteDetector
-from distimator.core import NO_CIRCUIT, NODE_BITS, checks, own_columns
+from distimator.core import EVERY_BIT, NO_BIT, NO_CIRCUIT, checks, layouts, own_columns
 from distimator.drivers import END_OF_DATA, REORDER_WINDOW, Detector, Outcomes
-from distimator.estimator import circuit_number, measures
+from distimator.estimator import DOUBLE_ZX, Catalogue, Circuit, Define
 
 from .finding import Finding
 
@@ -22,15 +22,21 @@ _ROWS_FOR_BALANCE = 64
 
 
 def check_detector(
-    detector: Detector, *, duration_s: float = 5.0, circuit: str | None = None
+    detector: Detector,
+    *,
+    duration_s: float = 5.0,
+    circuit: str | None = None,
+    define: Define = None,
 ) -> list[Finding]:
     """Read from a running detector for a while, and close it. No findings is a pass.
 
     A local detector's rows are used up. A node keeps its rows. ``circuit`` is that of rows which
-    name none, by default ``double-zx``; it says which bits must vary.
+    name none, by default ``double-zx``; it says which bits must vary. A local detector is given the
+    circuits of ``define``, and a node must not define them otherwise.
     """
     checks.positive("duration_s", duration_s, "seconds")
-    unnamed = circuit_number(circuit or "double-zx")
+    catalogue = _shared_circuits(detector, Catalogue.of(define))
+    unnamed = catalogue.named(circuit) if circuit else None
     findings: list[Finding] = []
     try:
         if isinstance(detector, RemoteDetector):
@@ -49,7 +55,21 @@ def check_detector(
     return findings
 
 
-def _check_rows(detector: Detector, duration_s: float, unnamed: int) -> Iterator[Finding]:
+def _shared_circuits(detector: Detector, given: Catalogue) -> Catalogue:
+    if not isinstance(detector, RemoteDetector):
+        detector.catalogue = detector.catalogue.joined(given)
+        return detector.catalogue
+    try:
+        detector.status()  # A node declares its own.
+    except ConnectionError:
+        detector.close()
+        raise
+    return detector.catalogue.joined(given)
+
+
+def _check_rows(
+    detector: Detector, duration_s: float, unnamed: Circuit | None
+) -> Iterator[Finding]:
     batches: list[Outcomes] = []
     copies: list[Outcomes] = []
     slowest_s, gaps = 0.0, []
@@ -62,7 +82,7 @@ def _check_rows(detector: Detector, duration_s: float, unnamed: int) -> Iterator
             batches.append(detector.acquire(timeout_s=timeout_s))
             if len(batches) > 1:  # the first read may open the hardware
                 slowest_s = max(slowest_s, time.monotonic() - began - timeout_s)
-            copies.append(copy.deepcopy(batches[-1]))
+            copies.append(_copied(batches[-1]))
             rows += len(batches[-1])
             if time.monotonic() >= deadline or rows >= _ENOUGH_ROWS:
                 break
@@ -78,12 +98,20 @@ def _check_rows(detector: Detector, duration_s: float, unnamed: int) -> Iterator
     if not all(map(Outcomes.equals, batches, copies)):
         yield Finding("reuses_buffer", "a batch changed after it was returned; hand over a copy")
     yield from _check_stream(copies)
-    yield from _check_bits(Outcomes.concatenate(copies), unnamed)
-    yield from _check_own_columns(detector, Outcomes.concatenate(copies))
+    everything = Outcomes.concatenate(copies)
+    yield from _check_bits(detector, everything, unnamed or DOUBLE_ZX)
+    yield from _check_heralds(everything, unnamed or DOUBLE_ZX)
+    if unnamed is None:
+        yield from _check_that_further_bits_are_judged(everything)
+    yield from _check_own_columns(detector, everything)
     if isinstance(detector, RemoteDetector) and detector.malformed.get():
         yield Finding(
             "malformed", f"a reply broke the protocol: {detector.metadata['last_malformed']}"
         )
+
+
+def _copied(batch: Outcomes) -> Outcomes:
+    return copy.deepcopy(batch, {id(batch.catalogue): batch.catalogue})  # That cannot change.
 
 
 def _check_stream(batches: list[Outcomes]) -> Iterator[Finding]:
@@ -107,20 +135,49 @@ def _check_stream(batches: list[Outcomes]) -> Iterator[Finding]:
         yield Finding("broken_watermark", "a row came with an id below an earlier watermark")
 
 
-def _check_bits(rows: Outcomes, unnamed: int) -> Iterator[Finding]:
+def _check_bits(detector: Detector, rows: Outcomes, unnamed: Circuit) -> Iterator[Finding]:
     """Judge each bit on the trials that measure it."""
-    circuits = np.where(rows.circuit == NO_CIRCUIT, np.uint8(unnamed), rows.circuit)
-    used = {name: measures(circuits, name) for name in NODE_BITS}
+    catalogue = rows.catalogue.with_circuits([unnamed])
+    rows, number = rows.under(catalogue), np.uint8(catalogue.number(unnamed.name))
+    circuits = np.where(rows.circuit == NO_CIRCUIT, number, rows.circuit)
+    names = [name for name in EVERY_BIT if name in catalogue.row_columns]
+    used = {name: catalogue.measures(circuits, name) for name in names}
     for name, trials in used.items():
         bits = getattr(rows, name)[trials]
-        if len(bits) >= _ROWS_FOR_BALANCE and bits.min() == bits.max():
+        is_carried = name in detector.carried_bits() or not catalogue.own
+        if (bits == NO_BIT).any() or (len(bits) and not is_carried):
+            yield Finding(
+                "missing_bit",
+                f"rows have no {name}, which {unnamed.name} measures; give it in every trial, even "
+                "after a failed check, or name the circuit that runs in `circuit`",
+            )
+            trials[:] = False
+        elif len(bits) >= _ROWS_FOR_BALANCE and bits.min() == bits.max():
             guessed = name != "z" and (rows.circuit == NO_CIRCUIT).all()
-            hint = f"; if the trials measure no {name}, give `circuit`" * bool(guessed)
+            hint = f"; if the trials measure no {name}, give `circuit`" if guessed else ""
             yield Finding("stuck_bit", f"{name} always reads {bits[0]}{hint}")
     for one, other in itertools.combinations(used, 2):
         bits, others = (getattr(rows, name)[used[one] & used[other]] for name in (one, other))
         if len(bits) >= _ROWS_FOR_BALANCE and bits.min() != bits.max() and (bits == others).all():
             yield Finding("same_bit_twice", f"{one} and {other} are always equal")
+
+
+def _check_that_further_bits_are_judged(rows: Outcomes) -> Iterator[Finding]:
+    unnamed = rows.circuit == NO_CIRCUIT
+    if bits := [name for name, column in rows.further.items() if (column[unnamed] == 1).any()]:
+        yield Finding("no_circuit", f"rows have {bits[0]}, but name no circuit; give `circuit`")
+
+
+def _check_heralds(rows: Outcomes, unnamed: Circuit) -> Iterator[Finding]:
+    catalogue = rows.catalogue.with_circuits([unnamed])
+    has_frame = rows.frame != layouts.unknown_in(rows.frame.dtype)
+    frames = rows.frame[has_frame & (rows.circuit == NO_CIRCUIT)]
+    if len(frames) and frames.max() > catalogue.largest_frames[catalogue.number(unnamed.name)]:
+        yield Finding(
+            "extra_heralds",
+            f"the frame {frames.max()} has more heralds than {unnamed.name} has pairs; if the "
+            "trials are of another circuit, give `circuit`",
+        )
 
 
 def _check_own_columns(detector: Detector, rows: Outcomes) -> Iterator[Finding]:

@@ -1,7 +1,7 @@
 """A known pattern of bits, and what a recording of it says about a lab's wiring."""
 
 import csv
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,17 +11,21 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from distimator.core import (
-    ALL_BITS,
+    BELL_STATES,
     BITS,
+    EVERY_BIT,
+    FURTHER_BITS,
+    KEPT_BITS,
+    MOST_PAIRS,
+    NO_BIT,
     NO_CIRCUIT,
-    NODE_BITS,
     SIDES,
     Columns,
     InputError,
     Leftover,
     PathLike,
 )
-from distimator.estimator import CIRCUITS, measures
+from distimator.estimator import Catalogue, Define
 from distimator.storage import RunFile, is_run_file, new_file, read_triplets
 
 from ..simulator.source import Source
@@ -30,6 +34,7 @@ from .finding import Finding
 _FEWEST_TRIALS = 100
 _SIZES = (256, 1_000_000)
 _PATTERN_Q = (0.62, 0.15, 0.05, 0.18)  # noisy, so that no column is nearly a copy of another
+_BIT_COLUMNS = tuple(f"{side}_{bit}" for side in SIDES for bit in EVERY_BIT)
 _LEAST_SIGMAS = 6.5  # chance reaches this at one of a million offsets once in 10⁴ searches
 
 
@@ -48,65 +53,98 @@ def write_pattern(
     triplets: int = 4096,
     seed: int = 0,
     circuits: str | Mapping[str, float] | None = None,
+    heralds: Sequence[str] = (),
+    define: Define = None,
 ) -> None:
     """Write a new CSV file with a row for each trial to play: its id and its four bits.
 
-    With a mix of ``circuits`` it also has the kept pair's bits and each trial's circuit. A bit
-    that the circuit does not measure is 0.
+    With a mix of ``circuits`` it also has the kept pair's bits, any further bits that the mix
+    measures, and each trial's circuit. A bit that the circuit does not measure is 0. With
+    ``heralds``, each pair is heralded as one of these Bell states, in the column ``frame``.
     """
     if not _SIZES[0] <= triplets <= _SIZES[1]:
         raise InputError(
             f"a pattern has between {_SIZES[0]} and {_SIZES[1]:,} triplets, got {triplets}"
         )
-    source = Source(q=_PATTERN_Q, seed=seed, circuits=circuits)
+    catalogue = Catalogue.of(define)
+    source = Source(q=_PATTERN_Q, seed=seed, circuits=circuits, heralds=heralds, define=catalogue)
     rows = {side: source.sample(side, 0, triplets) for side in SIDES}
-    table: dict[str, Any] = {"id": range(triplets)}
-    for name in BITS if circuits is None else ALL_BITS:
-        side, _, bit = name.partition("_")
-        table[name] = rows[side][bit].tolist()
+    names, labels = list(BITS), {}
     if circuits is not None:
         numbers = rows["alice"]["circuit"]
-        table["circuit"] = [CIRCUITS[number].name for number in numbers]
-        for bit in NODE_BITS:
-            if 0 < (trials := np.count_nonzero(measures(numbers, bit))) < _FEWEST_TRIALS:
+        trials = {bit: np.count_nonzero(catalogue.measures(numbers, bit)) for bit in EVERY_BIT}
+        for bit, count in trials.items():
+            if 0 < count < _FEWEST_TRIALS:
                 raise InputError(
-                    f"only {trials} trials would measure {bit}, and it takes {_FEWEST_TRIALS} to "
+                    f"only {count} trials would measure {bit}, and it takes {_FEWEST_TRIALS} to "
                     "recognise a bit; raise `triplets`, or their share in `circuits`"
                 )
+        names += KEPT_BITS
+        names += [f"{side}_{bit}" for side in SIDES for bit in FURTHER_BITS if trials[bit]]
+        labels["circuit"] = [catalogue[number].name for number in numbers]
+    if heralds:
+        labels["frame"] = rows["alice"]["frame"].tolist()
+    table: dict[str, Any] = {"id": range(triplets)}
+    for name in names:
+        side, _, bit = name.partition("_")
+        table[name] = rows[side][bit].tolist()
+    table |= labels
     with new_file(path) as temporary, Path(temporary).open("w", encoding="utf-8") as file:
         csv.writer(file, lineterminator="\n").writerows([table, *zip(*table.values(), strict=True)])
 
 
-def check_recording(recording: PathLike, pattern: PathLike) -> list[Finding]:
-    """Compare a run file or table with the pattern, bit for bit. No findings is a pass."""
-    played, recorded = _load(pattern, _SIZES[1]), _load(recording, 2 * _SIZES[1])
+def check_recording(
+    recording: PathLike, pattern: PathLike, *, define: Define = None
+) -> list[Finding]:
+    """Compare a run file or table with the pattern, bit for bit. No findings is a pass.
+
+    ``define`` has the lab's own circuits, unless the recording is a run file that holds them.
+    """
+    catalogue = Catalogue.of(define)
+    run = RunFile(recording) if is_run_file(recording) else None
+    if run is not None:
+        catalogue = run.catalogue.joined(catalogue)  # Its rows keep their numbers.
+    played = _load(pattern, _SIZES[1], catalogue)
+    recorded = _load(recording, 2 * _SIZES[1], catalogue)
     if not np.array_equal(played["id"], np.arange(max(len(played["id"]), _SIZES[0]))):
         raise InputError(f"{pattern} is not a pattern; `distimator pattern FILE` writes one")
     findings: list[Finding] = []
     for side in SIDES:
-        rows = {bit: recorded[f"{side}_{bit}"] for bit in NODE_BITS}
+        rows = {bit: recorded[f"{side}_{bit}"] for bit in EVERY_BIT}
         rows |= {"id": recorded["id"], "circuit": recorded["circuit"]}
-        if is_run_file(recording):
-            alone = RunFile(recording).unmatched(side)
+        if run is not None:
+            alone = run.unmatched(side)
             alone = alone[~np.isin(alone["why"], (Leftover.IDS_RESTARTED, Leftover.BEFORE_RESTART))]
-            rows = {name: np.concatenate([column, alone[name]]) for name, column in rows.items()}
-        findings += _check_side(side, rows, played)
+            given = {name: alone[name] for name in alone.dtype.names or ()}
+            rows = _joined([rows, given], list(rows))
+        findings += _check_side(side, rows, played, catalogue)
+    if not any(each.code == "id_offset" for each in findings):
+        findings += _check_heralds(recorded, played, catalogue)
     return findings
 
 
-def _load(path: PathLike, most: int) -> Columns:
+def _load(path: PathLike, most: int, catalogue: Catalogue) -> Columns:
     batches, size = [], 0
-    for batch in read_triplets(path):
+    for batch in read_triplets(path, define=catalogue):
         batches.append(batch)
         if (size := size + len(batch["id"])) > most:
             raise InputError(f"{path} has more than the {most:,} triplets that can be checked")
-    return {
-        name: np.concatenate([np.empty(0, np.uint8), *(batch[name] for batch in batches)])
-        for name in ("id", "circuit", *ALL_BITS)
-    }
+    return _joined(batches, ("id", "circuit", "frame", *_BIT_COLUMNS))
 
 
-def _check_side(side: str, rows: Columns, played: Columns) -> Iterator[Finding]:
+def _joined(batches: Sequence[Columns], names: Sequence[str]) -> Columns:
+    """Join these columns. A further bit that a batch lacks was not given."""
+    parts = {name: [np.empty(0, np.uint8)] for name in names}
+    for batch in batches:
+        absent = np.full(len(batch["id"]), NO_BIT, np.uint8)
+        for name in names:
+            parts[name].append(batch.get(name, absent))
+    return {name: np.concatenate(columns) for name, columns in parts.items()}
+
+
+def _check_side(
+    side: str, rows: Columns, played: Columns, catalogue: Catalogue
+) -> Iterator[Finding]:
     size = len(played["id"])
     if not len(rows["id"]):
         yield Finding("lost_rows", f"{side} recorded none of the {size:,} rows")
@@ -119,12 +157,17 @@ def _check_side(side: str, rows: Columns, played: Columns) -> Iterator[Finding]:
     start = int(ids[near][0])
     places = (ids[near] - ids[near][0]).astype(np.int64)
     rows = {name: column[firsts[near]] for name, column in rows.items()}
-    columns = {}
-    for bit in NODE_BITS:
-        used = measures(rows["circuit"], bit) | (rows["circuit"] == NO_CIRCUIT)
-        if used.any() and measures(played["circuit"], bit).any():
-            columns[bit] = places[used], rows[bit][used]
-    matches = {bit: _best_match(start, *column, played) for bit, column in columns.items()}
+    columns, measured = {}, _measured(played, catalogue)
+    for bit in EVERY_BIT:
+        used = catalogue.measures(rows["circuit"], bit) | (rows["circuit"] == NO_CIRCUIT)
+        if used.any() and f"{side}_{bit}" in measured:
+            if (given := used & (rows[bit] != NO_BIT)).any():
+                columns[bit] = places[given], rows[bit][given]
+            else:
+                yield Finding("missing_bit", f"{side} gave no {bit}")
+    matches = {
+        bit: _best_match(start, *column, played, measured) for bit, column in columns.items()
+    }
     yield from _wiring(side, matches, {bit: column[1] for bit, column in columns.items()})
 
     offsets = {match.offset for match in matches.values() if match}
@@ -132,11 +175,12 @@ def _check_side(side: str, rows: Columns, played: Columns) -> Iterator[Finding]:
         if match:
             index, bits = _within(size, columns[bit][0] + (start - match.offset), columns[bit][1])
             differs = (bits ^ match.inverted) != played[match.column][index]
-            if len(wrong := index[differs & _measured(played, match.column)[index]]):
+            if len(wrong := index[differs & measured[match.column][index]]):
                 where = f"{len(wrong):,} rows, first at pattern id {wrong[0]}"
                 yield Finding("bit_errors", f"{side}_{bit} is wrong in {where}")
     if offsets == {0}:  # otherwise a row may bear the circuit that its false partner named
-        yield from _check_circuits(side, *_within(size, places + start, rows["circuit"]), played)
+        index, circuits = _within(size, places + start, rows["circuit"])
+        yield from _check_circuits(side, index, circuits, played, catalogue)
     if offsets - {0}:
         shifts = " and ".join(f"{offset:+d}" for offset in sorted(offsets))
         yield Finding("id_offset", f"{side}'s ids are off by {shifts} from the pattern's")
@@ -158,12 +202,18 @@ def _within(
     return index[inside], values[inside]
 
 
-def _measured(played: Columns, column: str) -> NDArray[np.bool_]:
-    return measures(played["circuit"], column.partition("_")[2])
+def _measured(played: Columns, catalogue: Catalogue) -> Columns:
+    """Return the trials that measure each column, for the columns that any does."""
+    trials = {bit: catalogue.measures(played["circuit"], bit) for bit in EVERY_BIT}
+    return {f"{side}_{bit}": trials[bit] for side in SIDES for bit in trials if trials[bit].any()}
 
 
 def _check_circuits(
-    side: str, index: NDArray[np.int64], circuits: NDArray[np.uint8], played: Columns
+    side: str,
+    index: NDArray[np.int64],
+    circuits: NDArray[np.uint8],
+    played: Columns,
+    catalogue: Catalogue,
 ) -> Iterator[Finding]:
     meant = played["circuit"][index]
     if len(wrong := np.flatnonzero((circuits != meant) & (circuits != NO_CIRCUIT))):
@@ -171,13 +221,31 @@ def _check_circuits(
         yield Finding(
             "wrong_circuit",
             f"{len(wrong):,} rows of {side} have the wrong circuit, first at pattern id "
-            f"{index[first]}: {CIRCUITS[circuits[first]].name} for {CIRCUITS[meant[first]].name}",
+            f"{index[first]}: {catalogue[circuits[first]].name} for {catalogue[meant[first]].name}",
         )
 
 
+def _check_heralds(recorded: Columns, played: Columns, catalogue: Catalogue) -> Iterator[Finding]:
+    """Compare each pair's herald, in the trials that take that pair."""
+    if not played["frame"].any():  # The pattern has none.
+        return
+    inside = recorded["id"] < len(played["id"])
+    index, frames = recorded["id"][inside], recorded["frame"][inside].astype(np.int64)
+    pairs = catalogue.table(lambda circuit: circuit.pairs)[played["circuit"][index]]
+    for pair in range(MOST_PAIRS):
+        seen, meant = (each // 4**pair % 4 for each in (frames, played["frame"][index].astype(int)))
+        if len(wrong := np.flatnonzero((seen != meant) & (pairs > pair))):
+            first = wrong[0]
+            yield Finding(
+                "wrong_herald",
+                f"the herald of pair {pair} is wrong in {len(wrong):,} trials, first at pattern id "
+                f"{index[first]}: {BELL_STATES[seen[first]]} for {BELL_STATES[meant[first]]}",
+            )
+
+
 def _wiring(side: str, matches: dict[str, _Match | None], bits: Columns) -> Iterator[Finding]:
-    follows = {bit: match.column for bit, match in matches.items() if match and bit != "kept"}
-    swapped = follows == {"z": f"{side}_x", "x": f"{side}_z"}
+    follows = {bit: match.column for bit, match in matches.items() if match}
+    swapped = (follows.get("z"), follows.get("x")) == (f"{side}_x", f"{side}_z")
     if swapped:
         yield Finding("swapped_z_x", f"{side}'s Z and X are swapped")
     for bit, match in matches.items():
@@ -187,20 +255,19 @@ def _wiring(side: str, matches: dict[str, _Match | None], bits: Columns) -> Iter
         elif match is None:
             yield Finding("unrelated", f"{name} follows no column of the pattern, at any offset")
         else:
-            if match.column != name and not (swapped and bit != "kept"):
+            if match.column != name and not (swapped and bit in ("z", "x")):
                 yield Finding("miswired", f"{name} carries the pattern's {match.column}")
             if match.inverted:
                 yield Finding("inverted_bit", f"{name} is inverted")
 
 
 def _best_match(
-    start: int, places: NDArray[np.int64], bits: NDArray[np.integer], played: Columns
+    start: int, places: NDArray[np.int64], bits: NDArray[np.integer], played: Columns, used: Columns
 ) -> _Match | None:
-    """Cross-correlate with every column of the pattern, at every offset."""
+    """Cross-correlate with each column of the pattern, in the trials ``used``, at every offset."""
     signal = np.zeros(places[-1] + 1)
     signal[places] = 2.0 * (bits - bits.mean())
     length = fft.next_fast_len(len(signal) + len(played["id"]), real=True)
-    used = {name: rows for name in ALL_BITS if (rows := _measured(played, name)).any()}
     # In units of the standard deviation that chance gives the overlap.
     patterns = [
         (2.0 * played[name] - 1) * rows / np.sqrt(min(len(bits), int(rows.sum())))
