@@ -1,5 +1,6 @@
 """Checks the fixed columns of a node's rows against the circuits that they may name."""
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -31,9 +32,14 @@ def circuit_column(values: ArrayLike | None, rows: int, catalogue: Catalogue) ->
     if len(numbers) != rows:
         raise InputError(f"circuit has {len(numbers)} rows but id has {rows}")
     # Deleting the known bytes is much faster than looking each one up.
-    if wrong := numbers.tobytes().translate(None, bytes([*catalogue.numbered, NO_CIRCUIT])):
+    if wrong := numbers.tobytes().translate(None, _known_bytes(catalogue)):
         raise InputError(f"no circuit has the number {wrong[0]}")
     return numbers
+
+
+@lru_cache(maxsize=16)
+def _known_bytes(catalogue: Catalogue) -> bytes:
+    return bytes([*catalogue.numbered, NO_CIRCUIT])
 
 
 def _circuit(value: object, catalogue: Catalogue) -> object:
@@ -55,7 +61,7 @@ def frame_column(
     if values is None:
         return np.full(len(circuits), unknown, dtype)
     frames = whole_numbers("frame", values, 0, unknown, dtype)
-    large = (frames > catalogue.largest_frames[NO_CIRCUIT]) & (frames != unknown)
+    large = (frames > int(catalogue.largest_frames[NO_CIRCUIT])) & (frames != unknown)
     if large.any() and len(frames) == len(circuits):
         frames_there, numbers = frames[large], circuits[large]
         largest = catalogue.largest_frames[numbers]

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from distimator.core import (
+    FIXED_NAMES,
     FURTHER_BITS,
     NO_BIT,
     NO_CIRCUIT,
@@ -115,11 +116,13 @@ class Outcomes:
     ) -> None:
         if lost < 0 or not 0 <= watermark <= 2**64:
             raise InputError(f"lost and watermark cannot be negative, got {lost} and {watermark}")
-        catalogue = Catalogue.of(define)
+        catalogue = BUILT_IN if define is None else Catalogue.of(define)
         self.__dict__.update(_NO_COLUMNS, lost=int(lost), watermark=int(watermark), ended=ended)
         self.__dict__.update(own={}, bad_values={}, define=catalogue)
         own = {**(own or {}), **by_name}
-        z, x = _under_one_name("z", z, "m0", m0, _NO_ROWS), _under_one_name("x", x, "m1", m1, None)
+        if m0 is not None or m1 is not None:
+            z = _under_one_name("z", z, "m0", m0, _NO_ROWS)
+            x = _under_one_name("x", x, "m1", m1, None)
         is_bare = x is frame is time_ps is circuit is kept is m2 is m3 is m4 is None
         if id is z is _NO_ROWS and is_bare and not own and not catalogue.own:
             return  # most reads of a slow source end here
@@ -208,6 +211,12 @@ class Outcomes:
         fitting |= _renumbering(self.define, catalogue).take(self.circuit) != NO_CIRCUIT
         return fitting
 
+    def copy(self) -> Self:
+        """Return the batch with arrays that nobody else holds."""
+        columns = {name: column.copy() for name, column in self.columns().items()}
+        news = {"lost": self.lost, "watermark": self.watermark, "ended": self.ended}
+        return self._unchecked(columns, self.define, bad_values=dict(self.bad_values), **news)
+
     def own_layout(self) -> dict[str, str]:
         """Return the NumPy type of each own column."""
         return {name: column.dtype.str for name, column in self.own.items()}
@@ -245,8 +254,9 @@ class Outcomes:
     def concatenate(cls, batches: Sequence[Self]) -> Self:
         """Join one or more consecutive batches. An own column that some lack is missing there."""
         filled = [batch for batch in batches if len(batch)] or [batches[0]]
-        columns = filled[0].columns()
-        if len(filled) > 1:
+        if len(filled) == 1:
+            columns = filled[0].columns()
+        else:
             layout, catalogue = _common_layout(filled), _common_catalogue(filled)
             filled = [batch.with_own(layout).under(catalogue) for batch in filled]
             parts = [batch.columns() for batch in filled]
@@ -265,8 +275,10 @@ class Outcomes:
         cls, columns: dict[str, NDArray[Any]], catalogue: Catalogue, **news: object
     ) -> Self:
         batch = object.__new__(cls)
-        own = dict(columns)
-        batch.__dict__.update({name: own.pop(name) for name in catalogue.row_columns}, own=own)
+        own = {}
+        if len(columns) > len(catalogue.row_columns):
+            own = {name: columns.pop(name) for name in list(columns) if name not in FIXED_NAMES}
+        batch.__dict__.update(columns, own=own)
         batch.__dict__.update(
             {"lost": 0, "watermark": 0, "ended": None, "define": catalogue, **news}
         )

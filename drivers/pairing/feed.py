@@ -35,6 +35,7 @@ class Feed:
         self.detector = detector
         self.can_wait = detector.can_wait
         self.capacity = Capacity.of(detector)
+        self._last_catalogue = detector.catalogue
         self.thread: ReadingThread | None = None
         self._catalogue: Catalogue | None = None
         self.begin(0, Losses(), 0, None)
@@ -79,10 +80,10 @@ class Feed:
 
     def fetch(self, wait_s: float) -> int:
         batch = (self.thread or self.detector).acquire(timeout_s=wait_s)
-        if len(batch):
+        if len(batch) and batch.catalogue is not self._last_catalogue:
             capacity = Capacity.of(self.detector)
             if self.detector.closed is not True:
-                self.capacity = capacity
+                self.capacity, self._last_catalogue = capacity, batch.catalogue
         if len(batch) and batch.own_layout() != self.own:
             batch = self._fitted(batch)
         if len(batch) and self._catalogue is not None and batch.catalogue is not self._catalogue:
@@ -154,6 +155,8 @@ class Feed:
         return [Aside(self.backlog.take(len(self.backlog)), Leftover.AFTER_STOP)]
 
     def count(self, alone: Records) -> None:
+        if not len(alone):
+            return
         duplicate = int(np.count_nonzero(alone["why"] == Leftover.DUPLICATE))
         after_stop = int(np.count_nonzero(alone["why"] == Leftover.AFTER_STOP))
         self._duplicate += duplicate

@@ -65,8 +65,7 @@ class PushDetector(Detector):
                     watermark=batch.watermark,
                     ended=batch.ended,
                 )
-                fitting = as_outcomes(batch[:room], self._columns, self.catalogue)
-                batch = Outcomes.concatenate([fitting, news])
+                batch = Outcomes.concatenate([batch[:room].copy(), news])
             if len(batch) or batch.lost or batch.watermark or batch.ended:
                 self._queue(batch)
 

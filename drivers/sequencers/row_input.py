@@ -83,13 +83,7 @@ def as_outcomes(rows: Rows, columns: Declaration, catalogue: Catalogue) -> Outco
             if named.get(name) is None:
                 named.pop(name, None)
         rows = Outcomes(**named, define=catalogue)
-    rows = rows.under(catalogue).with_own(rows.own_layout() | dict(columns.own))
-    copies: dict[str, Any] = {name: column.copy() for name, column in rows.columns().items()}
-    batch = Outcomes(
-        **copies, lost=rows.lost, watermark=rows.watermark, ended=rows.ended, define=catalogue
-    )
-    batch.bad_values.update(rows.bad_values)
-    return batch
+    return rows.under(catalogue).with_own(rows.own_layout() | dict(columns.own)).copy()
 
 
 def by_label(labelled: Sequence[tuple[object, Any]], columns: Declaration) -> dict[str, Any]:
