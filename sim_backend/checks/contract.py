@@ -1,6 +1,5 @@
 """Tests a lab's detector, or a node, against what the recorder relies on."""
 
-import copy
 import itertools
 import time
 import uuid
@@ -82,7 +81,7 @@ def _check_rows(
             batches.append(detector.acquire(timeout_s=timeout_s))
             if len(batches) > 1:  # the first read may open the hardware
                 slowest_s = max(slowest_s, time.monotonic() - began - timeout_s)
-            copies.append(_copied(batches[-1]))
+            copies.append(batches[-1].copy())
             rows += len(batches[-1])
             if time.monotonic() >= deadline or rows >= _ENOUGH_ROWS:
                 break
@@ -108,10 +107,6 @@ def _check_rows(
         yield Finding(
             "malformed", f"a reply broke the protocol: {detector.metadata['last_malformed']}"
         )
-
-
-def _copied(batch: Outcomes) -> Outcomes:
-    return copy.deepcopy(batch, {id(batch.catalogue): batch.catalogue})  # That cannot change.
 
 
 def _check_stream(batches: list[Outcomes]) -> Iterator[Finding]:
