@@ -29,7 +29,7 @@ def open_channel(
     defaults = {}
     detectors: list[Detector]
     if options.station:
-        found = channel_of(options.station, getattr(options, "define", None))
+        found = channel_of(options.station, options.define)
         if isinstance(found, CoincidenceChannel):
             if pairing:
                 raise InputError(f"{options.station} has its own channel; set the pairing there")
