@@ -40,7 +40,10 @@ def playing(side, table):
     ("wiring", "found"),
     [
         (lambda t: t, []),
-        (lambda t: t.assign(bob_m2=1 - t.bob_m2), ["inverted_bit: bob_m2 is inverted"]),
+        (
+            lambda t: t.assign(bob_m2=t.bob_m2 ^ (t.circuit == "four-pair")),
+            ["inverted_bit: bob_m2 is inverted"],
+        ),
         (lambda t: t.assign(bob_m2=t.bob_x), ["miswired: bob_m2 carries the pattern's bob_x"]),
         (
             lambda t: t.assign(frame=t.frame & ~64),
