@@ -5,11 +5,15 @@ Run: python benchmarks/alarms.py [RUNS]. The default, 1,000 runs of each case, t
 
 import sys
 from collections import Counter
+from pathlib import Path
 
 import numpy as np
 
 from distimator.estimator import Noise, OnlineEstimator
 from distimator.sim_backend import Source
+
+sys.path.append(str(Path(__file__).parents[1] / "tests/support"))
+from lab_circuits import OWN, simulated_rows
 
 STEADY_TRIPLETS = 10**6
 STEP_AT, STEP_FOLLOWED_FOR = 10**4, 10**4
@@ -62,6 +66,17 @@ NIGHTS = {
         "circuits": "double-zx:9,direct:1",
     },
     "12 calibrations": {"noise": sagging(12)},
+    "five-pair, a mix, heralds": {
+        "circuits": "five-pair:8,five-pair+:1,direct:1",
+        "define": OWN,
+        "heralds": ["psi+", "psi-"],
+    },
+    "epl, a mix, unlocked": {
+        "circuits": "epl+:4,direct:1",
+        "single_click": 0.25,
+        "coherence": 0.85,
+        "common_phase_rad": 10,
+    },
 }
 
 
@@ -69,17 +84,13 @@ def source_columns(source):
     return [each.removesuffix(":int") for each in source.own_columns["alice"]]
 
 
-def watch(source, start, count, noise=None):
-    rows = {side: source.sample(side, start, count) for side in ("alice", "bob")}
-    bits = {f"{side}_{bit}": rows[side].get(bit) for side in rows for bit in ("z", "x", "kept")}
-    online = OnlineEstimator(noise=noise)
-    own = {name: column for name, column in rows["alice"].items() if name in source_columns(source)}
+def watch(source, start, count, noise=None, target="phi+"):
+    online = OnlineEstimator(noise=noise, define=source.catalogue, target=target)
+    names = source_columns(source)
+    rows = source.sample("alice", start, count) if names else {}
+    own = {name: rows[name] for name in names}
     online.update(
-        **bits,
-        frame=rows["bob"]["frame"],
-        circuit=rows["bob"].get("circuit"),
-        id=np.arange(start, start + count),
-        own=own,
+        **simulated_rows(source, count, start), id=np.arange(start, start + count), own=own
     )
     return online
 
@@ -102,7 +113,8 @@ def nights(runs):
     for name, settings in NIGHTS.items():
         noise, codes, alarmed = Noise.from_dict(settings.get("noise")), Counter(), 0
         for seed in range(runs):
-            alarms = watch(Source(**settings, seed=seed), 0, NIGHT, noise).tally().alarms
+            target = "psi+" if "single_click" in settings else "phi+"
+            alarms = watch(Source(**settings, seed=seed), 0, NIGHT, noise, target).tally().alarms
             codes.update(alarm.code for alarm in alarms)
             alarmed += bool(alarms)
         print(f"  {name:30}{alarmed / runs:7.2%}  {dict(codes)}", flush=True)

@@ -1,16 +1,21 @@
 """How often each bound misses the truth, beside the share of runs that it may miss.
 
-Run: python benchmarks/coverage.py [RUNS]. The default, 1,000 runs of each case, takes minutes. It
-fails if a bound misses too often; twice the allowed rate would all but always do so.
+Run: python benchmarks/coverage.py [RUNS [WORD]], for the cases whose names have that word. The
+default, 1,000 runs of each, takes minutes. It fails if a bound misses too often; twice the allowed
+rate would all but always do so.
 """
 
 import sys
+from pathlib import Path
 
 import numpy as np
 from scipy import stats
 
 from distimator.estimator import Noise, OnlineEstimator
 from distimator.sim_backend import Source
+
+sys.path.append(str(Path(__file__).parents[1] / "tests/support"))
+from lab_circuits import OWN, simulated_rows
 
 DELTA, TRIALS, LOOKS = 0.1, 20_000, (5000, 10_000, 20_000)
 READOUT = {"readout_z": [0.95, 0.995], "readout_x": [0.95, 0.995]}
@@ -22,6 +27,7 @@ ROTATED = TURN @ (0.93 * PHI + 0.07 * np.eye(4) / 4) @ TURN.conj().T
 WAITING = {"t2_s": 1.0, "wait_s": [{"column": "wait"}, {"column": "wait"}, 0]}
 WAITS = {"q": Q, "noise": {"alice": WAITING, "bob": WAITING}, "draws": {"wait": "exponential:0.12"}}
 NIGHT = [{"from_id": 5000 * k, "alice": {"readout_z": [0.95 - 0.02 * k, 0.995]}} for k in range(4)]
+FIVE_PAIRS = {"q": Q, "circuits": "five-pair", "define": OWN}
 CASES = {
     "double-zx, exact": ({"q": Q}, "exact"),
     "double-zx, anytime": ({"q": Q}, "anytime"),
@@ -48,24 +54,33 @@ CASES = {
     "waits and a step, average": (WAITS | {"changes": [{"start": 8000, "q": POOR}]}, "average"),
     "four calibrations, exact": ({"q": Q, "noise": NIGHT}, "exact"),
     "four calibrations, anytime": ({"q": Q, "noise": NIGHT}, "anytime"),
+    "four-pair, exact": ({"q": Q, "circuits": "four-pair", "define": OWN}, "exact"),
+    "five-pair, exact": (FIVE_PAIRS, "exact"),
+    "five-pair, anytime": (FIVE_PAIRS, "anytime"),
+    "five-pair, rotated source, asymmetric readout": (
+        {**FIVE_PAIRS, "q": None, "density_matrix": ROTATED, "noise": {"alice": READOUT}},
+        "exact",
+    ),
+    "cz, ms and a bit check, exact": (
+        {"q": Q, "circuits": "cz,ms,single-z", "define": OWN},
+        "exact",
+    ),
 }
 
 
 def columns(source, start, count):
-    alice, bob = (source.sample(side, start, count) for side in ("alice", "bob"))
-    bits = {
-        f"{side}_{bit}": rows[bit]
-        for side, rows in (("alice", alice), ("bob", bob))
-        for bit in "zx"
+    own = {}
+    if source.own_columns["alice"]:
+        own["wait"] = source.sample("alice", start, count)["wait"]
+    return simulated_rows(source, count, start) | {
+        "own": own,
+        "id": np.arange(start, start + count),
     }
-    own = {"wait": alice["wait"]} if "wait" in alice else {}
-    more = {"frame": alice["frame"], "circuit": alice.get("circuit"), "own": own}
-    return bits | more | {"id": np.arange(start, start + count)}
 
 
 def missed(source, noise, kind):
     """Whether a run's bound ever missed. A bound that may be watched is looked at three times."""
-    online, seen = OnlineEstimator(noise=noise), 0
+    online, seen = OnlineEstimator(noise=noise, define=source.catalogue), 0
     for look in LOOKS[-1:] if kind == "exact" else LOOKS:
         online.update(**columns(source, seen, look - seen))
         seen, q = look, np.array(source.mean_q(0, look))
@@ -94,8 +109,10 @@ if __name__ == "__main__":
     most, failed = stats.binom.isf(1e-4, runs, DELTA), False
     print(f"Runs that missed, of {runs:,}, at delta {DELTA}; over {most:.0f} fails")
     for name, (settings, kind) in CASES.items():
+        if not all(word in name for word in sys.argv[2:]):
+            continue
         noise = Noise.from_dict(settings.get("noise"))
         misses = sum(missed(Source(**settings, seed=seed), noise, kind) for seed in range(runs))
-        print(f"  {name:42}{misses:6}", flush=True)
+        print(f"  {name:48}{misses:6}", flush=True)
         failed |= misses > most
     sys.exit(int(failed))

@@ -18,7 +18,7 @@ from pathlib import Path
 import numpy as np
 from scipy import special
 
-from distimator.estimator import Counts, Noise, OnlineEstimator, circuit_shares, estimate
+from distimator.estimator import Counts, Histogram, Noise, OnlineEstimator, circuit_shares, estimate
 from distimator.sim_backend import Source
 
 SIZES = (10, 10**3, 10**6, 10**9, 10**12)
@@ -26,6 +26,7 @@ Q, ON_BOUNDARY = (0.88, 0.02, 0.05, 0.05), (0.9, 0.06, 0.04, 0)
 NODE = {"cnot_depolarizing": 0.01, "readout_z": [0.95, 0.995], "readout_x": [0.94, 0.99]}
 UNCERTAIN_NODE = NODE | {"cnot_depolarizing": [0.005, 0.015], "readout_z": [[0.94, 0.96], 0.995]}
 CHECKED = "double-zx:8,double-zx+:1,direct:1"
+HERALDS = ["phi+", "phi-", "psi+", "psi-"]
 CASES = {
     "exact": (Q, "exact", None, "double-zx"),
     "anytime": (Q, "anytime", None, "double-zx"),
@@ -75,7 +76,6 @@ def median_ms(function, mix, size, **options):
 
 
 def timings():
-    sys.path.append(str(Path(__file__).parents[1] / "tests/support"))
     from any_circuit import Mix
 
     print(f"Python {platform.python_version()} on {platform.machine()}; ms for an estimate")
@@ -89,6 +89,38 @@ def timings():
     mix = Mix({"double-zx": 1}, Q)
     row = [median_ms(lambda each: grid_search(each.counts), mix, size) for size in SIZES]
     print(f"{'40³ grid, epsilon only':28}" + "".join(f"{ms:8.1f}" for ms in row))
+
+
+def own_circuits():
+    """The same for five pairs, with the circuit of the paper beside it."""
+    from lab_circuits import OWN, simulated_rows
+
+    readouts = {f"readout_{bit}": [[0.94, 0.96], 0.995] for bit in ("z", "x", "m2", "m3", "kept")}
+    noisy = {side: readouts | {"gate_error": 0.002} for side in ("alice", "bob")}
+    sizes = (10**3, 10**4, 10**6)
+    print(f"{'trials':52}" + "".join(f"{size:8.0e}" for size in sizes))
+    for name, circuits, method, settings in (
+        ("exact", "double-zx", "exact", {}),
+        ("exact", "five-pair", "exact", {}),
+        ("anytime", "five-pair", "anytime", {}),
+        ("anytime, checked", "five-pair:8,five-pair+:1,direct:1", "anytime", {}),
+        ("exact, noise intervals", "five-pair", "exact", {"noise": noisy}),
+        (
+            "exact, those and four heralds",
+            "five-pair",
+            "exact",
+            {"noise": noisy, "heralds": HERALDS},
+        ),
+    ):
+        source = Source(q=Q, circuits=circuits, define=OWN, **settings)
+        noise, row = Noise.from_dict(settings.get("noise")), []
+        for size in sizes:
+            histogram = Histogram.of(**simulated_rows(source, size), define=OWN)
+            options = {"method": method, "noise": noise, "circuits": circuits}
+            work = functools.partial(estimate, histogram, **options)
+            row.append(1000 * np.median(timeit.repeat(work, timer=time.process_time, number=1)))
+        label = f"{circuits.partition(':')[0]}, {name}"
+        print(f"{label:52}" + "".join(f"{ms:8.1f}" for ms in row), flush=True)
 
 
 def calibrations(trials=100_000):
@@ -134,5 +166,7 @@ if __name__ == "__main__":
     if "--sweep" in sys.argv:
         sweep()
     else:
+        sys.path.append(str(Path(__file__).parents[1] / "tests/support"))
         timings()
+        own_circuits()
         calibrations()

@@ -59,7 +59,9 @@ def with_kept_pair(
     if circuit and circuit.has_raw_rule and not settings.only_kept:
         result = replace(result, gain=result.measured.gain)
         notes.append(raw_rule(circuit))
-    if fitted.point is not None and settings.method != "paper":
+    # No circuit can be called the best beside one of which nothing is predicted.
+    predicts = settings.method != "paper" and not (circuit and circuit.has_raw_rule)
+    if fitted.point is not None and predicts:
         if circuit and (prediction := predictions[circuit]):
             result = replace(result, distilled=prediction.distilled, gain=prediction.gain)
         best = best_circuit(fitted.point, samples, _candidates(settings, [*used, *circuits]))

@@ -135,3 +135,11 @@ def stim_mix(define, shares, q, *, trials, noise=None, frames=(0,), seed=0):
             for bit, values in bits.items():
                 columns.setdefault(bit, np.zeros(trials, np.uint8))[rows] = values
     return columns
+
+
+def simulated_rows(source, count, start=0):
+    """Return a simulated source's trials, as the estimator takes them."""
+    rows = {side: source.sample(side, start, count) for side in ("alice", "bob")}
+    bits = [bit for bit in (*CHECKS, "kept") if bit in rows["bob"]]
+    columns = {f"{side}_{bit}": rows[side][bit] for side in rows for bit in bits}
+    return columns | {"frame": rows["bob"]["frame"], "circuit": rows["bob"].get("circuit")}

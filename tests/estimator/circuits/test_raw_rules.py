@@ -61,7 +61,7 @@ def test_success_kept_pair_and_gain_are_measured_and_none_is_predicted(phases, s
     assert holds(measured.input.fidelity, source, 0.04)
     assert holds(measured.gain, KEPT - source, 0.08)
     assert holds(result.correlations["zz"], 0.5, 0.05)
-    assert result.gain == measured.gain
+    assert (result.gain, result.best_circuit) == (measured.gain, None)
     assert (judged.lead.name, judged.mood) == ("measured_kept", "good")
     labels = [label for label, _ in findings(result).facts]
     assert {"Measured success", "Measured gain"} <= set(labels)
