@@ -99,4 +99,4 @@ def test_the_bounds_cover_the_state_and_the_pair_that_stim_keeps(seed):
         assert covers(result.measured.kept, kept)
         assert result.distilled.success_low < passed.mean() < result.distilled.success_high
         assert result.measured.success.low < passed.mean() < result.measured.success.high
-        assert not covers(result, q, shrink=1 / 30)
+        assert not covers(result, np.take(q, [0, 2, 3, 1]))
