@@ -60,6 +60,14 @@ def check_accidentals(
     return fidelity, [_alarm(share, effect)]
 
 
+def among_kept_pairs(result: Estimate) -> list[Alarm]:
+    """Without the checks of the trials that failed, only the size of the effect can be told."""
+    share, kept = evidence_of(result).accidental_share, result.measured.kept
+    if kept and share > _MATTERS * (kept.q_high[0] - kept.q_low[0]) / 2:
+        return [_alarm(share, "They lower the kept pair's fidelity.")]
+    return []
+
+
 def _fidelity(blocks: Sequence[Block]) -> tuple[float, float]:
     point, _ = best_fit(blocks, sight(blocks).signed)
     return physical_weights(point)[0], fidelity_errors(blocks, point)[0]

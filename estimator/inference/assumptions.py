@@ -137,9 +137,9 @@ def of_the_calibration(result: Estimate, samples: Sequence[Sample]) -> Iterator[
                 "only for Bell-diagonal pairs. Methods exact and anytime hold for any state if "
                 "they are given each raw outcome.",
             )
-    if not (result.q and result.q_low and result.q_high):
+    if not (result.q_low and result.q_high):
         return
-    shift = abs(result.q[0] - result.q_uncorrected[0]) if result.q_uncorrected else 0.0
+    shift = abs(result.q[0] - result.q_uncorrected[0]) if result.q and result.q_uncorrected else 0.0
     exact = list(dict.fromkeys(name for each in samples for name in each.noise.exact_settings()))
     if exact and shift > _MUCH_LARGER * (result.q_high[0] - result.q_low[0]) / 2:
         yield Alarm(
@@ -149,7 +149,14 @@ def of_the_calibration(result: Estimate, samples: Sequence[Sample]) -> Iterator[
             "as good as they are; give them as [low, high].",
         )
     # Levels of waits are parts of one run, so only separate calibrations count by their worst.
-    if decay := max(map(_mean_relaxation, by_calibration(samples))):
+    decay = max(map(_mean_relaxation, by_calibration(samples)))
+    if decay and any(each.has_raw_rule for each in circuits_of(samples)):
+        yield Alarm(
+            code="likely_polarised",
+            message="Relaxation was undone for qubits whose own ⟨Z⟩ is 0, but a rule on raw "
+            "outcomes is made for sources where it is not. Nothing measured rests on that.",
+        )
+    elif decay:
         yield Alarm(
             code="assumes_unpolarised",
             message="Relaxation was undone for qubits whose own ⟨Z⟩ is 0. A mean ⟨Z⟩ of 0.1 would "

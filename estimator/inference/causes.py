@@ -110,7 +110,11 @@ def heralds_applied_twice(cells: Cells) -> Iterator[Alarm]:
     cells = cells.where(cells.among(c for c in cells.circuits if sizes[c.base] >= _ENOUGH_TRIALS))
     if (cells.inverted == cells.unheralded).all():
         return
-    without = uncorrected(replace(cells, inverted=cells.unheralded)).fidelity
+    unheralded = replace(cells, inverted=cells.unheralded)
+    # Dividing by a parity that is about 0 can give any fidelity, so count the agreements too.
+    if cells.trials[unheralded.differs == 0].sum() <= cells.trials[cells.differs == 0].sum():
+        return
+    without = uncorrected(unheralded).fidelity
     # An inversion that is not real is far from any good state.
     with_heralds = uncorrected(cells).fidelity or 0.5
     margin = _WORTH_A_WORD + _SIGMAS / math.sqrt(cells.trials.sum())

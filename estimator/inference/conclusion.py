@@ -23,7 +23,7 @@ from ..results.quantities import Grounds, Measured, evidence_of, settings_of
 from ..results.settings import Settings
 from ..stream.signs import check_correlated
 from . import assumptions, causes
-from .accidentals import check_accidentals
+from .accidentals import among_kept_pairs, check_accidentals
 from .average import mean_fidelity, share_of_each_run
 from .declaration import check_declaration
 from .inheritance import doubts_for_part, signs_for_part
@@ -117,6 +117,7 @@ def _of_kept_pairs_alone(
     result, faults, notes = with_kept_pair(no_state, samples, terms)
     raised = one_of_each_code(
         alarms.not_about(evidence.alarms, About.SIGN, About.ANALYSIS),
+        among_kept_pairs(result),
         faults,
         contradicted,
         [ONLY_KEPT],
@@ -140,8 +141,11 @@ def _first_calibration(evidence: Evidence, settings: Settings) -> Noise | None:
 
 
 def _has_fixed_size(evidence: Evidence, settings: Settings) -> bool:
-    """A fixed duration will not do here: how many trials fit into it can depend on their bases."""
-    if settings.method == "anytime" or evidence.timed:
+    """A fixed duration will not do here: how many trials fit into it can depend on their bases.
+
+    Nor will the number of trials that passed, which depends on their bits.
+    """
+    if settings.method == "anytime" or evidence.timed or settings.only_kept:
         return False
     return not alarms.about(evidence.alarms, About.STOPPING)
 

@@ -15,8 +15,8 @@ from scipy import optimize, special
 
 from ..bounds.blocks import Block
 from ..circuits.parities import Parity, direct_axis
+from ..model.noise_values import USUAL_PAIRS
 
-_USUAL_PAIRS = 3
 _DEPHASING, _DEPOLARIZING = "memory_dephasing", "memory_depolarizing"
 _KINDS = ((_DEPHASING,), (_DEPOLARIZING,), (_DEPHASING, _DEPOLARIZING))
 _PRICE_OF_A_SETTING = 6.0  # in χ²
@@ -48,7 +48,7 @@ def memory_that_explains(direct: Sequence[Block], others: Sequence[Block]) -> st
     shortfalls = [each for block in others for each in _shortfalls(block, fresh)]
     if not shortfalls:
         return None
-    pairs = max(_USUAL_PAIRS, *(each.pairs for each in shortfalls))
+    pairs = max(USUAL_PAIRS, *(each.pairs for each in shortfalls))
     candidates = list(itertools.product(_KINDS, _ways_to_wait(pairs)))
     fits = [_fit(shortfalls, kinds, waits) for kinds, waits in candidates]
     costs = [round(chi2, 6) + _PRICE_OF_A_SETTING * len(losses) for losses, chi2 in fits]

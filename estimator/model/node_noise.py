@@ -1,5 +1,6 @@
 """One node's noise settings, and how they are read. docs/noise.md lists them."""
 
+import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, fields
@@ -9,6 +10,7 @@ from typing import Any, NamedTuple
 from distimator.core import EVERY_BIT, MOST_PAIRS, InputError
 
 from .noise_values import (
+    USUAL_PAIRS,
     ColumnWait,
     Interval,
     PerPair,
@@ -105,6 +107,13 @@ class NodeNoise:
         for key in _PER_PAIR:
             if (listed := pairs_listed(getattr(self, key))) < pairs:
                 return f"{key} describes trials of up to {listed} pairs, and not of {pairs}"
+        # A short list lets the other qubits live for ever, but one made for three pairs does not
+        # mean that of a fourth.
+        waits = for_pairs(self.wait_s, pairs)
+        for key, qubit in itertools.product(("t1_s", "t2_s"), range(USUAL_PAIRS, pairs)):
+            lifetimes = getattr(self, key)
+            if lifetimes and waits[qubit] != _NONE and _lifetime(lifetimes, qubit) is None:
+                return f"{key} lists {len(lifetimes)} qubits, but qubit {qubit} waits too"
         if (listed := len(self.gate_error)) < gates and not is_one_for_all(
             self.gate_error, copies=2
         ):
@@ -140,7 +149,7 @@ class NodeNoise:
 
 
 def _lifetime(by_qubit: tuple[Interval, ...], qubit: int) -> Interval | None:
-    if is_one_for_all(by_qubit, copies=3):
+    if is_one_for_all(by_qubit, copies=USUAL_PAIRS):
         return by_qubit[0]
     return by_qubit[qubit] if qubit < len(by_qubit) else None
 

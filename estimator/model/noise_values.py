@@ -14,7 +14,7 @@ from ..data.statistics import clopper_pearson
 
 # The key of a list for trials of each size, from one pair up.
 _SIZES = ("direct", "single", "double", *map(str, range(4, MOST_PAIRS + 1)))
-_USUAL_PAIRS = 3
+USUAL_PAIRS = 3
 _GATES = ("first", "second", "third", "fourth", "fifth", "sixth", "seventh", "eighth")
 _MOST_GATES = 200
 _ROW_ROUNDING = 2e-3  # A confusion matrix is often copied to three decimals.
@@ -164,7 +164,7 @@ def _read_one_time(where: str, given: Any) -> float:
 
 def read_lifetimes(where: str, given: Any) -> tuple[Interval, ...]:
     """Read T1 or T2 of the first qubits. One number serves all."""
-    values = given if _is_list(given) else [given] * _USUAL_PAIRS
+    values = given if _is_list(given) else [given] * USUAL_PAIRS
     if not 1 <= len(values) <= MOST_PAIRS:
         raise InputError(
             f"{where} must list the qubits of pairs 0, 1 and so on, up to {MOST_PAIRS} of them, "
@@ -191,7 +191,7 @@ def read_waiting(where: str, given: Any, read: Reader) -> PerPair:
             f"{{double: [WAIT, WAIT, 0]}}, where WAIT is {dict(given)}"
         )
     by_size = checked_keys(where, {str(key): each for key, each in given.items()}, _SIZES)
-    largest = max([_USUAL_PAIRS, *(_SIZES.index(key) + 1 for key in by_size)])
+    largest = max([USUAL_PAIRS, *(_SIZES.index(key) + 1 for key in by_size)])
     lists = []
     last: tuple[Interval, ...] = (Interval(0.0, 0.0),) * largest
     for pairs in range(largest, 0, -1):

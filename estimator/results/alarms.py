@@ -246,6 +246,12 @@ RULES = {
         doubts=_EVERY_FIDELITY,
         condition="the pairs are Bell-diagonal",
     ),
+    "likely_polarised": Rule(
+        kind=Severity.CAVEAT,
+        about=About.ANALYSIS,
+        doubts=(*_INFERRED, DIRECT_MEAN),
+        condition="each qubit's own ⟨Z⟩ was 0 before it waited",
+    ),
     "paper_ignores_circuits": Rule(kind=Severity.CAVEAT, about=About.ANALYSIS),
     "negative_sign": Rule(
         kind=Severity.NOTE,

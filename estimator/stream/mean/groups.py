@@ -88,7 +88,7 @@ class Moments(NamedTuple):
 
 
 class Group:
-    """A circuit with the scores of double selection, or three with one score for each axis.
+    """One circuit whose three scores have a proven shape, or three with one score each.
 
     It serves the windows whose trials had these ``calibrations``.
 

@@ -19,7 +19,7 @@ from ...model.states import Array
 from ..signs import largest_offset
 from .centres import PAST, guessed_means
 from .groups import COLUMN, MEASURING, ROW, Group, Moments, across, group_of, groups_among
-from .parabolas import Parabola
+from .parabolas import DOUBLE, Parabola
 from .sums import UNIT, FloorSums, MeanSums
 from .terms import curvature_terms, linear_terms, with_slack
 
@@ -202,7 +202,7 @@ def _count_faded(group: Group, whole: Moments) -> int:
     A correlation can turn there unseen. An odd power shows its sign, so it must be well below 0.
     """
     errors = np.sqrt(whole.products[:, ROW == COLUMN]) / whole.sizes
-    sigmas = np.array([-3 if group.together else 1, 1, 1])
+    sigmas = np.array([-3 if group.shape is DOUBLE else 1, 1, 1])
     return int((whole.means < sigmas * errors).any(axis=1).sum())
 
 

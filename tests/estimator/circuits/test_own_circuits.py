@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 from any_circuit import covers
-from lab_circuits import OWN, stim_mix
+from lab_circuits import OWN, random_definition, simulated_rows, stim_mix
+from oracles import SIGNS
 
 from distimator.estimator import (
     Catalogue,
@@ -17,6 +18,8 @@ from distimator.estimator import (
     pool_results,
     verdict,
 )
+from distimator.estimator.inference.causes import heralds_applied_twice
+from distimator.sim_backend import Source
 
 LOW, HIGH = (0.62, 0.15, 0.05, 0.18), (0.88, 0.02, 0.05, 0.05)
 DIRECT = {"direct-z": 1, "direct-x": 1, "direct-y": 1}
@@ -156,6 +159,7 @@ def test_noise_that_leaves_out_a_pair_or_a_gate_gives_no_number():
     for node, words in [
         ({"memory_dephasing": [0.01, 0.01, 0]}, "bob.memory_dephasing describes trials of up to 3"),
         ({"gate_error": {"first": 0.01, "second": 0.02}}, "bob.gate_error lists 2 of the 3"),
+        ({"t2_s": [1, 1.1, 1.2], "wait_s": [0.02] * 4}, "bob.t2_s lists 3 qubits, but qubit 3"),
     ]:
         result = estimate(histogram, noise=Noise(bob=node))
         assert verdict(result).claims == ()
@@ -195,6 +199,24 @@ def test_a_circuit_with_the_scores_of_double_selection_has_its_mean_under_any_na
     mean = online.tally().estimate().average
     assert (mean.circuits, mean.window) == (("ours",), 1000)
     assert 0.85 < mean.low < 0.88 < mean.high < 0.91
+
+
+def test_a_bell_measurement_cannot_see_a_faded_correlation_turn():
+    define = {"bell": {"pairs": 2, "alice": "CX 0 1\nM 1\nMX 0"}}
+    online = OnlineEstimator(define=define, steady_over=5000)
+    for seed, a in enumerate(np.linspace(0.9, -0.39, 12)):
+        q = np.array([1, a, 0.3, 0.3]) @ SIGNS / 4
+        online.update(**stim_mix(define, {"bell": 1}, q, trials=20_000, seed=seed))
+    assert verdict(online.tally().estimate()).claim("average").conditions == ("sign_unknown",)
+
+
+def test_honest_heralds_of_random_circuits_are_not_put_in_doubt():
+    rng = np.random.default_rng(0)
+    for seed in range(60):
+        define = {"drawn": random_definition(rng, 3 + seed % 2)}
+        source = Source(circuits="drawn", define=define, heralds=["phi+", "psi-"], seed=seed)
+        histogram = Histogram.of(**simulated_rows(source, 5000), define=define)
+        assert not list(heralds_applied_twice(histogram.cells()))
 
 
 def test_the_further_bits_and_the_later_heralds_are_watched():

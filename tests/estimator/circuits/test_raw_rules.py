@@ -4,7 +4,15 @@ import numpy as np
 import pytest
 from any_circuit import COLUMNS, chances
 
-from distimator.estimator import Histogram, OnlineEstimator, Tally, estimate, findings, verdict
+from distimator.estimator import (
+    Histogram,
+    Noise,
+    OnlineEstimator,
+    Tally,
+    estimate,
+    findings,
+    verdict,
+)
 
 KEPT, SUCCESS = 0.86125, 0.28125
 MIX = {f"{name}{basis}": 1 for name in ("epl+", "direct-") for basis in "zxy"}
@@ -124,3 +132,16 @@ def test_only_kept_is_refused_where_it_cannot_be_true_or_gives_nothing():
         estimate(Histogram.of(**rows(500)), target="psi+", only_kept=True)
     with pytest.raises(ValueError, match="needs measurements of the kept pairs"):
         estimate(Histogram.of(**successes(rows(500, shares={"epl": 1}))), only_kept=True)
+
+
+def test_undoing_relaxation_in_a_single_click_source_is_a_condition_on_the_state_alone():
+    node = {"t1_s": 1, "wait_s": [0.1, 0]}
+    histogram = Histogram.of(**rows(3000, shares={f"epl+{basis}": 1 for basis in "zxy"}))
+    judged = verdict(estimate(histogram, target="psi+", noise=Noise(alice=node, bob=node)))
+    assert judged.claim("state").conditions == ("likely_polarised",)
+    assert judged.claim("measured_kept").conditions == ()
+
+
+def test_accidentals_are_a_condition_on_successful_trials_too():
+    tally = Tally.of(Histogram.of(**successes(rows(5000))), target="psi+", only_kept=True)
+    assert verdict(tally.estimate(accidental_share=0.2)).lead.conditions == ("accidentals",)
