@@ -31,6 +31,7 @@ from .comparing import (
     input_fidelity as input_fidelity,
 )
 from .data.alarm import Alarm
+from .data.cells import which_passed as which_passed
 from .data.counts import (
     CELLS as CELLS,
     MAX_TRIPLETS as MAX_TRIPLETS,

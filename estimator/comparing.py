@@ -64,4 +64,9 @@ def _side(result: Estimate, name: str, delta: float) -> tuple[float, Claim]:
     judged = verdict(conclude(lasting_evidence(result), replace(settings_of(result), delta=delta)))
     if (claim := input_fidelity(judged)) and claim.value is not None:
         return claim.value, claim
+    if judged.claim("measured_kept") and judged.holds("state"):
+        raise InputError(
+            f"{name} gives no fidelity of the input pairs to compare; that takes direct trials. "
+            "Analyze each side for its measured kept pair"
+        )
     raise InputError(f"{name} gives no fidelity to compare. {judged.headline} {judged.advice}")

@@ -8,12 +8,12 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from distimator.core import EVERY_BIT, SIDES
+from distimator.core import EVERY_BIT, SIDES, Columns
 
 from ..circuits.catalogue import Catalogue
 from ..circuits.circuit import Circuit
 from ..circuits.parities import CHECKS, measured_mask, target_flips
-from .packing import PHI, PSI, UNKNOWN, Key
+from .packing import BIT_COLUMNS, PHI, PSI, UNKNOWN, Key, Trials
 from .triplets import bell_index, is_psi
 
 Ints = NDArray[np.int64]
@@ -117,9 +117,14 @@ class Cells:
         return counts
 
     def readings(self) -> Iterator[tuple[str, int, int]]:
-        """Yield each raw bit that was read, such as ``bob_x``, its ones, and out of how many."""
+        """Yield each raw bit that was read, such as ``bob_x``, its ones, and out of how many.
+
+        A pair that was not kept need not be read, so those bits count only where it was.
+        """
         for place, bit in enumerate(EVERY_BIT):
             used = self.among(each for each in self.circuits if bit in each.bits)
+            if bit == "kept":
+                used &= self.passed
             trials = np.where(used & (self.heralds != UNKNOWN), self.trials, 0)
             if readings := int(trials.sum()):
                 for side, masks in zip(SIDES, (self.alice, self.bob), strict=True):
@@ -127,6 +132,16 @@ class Cells:
 
     def where(self, chosen: Flags) -> "Cells":
         return replace(self, **{name: getattr(self, name)[chosen] for name in _COLUMNS})
+
+
+def which_passed(columns: Columns, catalogue: Catalogue, target: str) -> Flags:
+    """Return :attr:`Cells.passed` for each row of a run's or a table's columns."""
+    bits = {name: columns.get(name) for name in BIT_COLUMNS}
+    trials = Trials.of(
+        bits, frame=columns.get("frame"), circuit=columns["circuit"], catalogue=catalogue
+    )
+    keys = trials.keys.astype(np.int64)
+    return Cells.of(keys, np.ones_like(keys), catalogue, target).passed
 
 
 def side_by_side(parts: Iterable[Agreements]) -> list[Ints]:

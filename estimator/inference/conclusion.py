@@ -28,7 +28,7 @@ from .average import mean_fidelity, share_of_each_run
 from .declaration import check_declaration
 from .inheritance import doubts_for_part, signs_for_part
 from .kept import KEPT_DIFFERS, with_kept_pair
-from .measured import ONLY_KEPT, check_only_kept
+from .measured import check_only_kept, only_kept
 from .signs import check_signs
 from .state import Fitted, fit_state
 
@@ -120,7 +120,7 @@ def _of_kept_pairs_alone(
         among_kept_pairs(result),
         faults,
         contradicted,
-        [ONLY_KEPT],
+        [only_kept(samples)],
         assumptions.of_the_schedule(evidence),
         notes,
     )

@@ -11,12 +11,6 @@ from ..bounds.measured.pairs import Terms, measure_input, measure_kept
 from ..circuits.circuit import Circuit
 from ..data.alarm import Alarm
 
-ONLY_KEPT = Alarm(
-    code="only_kept",
-    message="These are only the trials that passed, so they tell nothing of the input pairs, the "
-    "success or the gain.",
-)
-
 
 def measured_gain(samples: Sequence[Sample], circuit: Circuit, terms: Terms) -> Bounded | None:
     """Return the measured kept pair's fidelity less the measured input's. Each has half of δ."""
@@ -44,11 +38,19 @@ def check_only_kept(samples: Sequence[Sample]) -> None:
                 f"{failed.bases[0].name}, so leave out `only_kept`, or check `target` and the "
                 "heralds"
             )
+
+
+def only_kept(samples: Sequence[Sample]) -> Alarm:
+    message = (
+        "These are only the trials that passed, so they tell nothing of the input pairs, the "
+        "success or the gain."
+    )
     if all(each.kept_basis is None for each in circuits_of(samples)):
-        raise InputError(
-            "`only_kept` needs measurements of the kept pairs: the columns alice_kept and "
-            "bob_kept, in circuits such as epl+z, epl+x and epl+y"
+        message += (
+            " None measured its kept pair either. That takes the columns alice_kept and bob_kept, "
+            "in circuits such as epl+z, epl+x and epl+y."
         )
+    return Alarm(code="only_kept", message=message)
 
 
 def raw_rule(circuit: Circuit) -> Alarm:

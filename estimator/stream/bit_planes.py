@@ -85,6 +85,29 @@ class Planes:
         union: Words = np.bitwise_or.reduce([self.circuits[circuit] for circuit in circuits])
         return union
 
+    def reading(self, bit: str) -> Words | None:
+        """Return the trials that read a bit, if any can. Only a pair that is kept need be read."""
+        circuits = [circuit for circuit in self.circuits if bit in circuit.bits]
+        if not circuits:
+            return None
+        if bit != "kept":
+            return self.of_any(circuits)
+        kept = [self.circuits[circuit] & self._passed(circuit) for circuit in circuits]
+        union: Words = np.bitwise_or.reduce(kept)
+        return union
+
+    def _passed(self, circuit: Circuit) -> Words:
+        if circuit.definition.keep is None:
+            return ~(self.differs[0] | self.differs[1])
+        checks = self.raw[:, : circuit.checks].reshape(2 * circuit.checks, -1)
+        passed = np.zeros(len(self), np.uint64)
+        for outcome in circuit.definition.keep:
+            as_listed = [
+                bits if digit == "1" else ~bits for bits, digit in zip(checks, outcome, strict=True)
+            ]
+            passed |= np.bitwise_and.reduce(as_listed)
+        return passed
+
     def kinds(self) -> dict[TrialKind, Words]:
         """Return the trials of each kind."""
         by_base: dict[Circuit, list[Circuit]] = {}

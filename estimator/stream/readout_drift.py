@@ -122,8 +122,8 @@ def _patterns(planes: Planes) -> Iterator[tuple[_Row, np.ndarray]]:
             bits = kind.circuit.bits[start : start + 2]
             second = raw[bits[1]] if len(bits) == 2 else never
             yield _Row(bits, kind), _counted(raw[bits[0]], second, ran)
-    if measuring := [each for each in planes.circuits if "kept" in each.bits]:
-        yield _Row(("kept",)), _counted(raw["kept"], never, planes.of_any(measuring))
+    if (kept := planes.reading("kept")) is not None:
+        yield _Row(("kept",)), _counted(raw["kept"], never, kept)
 
 
 def _counted(first: Words, second: Words, among: Words) -> np.ndarray:

@@ -47,10 +47,8 @@ class StuckDetector:
     def add(self, planes: Planes) -> None:
         self._has_raw_rule |= any(each.has_raw_rule for each in planes.circuits)
         for bit, watch in self._watches.items():
-            circuits = [circuit for circuit in planes.circuits if bit in circuit.bits]
-            if not circuits:
+            if (measured := planes.reading(bit)) is None:
                 continue
-            measured = planes.of_any(circuits)
             alice, bob = planes.raw[:, EVERY_BIT.index(bit)] & measured
             counts = np.bitwise_count([measured, alice, bob])
             for side, stuck in watch.add(counts, self._words).items():

@@ -68,6 +68,7 @@ from estimator import (
     trials_by_circuit as trials_by_circuit,
     voids as voids,
     wait_columns_among as wait_columns_among,
+    which_passed as which_passed,
     with_direct as with_direct,
     wording as wording,
 )

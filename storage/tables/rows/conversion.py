@@ -139,6 +139,8 @@ def _marks(
         known = np.array([mark(text) for text in spellings.categories], np.uint8)
         marks[at] = known.take(spellings.codes.to_numpy())
         needed[at] = is_measured(name, rows["circuit"], table.request.catalogue) & ~rows["excluded"]
+        if name in KEPT_BITS:  # Whether the pair was kept is known only with the other node's bits.
+            needed[at] &= marks[at] != int(BitCell.NO_BIT)
     if found := _first(frame, names, needed & (marks == int(BitCell.NO_BIT))):
         cell, line, name = found
         what = shown(cell) if cell.strip() else "an empty cell"
@@ -152,7 +154,7 @@ def if_stopped_early(*names: str) -> str:
     if all(name.endswith("_z") for name in names):
         return ""
     if names[0] in KEPT_BITS:
-        return f";\n{RUN_TO_END}. Those that passed can be given alone, with `only_kept`"
+        return ";\nleave the cell empty where the pair was not kept"
     return f";\n{RUN_TO_END}"
 
 

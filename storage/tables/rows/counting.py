@@ -1,6 +1,7 @@
 """Read tables of counts: four named counts across or down, or a count for each outcome."""
 
 import re
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from ..names import BIT_NAMES, COUNT_NAMES, is_not_count
 from ..problems import MAX_COUNT, NOT_A_COUNT, Ignored, refusal, shown
 from ..request import Request
 from .conversion import read_rows
-from .measured import measured_bits
+from .measured import measured_bits, with_unread_pairs
 from .streaming import chosen
 from .table import Table
 from .values import count
@@ -94,15 +95,11 @@ def counts_by_outcome(source: Arrangement) -> Table:
         if (total := total + sum(rows["count"].tolist())) > MAX_COUNT:
             raise refusal(table.name, "the counts add up to more than the limit of 10^15")
         alice, bob = (measured_bits(source, rows, table.left_out, side) for side in SIDES)
-        counts = rows["count"].astype(np.int64)
-        histogram += Histogram.of(
-            **alice,
-            **bob,
-            frame=rows.get("frame"),
-            circuit=rows["circuit"],
-            count=counts,
-            define=catalogue,
+        labels = {name: rows[name] for name in ("frame", "circuit") if name in rows}
+        columns: dict[str, Any] = with_unread_pairs(
+            alice | bob | labels, [source] * 2, [rows["line"]] * 2
         )
+        histogram += Histogram.of(**columns, count=rows["count"].astype(np.int64), define=catalogue)
     table.histogram = histogram
     return table
 

@@ -1,5 +1,6 @@
 """Hold each row to its circuit: it has the bits that this measures, and no further ones."""
 
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -9,12 +10,13 @@ from distimator.core import (
     CHECK_BITS,
     EVERY_BIT,
     FURTHER_BITS,
+    KEPT_BITS,
     MOST_PAIRS,
     NO_BIT,
     NO_CIRCUIT,
     Columns,
 )
-from distimator.estimator import Catalogue, bell_index, herald_flips, target_flips
+from distimator.estimator import Catalogue, bell_index, herald_flips, target_flips, which_passed
 
 from ..meaning.arrangement import Arrangement
 from ..problems import OWN_CIRCUIT, Ignored
@@ -22,7 +24,10 @@ from .conversion import if_stopped_early, is_measured
 
 
 def measured_bits(source: Arrangement, rows: Columns, left_out: Ignored, side: str) -> Columns:
-    """Return the bits that one side's row has in the catalogue, with 0 for any not measured."""
+    """Return the bits that one side's row has in the catalogue, with 0 for any not measured.
+
+    An empty bit of the kept pair stays NO_BIT, until :func:`with_unread_pairs` has judged it.
+    """
     bits, circuits, catalogue = {}, rows["circuit"], source.request.catalogue
 
     def refuse_any(wrong: NDArray[np.bool_], name: str, reason: str) -> None:
@@ -45,9 +50,10 @@ def measured_bits(source: Arrangement, rows: Columns, left_out: Ignored, side: s
             continue
         values = rows[name] if name in rows else np.full(len(circuits), NO_BIT, np.uint8)
         measured, is_one = is_measured(name, circuits, catalogue), values == 1
-        advice = if_stopped_early(name) if name in rows else ""
-        reason = f"measures {name}, but the row has no such bit{advice}"
-        refuse_any(measured & (values == NO_BIT), name, reason)
+        is_missing = measured & (values == NO_BIT)
+        if not (bit == "kept" and name in rows):
+            advice = if_stopped_early(name) if name in rows else ""
+            refuse_any(is_missing, name, f"measures {name}, but the row has no such bit{advice}")
         if bit in FURTHER_BITS:
             # Its first two bits alone would pass for those of double-zx, and give a wrong state.
             reason = f"does not measure {name}, but the row has that bit;\n{OWN_CIRCUIT}"
@@ -56,7 +62,33 @@ def measured_bits(source: Arrangement, rows: Columns, left_out: Ignored, side: s
             left_out[f"the bits in {name} of trials whose circuit does not measure it"] = True
         if is_held:
             bits[name] = (is_one & measured).view(np.uint8)
+            bits[name][is_missing] = NO_BIT
     return bits
+
+
+def with_unread_pairs(
+    columns: Columns, sources: Sequence[Arrangement], lines: Sequence[NDArray[np.int64]]
+) -> Columns:
+    """Put 0 for the empty bits of pairs that were not kept, since those are never used.
+
+    Args:
+        sources, lines: Where Alice's rows are from, and where Bob's.
+    """
+    empty = {name: columns[name] == NO_BIT for name in KEPT_BITS}
+    if not any(each.any() for each in empty.values()):
+        return columns
+    columns = columns | {name: columns[name] * ~empty[name] for name in KEPT_BITS}
+    request = sources[0].request
+    passed = which_passed(columns, request.catalogue, request.target)
+    for name, source, line in zip(KEPT_BITS, sources, lines, strict=True):
+        if len(wrong := np.flatnonzero(empty[name] & passed)):
+            circuit = request.catalogue[columns["circuit"][wrong[0]]]
+            reason = (
+                f"{circuit.name} kept this pair and measures it, but {name} is not a bit;\nit may "
+                "be empty only where the pair was not kept, so check `target` too"
+            )
+            raise source.refusal(reason, int(line[wrong[0]]), name)
+    return columns
 
 
 def _keeps_no_pair(catalogue: Catalogue) -> NDArray[np.bool_]:

@@ -15,7 +15,7 @@ from ..names import BIT_NAMES, TIMES
 from ..problems import refusal
 from .carrying import carrying
 from .conversion import read_rows
-from .measured import measured_bits
+from .measured import measured_bits, with_unread_pairs
 from .sorting import Records, sorted_by_id
 from .table import Table
 
@@ -62,19 +62,17 @@ def _batches(source: Arrangement, table: Table) -> Iterator[Triplets]:
             rows = chosen(rows, wanted)
             size = len(rows["line"])
             alice, bob = (measured_bits(source, rows, table.left_out, side) for side in SIDES)
-            yield Triplets.of(
-                {
-                    "id": rows["id"],
-                    "circuit": rows["circuit"],
-                    "frame": rows.get(
-                        "frame", np.zeros(size, table.catalogue.row_columns["frame"])
-                    ),
-                    **{name: rows.get(name, np.zeros(size, np.int64)) for name in TIMES},
-                    **alice,
-                    **bob,
-                    **{column.name: rows[column.key] for column in source.own},
-                }
-            )
+            no_heralds = np.zeros(size, table.catalogue.row_columns["frame"])
+            columns = {
+                "id": rows["id"],
+                "circuit": rows["circuit"],
+                "frame": rows.get("frame", no_heralds),
+                **{name: rows.get(name, np.zeros(size, np.int64)) for name in TIMES},
+                **alice,
+                **bob,
+                **{column.name: rows[column.key] for column in source.own},
+            }
+            yield Triplets.of(with_unread_pairs(columns, [source] * 2, [rows["line"]] * 2))
 
 
 def _copy_lines(source: Arrangement) -> NDArray[np.int64]:
@@ -125,4 +123,5 @@ def _joined_batches(alice: Arrangement, bob: Arrangement, table: Table) -> Itera
             columns |= measured_bits(node, rows | columns, table.left_out, side)
             columns[f"{side}_time_ps"] = records[f"{side}_time_ps"][its_rows]
             columns |= {column.name: records[column.key][its_rows] for column in node.own}
-        yield Triplets.of({"id": ids[first], **columns})
+        lines = records["line"][first], records["line"][first + 1]
+        yield Triplets.of({"id": ids[first], **with_unread_pairs(columns, (alice, bob), lines)})

@@ -1,9 +1,11 @@
 """EPL, whose rule looks at raw bits, against density matrices and reference figures."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from any_circuit import COLUMNS, chances
 
+from distimator.core import SIDES
 from distimator.estimator import (
     Histogram,
     Noise,
@@ -13,6 +15,7 @@ from distimator.estimator import (
     findings,
     verdict,
 )
+from distimator.storage import analyze
 
 KEPT, SUCCESS = 0.86125, 0.28125
 MIX = {f"{name}{basis}": 1 for name in ("epl+", "direct-") for basis in "zxy"}
@@ -127,11 +130,38 @@ def test_a_stuck_kept_bit_is_still_found_among_successful_trials():
     assert tally.estimate().measured.kept is None
 
 
-def test_only_kept_is_refused_where_it_cannot_be_true_or_gives_nothing():
+def test_only_kept_is_refused_where_it_cannot_be_true():
     with pytest.raises(ValueError, match="did not pass the checks of epl"):
         estimate(Histogram.of(**rows(500)), target="psi+", only_kept=True)
-    with pytest.raises(ValueError, match="needs measurements of the kept pairs"):
-        estimate(Histogram.of(**successes(rows(500, shares={"epl": 1}))), only_kept=True)
+
+
+def test_successful_trials_whose_pairs_were_not_measured_say_what_they_lack():
+    result = estimate(Histogram.of(**successes(rows(500, shares={"epl": 1}))), only_kept=True)
+    assert verdict(result).claims == ()
+    assert "alice_kept and bob_kept" in result.notes[0].message
+
+
+@pytest.mark.parametrize("form", ["zeros", "rows", "counts", "two tables"])
+def test_a_pair_that_was_not_kept_need_not_be_read(form):
+    table = pd.DataFrame(rows(20_000)).rename_axis("id").reset_index()
+    expected = analyze(table, target="psi+")
+    failed = table.alice_z & table.bob_z == 0
+    table[["alice_kept", "bob_kept"]] = table[["alice_kept", "bob_kept"]].mask(failed)
+    source = {
+        "zeros": table.fillna(0),
+        "rows": table,
+        "counts": table.drop(columns="id").value_counts(dropna=False).reset_index(),
+        "two tables": tuple(table.filter(regex=f"^(id|circuit|{side})") for side in SIDES),
+    }[form]
+    result = analyze(source, target="psi+")
+    assert (result.warnings, result.measured) == ((), expected.measured)
+
+
+def test_a_kept_pair_that_was_not_read_is_refused():
+    table = pd.DataFrame(rows(500))
+    lost = (table.alice_z & table.bob_z == 1) & (table.circuit == "epl+x") & (table.bob_kept == 1)
+    with pytest.raises(ValueError, match=r"epl\+x kept this pair and measures it, but bob_kept"):
+        analyze(table.assign(bob_kept=table.bob_kept.mask(lost)), target="psi+")
 
 
 def test_undoing_relaxation_in_a_single_click_source_is_a_condition_on_the_state_alone():
