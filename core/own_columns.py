@@ -31,7 +31,7 @@ _RESERVED = {
     *ROW_COLUMNS,
     *("m0", "m1", "m2", "m3", "m4", "basis"),  # a node's further bits, and its basis
     *("lost", "watermark", "ended", "why"),  # beside the columns of a batch or an unmatched row
-    *("own", "self"),  # beside them in the arguments of Outcomes
+    *("own", "define", "self"),  # beside them in the arguments of Outcomes
     *("herald", "segment", "excluded", "row", "count"),  # beside those of a run or a table
 }
 

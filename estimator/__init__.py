@@ -24,7 +24,6 @@ from .circuits.mixes import (
 from .circuits.parities import herald_flips as herald_flips, target_flips as target_flips
 from .circuits.sight import tests_itself as tests_itself
 from .circuits.steps import Step as Step
-from .circuits.transitional import CIRCUITS as CIRCUITS, measures as measures
 from .comparing import (
     Comparison,
     compare_results as compare_results,

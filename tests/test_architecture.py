@@ -14,10 +14,16 @@ from commands import ROOT
 from distimator.estimator.results.alarms import RULES
 
 PACKAGES = [path.parent for path in sorted(ROOT.glob("*/__init__.py"))]
+WITH_A_CATALOGUE = [
+    *("Header", "Histogram", "Recorder.catalogue", "RunFile.catalogue", "RunFile.define"),
+    *(f"Outcomes.{name}" for name in ("catalogue", "under", "fits")),
+    *(f"CoincidenceChannel.{name}" for name in ("catalogue", "known_circuits", "use_catalogue")),
+]
 OPAQUE = {
     "Noise": {"NodeNoise", "Decay"},
     "Tally": {"MeanSums", "Stratified"},
-    "Histogram": {"Catalogue"},  # in `_catalogue`
+    **{name: {"Catalogue"} for name in WITH_A_CATALOGUE},
+    "CoincidenceChannel.check_carries": {"Circuit"},
     "Histogram.cells": {"Cells"},
     **{name: {"Grounds"} for name in ("Estimate", "RunEstimate")},  # in `_source`
 }

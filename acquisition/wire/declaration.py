@@ -38,8 +38,7 @@ def declared_row(pairs: object, catalogue: Catalogue) -> Layout:
 def _text(pairs: object) -> str:
     try:
         text = json.dumps(pairs)
-        json.dumps(pairs, ensure_ascii=False).encode()  # JSON can spell half a character.
-    except (RecursionError, UnicodeEncodeError):
+    except RecursionError:
         raise InputError("the circuits' definitions are not plain text") from None
     if len(text) > MAX_DECLARATION_BYTES:
         raise InputError(

@@ -46,6 +46,8 @@ def read_steps(text: object, pairs: int, whose: str) -> tuple[Step, ...]:
         raise InputError(f"{whose} must be Stim text, such as 'CX 0 1' and 'M 1' on two lines")
     if len(text) > LONGEST_TEXT:
         raise InputError(f"{whose} is too large: it may have {LONGEST_TEXT:,} characters")
+    if text.encode(errors="replace").decode() != text:  # JSON can spell half a character.
+        raise InputError(f"{whose} is not plain text")
     steps: list[Step] = []
     measured: set[int] = set()
     for number, words in enumerate(text.splitlines(), 1):

@@ -98,7 +98,8 @@ class Planes:
 
     def _passed(self, circuit: Circuit) -> Words:
         if circuit.definition.keep is None:
-            return ~(self.differs[0] | self.differs[1])
+            agree: Words = ~(self.differs[0] | self.differs[1])
+            return agree
         checks = self.raw[:, : circuit.checks].reshape(2 * circuit.checks, -1)
         passed = np.zeros(len(self), np.uint64)
         for outcome in circuit.definition.keep:

@@ -46,6 +46,7 @@ def test_own_columns_arrive_exactly_in_every_form(given):
         ([7], "letters, digits and underscores"),
         (["alice_n"], "leave the node's name out"),
         (["Frame"], "has a meaning"),
+        (["define"], "has a meaning"),
         (["n", "N"], "twice"),
         (["n:float"], "NAME:int"),
         ([f"c{k}" for k in range(17)], "at most 16"),

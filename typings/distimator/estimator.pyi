@@ -2,7 +2,6 @@ from estimator import *
 from estimator import (
     BUILT_IN as BUILT_IN,
     CELLS as CELLS,
-    CIRCUITS as CIRCUITS,
     DOUBLE_ZX as DOUBLE_ZX,
     HERALD as HERALD,
     MAX_TRIPLETS as MAX_TRIPLETS,
@@ -49,7 +48,6 @@ from estimator import (
     inputs_of as inputs_of,
     is_all_direct as is_all_direct,
     joined as joined,
-    measures as measures,
     mix_lacks as mix_lacks,
     noise_of as noise_of,
     not_about as not_about,
