@@ -86,8 +86,8 @@ def test_the_bounds_cover_the_state_and_the_pair_that_stim_keeps(seed):
     define, shares = {"drawn": definition}, {f"drawn+{basis}": 2 for basis in "zxy"} | DIRECT
     source = Source(q=q, noise=noise, circuits=shares, define=define, seed=seed)
     for method, columns in (
-        ("exact", stim_mix(define, shares, q, trials=SHOTS // 4, noise=noise, seed=seed)),
-        ("anytime", simulated_rows(source, SHOTS // 4)),
+        ("exact", stim_mix(define, shares, q, trials=SHOTS, noise=noise, seed=seed)),
+        ("anytime", simulated_rows(source, SHOTS)),
     ):
         histogram = Histogram.of(**columns, define=define)
         result = estimate(

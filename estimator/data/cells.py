@@ -66,7 +66,7 @@ class Cells:
         """Those that were run, in their own order."""
         return sorted(self.catalogue[number] for number in set(self.circuit.tolist()))
 
-    @property
+    @cached_property
     def bases(self) -> list[Circuit]:
         """The same, without any measurement of the kept pair."""
         return sorted({circuit.base for circuit in self.circuits})
@@ -96,10 +96,16 @@ class Cells:
 
     def by_circuit(self, values: Mapping[Circuit, int], otherwise: int = 0) -> Ints:
         """Give each cell its circuit's value."""
-        table = np.full(int(self.circuit.max(initial=0)) + 1, otherwise, np.int64)
-        for circuit in self.circuits:
-            table[self.catalogue.number(circuit.name)] = values.get(circuit, otherwise)
-        return table[self.circuit]
+        table = np.array([values.get(each, otherwise) for each in self.circuits], np.int64)
+        return table[self._places]
+
+    @cached_property
+    def _places(self) -> Ints:
+        """Where each cell's circuit stands in :attr:`circuits`."""
+        numbers = [self.catalogue.number(each.name) for each in self.circuits]
+        places = np.zeros(max(numbers, default=0) + 1, np.int64)
+        places[numbers] = range(len(numbers))
+        return places[self.circuit]
 
     def among(self, circuits: Iterable[Circuit]) -> Flags:
         """Return which cells are of just these circuits."""

@@ -152,7 +152,13 @@ class Histogram:
 
     def cells(self, target: str = "phi+") -> Cells:
         """Return the cells as columns, with ``target`` XORed onto every herald."""
-        return Cells.of(*self._columns, self._catalogue, target)
+        if target not in self._by_target:
+            self._by_target[target] = Cells.of(*self._columns, self._catalogue, target)
+        return self._by_target[target]
+
+    @cached_property
+    def _by_target(self) -> dict[str, Cells]:
+        return {}
 
     @cached_property
     def _columns(self) -> tuple[Ints, Ints]:
@@ -206,7 +212,7 @@ class Histogram:
         )
 
     def __add__(self, other: "Histogram") -> "Histogram":
-        return self._combined(other, sign=1)
+        return self._combined(other, sign=1) if self._cells else other
 
     def __sub__(self, other: "Histogram") -> "Histogram":
         return self._combined(other, sign=-1)

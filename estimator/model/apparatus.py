@@ -7,6 +7,7 @@ derives them under "The model".
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import NamedTuple, Self
 
 from distimator.core import InputError
@@ -55,6 +56,13 @@ def highest(factor: Factor) -> float:
     return factor.high
 
 
+@cache
+def _one_factor_less(powers: tuple[int, ...]) -> tuple[int, tuple[int, ...]]:
+    """Return the axis of the least power that is not 0, and the powers with that one lowered."""
+    axis = min((power, axis) for axis, power in enumerate(powers) if power)[1]
+    return axis, tuple(power - (each == axis) for each, power in enumerate(powers))
+
+
 class Monomials:
     """Products of a, b and c, each worked out once."""
 
@@ -64,8 +72,7 @@ class Monomials:
 
     def __getitem__(self, powers: tuple[int, ...]) -> Value:
         if powers not in self._known:
-            axis = min((power, axis) for axis, power in enumerate(powers) if power)[1]
-            lower = tuple(power - (each == axis) for each, power in enumerate(powers))
+            axis, lower = _one_factor_less(powers)
             self._known[powers] = self._state[axis] * self[lower]
         return self._known[powers]
 
@@ -199,7 +206,7 @@ class Apparatus:
             )
         for pull in (self.pulls[pair] for pair in in_z if pair not in self.timed):
             raised: Polynomial = {(a + 1, b, c): each for (a, b, c), each in terms.items()}
-            terms = _sum([(1.0, raised), (pull, terms)])
+            terms = raised if _is_zero(pull) else _sum([(1.0, raised), (pull, terms)])
         return terms
 
     def passed(self, kept_axis: int | None = None) -> Polynomial:
@@ -209,12 +216,13 @@ class Apparatus:
         over the parities of the checks, each of which has a known mean.
         """
         masks = [0, *check_masks(self.circuit)]
+        biases = [self.signed_bias(mask) for mask in masks]
         terms: list[tuple[Value, Polynomial]] = [
             (sum(self.leaks) * (1 / len(masks)), {(0, 0, 0): 1.0})
         ]
         for mask in masks:
             of = parity(self.circuit, mask, kept_axis)
-            unread = sum(self.signed_bias(other) for other in masks if not other & mask)
+            unread = sum(biases[other] for other in masks if not other & mask)
             gain = _over(self.contrast, mask) * self._gain_of_the_rest(of)
             # The gain of a wait that is not known may be 0, so it is not divided out here.
             terms.append((gain * unread * (1 / len(masks)), self._product(of, self.waited)))
@@ -351,10 +359,14 @@ def _parts(mask: int) -> Iterator[int]:
     return (part for part in range(mask + 1) if part & mask == part)
 
 
+def _is_zero(value: Value) -> bool:
+    return isinstance(value, float) and not value
+
+
 def _sum(terms: Sequence[tuple[Value, Mapping[tuple[int, ...], Value]]]) -> Polynomial:
     total: Polynomial = {}
     for weight, polynomial in terms:
-        if not isinstance(weight, float) or weight:
+        if not _is_zero(weight):
             for powers, coefficient in polynomial.items():
                 total[powers] = total.get(powers, 0.0) + weight * coefficient
     return total

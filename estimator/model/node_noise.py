@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, fields
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 from distimator.core import EVERY_BIT, MOST_PAIRS, InputError
@@ -91,7 +91,7 @@ class NodeNoise:
     t2_s: tuple[Interval, ...] = ()
     wait_s: PerPair = (_NONE,) * 3
 
-    @property
+    @cached_property
     def readouts(self) -> tuple[tuple[Interval, ...], ...]:
         """(F0, F1) for the bits z, x, m2, m3, m4 and kept."""
         return tuple(getattr(self, f"readout_{bit}") for bit in EVERY_BIT)

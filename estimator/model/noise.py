@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from typing import Any, Self
 
 import numpy as np
@@ -157,6 +158,7 @@ class Noise:
         return saved
 
 
+@lru_cache(maxsize=256)
 def too_short_for(noise: Noise, circuit: Circuit) -> str | None:
     """Say which of the settings' lists does not reach to all of a circuit's pairs or gates."""
     for calibration in noise.calibrations:

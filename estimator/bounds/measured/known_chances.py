@@ -16,7 +16,7 @@ import numpy as np
 from ...model.states import NORMALS, Array
 from .. import shares
 from ..polytope import FACE_OFFSETS, FACES, box_under
-from .scores import MOST_AFFORDED, PASSES, SIGNS, MeasuredScores
+from .scores import MOST_AFFORDED, PASSES, SIGNS, MeasuredScores, has_settled
 
 # A centre is one of the four Bell states, mixed with white noise to one of these strengths.
 _STRENGTHS = np.array([0.2, 0.55, 0.78, 0.92, 0.98])
@@ -57,20 +57,24 @@ def mixture(chances: Array, reach: float, levels: Array, planned: float | None) 
     else:
         by_size, sizes = shares.SIZES_IF_FIXED, planned * np.array([0.25, 1, 4])
     by_centre = np.outer(shares.CENTRES_BY_BELL_STATE, shares.CENTRES_BY_STRENGTH)
-    centres, sizes = np.repeat(_CENTRES, len(sizes), axis=0), np.tile(sizes, len(_CENTRES))
 
-    # These have the shape (faces, bets, bases). A basis that is never drawn has no bound anyway.
-    scales = SIGNS[:, None] / np.where(chances > 0, chances, 1)
-    variances = scales**2 * np.where(chances > 0, chances, 1) * (reach**2 - centres**2)
-    best = np.sqrt(2 * (levels[:, None] + _PRICE_OF_MIXING) / (sizes * variances.sum(axis=2)))
-    stakes = np.minimum(best, _MOST_LOST / _worst_losses(chances, reach, centres))
-    return Mixture(stakes, centres, np.outer(by_centre, by_size).ravel())
+    # These have the shape (faces, centres). A basis that is never drawn has no bound anyway.
+    variances = SIGNS**2 / np.where(chances > 0, chances, 1) @ (reach**2 - _CENTRES**2).T
+    best_for_one = np.sqrt(2 * (levels[:, None] + _PRICE_OF_MIXING) / variances)
+    largest = _MOST_LOST / _worst_losses(chances, reach, _CENTRES)
+
+    stakes = np.minimum(best_for_one[..., None] / np.sqrt(sizes), largest[..., None])
+    return Mixture(
+        stakes=stakes.reshape(len(levels), -1),
+        centres=np.repeat(_CENTRES, len(sizes), axis=0),
+        weights=np.outer(by_centre, by_size).ravel(),
+    )
 
 
 def _worst_losses(chances: Array, reach: float, centres: Array) -> Array:
     """Return the most that one trial can lose for a stake of 1, of the shape (faces, bets)."""
-    scales = SIGNS[:, None] / np.where(chances > 0, chances, 1)
-    losses: Array = (np.abs(scales) * reach + scales * centres).max(axis=2)
+    scales = (SIGNS / np.where(chances > 0, chances, 1)).T[..., None]
+    losses: Array = (np.abs(scales) * reach + scales * centres.T[:, None]).max(axis=0)
     return losses
 
 
@@ -97,9 +101,11 @@ def tops(
     """Bound each face over the means against which its bets have not won, if there are any."""
     levels = -np.log(delta * shares.DECLARED_FACES) * (1 + _ROUNDING)
     first_reach, _ = scores.tuned_for
-    bets = _affordable(mixture(chances, first_reach, levels, planned), chances, scores.reach)
-    if not bets.weights.any(axis=1).all():
-        return np.full(len(FACES), np.inf)
+    bets = mixture(chances, first_reach, levels, planned)
+    if scores.reach > first_reach:
+        bets = _affordable(bets, chances, scores.reach)
+        if not bets.weights.any(axis=1).all():
+            return np.full(len(FACES), np.inf)
     with np.errstate(divide="ignore"):
         at_zero = log_wealth_at_zero(scores, chances, bets) + np.log(bets.weights)
     is_blind = (SIGNS[:, chances == 0] != 0).any(axis=1)
@@ -110,7 +116,9 @@ def tops(
         # Each face is its offset, less a multiple of Σ sⱼ θ̄ⱼ.
         found: Array = FACE_OFFSETS - np.abs(FACES).max(axis=1) * floors + 1e-14
         found[is_blind] = np.inf
-        box = np.clip(box_under(found), *box)
+        box, before = np.clip(box_under(found), *box), box
+        if has_settled(box, before):
+            break
     return None if (box[0] > box[1]).any() else found
 
 

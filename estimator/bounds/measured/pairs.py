@@ -19,7 +19,7 @@ from ...model.scoring import scoring
 from ...model.states import NORMALS, OFFSETS, Array
 from ...model.waits import timed_pairs, without_timed_waits
 from .. import shares
-from ..blocks import Sample
+from ..blocks import Sample, circuits_of
 from ..declared import Declared, share_without
 from ..intervals import MeasuredState
 from ..least_squares import nearest
@@ -89,6 +89,8 @@ def measure_input(
     samples: Sequence[Sample], terms: Terms, *, before_memory: bool = False
 ) -> Measurement | None:
     """Measure the pairs of the direct trials as they were read, or before the memory's noise."""
+    if not any(each.is_direct for each in circuits_of(samples)):
+        return None
     if before_memory and any(timed_pairs(each.noise, 1) for each in samples):
         return None  # the other trials do not tell what a direct one would have waited
 
@@ -163,7 +165,9 @@ def _measure(
     values, which = np.unique(np.hstack([each.scores for each in readings]), return_inverse=True)
     counts = np.zeros((3, len(values)))
     np.add.at(counts, (axes, which), np.hstack([each.trials for each in readings]))
-    tuning = readings if terms.first is None else [read(Sample(samples[0].cells, terms.first))]
+    tuning = readings
+    if terms.first is not None and [each.noise for each in samples] != [terms.first]:
+        tuning = [read(Sample(samples[0].cells, terms.first))]
     scores = MeasuredScores(
         values=values,
         counts=counts,

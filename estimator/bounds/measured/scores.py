@@ -14,7 +14,12 @@ MOST_AFFORDED = 0.999
 """A bet that a later calibration could cost this much of its wealth is dropped for good."""
 
 PASSES = 5
-"""How often a box that holds the mean is used to find a smaller one."""
+"""How often, at most, a box that holds the mean is used to find a smaller one."""
+
+
+def has_settled(box: Array, before: Array) -> bool:
+    """Whether a pass gained so little that another is not worth its time. Each pass is a bound."""
+    return bool((box[1] - box[0] > 0.995 * (before[1] - before[0])).all())
 
 
 class MeasuredScores(NamedTuple):

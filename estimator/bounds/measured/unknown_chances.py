@@ -10,7 +10,7 @@ from ...model.states import Array
 from .. import shares
 from ..forms import constrained, top
 from ..polytope import FACE_OFFSETS, FACES, box_under
-from .scores import MOST_AFFORDED, PASSES, SIGNS, MeasuredScores
+from .scores import MOST_AFFORDED, PASSES, SIGNS, MeasuredScores, has_settled
 
 BLUR = 0.25
 """w: the half-width of the centres over which the wealth is averaged."""
@@ -74,5 +74,7 @@ def tops(scores: MeasuredScores, delta: float) -> Array | None:
         faces = np.array([FACE_OFFSETS + FACES @ centre, *(FACES * half).T])
         found: Array = top(constrained(faces[:, None] + np.zeros_like(cuts), cuts)).min(axis=0)
         found += 1e-14
-        box = np.clip(box_under(found), -limit, limit)
+        box, before = np.clip(box_under(found), -limit, limit), box
+        if has_settled(box, before):
+            break
     return found
