@@ -11,11 +11,22 @@ from pathlib import Path
 
 import numpy as np
 
-from distimator.estimator import Counts, Histogram, circuit_shares, estimate, pairs_of, plan
+from distimator.estimator import (
+    Catalogue,
+    Counts,
+    Histogram,
+    Noise,
+    circuit_shares,
+    estimate,
+    pairs_of,
+    plan,
+)
+from distimator.estimator.model.outcomes import outcome_chances
 
 sys.path.append(str(Path(__file__).parents[1] / "tests/support"))
 import textbook
 from any_circuit import Mix, werner
+from lab_circuits import OWN
 from oracles import SIGNS
 
 LOW, HIGH = (0.62, 0.15, 0.05, 0.18), (0.88, 0.02, 0.05, 0.05)
@@ -23,11 +34,11 @@ TENTH_DIRECT, CHECKED = "double-zx:9,direct:1", "double-zx:8,double-zx+:1,direct
 SIZES, DRAWS, RESAMPLES = (3000, 10**4, 10**6), 41, 2000
 
 
-def pairs_at_the_limit(shares, q, rng):
-    """Return the pairs at which the best estimator's trace distance is 0.01 in 99 runs of 100."""
-    errors = rng.multivariate_normal(np.zeros(3), textbook.covariance(shares, q, 1), 10**6)
+def trials_at_the_limit(covariance, rng):
+    """Return the trials at which the best estimator's trace distance is 0.01 in 99 runs of 100."""
+    errors = rng.multivariate_normal(np.zeros(3), covariance, 10**6)
     distances = np.abs(errors @ SIGNS[1:] / 4).sum(axis=1) / 2
-    return pairs_of(shares) * (np.quantile(distances, 0.99) / 0.01) ** 2
+    return (np.quantile(distances, 0.99) / 0.01) ** 2
 
 
 def state(rng):
@@ -37,7 +48,8 @@ def state(rng):
     for q in (LOW, HIGH):
         for circuits in ("double-zx", TENTH_DIRECT, "direct"):
             shares = circuit_shares(circuits)
-            mix, limit = Mix(shares, q), pairs_at_the_limit(shares, q, rng)
+            mix = Mix(shares, q)
+            limit = pairs_of(shares) * trials_at_the_limit(textbook.covariance(shares, q, 1), rng)
             row = f"{q[0]:<6}{circuits:22}{limit:9,.0f}"
             for method in ("exact", "anytime"):
                 pairs = plan(q, precision=0.01, method=method, circuits=circuits).pairs
@@ -49,6 +61,26 @@ def state(rng):
                     f"{np.median([textbook.times_the_textbook(r, error) for r in results]):14.2f}"
                 )
             print(row, flush=True)
+
+
+def own_circuits(rng):
+    """Here the information is that of the estimator's model, which the tests set against Stim."""
+    print("\nThe same pairs for larger circuits")
+    point = (HIGH @ SIGNS)[1:]
+    for name in ("four-pair", "five-pair"):
+        circuit = Catalogue.of(OWN).named(name)
+        here, *beside = (
+            outcome_chances(circuit, point + step, Noise()).ravel()
+            for step in (0, *1e-6 * np.eye(3))
+        )
+        slopes = (np.array(beside) - here) / 1e-6
+        covariance = np.linalg.inv((slopes / here) @ slopes.T)
+        limit = circuit.pairs * trials_at_the_limit(covariance, rng)
+        row = f"{HIGH[0]:<6}{name:22}{limit:9,.0f}"
+        for method in ("exact", "anytime"):
+            pairs = plan(HIGH, precision=0.01, method=method, circuits=name, define=OWN).pairs
+            row += f"{pairs:9,}{pairs / limit:7.2f}"
+        print(row, flush=True)
 
 
 def measured(rng):
@@ -170,3 +202,4 @@ if __name__ == "__main__":
     measured(rng)
     small_samples(runs // 2, rng)
     near_one(runs, rng)
+    own_circuits(rng)

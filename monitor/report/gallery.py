@@ -53,13 +53,10 @@ def exhibits(evidence: ReportEvidence) -> list[Exhibit]:
         drawn += [(None, "", why)] * 2
     else:
         windows = figures.windows_chart(history.windows, result, timed=history.timed)
+        convergence = figures.convergence_chart(history.convergence, result)
         drawn += [
-            (
-                figures.convergence_chart(history.convergence, result),
-                _band(history, result),
-                _NO_STATE,
-            ),
-            (windows, _windows(history), _NO_STATE),
+            (convergence, _which_pairs(result) + _band(history, result), _NO_STATE),
+            (windows, _which_pairs(result) + _windows(history), _NO_STATE),
         ]
     by_stem = dict(zip(_ALWAYS, drawn, strict=True))
     if table := groups_table(result):
@@ -70,6 +67,12 @@ def exhibits(evidence: ReportEvidence) -> list[Exhibit]:
         Exhibit(stem=stem, title=TITLES[stem], chart=chart, caption=caption if chart else missing)
         for stem, (chart, caption, missing) in by_stem.items()
     ]
+
+
+def _which_pairs(result: Estimate) -> str:
+    """Where the page leads with the kept pair, a bare "fidelity" would be taken for that pair's."""
+    lead = verdict(result).lead
+    return "This is of the input pairs. " if lead and lead.name == "measured_kept" else ""
 
 
 def _weights(result: Estimate) -> str:

@@ -9,10 +9,11 @@ import h5py
 import numpy as np
 import pytest
 from browser import GOOD, POOR, WORSE, ScriptedRun
-from commands import ROOT
+from commands import ROOT, call_json
 
 from distimator.cli.flag_names import rewording
 from distimator.estimator import Alarm, Losses, plan
+from distimator.monitor import write_report
 from distimator.monitor.page import follower, trend
 from distimator.monitor.page.answers import answer
 from distimator.monitor.page.follower import Follower
@@ -351,3 +352,14 @@ def test_tables_and_other_programs_files_have_a_plot_unless_they_hold_counts(run
     shown = panels(Follower(tmp_path / "counts.csv"))
     assert shown["plot"] == "Counts have no order, so there is nothing to plot."
     assert shown["balance"] == "Bit balance There is nothing to show."
+
+
+def test_under_a_raw_rule_the_kept_pair_leads_and_the_plot_says_that_it_shows_the_input(tmp_path):
+    path, source = tmp_path / "epl.h5", ["--single-click", "0.25", "--target", "psi+"]
+    options = ["--circuits", "epl+:4,direct:1", "--triplets", "2000", "--rate", "0"]
+    call_json("run", "--simulate", *source, *options, "--out", path)
+    shown = panels(Follower(path))
+    assert any("Measured fidelity of the kept pair" in text for text in shown.values())
+    assert "The plot is of the input pairs." in shown["legend"]
+    page, *_ = write_report(path, windows=2)
+    assert page.read_text("utf-8").count("This is of the input pairs.") == 2
