@@ -50,7 +50,8 @@ class StopRule:
     def verdict(self, result: Estimate) -> str | None:
         """Return why this anytime estimate ends the run, if it does."""
         holds = verdict(result).holds("state")
-        if holds and result.triplets < _HOPELESS_AFTER and may_be_stuck(result.histogram):
+        is_early = result.triplets < _HOPELESS_AFTER
+        if holds and is_early and may_be_stuck(result.histogram, result.target):
             return None  # stuck bits can fake any answer before their alarm has enough readings
         if result.q_low is None or result.q_high is None:
             return "no_fit" if result.triplets else None  # there is no bound left to wait for

@@ -87,7 +87,7 @@ class Tally:
             histogram=histogram,
             target=target,
             ones=histogram.ones,
-            alarms=tuple(check_balance(histogram, only_kept=only_kept)),
+            alarms=tuple(check_balance(histogram, target, only_kept=only_kept)),
             precision=precision,
             only_kept=only_kept,
         )

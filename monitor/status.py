@@ -142,7 +142,8 @@ class Status:
     @property
     def bit_balance(self) -> dict[str, float]:
         """How often each detector reads 1, in the trials that use it."""
-        readings = self.progress.tally.histogram.cells().readings()
+        tally = self.progress.tally
+        readings = tally.histogram.cells(tally.target).readings()
         return {column: ones / out_of for column, ones, out_of in readings}
 
     @property

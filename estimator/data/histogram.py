@@ -152,13 +152,7 @@ class Histogram:
 
     def cells(self, target: str = "phi+") -> Cells:
         """Return the cells as columns, with ``target`` XORed onto every herald."""
-        if target not in self._by_target:
-            self._by_target[target] = Cells.of(*self._columns, self._catalogue, target)
-        return self._by_target[target]
-
-    @cached_property
-    def _by_target(self) -> dict[str, Cells]:
-        return {}
+        return Cells.of(*self._columns, self._catalogue, target)
 
     @cached_property
     def _columns(self) -> tuple[Ints, Ints]:
@@ -212,7 +206,7 @@ class Histogram:
         )
 
     def __add__(self, other: "Histogram") -> "Histogram":
-        return self._combined(other, sign=1) if self._cells else other
+        return self._combined(other, sign=1)
 
     def __sub__(self, other: "Histogram") -> "Histogram":
         return self._combined(other, sign=-1)

@@ -11,11 +11,12 @@ from dataclasses import replace
 from ..bounds.blocks import Block, Sample, blocks_of, sight, with_known_waits
 from ..bounds.intervals import Bounded
 from ..bounds.least_squares import best_fit, fidelity_errors
+from ..circuits.circuit import Circuit
 from ..data.alarm import Alarm
 from ..model.states import physical_weights
 from ..results.alarms import STATE, Standing
 from ..results.estimate import Estimate
-from ..results.quantities import evidence_of
+from ..results.quantities import evidence_of, settings_of
 from ..results.wording import bounded
 
 _MATTERS = 0.25  # of an error bar, which is a little under one standard error
@@ -61,11 +62,26 @@ def check_accidentals(
 
 
 def among_kept_pairs(result: Estimate) -> list[Alarm]:
-    """Without the checks of the trials that failed, only the size of the effect can be told."""
-    share, kept = evidence_of(result).accidental_share, result.measured.kept
-    if kept and share > _MATTERS * (kept.q_high[0] - kept.q_low[0]) / 2:
-        return [_alarm(share, "They lower the kept pair's fidelity.")]
+    """Say if accidentals could move the measured kept pair or success by enough to matter."""
+    share, measured = evidence_of(result).accidental_share, result.measured
+    if not (share and measured.circuit):
+        return []
+    of_the_kept, effects = share, []  # Without a success, the data hold only trials that passed.
+    if success := measured.success:
+        chance = _chance_to_pass(settings_of(result).define.named(measured.circuit))
+        of_the_kept = share * chance / max(success.value or 0, share * chance)
+        effects.append((share * abs(chance - (success.value or 0)), success))
+    if measured.kept:
+        effects.append((of_the_kept, measured.kept.fidelity))
+    if any(shift > _MATTERS * (each.high - each.low) / 2 for shift, each in effects):
+        return [_alarm(share, "They change the success, and lower the kept pair's fidelity.")]
     return []
+
+
+def _chance_to_pass(circuit: Circuit) -> float:
+    """Return how often unrelated fair bits would keep the pair."""
+    keep = circuit.definition.keep
+    return 0.5**circuit.checks if keep is None else len(keep) * 0.25**circuit.checks
 
 
 def _fidelity(blocks: Sequence[Block]) -> tuple[float, float]:

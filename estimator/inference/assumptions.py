@@ -10,7 +10,7 @@ from ..circuits.sight import completion, sight_of
 from ..data.alarm import Alarm
 from ..data.histogram import trials_by_circuit
 from ..data.packing import UNKNOWN
-from ..model.noise import too_short_for
+from ..model.noise import Noise, too_short_for
 from ..model.noise_values import Interval
 from ..model.readout import Readout
 from ..model.states import CORRELATIONS
@@ -186,9 +186,12 @@ def _mean_relaxation(samples: Sequence[Sample]) -> float:
 
 
 def _relaxation(sample: Sample) -> float:
-    """Return the sum of the waits of the largest trial, in units of T1."""
-    cells, noise = sample
-    pairs = max(each.pairs for each in cells.circuits)
+    """Return the most that the waits of one trial add up to, in units of T1."""
+    sizes = {each.pairs for each in sample.cells.circuits}
+    return max(_relaxation_of_a_trial(sample.noise, pairs) for pairs in sizes)
+
+
+def _relaxation_of_a_trial(noise: Noise, pairs: int) -> float:
     memories = [*noise.alice.memories(pairs), *noise.bob.memories(pairs)]
     timed = sum(each.from_column is not None for each in memories)
     of_timed = timed * noise.decay.polarisation if noise.decay else 0.0

@@ -88,7 +88,7 @@ def conclude(
         alarms.not_about(evidence.alarms, About.SIGN),
         assumptions.of_the_noise_lists(samples),
         sign_alarms,
-        accidental,
+        accidental or among_kept_pairs(result),
         check_correlated(cells.agreements()),
         causes.heralds_applied_twice(cells),
         faults,

@@ -85,7 +85,10 @@ def with_kept_pair(
             contradicting.append(each)
     if others := [each for each in were_measured if each != circuit]:
         notes.append(_other_kept_pairs(others))
-    return result, [_kept_mismatch(contradicting)] if contradicting else [], notes
+    faults = [_kept_mismatch(contradicting)] if contradicting else []
+    if not settings.only_kept:
+        faults += [_none_failed(each) for each in contradicting if _all_passed(each, samples)]
+    return result, faults, notes
 
 
 def _measured(
@@ -164,6 +167,18 @@ def _kept_mismatch(circuits: Sequence[Circuit]) -> Alarm:
         code="kept_mismatch",
         message=f"The measured kept pairs of {_names(circuits)} contradict the prediction. The "
         "stored pair may suffer noise that the checks cannot see, such as dephasing.",
+    )
+
+
+def _all_passed(circuit: Circuit, samples: Sequence[Sample]) -> bool:
+    return all(cells.passed[cells.ran(circuit)].all() for cells, _ in samples)
+
+
+def _none_failed(circuit: Circuit) -> Alarm:
+    return Alarm(
+        code="none_failed",
+        message=f"Every trial of {circuit.name} passed its checks, yet its kept pairs have errors. "
+        "If the trials that failed were left out or lost, give `only_kept`.",
     )
 
 

@@ -176,6 +176,12 @@ RULES = {
         cause="the number of trials was not fixed beforehand",
         advice="Analyze these data with method anytime, which holds whenever a run stops.",
     ),
+    "none_failed": Rule(
+        kind=Severity.ALARM,
+        about=About.MODEL,
+        doubts=(*_INFERRED, SUCCESS),
+        condition="no trial was left out for failing its checks",
+    ),
     "kept_mismatch": Rule(
         kind=Severity.ALARM,
         about=About.MODEL,

@@ -9,6 +9,7 @@ from ..data.histogram import trials_by_circuit
 from ..data.packing import MIXED, PSI
 from . import alarms
 from .alarms import Standing
+from .claims import AFTER_MEMORY
 from .quantities import Quantities, evidence_of, settings_of
 from .tables import (
     VOID,
@@ -149,6 +150,8 @@ def _measurements(result: Quantities, judged: Verdict) -> Iterator[tuple[str, st
         yield "Measured success", words + provided(alarms.SUCCESS)
     if gain := measured.gain:
         words = f"{bounded(gain.value, gain.low, gain.high)}, in fidelity over the measured input"
+        if (source := judged.claim("measured_input")) and source.after_memory:
+            words += f", {AFTER_MEMORY}"
         yield "Measured gain", words + provided(alarms.MEASURED_INPUT, alarms.MEASURED_KEPT)
 
 

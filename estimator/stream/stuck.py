@@ -118,12 +118,12 @@ class _BitWatch:
         )
 
 
-def check_balance(histogram: Histogram, *, only_kept: bool = False) -> Iterator[Alarm]:
+def check_balance(histogram: Histogram, target: str, *, only_kept: bool) -> Iterator[Alarm]:
     """Look for stuck bits in totals that have no order.
 
     A bit with n ≥ 64 readings, of which k are 1, is stuck when min(k, n - k) / n ≤ 2 / 64.
     """
-    stuck, cells = {}, histogram.cells()
+    stuck, cells = {}, histogram.cells(target)
     for name, ones, readings in cells.readings():
         if only_kept and _is_check(name):
             continue
@@ -135,11 +135,11 @@ def check_balance(histogram: Histogram, *, only_kept: bool = False) -> Iterator[
         yield _alarm(stuck, began=None, raised=WORD, has_raw_rule=has_raw_rule)
 
 
-def may_be_stuck(histogram: Histogram) -> bool:
+def may_be_stuck(histogram: Histogram, target: str) -> bool:
     """Whether some bit that is in use has yet to show that it varies."""
     return any(
         min(ones, readings - ones) <= _EXCEPTIONS
-        for _, ones, readings in histogram.cells().readings()
+        for _, ones, readings in histogram.cells(target).readings()
     )
 
 

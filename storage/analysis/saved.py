@@ -63,10 +63,8 @@ def saved_alarms(saved: Saved, name: str) -> list[Alarm]:
 
 def saved_tally(saved: Saved, name: str, histogram: Histogram, settings: Settings) -> Tally:
     """The signs and the mean fidelity are for one target. Edited counts keep only the alarms."""
-    alarms, tally = (
-        saved_alarms(saved, name),
-        Tally.of(histogram, only_kept=bool(saved.get("only_kept"))),
-    )
+    alarms = saved_alarms(saved, name)
+    tally = Tally.of(histogram, target=settings.target, only_kept=bool(saved.get("only_kept")))
     with _reading(name):
         if "tally" in saved and (whole := Tally.from_dict(saved["tally"])).histogram == histogram:
             tally = replace(whole, alarms=())
@@ -77,7 +75,7 @@ def saved_tally(saved: Saved, name: str, histogram: Histogram, settings: Setting
                 "the original data again"
             )
         # Among the trials that passed, a check that never varies is no stuck detector.
-        stuck = Tally.of(histogram, only_kept=True).alarms
+        stuck = Tally.of(histogram, target=settings.target, only_kept=True).alarms
         tally, alarms = (
             replace(tally, only_kept=True, alarms=stuck),
             not_about(alarms, About.DETECTOR),

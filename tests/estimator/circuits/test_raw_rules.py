@@ -175,3 +175,17 @@ def test_undoing_relaxation_in_a_single_click_source_is_a_condition_on_the_state
 def test_accidentals_are_a_condition_on_successful_trials_too():
     tally = Tally.of(Histogram.of(**successes(rows(5000))), target="psi+", only_kept=True)
     assert verdict(tally.estimate(accidental_share=0.2)).lead.conditions == ("accidentals",)
+
+
+def test_a_few_direct_trials_do_not_hide_what_accidentals_do_to_the_kept_pair():
+    shares = {name: 1 if name.startswith("epl") else 0.002 for name in MIX}
+    tally = Tally.of(Histogram.of(**rows(100_000, shares=shares)), target="psi+")
+    assert verdict(tally.estimate(accidental_share=0.035)).lead.conditions == ("accidentals",)
+    assert verdict(tally.estimate(accidental_share=0.0005)).lead.conditions == ()
+
+
+def test_relaxation_is_a_condition_also_if_only_the_direct_trials_wait():
+    node = {"t1_s": 1, "wait_s": {"single": [0, 0], "direct": [0.1]}}
+    result = estimate(Histogram.of(**rows(3000)), target="psi+", noise=Noise(alice=node, bob=node))
+    assert "likely_polarised" in verdict(result).claim("state").conditions
+    assert "over the measured input, after the memory's noise" in str(findings(result))
