@@ -15,6 +15,7 @@ MOST_STEPS, LONGEST_TEXT = 200, 10_000
 _ANNOTATIONS = ("TICK", "QUBIT_COORDS")
 _INVERTING = {"M": "X", "MX": "Z", "MY": "Z"}  # a gate that swaps the measurement's two outcomes
 _ALLOWED = "use Clifford gates on one or two qubits, and M, MX or MY"
+_ONE_ON_EACH_LINE = "give each gate a line of its own, which in YAML takes a | before the text"
 
 
 @dataclass(frozen=True)
@@ -77,7 +78,9 @@ def _steps_of(words: str, line: str) -> list[Step]:
         instructions = stim.Circuit(f"{code}\n")
     except (ValueError, IndexError) as error:
         reason = str(error).splitlines()[0][:120].rstrip(".")
-        raise InputError(f"{line} is no Clifford gate of Stim's: {reason!r}; {_ALLOWED}") from None
+        has_two_names = sum(word[0].isalpha() for word in code.split()) > 1
+        advice = _ONE_ON_EACH_LINE if has_two_names else _ALLOWED
+        raise InputError(f"{line} is no Clifford gate of Stim's: {reason!r}; {advice}") from None
     steps = []
     for instruction in instructions:
         if instruction.name not in _ANNOTATIONS:

@@ -39,10 +39,13 @@ def partial_state(circuits: Sequence[Circuit], catalogue: Catalogue) -> Alarm:
     known = [name.upper() for name, fixed in zip(CORRELATIONS, shown.fixed, strict=True) if fixed]
     known += [f"the product {product_words(each)}" for each in shown.products]
     of_two_pairs = [each for each in BUILT_IN.bases if each.pairs == 2]
-    ways = [completion(circuits, DIRECT), completion(circuits, of_two_pairs)]
-    if len(ways[0]) > 1:
-        alone = (completion(circuits, [each]) for each in (*catalogue.own, *BUILT_IN.bases))
-        ways.append(next(filter(None, alone)))
+    ways = [completion(circuits, DIRECT)]
+    # Beside a raw rule the phase may well be free, and only direct trials can bear that.
+    if not any(each.has_raw_rule for each in circuits):
+        ways.append(completion(circuits, of_two_pairs))
+        if len(ways[0]) > 1:
+            alone = (completion(circuits, [each]) for each in (*catalogue.own, *BUILT_IN.bases))
+            ways.append(next(filter(None, alone)))
     advice = ", or ".join(" and ".join(each.name for each in way) for way in ways)
     return Alarm(
         code="partial_state",
@@ -111,10 +114,22 @@ def of_the_waits(result: Estimate, samples: Sequence[Sample]) -> Iterator[Alarm]
     unequal = [
         noise.has_memory(pairs)
         for cells, noise in samples
-        for pairs in {each.pairs for each in cells.circuits} - {1}
+        for pairs in {each.pairs for each in cells.circuits if not each.has_raw_rule} - {1}
     ]
     if result.q_low and not all(unequal):
         yield _EQUAL_PAIRS
+
+
+def of_the_phase(result: Estimate, samples: Sequence[Sample]) -> Iterator[Alarm]:
+    """A raw rule is made for a free phase, which a trial's pairs share. It cancels in checks."""
+    circuits = circuits_of(samples)
+    _, *sees_the_phase = sight_of(each for each in circuits if not each.is_direct).seen
+    if result.q_low and any(sees_the_phase) and any(each.has_raw_rule for each in circuits):
+        yield Alarm(
+            code="assumes_locked_phase",
+            message="A phase that a trial's pairs share cancels in the checks, so with a free "
+            "phase q overstates the input's fidelity. Nothing measured rests on that.",
+        )
 
 
 def of_what_was_left_out(samples: Sequence[Sample], used: Sequence[Sample]) -> Iterator[Alarm]:

@@ -11,7 +11,7 @@ from distimator.core import BELL_STATES, CHECK_BITS
 from ..bounds.blocks import Sample, blocks_of, sight
 from ..bounds.budget import most_suspect
 from ..bounds.least_squares import best_fit
-from ..bounds.uncorrected import uncorrected
+from ..bounds.uncorrected import parity_means, uncorrected
 from ..circuits.parities import Z_BIT, direct_axis
 from ..circuits.steps import BASES
 from ..data.alarm import Alarm
@@ -73,10 +73,10 @@ def of_misfit(samples: Sequence[Sample], cells: Cells) -> Iterator[Alarm]:
 
     ``cells`` are those of all the samples together.
     """
-    repairs = [(_fidelity(mended), words) for words, mended in _inversions(cells)]
-    fidelity, words = max(repairs)
+    repairs = [(*_merit(mended), words) for words, mended in _inversions(cells)]
+    has_the_signs, fidelity, words = max(repairs)
     suspect = most_suspect(*samples[0]) if len(samples) == 1 else None
-    if fidelity > max(0.5, _fidelity(cells)):
+    if fidelity > 0.5 and (has_the_signs, fidelity) > _merit(cells):
         yield Alarm(
             code="no_state_fits",
             message=f"The likeliest cause is {words}. With that undone, the counts would give a "
@@ -166,6 +166,13 @@ def _inversions(cells: Cells) -> Iterator[tuple[str, Cells]]:
                 f"one node's bit {bit} being inverted",
                 inverting(cells.among(measuring), 1 << place),
             )
+
+
+def _merit(cells: Cells) -> tuple[bool, float]:
+    """The fidelity rests on three parities. Any others tell an inverted bit by their signs."""
+    clearly_negative = (m.mean < -_SIGMAS / math.sqrt(m.trials) for m in parity_means(cells))
+    fidelity = _fidelity(cells)
+    return fidelity > 0.5 and not any(clearly_negative), fidelity
 
 
 def _fidelity(cells: Cells) -> float:

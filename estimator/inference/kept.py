@@ -54,11 +54,12 @@ def with_kept_pair(
 
     contradicting, notes = [], []
     if circuit in used:
-        found = _measured(samples, circuit, measured.get(circuit), terms, settings)
+        found = _measured(samples, circuit, measured.get(circuit), terms)
         result = replace(result, measured=found)
-    if circuit and circuit.has_raw_rule and not settings.only_kept:
+    if circuit and circuit.has_raw_rule:
         result = replace(result, gain=result.measured.gain)
-        notes.append(raw_rule(circuit))
+        if not settings.only_kept:
+            notes.append(raw_rule(circuit))
     # No circuit can be called the best beside one of which nothing is predicted.
     predicts = settings.method != "paper" and not (circuit and circuit.has_raw_rule)
     if fitted.point is not None and predicts:
@@ -85,25 +86,22 @@ def with_kept_pair(
             contradicting.append(each)
     if others := [each for each in were_measured if each != circuit]:
         notes.append(_other_kept_pairs(others))
-    faults = [_kept_mismatch(contradicting)] if contradicting else []
-    if not settings.only_kept:
-        faults += [_none_failed(each) for each in contradicting if _all_passed(each, samples)]
-    return result, faults, notes
+    if not contradicting:
+        return result, [], notes
+    fit_no_state = [each for each in contradicting if _contradicts(measured[each], None)]
+    return result, [_kept_mismatch(contradicting, fit_no_state)], notes
 
 
 def _measured(
-    samples: Sequence[Sample],
-    circuit: Circuit,
-    kept: Measurement | None,
-    terms: Terms,
-    settings: Settings,
+    samples: Sequence[Sample], circuit: Circuit, kept: Measurement | None, terms: Terms
 ) -> Measured:
-    found = Measured(kept=kept.state if kept else None, circuit=circuit.name)
-    if settings.only_kept:
-        return found
-    return replace(
-        found,
-        success=measure_success(samples, circuit, terms.delta, fixed_size=terms.fixed_size),
+    success = None
+    if not terms.only_kept:
+        success = measure_success(samples, circuit, terms.delta, fixed_size=terms.fixed_size)
+    return Measured(
+        kept=kept.state if kept else None,
+        circuit=circuit.name,
+        success=success,
         gain=measured_gain(samples, circuit, terms) if kept else None,
     )
 
@@ -162,24 +160,17 @@ def _predicted(fitted: Fitted, circuit: Circuit, samples: Sequence[Sample]) -> P
     return predict(circuit, samples, fitted.point, fitted.region)
 
 
-def _kept_mismatch(circuits: Sequence[Circuit]) -> Alarm:
-    return Alarm(
-        code="kept_mismatch",
-        message=f"The measured kept pairs of {_names(circuits)} contradict the prediction. The "
-        "stored pair may suffer noise that the checks cannot see, such as dephasing.",
+def _kept_mismatch(circuits: Sequence[Circuit], fit_no_state: Sequence[Circuit]) -> Alarm:
+    message = (
+        f"The measured kept pairs of {_names(circuits)} contradict the prediction. The stored pair "
+        "may suffer noise that the checks cannot see, such as dephasing."
     )
-
-
-def _all_passed(circuit: Circuit, samples: Sequence[Sample]) -> bool:
-    return all(cells.passed[cells.ran(circuit)].all() for cells, _ in samples)
-
-
-def _none_failed(circuit: Circuit) -> Alarm:
-    return Alarm(
-        code="none_failed",
-        message=f"Every trial of {circuit.name} passed its checks, yet its kept pairs have errors. "
-        "If the trials that failed were left out or lost, give `only_kept`.",
-    )
+    if fit_no_state:
+        message = (
+            f"No state fits the measured kept pairs of {_names(fit_no_state)}. Check their bases "
+            "and readout, and that each pair that the circuit's rule keeps was read."
+        )
+    return Alarm(code="kept_mismatch", message=message)
 
 
 def _other_kept_pairs(circuits: Sequence[Circuit]) -> Alarm:

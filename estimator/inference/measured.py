@@ -1,6 +1,6 @@
 """What was measured of one distillation: its success, its kept pair, and what that has gained."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from distimator.core import InputError
@@ -10,6 +10,8 @@ from ..bounds.intervals import Bounded
 from ..bounds.measured.pairs import Terms, measure_input, measure_kept
 from ..circuits.circuit import Circuit
 from ..data.alarm import Alarm
+
+_MANY, _MANY_IF_SUSPECT = 1000, 30  # trials; the first all pass only near a fidelity of 0.999
 
 
 def measured_gain(samples: Sequence[Sample], circuit: Circuit, terms: Terms) -> Bounded | None:
@@ -40,10 +42,25 @@ def check_only_kept(samples: Sequence[Sample]) -> None:
             )
 
 
+def check_some_failed(samples: Sequence[Sample], *, is_contradicted: bool) -> Iterator[Alarm]:
+    """Data from which the failures were dropped look like those of a perfect source."""
+    for circuit in sorted({each.base for each in circuits_of(samples) if each.keeps_a_pair}):
+        trials = sum(int(cells.trials[cells.ran(circuit)].sum()) for cells, _ in samples)
+        is_suspect = is_contradicted or circuit.has_raw_rule
+        if trials < (_MANY_IF_SUSPECT if is_suspect else _MANY):
+            continue
+        if all(cells.passed[cells.ran(circuit)].all() for cells, _ in samples):
+            yield Alarm(
+                code="none_failed",
+                message=f"All {trials:,} trials of {circuit.name} passed its checks. If those that "
+                "failed were left out or lost, give `only_kept`.",
+            )
+
+
 def only_kept(samples: Sequence[Sample]) -> Alarm:
     message = (
-        "These are only the trials that passed, so they tell nothing of the input pairs, the "
-        "success or the gain."
+        "The distillations that failed are left out, so the success is not known. Only direct "
+        "trials can show the input pairs, and the gain."
     )
     if all(each.kept_basis is None for each in circuits_of(samples)):
         message += (

@@ -176,12 +176,6 @@ RULES = {
         cause="the number of trials was not fixed beforehand",
         advice="Analyze these data with method anytime, which holds whenever a run stops.",
     ),
-    "none_failed": Rule(
-        kind=Severity.ALARM,
-        about=About.MODEL,
-        doubts=(*_INFERRED, SUCCESS),
-        condition="no trial was left out for failing its checks",
-    ),
     "kept_mismatch": Rule(
         kind=Severity.ALARM,
         about=About.MODEL,
@@ -259,6 +253,18 @@ RULES = {
         condition="each qubit's own ⟨Z⟩ was 0 before it waited",
     ),
     "paper_ignores_circuits": Rule(kind=Severity.CAVEAT, about=About.ANALYSIS),
+    "none_failed": Rule(
+        kind=Severity.NOTE,
+        about=About.DOUBT,
+        doubts=(*_INFERRED, SUCCESS),
+        condition="no trial was left out for failing its checks",
+    ),
+    "assumes_locked_phase": Rule(
+        kind=Severity.NOTE,
+        about=About.ANALYSIS,
+        doubts=_INFERRED,
+        condition="the source's phase was locked",
+    ),
     "negative_sign": Rule(
         kind=Severity.NOTE,
         about=About.ANALYSIS,
@@ -332,7 +338,7 @@ RULES = {
         kind=Severity.NOTE,
         about=About.ANALYSIS,
         lead=MEASURED_KEPT,
-        headline="The trials that passed cannot show the input's fidelity.",
+        headline="The distillations that passed cannot show the input's fidelity.",
     ),
     "raw_rule": Rule(kind=Severity.NOTE, about=About.ANALYSIS, lead=MEASURED_KEPT),
     "other_bell_state": _NOTE,

@@ -3,11 +3,15 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from distimator.core import BELL_STATES
+
 from ..bounds.budget import is_wait
 from ..bounds.intervals import BoundedState
 from ..bounds.uncorrected import parity_means
-from ..circuits.parities import KEPT
+from ..circuits.circuit import Circuit
+from ..circuits.parities import KEPT, target_flips
 from ..data.histogram import trials_by_circuit
+from ..data.triplets import bell_index
 from . import alarms
 from .claims import AFTER_MEMORY, BEFORE_MEMORY, Claim, any_waits
 from .quantities import Quantities, evidence_of, settings_of, state_of
@@ -96,9 +100,20 @@ def measured_table(result: Quantities, judged: Verdict) -> TextTable | None:
     note = f"Only from {', and '.join(trials)}, {each}with {confidence(settings_of(result).delta)}."
     if any(claim and claim.after_memory for claim in claims):
         note += f" They are as read, {AFTER_MEMORY}."
+    if claims[1] and result.measured.circuit:
+        note += _if_relabelled(settings_of(result).define.named(result.measured.circuit), result)
     note += _provisos(claims)
     columns.insert(0, ("", *weight_names(result.target)))
     return _table("measured", "Measured directly", columns, note)
+
+
+def _if_relabelled(circuit: Circuit, result: Quantities) -> str:
+    """Two Ψ- pairs leave a Ψ+ pair, for example, while the table's first row is the target's."""
+    target = bell_index(result.target)
+    in_z, in_x, _ = (bool(target_flips(each, target) & KEPT) for each in circuit.measuring_kept())
+    if (left := BELL_STATES[2 * in_z + in_x]) == result.target:
+        return ""
+    return f" Perfect pairs would leave a {left} pair, which has the row {result.target} here."
 
 
 def _provisos(claims: Sequence[Claim | None]) -> str:

@@ -113,6 +113,7 @@ def judge(result: Quantities, *, threshold: float | None = None, running: bool =
             proviso = f"This holds only if {table.in_words(conditions)}."
             words = words._replace(advice=f"{words.advice} {proviso}".lstrip())
         if claims and claims[0].name == table.MEASURED_KEPT and _asked_to_lead(raised):
+            words = words._replace(headline=f"For the input pairs: {words.headline}")
             words = _of_the_kept_pair(claims[0], words) if threshold is None else words
     return Verdict(
         status=status,
@@ -153,7 +154,7 @@ def _asked_to_lead(raised: Sequence[Alarm]) -> set[str]:
 
 def _of_the_kept_pair(kept: Claim, of_the_input: _Words) -> _Words:
     """A threshold is one on the input. Without any, the kept pair speaks first."""
-    advice = f"For the input pairs: {of_the_input.headline} {of_the_input.advice}".rstrip()
+    advice = f"{of_the_input.headline} {of_the_input.advice}".rstrip()
     if kept.low > 0.5:
         return _Words("good", "The kept pair's fidelity is above 1/2.", advice)
     if kept.high <= 0.5:

@@ -6,6 +6,8 @@ from distimator.estimator import Claim, Estimate, Verdict, verdict
 
 from .. import words
 
+KEPT_MEASURED = "kept, measured"
+
 _OF_KEPT_PAIRS = ("measured_kept", "distilled")
 _NEARLY_ALL = 0.95
 
@@ -16,7 +18,11 @@ def input_claim(judged: Verdict) -> Claim | None:
 
 
 def results_table(results: Iterable[tuple[str, Estimate]]) -> list[list[str]]:
-    """Return a header, and for each labelled result the fidelity that it may claim."""
+    """Return a header, and for each labelled result the fidelity that it may claim.
+
+    Where the kept pair leads, as under a rule on raw outcomes, it has a column too.
+    """
+    kept = []
     rows = [["", "triplets", "status", "fidelity", "interval", "epsilon", "method", "warnings"]]
     for label, result in results:
         judged, numbers, method = verdict(result), ["-"] * 3, result.method
@@ -36,7 +42,20 @@ def results_table(results: Iterable[tuple[str, Estimate]]) -> list[list[str]]:
             method += ", after the memory"
         size = f"{result.triplets:,}"
         rows.append([label, size, judged.status, *numbers, method, " ".join(codes)])
+        kept.append(_leading_kept_pair(judged))
+    if any(kept):
+        rows[0][3] = "input fidelity"
+        for row, cell in zip(rows, [KEPT_MEASURED, *kept], strict=True):
+            row.insert(-1, cell or "-")
     return rows
+
+
+def _leading_kept_pair(judged: Verdict) -> str:
+    if not (lead := judged.lead) or lead.name != "measured_kept":
+        return ""
+    return words.bounded(lead.value, lead.low, lead.high) + (
+        ", conditional" if lead.conditions else ""
+    )
 
 
 def _if_of_a_part(claim: Claim, result: Estimate) -> str:

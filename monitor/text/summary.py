@@ -123,6 +123,8 @@ def describe_comparison(comparison: RunComparison) -> str:
         answer = f"B is {rank} than A."
         if proviso:
             answer = f"B comes out {rank} than A, but only if {in_words(comparison.conditions)}."
+    if any(verdict(each).claim("measured_kept") for each in comparison.results):
+        answer += " That is of their input pairs, and not of those that they keep."
     difference = words.bounded(comparison.difference, low, high)
     confidence = words.confidence(comparison.delta)
     return "\n".join(
@@ -143,7 +145,9 @@ def describe_rounds(rounds: Sequence[Round]) -> str:
         [str(k), f"{r.fidelity:.6f}", f"{r.success_probability:.4f}", f"{r.pair_yield:.3g}"]
         for k, r in enumerate(rounds, 1)
     ]
-    return "\n".join(columns(rows)) if rounds else "No round is needed for that fidelity."
+    if not rounds:
+        return "No round is needed for that fidelity."
+    return "\n".join(["Further rounds, each of double selection:", *columns(rows)])
 
 
 def columns(rows: Sequence[Sequence[str]]) -> list[str]:

@@ -29,6 +29,7 @@ def entry(alice=CHECK, pairs=2, **more):
         (entry("M 1\nCX rec[-1] 0"), "line 2 of alice ('CX rec[-1] 0') must act on qubits"),
         (entry("REPEAT 1000000000 {\nH 0\n}"), "line 1 of alice ('REPEAT 1000000000 {')"),
         (entry("H[open"), "line 1 of alice"),
+        (entry("CX 0 1 M 1"), "in YAML takes a | before the text"),
         (entry("M 1 # \ud800"), "alice is not plain text"),
         (entry("CX 0 2\nM 1"), "line 1 of alice ('CX 0 2') acts on qubit 2"),
         (entry("M 1\nCX 1 0"), "line 2 of alice ('CX 1 0') uses qubit 1 after it was measured"),

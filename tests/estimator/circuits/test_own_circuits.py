@@ -245,3 +245,15 @@ def test_runs_pool_by_their_definitions_and_not_by_their_numbers():
     renamed = estimate(counted({"four-pair": 1}, define={"four-pair": OWN["five-pair"]}))
     with pytest.raises(ValueError, match="four-pair stands for two different circuits"):
         pool_results([one, renamed])
+
+
+@pytest.mark.parametrize(
+    ("name", "bit"), [("four-pair", "m2"), *(("five-pair", bit) for bit in ("z", "x", "m2"))]
+)
+def test_an_inverted_bit_is_named(name, bit):
+    for seed in range(3):
+        columns = stim_mix(OWN, {name: 1}, HIGH, trials=5000, seed=seed)
+        columns[f"bob_{bit}"] ^= 1
+        result = estimate(Histogram.of(**columns, define=OWN))
+        hints = [each.message for each in result.warnings if each.code == "no_state_fits"]
+        assert f"bit {bit} being inverted" in hints[0]

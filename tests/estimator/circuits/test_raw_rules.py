@@ -15,6 +15,7 @@ from distimator.estimator import (
     findings,
     verdict,
 )
+from distimator.monitor.text.results import results_table
 from distimator.storage import analyze
 
 KEPT, SUCCESS = 0.86125, 0.28125
@@ -189,3 +190,47 @@ def test_relaxation_is_a_condition_also_if_only_the_direct_trials_wait():
     result = estimate(Histogram.of(**rows(3000)), target="psi+", noise=Noise(alice=node, bob=node))
     assert "likely_polarised" in verdict(result).claim("state").conditions
     assert "over the measured input, after the memory's noise" in str(findings(result))
+
+
+def without_failures(columns):
+    is_direct = np.char.startswith(columns["circuit"], "direct")
+    saved = is_direct | (columns["alice_z"] & columns["bob_z"] == 1)
+    return pd.DataFrame(columns)[saved]
+
+
+def test_direct_trials_beside_the_successes_give_the_input_and_the_gain():
+    table, source = without_failures(rows(30_000)), 0.375 * 1.85
+    result = analyze(table, target="psi+", only_kept=True)
+    assert holds(result.measured.input.fidelity, source, 0.07)
+    assert holds(result.gain, KEPT - source, 0.16)
+    assert (result.measured.success, result.q, result.warnings) == (None, None, ())
+    table.loc[table.circuit.str.startswith("direct"), "bob_z"] = 1
+    assert verdict(analyze(table, target="psi+", only_kept=True)).claims == ()
+
+
+def test_a_success_of_one_has_a_condition_that_names_the_way_out():
+    result = analyze(without_failures(rows(3000)), target="psi+")
+    assert "kept; it holds only if no trial was left out" in str(findings(result))
+    assert "only_kept" in next(each.message for each in result.notes if each.code == "none_failed")
+
+
+def test_beside_a_raw_rule_only_direct_trials_vouch_for_the_input():
+    phases, alone = np.arange(8) * np.pi / 4, {f"epl+{basis}": 1 for basis in "zxy"}
+    with_checks = rows(20_000, phases=phases, shares=alone | {"single-x": 1, "single-y": 1})
+    state = verdict(estimate(Histogram.of(**with_checks), target="psi+")).claim("state")
+    assert state.low > 0.5  # The truth is 0.375.
+    assert state.conditions == ("assumes_locked_phase",)
+    (partial,) = estimate(Histogram.of(**rows(1000, shares=alone)), target="psi+").warnings
+    assert partial.message.endswith("add direct-x and direct-y.")
+
+
+def test_every_view_says_which_pairs_a_fidelity_is_of():
+    table = pd.DataFrame(rows(4000))
+    result = analyze(table, target="psi+")
+    assert verdict(result, threshold=0.8).headline == "For the input pairs: Fidelity is below 0.8."
+    header, row = results_table([("all", result)])
+    assert row[header.index("kept, measured")].startswith(f"{result.measured.kept.q[0]:.4f}")
+    assert row[header.index("input fidelity")].startswith(f"{result.q[0]:.4f}")
+    assert "Perfect pairs would leave" not in str(findings(result))
+    as_psi_minus = str(findings(analyze(table, target="psi-")))
+    assert "Perfect pairs would leave a psi+ pair, which has the row psi- here." in as_psi_minus

@@ -57,3 +57,9 @@ def test_leaving_out_the_failures_unannounced_puts_a_condition_on_the_perfect_fi
     assert judged.claim("state").low > 0.99
     assert judged.claim("state").conditions == ("none_failed",)
     assert (judged.lead.name, judged.lead.conditions) == ("measured_kept", ())
+
+
+def test_so_it_does_without_any_measured_kept_pair_if_the_trials_are_many(table):
+    checks = table[passed(table)].drop(columns=[*KEPT_BITS, "circuit"])
+    assert verdict(analyze(checks, target="psi+")).lead.conditions == ("none_failed",)
+    assert verdict(analyze(checks[:300], target="psi+")).lead.conditions == ()
