@@ -207,7 +207,8 @@ def test_a_mixed_run_shows_its_circuits_and_counts_a_bit_only_where_it_is_used(r
     direct_y, double = rows[rows.circuit == 11], rows[rows.circuit > 11]
     assert f"direct-y {(direct_y.alice_z != direct_y.bob_z).mean():.1%}" in shown["agreement"]
     assert f"bob_x {double.bob_x.mean():.1%}" in shown["balance"]
-    assert f"bob_kept {double.bob_kept.mean():.1%}" in shown["balance"]
+    kept = double[(double.alice_z == double.bob_z) & (double.alice_x == double.bob_x)]
+    assert f"bob_kept {kept.bob_kept.mean():.1%}" in shown["balance"]
 
 
 @pytest.mark.parametrize("stop", [{}, {"precision": 0.01}])

@@ -47,7 +47,7 @@ def test_nothing_is_cut_off(page, width, media):
     page.set_viewport_size({"width": width, "height": 800})
     page.emulate_media(media=media)
     assert page.evaluate(CLIPPED) == []
-    assert page.evaluate("[...document.images].map(each => each.naturalWidth > 0)") == [True] * 4
+    assert page.evaluate("[...document.images].map(each => each.naturalWidth > 0)") == [True] * 5
 
 
 def test_ordinary_text_shows_as_it_was_written(page):

@@ -100,7 +100,10 @@ def test_the_report_goes_beside_the_file_with_every_figure(run, report):
 def test_the_page_holds_its_own_figures_and_loads_nothing(report):
     embedded = [address.removeprefix("data:image/svg+xml;base64,") for address in report.addresses]
     files = [(report.folder / f"{name}.svg").read_bytes() for name in FIGURES]
-    assert list(map(base64.b64decode, embedded)) == files
+    *figures, circuit = map(base64.b64decode, embedded)
+    assert figures == files
+    assert circuit.startswith(b"<svg")
+    assert b"href" not in circuit
 
 
 def test_figures_are_one_column_wide_with_truetype_fonts_and_the_simulated_mark(report):
