@@ -13,7 +13,7 @@ from ..bounds.blocks import Sample
 from ..bounds.measured.pairs import Terms, measure_input
 from ..data.alarm import Alarm, one_of_each_code
 from ..data.counts import relative_to
-from ..data.histogram import Histogram, by_base_circuit, catalogue_of
+from ..data.histogram import Histogram, catalogue_of
 from ..model.noise import Noise
 from ..results import alarms
 from ..results.alarms import About, Severity, Standing
@@ -22,7 +22,6 @@ from ..results.evidence import Evidence
 from ..results.quantities import Grounds, Measured, evidence_of, settings_of
 from ..results.settings import Settings
 from ..stream.signs import check_correlated
-from ..stream.stuck import check_balance
 from . import assumptions, causes
 from .accidentals import among_kept_pairs, check_accidentals
 from .average import mean_fidelity, share_of_each_run
@@ -61,13 +60,13 @@ def conclude(
         declared=declared,
         fixed_size=_has_fixed_size(evidence, settings),
         first=_first_calibration(evidence, settings),
-        only_kept=settings.only_kept,
     )
     if settings.only_kept:
         return _of_kept_pairs_alone(result, samples, terms, contradicted)
     fitted = fit_state(result, samples, terms, widths)
     result, kept_faults, kept_notes = with_kept_pair(fitted, samples, terms)
-    result = _with_measured_input(result, samples, terms)
+    if direct := measure_input(samples, terms):
+        result = replace(result, measured=replace(result.measured, input=direct.state))
 
     without, accidental = check_accidentals(result, samples)
 
@@ -118,11 +117,8 @@ def _of_kept_pairs_alone(
     check_only_kept(samples)
     evidence, no_state = evidence_of(blank), Fitted(result=replace(blank, status="inconclusive"))
     result, faults, notes = with_kept_pair(no_state, samples, terms)
-    result = _with_measured_input(result, samples, terms)
-    direct = [own for each, own in by_base_circuit(result.histogram).items() if each.is_direct]
     raised = one_of_each_code(
         alarms.not_about(evidence.alarms, About.SIGN, About.ANALYSIS),
-        check_balance(sum(direct, Histogram()), result.target, only_kept=False),
         among_kept_pairs(result),
         faults,
         contradicted,
@@ -131,12 +127,6 @@ def _of_kept_pairs_alone(
         notes,
     )
     return _with_alarms(result, raised)
-
-
-def _with_measured_input(result: Estimate, samples: Sequence[Sample], terms: Terms) -> Estimate:
-    if (direct := measure_input(samples, terms)) is None:
-        return result
-    return replace(result, measured=replace(result.measured, input=direct.state))
 
 
 def _samples(evidence: Evidence, settings: Settings) -> list[Sample]:

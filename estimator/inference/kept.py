@@ -54,12 +54,11 @@ def with_kept_pair(
 
     contradicting, notes = [], []
     if circuit in used:
-        found = _measured(samples, circuit, measured.get(circuit), terms)
+        found = _measured(samples, circuit, measured.get(circuit), terms, settings)
         result = replace(result, measured=found)
-    if circuit and circuit.has_raw_rule:
+    if circuit and circuit.has_raw_rule and not settings.only_kept:
         result = replace(result, gain=result.measured.gain)
-        if not settings.only_kept:
-            notes.append(raw_rule(circuit))
+        notes.append(raw_rule(circuit))
     # No circuit can be called the best beside one of which nothing is predicted.
     predicts = settings.method != "paper" and not (circuit and circuit.has_raw_rule)
     if fitted.point is not None and predicts:
@@ -93,15 +92,18 @@ def with_kept_pair(
 
 
 def _measured(
-    samples: Sequence[Sample], circuit: Circuit, kept: Measurement | None, terms: Terms
+    samples: Sequence[Sample],
+    circuit: Circuit,
+    kept: Measurement | None,
+    terms: Terms,
+    settings: Settings,
 ) -> Measured:
-    success = None
-    if not terms.only_kept:
-        success = measure_success(samples, circuit, terms.delta, fixed_size=terms.fixed_size)
-    return Measured(
-        kept=kept.state if kept else None,
-        circuit=circuit.name,
-        success=success,
+    found = Measured(kept=kept.state if kept else None, circuit=circuit.name)
+    if settings.only_kept:
+        return found
+    return replace(
+        found,
+        success=measure_success(samples, circuit, terms.delta, fixed_size=terms.fixed_size),
         gain=measured_gain(samples, circuit, terms) if kept else None,
     )
 

@@ -1,5 +1,6 @@
 """What was measured of one distillation: its success, its kept pair, and what that has gained."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -44,24 +45,33 @@ def check_only_kept(samples: Sequence[Sample]) -> None:
 
 def check_some_failed(samples: Sequence[Sample], *, is_contradicted: bool) -> Iterator[Alarm]:
     """Data from which the failures were dropped look like those of a perfect source."""
-    for circuit in sorted({each.base for each in circuits_of(samples) if each.keeps_a_pair}):
-        trials = sum(int(cells.trials[cells.ran(circuit)].sum()) for cells, _ in samples)
-        is_suspect = is_contradicted or circuit.has_raw_rule
-        if trials < (_MANY_IF_SUSPECT if is_suspect else _MANY):
-            continue
-        if all(cells.passed[cells.ran(circuit)].all() for cells, _ in samples):
-            yield Alarm(
-                code="none_failed",
-                message=f"All {trials:,} trials of {circuit.name} passed its checks. If those that "
-                "failed were left out or lost, give `only_kept`.",
-            )
+    trials, failed = Counter[Circuit](), set()
+    for cells, _ in samples:
+        for circuit in (each for each in cells.bases if each.keeps_a_pair):
+            trials[circuit] += int(cells.trials[cells.ran(circuit)].sum())
+            if not cells.passed[cells.ran(circuit)].all():
+                failed.add(circuit)
+    flawless = sorted(set(trials) - failed)
+    is_suspect = is_contradicted or any(each.has_raw_rule for each in flawless)
+    total = sum(trials[each] for each in flawless)
+    if total >= (_MANY_IF_SUSPECT if is_suspect else _MANY):
+        yield Alarm(
+            code="none_failed",
+            message=f"All {total:,} trials of {' and '.join(each.name for each in flawless)} "
+            "passed the checks. If those that failed were left out or lost, give `only_kept`.",
+        )
 
 
 def only_kept(samples: Sequence[Sample]) -> Alarm:
     message = (
-        "The distillations that failed are left out, so the success is not known. Only direct "
-        "trials can show the input pairs, and the gain."
+        "These are only the trials that passed, so they tell nothing of the input pairs, the "
+        "success or the gain."
     )
+    if any(each.is_direct for each in circuits_of(samples)):
+        message += (
+            " The direct trials among them are not used. If none of those was left out, analyze "
+            "them by themselves."
+        )
     if all(each.kept_basis is None for each in circuits_of(samples)):
         message += (
             " None measured its kept pair either. That takes the columns alice_kept and bob_kept, "

@@ -261,7 +261,7 @@ RULES = {
     ),
     "assumes_locked_phase": Rule(
         kind=Severity.NOTE,
-        about=About.ANALYSIS,
+        about=About.DOUBT,
         doubts=_INFERRED,
         condition="the source's phase was locked",
     ),
@@ -338,7 +338,7 @@ RULES = {
         kind=Severity.NOTE,
         about=About.ANALYSIS,
         lead=MEASURED_KEPT,
-        headline="The distillations that passed cannot show the input's fidelity.",
+        headline="The trials that passed cannot show the input's fidelity.",
     ),
     "raw_rule": Rule(kind=Severity.NOTE, about=About.ANALYSIS, lead=MEASURED_KEPT),
     "other_bell_state": _NOTE,

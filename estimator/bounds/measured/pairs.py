@@ -4,7 +4,7 @@ It needs no steady source and no independent pairs. See "Measured pairs" in docs
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -50,14 +50,12 @@ class Terms:
         fixed_size: Whether the number of trials was fixed beforehand, so that it may tune the bets.
             Otherwise it holds at all sizes at once.
         first: The calibration that tunes the bets, if further ones may yet come.
-        only_kept: Whether the distillations that failed were left out.
     """
 
     delta: float
     declared: Declared | None = None
     fixed_size: bool = False
     first: Noise | None = None
-    only_kept: bool = False
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -95,19 +93,12 @@ def measure_input(
         return None
     if before_memory and any(timed_pairs(each.noise, 1) for each in samples):
         return None  # the other trials do not tell what a direct one would have waited
-    if terms.only_kept:  # How many other trials there were is not known.
-        samples, terms = [_direct_alone(each) for each in samples], replace(terms, declared=None)
 
     def read(sample: Sample) -> Readings:
         return _direct_readings(sample, before_memory)
 
     chances = _chances_of_bases(terms.declared, _axis_of_input, among=None)
     return _measure(samples, read, terms, chances, _trials(samples) if terms.fixed_size else None)
-
-
-def _direct_alone(sample: Sample) -> Sample:
-    cells, noise = sample
-    return Sample(cells.where(cells.among(c for c in cells.circuits if c.is_direct)), noise)
 
 
 def _trials(samples: Sequence[Sample]) -> int:

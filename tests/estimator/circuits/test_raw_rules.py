@@ -198,14 +198,10 @@ def without_failures(columns):
     return pd.DataFrame(columns)[saved]
 
 
-def test_direct_trials_beside_the_successes_give_the_input_and_the_gain():
-    table, source = without_failures(rows(30_000)), 0.375 * 1.85
-    result = analyze(table, target="psi+", only_kept=True)
-    assert holds(result.measured.input.fidelity, source, 0.07)
-    assert holds(result.gain, KEPT - source, 0.16)
-    assert (result.measured.success, result.q, result.warnings) == (None, None, ())
-    table.loc[table.circuit.str.startswith("direct"), "bob_z"] = 1
-    assert verdict(analyze(table, target="psi+", only_kept=True)).claims == ()
+def test_direct_trials_beside_the_successes_are_said_to_be_unused():
+    result = analyze(without_failures(rows(3000)), target="psi+", only_kept=True)
+    assert [claim.name for claim in verdict(result).claims] == ["measured_kept"]
+    assert "direct trials among them are not used" in result.notes[0].message
 
 
 def test_a_success_of_one_has_a_condition_that_names_the_way_out():
@@ -220,6 +216,9 @@ def test_beside_a_raw_rule_only_direct_trials_vouch_for_the_input():
     state = verdict(estimate(Histogram.of(**with_checks), target="psi+")).claim("state")
     assert state.low > 0.5  # The truth is 0.375.
     assert state.conditions == ("assumes_locked_phase",)
+    table = pd.DataFrame(with_checks).assign(other=lambda t: 1 * ~t.circuit.str.startswith("epl"))
+    part = verdict(analyze(table, target="psi+", where="other=1")).claim("state")
+    assert "assumes_locked_phase" in part.conditions
     (partial,) = estimate(Histogram.of(**rows(1000, shares=alone)), target="psi+").warnings
     assert partial.message.endswith("add direct-x and direct-y.")
 

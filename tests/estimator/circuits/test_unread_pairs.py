@@ -63,3 +63,9 @@ def test_so_it_does_without_any_measured_kept_pair_if_the_trials_are_many(table)
     checks = table[passed(table)].drop(columns=[*KEPT_BITS, "circuit"])
     assert verdict(analyze(checks, target="psi+")).lead.conditions == ("none_failed",)
     assert verdict(analyze(checks[:300], target="psi+")).lead.conditions == ()
+
+
+def test_the_trials_of_several_circuits_count_together():
+    counts = {"circuit": ["single-z", "single-x", "single-y"] * 2, "count": [200] * 6}
+    result = analyze(pd.DataFrame(counts | {"alice_z": [0, 1] * 3, "bob_z": [0, 1] * 3}))
+    assert verdict(result).lead.conditions == ("none_failed",)
