@@ -57,7 +57,7 @@ STATE = {
     "epsilon": "Trace distance bound",
     "distilled_fidelity": "Predicted distilled fidelity",
     "success_probability": "Success probability",
-    "triplets": "Triplets",
+    "triplets": "Trials",
 }
 _BOUNDED = {name: label for name, (label, _) in _CLAIMS.items()} | _PREDICTED | _CORRELATIONS
 DETAILS = {

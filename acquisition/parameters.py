@@ -35,8 +35,8 @@ _log = logging.getLogger(__name__)
 class LiveEstimate(Instrument):
     """A recorder's anytime estimate so far. Reading a parameter never touches a row.
 
-    docs/qcodes.md lists the parameters. A number that is void, or that the data do not give, is
-    NaN.
+    docs/reference/qcodes.md lists the parameters. A number that is void, or that the data do not
+    give, is NaN.
 
     ``phase`` is that of the run so far. Once a change of the source has voided the whole run, it is
     that of the trials since the change, ``since_change.tomography``, or NaN if there are none. So
@@ -124,9 +124,9 @@ class _Numbers(MultiParameter):
 
 
 class FreshBlock(_Numbers):
-    """Each get records ``triplets`` new triplets as a segment, and gives their exact estimate.
+    """Each get records ``triplets`` new trials as a segment, and gives their exact estimate.
 
-    Triplets that began before the get, such as those from before a knob was turned, are left out.
+    Trials that began before the get, such as those from before a knob was turned, are left out.
     The segments are named "NAME 0", "NAME 1", ..., and ``NAME_segment`` holds that number. What is
     void is NaN. It belongs to no instrument, so that no snapshot or monitor calls it unasked.
 

@@ -102,7 +102,7 @@ def watch(source, start, count, noise=None, target="phi+"):
 
 
 def false_alarms(runs):
-    print(f"Runs of {STEADY_TRIPLETS:,} steady triplets with any alarm, out of {runs:,}")
+    print(f"Runs of {STEADY_TRIPLETS:,} steady trials with any alarm, out of {runs:,}")
     for seed, (name, settings) in enumerate(STEADY.items()):
         source, codes, alarmed = Source(**settings, seed=seed), Counter(), 0
         noise = Noise.from_dict(settings.get("noise"))
@@ -115,7 +115,7 @@ def false_alarms(runs):
 
 
 def nights(runs):
-    print(f"Nights of {NIGHT:,} steady triplets with any alarm, out of {runs:,}")
+    print(f"Nights of {NIGHT:,} steady trials with any alarm, out of {runs:,}")
     for name, settings in NIGHTS.items():
         noise, codes, alarmed = Noise.from_dict(settings.get("noise")), Counter(), 0
         for seed in range(runs):
@@ -134,7 +134,7 @@ def unannounced(runs):
     for code, alarms in found.items():
         raised = [next((a.triplet for a in each if a.code == code), np.inf) for each in alarms]
         print(
-            f"{code}: after a median of {np.median(raised):,.0f} triplets; "
+            f"{code}: after a median of {np.median(raised):,.0f} trials; "
             f"{np.isinf(raised).sum()} of {runs:,} missed"
         )
 
@@ -166,9 +166,9 @@ def step(runs):
             misplacements.append(abs(tally.before_change.triplets - STEP_AT))
             misses += np.abs(np.subtract(since.q, werner(0.80))).sum() / 2 > since.epsilon
     median, slow = np.quantile(delays, [0.5, 0.9], method="higher")
-    print(f"Werner step from 0.88 to 0.80 after {STEP_AT:,} triplets, {runs:,} runs")
+    print(f"Werner step from 0.88 to 0.80 after {STEP_AT:,} trials, {runs:,} runs")
     print(f"  delay: median {median:.0f}, 90% within {slow:.0f}; {np.isinf(delays).sum()} missed")
-    print(f"  change placed within a median of {np.median(misplacements):.0f} triplets")
+    print(f"  change placed within a median of {np.median(misplacements):.0f} trials")
     print(f"  the bound since the change failed in {misses} runs")
 
 
@@ -184,7 +184,7 @@ def average(runs):
         },
         "0.95, then 0.65": {"q": werner(0.95), "changes": [{"start": at // 2, "q": werner(0.65)}]},
     }
-    print(f"Whole width of the mean fidelity after {at:,} triplets, median and widest of {runs:,}")
+    print(f"Whole width of the mean fidelity after {at:,} trials, median and widest of {runs:,}")
     for name, settings in sources.items():
         tallies = (watch(Source(**settings, seed=seed), 0, at).tally() for seed in range(runs))
         widths = [(mean := each.estimate().average).high - mean.low for each in tallies]
@@ -194,7 +194,7 @@ def average(runs):
     )
     alarms = [watch(sag, run * at, at // 5).tally().alarms for run in range(runs)]
     raised = [next((a.triplet for a in each if a.code == "unsteady"), np.inf) for each in alarms]
-    print(f"A sag to 0.62 every 50 triplets: unsteady after a median of {np.median(raised):,.0f}")
+    print(f"A sag to 0.62 every 50 trials: unsteady after a median of {np.median(raised):,.0f}")
 
 
 if __name__ == "__main__":

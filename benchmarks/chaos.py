@@ -209,7 +209,7 @@ def main():
         raise SystemExit(f"DIFFERENT: {', '.join(differing)}")
     check_own_values(disturbed)
     alone = sum(len(calm[f"unmatched/{side}"]) for side in SIDES)
-    print(f"identical: {len(calm['triplets/id']):,} triplets and {alone:,} unmatched rows")
+    print(f"identical: {len(calm['triplets/id']):,} trials and {alone:,} unmatched rows")
     print("each has every bit and herald of its tape, and the own values that follow from its id")
     print(f"{wiped:.0%} of the tape was wiped during the run")
 

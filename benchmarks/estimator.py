@@ -1,7 +1,7 @@
 """Milliseconds for an estimate, beside method paper and a grid search of three binomial tests.
 
 Run: python benchmarks/estimator.py. Each is the median over nine count tables of the least
-processor time in three tries. With --sweep it tries every table of up to 20 triplets instead.
+processor time in three tries. With --sweep it tries every table of up to 20 trials instead.
 """
 
 import functools

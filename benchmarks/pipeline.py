@@ -169,7 +169,7 @@ def slow_run(folder, seconds=30):
     written = [-p.io_counters().write_bytes for p in processes]
     while time.time() - began < seconds:
         with contextlib.suppress(BlockingIOError):
-            for count in re.findall(rb"(\d+) triplets at", os.read(ours, 1 << 16)):
+            for count in re.findall(rb"(\d+) trials at", os.read(ours, 1 << 16)):
                 on_screen.setdefault(int(count), time.time())
         time.sleep(0.01)
     used += sum(sum(p.cpu_times()[:2]) for p in processes)
@@ -178,7 +178,7 @@ def slow_run(folder, seconds=30):
     recorder.wait()
     history = RunFile(folder / "run.h5").history()
     stored = sum(history[cell] for cell in ("both", "z_only", "x_only", "neither"))
-    # The source is strictly periodic, and its quickest triplet waited at most one node tick.
+    # The source is strictly periodic, and its quickest trial waited at most one node tick.
     lag = history["unix_s"] - stored / 2
     origin = lag.min() - 0.02
     screen = max(seen - count / 2 for count, seen in list(on_screen.items())[1:]) - origin
@@ -245,9 +245,7 @@ def measure(job, triplets, repeats):
             if repeat == repeats - 1:
                 rate, peak = statistics.median(r for r, _ in results), max(m for _, m in results)
                 memory = f", {peak:.0f} MB" if peak else ""
-                print(
-                    f"{job.__name__}, {triplets:.0e} triplets: {rate / 1e6:.2f} million/s{memory}"
-                )
+                print(f"{job.__name__}, {triplets:.0e} trials: {rate / 1e6:.2f} million/s{memory}")
                 own = {with_a_column: "alice_attempts", with_waits: "alice_wait"}
                 if job in (pipeline, mixed):
                     analysis(Path(folder, "run.h5"), BITS if job is mixed else BITS[:5])

@@ -1,6 +1,6 @@
 """Layouts as the spool, the wire and the run file state them, and the types that they may name.
 
-A stated layout is a JSON list of ``[name, type]`` pairs. docs/wire.md gives the rules.
+A stated layout is a JSON list of ``[name, type]`` pairs. docs/reference/wire.md gives the rules.
 """
 
 from typing import TYPE_CHECKING, Any

@@ -79,7 +79,7 @@ OLD_LAYOUTS = {1: _VERSION_1, 2: {**_VERSION_1, "circuit": "u1", "kept": "u1"}}
 
 
 def leftover_layout(row: Mapping[str, str]) -> dict[str, str]:
-    """Return the fields of a row that is in no triplet. ``why`` is its ``Leftover``."""
+    """Return the fields of a row that is in no trial. ``why`` is its ``Leftover``."""
     return {**_VERSION_1, "why": "u1", **row}  # each field stays where its release put it
 
 

@@ -147,7 +147,7 @@ class Detector(Instrument):
         """Connect ahead of the first read, so that a snapshot shows the device and its settings."""
 
     def continue_from(self, next_id: int) -> None:
-        """Skip the triplets below ``next_id``, which an earlier process has already kept.
+        """Skip the trials below ``next_id``, which an earlier process has already kept.
 
         Only a source that would otherwise start again from its beginning overrides this.
         """

@@ -46,10 +46,10 @@ _NO_COLUMNS = {name: np.empty(0, dtype) for name, dtype in ROW_COLUMNS.items()}
 
 @dataclass(frozen=True, init=False, eq=False)
 class Outcomes:
-    """A batch of rows from one node, one row for each triplet. ``Outcomes()`` is empty.
+    """A batch of rows from one node, one row for each trial. ``Outcomes()`` is empty.
 
     Args:
-        id: The triplet's number. It should come from the sequencer, so that a lost row does not
+        id: The trial's number. It should come from the sequencer, so that a lost row does not
             shift all later ones.
         z, x: The raw bits, 0 for eigenvalue +1. Rows that name a circuit of one or two pairs
             need no ``x``. They may be given as ``m0`` and ``m1`` instead.
@@ -57,7 +57,7 @@ class Outcomes:
         frame: The heralds as ``h0 + 4 h1 + 16 h2`` and so on. Leave it out if this node does not
             know them. It is then the largest value of its type, which has two bytes if some
             circuit has more than three pairs.
-        time_ps: When the triplet happened, on this node's clock. 0 if left out.
+        time_ps: When the trial happened, on this node's clock. 0 if left out.
         circuit: Each trial's circuit, by name or number, or one for all rows. Leave it out if
             this node does not know it.
         kept: The raw bit of the kept pair, in circuits that measure it.

@@ -77,6 +77,7 @@ from .results.alarms import (
     not_about as not_about,
     voids as voids,
 )
+from .results.brief import Brief as Brief, brief as brief
 from .results.claims import Claim
 from .results.estimate import Estimate, verdict
 from .results.findings import (

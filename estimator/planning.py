@@ -137,7 +137,7 @@ def _by_search(
     best = expected(MAX_TRIPLETS)
     if best.epsilon > precision:
         raise InputError(
-            f"precision {precision:g} is out of reach: even 10^15 triplets leave {best.epsilon:.3g}"
+            f"precision {precision:g} is out of reach: even 10^15 trials leave {best.epsilon:.3g}"
             + (
                 ", so narrow the noise intervals"
                 if best.epsilon > 1e-5 and noise != Noise()
@@ -184,7 +184,7 @@ def _expected_cells(
 def _smallest(enough: Callable[[int], bool], *, step: float = 0.0) -> int:
     low, high = 0, MAX_TRIPLETS
     if not enough(high):
-        raise InputError("this precision is out of reach: it needs more than 10^15 triplets")
+        raise InputError("this precision is out of reach: it needs more than 10^15 trials")
     while high - low > max(1, step * high):
         middle = max(math.isqrt(max(low, 1) * high), low + 1)
         low, high = (low, middle) if enough(middle) else (middle, high)

@@ -13,7 +13,7 @@ from .stream.stuck import may_be_stuck
 _LEAST_GROWTH = 0.002  # between looks, so a run is at most about this much longer than it needs
 _GROWTH_IF_COSTLY = 0.05  # for a run with many calibrations, whose looks are costly
 _NARROW = 0.01  # past this, more trials hardly narrow the fidelity without accidentals
-_HOPELESS_AFTER = 1 << 16  # triplets; by then a Werner source of fidelity 1/2 shows as correlated
+_HOPELESS_AFTER = 1 << 16  # trials; by then a Werner source of fidelity 1/2 shows as correlated
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,7 +21,7 @@ class StopRule:
     """A run stops at the first of these that it reaches; with none, when it is told to.
 
     Attributes:
-        triplets: Matched triplets in the whole file.
+        triplets: Matched trials in the whole file.
         duration_s: Time spent recording, over all sessions of a resumed run.
         precision: The anytime bound on the trace distance.
         fidelity: A threshold, once the anytime interval shows it to be met or missed.
@@ -79,7 +79,7 @@ class StopRule:
     def next_look(self, result: Estimate) -> int:
         """Return the size at which to ask again: part of the way to where the answer is expected.
 
-        It depends on the data alone, so the same data stop at the same triplet at any speed.
+        It depends on the data alone, so the same data stop at the same trial at any speed.
         """
         size, growth = result.triplets, 0.5
         if self.precision is not None:

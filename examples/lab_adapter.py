@@ -1,4 +1,4 @@
-"""A lab's own detector. The sequencer queues one 32-bit word a triplet: id << 2 | x << 1 | z."""
+"""A lab's own detector. The sequencer queues one 32-bit word a trial: id << 2 | x << 1 | z."""
 
 import time
 

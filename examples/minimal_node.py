@@ -1,4 +1,4 @@
-"""A small node that follows docs/wire.md, with pyzmq alone. It makes rows up.
+"""A small node that follows docs/reference/wire.md, with pyzmq alone. It makes rows up.
 
     python minimal_node.py tcp://127.0.0.1:5555
 

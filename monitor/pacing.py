@@ -12,7 +12,7 @@ from distimator.storage import Progress, RunEstimate
 USUAL_POWER = 2.0
 _POWERS = (1.0, 3.0)
 _FIRST_PLAN = 50  # trials
-# A few more triplets hardly move the estimate, and making it is most of a slow run's work.
+# A few more trials hardly move the estimate, and making it is most of a slow run's work.
 _FEW_TRIPLETS = 100
 _USUAL_REST, _SLOW_REST = (0.9, 10), (4.9, 150)  # seconds, and multiples of an estimate's cost
 

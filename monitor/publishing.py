@@ -26,7 +26,7 @@ def write_report(
         source: Anything that ``analyze`` takes.
         out: The folder. By default, a new one beside the source. No file is ever replaced.
         windows: How many windows show fidelity against time. By default, up to 20.
-        on_progress: Called with the size of each batch. The triplets are read twice.
+        on_progress: Called with the size of each batch. The trials are read twice.
         reword: Applied to our own messages, which name arguments in backticks. Never to a note.
         xx, yy, zz, options: As for ``analyze``.
     """

@@ -98,7 +98,7 @@ class Status:
             return Banner(mood="alarm", headline=f"ALARM: {codes}", detail=detail)
         remarks = [judged.advice, "No alarm now." if self.progress.episodes else "No alarms."]
         if self.progress.paused and self.is_live:
-            remarks.append("Paused: new triplets are stored, but not counted.")
+            remarks.append("Paused: new trials are stored, but not counted.")
         return Banner(mood=judged.mood, headline=judged.headline, detail=" ".join(remarks).strip())
 
     @property
@@ -116,7 +116,7 @@ class Status:
 
     @property
     def losses(self) -> dict[str, int]:
-        """Both nodes' rows that are in no triplet, by kind."""
+        """Both nodes' rows that are in no trial, by kind."""
         sides = self.progress.losses.values()
         return {
             kind: sum(getattr(side, kind) for side in sides)
@@ -184,7 +184,7 @@ class Status:
         what, check = (
             (f"No row from {episode.side}", "that node, its network link and its sequencer")
             if episode.side
-            else ("Rows but no triplet", "that the source is on, and the nodes' ids or clocks")
+            else ("Rows but no trial", "that the source is on, and the nodes' ids or clocks")
         )
         if end is not None:
             when = (

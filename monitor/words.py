@@ -13,7 +13,7 @@ interval, upper_bound, weight_names = wording.interval, wording.upper_bound, wor
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 _SYMBOLS = {"phi+": "Φ+", "phi-": "Φ−", "psi+": "Ψ+", "psi-": "Ψ−"}
 _ENDS = {
-    "triplets": "reached its number of triplets",
+    "triplets": "reached its number of trials",
     "duration": "reached its duration",
     "precision": "reached its precision",
     "fidelity_met": "the fidelity threshold is shown to be met",
@@ -28,7 +28,7 @@ _ENDS = {
     "stopped": "stopped by its user",
     "crashed": "the recorder died, and the file was recovered",
     "disk_full": "the disk was nearly full",
-    "ids_restarted": "a node's triplet ids restarted",
+    "ids_restarted": "a node's trial ids restarted",
     "closed": "its instruments were closed",
     "file_lost": "its file was deleted or replaced",
 }

@@ -106,7 +106,7 @@ class ReplayDetector(Detector):
 
     def _unmatched(self) -> tuple[Outcomes, int]:
         """Return the unmatched rows to give again, in order of id, and how many are left out."""
-        # Paired by time, a node's own ids mean nothing beside the triplets' ids.
+        # Paired by time, a node's own ids mean nothing beside the trials' ids.
         if self._run.header.settings.get("channel", {}).get("pair_by") != "id":
             return Outcomes(), 0
         alone = self._run.unmatched(self._side)

@@ -1,4 +1,4 @@
-"""What docs/architecture.md and docs/python.md say about names."""
+"""What docs/architecture.md and docs/reference/python.md say about names."""
 
 import ast
 import doctest

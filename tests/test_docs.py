@@ -11,7 +11,7 @@ from commands import ROOT, call, call_json
 
 from distimator.cli.dispatch import COMMANDS, _parser
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
@@ -57,31 +57,31 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_reference_lists_exactly_the_public_names_and_commands():
-    sections = (ROOT / "docs/python.md").read_text("utf-8").split("## `")[1:]
+    sections = (ROOT / "docs/reference/python.md").read_text("utf-8").split("## `")[1:]
     assert len(sections) == 7
     for section in sections:
         names = re.findall(r"`(\w+)`", "".join(re.findall(r"^\|(.*?)\|", section, re.MULTILINE)))
         assert sorted(names) == sorted(importlib.import_module(section.split("`")[0]).__all__)
-    listed = (ROOT / "docs/commands.md").read_text("utf-8")
+    listed = (ROOT / "docs/reference/commands.md").read_text("utf-8")
     assert all(f"`{command}`" in listed for command in COMMANDS)
 
 
 def test_the_reference_explains_every_key_of_a_result(tmp_path):
     (tmp_path / "counts.csv").write_text("both,z_only,x_only,neither\n710,45,159,85\n")
     result = call_json("analyze", tmp_path / "counts.csv", "--xx", "90,10", "--rounds", 1)
-    listed = (ROOT / "docs/commands.md").read_text("utf-8")
+    listed = (ROOT / "docs/reference/commands.md").read_text("utf-8")
     assert [key for key in result if f"`{key}`" not in listed] == []
 
 
 def test_getting_started_shows_what_its_first_run_prints(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    (_, command), (_, shown), *_ = blocks(ROOT / "docs/getting-started.md")
+    (_, command), (_, shown), *_ = blocks(ROOT / "docs/guides/try-it.md")
     assert call(*commands(command)[0]).out.splitlines()[1:] == shown.splitlines()[1:]
 
 
 def test_the_guide_to_tomography_quotes_the_advice_that_its_counts_give(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    page = ROOT / "docs/tomography.md"
+    page = ROOT / "docs/guides/find-what-to-turn.md"
     (_, counts), (_, readout), (_, command), *_ = blocks(page)
     exec(counts, {})
     (tmp_path / "readout.yaml").write_text(readout, "utf-8")

@@ -1,4 +1,4 @@
-"""What a spool file holds, field by field. docs/nodes.md describes it.
+"""What a spool file holds, field by field. docs/reference/nodes.md describes it.
 
 Version 1 had no checksums, no ``began``, and rows without ``circuit`` and ``kept``. Version 2 had
 no ``layouts``.

@@ -1,4 +1,4 @@
-"""Counts the stored triplets that are expected by chance, and says when their share changes."""
+"""Counts the stored trials that are expected by chance, and says when their share changes."""
 
 import math
 from dataclasses import dataclass
@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from distimator.storage import Progress
 
 # How far the running count may stray from a steady share's.
-_LEAST_ROOM = 2.0  # triplets
+_LEAST_ROOM = 2.0  # trials
 _SIGMAS = 5
 
 
@@ -36,7 +36,7 @@ class AccidentalsBook:
     """The file marks the running count only where the share changes, so a steady run needs few.
 
     Attributes:
-        stored: How many of all the stored triplets are expected by chance.
+        stored: How many of all the stored trials are expected by chance.
     """
 
     def __init__(self, progress: Progress) -> None:

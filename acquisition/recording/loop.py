@@ -97,14 +97,14 @@ class Loop:
     def begin_segment(
         self, name: str, circuit: str | None, block: AwaitedBlock | None = None
     ) -> None:
-        """Count only triplets that begin from now on, under this name."""
+        """Count only trials that begin from now on, under this name."""
         if self._block:
             raise RuntimeError("a block is still being taken")
         if circuit is not None:
             named = self.ledger.run.catalogue.named(circuit)
             check_covers(self.ledger.noise.calibrations[-1], [named])
             self._channel.circuit.set(circuit)
-        # The next triplet may already hold a pair that was made before now.
+        # The next trial may already hold a pair that was made before now.
         self._stale_below = self._channel.next_id() + 1
         if self._label is _PAUSED:
             self.ledger.writer.add_event("resume")
@@ -113,7 +113,7 @@ class Loop:
     def finish(self, reason: str, failure: str | None) -> None:
         ledger = self.ledger
         ledger.add_leftovers(self._channel.flush())
-        # Whoever pauses a run, perhaps after a look at it, chooses how many triplets count.
+        # Whoever pauses a run, perhaps after a look at it, chooses how many trials count.
         fixed = self._planned and reason in ("triplets", "duration") and ledger.counts_every_row
         ledger.commit(paused=False, ended=reason, failure=failure, fixed_size=fixed)
         if ledger.writer.displaced and reason != "file_lost":

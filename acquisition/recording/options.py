@@ -31,7 +31,7 @@ class RunOptions(TypedDict, total=False):
         triplets, duration_s, precision, fidelity: When to stop; see ``StopRule``.
         method: For the final result. By default the tightest that the stop allows.
         delta, noise, target, predict: As for ``estimate``.
-        steady_over: How many triplets the mean fidelity may assume to be steady (1000).
+        steady_over: How many trials the mean fidelity may assume to be steady (1000).
         circuit: The circuit of trials for which neither node names one.
         circuits: A mix such as ``"double-zx:9,direct:1"``. It declares that each trial's circuit is
             drawn at random with these chances. A simulator declares its own, unless this is

@@ -1,4 +1,4 @@
-"""Notices when triplets stop coming, and when they come again."""
+"""Notices when trials stop coming, and when they come again."""
 
 import time
 from collections.abc import Mapping, Sequence
@@ -10,7 +10,7 @@ from distimator.storage import Episode, Progress
 _LATE_INTERVALS = 20  # mean intervals; a working Poisson source is that late once in 5·10⁸ rows
 _SHOWN = 50  # ended episodes in each checkpoint
 _WITHOUT_PARTNERS = {
-    "id": "Check that they number their triplets alike, and agree on the heralds and the circuit.",
+    "id": "Check that they number their trials alike, and agree on the heralds and the circuit.",
     "time": "The run waits for a peak in their time differences, as the source may be off. If it "
     "is on, check the wiring, that the times are in picoseconds, and the clocks.",
 }
@@ -78,7 +78,7 @@ class Outages:
                 f" Before that, {s} was silent {_times(n)}." for s, n in times.items()
             )
         else:
-            message = f"Both nodes sent rows for {gap}, and no triplet came of them. {self._advice}"
+            message = f"Both nodes sent rows for {gap}, and no trial came of them. {self._advice}"
             if past:
                 message += f" It had happened {_times(len(past))} before."
         return Alarm(code=code, message=message, triplet=triplet)

@@ -131,11 +131,11 @@ class Recorder:
         return begun[0]
 
     def pause(self) -> None:
-        """Go on storing triplets, in an excluded segment, until the next one begins."""
+        """Go on storing trials, in an excluded segment, until the next one begins."""
         self._do(self._loop.pause)
 
     def begin_segment(self, name: str, *, circuit: str | None = None) -> None:
-        """Label the triplets from now on. Those already under way go into an excluded segment.
+        """Label the trials from now on. Those already under way go into an excluded segment.
 
         A lab that sets its circuit by hand names it here, once the sequencers are running it.
         """
@@ -150,7 +150,7 @@ class Recorder:
         circuit: str | None = None,
         run_trials: Callable[[int], object] | None = None,
     ) -> RunEstimate:
-        """Record a segment of exactly this many fresh triplets, pause, and return its estimate.
+        """Record a segment of exactly this many fresh trials, pause, and return its estimate.
 
         Args:
             run_trials: For sequencers that run on command, so that no pair is made between blocks.

@@ -48,7 +48,7 @@ from .options import RunOptions, stored_settings
 
 _PACKAGES = ("distimator", "qcodes", "numpy", "scipy", "h5py", "pyzmq")
 _NOT_RESUMABLE = {
-    "ids_restarted": "its triplet ids restarted",
+    "ids_restarted": "its trial ids restarted",
     "damaged": "the record of where its nodes stood was damaged",
     "unknown": "distimator did not record it",
 }

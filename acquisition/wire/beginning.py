@@ -47,7 +47,7 @@ def first_positions(
         restarted = [side for side in doubtful if _restarted(statuses[side])]
         if restarted != doubtful or not _can_follow(channel, statuses):
             raise ConnectionRefusedError(
-                f"{doubtful[0]}'s node holds rows from both sides of a restart of the triplet ids; "
+                f"{doubtful[0]}'s node holds rows from both sides of a restart of the trial ids; "
                 "restart both sequencers, or if they already count alike, skip those rows with "
                 "`from_now`"
             )
@@ -103,7 +103,7 @@ class _Beginning:
         return 0 if restarted or holding or ended or self._counts_on(side) else None
 
     def _wait_for(self, behind: str, ahead: str) -> str | None:
-        problem = f"{ahead}'s triplet ids have restarted, and {behind}'s have not"
+        problem = f"{ahead}'s trial ids have restarted, and {behind}'s have not"
         if self._counts_on(behind) or self._now[behind]["ended"]:
             return (
                 f"{problem}; restart both sequencers and begin a new run, with `from_now` if they "

@@ -1,4 +1,4 @@
-"""The messages between a node and a recorder. docs/wire.md is the specification."""
+"""The messages between a node and a recorder. docs/reference/wire.md is the specification."""
 
 import json
 from collections.abc import Sequence

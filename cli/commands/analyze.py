@@ -31,9 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add_reanalysis(parser)
     several = parser.add_mutually_exclusive_group()
-    several.add_argument(
-        "--window", type=whole_number, metavar="N", help="estimate each N triplets"
-    )
+    several.add_argument("--window", type=whole_number, metavar="N", help="estimate each N trials")
     several.add_argument(
         "--pool", action="store_true", help="also estimate from all files together"
     )
@@ -67,7 +65,7 @@ def execute(options: argparse.Namespace) -> Output:
         return _windows(sources[0], settings, options)
     if len(sources) > 1 or (sources and options.scheduler):
         return _campaign(sources, settings, options)
-    with progress_bar("triplets") as advance:
+    with progress_bar("trials") as advance:
         result = analyze(*sources, on_progress=advance, **counts, **settings)
     name = (*result.origin.files, "direct counts")[0]
     _write_csv(options.csv, [(name, result), *((str(g.group), g) for g in result.groups)])
@@ -131,7 +129,7 @@ def _windows(source: Files, settings: "AnalysisOptions", options: argparse.Names
     from distimator.monitor import describe_many
     from distimator.storage import analyze_windows
 
-    with progress_bar("triplets read, in two passes") as advance:
+    with progress_bar("trials read, in two passes") as advance:
         windows = list(analyze_windows(source, options.window, on_progress=advance, **settings))
     labelled = [(f"ids {each.first_id} to {each.last_id}", each.estimate) for each in windows]
     _write_csv(options.csv, labelled)

@@ -49,7 +49,7 @@ def execute(options: argparse.Namespace) -> Output:
         raise InputError(
             "A and B are the same data; give two files, or a cut such as --segment twice"
         )
-    with progress_bar("triplets") as advance:
+    with progress_bar("trials") as advance:
         found = compare(
             files[0],
             None if is_one_source else files[1],

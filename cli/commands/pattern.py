@@ -8,7 +8,9 @@ from ..output import Output
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE", help="a new CSV file")
-    parser.add_argument("--triplets", type=whole_number, default=4096, metavar="N", help="(4096)")
+    parser.add_argument(
+        "--triplets", "--trials", type=whole_number, default=4096, metavar="N", help="(4096)"
+    )
     parser.add_argument("--seed", type=whole_number, default=0, metavar="N")
     parser.add_argument("--circuits", metavar="MIX", help="such as double-zx+:3,direct:1")
     parser.add_argument("--heralds", type=listed(str), metavar="STATES", help="such as psi+,psi-")

@@ -65,7 +65,7 @@ def execute(options: argparse.Namespace) -> Output:
     from distimator.estimator import Catalogue, circuit_shares, mix_lacks
 
     if options.rate is not None:
-        checks.positive("rate", options.rate, "triplets a second")
+        checks.positive("rate", options.rate, "trials a second")
     noise, catalogue = read_noise(options.noise), Catalogue.of(options.define)
     names = list(circuit_shares(options.circuits, catalogue)) if options.circuits else []
     lacking = mix_lacks([catalogue.named(name) for name in names], catalogue) if names else None

@@ -8,7 +8,7 @@ from ..options.common import add_json
 from ..output import Output
 
 _LOST = {
-    "triplets": "triplets",
+    "triplets": "trials",
     "alice": "of Alice's unmatched rows",
     "bob": "of Bob's unmatched rows",
     "events": "bytes of events",
@@ -28,7 +28,7 @@ def execute(options: argparse.Namespace) -> Output:
 
     recovered, run = recover(options.file), RunFile(options.file)
     done = "is recovered" if recovered else "was closed properly and is unchanged"
-    lines = [f"{options.file} {done}; it holds {len(run):,} triplets."]
+    lines = [f"{options.file} {done}; it holds {len(run):,} trials."]
     lost: dict[str, Any] = {}
     left_behind: list[str] = []
     original = None

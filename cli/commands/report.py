@@ -27,7 +27,7 @@ def execute(options: argparse.Namespace) -> Output:
     pair = (options.alice, options.bob) if options.alice or options.bob else None
     if (pair and (options.file or not all(pair))) or not (pair or options.file or direct(options)):
         raise InputError("give one file to report on, or both --alice and --bob")
-    with progress_bar("triplets read, in several passes") as advance:
+    with progress_bar("trials read, in several passes") as advance:
         files = write_report(
             options.file or pair,
             options.out,

@@ -33,7 +33,7 @@ _DEMO_TRIPLETS = 10_000
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    source = parser.add_argument_group("where the triplets come from")
+    source = parser.add_argument_group("where the trials come from")
     choice = source.add_mutually_exclusive_group(required=True)
     choice.add_argument("--simulate", action="store_true", help="two simulated node processes")
     choice.add_argument("--station", metavar="FILE", help="a QCoDeS station file")
@@ -49,7 +49,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_circuits(source)
     add_define(source)
     stop = parser.add_argument_group("when to stop, if not at Ctrl-C")
-    stop.add_argument("--triplets", type=whole_number, metavar="N")
+    stop.add_argument("--triplets", "--trials", type=whole_number, metavar="N")
     stop.add_argument("--duration", type=float, metavar="S")
     stop.add_argument("--precision", type=float, metavar="EPS", help="on the trace distance")
     stop.add_argument("--fidelity", type=float, metavar="F", help="once shown to be met or missed")

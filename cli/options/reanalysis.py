@@ -74,7 +74,7 @@ def add_cuts(parser: argparse.ArgumentParser, *, action: str = "store") -> None:
         action=action,
         type=_span(float),
         metavar="START:END",
-        help="since the first triplet",
+        help="since the first trial",
     )
     cuts.add_argument("--segment", action="append", default=[], metavar="NAME")
     cuts.add_argument(

@@ -49,7 +49,7 @@ def add_simulation(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--coherence", type=float, metavar="C", help="of a single-click pair (1)")
     group.add_argument("--seed", type=whole_number, metavar="N")
     group.add_argument(
-        "--rate", type=non_negative, metavar="R", help="triplets a second; 0 is flat out"
+        "--rate", type=non_negative, metavar="R", help="trials a second; 0 is flat out"
     )
     group.add_argument(
         "--source-state", choices=BELL_STATES, help="what it really makes (the target)"
@@ -61,13 +61,13 @@ def add_simulation(parser: argparse.ArgumentParser) -> None:
         type=_change,
         action="append",
         metavar="ID[:END]=W,W,W,W",
-        help="step to other weights at a triplet, or ramp to them by END",
+        help="step to other weights at a trial, or ramp to them by END",
     )
     group.add_argument(
         "--repeat-every",
         type=positive_whole_number,
         metavar="N",
-        help="start the changes again after N triplets",
+        help="start the changes again after N trials",
     )
     group.add_argument(
         "--phase", dest="phase_rad", type=float, metavar="RAD", help="of every pair (0)"
@@ -85,7 +85,7 @@ def add_simulation(parser: argparse.ArgumentParser) -> None:
         "--wander-over",
         type=positive_whole_number,
         metavar="N",
-        help="let the phase glide to a new random angle every N triplets",
+        help="let the phase glide to a new random angle every N trials",
     )
     group.add_argument(
         "--draw",
@@ -105,7 +105,7 @@ def add_simulation(parser: argparse.ArgumentParser) -> None:
         action="append",
         metavar="SIDE:NAME=VALUE",
         help="drop, duplicate or reorder with a chance; reset, slip, stall, stuck_z, stuck_x, "
-        "stuck_m2 and so on, or stuck_kept at a triplet; stall_s in seconds",
+        "stuck_m2 and so on, or stuck_kept at a trial; stall_s in seconds",
     )
     parser.add_argument(
         "--speed", type=non_negative, default=1.0, help="of --replay: 1 is its own pace, 0 flat out"

@@ -1,4 +1,4 @@
-"""Pairs the two nodes' rows by triplet id."""
+"""Pairs the two nodes' rows by trial id."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,7 +36,7 @@ class IdPairing:
                 rows = backlogs[side].take(counts[side])
                 leftovers[side].append(Aside(rows, Leftover.IDS_RESTARTED))
                 self.failure = (
-                    f"{SIDES[side]}'s triplet ids restarted (id {rows.id[0]} came after "
+                    f"{SIDES[side]}'s trial ids restarted (id {rows.id[0]} came after "
                     f"{stream.top}), so nothing later is matched; restart both sequencers together "
                     "and begin a new run. If the sequencer hands over all its rows so far each "
                     "time, let it hand over only the new ones"

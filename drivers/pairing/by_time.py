@@ -1,4 +1,4 @@
-"""Pair rows by their times, for nodes that share no triplet numbers."""
+"""Pair rows by their times, for nodes that share no trial numbers."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -56,7 +56,7 @@ class TimePairing:
         self._recent = [Outcomes(), Outcomes()]
         self._patience = 0  # rows of each node without a pair, after which the clock is lost
         self._trusted = 0  # Alice's next rows in which the fit has already seen the clock
-        self._ids: list[int] = []  # of the latest triplets
+        self._ids: list[int] = []  # of the latest trials
         self._stale_ids = 0
         self._accidentals = Accidentals()
         self._last_bob_ps = 0
@@ -207,7 +207,7 @@ class TimePairing:
         rising, stray = self._rising(ids)
         self._stale_ids = int(rising[::-1].argmax()) if rising.any() else self._stale_ids + len(ids)
         if self._stale_ids > _PATIENCE_PAIRS:
-            self.failure = "Alice's ids started again, and triplets go by them; start a new run"
+            self.failure = "Alice's ids started again, and trials go by them; start a new run"
         strays, rows, partners = rows[stray], rows[rising], partners[rising]
         leftovers = []
         for side, (taken, paired) in enumerate(((alice, rows), (bob, partners))):
@@ -221,7 +221,7 @@ class TimePairing:
         return Partners(alice[rows], bob[partners], leftovers)
 
     def _rising(self, ids: NDArray[np.uint64]) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
-        """Return which of Alice's ids may name a triplet, and which are strays."""
+        """Return which of Alice's ids may name a trial, and which are strays."""
         rising, stray = np.ones(len(ids), np.bool_), np.zeros(len(ids), np.bool_)
         top = self._ids[-1] if self._ids else -1
         if not len(ids) or (int(ids[0]) > top and (ids[1:] > ids[:-1]).all()):

@@ -34,9 +34,9 @@ _END_GRACE_S = 1.0  # how long one node may go on after the other has ended
 
 
 class CoincidenceChannel(Instrument):
-    """Pairs two detectors' rows by triplet id, whatever order they arrive in, or by time.
+    """Pairs two detectors' rows by trial id, whatever order they arrive in, or by time.
 
-    Every row ends up in a triplet, or is handed over alone and counted.
+    Every row ends up in a trial, or is handed over alone and counted.
 
     Args:
         name: The instrument's name.
@@ -44,8 +44,8 @@ class CoincidenceChannel(Instrument):
         reorder_window: How many ids late a row may come. A row later than that, or an id used
             again for other data, means that the node's counter restarted, and pairing stops;
             unless the ids go on as before, which makes it a stray that is set aside.
-        pair_by: ``"time"`` for nodes that share no triplet numbers. The channel then finds and
-            follows Bob's clock, and triplets go by Alice's ids.
+        pair_by: ``"time"`` for nodes that share no trial numbers. The channel then finds and
+            follows Bob's clock, and trials go by Alice's ids.
         window_ps: When pairing by time, how far apart partners may lie, either way.
         circuit: The circuit of trials for which neither node names one; also a parameter. By
             default it is ``double-zx``, or the one at which a resumed run was left.
@@ -86,7 +86,7 @@ class CoincidenceChannel(Instrument):
         self.closed = self._read_after_close = False
         self.in_reading_thread: Callable[[Callable[[], None]], object] | None = None
         self._feeds = {side: Feed(detector) for side, detector in detectors.items()}
-        # Paired by time, triplets go by Alice's ids.
+        # Paired by time, trials go by Alice's ids.
         counting = list(self._feeds.values())[: 1 if window_ps else 2]
         self._circuits = CircuitSettings(counting, reorder_window)
         self.circuit: Parameter = self.add_parameter(
@@ -99,7 +99,7 @@ class CoincidenceChannel(Instrument):
             set_cmd=self._set_circuit,
             max_val_age=0,
         )
-        self.matched: Parameter = add_gauge(self, "matched", "Matched", "Triplets in this run.")
+        self.matched: Parameter = add_gauge(self, "matched", "Matched", "Trials in this run.")
         self.unmatched: Parameter = add_gauge(
             self, "unmatched", "Unmatched", "Rows of either node that found no partner."
         )
@@ -111,7 +111,7 @@ class CoincidenceChannel(Instrument):
             self, "waiting", "Waiting", "Rows whose partner may still come."
         )
         self.rate: Parameter = add_gauge(
-            self, "rate", "Rate", "Recent triplets a second.", unit="1/s", getter=self._meter.rate
+            self, "rate", "Rate", "Recent trials a second.", unit="1/s", getter=self._meter.rate
         )
         if window_ps:
             self.settings["window_ps"] = window_ps
@@ -122,7 +122,7 @@ class CoincidenceChannel(Instrument):
                 self, "clock_drift", "Clock drift", "How much faster Bob's clock runs.", unit="ppm"
             )
             self.accidental_share: Parameter = add_gauge(
-                self, "accidental_share", "Accidentals", "Share of triplets expected by chance."
+                self, "accidental_share", "Accidentals", "Share of trials expected by chance."
             )
         self.begin()
         if circuit is not None:
@@ -130,7 +130,7 @@ class CoincidenceChannel(Instrument):
 
     @property
     def catalogue(self) -> Catalogue:
-        """The circuits that the numbers in its triplets, leftovers and state stand for.
+        """The circuits that the numbers in its trials, leftovers and state stand for.
 
         They are :meth:`known_circuits`, until :meth:`use_catalogue` fixes them.
         """
@@ -203,7 +203,7 @@ class CoincidenceChannel(Instrument):
 
     @property
     def ended(self) -> str | None:
-        """Why no more triplets will come: ``END_OF_DATA``, or a failure in words."""
+        """Why no more trials will come: ``END_OF_DATA``, or a failure in words."""
         if self._pairing.failure or self._read_after_close:
             return self._pairing.failure or CLOSED
         backlogs = {side: feed.backlog for side, feed in self._feeds.items()}
@@ -219,7 +219,7 @@ class CoincidenceChannel(Instrument):
         return failures[0] if failures else END_OF_DATA
 
     def losses(self) -> dict[str, Losses]:
-        """Return, for each node, the rows of this run that are in no triplet."""
+        """Return, for each node, the rows of this run that are in no trial."""
         held = dict(zip(SIDES, self._pairing.held(), strict=True))
         return {side: feed.losses(held[side]) for side, feed in self._feeds.items()}
 
@@ -238,7 +238,7 @@ class CoincidenceChannel(Instrument):
         return {side: feed.latest for side, feed in self._feeds.items()}
 
     def next_id(self) -> int:
-        """Return the id of the first triplet of which no node has made a row yet."""
+        """Return the id of the first trial of which no node has made a row yet."""
         return self._circuits.next_id()
 
     def state(self) -> Columns:

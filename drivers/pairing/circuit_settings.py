@@ -17,7 +17,7 @@ class CircuitSettings:
     """The circuit of the trials that no node names, by id. It is ``double-zx`` until set.
 
     Args:
-        feeds: The nodes whose ids the triplets go by.
+        feeds: The nodes whose ids the trials go by.
 
     Attributes:
         running: Whether rows have been read. Until then a circuit is set for all of them.
@@ -28,7 +28,7 @@ class CircuitSettings:
         self._feeds, self._window = feeds, window
         self._changes = [(0, DOUBLE_ZX)]  # each with the id from which it holds
         self._chosen = False
-        self._paired = -1  # the id of the latest triplet
+        self._paired = -1  # the id of the latest trial
         self._new_run = False
 
     @property
@@ -58,7 +58,7 @@ class CircuitSettings:
         self._chosen = True
 
     def of(self, ids: NDArray[np.uint64], catalogue: Catalogue) -> NDArray[np.uint8]:
-        """Return the circuits of the triplets that are being made."""
+        """Return the circuits of the trials that are being made."""
         if len(ids):
             if self._new_run and int(ids[0]) <= self._paired:  # the sequencers have started again
                 self._change(0, self.circuit)

@@ -27,11 +27,11 @@ Records = NDArray[np.void]
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Coincidences:
-    """The result of one read: triplets in order of id, and Alice's and Bob's leftover rows.
+    """The result of one read: trials in order of id, and Alice's and Bob's leftover rows.
 
     Attributes:
-        accidental_share: When pairing by time, the share of these triplets expected by chance. It
-            is right on average, so for a few triplets it may pass 1.
+        accidental_share: When pairing by time, the share of these trials expected by chance. It
+            is right on average, so for a few trials it may pass 1.
     """
 
     triplets: Triplets
@@ -40,7 +40,7 @@ class Coincidences:
 
 
 class Aside(NamedTuple):
-    """Rows of one node that are in no triplet, and the ``Leftover`` of all of them or of each."""
+    """Rows of one node that are in no trial, and the ``Leftover`` of all of them or of each."""
 
     rows: Outcomes
     why: Leftover | NDArray[np.int64]
@@ -62,7 +62,7 @@ class Pairing(Protocol):
     """Once set, it says why nothing more can be paired, and what to do."""
 
     def pair(self, alice: Backlog, bob: Backlog, limit: int, *, force: bool) -> Partners:
-        """Take the rows that can be decided, for at most ``limit`` triplets.
+        """Take the rows that can be decided, for at most ``limit`` trials.
 
         With ``force`` a backlog is full, and rows must leave it even though their partners may
         still come.
@@ -116,7 +116,7 @@ def join(
     doubted: NDArray[np.bool_],
     own: Sequence[Layout],
 ) -> Coincidences:
-    """Make triplets, under Alice's ids, of partners that have the same catalogue.
+    """Make trials, under Alice's ids, of partners that have the same catalogue.
 
     Either node may report the heralds. If both do and they differ, neither can be believed.
 

@@ -21,7 +21,7 @@ MAX_BACKLOG_ROWS = 1 << 20
 
 
 class Feed:
-    """Reads a detector into a backlog, and counts its rows that end in no triplet.
+    """Reads a detector into a backlog, and counts its rows that end in no trial.
 
     Attributes:
         heard: When it last gave rows or was not asked for any, on the monotonic clock.

@@ -19,7 +19,7 @@ from .row_input import DEFAULT_COLUMNS, Declaration, Rows, as_outcomes, by_label
 class PollingDetector(Detector):
     """Asks a QCoDeS parameter or a function for the rows since it last asked.
 
-    The answer may be a table with a row for each triplet, the same values in one flat array,
+    The answer may be a table with a row for each trial, the same values in one flat array,
     anything with named columns (a dict, DataFrame or structured array), :class:`Outcomes`, or None
     if nothing is new. A dict may also hold ``lost``, ``watermark`` and ``ended``. An answer that
     begins with the whole of the one before is taken to hold all rows so far.

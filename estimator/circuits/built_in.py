@@ -1,4 +1,4 @@
-"""Our own circuits, as a lab would define them. docs/circuits.md describes them.
+"""Our own circuits, as a lab would define them. docs/reference/circuits.md describes them.
 
 Each turns its kept pair back, so that this is stated in the basis of the input.
 """

@@ -203,7 +203,7 @@ def decays_like(circuit: Circuit) -> Circuit:
 
 
 def circuit_number(name: str, *, define: Define = None) -> int:
-    """Return the number that stands for a circuit in a column. docs/circuits.md lists ours.
+    """Return a circuit's number, as a column holds it. docs/reference/circuits.md lists ours.
 
     That of one of the lab's own follows from its place in ``define``.
 

@@ -12,7 +12,7 @@ _KEYS = ("pairs", "alice", "bob", "keep")
 
 
 def read_definition(entry: object) -> Definition:
-    """Read ``pairs``, ``alice``, ``bob`` and ``keep``, as docs/circuits.md describes them."""
+    """Read ``pairs``, ``alice``, ``bob`` and ``keep``, as in docs/reference/circuits.md."""
     if not isinstance(entry, Mapping):
         raise InputError(f"it must be a mapping with keys from {', '.join(_KEYS)}")
     for key in entry:

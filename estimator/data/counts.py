@@ -43,10 +43,10 @@ class Counts:
             count = whole_count(field.name, getattr(self, field.name))
             object.__setattr__(self, field.name, count)
         if self.triplets > MAX_TRIPLETS:
-            raise InputError(f"at most 10^15 triplets can be counted, got {self.triplets}")
+            raise InputError(f"at most 10^15 trials can be counted, got {self.triplets}")
         either = self.z_flipped + self.x_flipped - self.both_flipped
         if self.both_flipped > min(self.z_flipped, self.x_flipped) or either > self.triplets:
-            raise InputError(f"the flipped counts do not fit {self.triplets} triplets: {self}")
+            raise InputError(f"the flipped counts do not fit {self.triplets} trials: {self}")
 
     @property
     def cells(self) -> tuple[int, int, int, int]:

@@ -218,7 +218,7 @@ class Histogram:
         return self.of_keys(keys, [*ours.tolist(), *(sign * theirs).tolist()], catalogue)
 
     def to_list(self) -> list[dict[str, Any]]:
-        """Return plain data, in the form that docs/circuits.md describes."""
+        """Return plain data, in the form that docs/reference/circuits.md describes."""
         return write_groups(*self._columns, self._catalogue)
 
     @classmethod

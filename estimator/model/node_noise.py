@@ -1,4 +1,4 @@
-"""One node's noise settings, and how they are read. docs/noise.md lists them."""
+"""One node's noise settings, and how they are read. docs/reference/noise.md lists them."""
 
 import itertools
 import math

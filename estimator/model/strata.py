@@ -88,7 +88,7 @@ class Strata:
         return iter(sorted(joined.items()))
 
     def to_list(self) -> list[dict[str, Any]]:
-        """Return plain data. Run files hold this, as docs/run-file.md describes."""
+        """Return plain data. Run files hold this, as docs/reference/run-file.md describes."""
         saved = []
         for stratum, (histogram, sums) in sorted(self.layers.items()):
             entry = {"calibration": stratum.calibration, "histogram": histogram.to_list()}

@@ -1,7 +1,7 @@
 """The one table of alarms: what each means, what it voids, and what it makes conditional.
 
 Checks raise alarms, and ``verdict.py`` applies this table. No other code tests an alarm's code; it
-asks the table instead. docs/monitoring.md lists the same codes for users.
+asks the table instead. docs/reference/monitoring.md lists the same codes for users.
 """
 
 from collections.abc import Iterable

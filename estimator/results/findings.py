@@ -125,7 +125,7 @@ def _weight_tables(result: Quantities, judged: Verdict) -> list[TextTable]:
 
 def _size(result: Quantities) -> str:
     if set(result.circuits) <= {"double-zx"}:
-        size = f"{result.triplets:,} triplets: {four_counts(*result.counts.cells)}"
+        size = f"{result.triplets:,} trials: {four_counts(*result.counts.cells)}"
     else:
         circuits = ", ".join(f"{name} {trials:,}" for name, trials in result.circuits.items())
         size = f"{result.triplets:,} trials on {result.pairs:,} pairs: {circuits}"

@@ -59,6 +59,12 @@ def _table(name: str, title: str, columns: Sequence[Sequence[str]], note: str) -
     return TextTable(name=name, title=title, header=header, rows=tuple(rows), note=note)
 
 
+def weights_table(title: str, state: BoundedState, target: str) -> TextTable:
+    """Return one state that holds, with nothing beside it."""
+    columns = [("", *weight_names(target)), *_weights(title, state, holds=True)]
+    return _table("weights", "Weights", columns, note="")
+
+
 def state_table(result: Quantities, judged: Verdict) -> TextTable | None:
     if not (columns := _weights("q", state_of(result), holds=judged.holds("state"))):
         return None

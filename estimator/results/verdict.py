@@ -98,7 +98,7 @@ def judge(result: Quantities, *, threshold: float | None = None, running: bool =
 
     status: str = result.status
     if status == "no_data":
-        words = _Words("unsure", "No triplets yet." if running else "There are no triplets.")
+        words = _Words("unsure", "No trials yet." if running else "There are no trials.")
     elif not standing.holds(table.STATE):
         status = "void"
         cause = next(cause for each in alarms if (cause := rule_of(each.code).cause))
@@ -226,7 +226,7 @@ def _of_what_holds(
         advice = "Check the wiring and the noise settings."
         return _Words("bad", "No physical state fits these counts.", advice)
     if result.q is None and result.method == "paper":
-        advice = "Method exact needs far fewer triplets."
+        advice = "Method exact needs far fewer trials."
         return _Words("unsure", "The paper's method fails on these counts.", advice)
     state = state_of(result)
     hints = [rule_of(each.code) for each in raised if not rule_of(each.code).doubts]
@@ -257,4 +257,4 @@ def _of_what_holds(
         headline = f"The noise settings are too uncertain to show that fidelity is {goal}."
         return _Words("unsure", headline, "Narrow their intervals. More trials can hardly help.")
     yet = " yet" if running else ""
-    return _Words("unsure", f"Too few triplets{yet} to show that fidelity is {goal}.", advice)
+    return _Words("unsure", f"Too few trials{yet} to show that fidelity is {goal}.", advice)

@@ -138,6 +138,6 @@ def check_correlated(totals: Agreements) -> Iterator[Alarm]:
     if telling >= _UNCORRELATED_AFTER and sum(terms) < min(by_chance, too_weak):
         yield Alarm(
             code="uncorrelated",
-            message="The two nodes' bits look unrelated. Check that both give a triplet the same "
+            message="The two nodes' bits look unrelated. Check that both give a trial the same "
             "id, that the heralds are reported, and that the fidelity is well above 1/2.",
         )

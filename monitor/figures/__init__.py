@@ -3,7 +3,7 @@
 from .chart import Chart, file_names
 from .density_matrix import density_matrix_chart
 from .groups import cutoffs_chart, groups_chart
-from .history import convergence_chart, steady_triplets, windows_chart
+from .history import convergence_chart, steady_trials, windows_chart
 from .new_files import NewFiles
 from .paper import PAPER_FILE_NAMES, paper_files
 from .weights import distillation_chart, weights_chart
@@ -19,7 +19,7 @@ __all__ = [
     "file_names",
     "groups_chart",
     "paper_files",
-    "steady_triplets",
+    "steady_trials",
     "weights_chart",
     "windows_chart",
 ]

@@ -24,7 +24,7 @@ def histogram_chart(trials: int, random: np.random.Generator, step: Callable[[],
             axes.axvline(
                 mean, color="black", linestyle="--", label=f"Mean {mean:.4f}, s.d. {sd:.4f}"
             )
-            axes.legend(title=f"{trials:,} runs of 10⁴ triplets", title_fontsize=7)
+            axes.legend(title=f"{trials:,} runs of 10⁴ trials", title_fontsize=7)
             axes.set(xlabel="Trace distance from the true state", ylabel="Runs", xlim=(0, None))
             axes.set_title(panel_title(panel, q), loc="left")
             for count, low, high in zip(runs.tolist(), edges[:-1], edges[1:], strict=True):

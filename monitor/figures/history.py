@@ -28,8 +28,8 @@ _LEGEND: dict[str, Any] = {
 }
 
 
-def steady_triplets(whole: Estimate) -> int:
-    """Return up to how many triplets an estimate from the start can hold."""
+def steady_trials(whole: Estimate) -> int:
+    """Return up to how many trials an estimate from the start can hold."""
     judged = verdict(whole)
     if judged.holds("state"):
         return whole.triplets
@@ -40,7 +40,7 @@ def convergence_chart(points: Sequence[Estimate], whole: RunEstimate) -> Chart |
     """Draw anytime estimates from ever more of the run. None if fewer than two have bounds."""
     if sum(each.q_low is not None for each in points) < 2:
         return None
-    triplets, steady = np.array([each.triplets for each in points]), steady_triplets(whole)
+    triplets, steady = np.array([each.triplets for each in points]), steady_trials(whole)
     valid = (triplets <= steady) & [each.bound_valid for each in points]
     fidelity, low, high = _followed(points, whole)
     if _is_empty(fidelity, low[valid], high[valid]):

@@ -62,7 +62,7 @@ def _banner(follower: Follower) -> Banner:
 
 
 def _status(follower: Follower) -> dict[str, Any]:
-    """Other dashboards rely on these keys, which docs/monitoring.md lists."""
+    """Other dashboards rely on these keys, which docs/reference/monitoring.md lists."""
     status, progress, banner = follower.status, follower.status.progress, _banner(follower)
     return {
         "file": follower.path.name,

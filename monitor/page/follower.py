@@ -96,7 +96,7 @@ class Follower:
         except (OSError, InputError) as error:
             if isinstance(error, OSError) and self._last_plot and self._last_plot[0] == zoom:
                 return self._last_plot[1]  # the banner says so if the file stays away
-            return f"The triplets cannot be read: {error}"
+            return f"The trials cannot be read: {error}"
 
     def latest(self) -> Point | None:
         """Return the newest trials' own fidelity, while a run goes on."""

@@ -140,10 +140,10 @@ def _x_label(x: Scale, unit: TimeUnit | None) -> tuple[str, float]:
     """Return the axis's label, and the size of its unit."""
     if unit:
         remark = ", with the breaks shortened" if x.squeezed else ""
-        return f"Time since the first triplet ({unit.name}){remark}", unit.seconds
+        return f"Time since the first trial ({unit.name}){remark}", unit.seconds
     if x.stop >= 1e7:
-        return "Triplets stored (millions)", 1e6
-    return ("Triplets stored (thousands)", 1e3) if x.stop >= 1e5 else ("Triplets stored", 1.0)
+        return "Trials stored (millions)", 1e6
+    return ("Trials stored (thousands)", 1e3) if x.stop >= 1e5 else ("Trials stored", 1.0)
 
 
 def _in_sight(spans: Iterable[Span], x: Scale, narrowest: float = 0) -> list[Span]:

@@ -41,7 +41,7 @@ class ReportEvidence:
     """What a report is written from.
 
     Attributes:
-        history: None without triplets, and for counts.
+        history: None without trials, and for counts.
         files: Empty for data in memory.
         logbook: None for all but a run that we recorded, and its export as JSON or netCDF.
         stored: The trials in the whole file, if it says.

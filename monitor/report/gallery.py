@@ -131,7 +131,7 @@ def _proviso(result: Estimate, *names: str) -> str:
 
 def _band(history: History, result: Estimate) -> str:
     judged, confidence = verdict(result), words.confidence(history.convergence[0].delta)
-    if not figures.steady_triplets(result):
+    if not figures.steady_trials(result):
         return f"The curve is void and has no band, because {judged.why('state')}."
     if why := judged.why("state"):
         return (

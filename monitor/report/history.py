@@ -1,4 +1,4 @@
-"""Estimates from parts of the data, by a second pass over their triplets."""
+"""Estimates from parts of the data, by a second pass over their trials."""
 
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
@@ -28,7 +28,7 @@ class History:
     """What only the rows themselves can show.
 
     Attributes:
-        convergence: Anytime estimates from ever more of the triplets.
+        convergence: Anytime estimates from ever more of the trials.
         windows: Equal windows, each with its own estimate and verdict.
         timed: Whether the windows' times can be used.
         heralds: How many pairs were heralded as each Bell state, with the target applied.
@@ -48,7 +48,7 @@ def read_history(
     windows: int | None,
     advance: Callable[[int], None],
 ) -> History | None:
-    """Go again over the triplets behind ``whole``. None if there are none, or only counts."""
+    """Go again over the trials behind ``whole``. None if there are none, or only counts."""
     if source is None or not (total := whole.tally.trials):
         return None
     windows = min(windows or min(max(total // _USUAL_LEAST_WINDOW, 2), _USUAL_WINDOWS), total)

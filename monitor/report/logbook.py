@@ -11,7 +11,7 @@ from distimator.estimator import Alarm
 from distimator.storage import Segment, to_json
 
 _LIMITS = {
-    "triplets": "at {:,} triplets",
+    "triplets": "at {:,} trials",
     "duration_s": "after {:g} s",
     "precision": "once the anytime bound reaches {:g}",
     "fidelity": "once fidelity {:g} is shown to be met or missed",

@@ -153,7 +153,7 @@ def _heralds(evidence: ReportEvidence) -> str:
     counts = evidence.result.tally.counts
     if counts.z_flipped or counts.x_flipped:
         return (
-            f"they inverted the Z agreement in {counts.z_flipped:,} double-zx triplets, and the X "
+            f"they inverted the Z agreement in {counts.z_flipped:,} double-zx trials, and the X "
             f"agreement in {counts.x_flipped:,}"
         )
     return _NOT_RECORDED if evidence.result.origin.files else ""

@@ -25,7 +25,7 @@ def groups_table(result: RunEstimate) -> TextTable | None:
     fidelity = INPUT_FIDELITY if INPUT_FIDELITY in own else "fidelity"
     shown = _with_something_to_say(
         {
-            **{name: own[name] for name in ("", "triplets")},
+            **{name: own[name] for name in ("", "trials")},
             "share": [f"{group.share:.1%}" for group in result.groups],
             **{name: own[name] for name in ("status", fidelity, "interval")},
             "kept, predicted": [_text(verdict(g).claim("distilled")) for g in result.groups],

@@ -30,7 +30,7 @@ def results_table(results: Iterable[tuple[str, Estimate]]) -> list[list[str]]:
     phase, where it is measured.
     """
     kept, phases = [], []
-    rows = [["", "triplets", "status", "fidelity", "interval", "epsilon", "method", "warnings"]]
+    rows = [["", "trials", "status", "fidelity", "interval", "epsilon", "method", "warnings"]]
     for label, result in results:
         judged, numbers, method = verdict(result), ["-"] * 3, result.method
         claim = input_claim(judged)

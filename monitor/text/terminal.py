@@ -117,7 +117,7 @@ class TerminalView:
         lines = [
             *([words.sentence(phase)] if (phase := _phase(status)) else []),
             "",
-            f"{status.progress.stored:,} triplets at {status.rate}; last {status.last_triplet}",
+            f"{status.progress.stored:,} trials at {status.rate}; last {status.last_triplet}",
             *([found.size] if set(status.result.circuits) - {"double-zx"} else []),
             f"Other rows: {losses}",
             f"Time to precision {precision:g}: {status.time_left(precision)}",
@@ -147,7 +147,7 @@ class TerminalView:
 def _line(status: Status) -> str:
     result, losses, judged = status.result, status.losses, status.findings.verdict
     line = (
-        f"{status.source} {status.progress.stored:>12,} triplets {status.rate:>9}  "
+        f"{status.source} {status.progress.stored:>12,} trials {status.rate:>9}  "
         f"unmatched {losses['unmatched']:,}  lost {losses['lost']:,}  "
     )
     if phase := _phase(status):

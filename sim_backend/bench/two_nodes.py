@@ -24,7 +24,7 @@ class SimulatedBench:
 
     Args:
         source: The arguments of :class:`Source`, as plain data. Its ``define`` may be a file.
-        rate: Triplets a second; 0 is as fast as they are read.
+        rate: Trials a second; 0 is as fast as they are read.
         faults: The faults of each side that has any.
         positions: Where each node begins, to resume a run.
         reports_circuit: Whether the rows name their circuit, if ``source`` has ``circuits``.

@@ -124,7 +124,7 @@ def _check_stream(batches: list[Outcomes]) -> Iterator[Finding]:
     elif (np.maximum.accumulate(rows.id) - rows.id).max() > REORDER_WINDOW:
         yield Finding("ids_go_back", f"an id came more than {REORDER_WINDOW} ids late")
     elif (np.diff(rows.time_ps[np.argsort(rows.id)]) < 0).any():
-        yield Finding("times_go_back", "a later triplet has an earlier time_ps")
+        yield Finding("times_go_back", "a later trial has an earlier time_ps")
     promised = np.maximum.accumulate(np.array([0, *(batch.watermark for batch in batches)], object))
     if any(len(b) and int(b.id.min()) < mark for b, mark in zip(batches, promised, strict=False)):
         yield Finding("broken_watermark", "a row came with an id below an earlier watermark")

@@ -64,7 +64,7 @@ def write_pattern(
     """
     if not _SIZES[0] <= triplets <= _SIZES[1]:
         raise InputError(
-            f"a pattern has between {_SIZES[0]} and {_SIZES[1]:,} triplets, got {triplets}"
+            f"a pattern has between {_SIZES[0]} and {_SIZES[1]:,} trials, got {triplets}"
         )
     catalogue = Catalogue.of(define)
     source = Source(q=_PATTERN_Q, seed=seed, circuits=circuits, heralds=heralds, define=catalogue)
@@ -128,7 +128,7 @@ def _load(path: PathLike, most: int, catalogue: Catalogue) -> Columns:
     for batch in read_triplets(path, define=catalogue):
         batches.append(batch)
         if (size := size + len(batch["id"])) > most:
-            raise InputError(f"{path} has more than the {most:,} triplets that can be checked")
+            raise InputError(f"{path} has more than the {most:,} trials that can be checked")
     return _joined(batches, ("id", "circuit", "frame", *BIT_COLUMNS))
 
 

@@ -29,7 +29,7 @@ class SimulatedDetector(Detector):
         name: The instrument's name.
         side: ``alice`` or ``bob``; by default, the name.
         source: The arguments of :class:`Source`, as plain data.
-        rate: Triplets a second; 0 is as fast as they are read.
+        rate: Trials a second; 0 is as fast as they are read.
         faults: The fields of :class:`Faults` for this node.
         reports_heralds: Whether this node's rows carry the frame; by default Alice's do.
         reports_circuit: False leaves the circuit out of the rows, as in a lab that sets it by hand.
@@ -57,7 +57,7 @@ class SimulatedDetector(Detector):
         self._side = side or name
         self._side_index = checks.side_index(self._side)
         if 0 < checks.number("rate", rate, 0) < 1e-3:
-            raise InputError(f"`rate` must be 0 or at least 0.001 triplets a second, got {rate}")
+            raise InputError(f"`rate` must be 0 or at least 0.001 trials a second, got {rate}")
         self._settings = with_catalogue(source, define)
         self._source = Source(**self._settings)
         self._faults = Faults.from_dict(faults, self._source.catalogue.row_columns)

@@ -25,10 +25,10 @@ class Faults:
         drop: The chance that a row is silently left out.
         duplicate: The chance that a row is sent twice.
         reorder: The chance that a block of eight rows is sent backwards.
-        reset: The triplet at which the node's counter starts again from 0.
-        slip: The triplet from which the node's ids are one too high.
-        stall: The triplet before which the node falls silent, for ``stall_s`` seconds.
-        stuck_z, stuck_x, stuck_m2, stuck_m3, stuck_m4, stuck_kept: The triplet from which that
+        reset: The trial at which the node's counter starts again from 0.
+        slip: The trial from which the node's ids are one too high.
+        stall: The trial before which the node falls silent, for ``stall_s`` seconds.
+        stuck_z, stuck_x, stuck_m2, stuck_m3, stuck_m4, stuck_kept: The trial from which that
             bit reads 0.
     """
 

@@ -51,16 +51,16 @@ _LIMITS = {
 
 
 class TagSource:
-    """One node's tags. They do not depend on how many triplets are asked for at a time.
+    """One node's tags. They do not depend on how many trials are asked for at a time.
 
-    Each triplet has a slot of 1/``rate``, and its trigger comes at a random moment in it, the same
+    Each trial has a slot of 1/``rate``, and its trigger comes at a random moment in it, the same
     at both nodes. Each outcome has a detector of its own; Alice also sees any heralds.
     If the source has ``circuits``, each has a marker input, which is never missed.
 
     Args:
         side: ``alice`` or ``bob``.
         source: A :class:`Source` or its arguments. Give both nodes the same, and the same rate.
-        rate: Triplets a second, from 1 to a million.
+        rate: Trials a second, from 1 to a million.
         hardware: Any of ``jitter_ps`` (the standard deviation of every tag), ``efficiency`` and
             ``dark_rate`` (counts a second) of each detector, its ``dead_time_ps`` (which every
             photon starts anew), and the node's ``clock_offset_ps`` and ``clock_drift``.
@@ -121,7 +121,7 @@ class TagSource:
         return channel_map
 
     def tags(self, start: int, count: int) -> Tags:
-        """Return the tags in the slots of ``count`` triplets from id ``start``."""
+        """Return the tags in the slots of ``count`` trials from id ``start``."""
         first_ps, stop_ps = start * self._period_ps, (start + count) * self._period_ps
         # The block before is needed too, since its last photons can still blind a detector.
         first = max(start // self._block_triplets - 1, 0)
@@ -137,7 +137,7 @@ class TagSource:
         return Tags(time_ps=self._on_own_clock(time_ps[kept]), channel=channel[kept])
 
     def slot_start_ps(self, triplet: int) -> int:
-        """Return the time, on this node's clock, before which no tag of this triplet comes."""
+        """Return the time, on this node's clock, before which no tag of this trial comes."""
         return int(self._on_own_clock(np.array([triplet * self._period_ps]))[0])
 
     def write_dump(self, path: PathLike, triplets: int) -> None:
@@ -195,7 +195,7 @@ class SimulatedTagDetector(TagDetector):
     """A simulated node whose rows go through the same tag decoding as a real tagger's.
 
     ``side`` is the name by default. ``rate`` 0 is as fast as rows are read, on a simulated clock
-    of 100,000 triplets a second. ``define`` has the lab's own circuits, if ``source`` does not.
+    of 100,000 trials a second. ``define`` has the lab's own circuits, if ``source`` does not.
     See :class:`TagSource` for the other arguments.
     """
 

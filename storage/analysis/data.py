@@ -156,7 +156,7 @@ class Data:
     def batches(
         self, extra: Sequence[str] = (), segments: Sequence[Segment] | None = None
     ) -> Iterator[Columns]:
-        """Stream the selected triplets. The extra column ``row`` numbers them in the file."""
+        """Stream the selected trials. The extra column ``row`` numbers them in the file."""
         self.require_rows()
         if self.run is not None and segments is None:
             segments = self.selection.of_segments(self.run)
@@ -200,7 +200,7 @@ class Data:
         return [(int(each["id"][0]), self.seconds(int(each["alice_time_ps"][0]))) for each in found]
 
     def seconds(self, time_ps: int) -> float | None:
-        """Count from the first triplet, as cuts do. None without a clock that runs forwards."""
+        """Count from the first trial, as cuts do. None without a clock that runs forwards."""
         start_ps = int(self._first_times[0])
         timed = time_ps > start_ps or (time_ps == start_ps and self._first_times.any())
         return (time_ps - start_ps) / 1e12 if timed else None

@@ -7,13 +7,13 @@ import numpy as np
 from distimator.estimator import Alarm
 
 LookUp = Callable[[list[int]], Sequence[tuple[int, float | None]]]
-"""Gives each row's id, and its seconds since the first triplet if the data have times."""
+"""Gives each row's id, and its seconds since the first trial if the data have times."""
 
 
 def placed(
     alarms: Iterable[Alarm], spans: Sequence[tuple[int, int]], look_up: LookUp
 ) -> tuple[Alarm, ...]:
-    """Add the id and time to each alarm that has only a count of triplets.
+    """Add the id and time to each alarm that has only a count of trials.
 
     ``spans`` are the ranges of rows that were counted, in order.
     """

@@ -29,7 +29,7 @@ Advance = Callable[[int], None]
 
 @dataclass(frozen=True, kw_only=True)
 class Window:
-    """Consecutive selected triplets: the first and last one's ids, and times on Alice's clock."""
+    """Consecutive selected trials: the first and last one's ids, and times on Alice's clock."""
 
     first_id: int
     last_id: int
@@ -54,7 +54,7 @@ def analyze(
             dictionary or a QCoDeS dataset; or a tuple of Alice's and Bob's tables. Leave it out
             to estimate from ``xx``, ``yy`` and ``zz`` alone.
         xx, yy, zz: Direct counts of (equal, different) outcomes. They count as direct trials.
-        on_progress: Called with the number of triplets in each batch.
+        on_progress: Called with the number of trials in each batch.
         options: See :class:`AnalysisOptions`.
     """
     direct = direct_counts(xx=xx, yy=yy, zz=zz)
@@ -79,7 +79,7 @@ def analyze_windows(
     on_progress: Advance | None = None,
     **options: Unpack[AnalysisOptions],
 ) -> Iterator[Window]:
-    """Estimate each ``size`` triplets on their own. The last window may be shorter.
+    """Estimate each ``size`` trials on their own. The last window may be shorter.
 
     The data are read twice, because a window inherits what only the whole can show.
     """
@@ -92,7 +92,7 @@ def analyze_windows(
 
 
 def read_triplets(source: DataLike, **options: Unpack[AnalysisOptions]) -> Iterator[Columns]:
-    """Stream all columns of the selected triplets, from a run file or a table.
+    """Stream all columns of the selected trials, from a run file or a table.
 
     An own circuit is numbered by its place among the file's definitions, and then ``define``.
     """

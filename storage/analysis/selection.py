@@ -1,4 +1,4 @@
-"""Cuts on the triplets of a run or a table."""
+"""Cuts on the trials of a run or a table."""
 
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import asdict, dataclass
@@ -19,11 +19,11 @@ NO_NAME = "(no name)"
 
 @dataclass(frozen=True, kw_only=True)
 class Selection:
-    """Which triplets to use. A range includes its start and not its end; None leaves it open.
+    """Which trials to use. A range includes its start and not its end; None leaves it open.
 
     Attributes:
-        ids: A range of triplet ids.
-        seconds: A range of time since the first stored triplet, on Alice's clock.
+        ids: A range of trial ids.
+        seconds: A range of time since the first stored trial, on Alice's clock.
         segments: Segment names. By default, every segment that is not excluded.
         where: Comparisons of a column with a value, such as ``"attempts<200"``. All must hold.
     """
@@ -94,7 +94,7 @@ class Selection:
                 keep += _within(batch["id"], *self.ids)
             if self.seconds and len(times := batch["alice_time_ps"]):
                 if len(times) > 1 and not times.any():
-                    raise InputError("these triplets have no times to select by; select by id")
+                    raise InputError("these trials have no times to select by; select by id")
                 origin_ps = int(times[0]) if origin_ps is None else origin_ps
                 ends = [None if s is None else origin_ps + round(s * 1e12) for s in self.seconds]
                 keep += _within(times, *ends)

@@ -19,7 +19,7 @@ class Place:
     Attributes:
         triplet: How many selected trials came before it.
         row: Its row in the file.
-        seconds: Since the file's first triplet, on Alice's clock; 0 without times.
+        seconds: Since the file's first trial, on Alice's clock; 0 without times.
     """
 
     triplet: int

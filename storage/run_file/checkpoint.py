@@ -39,7 +39,7 @@ _EPISODE_FIELDS = ("code", "side", "start_unix_s", "end_unix_s", "row")
 
 @dataclass(frozen=True, kw_only=True)
 class NodePosition:
-    """Where to carry on reading a node: its spool, the cursor in it, and its next triplet id."""
+    """Where to carry on reading a node: its spool, the cursor in it, and its next trial id."""
 
     spool: str | None = None
     cursor: int = 0

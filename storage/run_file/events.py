@@ -16,7 +16,7 @@ Event = Mapping[str, Any]
 class Segment:
     """The rows from ``start`` up to ``stop``. Estimates leave out an excluded one.
 
-    ``fixed_size`` is true for a block that got all the triplets that were asked for.
+    ``fixed_size`` is true for a block that got all the trials that were asked for.
     """
 
     name: str
@@ -45,7 +45,7 @@ class EventLog:
     Attributes:
         stop: The rule of the latest session, as its event has it.
         unmatched_at: For the row at which each block ended, the rows that it lost.
-        by_chance: Some rows, each with how many triplets before it are expected by chance.
+        by_chance: Some rows, each with how many trials before it are expected by chance.
         calibrations: The settings that were given during the run, each after its first id.
     """
 

@@ -9,13 +9,13 @@ from distimator.estimator import Losses, Tally
 
 @dataclass(frozen=True, kw_only=True)
 class Episode:
-    """A stretch of time in which no triplets were stored, although they were expected.
+    """A stretch of time in which no trials were stored, although they were expected.
 
     Attributes:
         code: ``silent_node``, or ``nothing_stored`` if both nodes sent rows.
         side: The silent node.
         end_unix_s: None while it lasts, or if it lasted until the run ended.
-        row: How many triplets were stored before it.
+        row: How many trials were stored before it.
     """
 
     code: str
@@ -31,11 +31,11 @@ class Progress:
 
     Attributes:
         unix_s: When it was written. A working recorder writes one at least every second.
-        stored: Triplets in the file; ``tally`` leaves out those of excluded segments.
+        stored: Trials in the file; ``tally`` leaves out those of excluded segments.
         elapsed_s: Time spent recording, over all sessions.
-        rate: Recent triplets a second.
-        accidental_share: When pairing by time, the share of counted triplets expected by chance.
-        by_chance: How many of all stored triplets are expected so.
+        rate: Recent trials a second.
+        accidental_share: When pairing by time, the share of counted trials expected by chance.
+        by_chance: How many of all stored trials are expected so.
         ended: Why the run ended, or None while it has not; ``failure`` explains a bad end.
         fixed_size: Whether it ended at a size or duration that was fixed beforehand.
         episodes: The latest outages, oldest first. ``RunFile.episodes`` has them all.

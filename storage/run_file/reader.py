@@ -116,7 +116,7 @@ class RunFile:
 
     @property
     def steady_over(self) -> int:
-        """The longest stretch of triplets that the mean fidelity assumes to be steady."""
+        """The longest stretch of trials that the mean fidelity assumes to be steady."""
         return int(self.header.settings.get("steady_over", 1000))
 
     @property
@@ -201,7 +201,7 @@ class RunFile:
             )
 
     def unmatched(self, side: str) -> NDArray[np.void]:
-        """Return one node's rows that are in no triplet. ``why`` is a ``Leftover``.
+        """Return one node's rows that are in no trial. ``why`` is a ``Leftover``.
 
         The node's own columns are further fields, without its name before them.
         """
@@ -217,7 +217,7 @@ class RunFile:
         columns: Sequence[str] | None = None,
         segments: Sequence[Segment] | None = None,
     ) -> Iterator[Columns]:
-        """Stream the triplets, of the whole file or of some segments, in bounded memory.
+        """Stream the trials, of the whole file or of some segments, in bounded memory.
 
         By default each batch has every column. An own one may be asked for without its node's name,
         if only one node has it.
@@ -229,7 +229,7 @@ class RunFile:
         return self._batches(stored, whole if segments is None else segments)
 
     def recount(self) -> OnlineEstimator:
-        """Return an estimator with the run's settings that has seen every counted triplet."""
+        """Return an estimator with the run's settings that has seen every counted trial."""
         estimator = OnlineEstimator(
             target=self.target,
             noise=self.noise,
@@ -244,7 +244,7 @@ class RunFile:
         return estimator
 
     def to_pandas(self) -> "pd.DataFrame":
-        """Load every triplet, with its ``segment`` and whether that is ``excluded``.
+        """Load every trial, with its ``segment`` and whether that is ``excluded``.
 
         An own column of integers is of pandas's type ``Int64``, which can mark a missing value.
         """
@@ -262,7 +262,7 @@ class RunFile:
         return table
 
     def to_xarray(self) -> "xr.Dataset":
-        """Load every triplet, along the dimension ``id``."""
+        """Load every trial, along the dimension ``id``."""
         table = self.to_pandas().astype({"segment": object}).set_index("id")
         import xarray as xr
 

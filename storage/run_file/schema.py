@@ -1,4 +1,4 @@
-"""Every dataset of a run file. docs/run-file.md describes the format."""
+"""Every dataset of a run file. docs/reference/run-file.md describes the format."""
 
 from typing import Any
 

@@ -102,17 +102,17 @@ class RunWriter:
 
     @property
     def stored(self) -> int:
-        """Triplets added so far, committed or not."""
+        """Trials added so far, committed or not."""
         return self._lengths["triplets"]
 
     @property
     def waiting_rows(self) -> int:
-        """Triplets and unmatched rows that are not yet committed."""
+        """Trials and unmatched rows that are not yet committed."""
         committed = self.checkpoint.lengths
         return sum(self._lengths[table] - committed[table] for table in ("triplets", *SIDES))
 
     def rows_allowed(self) -> int:
-        """Return how many more triplets fit under the limit on the size of a file."""
+        """Return how many more trials fit under the limit on the size of a file."""
         if (limit := size_limit()) > sys.maxsize:
             return sys.maxsize
         chunks = (limit - self._size() - 2 * _SPARE_BYTES) // (LONG_CHUNK * self._row_bytes)
@@ -149,7 +149,7 @@ class RunWriter:
         self._add("events", [np.frombuffer((to_json(event) + "\n").encode(), np.uint8)])
 
     def value_at(self, column: str, row: int) -> int:
-        """Return one value of a triplet that was added, committed or not."""
+        """Return one value of a trial that was added, committed or not."""
         name, committed = f"triplets/{column}", self.checkpoint.lengths["triplets"]
         if row < committed:
             return int(self._appender.datasets[name][row])
@@ -271,7 +271,7 @@ def _open_swmr(path: Path) -> h5py.File:
     access = h5py.h5p.create(h5py.h5p.FILE_ACCESS)
     access.set_libver_bounds(h5py.h5f.LIBVER_V110, h5py.h5f.LIBVER_V110)
     access.set_file_locking(False, False)  # so that no reader can keep the writer out
-    # Without a chunk cache, a commit of one triplet writes a few bytes rather than whole chunks.
+    # Without a chunk cache, a commit of one trial writes a few bytes rather than whole chunks.
     access.set_cache(0, 1, 0, 1.0)
     flags = h5py.h5f.ACC_RDWR | h5py.h5f.ACC_SWMR_WRITE
     try:

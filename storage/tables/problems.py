@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from distimator.core import InputError
 
 MAX_FILE_BYTES = 2**33
-MAX_UNPACKED_BYTES = 2**29  # a full sheet of triplets takes about 2**28
+MAX_UNPACKED_BYTES = 2**29  # a full sheet of trials takes about 2**28
 MAX_JSON_CHARS = 2**27
 MAX_PYTHON_CHARS = 2**21
 MAX_LINE_CHARS = 2**16

@@ -162,4 +162,4 @@ def test_a_simulated_run_has_the_source_that_its_flags_describe_also_after_resum
 
 def test_a_simulated_counter_reset_ends_a_flat_out_run_with_its_result():
     done = call("run", "--simulate", "--triplets", 20_000, "--fault", "bob:reset=5000")
-    assert (done.code, "5,000 triplets" in done.out, "ids restarted" in done.err) == (1, True, True)
+    assert (done.code, "5,000 trials" in done.out, "ids restarted" in done.err) == (1, True, True)

@@ -151,7 +151,7 @@ def test_a_terminal_gets_the_live_view_with_text_as_text(path):
     for shown in (
         "SIMULATED",
         "[red]\\x1b]0;x.h5",
-        " triplets at ",
+        " trials at ",
         "0 unmatched",
         "psi-",
         "Note: [b]lamp off",

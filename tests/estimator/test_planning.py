@@ -122,7 +122,7 @@ def test_x_errors_may_be_an_array():
         ({}, "either a precision or"),
         ({"precision": 0}, "between 0 and 1"),
         ({"precision": float("nan")}, "between 0 and 1"),
-        ({"precision": 1e-9}, r"even 10\^15 triplets"),
+        ({"precision": 1e-9}, r"even 10\^15 trials"),
         ({"precision": 1e-9, "method": "tomography"}, r"more than 10\^15"),
         ({"precision": 0.01, "method": "guess"}, "`method` must be one of"),
         ({"precision": 0.01, "q": (0.4, 0.2, 0.2, 0.2)}, "above fidelity 1/2"),

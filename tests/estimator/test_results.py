@@ -109,7 +109,7 @@ def update(**changed):
         (lambda: Counts(both=float("inf")), "whole number"),
         (lambda: Counts(both="7"), "whole number"),
         (lambda: Counts(both=10**15, neither=1), r"at most 10\^15"),
-        (lambda: Counts(both=1, z_flipped=2), "do not fit 1 triplets"),
+        (lambda: Counts(both=1, z_flipped=2), "do not fit 1 trials"),
         (lambda: estimate(COUNTS, delta=99), "for 99% confidence use 0.01"),
         (lambda: estimate(COUNTS, delta=float("nan")), "delta must lie"),
         (lambda: estimate(COUNTS, method="best"), "exact, anytime, paper"),

@@ -118,7 +118,7 @@ def test_all_that_is_predicted_says_so():
     [
         (None, "good", "Fidelity is above 1/2."),
         (0.85, "good", "Fidelity is at least 0.85."),
-        (0.88, "unsure", "Too few triplets to show that fidelity is at least 0.88."),
+        (0.88, "unsure", "Too few trials to show that fidelity is at least 0.88."),
         (0.92, "bad", "Fidelity is below 0.92."),
     ],
 )
@@ -155,6 +155,11 @@ def test_the_manual_lists_every_code_that_the_source_raises():
         for f in root.glob(f"{p}/**/*.py")
     ]
     codes = {c for f in sources for c in re.findall(r'\bcode="(\w+)"', f.read_text("utf-8"))}
-    section = (root / "docs/monitoring.md").read_text("utf-8").split("## Alarms")[1].split("## ")[0]
+    section = (
+        (root / "docs/reference/monitoring.md")
+        .read_text("utf-8")
+        .split("## Alarms")[1]
+        .split("## ")[0]
+    )
     listed = re.findall(r"^\| `(\w+)` \|", section, re.M)
     assert {"drift", "optional_stopping"} <= codes <= set(RULES) == set(listed)

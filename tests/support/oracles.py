@@ -23,7 +23,7 @@ def counts_of(cells, **flips):
 
 
 def tables(triplets):
-    """Every way to share the triplets among the four cells."""
+    """Every way to share the trials among the four cells."""
     firsts = itertools.product(range(triplets + 1), repeat=3)
     return [(*first, triplets - sum(first)) for first in firsts if sum(first) <= triplets]
 

@@ -212,7 +212,7 @@ ESTIMATES = [
     },
 ]
 
-# The trace distance at 10,000 triplets.
+# The trace distance at 10,000 trials.
 FIGURE_3 = [
     {
         "q": [0.62, 0.15, 0.05, 0.18],

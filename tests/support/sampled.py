@@ -1,4 +1,4 @@
-"""Triplets drawn at once, and run files written from them with no recorder."""
+"""Trials drawn at once, and run files written from them with no recorder."""
 
 import contextlib
 from pathlib import Path
@@ -12,7 +12,7 @@ GOOD, POOR = (0.88, 0.02, 0.05, 0.05), (0.65, 0.15, 0.1, 0.1)
 
 
 def sampled(size, q=GOOD, *, start=0, noise=None):
-    """Triplets half a second apart."""
+    """Trials half a second apart."""
     random = np.random.default_rng(start)
     cell = random.choice(4, size, p=expected_cells(q, noise)).astype(np.uint8)
     z, x = random.integers(2, size=(2, size), dtype=np.uint8)
@@ -30,7 +30,7 @@ def sampled(size, q=GOOD, *, start=0, noise=None):
 
 
 def joined(*parts):
-    """The columns of several batches of triplets, one after another."""
+    """The columns of several batches of trials, one after another."""
     return {name: np.concatenate([p.columns()[name] for p in parts]) for name in parts[0].columns()}
 
 

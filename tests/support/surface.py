@@ -22,7 +22,7 @@ PACKAGES = ("acquisition", "cli", "drivers", "estimator", "monitor", "sim_backen
 REQUIRED = "required"
 # A release does not promise these. They are still listed, because 0.1.0 pinned some of them.
 NOT_PROMISED = (
-    # docs/python.md calls these internal.
+    # docs/reference/python.md calls these internal.
     r"^Noise\.alice has ",
     r"\.tally\.mean\.",
     r"^estimator\.Histogram(\._cells)?$",

@@ -124,7 +124,7 @@ def json_keys():
 
 
 def run_file_layout(path):
-    """Yield what docs/run-file.md promises to a script that has only h5py."""
+    """Yield what docs/reference/run-file.md promises to a script that has only h5py."""
     import h5py
 
     with h5py.File(path, "r") as file:

@@ -125,7 +125,7 @@ def _check_bits(table: Arrangement) -> None:
 
 
 def node_arranged(grid: Grid, request: Request) -> Arrangement:
-    """Arrange one node's table, under the names that its columns have in a triplet."""
+    """Arrange one node's table, under the names that its columns have in a trial."""
     side = request.side
     named = without_other_bases(grid, named_columns(grid, grid.labels, request), request)
     if not any(f"{side}_{bit}" in named for bit in request.first_bits):

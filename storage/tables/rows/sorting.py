@@ -134,7 +134,7 @@ def _without_copies(
         table = arrangements[clash["table"]]
         reason = (
             f"id {clash['id']} is also on {table.grid.unit} {first['line']}, with other values; "
-            "give each triplet its own id, or each run its own file"
+            "give each trial its own id, or each run its own file"
         )
         raise table.refusal(reason, int(clash["line"]), "id")
     on_copies(later)

@@ -120,7 +120,7 @@ def test_nothing_is_paired_if_only_one_sequencer_restarts(lab, path):
         assert recorder.wait(60)
     result = recorder.stop()
     assert result.triplets == 0
-    assert "bob's triplet ids have restarted, and alice's have not" in result.origin.failure
+    assert "bob's trial ids have restarted, and alice's have not" in result.origin.failure
 
 
 def test_the_rows_after_a_restart_that_ends_a_run_go_to_the_next(lab, path):

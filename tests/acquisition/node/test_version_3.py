@@ -149,7 +149,7 @@ def test_a_committed_spool_of_version_3_opens_whole(tmp_path):
 
 
 def written_by_hand(path, **table):
-    """One record, as docs/nodes.md describes it. Each column is a type and its values."""
+    """One record, as docs/reference/nodes.md describes it. Each column is a type and its values."""
     zeros = ("u1", [0, 0, 0])
     table = {**table, "kept": zeros, "x": zeros, "z": zeros, "time_ps": ("<i8", [4, 5, 6])}
     table |= {"id": ("<u8", [0, 1, 2])}

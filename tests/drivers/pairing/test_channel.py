@@ -65,7 +65,7 @@ def test_a_node_whose_ids_restart_is_never_falsely_matched(before):
     ids, leftovers = drain(channel)
     assert ids == list(range(before))
     assert set(leftovers[0]["why"]) == {Leftover.IDS_RESTARTED}
-    assert "alice's triplet ids restarted" in channel.ended
+    assert "alice's trial ids restarted" in channel.ended
 
 
 def test_a_restart_into_ids_not_yet_seen_shows_in_the_times():

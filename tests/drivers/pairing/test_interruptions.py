@@ -74,7 +74,7 @@ class Link:
 
 
 def drain(channel):
-    """Return how many true pairs and other triplets came, and the longest backlog."""
+    """Return how many true pairs and other trials came, and the longest backlog."""
     frames, longest = [], 0
     for _ in range(5000):
         frames += channel.read(timeout_s=0).triplets.frame.tolist()

@@ -110,7 +110,7 @@ def test_an_open_page_follows_a_run_zooms_waits_and_outlasts_its_server(
         served(run.path, on_request=answering.wait) as url,
     ):
         tab = Tab(browser, url)
-        expect(tab["#banner .headline"]).to_have_text("No triplets yet.")
+        expect(tab["#banner .headline"]).to_have_text("No trials yet.")
         expect(tab["#plot"]).to_have_text("Nothing to plot yet.")
         run.add(4001).commit()
         expect(tab[".lead b"]).to_have_text(f"{run.tally.estimate().q[0]:.4f}")

@@ -224,9 +224,9 @@ def test_the_time_to_precision_agrees_with_the_plan(tmp_path, stop):
 @pytest.mark.parametrize(
     ("trials", "stop", "progress", "mood", "headline"),
     [
-        (0, {}, {}, "unsure", "No triplets yet."),
-        (0, {}, {"ended": "stopped"}, "unsure", "There are no triplets."),
-        (2, {}, {}, "unsure", "Too few triplets yet to show that fidelity is above 1/2."),
+        (0, {}, {}, "unsure", "No trials yet."),
+        (0, {}, {"ended": "stopped"}, "unsure", "There are no trials."),
+        (2, {}, {}, "unsure", "Too few trials yet to show that fidelity is above 1/2."),
         (900, {}, {"paused": True}, "good", "Fidelity is above 1/2."),
         (900, {}, {"age_s": 600, "ended": "triplets"}, "good", "Fidelity is above 1/2."),
         (3000, {"fidelity": 0.92}, {"ended": "fidelity_missed"}, "bad", "Fidelity is below 0.92."),
@@ -299,7 +299,7 @@ def test_an_alarm_is_placed_in_the_unit_of_the_axis(run, few_marks, time_s, alon
     run.add(100).commit()
     shown = panels(run)
     assert shown["banner"].endswith(f"near id 50, {in_a_night} into the data.")
-    assert "Time since the first triplet (h)" in shown["plot"]
+    assert "Time since the first trial (h)" in shown["plot"]
     assert status(run)["result"]["warnings"][0]["time_s"] == time_s
 
 
@@ -343,7 +343,7 @@ def test_tables_and_other_programs_files_have_a_plot_unless_they_hold_counts(run
         for name in rows.columns.difference(["circuit", "alice_kept", "bob_kept"]):
             file[f"triplets/{name}"] = rows[name].to_numpy()
     expected = [point.fidelity for point in Follower(run.path).plot().curves.windows]
-    for name, axis in (("bits.csv", "Triplets stored"), ("plain.h5", "Time since the first")):
+    for name, axis in (("bits.csv", "Trials stored"), ("plain.h5", "Time since the first")):
         following = Follower(tmp_path / name)
         assert [point.fidelity for point in following.plot().curves.windows] == expected
         shown = panels(following)

@@ -129,7 +129,7 @@ def test_an_export_tells_what_its_run_file_tells(run, report, tmp_path, no_figur
     export(run, out := tmp_path / f"run{suffix}")
     exported = Report(write_report(out, windows=1, xx=(930, 70)))
     sections = r"Method Method .*? Assumptions|Run id .*? Analysed with"
-    assert "stop at 6,500 triplets" in exported.text
+    assert "stop at 6,500 trials" in exported.text
     assert '"power_mw": 3' in exported.text
     assert re.findall(sections, exported.text) == re.findall(sections, report.text)
     assert len(re.findall(sections, report.text)) == 2
@@ -169,8 +169,8 @@ def test_a_herald_that_leaves_no_trace_in_the_counts_is_still_mentioned(tmp_path
 
 def test_the_page_states_what_a_referee_needs(run, report):
     for fact in (
-        *("SIMULATED", "Method exact", "95% confidence", "stop at 6,500 triplets"),
-        *("reached its number of triplets", "6,000, of 6,500 stored", "Cuts none"),
+        *("SIMULATED", "Method exact", "95% confidence", "stop at 6,500 trials"),
+        *("reached its number of trials", "6,000, of 6,500 stored", "Cuts none"),
         *("Excluded 500 trials", "Alice 1 17 2 0", "Alice cnot_depolarizing 0.02"),
         *(
             "Assumptions",

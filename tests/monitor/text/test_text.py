@@ -155,7 +155,7 @@ def test_piped_lines_tell_of_each_outage_and_give_no_void_number(run, capsys):
     lines = capsys.readouterr().err.splitlines()
     troubles = [line.partition(" FROM BOB")[0] for line in lines if "BOB" in line]
     assert troubles == ["ALARM silent_node: NO ROW", "Recovered from silent_node: NO ROW"]
-    assert re.search("4,000 triplets .* The estimate is void: .* Mean fidelity 0.7", lines[3])
+    assert re.search("4,000 trials .* The estimate is void: .* Mean fidelity 0.7", lines[3])
     assert "epsilon" not in lines[3]
 
 

@@ -231,4 +231,4 @@ def test_wildcards_are_expanded_and_the_text_names_the_cuts():
     make_run("run.h5")
     text = call("analyze", "*.h5", "--ids", "9000:").out
     assert "Cuts: 9,000 ≤ id" in text
-    assert "There are no triplets" in text
+    assert "There are no trials" in text

@@ -12,7 +12,7 @@ from distimator.storage.tables.rows import sorting
 
 @pytest.fixture
 def run():
-    """40 triplets: 21 agree in both bases, 10 in Z only, 6 in X only and 3 in neither."""
+    """40 trials: 21 agree in both bases, 10 in Z only, 6 in X only and 3 in neither."""
     rng = np.random.default_rng(1)
     cell = rng.permutation(np.repeat([0, 1, 2, 3], [21, 10, 6, 3]))
     z, x = rng.integers(0, 2, (2, 40))

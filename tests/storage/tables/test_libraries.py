@@ -15,7 +15,12 @@ from distimator.storage.tables import open_table
 
 FOLDER = Path(__file__).with_name("libraries")
 EXPECTED = json.loads((FOLDER / "expected.json").read_text("utf-8"))
-SECTION = (ROOT / "docs/tables.md").read_text("utf-8").split("## Bit order")[1].split("\n## ")[0]
+SECTION = (
+    (ROOT / "docs/reference/tables.md")
+    .read_text("utf-8")
+    .split("## Bit order")[1]
+    .split("\n## ")[0]
+)
 MANUAL = dict(re.findall(r"(?m)^\| (\w+: .*?) \|.*\| (.*) \|$", SECTION))
 FILES = {
     "Qiskit: `get_counts()`, `Result.to_dict()`": (

@@ -1,4 +1,4 @@
-"""Tables of triplets read the same however they were saved."""
+"""Tables of trials read the same however they were saved."""
 
 import io
 import subprocess

@@ -1,0 +1,95 @@
+"""The little that every short view shows: the fidelity to quote, its weights, and what is wrong."""
+
+from dataclasses import dataclass
+
+from ..data.alarm import Alarm
+from .quantities import Quantities, evidence_of, settings_of, state_of
+from .tables import TextTable, correlations_table, weights_table
+from .verdict import Verdict, judge
+from .wording import bounded, briefly, confidence
+
+_MOST_WARNINGS, _MOST_CIRCUITS, _MOST_ROWS = 3, 3, 4
+
+
+@dataclass(frozen=True, kw_only=True)
+class Brief:
+    """One result, in few words. It gives one fidelity, so that there is none to choose.
+
+    Attributes:
+        size: How many trials there were, and of what.
+        lead: The fidelity to quote, as a sentence with its confidence and its conditions; or "".
+        phase: The phase of the single pairs, if it is known and holds; or "".
+        table: At most four rows: the weights behind ``lead``, or else the correlations.
+        warnings: The first few, with the root cause first.
+        unexplained: The codes of the other warnings, and of the notes.
+    """
+
+    verdict: Verdict
+    size: str
+    lead: str
+    phase: str
+    table: TextTable | None
+    warnings: tuple[Alarm, ...]
+    unexplained: str
+
+
+def brief(result: Quantities, *, threshold: float | None = None, running: bool = False) -> Brief:
+    """Put a result into few words. The options are those of :func:`verdict`."""
+    judged = judge(result, threshold=threshold, running=running)
+    warnings = (*judged.alarms, *judged.caveats)
+    others = {"More warnings": warnings[_MOST_WARNINGS:], "Notes": judged.notes}
+    return Brief(
+        verdict=judged,
+        size=_size(result),
+        lead=_lead(result, judged),
+        phase=_phase(result),
+        table=_table(result, judged),
+        warnings=warnings[:_MOST_WARNINGS],
+        unexplained=" ".join(
+            f"{kind}: {', '.join(each.code for each in some)}."
+            for kind, some in others.items()
+            if some
+        ),
+    )
+
+
+def _size(result: Quantities) -> str:
+    size = f"{result.triplets:,} trials"
+    if len(result.circuits) > _MOST_CIRCUITS:
+        size += f" of {len(result.circuits)} circuits"
+    elif result.circuits:
+        size += f" of {', '.join(result.circuits)}"
+    if beside := evidence_of(result).beside.trials:
+        size += f", and {beside:,} direct counts"
+    return size
+
+
+def _lead(result: Quantities, judged: Verdict) -> str:
+    if (claim := judged.lead) is None:
+        return ""
+    number, level = bounded(claim.value, claim.low, claim.high), settings_of(result).delta
+    return f"{claim.label} {number}, with {confidence(level)}, {claim.basis}."
+
+
+def _phase(result: Quantities) -> str:
+    if not (result.tomography and (phase := result.tomography.phase)):
+        return ""
+    sentence = f"Phase {briefly(phase.value, phase.low, phase.high)} rad"
+    if conditions := result.tomography.conditions:
+        sentence += f", which depends on {', '.join(conditions)}"
+    return f"{sentence}."
+
+
+def _table(result: Quantities, judged: Verdict) -> TextTable | None:
+    """Weights of any other state than the leading one would show a second fidelity."""
+    if (claim := judged.lead) is None:
+        return None
+    if claim.name == "state" and (partial := correlations_table(result, judged)):
+        return partial if len(partial.rows) <= _MOST_ROWS else None
+    title, state = {
+        "state": ("weight", state_of(result)),
+        "measured_input": ("measured", result.measured.input),
+        "measured_kept": ("kept pair", result.measured.kept),
+        "since_change": ("since the change", result.since_change and state_of(result.since_change)),
+    }.get(claim.name, ("", None))
+    return weights_table(title, state, result.target) if state else None
