@@ -66,7 +66,7 @@ from .model.rounds import Round, predict_rounds
 from .model.states import checked_weights as checked_weights
 from .model.strata import Strata as Strata
 from .online import OnlineEstimator
-from .parts import as_cut as as_cut, as_window as as_window
+from .parts import as_cut as as_cut, as_window as as_window, recent_delta as recent_delta
 from .planning import Plan, plan
 from .pooling import pool_results as pool_results
 from .results import wording as wording

@@ -1,7 +1,7 @@
 """Counts and health checks over a stream of batches, in constant memory."""
 
 from collections.abc import Collection, Mapping
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 from distimator.core import InputError
 
 from .bounds.pilot import PILOT_TRIALS
+from .changes import Change, alarm_of_all
 from .circuits.catalogue import Define
-from .data.alarm import one_of_each_code
+from .data.alarm import Alarm, one_of_each_code
 from .data.cells import Cells
 from .data.counts import Counts
 from .data.histogram import Histogram
@@ -28,20 +29,12 @@ from .stream.signs import negative_names
 from .stream.sorting import SortedBatch, Stratified
 from .stream.window_counts import Windows
 from .tally import Tally
+from .totals import Totals
 
 _SLICE, _MOST_WAITING = 1 << 21, 256
 _SLICE_WITH_COLUMNS = 1 << 17  # These take far more memory for each trial.
-_REMEMBERED = 4096  # trials; `before_change` reaches at most this far back from an alarm
-
-
-class _Totals(NamedTuple):
-    """The trials up to some point. They have strata only if the noise varied by then."""
-
-    histogram: Histogram
-    strata: Strata | None
-
-    def as_strata(self) -> Strata:
-        return Strata.of_one_calibration(self.histogram) if self.strata is None else self.strata
+_REMEMBERED = 4096  # trials; the two sides of a change part at most this far before its alarm
+_CHANGES_KEPT = 32  # the latest ones, and also the first
 
 
 class OnlineEstimator:
@@ -82,7 +75,7 @@ class OnlineEstimator:
             define=define,
             only_kept=only_kept,
         )
-        self._only_kept = only_kept
+        self._settings, self._only_kept = settings, only_kept
         catalogue = self._catalogue = settings.define
         self._target, self._precision, self._noise = target, precision, settings.noise
         self._cut_by, window = tuple(cut_by), settings.steady_over
@@ -95,7 +88,8 @@ class OnlineEstimator:
         self._first_calibration = 0
         self._pilot: Strata | None = None
         self._before_change: Counts | None = None
-        self._before_alarm = _Totals(Histogram(), None)
+        self._before_alarm = Totals(Histogram())
+        self._changes: list[Change] = []
         self._waiting: list[Batch] = []
         self._ids_below = 0
 
@@ -155,8 +149,9 @@ class OnlineEstimator:
         self.catch_up()
         health, histogram = self._health, self._windows.histogram()
         stretches = health.stretches
+        drift = [alarm_of_all(self._changes[0], self._changes[-1])] if self._changes else []
         alarms = one_of_each_code(
-            health.alarms(), self._dependence.alarms(self._noise, self._cut_by)
+            drift, health.alarms(), self._dependence.alarms(self._noise, self._cut_by)
         )
         settled, stratified = stretches.settled(), None
         if self._strata is not None:
@@ -178,12 +173,21 @@ class OnlineEstimator:
             mean=self._mean.sums if health.steady_in_windows else None,
             in_blocks=health.schedule.uneven(histogram),
             changes=stretches.changes,
+            changed_at=stretches.changed_at,
             order_checked=True,
             negative=negative_names(stretches.signs),
             faded=self._mean.sums.faded > 0,
             stratified=stratified,
             only_kept=self._only_kept,
         )
+
+    def changes(self, *, after: int = 0) -> list[Alarm]:
+        """Return an alarm for each change of the source that was noticed after so many trials.
+
+        A tally has one alarm for them all. Only the first change and the latest 32 are remembered.
+        """
+        self.catch_up()
+        return [each.alarm() for each in self._changes if each.noticed > after]
 
     def __getstate__(self) -> object:
         self.catch_up()
@@ -207,13 +211,8 @@ class OnlineEstimator:
         if done < PILOT_TRIALS:
             self._note_the_pilot(recent)
 
-        stretches = self._health.stretches
-        changes = stretches.changes
         self._health.add(trials)
-        if stretches.changes > changes:
-            changed = max(stretches.changed_at, stretches.noticed_at - _REMEMBERED)
-            self._before_change = self._until(changed, recent).histogram.counts
-            self._before_alarm = self._until(stretches.noticed_at, recent)
+        self._note_changes(recent)
         self._recent = recent[-_REMEMBERED - WORD :].copy()
 
     def _add_to_windows(self, trials: SortedBatch) -> None:
@@ -231,19 +230,42 @@ class OnlineEstimator:
             layers = SortedBatch(from_the_start[:PILOT_TRIALS], self._noise).strata.layers
             self._pilot = Strata({key: layers[key] for key in layers if key.calibration == first})
 
-    def _totals(self) -> _Totals:
-        return _Totals(self._windows.histogram(), self._strata)
+    def _totals(self) -> Totals:
+        return Totals(self._windows.histogram(), self._strata)
 
-    def _until(self, position: int, recent: Batch) -> _Totals:
-        """Return the totals as they were at a position among the most recent trials."""
-        later = recent[len(recent) + position - self._trials :]
-        histogram, strata = self._totals()
-        since = Histogram.of_keys(
-            *np.unique(later.trials.keys, return_counts=True), self._catalogue
-        )
-        if strata is not None:
-            strata -= SortedBatch(later, self._noise).strata
-        return _Totals(histogram - since, strata)
+    def _note_changes(self, recent: Batch) -> None:
+        """Count the trials on each side of the new changes. ``recent`` ends with the newest."""
+        stretches = self._health.stretches
+        if not (found := stretches.take_changes()):
+            return
+        numbered = list(enumerate(found, stretches.changes - len(found) + 1))
+        # A restless source can change thousands of times in one batch, and only a few are kept.
+        # The one before those says where their trials begin.
+        wanted = numbered[:1] + numbered[1:][-_CHANGES_KEPT - 1 :]
+        parted_at = {noticed: max(began, noticed - _REMEMBERED) for _, (began, noticed) in wanted}
+        until = self._totals_at({*parted_at, *parted_at.values()}, recent)
+        for number, (began, noticed) in wanted:
+            at_change, at_alarm = until[parted_at[noticed]], until[noticed]
+            change = Change(
+                number=number,
+                began=began,
+                noticed=noticed,
+                before=at_change.minus(self._before_alarm),
+                after=at_alarm.minus(at_change),
+                settings=replace(self._settings, noise=self._noise),
+            )
+            self._changes.append(change)
+            self._before_change, self._before_alarm = at_change.histogram.counts, at_alarm
+        del self._changes[1:-_CHANGES_KEPT]
+
+    def _totals_at(self, positions: Collection[int], recent: Batch) -> dict[int, Totals]:
+        """Return the totals as they were at some positions among the most recent trials."""
+        found, totals, stop = {}, self._totals(), len(recent)
+        for position in sorted(positions, reverse=True):
+            start = len(recent) + position - self._trials
+            totals = found[position] = totals.minus(Totals.of(recent[start:stop], self._noise))
+            stop = start
+        return found
 
 
 def _slice_for(batch: Batch) -> int:

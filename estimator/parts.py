@@ -3,14 +3,17 @@
 The inheritance goes into the tally, so that a part keeps it when it is saved, pooled or compared.
 """
 
+import math
 from collections.abc import Iterable
 from dataclasses import replace
 
+from .bounds import shares
 from .data.alarm import Alarm
 from .inference import inheritance
 from .results.alarms import About, about
 from .results.estimate import Estimate
 from .results.quantities import evidence_of
+from .stream.bit_planes import WORD
 from .stream.signs import named_signs, negative_names, wrong_target
 from .tally import Tally
 
@@ -41,6 +44,11 @@ def as_window(
         tally = replace(tally, mean=None).with_alarms(restless)
     faults = inheritance.alarms_for_window(whole, start, start + tally.trials)
     return _inheriting(tally, whole, faults, start)
+
+
+def recent_delta(delta: float, window: int, *, is_cut_at_a_change: bool) -> float:
+    """Return the δ of a run's newest trials. A change is always placed at the end of a word."""
+    return delta * shares.of_newest_trials(math.ceil(window / WORD), is_cut=is_cut_at_a_change)
 
 
 def _inheriting(tally: Tally, whole: Estimate, faults: Iterable[Alarm], start: int | None) -> Tally:

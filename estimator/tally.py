@@ -43,6 +43,7 @@ class Tally:
         in_blocks: What was not spread evenly: the direct trials (``input``), the measurements of
             ``kept`` pairs, or the ``distillations``.
         changes: How many changes the drift check has found.
+        changed_at: How many trials came before the latest of them.
         order_checked: Whether ``in_blocks`` is all that was uneven. Counts have no order to check,
             and release 0.2.0 checked it only within 64 trials.
         negative: The correlations and products that some stretch has shown to be negative.
@@ -62,6 +63,7 @@ class Tally:
     mean: MeanSums | None = None
     in_blocks: tuple[str, ...] = ()
     changes: int = 0
+    changed_at: int = 0
     order_checked: bool = False
     negative: tuple[str, ...] = ()
     faded: bool = False
@@ -151,6 +153,7 @@ class Tally:
             "order_checked": self.order_checked,
             "negative": list(self.negative),
             "faded": self.faded,
+            **({"changed_at": self.changed_at} if self.changed_at else {}),
             **({"stratified": self.stratified.to_dict()} if self.stratified else {}),
             **({"only_kept": True} if self.only_kept else {}),
         }
@@ -172,6 +175,7 @@ class Tally:
             mean=MeanSums.from_dict(mean) if mean else None,
             in_blocks=tuple(saved.get("in_blocks", ())),
             changes=saved.get("changes", 0),
+            changed_at=saved.get("changed_at", 0),
             order_checked=saved.get("order_checked", False),
             negative=tuple(saved.get("negative", ())),
             faded=saved.get("faded", bool(mean and mean["faded"])),

@@ -4,7 +4,7 @@ import re
 import time
 
 from distimator.estimator import in_words as in_words, time_unit as time_unit, wording
-from distimator.storage import Selection
+from distimator.storage import Selection, ending as ending
 
 bounded, confidence, decimals = wording.bounded, wording.confidence, wording.decimals
 interval, upper_bound, weight_names = wording.interval, wording.upper_bound, wording.weight_names
@@ -12,26 +12,6 @@ interval, upper_bound, weight_names = wording.interval, wording.upper_bound, wor
 # Control codes, line separators, what reverses the text's direction, and undecodable bytes.
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 _SYMBOLS = {"phi+": "Φ+", "phi-": "Φ−", "psi+": "Ψ+", "psi-": "Ψ−"}
-_ENDS = {
-    "triplets": "reached its number of trials",
-    "duration": "reached its duration",
-    "precision": "reached its precision",
-    "fidelity_met": "the fidelity threshold is shown to be met",
-    "fidelity_missed": "the fidelity threshold is shown to be missed",
-    "accidentals": "accidental coincidences keep its fidelity below the threshold",
-    "void": "its bound reached the goal, but an alarm voids that bound",
-    "no_fit": "no state near the target fits, so there is no bound to wait for",
-    "uncorrelated": "the nodes' bits are unrelated, so the bound will not narrow",
-    "end_of_data": "the data ended",
-    "interrupted": "interrupted",
-    "terminated": "terminated",
-    "stopped": "stopped by its user",
-    "crashed": "the recorder died, and the file was recovered",
-    "disk_full": "the disk was nearly full",
-    "ids_restarted": "a node's trial ids restarted",
-    "closed": "its instruments were closed",
-    "file_lost": "its file was deleted or replaced",
-}
 
 
 def printable(text: object, *, lines: bool = False) -> str:
@@ -62,10 +42,6 @@ def duration(seconds: float) -> str:
 
 def clock(unix_s: float) -> str:
     return time.strftime("%d %b %H:%M:%S", time.localtime(unix_s))
-
-
-def ending(reason: str) -> str:
-    return _ENDS.get(reason, reason)
 
 
 def cuts(selection: Selection) -> str:

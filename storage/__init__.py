@@ -6,6 +6,7 @@ from .analysis.data import OnlyCountsError as OnlyCountsError
 from .analysis.options import AnalysisOptions
 from .analysis.places import placed as placed
 from .analysis.reanalysis import Window, analyze, analyze_windows, read_triplets
+from .analysis.recent import Recent as Recent, recent_of as recent_of
 from .analysis.run_estimate import (
     Cutoff,
     Origin,
@@ -27,7 +28,7 @@ from .run_file.columns import own_by_side as own_by_side, run_columns as run_col
 from .run_file.disk import free_mb as free_mb, new_file as new_file, unused_name as unused_name
 from .run_file.header import Header
 from .run_file.json_text import to_json as to_json
-from .run_file.progress import Episode, Progress
+from .run_file.progress import Episode, Progress, ending as ending
 from .run_file.reader import RunFile, Segment
 from .run_file.recovery import recover
 from .run_file.writer import RunWriter as RunWriter

@@ -156,3 +156,12 @@ def kth_of_many(k: int) -> float:
 def _kth_of_about(k: int, usual: int) -> float:
     """The same, with even shares at first. The ``usual``-th shares its own with all later ones."""
     return (1 if k < usual else kth_of_many(k - usual + 1)) / usual
+
+
+# ---- "The newest trials": their window begins where it must, or else at a change within it.
+_WHOLE_WINDOW = 0.5
+
+
+def of_newest_trials(places: int, *, is_cut: bool) -> float:
+    """Return the share of the whole window, or of a cut at one of so many ``places``."""
+    return (1 - _WHOLE_WINDOW) / places if is_cut else _WHOLE_WINDOW

@@ -17,6 +17,8 @@ class Alarm:
         triplet: How many trials had come when it was raised.
         began: How many had come when the trouble began, where that is known.
         id, time_s: The id of the trial there, and its time in seconds into the data.
+        before, after: For a change of the source, about what the fidelity was on each side of it,
+            where that is known. They have no bounds. In a result, they are of the latest change.
     """
 
     code: str
@@ -25,6 +27,8 @@ class Alarm:
     began: int | None = None
     id: int | None = None
     time_s: float | None = None
+    before: float | None = None
+    after: float | None = None
 
     def at(self, *, id: int, time_s: float | None = None) -> Self:
         """Return the alarm with its place in the data, which the estimator does not know."""
@@ -39,7 +43,7 @@ class Alarm:
         )
 
     def to_dict(self) -> dict[str, Any]:
-        names = "code", "message", "triplet", "began", "id", "time_s"
+        names = "code", "message", "triplet", "began", "id", "time_s", "before", "after"
         return {name: getattr(self, name) for name in names}
 
 

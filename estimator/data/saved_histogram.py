@@ -1,4 +1,4 @@
-"""A histogram as plain data, in the form that docs/reference/circuits.md describes under "The histogram".
+"""A histogram as plain data, as under "The histogram" in docs/reference/circuits.md.
 
 A mask is saved as text, with a 0 or 1 for each bit that the circuit measures.
 """

@@ -38,6 +38,7 @@ class Stretches:
         self._origin = 0  # the trials before the present stretch
         self._drift = DriftDetector(0)
         self._first_change = 0
+        self._new_changes: list[tuple[int, int]] = []
         self._alarms: dict[str, Alarm] = {}
 
     def restart(self, noise: Noise, skipped_words: int) -> None:
@@ -45,6 +46,11 @@ class Stretches:
         self.noise = noise
         self._origin += (self._drift.words + skipped_words) * WORD
         self._drift = DriftDetector(len(self._kinds))
+
+    def take_changes(self) -> list[tuple[int, int]]:
+        """Hand over the changes found since the last call, as ``changed_at`` and ``noticed_at``."""
+        found, self._new_changes = self._new_changes, []
+        return found
 
     def add(self, planes: Planes) -> None:
         kinds = planes.kinds()
@@ -70,6 +76,7 @@ class Stretches:
                 self.changed_at = self._origin + before_change
                 self.noticed_at = self._origin + self._drift.words * WORD
                 self._first_change = self._first_change or self.changed_at
+                self._new_changes.append((self.changed_at, self.noticed_at))
                 self.restart(self.noise, skipped_words=0)
 
     def settled(self) -> bool:
@@ -86,15 +93,8 @@ class Stretches:
         )
 
     def alarms(self) -> Iterator[Alarm]:
+        """Those about the totals of a stretch. ``changes.py`` words the alarm of a change."""
         yield from self._alarms.values()
-        if self.changes:
-            times = f" {self.changes:,} times" if self.changes > 1 else ""
-            yield Alarm(
-                code="drift",
-                message=f"The coincidence rates changed{times}. Check the source and its locks.",
-                triplet=self.noticed_at,
-                began=self._first_change,
-            )
 
     def _check(self, totals: np.ndarray) -> None:
         agreements: dict[Circuit, Ints] = {}

@@ -9,12 +9,14 @@ from distimator.estimator import Alarm, StopRule
 from distimator.storage import (
     OnlyCountsError,
     Progress,
+    Recent,
     RunEstimate,
     RunFile,
     Timeline,
     analyze,
     estimate_of_commit,
     is_run_file,
+    recent_of,
 )
 
 from ..pacing import PacedEstimate
@@ -22,7 +24,7 @@ from ..status import DEFAULT_PRECISION, Status
 from .axis import Axis
 from .deaths import Deaths
 from .plot import Plot, Zoom, plot
-from .trend import Point, Trend
+from .trend import Trend
 
 _FRESH_S = 0.5
 _UNREADABLE_AFTER_S = 3.0  # until then a failed read is only a missed update
@@ -98,20 +100,25 @@ class Follower:
                 return self._last_plot[1]  # the banner says so if the file stays away
             return f"The trials cannot be read: {error}"
 
-    def latest(self) -> Point | None:
-        """Return the newest trials' own fidelity, while a run goes on."""
-        if not (self.status.is_live and self.caught_up):
+    def recent(self) -> Recent | None:
+        """Return what a run's newest trials give alone. None for a table, or without its rows."""
+        if self.run is None or self.unreadable:
             return None
-        try:
-            return self._trend.latest(self.status.result)
-        except (OSError, InputError):  # the plot says why the rows cannot be read
-            return None
+        whole = self.status.result
+        seen = len(self.run), whole.warnings
+        if self._recent is None or self._recent[0] != seen:
+            try:
+                self._recent = seen, recent_of(self.run, whole)
+            except (OSError, InputError):  # the plot says why the rows cannot be read
+                return None
+        return self._recent[1]
 
     def _begin(self) -> None:
         run = self.run
         self._paced, self._deaths = PacedEstimate(), Deaths()
         self.caught_up, self.drawn, self.busy = True, True, False
         self._last_plot: tuple[Zoom, Plot] | None = None
+        self._recent: tuple[object, Recent] | None = None
         # The commits of a version-1 file lack the raw outcomes, which its rows still have.
         self._analyzed = (
             analyze(self.path) if run is None or (run.version < 2 and run.progress.ended) else None

@@ -85,19 +85,8 @@ class Trend:
     def __init__(self, timeline: Timeline) -> None:
         self._timeline = timeline
         self._known: OrderedDict[_Key, Point] = OrderedDict()
-        self._latest: Point | None = None
         self._begun: tuple[_Key, Stretch] | None = None
         self._inherited: tuple[str, ...] = ()
-
-    def latest(self, whole: RunEstimate) -> Point | None:
-        """Return the newest trials alone, unless they are all there are."""
-        self._follow(whole)
-        stretch = self._timeline.latest(_LEAST_TRIALS)
-        if stretch is None or not stretch.start:
-            return None
-        if self._latest is None or self._latest.stretch != stretch:
-            self._latest = self._estimate(stretch, whole, is_window=True)
-        return self._latest
 
     def curves(self, whole: RunEstimate, start: int, stop: int, *, steady_until: float) -> Curves:
         """Return the curves for a range of trials. A backlog is worked off over several calls.
@@ -130,7 +119,7 @@ class Trend:
     def _follow(self, whole: RunEstimate) -> None:
         """Forget every estimate when the whole has something new to pass on."""
         if (inherited := self._timeline.inherited(whole)) != self._inherited:
-            self._inherited, self._latest = inherited, None
+            self._inherited = inherited
             self._known.clear()
 
     def _most_wanted(self, windows: Sequence[_Key], beginnings: Sequence[_Key]) -> _Key | None:

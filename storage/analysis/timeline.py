@@ -164,13 +164,6 @@ class Timeline:
         stops = [*multiples(self._size(self.trials // count), 0, self.trials), self.trials]
         return [stop for stop in stops if stop]
 
-    def latest(self, trials: int) -> Stretch | None:
-        """Return at least so many of the newest trials, unless a break is among them."""
-        if not 0 < trials <= self.trials:
-            return None
-        start = self.trials - trials
-        return None if self._breaks()[-2] > start else self.between(start, self.trials)
-
     def cutter(self, edges: Sequence[int], total: int) -> WindowCutter:
         """Return what counts windows at known edges, from the batches of :meth:`read`."""
         return WindowCutter(self._data, edges, total)

@@ -100,11 +100,14 @@ class WindowEstimator:
 
 
 class WindowCutter:
-    """Counts a stream window by window. They end at the ``edges``, and after ``total`` trials."""
+    """Counts a stream window by window. They end at the ``edges``, and after ``total`` trials.
 
-    def __init__(self, data: Data, edges: Sequence[int], total: int) -> None:
+    ``start`` trials came before the first batch.
+    """
+
+    def __init__(self, data: Data, edges: Sequence[int], total: int, *, start: int = 0) -> None:
         self._data, self._edges, self._total = data, edges, total
-        self._trials = 0
+        self._trials = start
         self._open: tuple[Place, RowCounter] | None = None
 
     def add(self, batch: Columns) -> Iterator[Counted]:

@@ -6,6 +6,27 @@ from dataclasses import dataclass, field
 from distimator.core import SIDES
 from distimator.estimator import Losses, Tally
 
+_ENDS = {
+    "triplets": "reached its number of trials",
+    "duration": "reached its duration",
+    "precision": "reached its precision",
+    "fidelity_met": "the fidelity threshold is shown to be met",
+    "fidelity_missed": "the fidelity threshold is shown to be missed",
+    "accidentals": "accidental coincidences keep its fidelity below the threshold",
+    "void": "its bound reached the goal, but an alarm voids that bound",
+    "no_fit": "no state near the target fits, so there is no bound to wait for",
+    "uncorrelated": "the nodes' bits are unrelated, so the bound will not narrow",
+    "end_of_data": "the data ended",
+    "interrupted": "interrupted",
+    "terminated": "terminated",
+    "stopped": "stopped by its user",
+    "crashed": "the recorder died, and the file was recovered",
+    "disk_full": "the disk was nearly full",
+    "ids_restarted": "a node's trial ids restarted",
+    "closed": "its instruments were closed",
+    "file_lost": "its file was deleted or replaced",
+}
+
 
 @dataclass(frozen=True, kw_only=True)
 class Episode:
@@ -55,3 +76,8 @@ class Progress:
     failure: str | None = None
     fixed_size: bool = False
     episodes: tuple[Episode, ...] = ()
+
+
+def ending(reason: str) -> str:
+    """Put a run's ``ended`` into words."""
+    return _ENDS.get(reason, reason)

@@ -58,6 +58,7 @@ from estimator import (
     pairs_of as pairs_of,
     plug_in as plug_in,
     pool_results as pool_results,
+    recent_delta as recent_delta,
     relative_to as relative_to,
     same_mix as same_mix,
     settings_of as settings_of,
