@@ -18,8 +18,10 @@ ROUTES = {
     "/": "text/html",
     "/panels": "text/html",
     "/status.json": "application/json",
+    "/metrics": "text/plain",
     "/favicon.ico": "image/svg+xml",
 }
+_LONGEST_ECHO = 60  # characters
 _OUR_WORDS = ("message", "headline", "detail", "advice", "state", "failure")
 
 
@@ -29,6 +31,11 @@ def answer(
     """The page comes whole, with its numbers, style and script, in case the server then ends."""
     if route == "/favicon.ico":
         return render("page/icon.html")
+    if route == "/metrics":
+        from .metrics import exposition  # late, so that only a scrape loads Prometheus's library
+
+        follower.refresh()
+        return exposition(follower)
     zoom = _zoom(query)
     follower.refresh()
     if route == "/status.json":
@@ -44,6 +51,20 @@ def answer(
     )
 
 
+def content_type(route: str) -> str:
+    if route == "/metrics":
+        from .metrics import CONTENT_TYPE
+
+        return CONTENT_TYPE
+    return f"{ROUTES[route]}; charset=utf-8"
+
+
+def echoed(text: str) -> str:
+    """Quote a part of a request, cut short and with nothing in it that could drive a terminal."""
+    quoted = ascii(text[:_LONGEST_ECHO])
+    return quoted if len(text) <= _LONGEST_ECHO else f"{quoted}..."
+
+
 def _zoom(query: str) -> Zoom:
     given = dict(parse_qsl(query))
     try:
@@ -51,7 +72,10 @@ def _zoom(query: str) -> Zoom:
     except ValueError:
         start, stop = math.nan, None
     if not math.isfinite((start or 0) + (stop or 0)):
-        raise InputError(f"from and to must be numbers along the plot's axis, got {query}")
+        raise InputError(
+            f"In the query {echoed(query)}, from and to must be numbers along the plot's axis. "
+            "Write them as in ?from=0&to=60, or leave them out for the whole run."
+        )
     return start, stop
 
 
@@ -62,7 +86,7 @@ def _banner(follower: Follower) -> Banner:
 
 
 def _status(follower: Follower) -> dict[str, Any]:
-    """Other dashboards rely on these keys, which docs/reference/monitoring.md lists."""
+    """Other dashboards rely on these keys, which docs/reference/server.md lists."""
     status, progress, banner = follower.status, follower.status.progress, _banner(follower)
     return {
         "file": follower.path.name,
@@ -79,5 +103,20 @@ def _status(follower: Follower) -> dict[str, Any]:
         "losses": status.losses,
         "alarms": [{"code": each.code, "message": each.message} for each in status.alarms],
         "episodes": [asdict(each) for each in progress.episodes],
+        "recent_fidelity": _recent_fidelity(follower),
         "result": status.result.to_dict(),
+    }
+
+
+def _recent_fidelity(follower: Follower) -> dict[str, Any] | None:
+    recent = follower.recent()
+    if recent is None or recent.fidelity is None:
+        return None
+    claim = recent.fidelity
+    return {
+        "value": claim.value,
+        "low": claim.low,
+        "high": claim.high,
+        "trials": recent.trials,
+        "conditions": list(claim.conditions),
     }

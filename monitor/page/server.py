@@ -1,4 +1,4 @@
-"""Serves the page on loopback. It answers only GET, so no viewer can change anything."""
+"""Serves the page on loopback. It answers only GET and HEAD, so no viewer can change anything."""
 
 import math
 import os
@@ -15,13 +15,14 @@ from urllib.parse import urlsplit
 
 from distimator.core import InputError, PathLike, checks
 
-from .answers import ROUTES, answer
+from .answers import ROUTES, answer, content_type, echoed
 from .follower import Follower
 
 _LOOPBACK = "127.0.0.1"
 # Listening on loopback is not enough: any web site open in the lab's browser can aim requests
 # there. Any port will do, since an ssh tunnel may arrive from another.
 _LOCAL_HOST = re.compile(r"(localhost|127\.0\.0\.1|\[::1\])(:[0-9]{1,5})?")
+_METHODS = ("GET", "HEAD")
 _POLICY = (
     "default-src 'none'; connect-src 'self'; script-src 'nonce-{}'; style-src 'unsafe-inline'; "
     "img-src 'self'; frame-ancestors 'none'; form-action 'none'; base-uri 'none'"
@@ -47,7 +48,8 @@ def serve_page(
         port: 0 picks a free one.
         precision: The trace distance to show the time left to; by default the run's, or 0.01.
         on_listening: Called with the page's URL as soon as a browser can connect.
-        on_request: Called, in another thread, whenever a viewer asks for something.
+        on_request: Called, in another thread, whenever a viewer asks for something. A scrape of
+            ``/metrics`` or a HEAD request is no viewer.
         reword: Applied to our own messages, which name arguments in backticks. Never to a note.
     """
     port = checks.whole("port", port, 0, 65535)
@@ -88,10 +90,14 @@ class _Server(socketserver.ThreadingTCPServer):
         # The views that have yet to get the run's end and all its plot, and when each last asked.
         self.unfinished: dict[str, float] = {}
 
-    def answer(self, route: str, query: str, nonce: str) -> str:
+    def answer(self, route: str, query: str, nonce: str, *, to_viewer: bool) -> str:
+        if to_viewer:
+            self.on_request()
         with self.turn:
             follower = self.follower
             body = answer(follower, route, query, nonce, self.reword)
+            if not to_viewer:
+                return body
             now = self.answered_at = time.monotonic()
             if ROUTES[route] == "text/html":
                 waiting = {q: at for q, at in self.unfinished.items() if now - at < _PATIENCE_S}
@@ -128,6 +134,7 @@ class _Server(socketserver.ThreadingTCPServer):
 
 class _Handler(BaseHTTPRequestHandler):
     server: _Server
+    raw_requestline: bytes
     timeout = 30
 
     def parse_request(self) -> bool:
@@ -135,33 +142,78 @@ class _Handler(BaseHTTPRequestHandler):
         if not super().parse_request():
             return False
         host = self.headers.get("Host", "").lower()
-        own = f"http://{host}"
-        if not _LOCAL_HOST.fullmatch(host) or self.headers.get("Origin", own).lower() != own:
-            self.send_error(HTTPStatus.FORBIDDEN)
-        elif self.command != "GET":
-            self.send_error(HTTPStatus.METHOD_NOT_ALLOWED)
-        elif self.path.partition("?")[0] not in ROUTES:
-            self.send_error(HTTPStatus.NOT_FOUND)
+        own, route = f"http://{host}", self.path.partition("?")[0]
+        origin = self.headers.get("Origin", own).lower()
+        if not _LOCAL_HOST.fullmatch(host):
+            self._refuse(
+                HTTPStatus.FORBIDDEN,
+                f"The Host header is {echoed(host)}, but this server answers only to localhost, "
+                "127.0.0.1 and [::1]. From another computer, use an ssh tunnel, or a reverse proxy "
+                f"that sends Host: {_LOOPBACK}:{self.server.server_address[1]}.",
+            )
+        elif origin != own:
+            self._refuse(
+                HTTPStatus.FORBIDDEN,
+                f"The Origin header is {echoed(origin)}, and a page of another site may not read "
+                "this one. Ask from a script or from that site's server, without an Origin header.",
+            )
+        elif self.command not in _METHODS:
+            self._refuse(
+                HTTPStatus.METHOD_NOT_ALLOWED,
+                f"The method is {echoed(self.command)}, but nothing here can be changed. "
+                f"Use {' or '.join(_METHODS)}.",
+            )
+        elif route not in ROUTES:
+            self._refuse(
+                HTTPStatus.NOT_FOUND,
+                f"There is nothing at {echoed(route)}. The routes are {', '.join(ROUTES)}. "
+                "A reverse proxy must take its own prefix off the path.",
+            )
         else:
             return True
         return False
 
     def do_GET(self) -> None:
-        server, address, nonce = self.server, urlsplit(self.path), secrets.token_urlsafe()
-        server.on_request()
+        address, nonce = urlsplit(self.path), secrets.token_urlsafe()
+        # Scrapes and health checks go on all night, so the server must not stay for their sake.
+        to_viewer = self.command == "GET" and address.path != "/metrics"
         try:
-            body = server.answer(address.path, address.query, nonce).encode()
+            body = self.server.answer(address.path, address.query, nonce, to_viewer=to_viewer)
         except InputError as error:
-            self.send_error(HTTPStatus.BAD_REQUEST, explain=str(error))
+            self._refuse(HTTPStatus.BAD_REQUEST, str(error))
             return
-        self.send_response(HTTPStatus.OK)
-        self.send_header("Content-Type", f"{ROUTES[address.path]}; charset=utf-8")
+        self._send(HTTPStatus.OK, content_type(address.path), body, _POLICY.format(nonce))
+
+    def do_HEAD(self) -> None:
+        self.do_GET()
+
+    def send_error(self, code: int, message: str | None = None, explain: str | None = None) -> None:
+        """The base class calls this for what it cannot parse, and would echo all of it as HTML."""
+        status = HTTPStatus(code)
+        self._refuse(
+            status,
+            f"The request cannot be read: {echoed(message or status.description)}. "
+            "Send plain HTTP/1.1 without TLS, and keep the address and the headers short.",
+        )
+
+    def _refuse(self, status: HTTPStatus, reason: str) -> None:
+        body = f"{status.value} {status.phrase}\n{reason}\n"
+        self._send(status, "text/plain; charset=utf-8", body, "default-src 'none'")
+
+    def _send(self, status: HTTPStatus, kind: str, text: str, policy: str) -> None:
+        body = text.encode()
+        self.send_response(status)
+        self.send_header("Content-Type", kind)
         self.send_header("Content-Length", str(len(body)))
         self.send_header("Cache-Control", "no-store")
         self.send_header("X-Content-Type-Options", "nosniff")
-        self.send_header("Content-Security-Policy", _POLICY.format(nonce))
+        self.send_header("Content-Security-Policy", policy)
+        if status is HTTPStatus.METHOD_NOT_ALLOWED:
+            self.send_header("Allow", ", ".join(_METHODS))
         self.end_headers()
-        self.wfile.write(body)
+        # A request line that is too long is refused before it has given `command` a value.
+        if not self.raw_requestline.startswith(b"HEAD "):
+            self.wfile.write(body)
 
     def log_message(self, *_: object) -> None:
         """A line for each request would bury the run's own messages."""

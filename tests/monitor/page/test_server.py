@@ -7,6 +7,7 @@ import re
 import signal
 import socket
 import sys
+import time
 from urllib.parse import urlsplit
 
 import numpy as np
@@ -17,9 +18,10 @@ from commands import eventually
 
 from distimator.cli import main
 from distimator.cli.page_process import page_beside
+from distimator.monitor.page import follower, server
 from distimator.storage import RunFile
 
-ROUTES = ["/", "/panels", "/status.json", "/favicon.ico", "/x", "/../run.h5"]
+ROUTES = ["/", "/panels", "/status.json", "/metrics", "/favicon.ico", "/x", "/../run.h5"]
 
 
 @pytest.fixture(scope="module")
@@ -51,6 +53,17 @@ def ask(url, route, headers=None, method="GET"):
         return response.status, response.read().decode()
 
 
+def exchange(url, method, route, host="localhost", more=""):
+    """Return the status, the headers and every later byte, which a client would drop after HEAD."""
+    with socket.create_connection(("127.0.0.1", urlsplit(url).port), DEADLINE_S) as connection:
+        request = f"{method} {route} HTTP/1.1\r\nHost: {host}\r\n{more}\r\n"
+        connection.sendall(request.encode("latin-1"))
+        with connection.makefile("rb") as stream:
+            status = int(stream.readline().split()[1])
+            headers = dict(http.client.parse_headers(stream))
+            return status, headers, stream.read()
+
+
 @pytest.mark.parametrize(
     "headers",
     [
@@ -69,12 +82,94 @@ def test_a_foreign_host_or_origin_is_refused_on_every_route(url, headers):
 @pytest.mark.parametrize("host", ["127.0.0.1:{port}", "localhost:{port}", "localhost:9000"])
 def test_loopback_and_an_ssh_tunnel_reach_only_what_the_page_needs(url, host):
     headers = {"Host": host, "Origin": f"http://{host}"}
-    assert [ask(url, route, headers)[0] for route in ROUTES] == [200] * 4 + [404] * 2
+    assert [ask(url, route, headers)[0] for route in ROUTES] == [200] * 5 + [404] * 2
 
 
-def test_nothing_but_get_is_answered(url):
-    for method in ("POST", "PUT", "PATCH", "DELETE"):
-        assert {ask(url, route, method=method)[0] for route in ROUTES} == {405}
+def test_nothing_but_get_and_head_is_answered(url):
+    for method in ("POST", "PUT", "PATCH", "DELETE", "OPTIONS"):
+        answers = [exchange(url, method, route) for route in ROUTES]
+        assert {(status, headers["Allow"]) for status, headers, _ in answers} == {
+            (405, "GET, HEAD")
+        }
+
+
+@pytest.mark.parametrize("host", ["localhost", "elsewhere.example"])
+@pytest.mark.parametrize("route", [*ROUTES, "/panels?from=x"])
+def test_head_has_the_status_and_headers_of_get_and_no_body(url, route, host, monkeypatch):
+    # These would otherwise change between two answers.
+    monkeypatch.setattr(server.secrets, "token_urlsafe", lambda: "nonce")
+    monkeypatch.setattr(time, "time", lambda: 2e9)
+    monkeypatch.setattr(follower, "_FRESH_S", float("inf"))
+    eventually(lambda: exchange(url, "GET", route) == exchange(url, "GET", route))
+    status, headers, body = exchange(url, "GET", route, host)
+    assert len(body) == int(headers["Content-Length"]) > 0
+    assert exchange(url, "HEAD", route, host) == (status, headers, b"")
+
+
+@pytest.mark.parametrize(
+    ("request_", "status", "reason", "way_out"),
+    [
+        (("GET", "/", "lab.example"), 403, "Host header is 'lab.example'", "Host: 127.0.0.1:"),
+        (
+            ("GET", "/", "localhost", "Origin: http://lab.example\r\n"),
+            403,
+            "Origin header is 'http://lab.example'",
+            "from a script",
+        ),
+        (("POST", "/"), 405, "method is 'POST'", "Use GET or HEAD"),
+        (("GET", "/status"), 404, "nothing at '/status'", "/panels, /status.json, /metrics"),
+        (("GET", "/?from=noon"), 400, "'from=noon', from and to must be", "?from=0&to=60"),
+        (("GET", "/a b"), 400, "Bad request syntax", "Send plain HTTP"),
+    ],
+)
+def test_a_refusal_gives_its_reason_and_the_way_out(url, request_, status, reason, way_out):
+    code, _, body = exchange(url, *request_)
+    assert code == status
+    assert reason in body.decode()
+    assert way_out in body.decode()
+
+
+def test_what_a_refusal_echoes_is_short_and_only_text(url):
+    odd = "<b>\x1b[2j\x9b" + "x" * 5000
+    for request in [
+        ("GET", "/", odd),
+        ("GET", "/", "localhost", f"Origin: {odd}\r\n"),
+        (odd, "/"),
+        ("GET", f"/{odd}"),
+        ("GET", f"/panels?from={odd}"),
+        ("GET", f"/{odd} and more"),
+    ]:
+        _, headers, body = exchange(url, *request)
+        assert headers["Content-Type"] == "text/plain; charset=utf-8"
+        assert headers["X-Content-Type-Options"] == "nosniff"
+        assert b"<b>" in body
+        assert re.fullmatch(rb"[ -~\n]{1,400}", body)
+
+
+def test_a_reverse_proxy_must_send_our_host_and_take_off_its_prefix(url):
+    """The headers are those of nginx, set up as docs/reference/server.md says."""
+    proxied = {"Host": "127.0.0.1:{port}", "Connection": "close", "Authorization": "Basic eDp5"}
+    proxied |= {"Referer": "http://lab.example/link-a/", "X-Forwarded-For": "192.0.2.7"}
+    assert [ask(url, route, proxied)[0] for route in ROUTES[:5]] == [200] * 5
+    assert ask(url, "/link-a/", proxied)[0] == 404
+    passed_on = proxied | {"Host": "lab.example", "X-Forwarded-Host": "localhost"}
+    assert ask(url, "/", passed_on)[0] == 403
+    # The page's own requests stay under the prefix only if their addresses are relative.
+    assert re.findall(r'fetch\("(.*?)"', ask(url, "/")[1]) == ["panels"]
+
+
+@pytest.mark.parametrize(
+    ("method", "route", "is_viewer"),
+    [("GET", "/panels", True), ("GET", "/metrics", False), ("HEAD", "/", False)],
+)
+def test_only_a_viewer_keeps_the_server_waiting(finished, method, route, is_viewer, monkeypatch):
+    servers, wanted = [], []
+    monkeypatch.setattr(server._Server, "say_farewell", lambda self: servers.append(self))
+    with served(finished, on_request=lambda: wanted.append(route)) as url:
+        asked_at = time.monotonic()
+        eventually(lambda: time.monotonic() > asked_at)  # Windows's clock is coarse
+        assert ask(url, route, method=method)[0] == 200
+    assert (bool(wanted), servers[0].answered_at > asked_at) == (is_viewer, is_viewer)
 
 
 def test_the_first_answer_is_the_whole_page_and_names_no_other_site(url):
