@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from distimator.estimator import Estimate, Phase, verdict
+from distimator.storage import Recent
 
 _EDGES = {"": "", "_low": ", lower bound", "_high": ", upper bound"}
 _WEIGHTS = {
@@ -79,8 +80,10 @@ TOMOGRAPHY = {
     ),
     "purity": "Purity",
 }
-EVERY_NUMBER = STATE | DETAILS | DISTILLATION | TOMOGRAPHY
+_ALONE = {"standard_error": "Fidelity, standard error"}
+EVERY_NUMBER = STATE | DETAILS | DISTILLATION | TOMOGRAPHY | _ALONE
 UNITS = dict.fromkeys(EVERY_NUMBER, "") | dict.fromkeys(_PHASE, "rad")
+RECENT = {**_with_edges({"fidelity": "Recent fidelity"}), "trials": "Recent trials"}
 
 
 def numbers_of(result: Estimate) -> dict[str, float]:
@@ -93,7 +96,7 @@ def numbers_of(result: Estimate) -> dict[str, float]:
     if judged.holds("state"):
         for edge, state in zip(_EDGES, (result.q, result.q_low, result.q_high), strict=True):
             found |= {name + edge: q for name, q in zip(_WEIGHTS, state or (), strict=False)}
-        found["epsilon"] = result.epsilon
+        found |= {"epsilon": result.epsilon, "standard_error": result.standard_error}
         bounded |= {"hashing_yield": result.hashing_yield, "key_fraction": result.key_fraction}
         bounded |= result.correlations
     if judged.holds("distilled") and result.distilled:
@@ -115,6 +118,13 @@ def live_numbers_of(result: Estimate) -> dict[str, float]:
     if since and since.tomography:
         numbers |= _phase_numbers(since.tomography.phase)
     return numbers
+
+
+def recent_numbers_of(recent: Recent) -> dict[str, float]:
+    claim = recent.fidelity
+    values = (claim.value, claim.low, claim.high) if claim else (None, None, None)
+    numbers = [math.nan if each is None else each for each in values]
+    return dict(zip(RECENT, [*numbers, recent.trials], strict=True))
 
 
 def _phase_numbers(phase: Phase | None) -> dict[str, float]:

@@ -11,22 +11,26 @@ from qcodes.instrument import Instrument, InstrumentBaseKWArgs
 from qcodes.parameters import MultiParameter, Parameter
 from qcodes.validators import Numbers, Strings
 
-from distimator.core import checks
+from distimator.core import InputError, checks
 from distimator.drivers import own_idn
 from distimator.estimator import MAX_TRIPLETS, Estimate, verdict
+from distimator.storage import Recent, RunEstimate, recent_of
 
 from .flattening import (
     DETAILS,
     DISTILLATION,
     EVERY_NUMBER,
+    RECENT,
     STATE,
     TEXTS,
     TOMOGRAPHY,
     UNITS,
     live_numbers_of,
     numbers_of,
+    recent_numbers_of,
 )
 from .recording.looks import Looks
+from .recording.options import trials_by_either_name
 from .recording.recorder import Recorder
 
 _log = logging.getLogger(__name__)
@@ -38,6 +42,9 @@ class LiveEstimate(Instrument):
     docs/reference/qcodes.md lists the parameters. A number that is void, or that the data do not
     give, is NaN.
 
+    ``recent_fidelity`` is that of the newest trials alone, so it goes on after a change of the
+    source has voided ``fidelity``. It begins anew at each change, and at each new segment.
+
     ``phase`` is that of the run so far. Once a change of the source has voided the whole run, it is
     that of the trials since the change, ``since_change.tomography``, or NaN if there are none. So
     are its ends and its standard error.
@@ -48,12 +55,17 @@ class LiveEstimate(Instrument):
     ) -> None:
         super().__init__(name, **kwargs)
         self._recorder, self._warned = recorder, ""
+        self._looks = Looks(recorder.path)
+        self._recent: tuple[RunEstimate, Recent] | None = None
         self.metadata.update(run_file=str(recorder.path), run_id=recorder.run_id)
         # With no age allowed, a Monitor's look at the cache calls the getter.
         add = partial(self.add_parameter, parameter_class=Parameter, max_val_age=0)
         for key, label in EVERY_NUMBER.items():
             getter, unit, meaning = partial(self._number, key), UNITS[key], f"{label}, so far."
             add(key, label=label, unit=unit, docstring=meaning, vals=Numbers(), get_cmd=getter)
+        for key, label in RECENT.items():
+            getter, meaning = partial(self._recent_number, key), f"{label}, of the newest trials."
+            add(f"recent_{key}", label=label, docstring=meaning, vals=Numbers(), get_cmd=getter)
         for key, (meaning, _) in TEXTS.items():
             text = partial(self._text, key)
             add(key, label=key.capitalize(), docstring=meaning, vals=Strings(), get_cmd=text)
@@ -69,8 +81,12 @@ class LiveEstimate(Instrument):
             "tomography", recorder, TOMOGRAPHY, self._numbers
         )
         """The phase, and what the nine settings give, likewise."""
+        self.recent: MultiParameter = _Numbers("recent", recorder, RECENT, self._recent_numbers)
+        """The recent fidelity, its bounds and its number of trials, likewise."""
 
     fidelity: Parameter
+    recent_fidelity: Parameter
+    standard_error: Parameter
     epsilon: Parameter
     phase: Parameter
     triplets: Parameter
@@ -92,6 +108,22 @@ class LiveEstimate(Instrument):
 
     def _number(self, key: str) -> float:
         return self._numbers()[key]
+
+    def _recent_numbers(self) -> dict[str, float]:
+        whole, known = self._recorder.estimate(), self._recent
+        if known is None or known[0] is not whole:
+            try:
+                with self._looks.newest() as run:
+                    known = self._recent = whole, recent_of(run, whole)
+            except (
+                InputError,
+                OSError,
+            ):  # The file has gone, and the run is ending.
+                return recent_numbers_of(Recent())
+        return recent_numbers_of(known[1])
+
+    def _recent_number(self, key: str) -> float:
+        return self._recent_numbers()[key]
 
     def _text(self, key: str) -> str:
         return TEXTS[key][1](self._estimate())
@@ -124,21 +156,22 @@ class _Numbers(MultiParameter):
 
 
 class FreshBlock(_Numbers):
-    """Each get records ``triplets`` new trials as a segment, and gives their exact estimate.
+    """Each get records ``trials`` new trials as a segment, and gives their exact estimate.
 
     Trials that began before the get, such as those from before a knob was turned, are left out.
     The segments are named "NAME 0", "NAME 1", ..., and ``NAME_segment`` holds that number. What is
     void is NaN. It belongs to no instrument, so that no snapshot or monitor calls it unasked.
 
     Args:
+        triplets: Another name for ``trials``.
         circuit: The circuit of its trials, in a lab whose nodes do not name it.
         run_trials: For sequencers that run on command, as in :meth:`Recorder.take_block`.
 
     Attributes:
         result: The whole estimate of the latest block.
-        details, distillation, tomography, phase, status, alarms, conditions, circuits: Parameters
-            that say more about the latest block, and record nothing. In a measurement, list them
-            after the block.
+        standard_error, phase, status, alarms, conditions, circuits: Parameters that say more about
+            the latest block, and record nothing. In a measurement, list them after the block.
+        details, distillation, tomography: Groups of further numbers, likewise.
     """
 
     def __init__(
@@ -146,11 +179,15 @@ class FreshBlock(_Numbers):
         name: str,
         recorder: Recorder,
         *,
-        triplets: int,
+        trials: int | None = None,
+        triplets: int | None = None,
         circuit: str | None = None,
         run_trials: Callable[[int], object] | None = None,
     ) -> None:
-        self._triplets, self._circuit = checks.whole("triplets", triplets, 1, MAX_TRIPLETS), circuit
+        if (size := trials_by_either_name(trials, triplets)) is None:
+            raise TypeError("FreshBlock needs trials, the number of trials in each block")
+        given_as = "trials" if triplets is None else "triplets"
+        self._trials, self._circuit = checks.whole(given_as, size, 1, MAX_TRIPLETS), circuit
         if circuit is not None:
             recorder.catalogue.named(circuit)
         labels = {**STATE, "segment": "Segment in the run file"}
@@ -167,15 +204,8 @@ class FreshBlock(_Numbers):
         self.tomography: MultiParameter = _Numbers(
             f"{name}_tomography", recorder, TOMOGRAPHY, self._latest
         )
-        self.phase = Parameter(
-            f"{name}_phase",
-            label=TOMOGRAPHY["phase"],
-            unit=UNITS["phase"],
-            docstring="The phase of the latest block.",
-            vals=Numbers(),
-            get_cmd=lambda: self._latest()["phase"] if self.result else math.nan,
-            max_val_age=0,
-        )
+        self.phase = self._number_parameter("phase")
+        self.standard_error = self._number_parameter("standard_error")
         self.status, self.alarms, self.conditions, self.circuits = map(self._text_parameter, TEXTS)
 
     def get_raw(self) -> tuple[float, ...]:
@@ -184,7 +214,7 @@ class FreshBlock(_Numbers):
                 self._number += 1
         self.result = None
         self.result = self._recorder.take_block(
-            self._triplets, segment, circuit=self._circuit, run_trials=self._run_trials
+            self._trials, segment, circuit=self._circuit, run_trials=self._run_trials
         )
         if (judged := verdict(self.result)).mood == "void":
             cause = judged.alarms[0].message
@@ -208,6 +238,17 @@ class FreshBlock(_Numbers):
         if self.result is None:
             raise RuntimeError(f"{self.name} has taken no block yet; list it before its details")
         return numbers_of(self.result)
+
+    def _number_parameter(self, key: str) -> Parameter:
+        return Parameter(
+            f"{self.name}_{key}",
+            label=EVERY_NUMBER[key],
+            unit=UNITS[key],
+            docstring=f"{EVERY_NUMBER[key]}, of the latest block.",
+            vals=Numbers(),
+            get_cmd=lambda: self._latest()[key] if self.result else math.nan,
+            max_val_age=0,
+        )
 
     def _text_parameter(self, key: str) -> Parameter:
         meaning, text = TEXTS[key]

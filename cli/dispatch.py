@@ -43,7 +43,7 @@ _WRONG_INPUT = (
     PermissionError,
 )
 _INTERRUPTED = 130
-_PLACES = ("FILE", "FOLDER", "ADDR")  # what options call a value that says where something is
+_NEVER_EMPTY = ("FILE", "FOLDER", "ADDR", "COMMAND")  # as the options call their values
 
 
 class _Parser(argparse.ArgumentParser):
@@ -130,7 +130,7 @@ def _parser(chosen: str) -> argparse.ArgumentParser:
             module = importlib.import_module(f".commands.{name}", __package__)
             module.add_arguments(command)
             for action in command._actions:
-                if action.metavar in _PLACES and action.type is None:
+                if action.metavar in _NEVER_EMPTY and action.type is None:
                     action.type = _not_empty
             command.add_argument(
                 "--traceback", action="store_true", help="show where in the code an error arose"

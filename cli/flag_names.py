@@ -20,7 +20,7 @@ def flags_of(parser: argparse.ArgumentParser) -> dict[str, str]:
     flags = {
         name: flag
         for action in parser._actions
-        for flag in action.option_strings[-1:]
+        for flag in action.option_strings[:1]
         for name in (action.dest, flag.lstrip("-").replace("-", "_"))
     }
     timed = {f"{name}_s": flag for name, flag in flags.items()}

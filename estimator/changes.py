@@ -1,7 +1,7 @@
 """Says what each change of the source did to the fidelity, in the words of the alarm ``drift``.
 
-The data chose where a change is placed, and the trials after it are those that raised the alarm. So
-these fidelities are approximate, and have no bounds.
+The data chose where a change is placed, and the first trials after it are those that raised the
+alarm. So these fidelities are approximate, and have no bounds.
 """
 
 import math
@@ -17,70 +17,96 @@ from .tally import Tally
 from .totals import Totals
 
 _CLEAR = 3.0  # standard errors; a smaller move is given no direction
-_ADVICE = "Check the source and its locks."
+_FEW_TRIALS = 500
 
 
-class _Reading(NamedTuple):
+class _Fit(NamedTuple):
     fidelity: float
-    error: float
-    trials: int
+    standard_error: float
+
+
+@dataclass(frozen=True)
+class Plateau:
+    """The trials between two changes. They are fitted only when their fidelity is wanted."""
+
+    totals: Totals
+    settings: Settings
+
+    @property
+    def trials(self) -> int:
+        return self.totals.histogram.trials
+
+    @cached_property
+    def fit(self) -> _Fit | None:
+        """The input pairs' fidelity, before any memory noise, unless it is void or not fixed."""
+        (histogram, strata), noise = self.totals, self.settings.noise
+        tally = Tally(
+            histogram=histogram,
+            target=self.settings.target,
+            stratified=Stratified(noise=noise, whole=strata) if strata else None,
+            only_kept=self.settings.only_kept,
+        )
+        result = tally.estimate(method="exact", noise=noise)
+        judged = verdict(result)
+        measured = judged.claim("measured_input")
+        if judged.holds("state") and result.q:
+            return _Fit(result.q[0], result.standard_error or 0.0)
+        direct = result.measured.input
+        if measured and not measured.after_memory and direct and direct.q:
+            return _Fit(direct.q[0], direct.standard_error or 0.0)
+        return None
 
 
 @dataclass(frozen=True, kw_only=True)
 class Change:
-    """One change of the coincidence rates. Its fidelities are fitted only when they are wanted.
+    """One change of the coincidence rates.
 
     Attributes:
         number: The first change has 1.
         began, noticed: The number of trials at the change, and at its alarm.
-        before: The trials from the previous alarm up to the change.
-        after: Those from the change up to its alarm.
     """
 
     number: int
     began: int
     noticed: int
-    before: Totals
-    after: Totals
-    settings: Settings
+    before: Plateau
+    after: Plateau
 
     def alarm(self) -> Alarm:
         """Return the alarm of this change alone."""
         again = " again" if self.number > 1 else ""
         effect = f": {self.effect}" if self.effect else ""
-        return self.told(f"The coincidence rates changed{again}{effect}.", began=self.began)
-
-    def told(self, story: str, *, began: int) -> Alarm:
-        before, after = (each and round(each.fidelity, 4) for each in self._readings)
-        return Alarm(
-            code="drift",
-            message=f"{story} {_ADVICE}",
-            triplet=self.noticed,
-            began=began,
-            before=before,
-            after=after,
-        )
+        return _alarm(f"The coincidence rates changed{again}{effect}.", self, self)
 
     @property
     def effect(self) -> str:
         """What the fidelity did, or "" if neither side gives one."""
-        before, after = self._readings
-        if before and after:
-            places = 2 if abs(after.fidelity - before.fidelity) >= 0.05 else 3
-            old, new = (f"about {each.fidelity:.{places}f}" for each in (before, after))
-            if not _differ(before, after):
-                return f"the fidelity was {old} and then {new}, which is no clear rise or fall"
-            verb = "rose" if after.fidelity > before.fidelity else "fell"
-            return f"the fidelity {verb} from {old} to {new}"
-        if before:
-            return f"the fidelity was about {before.fidelity:.2f}, and then could not be estimated"
-        if after:
-            return f"the fidelity could not be estimated, and then was about {after.fidelity:.2f}"
-        return ""
+        before, after = self.before.fit, self.after.fit
+        if not (before or after):
+            return ""
+        is_close = before and after and abs(after.fidelity - before.fidelity) < 0.05
+        old, new = (
+            f"about {fit.fidelity:.{3 if is_close else 2}f}" if fit else "unknown"
+            for fit in (before, after)
+        )
+        if after and self.after.trials < _FEW_TRIALS:
+            new += f" (from only {self.after.trials} trials)"
+        if not (before and after):
+            return f"the fidelity was {old} before, and {new} after"
+        if abs(after.fidelity - before.fidelity) <= _CLEAR * self._chance_move(before, after):
+            return f"the fidelity went from {old} to {new}, which is no clear rise or fall"
+        verb = "rose" if after.fidelity > before.fidelity else "fell"
+        return f"the fidelity {verb} from {old} to {new}"
 
-    @cached_property
-    def _readings(self) -> tuple[_Reading | None, _Reading | None]:
-        return _reading(self.before, self.settings), _reading(self.after, self.settings)
+    def _chance_move(self, before: _Fit, after: _Fit) -> float:
+        """Return the standard error that the move would have, if both sides were the better one.
+
+        The worse side's own error will not do: it grows without limit as a correlation vanishes,
+        which is just what a lost lock does.
+        """
+        fit, side = max((before, self.before), (after, self.after), key=lambda each: each[0])
+        of_one_trial = fit.standard_error * math.sqrt(side.trials)
+        return of_one_trial * math.sqrt(1 / self.before.trials + 1 / self.after.trials)
 
 
 def alarm_of_all(first: Change, last: Change) -> Alarm:
@@ -92,25 +118,16 @@ def alarm_of_all(first: Change, last: Change) -> Alarm:
         story += f" The first time, {first.effect}."
     if last.effect:
         story += f" The last time, after {last.began:,} trials, {last.effect}."
-    return last.told(story, began=first.began)
+    return _alarm(story, first, last)
 
 
-def _reading(totals: Totals, settings: Settings) -> _Reading | None:
-    tally = Tally(
-        histogram=totals.histogram,
-        target=settings.target,
-        stratified=Stratified(noise=settings.noise, whole=totals.strata) if totals.strata else None,
-        only_kept=settings.only_kept,
+def _alarm(story: str, first: Change, last: Change) -> Alarm:
+    before, after = (fit and round(fit.fidelity, 4) for fit in (last.before.fit, last.after.fit))
+    return Alarm(
+        code="drift",
+        message=f"{story} Check the source and its locks.",
+        triplet=last.noticed,
+        began=first.began,
+        before=before,
+        after=after,
     )
-    result = tally.estimate(method="exact", noise=settings.noise)
-    judged, direct = verdict(result), result.measured.input
-    if judged.holds("state") and result.q and result.standard_error is not None:
-        return _Reading(result.q[0], result.standard_error, tally.trials)
-    claim = judged.claim("measured_input")
-    if claim and not claim.after_memory and direct and direct.q and direct.standard_error:
-        return _Reading(direct.q[0], direct.standard_error, tally.trials)
-    return None
-
-
-def _differ(before: _Reading, after: _Reading) -> bool:
-    return abs(after.fidelity - before.fidelity) > _CLEAR * math.hypot(before.error, after.error)

@@ -9,11 +9,10 @@ from numpy.typing import ArrayLike
 from distimator.core import InputError
 
 from .bounds.pilot import PILOT_TRIALS
-from .changes import Change, alarm_of_all
+from .changes import Change, Plateau, alarm_of_all
 from .circuits.catalogue import Define
 from .data.alarm import Alarm, one_of_each_code
 from .data.cells import Cells
-from .data.counts import Counts
 from .data.histogram import Histogram
 from .data.packing import KEYS, Trials
 from .model.noise import Noise
@@ -87,8 +86,7 @@ class OnlineEstimator:
         self._strata = Strata() if self._noise.varies else None
         self._first_calibration = 0
         self._pilot: Strata | None = None
-        self._before_change: Counts | None = None
-        self._before_alarm = Totals(Histogram())
+        self._before_change = self._before_alarm = Totals(Histogram())
         self._changes: list[Change] = []
         self._waiting: list[Batch] = []
         self._ids_below = 0
@@ -167,7 +165,7 @@ class OnlineEstimator:
             target=self._target,
             ones=histogram.ones,
             alarms=tuple(sorted(alarms, key=lambda alarm: (alarm.triplet, alarm.code))),
-            before_change=self._before_change,
+            before_change=self._before_change.histogram.counts if self._changes else None,
             steady_since=histogram - self._before_alarm.histogram if settled else None,
             precision=self._precision,
             mean=self._mean.sums if health.steady_in_windows else None,
@@ -213,6 +211,8 @@ class OnlineEstimator:
 
         self._health.add(trials)
         self._note_changes(recent)
+        if self._changes:
+            self._lengthen_last_plateau(recent, done)
         self._recent = recent[-_REMEMBERED - WORD :].copy()
 
     def _add_to_windows(self, trials: SortedBatch) -> None:
@@ -234,29 +234,38 @@ class OnlineEstimator:
         return Totals(self._windows.histogram(), self._strata)
 
     def _note_changes(self, recent: Batch) -> None:
-        """Count the trials on each side of the new changes. ``recent`` ends with the newest."""
+        """Count the trials between the new changes. ``recent`` ends with the newest trial."""
         stretches = self._health.stretches
         if not (found := stretches.take_changes()):
             return
         numbered = list(enumerate(found, stretches.changes - len(found) + 1))
         # A restless source can change thousands of times in one batch, and only a few are kept.
-        # The one before those says where their trials begin.
-        wanted = numbered[:1] + numbered[1:][-_CHANGES_KEPT - 1 :]
+        # Their neighbours say where their trials begin and end.
+        wanted = numbered[:2] + numbered[2:][-_CHANGES_KEPT - 1 :]
         parted_at = {noticed: max(began, noticed - _REMEMBERED) for _, (began, noticed) in wanted}
         until = self._totals_at({*parted_at, *parted_at.values()}, recent)
         for number, (began, noticed) in wanted:
-            at_change, at_alarm = until[parted_at[noticed]], until[noticed]
-            change = Change(
-                number=number,
-                began=began,
-                noticed=noticed,
-                before=at_change.minus(self._before_alarm),
-                after=at_alarm.minus(at_change),
-                settings=replace(self._settings, noise=self._noise),
+            before = self._plateau_until(until[parted_at[noticed]])
+            if self._changes:
+                self._changes[-1] = replace(self._changes[-1], after=before)
+            self._before_change, self._before_alarm = until[parted_at[noticed]], until[noticed]
+            after = self._plateau_until(self._before_alarm)
+            self._changes.append(
+                Change(number=number, began=began, noticed=noticed, before=before, after=after)
             )
-            self._changes.append(change)
-            self._before_change, self._before_alarm = at_change.histogram.counts, at_alarm
         del self._changes[1:-_CHANGES_KEPT]
+
+    def _lengthen_last_plateau(self, recent: Batch, done: int) -> None:
+        """It ends at a fixed place, whenever the words since its alarm have doubled."""
+        last = self._changes[-1]
+        words = (self._trials - last.noticed) // WORD
+        end = last.noticed + WORD * 2 ** (words.bit_length() - 1) if words else done
+        if end > done:
+            after = self._plateau_until(self._totals_at([end], recent)[end])
+            self._changes[-1] = replace(last, after=after)
+
+    def _plateau_until(self, end: Totals) -> Plateau:
+        return Plateau(end.minus(self._before_change), replace(self._settings, noise=self._noise))
 
     def _totals_at(self, positions: Collection[int], recent: Batch) -> dict[int, Totals]:
         """Return the totals as they were at some positions among the most recent trials."""

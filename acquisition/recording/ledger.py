@@ -1,7 +1,6 @@
 """Stores what the channel finds, estimates from what is stored, and acknowledges what is synced."""
 
 import time
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache, partial
 
@@ -20,11 +19,12 @@ from distimator.estimator import (
     inputs_of,
     wait_columns_among,
 )
-from distimator.storage import NodePosition, Progress, RunFile, RunWriter, placed
+from distimator.storage import Episode, NodePosition, Progress, RunFile, RunWriter, placed
 
 from ..wire.beginning import remotes
 from .accidentals import AccidentalsBook
-from .outages import Outages
+from .notifying import Notifier
+from .outages import Outages, recovery
 
 _COMMIT_S = 0.25
 _HEARTBEAT_S = 1.0
@@ -50,15 +50,15 @@ class Ledger:
         self,
         channel: CoincidenceChannel,
         writer: RunWriter,
+        notifier: Notifier,
         *,
         silent_after_s: float,
-        on_alarm: Callable[[Alarm], None],
     ) -> None:
         self.writer, self.run = writer, RunFile(writer.path)
         self.progress = writer.checkpoint.progress
         self.noise, self.estimator = self.run.noise, self.run.recount()
         self.ids_restarted = False
-        self._channel, self._on_alarm = channel, on_alarm
+        self._channel, self._notifier = channel, notifier
         segments = self.run.segments
         self._label = Label(segments[-1].name, segments[-1].excluded) if segments else Label("")
         self._counted = [(each.start, each.stop) for each in segments if not each.excluded]
@@ -172,7 +172,9 @@ class Ledger:
         fixed_size: bool = False,
     ) -> None:
         channel, losses = self._channel, self._channel.losses()
-        tally, raised = self._tally(ended=bool(ended))
+        episodes = self._note_outages()
+        begun = [each.code for each in episodes if each.end_unix_s is None]
+        tally, raised = self._tally(begun, ended=bool(ended))
         for alarm in raised:
             self.writer.add_event(
                 "alarm",
@@ -182,6 +184,8 @@ class Ledger:
                 began=alarm.began,
                 id=alarm.id,
                 time_s=alarm.time_s,
+                before=alarm.before,
+                after=alarm.after,
             )
         if ended:
             self.writer.add_event("end", reason=ended, failure=failure)
@@ -215,13 +219,18 @@ class Ledger:
         if not self.writer.displaced:
             for side, remote in remotes(channel).items():
                 remote.commit(self._cursors[side])
+        for each in episodes:
+            if each.end_unix_s is not None:
+                self._notifier.recovered(recovery(each))
         for alarm in raised:
-            self._on_alarm(alarm)
+            self._notifier.alarm(alarm)
 
-    def _tally(self, *, ended: bool) -> tuple[Tally, list[Alarm]]:
-        """Return the tally with every alarm so far, and those of them that are new."""
+    def _tally(self, begun: list[str], *, ended: bool) -> tuple[Tally, list[Alarm]]:
+        """Return the tally with every alarm so far, and the new alarms in their order.
+
+        ``begun`` has the codes of the outages that have just begun.
+        """
         known, tally = self.progress.tally.alarms, self.estimator.tally()
-        begun = self._note_outages()
         tally = tally.with_alarms(self._outages.alarm(code, tally.trials) for code in begun)
         tally = tally.with_alarms(known)
         if ended or self._alone >= _UNMATCHED_ROWS:
@@ -229,7 +238,12 @@ class Ledger:
             tally = tally.with_alarms(replace(each, triplet=tally.trials) for each in alarms)
         tally = replace(tally, alarms=placed(tally.alarms, self._counted, self._look_up))
         old = {(alarm.code, alarm.triplet) for alarm in known if alarm.code not in begun}
-        return tally, [alarm for alarm in tally.alarms if (alarm.code, alarm.triplet) not in old]
+        # The tally has one alarm for all changes of the source, but each is news of its own.
+        changes = self.estimator.changes(after=self.progress.tally.trials)
+        old |= {(alarm.code, alarm.triplet) for alarm in changes}
+        new = [alarm for alarm in tally.alarms if (alarm.code, alarm.triplet) not in old]
+        new += placed(changes, self._counted, self._look_up)
+        return tally, sorted(new, key=lambda alarm: alarm.triplet or 0)
 
     def _look_up(self, rows: list[int]) -> list[tuple[int, float | None]]:
         time_ps = partial(self._value_at, "alice_time_ps")
@@ -241,7 +255,7 @@ class Ledger:
             for row, ps in zip(rows, since_ps, strict=True)
         ]
 
-    def _note_outages(self) -> list[str]:
+    def _note_outages(self) -> list[Episode]:
         changed = self._outages.update(self._channel.silence_s())
         for each in changed:
             self.writer.add_event(
@@ -251,7 +265,7 @@ class Ledger:
                 start_unix_s=each.start_unix_s,
                 end_unix_s=each.end_unix_s,
             )
-        return [each.code for each in changed if not each.end_unix_s]
+        return changed
 
 
 def _next_id(recent: np.ndarray | None) -> int:

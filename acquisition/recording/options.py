@@ -8,6 +8,7 @@ from qcodes.station import Station
 
 from distimator.core import InputError, checks
 from distimator.estimator import (
+    MAX_TRIPLETS,
     Alarm,
     Catalogue,
     Define,
@@ -28,7 +29,8 @@ class RunOptions(TypedDict, total=False):
     that it began with.
 
     Attributes:
-        triplets, duration_s, precision, fidelity: When to stop; see ``StopRule``.
+        trials, duration_s, precision, fidelity: When to stop; see ``StopRule``.
+        triplets: Another name for ``trials``.
         method: For the final result. By default the tightest that the stop allows.
         delta, noise, target, predict: As for ``estimate``.
         steady_over: How many trials the mean fidelity may assume to be steady (1000).
@@ -43,11 +45,15 @@ class RunOptions(TypedDict, total=False):
         notes: Stored as the run begins.
         from_now: Skip the rows that remote nodes spooled before the run began.
         station: Its snapshot is stored. By default, QCoDeS's default station.
-        on_alarm: Called with each new alarm, in a thread of its own.
+        on_alarm: Called with each new alarm, in a thread of its own. Each change of the source is
+            one, and has the fidelity ``before`` and ``after``.
+        on_event: Called with each alarm, each recovery and the end, in order, as the dictionary
+            that ``run --on-alarm`` sends. The next event waits for it, but the run does not.
         silent_after_s: The least time without a row that counts as a silent node (10).
         min_free_mb: The run stops when less disk than this is free (64).
     """
 
+    trials: int | None
     triplets: int | None
     duration_s: float | None
     precision: float | None
@@ -67,6 +73,7 @@ class RunOptions(TypedDict, total=False):
     from_now: bool
     station: Station | None
     on_alarm: Callable[[Alarm], None] | None
+    on_event: Callable[[dict[str, Any]], None] | None
     silent_after_s: float
     min_free_mb: float
 
@@ -75,7 +82,7 @@ def checked(options: RunOptions) -> StopRule:
     """Return when to stop. Names of circuits are checked later, since a node may define them."""
     checks.keywords(options, RunOptions.__annotations__)
     stop = StopRule(
-        triplets=options.get("triplets"),
+        triplets=trials_by_either_name(options.get("trials"), options.get("triplets")),
         duration_s=options.get("duration_s"),
         precision=options.get("precision"),
         fidelity=options.get("fidelity"),
@@ -88,6 +95,9 @@ def checked(options: RunOptions) -> StopRule:
         raise InputError("`notes` is a list of texts, and not one text")
     for note in notes:
         check_text("note", note)
+    for name in ("on_alarm", "on_event"):
+        if (function := options.get(name)) is not None and not callable(function):
+            raise InputError(f"{name} must be a function, got {function!r}")
     for name in ("silent_after_s", "min_free_mb"):
         checks.number(name, options.get(name, 0), 0, math.inf)
     return stop
@@ -111,6 +121,14 @@ def stored_settings(options: RunOptions, catalogue: Catalogue) -> dict[str, Any]
     if options.get("circuits") is not None:
         stored["circuits"] = settings.circuits
     return stored
+
+
+def trials_by_either_name(trials: int | None, triplets: int | None) -> int | None:
+    if trials is None:
+        return triplets
+    if triplets is not None:
+        raise InputError("trials and triplets are two names for one number; give only one")
+    return checks.whole("trials", trials, 0, MAX_TRIPLETS)
 
 
 def check_text(what: str, text: str) -> None:

@@ -67,7 +67,7 @@ class Outages:
         """Return the one alarm that stands for all the episodes of a kind."""
         now = [side for side in self._open if side]
         past = [each.side for each in self._episodes if each.code == code and each.end_unix_s]
-        gap = f"{self.limit_s:,.3g} s" if self.limit_s < 100 else f"{self.limit_s:,.0f} s"
+        gap = _seconds(self.limit_s)
         if code == "silent_node":
             message = (
                 f"No row came from {' or '.join(now)} for {gap}. Check the node, its network link "
@@ -92,6 +92,17 @@ class Outages:
         self._open[side] = len(self._episodes)
         self._episodes.append(Episode(code=code, side=side, start_unix_s=when, row=self._stored))
         return self._episodes[-1]
+
+
+def recovery(episode: Episode) -> Alarm:
+    """Say that an episode is over."""
+    what = f"Rows come from {episode.side}" if episode.side else "Trials are stored"
+    gap_s = (episode.end_unix_s or time.time()) - episode.start_unix_s
+    return Alarm(code=episode.code, message=f"{what} again, after {_seconds(gap_s)}.")
+
+
+def _seconds(seconds: float) -> str:
+    return f"{seconds:,.3g} s" if seconds < 100 else f"{seconds:,.0f} s"
 
 
 def _times(count: int) -> str:

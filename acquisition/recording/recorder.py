@@ -3,7 +3,6 @@
 import contextlib
 import copy
 import datetime
-import logging
 import queue
 import threading
 from collections.abc import Callable, Mapping
@@ -14,7 +13,7 @@ from typing import Any, Self, Unpack
 
 from distimator.core import InputError, PathLike, checks
 from distimator.drivers import CoincidenceChannel
-from distimator.estimator import MAX_TRIPLETS, Alarm, Catalogue, Noise, Tally
+from distimator.estimator import MAX_TRIPLETS, Catalogue, Noise, Tally
 from distimator.storage import (
     Progress,
     RunEstimate,
@@ -29,11 +28,9 @@ from .exclusive import exclusive_use
 from .ledger import Ledger
 from .looks import Looks
 from .loop import AwaitedBlock, End, Loop
+from .notifying import Notifier
 from .options import RunOptions, check_text, checked
 from .session import open_run
-
-_CALLBACK_GRACE_S = 5.0
-_log = logging.getLogger(__name__)
 
 
 class Recorder:
@@ -52,8 +49,7 @@ class Recorder:
         if path is None:
             path = unused_name(f"run-{datetime.datetime.now():%Y%m%d-%H%M%S}", ".h5")
         self.path = Path(path).absolute()
-        self._on_alarm = options.get("on_alarm")
-        self._callbacks: list[threading.Thread] = []
+        self._notifier = Notifier(self.path, options, self.estimate)
         self._commands: queue.SimpleQueue[tuple[Callable[[], object], Future[None]]] = (
             queue.SimpleQueue()
         )
@@ -68,7 +64,7 @@ class Recorder:
             writer = open_run(channel, self.path, options, min_free_mb=min_free_mb)
             held.callback(writer.close)
             silent_after_s = options.get("silent_after_s", 10.0)
-            ledger = Ledger(channel, writer, silent_after_s=silent_after_s, on_alarm=self._alarm)
+            ledger = Ledger(channel, writer, self._notifier, silent_after_s=silent_after_s)
             self.run_id = ledger.run.header.run_id
             for note in options.get("notes", ()):
                 writer.add_event("note", text=note, details={})
@@ -80,6 +76,7 @@ class Recorder:
             held.callback(setattr, channel, "in_reading_thread", None)
             self._held = held.pop_all()
         self._thread.start()
+        self._notifier.start()
 
     @property
     def progress(self) -> Progress:
@@ -189,18 +186,10 @@ class Recorder:
         """End the run if it has not ended, close the file, and return the final result."""
         self.request_stop()
         self.wait()
+        self._notifier.wait()
         self._finished.result()
-        for thread in self._callbacks:
-            if thread is not threading.current_thread():
-                thread.join(_CALLBACK_GRACE_S)
-        self.path, last = self._loop.ledger.writer.path, self.progress
-        try:
-            run = RunFile(self.path)
-        except InputError as error:
-            raise OSError(last.failure or str(error)) from error
-        # A recorder that could no longer write has left no word of its end in the file.
-        run.progress = replace(run.progress, ended=last.ended, failure=last.failure)
-        return estimate_of_commit(run, run.method)
+        self.path = self._loop.ledger.writer.path
+        return self._final_estimate()
 
     def __enter__(self) -> Self:
         return self
@@ -208,6 +197,16 @@ class Recorder:
     def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
         self.request_stop("interrupted" if kind is KeyboardInterrupt else "stopped")
         self.stop()
+
+    def _final_estimate(self) -> RunEstimate:
+        last = self.progress
+        try:
+            run = RunFile(self._loop.ledger.writer.path)
+        except InputError as error:
+            raise OSError(last.failure or str(error)) from error
+        # A recorder that could no longer write has left no word of its end in the file.
+        run.progress = replace(run.progress, ended=last.ended, failure=last.failure)
+        return estimate_of_commit(run, run.method)
 
     def _record(self) -> None:
         try:
@@ -222,6 +221,8 @@ class Recorder:
             self._finished.set_exception(error)
         else:
             self._finished.set_result(None)
+        self._notifier.end(self.progress, self._final_estimate)
+        self._notifier.wait()  # A script may end without calling stop.
 
     def _record_until_the_end(self) -> End:
         while True:
@@ -266,18 +267,6 @@ class Recorder:
                     f"the run has ended: {self.progress.failure or self.progress.ended}"
                 )
         done.result()
-
-    def _alarm(self, alarm: Alarm) -> None:
-        def call(callback: Callable[[Alarm], None]) -> None:
-            try:
-                callback(alarm)
-            except Exception:
-                _log.exception("the on_alarm function failed; the run goes on")
-
-        if self._on_alarm:
-            thread = threading.Thread(target=call, args=(self._on_alarm,), daemon=True)
-            thread.start()
-            self._callbacks = [*filter(threading.Thread.is_alive, self._callbacks), thread]
 
 
 def record(

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 
 from distimator.core import SIDES, InputError
 
-from ..options.common import add_json, whole_number
+from ..options.common import add_details, add_json, whole_number
 from ..options.reanalysis import add_reanalysis, direct, file_and_segment, reanalysis
 from ..options.rounds import add_rounds, rounds_from, wants_rounds
 from ..output import WRONG_INPUT, Output
@@ -39,6 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--scheduler", metavar="ADDR", help="run on this Dask cluster")
     parser.add_argument("--csv", metavar="FILE", help="also write the results as a table")
     add_rounds(parser)
+    add_details(parser)
     add_json(parser)
 
 
@@ -110,7 +111,7 @@ def _in_full(result: "RunEstimate", options: argparse.Namespace) -> Output:
     from distimator.estimator import verdict
     from distimator.monitor import describe
 
-    output = Output(text=describe(result), data=result.to_dict())
+    output = Output(text=describe(result, details=options.details), data=result.to_dict())
     if not wants_rounds(options):
         return output
     if not result.one_calibration or result.noise.varies:

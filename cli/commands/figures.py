@@ -9,7 +9,13 @@ from ..progress_bar import progress_bar
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", metavar="FOLDER", help="by default, a new one named figures")
-    parser.add_argument("--seed", type=whole_number, default=0, metavar="N", help="(0)")
+    parser.add_argument(
+        "--seed",
+        type=whole_number,
+        default=0,
+        metavar="N",
+        help="the same seed gives the same figures (0)",
+    )
     parser.add_argument(
         "--trials",
         type=whole_number,

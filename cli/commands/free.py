@@ -12,7 +12,9 @@ from ..output import FAILURE, Output
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     for side in SIDES:
-        parser.add_argument(f"--{side}", metavar="ADDR", help=f"{side}'s node")
+        parser.add_argument(
+            f"--{side}", metavar="ADDR", help=f"the address of {side.title()}'s node"
+        )
     add_connection(parser, timeout_s=15.0)
     add_json(parser)
 

@@ -2,16 +2,20 @@
 
 import argparse
 
-from ..options.common import add_define, listed, whole_number
+from ..options.common import add_define, add_trials, listed, whole_number
 from ..output import Output
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE", help="a new CSV file")
+    add_trials(parser, "how many trials the pattern has (4096)", default=4096)
     parser.add_argument(
-        "--triplets", "--trials", type=whole_number, default=4096, metavar="N", help="(4096)"
+        "--seed",
+        type=whole_number,
+        default=0,
+        metavar="N",
+        help="another seed gives another pattern (0)",
     )
-    parser.add_argument("--seed", type=whole_number, default=0, metavar="N")
     parser.add_argument("--circuits", metavar="MIX", help="such as double-zx+:3,direct:1")
     parser.add_argument("--heralds", type=listed(str), metavar="STATES", help="such as psi+,psi-")
     add_define(parser)

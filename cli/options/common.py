@@ -64,8 +64,30 @@ def listed(read: Callable[[str], T], count: int | None = None) -> Callable[[str]
     return parse
 
 
-def add_json(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--json", action="store_true", help="print one JSON object")
+def add_json(parser: argparse._ActionsContainer) -> None:
+    parser.add_argument("--json", action="store_true", help="print one JSON object, with every key")
+
+
+def add_details(parser: argparse._ActionsContainer) -> None:
+    parser.add_argument(
+        "--details",
+        action="store_true",
+        help="print the whole result: every fidelity, prediction, error budget and note",
+    )
+
+
+def add_trials(
+    parser: argparse._ActionsContainer, meaning: str, default: int | None = None
+) -> None:
+    parser.add_argument(
+        "--trials",
+        "--triplets",
+        dest="triplets",
+        type=whole_number,
+        default=default,
+        metavar="N",
+        help=meaning,
+    )
 
 
 def add_circuit(parser: argparse._ActionsContainer) -> None:
@@ -97,24 +119,32 @@ def add_steady_over(parser: argparse._ActionsContainer) -> None:
     )
 
 
-def add_apparatus(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--noise", metavar="FILE", help="the apparatus's noise, as YAML or JSON")
+def add_apparatus(parser: argparse._ActionsContainer) -> None:
+    parser.add_argument(
+        "--noise",
+        metavar="FILE",
+        help="the readout errors, gate noise and memory waits to correct for, as YAML or JSON",
+    )
     parser.add_argument(
         "--target", choices=BELL_STATES, help="the Bell state that the source should make (phi+)"
     )
 
 
-def add_estimation(parser: argparse.ArgumentParser) -> None:
+def add_bound(parser: argparse._ActionsContainer) -> None:
     parser.add_argument(
-        "--method", choices=METHODS, help="by default, the tightest that the run's stop allows"
+        "--method",
+        choices=METHODS,
+        help="the bound: exact needs a size fixed beforehand, anytime holds at any stop, and paper "
+        "is the published one; by default, the tightest that the run's stop allows",
     )
-    parser.add_argument("--delta", type=float, help="the chance that a bound fails (0.01)")
+    parser.add_argument(
+        "--delta", type=float, metavar="P", help="the chance that a bound fails (0.01)"
+    )
     parser.add_argument(
         "--predict",
         metavar="NAME",
         help="the distillation whose kept pair to describe; by default, one that was measured",
     )
-    add_apparatus(parser)
 
 
 def read_noise(path: str | None) -> "Noise | None":

@@ -12,15 +12,19 @@ if TYPE_CHECKING:
 
 
 def add_connection(parser: argparse._ActionsContainer, *, timeout_s: float) -> None:
-    parser.add_argument("--key", metavar="FILE", help="the recorder's secret key")
+    parser.add_argument(
+        "--key", metavar="FILE", help="the recorder's secret key, for nodes on a network"
+    )
     for side in SIDES:
-        parser.add_argument(f"--{side}-key", metavar="FILE", help=f"{side.title()}'s public key")
+        parser.add_argument(
+            f"--{side}-key", metavar="FILE", help=f"the public key of {side.title()}'s node"
+        )
     parser.add_argument(
         "--connect-timeout",
         type=positive_number,
         default=timeout_s,
         metavar="S",
-        help=f"for each node ({timeout_s:g})",
+        help=f"how many seconds to wait for each node to answer ({timeout_s:g})",
     )
 
 

@@ -6,10 +6,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from .common import (
+    add_apparatus,
+    add_bound,
     add_circuit,
     add_circuits,
     add_define,
-    add_estimation,
     add_steady_over,
     listed,
     positive_number,
@@ -26,7 +27,8 @@ _BASES = ("xx", "yy", "zz")
 
 def add_settings(parser: argparse.ArgumentParser) -> None:
     """Add every option that :func:`settings` reads."""
-    add_estimation(parser)
+    add_apparatus(parser)
+    add_bound(parser)
     parser.add_argument(
         "--precision",
         type=positive_number,
@@ -68,15 +70,27 @@ def add_cuts(parser: argparse.ArgumentParser, *, action: str = "store") -> None:
     cuts = parser.add_argument_group(
         "cuts (START counts, END does not, and either may be left out)"
     )
-    cuts.add_argument("--ids", action=action, type=_span(whole_number), metavar="START:END")
+    cuts.add_argument(
+        "--ids",
+        action=action,
+        type=_span(whole_number),
+        metavar="START:END",
+        help="keep the trials with these ids",
+    )
     cuts.add_argument(
         "--seconds",
         action=action,
         type=_span(float),
         metavar="START:END",
-        help="since the first trial",
+        help="keep those of these seconds since the first trial",
     )
-    cuts.add_argument("--segment", action="append", default=[], metavar="NAME")
+    cuts.add_argument(
+        "--segment",
+        action="append",
+        default=[],
+        metavar="NAME",
+        help="keep those of this segment; may be repeated",
+    )
     cuts.add_argument(
         "--where",
         action="append",
@@ -95,12 +109,17 @@ def add_cuts(parser: argparse.ArgumentParser, *, action: str = "store") -> None:
 def add_reanalysis(parser: argparse.ArgumentParser) -> None:
     """Add the two nodes' tables, and every option that :func:`reanalysis` and ``direct`` read."""
     parser.add_argument("--alice", metavar="FILE", help="Alice's table, joined by id with --bob")
-    parser.add_argument("--bob", metavar="FILE", help="Bob's table")
+    parser.add_argument("--bob", metavar="FILE", help="Bob's table, likewise")
     add_settings(parser)
     add_cuts(parser)
     counts = parser.add_argument_group("direct measurements on the pairs, alone or beside a file")
     for basis in _BASES:
-        counts.add_argument(f"--{basis}", type=listed(whole_number, 2), metavar="EQUAL,DIFFERENT")
+        counts.add_argument(
+            f"--{basis}",
+            type=listed(whole_number, 2),
+            metavar="EQUAL,DIFFERENT",
+            help=f"the counts of equal and different bits, with both nodes in {basis[0].upper()}",
+        )
 
 
 def settings(options: argparse.Namespace) -> "AnalysisOptions":

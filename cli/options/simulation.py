@@ -34,27 +34,51 @@ _OWN_OPTIONS = (
 
 
 def add_simulation(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("the simulator")
+    group = parser.add_argument_group("the simulator, and replay")
     state = group.add_mutually_exclusive_group()
     state.add_argument(
-        "--q", type=listed(float, 4), metavar="W,W,W,W", help="the weights (0.88,0.02,0.05,0.05)"
+        "--q",
+        type=listed(float, 4),
+        metavar="W,W,W,W",
+        help="the source's four Bell weights, with the fidelity first (0.88,0.02,0.05,0.05)",
     )
-    state.add_argument("--density-matrix", metavar="FILE", help="a 4×4 matrix, as YAML or JSON")
+    state.add_argument(
+        "--density-matrix",
+        metavar="FILE",
+        help="make pairs in this 4×4 matrix, given as YAML or JSON",
+    )
     state.add_argument(
         "--single-click",
         type=float,
         metavar="ALPHA",
         help="make psi+, but |00> with this chance; it needs --target psi+ or --heralds psi+,psi-",
     )
-    group.add_argument("--coherence", type=float, metavar="C", help="of a single-click pair (1)")
-    group.add_argument("--seed", type=whole_number, metavar="N")
+    group.add_argument(
+        "--coherence",
+        type=float,
+        metavar="C",
+        help="the coherence of a single-click pair, from 0 to 1 (1)",
+    )
+    group.add_argument(
+        "--seed",
+        type=whole_number,
+        metavar="N",
+        help="the same seed gives the same trials; by default a random one",
+    )
     group.add_argument(
         "--rate", type=non_negative, metavar="R", help="trials a second; 0 is flat out"
     )
     group.add_argument(
-        "--source-state", choices=BELL_STATES, help="what it really makes (the target)"
+        "--source-state",
+        choices=BELL_STATES,
+        help="the Bell state that it really makes (the target)",
     )
-    group.add_argument("--heralds", type=listed(str), metavar="STATES", help="such as psi+,psi-")
+    group.add_argument(
+        "--heralds",
+        type=listed(str),
+        metavar="STATES",
+        help="herald each pair at random as one of these, such as psi+,psi-",
+    )
     group.add_argument(
         "--change",
         dest="changes",
@@ -70,7 +94,11 @@ def add_simulation(parser: argparse.ArgumentParser) -> None:
         help="start the changes again after N trials",
     )
     group.add_argument(
-        "--phase", dest="phase_rad", type=float, metavar="RAD", help="of every pair (0)"
+        "--phase",
+        dest="phase_rad",
+        type=float,
+        metavar="RAD",
+        help="give every pair this phase, in radians (0)",
     )
     group.add_argument(
         "--common-phase",
@@ -104,11 +132,16 @@ def add_simulation(parser: argparse.ArgumentParser) -> None:
         type=_fault,
         action="append",
         metavar="SIDE:NAME=VALUE",
-        help="drop, duplicate or reorder with a chance; reset, slip, stall, stuck_z, stuck_x, "
-        "stuck_m2 and so on, or stuck_kept at a trial; stall_s in seconds",
+        help="make a node misbehave, as in bob:drop=0.01: drop, duplicate or reorder with a "
+        "chance; reset, slip, stall, stuck_z, stuck_x, stuck_m2 and so on, or stuck_kept at a "
+        "trial; stall_s in seconds",
     )
-    parser.add_argument(
-        "--speed", type=non_negative, default=1.0, help="of --replay: 1 is its own pace, 0 flat out"
+    group.add_argument(
+        "--speed",
+        type=non_negative,
+        default=1.0,
+        metavar="X",
+        help="the speed of --replay: 1 is the run's own pace, and 0 is flat out (1)",
     )
 
 

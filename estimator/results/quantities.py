@@ -89,9 +89,14 @@ class Quantities:
             object.__setattr__(self, "histogram", histogram)
 
     @property
-    def triplets(self) -> int:
-        """The trials of every circuit."""
+    def trials(self) -> int:
+        """Those of every circuit."""
         return self.histogram.trials
+
+    @property
+    def triplets(self) -> int:
+        """Another name for ``trials``."""
+        return self.trials
 
     @property
     def pairs(self) -> int:

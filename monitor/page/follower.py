@@ -43,6 +43,7 @@ class Follower:
     """
 
     status: Status
+    _recent: tuple[object, Recent] | None
 
     def __init__(self, path: PathLike, *, precision: float | None = None) -> None:
         self.path, self._precision = Path(path), precision
@@ -118,7 +119,7 @@ class Follower:
         self._paced, self._deaths = PacedEstimate(), Deaths()
         self.caught_up, self.drawn, self.busy = True, True, False
         self._last_plot: tuple[Zoom, Plot] | None = None
-        self._recent: tuple[object, Recent] | None = None
+        self._recent = None
         # The commits of a version-1 file lack the raw outcomes, which its rows still have.
         self._analyzed = (
             analyze(self.path) if run is None or (run.version < 2 and run.progress.ended) else None

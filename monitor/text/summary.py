@@ -5,12 +5,14 @@ from dataclasses import replace
 
 from distimator.estimator import (
     VOID,
+    Brief,
     DirectCheck,
     Estimate,
     Findings,
     Round,
     TextTable,
     Verdict,
+    brief,
     findings,
     in_words,
     verdict,
@@ -22,17 +24,46 @@ from .groups import comparisons_table, cutoffs_table, groups_table
 from .results import results_table
 
 
-def describe(result: RunEstimate) -> str:
-    """Lay out one result in full."""
-    found = findings(result)
-    judged, direct = found.verdict, direct_table(result)
-    lines = [*_origin_lines(result.origin, found.size)]
-    lines.append(f"Status {judged.status}. {judged.headline} {judged.advice}".rstrip())
-    lines += [f"WARNING {alarm.code}: {alarm.message}" for alarm in judged.alarms]
-    lines += finding_lines(found, [*found.tables, *filter(None, [direct])])
+def describe(result: RunEstimate, *, details: bool = False) -> str:
+    """Lay out one result in at most 14 lines, or with ``details`` in full.
+
+    The groups and cut-offs of ``by`` follow either form.
+    """
+    lines = _in_full(result) if details else _in_brief(result)
     for table in filter(None, [groups_table(result), cutoffs_table(result)]):
         lines += _titled(table)
     return "\n".join(map(words.printable, lines))
+
+
+def _in_brief(result: RunEstimate) -> list[str]:
+    short, origin = brief(result), result.origin
+    heading = [f"{_name(origin)}: {short.size}", "; ".join(_trials_left_out(origin))]
+    answer = [short.lead, _status(short.verdict), short.phase]
+    return [
+        *filter(None, [*heading, *answer]),
+        *weight_lines(short),
+        *(f"WARNING {each.code}: {each.message}" for each in short.warnings),
+        f"{short.unexplained} For the rest, add `details=True`.".lstrip(),
+    ]
+
+
+def weight_lines(short: Brief) -> list[str]:
+    table = short.table
+    return [f"  {line}" for line in columns([table.header, *table.rows])] if table else []
+
+
+def _in_full(result: RunEstimate) -> list[str]:
+    found, origin = findings(result), result.origin
+    lines = [_name(origin), found.size, *_trials_left_out(origin)]
+    if (share := origin.accidental_share) is not None:
+        lines.append(f"Paired by time; a share of {share:.2g} is expected to be accidental.")
+    lines.append(_status(found.verdict))
+    lines += [f"WARNING {alarm.code}: {alarm.message}" for alarm in found.verdict.alarms]
+    return lines + finding_lines(found, [*found.tables, *filter(None, [direct_table(result)])])
+
+
+def _status(judged: Verdict) -> str:
+    return f"Status {judged.status}. {judged.headline} {judged.advice}".rstrip()
 
 
 def _titled(table: TextTable) -> list[str]:
@@ -167,11 +198,9 @@ def _name(origin: Origin) -> str:
     return f"{', '.join(origin.files) or 'Direct counts'} ({'; '.join(remarks)})"
 
 
-def _origin_lines(origin: Origin, size: str) -> Iterator[str]:
-    yield _name(origin)
+def _trials_left_out(origin: Origin) -> Iterator[str]:
     if cuts := words.cuts(origin.selection):
         yield f"Cuts: {cuts}"
-    yield size
     if origin.excluded:
         rows = "rows of the whole file" if cuts else "rows"
         yield f"Not counted: {origin.excluded:,} {rows} that were paused or marked as excluded"
@@ -179,5 +208,3 @@ def _origin_lines(origin: Origin, size: str) -> Iterator[str]:
     for side, losses in origin.losses.items():
         if counted := [f"{n:,} {kind}" for kind, n in vars(losses).items() if n]:
             yield f"{side}'s other rows: {', '.join(counted)}"
-    if (share := origin.accidental_share) is not None:
-        yield f"Paired by time; a share of {share:.2g} is expected to be accidental."

@@ -14,13 +14,13 @@ from rich.progress_bar import ProgressBar
 from rich.text import Text
 
 from distimator.core import PathLike
-from distimator.estimator import Claim, Tomography
+from distimator.estimator import Alarm, Claim, Tomography, brief
 from distimator.storage import Progress, RunEstimate, RunFile
 
 from .. import words
 from ..pacing import PacedEstimate
 from ..status import DEFAULT_PRECISION, Status
-from .summary import finding_lines
+from .summary import finding_lines, weight_lines
 
 _REFRESH_S = 0.5
 _LINE_EVERY_S, _IDLE_LINE_EVERY_S = 0.9, 10.0
@@ -36,6 +36,7 @@ def watch_in_terminal(
     progress: Callable[[], Progress],
     estimate: Callable[[], RunEstimate],
     reword: Callable[[str], str] = str,
+    details: bool = False,
 ) -> None:
     """Show a run until ``wait``, given a timeout in seconds, returns true or the terminal goes.
 
@@ -43,8 +44,9 @@ def watch_in_terminal(
     """
     run, paced = RunFile(path), PacedEstimate()
     stop, notes = run.stop_rule, [each["text"] for each in run.events if each["kind"] == "note"]
+    view = TerminalView(run.path.name, notes, reword, details=details)
     # A terminal that has gone away must not end a run of days.
-    with contextlib.suppress(OSError), TerminalView(run.path.name, notes, reword) as view:
+    with contextlib.suppress(OSError), view:
         print(f"Recording to {words.printable(path)}", file=sys.stderr, flush=True)
         while not wait(_REFRESH_S):
             latest, now = progress(), time.time()
@@ -64,9 +66,14 @@ class TerminalView:
     """Draws on standard error. Call :meth:`show` as often as you like."""
 
     def __init__(
-        self, title: str, notes: Sequence[str] = (), reword: Callable[[str], str] = str
+        self,
+        title: str,
+        notes: Sequence[str] = (),
+        reword: Callable[[str], str] = str,
+        *,
+        details: bool = False,
     ) -> None:
-        self._title, self._reword = words.printable(title), reword
+        self._title, self._reword, self._details = words.printable(title), reword, details
         self._notes = [
             words.printable(f"Note: {' '.join(note.split())}")[:_NOTE_LENGTH]
             for note in notes[-_SHOWN_NOTES:]
@@ -77,7 +84,7 @@ class TerminalView:
         self._shown: tuple[object, ...] = ()
         self._printed_unix_s = -math.inf
         self._printed_stored = -1
-        self._printed_troubles: set[str] = set()
+        self._printed_troubles: set[object] = set()
 
     def __enter__(self) -> Self:
         if self._fancy:
@@ -95,9 +102,11 @@ class TerminalView:
                 self._shown = shown
                 self._live.update(self._panel(status), refresh=True)
             return
-        for trouble in self._troubles(status):
-            if trouble not in self._printed_troubles:
-                self._printed_troubles.add(trouble)
+        for alarm, trouble in self._troubles(status):
+            # A change's message grows sharper with more trials, and is not news each time.
+            key = trouble if alarm.began is None else (alarm.code, alarm.triplet)
+            if key not in self._printed_troubles:
+                self._printed_troubles.add(key)
                 print(trouble, file=sys.stderr)
         idle = status.progress.stored == self._printed_stored
         if status.now_unix_s - self._printed_unix_s >= (
@@ -113,7 +122,8 @@ class TerminalView:
         losses = ", ".join(f"{count:,} {kind}" for kind, count in status.losses.items())
         parts = [Text(words.printable(banner.headline), _STYLES.get(banner.mood, "bold red"))]
         parts.append(Text(words.printable(self._reword(banner.detail))))
-        parts += [Text(each, "red" * each.startswith("ALARM")) for each in self._troubles(status)]
+        for _, trouble in self._troubles(status):
+            parts.append(Text(trouble, "red" if trouble.startswith("ALARM") else ""))
         lines = [
             *([words.sentence(phase)] if (phase := _phase(status)) else []),
             "",
@@ -122,12 +132,7 @@ class TerminalView:
             f"Other rows: {losses}",
             f"Time to precision {precision:g}: {status.time_left(precision)}",
         ]
-        for label, shares in (("Agree", status.coincidence_rates), ("Reads 1", status.bit_balance)):
-            if shares:
-                lines.append(f"{label}: " + ", ".join(f"{k} {v:.1%}" for k, v in shares.items()))
-        # Rich's own table takes longer to lay out than the rest of the view.
-        tables = [each for each in found.tables if each.name not in _TOO_LARGE]
-        lines += [*self._notes, *finding_lines(found, tables)]
+        lines += [*self._notes, *(_in_full(status) if self._details else _in_brief(status))]
         parts += [Text(words.printable(line)) for line in lines]
         title = Text(f"{status.source}  {self._title}  {words.printable(status.state)}", "bold")
         body: RenderableType = Text("\n").join(parts)
@@ -136,12 +141,28 @@ class TerminalView:
             body = Group(ProgressBar(total=1, completed=done), Text(), body)
         return Panel(body, title=title, title_align="left")
 
-    def _troubles(self, status: Status) -> list[str]:
+    def _troubles(self, status: Status) -> list[tuple[Alarm, str]]:
         return [
-            words.printable(f"{kind} {each.code}: {self._reword(each.message)}")
+            (each, words.printable(f"{kind} {each.code}: {self._reword(each.message)}"))
             for kind, troubles in (("ALARM", status.alarms), ("Recovered from", status.recovered))
             for each in troubles
         ]
+
+
+def _in_brief(status: Status) -> list[str]:
+    short = brief(status.result)
+    caveats = [f"WARNING {each.code}: {each.message}" for each in short.verdict.caveats]
+    return ["", *filter(None, [short.lead]), *weight_lines(short), *caveats]
+
+
+def _in_full(status: Status) -> list[str]:
+    found, lines = status.findings, []
+    for label, shares in (("Agree", status.coincidence_rates), ("Reads 1", status.bit_balance)):
+        if shares:
+            lines.append(f"{label}: " + ", ".join(f"{k} {v:.1%}" for k, v in shares.items()))
+    # Rich's own table takes longer to lay out than the rest of the view.
+    tables = [each for each in found.tables if each.name not in _TOO_LARGE]
+    return lines + finding_lines(found, tables)
 
 
 def _line(status: Status) -> str:
