@@ -69,7 +69,7 @@ from .online import OnlineEstimator
 from .parts import as_cut as as_cut, as_window as as_window, recent_delta as recent_delta
 from .planning import Plan, plan
 from .pooling import pool_results as pool_results
-from .results import wording as wording
+from .results import views as views, wording as wording
 from .results.alarms import (
     About as About,
     about as about,

@@ -1,12 +1,19 @@
 """The run file, imported tables, and what can be made of them. No QCoDeS."""
 
 from .analysis.campaign import FileResult, analyze_many, pool
-from .analysis.comparison import RunComparison, compare
+from .analysis.comparison import compare
 from .analysis.data import OnlyCountsError as OnlyCountsError
+from .analysis.group_views import Groups
+from .analysis.naming import (
+    column_in as column_in,
+    cuts_in_words as cuts_in_words,
+    without_column as without_column,
+)
 from .analysis.options import AnalysisOptions
 from .analysis.places import placed as placed
-from .analysis.reanalysis import Window, analyze, analyze_windows, read_triplets
+from .analysis.reanalysis import analyze, analyze_windows, read_triplets
 from .analysis.recent import Recent as Recent, recent_of as recent_of
+from .analysis.run_comparison import RunComparison
 from .analysis.run_estimate import (
     Cutoff,
     Origin,
@@ -17,6 +24,7 @@ from .analysis.selection import Selection
 from .analysis.sources import is_run_file as is_run_file
 from .analysis.stretches import Place as Place, Stretch as Stretch
 from .analysis.timeline import Timeline as Timeline
+from .analysis.window_series import Window, WindowSeries
 from .analysis.windows import Counted as Counted
 from .exporting import (
     export,
@@ -40,6 +48,7 @@ __all__ = [
     "Cutoff",
     "Episode",
     "FileResult",
+    "Groups",
     "Header",
     "NodePosition",
     "Origin",
@@ -50,6 +59,7 @@ __all__ = [
     "Segment",
     "Selection",
     "Window",
+    "WindowSeries",
     "analyze",
     "analyze_many",
     "analyze_windows",

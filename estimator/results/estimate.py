@@ -2,8 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, is_dataclass
-from importlib import resources
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,10 +11,16 @@ from distimator.core import InputError
 
 from ..data.counts import CELLS
 from ..data.triplets import bell_index
-from .findings import findings
 from .matrix_drawing import density_matrix_image
 from .quantities import Quantities, settings_of
 from .verdict import Verdict, judge
+from .views.rows import Row, data_frame, row_of
+from .views.single import plot_weights, result_view, result_words
+from .views.view import View, Viewable, one_line
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
 
 _BELL_VECTORS = np.array([[1, 0, 0, 1], [1, 0, 0, -1], [0, 1, 1, 0], [0, 1, -1, 0]]) / np.sqrt(2)
 _PLAIN_KEYS = (
@@ -28,7 +33,7 @@ _PLAIN_KEYS = (
 
 
 @dataclass(frozen=True, kw_only=True)
-class Estimate(Quantities):
+class Estimate(Quantities, Viewable):
     """A Bell-diagonal state with bounds that all hold together, except with probability ``delta``.
 
     ``measured``, ``average`` and ``since_change`` each have a ``delta`` of their own, and are None
@@ -97,18 +102,36 @@ class Estimate(Quantities):
             "histogram": self.histogram.to_list(),
         }
 
-    def _repr_html_(self) -> str:
-        from jinja2 import Template
+    def to_pandas(self) -> "pd.DataFrame":
+        """Return one row, with the same columns as a window's or a group's. What is void is NaN."""
+        return data_frame([self._row()])
 
-        text = resources.files(__package__).joinpath("notebook.html").read_text("utf-8")
-        template = Template(text, autoescape=True, trim_blocks=True, lstrip_blocks=True)
-        page = template.render(
-            found=findings(self),
+    def plot(self, axes: "Axes | None" = None) -> "Axes":
+        """Draw the weights behind the leading claim, on these axes or else in a new figure."""
+        return plot_weights(self, axes, subject=self._subject(), simulated=self._is_simulated())
+
+    def __repr__(self) -> str:
+        mark = "SIMULATED" if self._is_simulated() else ""
+        return one_line(self, mark, self._subject(), *result_words(self))
+
+    def _row(self) -> Row:
+        return row_of(self)
+
+    def _view(self, subject: str = "") -> View:
+        def image() -> str:
+            return density_matrix_image(self.density_matrix(), self.target)
+
+        drawn = self.tomography and self.tomography.density_matrix
+        return result_view(
+            self,
+            subject=subject or self._subject(),
             simulated=self._is_simulated(),
-            drawing=lambda: density_matrix_image(self.density_matrix(), self.target),
-            target=self.target,
+            image=image if drawn and judge(self).holds("tomography") else None,
         )
-        return str(page)
+
+    def _subject(self) -> str:
+        """Name the data, if a subclass knows where they came from."""
+        return ""
 
     def _is_simulated(self) -> bool:
         """Only a subclass that knows where its data came from can say so."""

@@ -4,16 +4,12 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
 from distimator.core import number_text
-from distimator.estimator import Bounded, Claim, verdict
-from distimator.storage import RunEstimate
+from distimator.estimator import Bounded, Claim, verdict, views
+from distimator.storage import RunEstimate, column_in, without_column
 
-from .. import words
-from ..text.groups import column_of
-from ..text.results import input_claim
 from .chart import Chart, Row
 from .intervals import Bars, draw_bars
 from .style import BLUE, COLUMN_IN, GREEN, SKY, VERMILION, canvas, journal_style
@@ -26,7 +22,7 @@ _LOOKS: dict[str, tuple[str, dict[str, Any]]] = {
     "distilled": ("Kept, predicted", {"color": VERMILION, "marker": "s", "ms": 3, "mfc": "white"}),
     "measured_kept": ("Kept, measured", {"color": GREEN, "marker": "D", "ms": 2.5}),
 }
-_MOST_LABELS, _LONGEST_LABEL, _LETTERS_ACROSS = 24, 22, 42
+_MOST_THICK_BARS, _LETTERS_ACROSS = 24, 42
 _APART = 0.14  # between the series at one place
 
 
@@ -34,7 +30,7 @@ def groups_chart(whole: RunEstimate) -> Chart | None:
     """Draw each group's fidelity and its share of the trials. None if no group has a fidelity."""
     judged = [verdict(each) for each in whole.groups]
     series: Series = {
-        "fidelity": [input_claim(each) for each in judged],
+        "fidelity": [views.input_claim(each) for each in judged],
         **{name: [each.claim(name) for each in judged] for name in ("distilled", "measured_kept")},
     }
     rows = [
@@ -42,8 +38,8 @@ def groups_chart(whole: RunEstimate) -> Chart | None:
         | {"conditions": " ".join(of_group.conditions)}
         for each, of_group in zip(whole.groups, judged, strict=True)
     ]
-    column = column_of(whole)
-    labels = [_without_column(str(each.group), column) for each in whole.groups]
+    column = column_in(whole.by)
+    labels = [without_column(str(each.group), column) for each in whole.groups]
     return _chart(whole, series, rows, labels, (column, "Share of\nthe trials"))
 
 
@@ -57,7 +53,7 @@ def cutoffs_chart(whole: RunEstimate) -> Chart | None:
     ]
     labels = [number_text(each.below) for each in whole.cutoffs]
     return _chart(
-        whole, series, rows, labels, (f"Cut-off in {column_of(whole)}", "Trials\nretained")
+        whole, series, rows, labels, (f"Cut-off in {column_in(whole.by)}", "Trials\nretained")
     )
 
 
@@ -80,13 +76,13 @@ def _chart(
         bars = [
             _bars(name, series[name], places + by) for name, by in zip(series, offsets, strict=True)
         ]
-        draw_bars(top, *bars, linewidth=0.8 if len(rows) <= _MOST_LABELS else 0.4)
+        draw_bars(top, *bars, linewidth=0.8 if len(rows) <= _MOST_THICK_BARS else 0.4)
         top.set_ylabel("Fidelity")
         bottom.bar(places, np.array([row["share"] for row in rows], float), color=SKY, width=0.6)
         bottom.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
         bottom.set_xlabel(titles[0], parse_math=False)
         bottom.set_ylabel(titles[1])
-        _label_places(bottom, labels)
+        views.label_places(bottom, labels, letters_across=_LETTERS_ACROSS)
         figure.align_ylabels()
         figure.legend(ncols=3, loc="outside lower center", handletextpad=0.1, columnspacing=0.7)
         numbers = [{**row, **_numbers(series, place)} for place, row in enumerate(rows)]
@@ -109,24 +105,3 @@ def _numbers(series: Series, place: int) -> dict[str, float | None]:
         for name, fidelities in series.items()
         for end, number in zip(("", "_low", "_high"), _three(fidelities[place]), strict=True)
     }
-
-
-def _without_column(group: str, column: str) -> str:
-    """The axis already names the column."""
-    if column == "segment":
-        return group
-    if column == "herald":
-        return "".join(map(words.symbol, group.removeprefix("herald=").split(",")))
-    for written, shown in ((f"<={column}<", " to "), (f"{column}>=", "≥ "), (f"{column}<", "< ")):
-        group = group.replace(written, shown)
-    return group.removeprefix(f"{column}=").replace("nan", "missing")
-
-
-def _label_places(axes: Axes, labels: Sequence[str]) -> None:
-    """A segment's name is a user's text, so it is made printable and is not set as mathematics."""
-    step = 1 + (len(labels) - 1) // _MOST_LABELS
-    texts = [words.printable(each)[:_LONGEST_LABEL] for each in labels[::step]]
-    is_crowded = len(texts) * (1 + max(map(len, texts))) > _LETTERS_ACROSS
-    slanted: dict[str, Any] = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
-    look = slanted if is_crowded else {}
-    axes.set_xticks(range(0, len(labels), step), texts, parse_math=False, **look)

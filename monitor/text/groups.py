@@ -4,17 +4,12 @@ from collections.abc import Mapping, Sequence
 
 from distimator.core import number_text
 from distimator.estimator import Bounded, Claim, TextTable, in_words, verdict
-from distimator.storage import RunComparison, RunEstimate
+from distimator.storage import RunComparison, RunEstimate, column_in
 
 from .. import words
 from .results import INPUT_FIDELITY, KEPT_MEASURED, PHASE, results_table
 
 _UNUSUAL_CLAIMS = {"average": "the mean", "measured_input": "direct trials"}
-
-
-def column_of(result: RunEstimate) -> str:
-    """Return the column by which a result was grouped."""
-    return (result.by or "").partition(":")[0].strip()
 
 
 def groups_table(result: RunEstimate) -> TextTable | None:
@@ -43,7 +38,7 @@ def groups_table(result: RunEstimate) -> TextTable | None:
     note += _whose_kept_pair(result)
     return TextTable(
         name="groups",
-        title=f"Groups by {column_of(result)}",
+        title=f"Groups by {column_in(result.by)}",
         header=tuple(shown),
         rows=tuple(zip(*shown.values(), strict=True)),
         note=note,
@@ -54,7 +49,7 @@ def cutoffs_table(result: RunEstimate) -> TextTable | None:
     if not (cutoffs := result.cutoffs):
         return None
     every_column = {
-        f"{column_of(result)} below": [number_text(each.below) for each in cutoffs],
+        f"{column_in(result.by)} below": [number_text(each.below) for each in cutoffs],
         "retained": [f"{each.share:.1%}" for each in cutoffs],
         "fidelity": [_text(each.fidelity) for each in cutoffs],
         "from": [_UNUSUAL_CLAIMS.get(each.claim or "", "") for each in cutoffs],
@@ -89,7 +84,7 @@ def comparisons_table(comparison: RunComparison) -> TextTable | None:
     )
     return TextTable(
         name="groups",
-        title=f"Groups by {column_of(comparison.results[0])}",
+        title=f"Groups by {column_in(comparison.results[0].by)}",
         header=("", "A", "B", "B less A", "conditions"),
         rows=rows,
         note=f"Each line by itself has {words.confidence(comparison.delta)}.",

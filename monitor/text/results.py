@@ -2,25 +2,14 @@
 
 from collections.abc import Iterable
 
-from distimator.estimator import VOID, Claim, Estimate, Verdict, verdict, wording
+from distimator.estimator import VOID, Claim, Estimate, Verdict, verdict, views, wording
 
 from .. import words
 
 INPUT_FIDELITY, KEPT_MEASURED = "input fidelity", "kept, measured"
 PHASE = "phase (rad)"
 
-_OF_KEPT_PAIRS = ("measured_kept", "distilled")
-_NEARLY_ALL = 0.95
-
-
-def input_claim(judged: Verdict) -> Claim | None:
-    """Return the leading fidelity that is not of the kept pairs."""
-    return next((each for each in judged.claims if each.name not in _OF_KEPT_PAIRS), None)
-
-
-def measures_phase(result: Estimate) -> bool:
-    """Whether it has XX, YY, XY and YX, even if its phase is void or not known."""
-    return result.tomography is not None and result.tomography.best_fit.phase is not None
+input_claim, measures_phase = views.input_claim, views.measures_phase
 
 
 def results_table(results: Iterable[tuple[str, Estimate]]) -> list[list[str]]:
@@ -79,8 +68,5 @@ def _leading_kept_pair(judged: Verdict) -> str:
 
 
 def _if_of_a_part(claim: Claim, result: Estimate) -> str:
-    """The mean leaves out the last, partial window, which can be much of a short stretch."""
-    mean = result.average
-    if claim.name != "average" or mean is None or mean.window == 1:
-        return ""
-    return f" of {mean.trials:,}" if mean.trials < _NEARLY_ALL * result.triplets else ""
+    trials = views.trials_if_of_a_part(result, claim) if claim.name == "average" else None
+    return f" of {trials:,}" if trials else ""

@@ -1,58 +1,19 @@
 """Is B better than A?"""
 
 import contextlib
-from dataclasses import dataclass, fields, replace
+from dataclasses import fields, replace
 from typing import Any, Unpack
 
 from distimator.core import InputError
-from distimator.estimator import Comparison, compare_results
+from distimator.estimator import compare_results
 
 from .options import AnalysisOptions, checked
 from .pooling import check_same_circuits, name_of
 from .reanalysis import Advance, analyze
+from .run_comparison import RunComparison
 from .run_estimate import RunEstimate
 from .selection import Selection
 from .sources import DataLike
-
-
-@dataclass(frozen=True, kw_only=True)
-class RunComparison(Comparison):
-    """B's fidelity less A's, in an interval that fails with probability at most ``delta``.
-
-    Attributes:
-        results: A and B as ``analyze`` gives them.
-        groups: With ``by``, the comparison within each ``group`` in which both have a fidelity.
-            Each has a ``delta`` of its own.
-    """
-
-    delta: float
-    results: tuple[RunEstimate, RunEstimate]
-    groups: tuple["RunComparison", ...] = ()
-    group: str | None = None
-
-    def to_dict(self) -> dict[str, Any]:
-        sides = {}
-        for index, (letter, side) in enumerate(zip("ab", (self.a, self.b), strict=True)):
-            claim = self.claims[index] if self.claims else None
-            sides[letter] = {
-                "fidelity": side.value,
-                "low": side.low,
-                "high": side.high,
-                "averaged": self.averaged[index],
-                "claim": claim and claim.name,
-                "conditions": list(claim.conditions) if claim else [],
-                "result": self.results[index].to_dict(),
-            }
-        return {
-            **({} if self.group is None else {"group": self.group}),
-            **({"groups": [each.to_dict() for each in self.groups]} if self.groups else {}),
-            "difference": self.difference,
-            "low": self.low,
-            "high": self.high,
-            "delta": self.delta,
-            "conditions": list(self.conditions),
-            **sides,
-        }
 
 
 def compare(

@@ -65,12 +65,11 @@ def with_groups(
         slot: part.estimate(predict=predict, delta=data.settings.delta / len(cutoffs))
         for slot, part in cutoffs.items()
     }
-    return replace(
-        whole,
-        by=data.given["by"],
-        groups=tuple(replace(r, group=name, share=share_of(r)) for name, r in results.items()),
-        cutoffs=tuple(_cutoff(slot, r, share_of(r)) for slot, r in of_cutoffs.items()),
-    )
+    parts: dict[str, Any] = {  # A result turns plain tuples into Groups.
+        "groups": tuple(replace(r, group=name, share=share_of(r)) for name, r in results.items()),
+        "cutoffs": tuple(_cutoff(slot, r, share_of(r)) for slot, r in of_cutoffs.items()),
+    }
+    return replace(whole, by=data.given["by"], **parts)
 
 
 def _kept_by(result: RunEstimate) -> str | None:
@@ -107,6 +106,7 @@ def _cutoff(slot: Slot, result: RunEstimate, share: float) -> Cutoff:
         measured_kept=measured_kept,
         conditions=tuple(dict.fromkeys(code for c in claims if c for code in c.conditions)),
         warnings=tuple(alarm.code for alarm in (*judged.alarms, *judged.caveats)),
+        status=judged.status,
     )
 
 

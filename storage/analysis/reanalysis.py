@@ -1,7 +1,8 @@
 """Estimates from a run file or an imported table, by the same path as a live run."""
 
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Generator, Iterator, Mapping
+from dataclasses import replace
+from functools import partial
 from typing import Any, Unpack
 
 from distimator.core import Columns, InputError, checks
@@ -16,26 +17,17 @@ from .cuts import estimate_of_rows
 from .data import Data
 from .early_stops import check_ran_to_end
 from .groups import with_groups
+from .naming import subject_of
 from .options import AnalysisOptions, only_settings
 from .pooling import pooled
 from .run_estimate import RunEstimate, run_estimate
 from .saved import saved_direct, saved_parts, saved_tally
 from .sources import DataLike
 from .stretches import PLACED
+from .window_series import Window, WindowSeries
 from .windows import WindowCutter, WindowEstimator
 
 Advance = Callable[[int], None]
-
-
-@dataclass(frozen=True, kw_only=True)
-class Window:
-    """Consecutive selected trials: the first and last one's ids, and times on Alice's clock."""
-
-    first_id: int
-    last_id: int
-    first_time_ps: int
-    last_time_ps: int
-    estimate: RunEstimate
 
 
 def analyze(
@@ -78,7 +70,7 @@ def analyze_windows(
     *,
     on_progress: Advance | None = None,
     **options: Unpack[AnalysisOptions],
-) -> Iterator[Window]:
+) -> WindowSeries:
     """Estimate each ``size`` trials on their own. The last window may be shorter.
 
     The data are read twice, because a window inherits what only the whole can show.
@@ -88,7 +80,8 @@ def analyze_windows(
     data.require_rows()
     if data.grouping:
         raise InputError("give either `by` or a `window`; `where` narrows the windows to a group")
-    return _windows(data, size, on_progress)
+    title = f"{subject_of(data.files, data.selection)}, in windows of {size:,} trials"
+    return WindowSeries(partial(_windows, data, size, on_progress), data.seconds, title)
 
 
 def read_triplets(source: DataLike, **options: Unpack[AnalysisOptions]) -> Iterator[Columns]:
@@ -146,7 +139,7 @@ def _streamed(data: Data, advance: Advance | None) -> RowCounter:
     return counter
 
 
-def _windows(data: Data, size: int, advance: Advance | None) -> Iterator[Window]:
+def _windows(data: Data, size: int, advance: Advance | None) -> Generator[Window, None, None]:
     whole = _analyzed(data, advance)
     total, estimator = whole.triplets, WindowEstimator(data)
     cutter = WindowCutter(data, range(size, total, size), total)

@@ -20,12 +20,16 @@ from distimator.estimator import (
     direct_checks,
     direct_counts,
     noise_of,
+    views,
     with_direct,
 )
 
 from ..run_file.reader import RunFile
+from .group_views import Groups, Whole, groups_of
+from .naming import column_in, subject_of
 from .selection import Selection
 
+_NO_GROUPS: Any = ()
 _OPTIONAL_STOPPING = Alarm(
     code="optional_stopping",
     message="These data did not end at a size or duration that was fixed beforehand, so the "
@@ -115,6 +119,7 @@ class Cutoff:
         distilled, measured_kept: The fidelity that ``circuit`` keeps, as predicted and as measured.
         conditions: The codes on which any of the three depends.
         warnings: The codes of all its warnings.
+        status: That of its verdict.
     """
 
     below: float
@@ -127,14 +132,30 @@ class Cutoff:
     measured_kept: Bounded | None
     conditions: tuple[str, ...]
     warnings: tuple[str, ...]
+    status: str = ""
 
     def to_dict(self) -> dict[str, Any]:
         below = self.below if math.isfinite(self.below) else None
         lists = {"conditions": list(self.conditions), "warnings": list(self.warnings)}
         return asdict(self) | {"below": below} | lists
 
+    def _row(self) -> views.Row:
+        """A cut-off is chosen for the pair that it keeps, so the prediction is given too."""
+        row = {"below": float(self.below), "share": self.share, **views.BLANK_ROW}
+        row |= views.bounded_columns("fidelity", self.fidelity)
+        for name, kept in (("distilled", self.distilled), ("kept", self.measured_kept)):
+            if kept:
+                row |= views.bounded_columns(f"{name}_fidelity", kept)
+        return row | {
+            "trials": self.trials,
+            "status": self.status,
+            "claim": self.claim or "",
+            "warnings": views.code_list(self.warnings),
+            "conditions": views.code_list(self.conditions),
+        }
 
-@dataclass(frozen=True, kw_only=True)
+
+@dataclass(frozen=True, kw_only=True, repr=False)
 class RunEstimate(Estimate):
     """An estimate with its ``origin``, the ``noise`` undone and the ``tally`` behind it.
 
@@ -155,11 +176,25 @@ class RunEstimate(Estimate):
     direct: tuple[DirectCheck, ...] = ()
     parts: tuple["RunEstimate", ...] = ()
     by: str | None = None
-    groups: tuple["RunEstimate", ...] = ()
-    cutoffs: tuple[Cutoff, ...] = ()
+    groups: Groups["RunEstimate"] = _NO_GROUPS
+    cutoffs: Groups[Cutoff] = _NO_GROUPS
     group: str | None = None
     share: float | None = None
     _without_direct: Estimate | None = field(default=None, repr=False, compare=False)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        whole = Whole(
+            subject=self._subject(),
+            column=column_in(self.by),
+            delta=self.asked_delta,
+            simulated=self._is_simulated(),
+            cumulative=False,
+        )
+        object.__setattr__(self, "groups", groups_of(self.groups, whole))
+        object.__setattr__(
+            self, "cutoffs", groups_of(self.cutoffs, replace(whole, cumulative=True))
+        )
 
     @classmethod
     def of(
@@ -181,6 +216,20 @@ class RunEstimate(Estimate):
 
     def _is_simulated(self) -> bool:
         return bool(self.origin.simulated)
+
+    def _subject(self) -> str:
+        return subject_of(self.origin.files, self.origin.selection)
+
+    def _row(self) -> views.Row:
+        first = {} if self.group is None else {"group": self.group, "share": self.share}
+        return {**first, **super()._row()}
+
+    def _view(self, subject: str = "") -> views.View:
+        view = super()._view(subject)
+        if not self.groups:
+            return view
+        hint = "", f"These are all the trials together. .groups has them by {column_in(self.by)}."
+        return replace(view, below=[hint, *view.below])
 
     def beside(self, counts: Mapping[str, tuple[int, int]]) -> "RunEstimate":
         """Add direct counts, given by ``"xx"``, ``"yy"`` or ``"zz"``, to the result's own data.

@@ -86,7 +86,7 @@ def test_the_advice_names_only_an_estimate_that_exists():
 
 
 def test_no_interval_of_a_void_result_can_be_copied_out():
-    assert len(re.findall(INTERVAL, warned()._repr_html_())) > 20
+    assert len(re.findall(INTERVAL, warned()._repr_html_())) == 5
     shown = warned("stuck_detector")._repr_html_()
     assert re.findall(INTERVAL, shown) == []
     assert "confidence" not in shown

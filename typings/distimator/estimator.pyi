@@ -70,6 +70,7 @@ from estimator import (
     time_unit as time_unit,
     too_fast_for_windows as too_fast_for_windows,
     trials_by_circuit as trials_by_circuit,
+    views as views,
     voids as voids,
     wait_columns_among as wait_columns_among,
     which_passed as which_passed,

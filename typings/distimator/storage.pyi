@@ -7,6 +7,8 @@ from storage import (
     RunWriter as RunWriter,
     Stretch as Stretch,
     Timeline as Timeline,
+    column_in as column_in,
+    cuts_in_words as cuts_in_words,
     ending as ending,
     estimate_of_commit as estimate_of_commit,
     free_mb as free_mb,
@@ -21,4 +23,5 @@ from storage import (
     table_side as table_side,
     to_json as to_json,
     unused_name as unused_name,
+    without_column as without_column,
 )

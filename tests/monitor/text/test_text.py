@@ -54,11 +54,11 @@ def test_a_notebook_says_simulated_and_keeps_its_confidence_after_a_drift(run):
     run.add(2000).add(2000, POOR).commit(ended="triplets")
     shown = analyze(run.path, delta=0.05)._repr_html_()
     assert "SIMULATED" in shown
-    assert re.search(rf"Mean fidelity \S+ {INTERVAL},</b> with 95% confidence", shown)
-    assert re.search(r"(?s)since the change.*</table>\s*<p><b></b> Each interval has 95%", shown)
+    assert re.search(rf"Mean fidelity \S+ {INTERVAL}, with 95% confidence", shown)
+    assert len(re.findall(INTERVAL, shown)) == 1
     partial = analyze(xx=(930, 70))._repr_html_()
     assert "SIMULATED" not in partial
-    assert partial.count("99% confidence") == 3  # the lead, the weights and the correlations
+    assert partial.count("99% confidence") == 2  # the lead and the correlations
 
 
 @pytest.mark.parametrize(
