@@ -7,6 +7,7 @@ asks the table instead. docs/reference/monitoring.md lists the same codes for us
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from enum import Enum, auto
+from typing import NamedTuple
 
 from ..data.alarm import Alarm
 
@@ -51,6 +52,13 @@ class About(Enum):
     ANALYSIS = auto()  # this one analysis, and no other
 
 
+class Remark(NamedTuple):
+    """A whole sentence that a paper owes its reader if it quotes one of these ``parts``."""
+
+    parts: tuple[str, ...]
+    sentence: str
+
+
 @dataclass(frozen=True, kw_only=True)
 class Rule:
     """One row of the table.
@@ -65,6 +73,7 @@ class Rule:
         cause: Follows "void, because".
         condition: Follows "only if".
         headline, advice: For a result that it voids, or that it leaves undecided.
+        remark: What the paragraph of methods says of it, beyond any cause or condition.
     """
 
     kind: Severity
@@ -77,6 +86,11 @@ class Rule:
     condition: str = ""
     headline: str = ""
     advice: str = ""
+    remark: Remark | None = None
+
+
+def _note_on(parts: tuple[str, ...], sentence: str) -> Rule:
+    return Rule(kind=Severity.NOTE, about=About.ANALYSIS, remark=Remark(parts, sentence))
 
 
 _NO_STATE_FITS = Rule(
@@ -247,6 +261,7 @@ RULES = {
         about=About.ANALYSIS,
         doubts=_POOLED,
         condition="whether a wait is missing does not depend on the outcome",
+        remark=Remark((STATE,), "Trials without a recorded wait do not enter the fidelity."),
     ),
     "circuits_differ": Rule(kind=Severity.CAVEAT, about=About.DOUBT, voids=(DECLARATION,)),
     "partial_state": Rule(
@@ -359,11 +374,21 @@ RULES = {
     "raw_rule": Rule(kind=Severity.NOTE, about=About.ANALYSIS, lead=MEASURED_KEPT),
     "other_bell_state": _NOTE,
     "other_kept_pairs": _NOTE,
-    "calibration_left_out": _NOTE,
-    "cut_on_column": _NOTE,
-    "assumes_equal_pairs": _NOTE,
-    "exact_calibration": _NOTE,
-    "assumes_unpolarised": _NOTE,
+    "calibration_left_out": _note_on(
+        (STATE,), "Trials whose calibration was too uncertain do not enter the fidelity."
+    ),
+    "cut_on_column": _note_on(
+        _EVERY_FIDELITY, "The cuts are valid only on quantities that were fixed before the readout."
+    ),
+    "assumes_equal_pairs": _note_on(
+        _INFERRED, "Any uncorrected decay of a waiting pair is assumed to be negligible."
+    ),
+    "exact_calibration": _note_on(
+        (*_INFERRED, DIRECT_MEAN), "The correction is much larger than the error bar."
+    ),
+    "assumes_unpolarised": _note_on(
+        (*_INFERRED, DIRECT_MEAN), "Relaxation was undone for qubits taken to be unpolarised."
+    ),
     "predicts_bell_diagonal": _NOTE,
 }
 _RANKS = {code: rank for rank, code in enumerate(RULES)}

@@ -7,6 +7,9 @@ from distimator.core import BELL_STATES
 
 from ..data.triplets import bell_index
 from ..model.states import powers_named
+from .alarms import ranked, rule_of
+from .claims import Claim, mean_part
+from .quantities import Quantities
 
 _EXPONENTS = {1: "", 2: "²", 3: "³", 4: "⁴", 5: "⁵"}
 
@@ -72,3 +75,10 @@ def four_counts(both: int, z_only: int, x_only: int, neither: int) -> str:
 def weight_names(target: str) -> list[str]:
     """Name the Bell state of each weight, for a pair heralded as the target."""
     return [BELL_STATES[k ^ bell_index(target)] for k in range(4)]
+
+
+def remarks_on(claim: Claim, result: Quantities) -> list[str]:
+    """Return the sentences that the table of alarms attaches to a claim, for a paper's methods."""
+    part = mean_part(result.average) if claim.name == "average" else claim.name
+    remarks = (rule_of(each.code).remark for each in ranked([*result.warnings, *result.notes]))
+    return [each.sentence for each in remarks if each and part in each.parts]
