@@ -20,7 +20,9 @@ def write_report(
     reword: Callable[[str], str] = str,
     **options: Unpack[AnalysisOptions],
 ) -> list[Path]:
-    """Write an HTML page, and figures as PDF, SVG and CSV. Return the files, the page first.
+    """Write an HTML page, a paragraph of methods, and figures as PDF, SVG and CSV.
+
+    Returns the files: ``report.html``, then ``methods.txt``, then the figures.
 
     Args:
         source: Anything that ``analyze`` takes.

@@ -37,9 +37,9 @@ def execute(options: argparse.Namespace) -> Output:
             **direct(options),
             **reanalysis(options),
         )
-    page, *figures = files
-    beside = f", and {len(figures)} files of figures and their numbers beside it" if figures else ""
+    page, methods, *figures = files
+    beside = f", and {len(figures)} files of figures and their numbers" if figures else ""
     return Output(
-        text=printable(f"Wrote {page}{beside}"),
+        text=printable(f"Wrote {page}, with {methods.name} for the paper{beside}"),
         data={"page": str(page), "files": [str(file) for file in files]},
     )

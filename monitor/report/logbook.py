@@ -10,10 +10,12 @@ from distimator.core import InputError
 from distimator.estimator import Alarm
 from distimator.storage import Segment, to_json
 
+NO_STOP_RULE = "none set: record until stopped"
+LOST_TO_DAMAGE = "Lost to damage"
 _LIMITS = {
     "triplets": "at {:,} trials",
     "duration_s": "after {:g} s",
-    "precision": "once the anytime bound reaches {:g}",
+    "precision": "once the bound on the trace distance reaches {:g}",
     "fidelity": "once fidelity {:g} is shown to be met or missed",
 }
 
@@ -83,7 +85,7 @@ def _segment(given: Mapping[str, Any]) -> Segment:
 
 def _stop_rule(rule: Mapping[str, Any]) -> str:
     limits = [text.format(rule[key]) for key, text in _LIMITS.items() if rule.get(key) is not None]
-    return f"stop {', or '.join(limits)}" if limits else "none set: record until stopped"
+    return f"stop {', or '.join(limits)}" if limits else NO_STOP_RULE
 
 
 def _alarm(event: Mapping[str, Any]) -> Alarm:
@@ -106,4 +108,4 @@ def _lost(event: Mapping[str, Any]) -> tuple[str, str]:
     details = {
         key: event[key] for key in ("rows", "ids", "documents", "left_behind") if event.get(key)
     }
-    return "Lost to damage", f"dropped when the file was recovered: {to_json(details)}"
+    return LOST_TO_DAMAGE, f"dropped when the file was recovered: {to_json(details)}"

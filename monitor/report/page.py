@@ -21,21 +21,25 @@ from . import provenance
 from .diagrams import diagrams
 from .evidence import ReportEvidence
 from .gallery import TITLES, exhibits
+from .methods import lead_sentence, methods_paragraph
 
-_PAGE = "report.html"
-FILE_NAMES = [_PAGE, *file_names(TITLES)]
+_PAGE, _METHODS = "report.html", "methods.txt"
+FILE_NAMES = [_PAGE, _METHODS, *file_names(TITLES)]
 
 
 def report_files(evidence: ReportEvidence, reword: Callable[[str], str]) -> dict[str, bytes]:
-    """Return the contents by file name, the page first."""
+    """Return the contents by file name, the page first and then its paragraph of methods."""
     result, shown = evidence.result, exhibits(evidence)
     found = findings(result, heralded=evidence.heralded)
     run = list(trials_by_circuit(result.histogram))
+    paragraph = methods_paragraph(evidence)
     page = render(
         "report/report.html",
         evidence=evidence,
         result=result,
         found=found,
+        sentence=lead_sentence(evidence),
+        paragraph=paragraph,
         verdict=_reworded(found.verdict, reword),
         reword=reword,
         direct=direct_table(result),
@@ -47,7 +51,7 @@ def report_files(evidence: ReportEvidence, reword: Callable[[str], str]) -> dict
         exhibits=shown,
         provenance=provenance,
     )
-    files = {_PAGE: page.encode()}
+    files = {_PAGE: page.encode(), _METHODS: f"{paragraph}\n".encode()}
     columns = {
         "source": evidence.source,
         "file": words.printable(evidence.name),

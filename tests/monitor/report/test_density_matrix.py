@@ -33,7 +33,7 @@ def report(tmp_path, monkeypatch):
     monkeypatch.setattr(figures, "weights_chart", lambda *_, **__: None)
 
     def write(source, **options):
-        page, *files = write_report(source, out=tmp_path, **options)
+        page, _, *files = write_report(source, out=tmp_path, **options)
         return " ".join(page.read_text("utf-8").split()), {each.name: each for each in files}
 
     return write

@@ -94,7 +94,15 @@ def report(run, truetype):
 def test_the_report_goes_beside_the_file_with_every_figure(run, report):
     assert report.folder == run.with_name(f"{run.stem}-report")
     expected = {f"{name}.{kind}" for name in FIGURES for kind in ("pdf", "svg", "csv")}
-    assert report.names == {"report.html", *expected} == {f.name for f in report.folder.iterdir()}
+    assert report.names == {"report.html", "methods.txt", *expected}
+    assert report.names == {file.name for file in report.folder.iterdir()}
+
+
+def test_the_page_opens_with_the_sentence_and_shows_the_paragraph_of_methods(run, report):
+    assert f"{run.name} In 6,000 simulated trials on 18,000 pairs and 1,000 sep" in report.text
+    (paragraph,) = (report.folder / "methods.txt").read_text("utf-8").splitlines()
+    assert "Bell state Φ+" in paragraph
+    assert f"For the paper {paragraph}" in report.text
 
 
 def test_the_page_holds_its_own_figures_and_loads_nothing(report):
@@ -190,7 +198,7 @@ def test_the_page_states_what_a_referee_needs(run, report):
 
 def test_bounds_on_the_page_are_rounded_outwards(run, report):
     result = analyze(run, xx=(930, 70))
-    low, high = re.search(r"Fidelity \S+ \[(\S+), (\S+)\]", report.text).groups()
+    low, high = re.search(r"within \[(\S+), (\S+)\] at", report.text).groups()
     assert 0 <= result.q_low[0] - float(low) < 1e-4
     assert 0 <= float(high) - result.q_high[0] < 1e-4
     parts = r"Trace distance at most (\S+) \((\S+) statistical \+ (\S+) systematic"
@@ -276,7 +284,7 @@ def test_a_cut_table_without_times_shows_its_drift_by_trial_number(tmp_path):
         "1,000 ≤ id",
     ):
         assert fact in report.text
-    assert re.search(r"bits.csv Mean fidelity \S+ \[", report.text)
+    assert "bits.csv In 5,000 selected trials on 15,000 pairs, the mean fidelity" in report.text
     assert ["BOUND VOID" in report.svg(name) for name in FIGURES] == [True, True, True, False]
     sizes = report.column("convergence", "triplets")
     for size, valid in zip(sizes, report.column("convergence", "bound_valid", str), strict=True):
@@ -293,7 +301,7 @@ def test_the_command_reports_a_count_table_and_catches_a_wrong_target(tmp_path, 
     files = json.loads(capsys.readouterr().out)["files"]
     assert sorted(files) == sorted(map(str, out.iterdir()))
     report = Report([out / "report.html"])
-    assert len(files) == 7
+    assert len(files) == 8
     assert report.column("weights", "q")[0] == pytest.approx(0.8799854646)
     assert report.text.count("is left out: counts have no time axis") == 2
     for fact in ("DISAGREES", "Try --target phi-", "Status void", "1,000 more, given apart"):
@@ -330,12 +338,16 @@ def test_nothing_is_overwritten(tmp_path, capsys):
     path = tmp_path / "empty.h5"
     with recording(path) as writer:
         commit(writer, ended="stopped")
-    (first,), (second,) = write_report(path), write_report(path)
+    (first, methods), (second, _) = write_report(path), write_report(path)
     assert (first.parent.name, second.parent.name) == ("empty-report", "empty-report-2")
     first.write_text("mine")
     assert main(["report", str(path), "--out", str(first.parent)]) == 2
     assert "already exists" in capsys.readouterr().err
     assert first.read_text() == "mine"
+    first.replace(methods)
+    assert main(["report", str(path), "--out", str(first.parent)]) == 2
+    assert "methods.txt already exists" in capsys.readouterr().err
+    assert [file.read_text() for file in first.parent.iterdir()] == ["mine"]
 
 
 @pytest.mark.parametrize(
