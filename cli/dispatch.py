@@ -132,7 +132,7 @@ def _parser(chosen: str) -> argparse.ArgumentParser:
             for action in command._actions:
                 if action.metavar in _NEVER_EMPTY and action.type is None:
                     action.type = _not_empty
-            command.add_argument(
+            command.add_argument_group("if something goes wrong").add_argument(
                 "--traceback", action="store_true", help="show where in the code an error arose"
             )
             command.set_defaults(execute=module.execute, flags=flags_of(command))

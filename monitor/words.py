@@ -1,32 +1,13 @@
 """Users' text, times and a run's circumstances, made fit to show."""
 
-import re
 import time
 
-from distimator.estimator import in_words as in_words, time_unit as time_unit, wording
-from distimator.storage import Selection, ending as ending
+from distimator.estimator import in_words as in_words, time_unit as time_unit, views, wording
+from distimator.storage import cuts_in_words, ending as ending
 
 bounded, confidence, decimals = wording.bounded, wording.confidence, wording.decimals
 interval, upper_bound, weight_names = wording.interval, wording.upper_bound, wording.weight_names
-
-# Control codes, line separators, what reverses the text's direction, and undecodable bytes.
-_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
-_SYMBOLS = {"phi+": "Φ+", "phi-": "Φ−", "psi+": "Ψ+", "psi-": "Ψ−"}
-
-
-def printable(text: object, *, lines: bool = False) -> str:
-    """Spell out control characters, so that a note or file name cannot drive a terminal.
-
-    With ``lines``, tabs and line ends stay, for a page that has room for them.
-    """
-    plain = re.sub("\r\n?|[\u2028\u2029]", "\n", str(text)) if lines else str(text)
-    kept = "\t\n" if lines else ""
-    return _CONTROL.sub(lambda c: c[0] if c[0] in kept else ascii(c[0])[1:-1], plain)
-
-
-def symbol(name: str) -> str:
-    """Write a Bell state's name in Greek, and leave any other text as it is."""
-    return _SYMBOLS.get(name, name)
+printable, symbol, cuts = views.printable, views.symbol, cuts_in_words
 
 
 def sentence(text: str) -> str:
@@ -42,17 +23,6 @@ def duration(seconds: float) -> str:
 
 def clock(unix_s: float) -> str:
     return time.strftime("%d %b %H:%M:%S", time.localtime(unix_s))
-
-
-def cuts(selection: Selection) -> str:
-    parts = []
-    for name, span in (("id", selection.ids), ("seconds", selection.seconds)):
-        if span and span != (None, None):
-            low = "" if span[0] is None else f"{span[0]:,} ≤ "
-            parts.append(low + name + ("" if span[1] is None else f" < {span[1]:,}"))
-    if selection.segments:
-        parts.append(f"segments {', '.join(selection.segments)}")
-    return "; ".join([*parts, *selection.where])
 
 
 def source(simulated: bool | None) -> str:

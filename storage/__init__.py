@@ -13,7 +13,7 @@ from .analysis.options import AnalysisOptions
 from .analysis.places import placed as placed
 from .analysis.reanalysis import analyze, analyze_windows, read_triplets
 from .analysis.recent import Recent as Recent, recent_of as recent_of
-from .analysis.run_comparison import RunComparison
+from .analysis.run_comparison import RunComparison, comparison_in_words as comparison_in_words
 from .analysis.run_estimate import (
     Cutoff,
     Origin,

@@ -56,6 +56,14 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
 
 
+def test_each_guide_is_one_page_and_the_readme_leads_to_every_page():
+    readme, *pages = PAGES
+    assert [page.name for page in pages if f"{page.name})" not in readme.read_text("utf-8")] == []
+    guides = {page.name: page.read_text("utf-8") for page in pages if page.parent.name == "guides"}
+    assert guides
+    assert [name for name, text in guides.items() if len(text.split()) > 550] == []
+
+
 def test_the_reference_lists_exactly_the_public_names_and_commands():
     sections = (ROOT / "docs/reference/python.md").read_text("utf-8").split("## `")[1:]
     assert len(sections) == 7
@@ -73,7 +81,7 @@ def test_the_reference_explains_every_key_of_a_result(tmp_path):
     assert [key for key in result if f"`{key}`" not in listed] == []
 
 
-def test_getting_started_shows_what_its_first_run_prints(tmp_path, monkeypatch):
+def test_the_first_guide_shows_what_its_first_run_prints(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (_, command), (_, shown), *_ = blocks(ROOT / "docs/guides/try-it.md")
     assert call(*commands(command)[0]).out.splitlines()[1:] == shown.splitlines()[1:]

@@ -66,7 +66,7 @@ class Notifier:
             self._waiting.put(self._event(kind, what))
 
     def _event(self, kind: str, what: Alarm) -> Event:
-        """Hooks rely on these keys, which docs/reference/monitoring.md lists."""
+        """Hooks rely on these keys, which docs/reference/alarms.md lists."""
         return {
             "kind": kind,
             "code": what.code,

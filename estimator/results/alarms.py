@@ -1,7 +1,7 @@
 """The one table of alarms: what each means, what it voids, and what it makes conditional.
 
 Checks raise alarms, and ``verdict.py`` applies this table. No other code tests an alarm's code; it
-asks the table instead. docs/reference/monitoring.md lists the same codes for users.
+asks the table instead. docs/reference/alarms.md lists the same codes for users.
 """
 
 from collections.abc import Iterable
@@ -313,6 +313,12 @@ RULES = {
         about=About.DOUBT,
         doubts=_INFERRED,
         condition="no correlation changed sign",
+    ),
+    "fault_has_passed": Rule(
+        kind=Severity.NOTE,
+        about=About.DOUBT,
+        doubts=(*_INFERRED, TOMOGRAPHY),
+        condition="the fault behind an earlier alarm ended when the source changed",
     ),
     "kept_differs": Rule(
         kind=Severity.NOTE,

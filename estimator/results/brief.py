@@ -3,12 +3,20 @@
 from dataclasses import dataclass
 
 from ..data.alarm import Alarm
-from .quantities import Quantities, evidence_of, settings_of, state_of
+from .claims import state_behind
+from .findings import herald_note
+from .quantities import Quantities, evidence_of, settings_of
 from .tables import TextTable, correlations_table, weights_table
 from .verdict import Verdict, judge
 from .wording import bounded, briefly, confidence
 
 _MOST_WARNINGS, _MOST_CIRCUITS, _MOST_ROWS = 3, 3, 4
+_TITLES = {
+    "measured_input": "measured",
+    "since_change": "since the change",
+    "measured_kept": "kept pair",
+    "distilled": "predicted",
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -86,10 +94,6 @@ def _table(result: Quantities, judged: Verdict) -> TextTable | None:
         return None
     if claim.name == "state" and (partial := correlations_table(result, judged)):
         return partial if len(partial.rows) <= _MOST_ROWS else None
-    title, state = {
-        "state": ("weight", state_of(result)),
-        "measured_input": ("measured", result.measured.input),
-        "measured_kept": ("kept pair", result.measured.kept),
-        "since_change": ("since the change", result.since_change and state_of(result.since_change)),
-    }.get(claim.name, ("", None))
+    state, _ = state_behind(result, claim)
+    title = _TITLES.get(claim.name, "weight") + (", heralds undone" if herald_note(result) else "")
     return weights_table(title, state, result.target) if state else None

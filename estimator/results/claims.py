@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from distimator.core import MOST_PAIRS
 
-from ..bounds.intervals import Bounded
+from ..bounds.intervals import Bounded, BoundedState
 from ..stream.mean.sums import Average
 from . import alarms
 from .alarms import Standing
@@ -105,6 +105,17 @@ def claims_of(result: Quantities, standing: Standing) -> Iterator[Claim]:
     if predicted := result.distilled:
         label, basis = "Predicted distilled fidelity", f"for one round of {predicted.circuit}"
         yield from claim("distilled", label, predicted.fidelity, basis, after_memory=any_memory)
+
+
+def state_behind(result: Quantities, claim: Claim) -> tuple[BoundedState | None, float | None]:
+    """Return the state whose first weight a claim is, and its standard error. A mean has none."""
+    own = {"state": result, "since_change": result.since_change}.get(claim.name)
+    if own:
+        return state_of(own), own.standard_error
+    measured = {"measured_input": result.measured.input, "measured_kept": result.measured.kept}
+    if state := measured.get(claim.name):
+        return state, state.standard_error
+    return (result.distilled if claim.name == "distilled" else None), None
 
 
 def _basis_of_mean(mean: Average, result: Quantities) -> str:

@@ -11,7 +11,6 @@ from distimator.estimator import Bounded, Claim, verdict, views
 from distimator.storage import RunEstimate, column_in, without_column
 
 from .chart import Chart, Row
-from .intervals import Bars, draw_bars
 from .style import BLUE, COLUMN_IN, GREEN, SKY, VERMILION, canvas, journal_style
 from .subject import subject
 
@@ -76,7 +75,7 @@ def _chart(
         bars = [
             _bars(name, series[name], places + by) for name, by in zip(series, offsets, strict=True)
         ]
-        draw_bars(top, *bars, linewidth=0.8 if len(rows) <= _MOST_THICK_BARS else 0.4)
+        views.draw_bars(top, *bars, linewidth=0.8 if len(rows) <= _MOST_THICK_BARS else 0.4)
         top.set_ylabel("Fidelity")
         bottom.bar(places, np.array([row["share"] for row in rows], float), color=SKY, width=0.6)
         bottom.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
@@ -89,10 +88,12 @@ def _chart(
         return Chart.of(figure, numbers)
 
 
-def _bars(name: str, fidelities: Sequence[Bounded | Claim | None], places: np.ndarray) -> Bars:
+def _bars(
+    name: str, fidelities: Sequence[Bounded | Claim | None], places: np.ndarray
+) -> views.Bars:
     values, low, high = np.array([_three(each) for each in fidelities], float).T
     label, look = _LOOKS[name]
-    return Bars(places=places, values=values, low=low, high=high, label=label, marks=look)
+    return views.Bars(places=places, values=values, low=low, high=high, label=label, marks=look)
 
 
 def _three(fidelity: Bounded | Claim | None) -> tuple[float | None, ...]:

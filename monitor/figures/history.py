@@ -11,12 +11,11 @@ from matplotlib.axis import Axis
 from matplotlib.ticker import NullFormatter
 from numpy.typing import NDArray
 
-from distimator.estimator import Estimate, verdict, wording
+from distimator.estimator import Estimate, verdict, views, wording
 from distimator.storage import RunEstimate, Selection, Stretch
 
 from .. import words
 from .chart import Chart
-from .intervals import Bars, Floats, draw_bars, fit_axis, is_sharp, near_ends
 from .style import BLUE, COLUMN_IN, GREY, SKY, VERMILION, canvas, journal_style, plain_number
 from .subject import correlation_columns, lone_correlation, subject
 
@@ -62,8 +61,8 @@ def convergence_chart(points: Sequence[Estimate], whole: RunEstimate) -> Chart |
             band = "Anytime band"
             top.fill_between(triplets, low, high, valid, color=SKY, linewidth=0, label=band)
         top.set(xscale="log", xlim=(triplets[0], triplets[-1]), ylabel=_title(whole))
-        sharp, near = is_sharp(low, high), near_ends(fidelity, low, high)
-        fit_axis(top, fidelity[sharp], near[sharp & valid], high[sharp & valid])
+        sharp, near = views.is_sharp(low, high), views.near_ends(fidelity, low, high)
+        views.fit_axis(top, fidelity[sharp], near[sharp & valid], high[sharp & valid])
         bottom.set_xlabel("Trials")
         _plain_log_labels(bottom.xaxis)
         for axes in (top, bottom)[: 1 + bounded]:
@@ -110,9 +109,11 @@ def windows_chart(
         crowded = len(windows) > 40
         look = {"color": BLUE if holds else GREY, "marker": "o", "ms": 1.5 if crowded else 3}
         name = "Window (pointwise)" if holds else "Window, void"
-        bars = Bars(places=middles, values=fidelity, low=low, high=high, label=name, marks=look)
+        bars = views.Bars(
+            places=middles, values=fidelity, low=low, high=high, label=name, marks=look
+        )
         overall_name, overall = _overall(whole)
-        draw_bars(axes, bars, linewidth=0.4 if crowded else 0.8, also=overall)
+        views.draw_bars(axes, bars, linewidth=0.4 if crowded else 0.8, also=overall)
         if overall_name:
             axes.axhline(overall, color=GREY, linestyle="--", linewidth=0.8, label=overall_name)
         if blank.any():
@@ -139,7 +140,7 @@ def windows_chart(
         return Chart.of(figure, rows)
 
 
-def _is_empty(values: Floats, low: Floats, high: Floats) -> bool:
+def _is_empty(values: views.Floats, low: views.Floats, high: views.Floats) -> bool:
     """Whether there is no value, and no interval that rules any fidelity out."""
     return not (np.isfinite(values).any() or (low > 0).any() or (high < 1).any())
 

@@ -7,12 +7,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from distimator.estimator import BoundedState, is_all_direct, state_of, verdict, wording
+from distimator.estimator import BoundedState, is_all_direct, state_of, verdict, views, wording
 from distimator.storage import RunEstimate
 
 from .. import words
 from .chart import Chart
-from .intervals import Bars, draw_bars
 from .style import BLUE, COLUMN_IN, GREEN, GREY, VERMILION, canvas, journal_style
 from .subject import correlation_columns, correlations_of, lone_correlation, subject
 
@@ -159,7 +158,7 @@ def _draw_panel(
         low, high = each.bounds if each.bounds and not each.void else (unknown, unknown)
         face = colour if marker == "o" else "white"
         bars.append(
-            Bars(
+            views.Bars(
                 places=np.add(shown, 0.27 * (place - (len(series) - 1) / 2)),
                 values=np.take(each.q or unknown, shown),
                 low=np.take(low, shown),
@@ -168,7 +167,7 @@ def _draw_panel(
                 marks={"color": colour, "marker": marker, "mfc": face, "clip_on": False},
             )
         )
-    draw_bars(axes, *bars, linewidth=1.1, floor=floor)
+    views.draw_bars(axes, *bars, linewidth=1.1, floor=floor)
     axes.set_xticks(shown, [names[k] for k in shown], size=8)
     axes.set_xlim(shown[0] - 0.55, shown[-1] + 0.55)
     axes.grid(axis="y", color="0.9", linewidth=0.5)

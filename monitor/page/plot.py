@@ -6,10 +6,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from urllib.parse import urlencode
 
-from distimator.estimator import Alarm, TimeUnit, time_unit, voids
+from distimator.estimator import Alarm, TimeUnit, time_unit, views, voids
 from distimator.storage import RunEstimate
 
-from ..text.results import measures_phase
 from .axis import Axis, Scale, Span, beginning
 from .heights import Angles, Heights, fidelity_heights, phase_heights
 from .ticks import Tick, time_ticks
@@ -112,7 +111,7 @@ def plot(axis: Axis, trend: Trend, whole: RunEstimate, alarms: list[Alarm], zoom
     lanes: dict[str, list[Span]] = {}
     for span in _in_sight(axis.troubles(alarms), x):
         lanes.setdefault(span.label, []).append(span)
-    has_phase = measures_phase(whole)
+    has_phase = views.measures_phase(whole)
     has_fidelity = whole.q is not None or any(each.value is not None for each in curves.windows)
     return Plot(
         axis=axis,

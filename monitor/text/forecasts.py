@@ -2,9 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from distimator.estimator import Forecast
-
-from .summary import columns
+from distimator.estimator import Forecast, views
 
 _HEADER = ("circuit", "pairs a trial", "pairs alone", "success", "kept pair", "checks measure")
 
@@ -19,6 +17,6 @@ def describe_forecasts(forecasts: Sequence[Forecast], costs: Mapping[str, int]) 
         rows.append(
             (each.circuit, str(each.pairs_per_trial), cost, success, kept, ", ".join(each.checks))
         )
-    lines = ["Each circuit by itself:", *columns(rows)]
+    lines = ["Each circuit by itself:", *views.columns(rows)]
     lines += [f"{each.circuit}: {remark}" for each in forecasts for remark in each.remarks]
     return "\n".join(lines)

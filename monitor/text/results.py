@@ -9,8 +9,6 @@ from .. import words
 INPUT_FIDELITY, KEPT_MEASURED = "input fidelity", "kept, measured"
 PHASE = "phase (rad)"
 
-input_claim, measures_phase = views.input_claim, views.measures_phase
-
 
 def results_table(results: Iterable[tuple[str, Estimate]]) -> list[list[str]]:
     """Return a header, and for each labelled result the fidelity that it may claim.
@@ -22,7 +20,7 @@ def results_table(results: Iterable[tuple[str, Estimate]]) -> list[list[str]]:
     rows = [["", "trials", "status", "fidelity", "interval", "epsilon", "method", "warnings"]]
     for label, result in results:
         judged, numbers, method = verdict(result), ["-"] * 3, result.method
-        claim = input_claim(judged)
+        claim = views.input_claim(judged)
         if claim:
             value, _, span = words.bounded(claim.value, claim.low, claim.high).partition("[")
             numbers[:2] = value.strip() or "-", f"[{span}"
@@ -52,7 +50,7 @@ def results_table(results: Iterable[tuple[str, Estimate]]) -> list[list[str]]:
 
 
 def _phase(result: Estimate, judged: Verdict) -> str:
-    if not (result.tomography and measures_phase(result)):
+    if not (result.tomography and views.measures_phase(result)):
         return ""
     if (phase := result.tomography.phase) is None:
         return "not known" if judged.holds("tomography") else VOID

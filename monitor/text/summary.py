@@ -14,29 +14,34 @@ from distimator.estimator import (
     Verdict,
     brief,
     findings,
-    in_words,
     verdict,
+    views,
 )
-from distimator.storage import Origin, RunComparison, RunEstimate
+from distimator.storage import Origin, RunComparison, RunEstimate, comparison_in_words
 
 from .. import words
 from .groups import comparisons_table, cutoffs_table, groups_table
 from .results import results_table
 
 
-def describe(result: RunEstimate, *, details: bool = False) -> str:
+def describe(result: Estimate, *, details: bool = False) -> str:
     """Lay out one result in at most 14 lines, or with ``details`` in full.
 
     The groups and cut-offs of ``by`` follow either form.
     """
     lines = _in_full(result) if details else _in_brief(result)
-    for table in filter(None, [groups_table(result), cutoffs_table(result)]):
-        lines += _titled(table)
+    if isinstance(result, RunEstimate):
+        for table in filter(None, [groups_table(result), cutoffs_table(result)]):
+            lines += _titled(table)
     return "\n".join(map(words.printable, lines))
 
 
-def _in_brief(result: RunEstimate) -> list[str]:
-    short, origin = brief(result), result.origin
+def _origin(result: Estimate) -> Origin:
+    return result.origin if isinstance(result, RunEstimate) else Origin(files=("Counts",))
+
+
+def _in_brief(result: Estimate) -> list[str]:
+    short, origin = brief(result), _origin(result)
     heading = [f"{_name(origin)}: {short.size}", "; ".join(_trials_left_out(origin))]
     answer = [short.lead, _status(short.verdict), short.phase]
     return [
@@ -49,17 +54,18 @@ def _in_brief(result: RunEstimate) -> list[str]:
 
 def weight_lines(short: Brief) -> list[str]:
     table = short.table
-    return [f"  {line}" for line in columns([table.header, *table.rows])] if table else []
+    return [f"  {line}" for line in views.columns([table.header, *table.rows])] if table else []
 
 
-def _in_full(result: RunEstimate) -> list[str]:
-    found, origin = findings(result), result.origin
+def _in_full(result: Estimate) -> list[str]:
+    found, origin = findings(result), _origin(result)
+    direct = direct_table(result) if isinstance(result, RunEstimate) else None
     lines = [_name(origin), found.size, *_trials_left_out(origin)]
     if (share := origin.accidental_share) is not None:
         lines.append(f"Paired by time; a share of {share:.2g} is expected to be accidental.")
     lines.append(_status(found.verdict))
     lines += [f"WARNING {alarm.code}: {alarm.message}" for alarm in found.verdict.alarms]
-    return lines + finding_lines(found, [*found.tables, *filter(None, [direct_table(result)])])
+    return lines + finding_lines(found, [*found.tables, *filter(None, [direct])])
 
 
 def _status(judged: Verdict) -> str:
@@ -67,7 +73,7 @@ def _status(judged: Verdict) -> str:
 
 
 def _titled(table: TextTable) -> list[str]:
-    return ["", f"{table.title}:", *columns([table.header, *table.rows]), table.note]
+    return ["", f"{table.title}:", *views.columns([table.header, *table.rows]), table.note]
 
 
 def finding_lines(found: Findings, tables: Sequence[TextTable]) -> list[str]:
@@ -78,8 +84,8 @@ def finding_lines(found: Findings, tables: Sequence[TextTable]) -> list[str]:
     for table in tables:
         title = [] if table.name == "state" and table is tables[0] else [f"{table.title}:"]
         note = [table.note] if table.note else []
-        blocks.append([*title, *columns([table.header, *table.rows]), *note])
-    blocks.append(columns(found.facts))
+        blocks.append([*title, *views.columns([table.header, *table.rows]), *note])
+    blocks.append(views.columns(found.facts))
     remarks = ("WARNING", found.verdict.caveats), ("NOTE", found.verdict.notes)
     blocks.append(
         [f"{kind} {each.code}: {each.message}" for kind, some in remarks for each in some]
@@ -132,11 +138,11 @@ def _against_prediction(check: DirectCheck, result: Estimate, judged: Verdict) -
 
 def describe_many(results: Iterable[tuple[str, Estimate]]) -> str:
     """Lay out labelled results, a line each, with the fidelity that each may claim."""
-    return "\n".join(columns(results_table(results)))
+    return "\n".join(views.columns(results_table(results)))
 
 
 def describe_comparison(comparison: RunComparison) -> str:
-    low, high, rows, warnings = comparison.low, comparison.high, [], []
+    rows, warnings = [], []
     for letter, result, claim in zip("AB", comparison.results, comparison.claims, strict=True):
         name, judged = _name(result.origin), verdict(result)
         cuts = words.cuts(result.origin.selection)
@@ -146,24 +152,11 @@ def describe_comparison(comparison: RunComparison) -> str:
             words.printable(f"WARNING {each.code} in {letter}: {each.message}")
             for each in (*judged.alarms, *judged.caveats)
         ]
-    answer, proviso = "These data do not show which is better.", ""
-    if comparison.conditions:
-        proviso = f", only if {in_words(comparison.conditions)}"
-    if low > 0 or high < 0:
-        rank = "better" if low > 0 else "worse"
-        answer = f"B is {rank} than A."
-        if proviso:
-            answer = f"B comes out {rank} than A, but only if {in_words(comparison.conditions)}."
-    if any(verdict(each).claim("measured_kept") for each in comparison.results):
-        answer += " That is of their input pairs, and not of those that they keep."
-    difference = words.bounded(comparison.difference, low, high)
-    confidence = words.confidence(comparison.delta)
     return "\n".join(
         [
-            *columns(rows),
+            *views.columns(rows),
             "",
-            answer,
-            f"B's fidelity less A's is {difference}, with {confidence}{proviso}.",
+            *comparison_in_words(comparison),
             *warnings,
             *(_titled(table) if (table := comparisons_table(comparison)) else ()),
         ]
@@ -178,13 +171,7 @@ def describe_rounds(rounds: Sequence[Round]) -> str:
     ]
     if not rounds:
         return "No round is needed for that fidelity."
-    return "\n".join(["Further rounds, each of double selection:", *columns(rows)])
-
-
-def columns(rows: Sequence[Sequence[str]]) -> list[str]:
-    cells = [[words.printable(cell) for cell in row] for row in rows]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
+    return "\n".join(["Further rounds, each of double selection:", *views.columns(rows)])
 
 
 def _name(origin: Origin) -> str:

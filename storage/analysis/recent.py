@@ -1,14 +1,17 @@
 """The newest trials of a run alone, for whoever must know how the link is now."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from distimator.estimator import Claim, Phase, recent_delta, verdict
+from distimator.estimator import Claim, Phase, recent_delta, verdict, without_passed_faults
 
 from ..run_file.reader import RunFile, Segment
 from .data import Data
-from .run_estimate import RunEstimate
+from .run_estimate import Origin, RunEstimate, run_estimate
 from .stretches import PLACED
-from .windows import WindowCutter, WindowEstimator
+from .windows import Counted, WindowCutter, WindowEstimator
+
+_SETTLED_AFTER = 2  # windows without a change
+_MOST_CHECKED = 1 << 15  # trials, so that a look costs the same however long the run is
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,17 +37,26 @@ def recent_of(run: RunFile, whole: RunEstimate) -> Recent:
     counted = [each for each in run.segments if not each.excluded]
     if not counted:
         return Recent()
-    total, stop = run.log.counted, counted[-1].stop
-    most = min(run.steady_over, stop - _latest_break(run, counted[-1]))
-    trials = min(most, total - run.progress.tally.changed_at)
-    data = Data(run, {})
+    data, segment, tally = Data(run, {}), counted[-1], run.progress.tally
+    unbroken = segment.stop - _latest_break(run, segment)
+    unchanged = min(unbroken, run.log.counted - tally.changed_at)
+    most, trials = min(run.steady_over, unbroken), min(run.steady_over, unchanged)
+
+    def newest(count: int) -> Counted:
+        total = run.log.counted
+        cutter = WindowCutter(data, (), total, start=total - count)
+        batches = data.between(segment.stop - count, segment.stop, PLACED)
+        return next(window for batch in batches for window in cutter.add(batch))
+
+    def estimate_of_plateau() -> RunEstimate:
+        since = newest(min(unchanged, _MOST_CHECKED)).tally
+        return run_estimate(since, Origin(files=()), replace(data.settings, method="anytime"))
+
+    if tally.changes and unchanged >= _SETTLED_AFTER * run.steady_over:
+        whole = without_passed_faults(whole, estimate_of_plateau)
     delta = recent_delta(run.delta, most, is_cut_at_a_change=trials < most)
-    cutter = WindowCutter(data, (), total, start=total - trials)
-    (window,) = (
-        each for rows in data.between(stop - trials, stop, PLACED) for each in cutter.add(rows)
-    )
     estimator = WindowEstimator(data.with_settings(delta=delta))
-    result = estimator.estimate(window, whole, method="anytime", fixed_size=False)
+    result = estimator.estimate(newest(trials), whole, method="anytime", fixed_size=False)
     found = result.tomography
     return Recent(
         trials=trials,

@@ -65,13 +65,14 @@ class RunComparison(Comparison, views.Viewable):
     def plot(self, axes: "Axes | None" = None) -> "Axes":
         """Draw both sides, on these axes or else in a new figure. The title has the difference."""
         shown = [row for row in self._rows() if row["claim"] != "difference"]
-        listing = self._listing(shown, f"{self._answer()} {self._difference()}")
+        listing = self._listing(shown, " ".join(comparison_in_words(self)))
         note = f"{self._sides()} {listing.note}" if self._column else self._sides()
         return replace(listing, note=note).plot(axes, self._column)
 
     def __repr__(self) -> str:
         mark = "SIMULATED" if self._is_simulated() else ""
-        return views.one_line(self, mark, self.group or "", self._difference().rstrip("."))
+        _, difference = comparison_in_words(self)
+        return views.one_line(self, mark, self.group or "", difference.rstrip("."))
 
     @property
     def _column(self) -> str:
@@ -81,30 +82,15 @@ class RunComparison(Comparison, views.Viewable):
     def _is_simulated(self) -> bool:
         return any(each.origin.simulated for each in self.results)
 
-    def _answer(self) -> str:
-        answer = "These data do not show which is better."
-        if self.low > 0 or self.high < 0:
-            rank = "better" if self.low > 0 else "worse"
-            answer = f"B is {rank} than A."
-            if self.conditions:
-                answer = f"B comes out {rank} than A, but only if {in_words(self.conditions)}."
-        if any(verdict(each).claim("measured_kept") for each in self.results):
-            answer += " That is of their input pairs, and not of those that they keep."
-        return answer
-
-    def _difference(self) -> str:
-        number = wording.bounded(self.difference, self.low, self.high)
-        proviso = f", only if {in_words(self.conditions)}" if self.conditions else ""
-        return f"B's fidelity less A's is {number}, with {wording.confidence(self.delta)}{proviso}."
-
     def _view(self) -> views.View:
         """A group shows only its difference, to keep the table short."""
         rows = self._rows()
         shown = [*rows[:2], *(row for row in rows[3:] if row["side"] == _DIFFERENCE)]
-        listing = self._listing(shown, self._answer())
+        answer, difference = comparison_in_words(self)
+        listing = self._listing(shown, answer)
         of_groups = [f"{_DIFFERENCE}, {row['group']}" for row in shown[2:]]
         listing = replace(listing, labels=["A", "B", *of_groups])
-        return listing.view(("", self._difference()), ("", self._sides()))
+        return listing.view(("", difference), ("", self._sides()))
 
     def _sides(self) -> str:
         names = [each._subject() for each in self.results]
@@ -164,6 +150,21 @@ class RunComparison(Comparison, views.Viewable):
             Claim(name="average" if mean else "state", label="", basis="", **vars(side))
             for side, mean in zip((self.a, self.b), self.averaged, strict=True)
         ]
+
+
+def comparison_in_words(found: RunComparison) -> tuple[str, str]:
+    """Return which side is better, and by how much."""
+    conditions, answer = in_words(found.conditions), "These data do not show which is better."
+    if found.low > 0 or found.high < 0:
+        rank = "better" if found.low > 0 else "worse"
+        answer = f"B is {rank} than A."
+        if conditions:
+            answer = f"B comes out {rank} than A, but only if {conditions}."
+    if any(verdict(each).claim("measured_kept") for each in found.results):
+        answer += " That is of their input pairs, and not of those that they keep."
+    number = wording.bounded(found.difference, found.low, found.high)
+    confidence, proviso = wording.confidence(found.delta), conditions and f", only if {conditions}"
+    return answer, f"B's fidelity less A's is {number}, with {confidence}{proviso}."
 
 
 def _row_of_no_difference(sides: Sequence[RunEstimate]) -> views.Row:

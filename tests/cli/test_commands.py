@@ -125,7 +125,7 @@ def test_plan_takes_a_watched_mix_as_declared_unless_it_is_told_otherwise():
 def test_the_text_result_shows_raw_corrected_and_systematic_values(tmp_path):
     make_run("run.h5")
     (tmp_path / "noise.yaml").write_text("bob: {readout_z: [[0.98, 0.99], 0.995]}")
-    text = call("analyze", "run.h5", "--noise", "noise.yaml", "--rounds", 2).out
+    text = call("analyze", "run.h5", "--noise", "noise.yaml", "--rounds", 2, "--details").out
     for shown in ("SIMULATED", "uncorrected", "statistical +", "systematic", "pairs kept"):
         assert shown in text
 

@@ -136,7 +136,7 @@ def test_a_terminal_gets_the_live_view_with_text_as_text(path):
     environment = {**os.environ, "TERM": "xterm", "COLUMNS": "150"}
     options = ["--out", "[red]\x1b]0;x.h5", "--note", "[b]lamp off", "--triplets", 10**7]
     command = station(path, faults={"stuck_z": 900})
-    with started(*command, *options, stderr=theirs, env=environment) as run:
+    with started(*command, *options, "--details", stderr=theirs, env=environment) as run:
         os.close(theirs)
         screen = b""
         while b"ALARM stuck_detector" not in screen:

@@ -81,7 +81,7 @@ def test_the_simulated_station_finds_its_clock():
 
 def test_the_docs_quote_the_station_files_as_they_are():
     files = [path.read_text() for path in STATIONS.glob("*.yaml")]
-    page = (ROOT / "docs" / "hardware.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/reference/hardware.md").read_text(encoding="utf-8")
     quotes = re.findall(r"```yaml\n(.*?)```", page, re.DOTALL)
     assert quotes
     assert [quote for quote in quotes if not any(quote in text for text in files)] == []

@@ -320,7 +320,7 @@ def test_counts_that_fit_no_state_show_their_correlations_and_the_likeliest_caus
     assert (verdict(result).status, verdict(result).claims) == ("model_mismatch", ())
     assert list(result.uncorrected.correlations.values()) == pytest.approx([0.6, 0.6, -0.6])
     for fact in ("-YY       -0.6000", "fidelity of 0.4000", "Y basis being inverted", "about 0.70"):
-        assert fact in describe(result)
+        assert fact in describe(result, details=True)
     inverted_x = analyze({"both": 452, "z_only": 7108, "x_only": 850, "neither": 1590})
     assert "bit x being inverted" in inverted_x.warnings[0].message
 

@@ -156,10 +156,7 @@ def test_the_manual_lists_every_code_that_the_source_raises():
     ]
     codes = {c for f in sources for c in re.findall(r'\bcode="(\w+)"', f.read_text("utf-8"))}
     section = (
-        (root / "docs/reference/monitoring.md")
-        .read_text("utf-8")
-        .split("## Alarms")[1]
-        .split("## ")[0]
+        (root / "docs/reference/alarms.md").read_text("utf-8").split("## Alarms")[1].split("## ")[0]
     )
     listed = re.findall(r"^\| `(\w+)` \|", section, re.M)
     assert {"drift", "optional_stopping"} <= codes <= set(RULES) == set(listed)

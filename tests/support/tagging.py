@@ -31,8 +31,10 @@ def _missing(reason):
 
 def recording(name):
     folder = os.environ.get("DISTIMATOR_DATA")
-    if not folder or not Path(folder, name).exists():
-        _missing(f"set DISTIMATOR_DATA to a folder that holds {name}")
+    if not folder:
+        pytest.skip("the public recordings are not here; DISTIMATOR_DATA names their folder")
+    if not Path(folder, name).exists():
+        _missing(f"DISTIMATOR_DATA names the folder {folder}, which lacks {name}")
     return Path(folder, name)
 
 

@@ -75,5 +75,6 @@ from estimator import (
     wait_columns_among as wait_columns_among,
     which_passed as which_passed,
     with_direct as with_direct,
+    without_passed_faults as without_passed_faults,
     wording as wording,
 )

@@ -8,6 +8,7 @@ from storage import (
     Stretch as Stretch,
     Timeline as Timeline,
     column_in as column_in,
+    comparison_in_words as comparison_in_words,
     cuts_in_words as cuts_in_words,
     ending as ending,
     estimate_of_commit as estimate_of_commit,

@@ -4,11 +4,11 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from ...bounds.intervals import Bounded, BoundedState
+from ...bounds.intervals import Bounded
 from ...bounds.tomography.phase import Phase
 from ...data.histogram import trials_by_circuit
-from ..claims import Claim, any_waits
-from ..quantities import Quantities, settings_of, state_of
+from ..claims import Claim, any_waits, state_behind
+from ..quantities import Quantities, settings_of
 from ..verdict import Verdict, judge
 
 if TYPE_CHECKING:
@@ -121,17 +121,6 @@ def input_claim(judged: Verdict) -> Claim | None:
 def measures_phase(result: Quantities) -> bool:
     """Whether it has XX, YY, XY and YX, even if its phase is void or not known."""
     return result.tomography is not None and result.tomography.best_fit.phase is not None
-
-
-def state_behind(result: Quantities, claim: Claim) -> tuple[BoundedState | None, float | None]:
-    """Return the state whose first weight a claim is, and its standard error. A mean has none."""
-    own = {"state": result, "since_change": result.since_change}.get(claim.name)
-    if own:
-        return state_of(own), own.standard_error
-    measured = {"measured_input": result.measured.input, "measured_kept": result.measured.kept}
-    if state := measured.get(claim.name):
-        return state, state.standard_error
-    return (result.distilled if claim.name == "distilled" else None), None
 
 
 def trials_if_of_a_part(result: Quantities, claim: Claim) -> int | None:

@@ -7,14 +7,13 @@ import numpy as np
 
 from ..alarms import in_words
 from ..brief import brief
-from ..claims import Claim
+from ..claims import Claim, state_behind
 from ..quantities import Quantities, settings_of
 from ..verdict import judge
 from ..wording import bounded, briefly, confidence, weight_names
 from .canvas import axes_or_new, draw_caption, draw_crosses, draw_series, next_colour
 from .intervals import Bars, Floats
 from .lettering import symbol
-from .rows import state_behind
 from .view import View
 
 if TYPE_CHECKING:

@@ -14,9 +14,9 @@ import pytest
 from matplotlib.figure import Figure
 
 from distimator.cli import main
+from distimator.estimator import views
 from distimator.monitor import write_paper_figures
 from distimator.monitor.figures.histograms import histogram_chart
-from distimator.monitor.figures.intervals import Bars, draw_bars
 
 LOSSY, GOOD = (0.62, 0.15, 0.05, 0.18), (0.88, 0.02, 0.05, 0.05)
 TRIALS = 1000
@@ -125,8 +125,10 @@ def test_the_families_cost_a_little_more_than_their_normal_limits(drawn, q, sing
 def test_bars_that_fall_to_0_end_in_arrowheads_and_leave_the_axis_to_the_estimates():
     axes, values = Figure().subplots(), np.array([0.78, 0.8])
     ends = {"low": np.zeros(2), "high": values + 0.1}
-    bars = Bars(places=np.arange(2.0), values=values, **ends, label=None, marks={"color": "k"})
-    draw_bars(axes, bars, linewidth=1)
+    bars = views.Bars(
+        places=np.arange(2.0), values=values, **ends, label=None, marks={"color": "k"}
+    )
+    views.draw_bars(axes, bars, linewidth=1)
     bottom, top = axes.get_ylim()
     assert 0.6 < bottom < 0.78 < 0.9 < top < 1
     (heads,) = (line for line in axes.lines if line.get_marker() == "v")

@@ -6,7 +6,7 @@ import sys
 import pytest
 from browser import POOR, WORSE, ScriptedRun
 
-from distimator.estimator import Alarm, Histogram, Noise
+from distimator.estimator import Alarm, Counts, Histogram, Noise, estimate
 from distimator.monitor import (
     describe,
     describe_comparison,
@@ -20,6 +20,10 @@ COUNTS = {"both": 7108, "z_only": 452, "x_only": 1590, "neither": 850}
 INTERVAL = r"\[(-?\d\.\d+), (-?\d\.\d+)\]"
 
 
+def in_full(result):
+    return describe(result, details=True)
+
+
 @pytest.fixture
 def run(tmp_path):
     with ScriptedRun(tmp_path / "run.h5") as scripted:
@@ -29,10 +33,11 @@ def run(tmp_path):
 def test_a_stuck_run_names_its_cause_first_and_gives_no_interval(run):
     run.add(2000).add(2000, stuck=True).commit(ended="triplets")
     result = analyze(run.path)
-    lines = describe(result).splitlines()
-    assert lines[2].startswith("Status void. The estimate is void: a detector is stuck.")
-    assert lines[3].startswith("WARNING stuck_detector: bob_z is stuck at 0")
-    assert re.findall(INTERVAL, describe(result)) == []
+    for text, heading in ((describe(result), 1), (in_full(result), 2)):
+        status, cause, *_ = text.splitlines()[heading:]
+        assert status.startswith("Status void. The estimate is void: a detector is stuck.")
+        assert cause.startswith("WARNING stuck_detector: bob_z is stuck at 0")
+        assert re.findall(INTERVAL, text) == []
     assert describe_many([("run", result)]).split()[7:13] == ["run", "4,000", "void", "-", "-", "-"]
 
 
@@ -44,7 +49,7 @@ def test_after_a_drift_the_mean_leads_in_full_and_in_a_list(run):
     assert line.startswith("Mean fidelity")
     assert "with 99% confidence" in line
     assert low < (0.88 + 0.78) / 2 < high
-    assert re.search(r"since the change .* method anytime", describe(result))
+    assert re.search(r"since the change .* method anytime", in_full(result))
     listed = describe_many([("run", result)])
     assert re.search(INTERVAL, line)[0] in listed
     assert "mean fidelity" in listed
@@ -74,13 +79,26 @@ def test_weights_say_when_they_are_relative_to_heralds(circuit, frame, heralded)
     bits = dict.fromkeys(("alice_z", "alice_x", "bob_z", "bob_x"), (0, 1))
     histogram = Histogram.of(**bits, circuit=circuit, frame=[0, frame])
     sentence = "relative to each pair's herald and the target, so psi+ means no error"
-    assert (sentence in describe(analyze(histogram, target="psi+"))) == heralded
+    assert (sentence in in_full(analyze(histogram, target="psi+"))) == heralded
+
+
+@pytest.mark.parametrize("heralds", [["psi+"], ["psi+", "psi-"]])
+def test_the_short_weights_say_so_too(run, heralds):
+    run.add(1000, circuits="direct", heralds=heralds).commit(ended="triplets")
+    assert "weight, heralds undone" in describe(analyze(run.path))
+    assert "herald" not in describe(analyze(COUNTS))
+
+
+def test_a_result_of_plain_counts_can_be_described():
+    result = estimate(Counts(**COUNTS))
+    assert "Fidelity 0.88" in describe(result)
+    assert "predicted distilled" in in_full(result)
 
 
 def test_a_measurement_that_contradicts_the_rest_leads(run):
     run.add(20_000, circuits="double-zx:9,direct:1", common_phase_rad=10).commit(ended="triplets")
     result = analyze(run.path)
-    text = describe(result)
+    text = in_full(result)
     assert "Status void. The estimate is void: direct measurements contradict it." in text
     first = re.search(rf"^(.*?) [\d.]+ {INTERVAL}", text, re.MULTILINE)
     assert first[1] == "Measured fidelity"
@@ -91,7 +109,7 @@ def test_a_measurement_that_contradicts_the_rest_leads(run):
 def test_noise_brings_its_budget_and_what_the_result_rests_on():
     noise = Noise.from_dict({"alice": {"cnot_depolarizing": 0.02}})
     result = analyze({name: 100 * count for name, count in COUNTS.items()}, noise=noise)
-    text = describe(result)
+    text = in_full(result)
     shift = re.search(r"Error budget:\n.*\n.*cnot_depolarizing +(\S+)", text)[1]
     assert float(shift) == pytest.approx(result.q[0] - result.q_uncorrected[0], abs=1e-4)
     assert re.search(rf"^total +{re.escape(shift)} ", text, re.MULTILINE)
@@ -101,11 +119,11 @@ def test_noise_brings_its_budget_and_what_the_result_rests_on():
 
 def test_direct_counts_agree_only_with_an_estimate_that_holds():
     assert re.search(
-        r"^XX +930 equal, 70 different .* agrees$", describe(analyze(COUNTS, xx=(930, 70))), re.M
+        r"^XX +930 equal, 70 different .* agrees$", in_full(analyze(COUNTS, xx=(930, 70))), re.M
     )
-    assert "DISAGREES" in describe(analyze(COUNTS, xx=(70, 930)))
+    assert "DISAGREES" in in_full(analyze(COUNTS, xx=(70, 930)))
     impossible = {"both": 5000, "z_only": 0, "x_only": 0, "neither": 5000}
-    text = describe(analyze(impossible | {"z_only": 5000}, xx=(930, 70)))
+    text = in_full(analyze(impossible | {"z_only": 5000}, xx=(930, 70)))
     assert "no estimate" in text
     assert "agrees" not in text
 
@@ -165,7 +183,7 @@ def test_the_live_view_gives_the_phase_and_leaves_out_the_large_tables(run, caps
     for name, value in {"TERM": "xterm", "COLUMNS": "80", "LINES": "200"}.items():
         monkeypatch.setenv(name, value)
 
-    def shown(*, in_a_terminal):
+    def shown(*, in_a_terminal, details=False):
         monkeypatch.setattr(sys.stderr, "isatty", lambda: in_a_terminal)
         steps = iter([False, True])
         watch_in_terminal(
@@ -173,11 +191,14 @@ def test_the_live_view_gives_the_phase_and_leaves_out_the_large_tables(run, caps
             wait=lambda _: next(steps),
             progress=lambda: RunFile(run.path).progress,
             estimate=lambda: result,
+            details=details,
         )
         return capsys.readouterr().err
 
-    screen, piped = shown(in_a_terminal=True), shown(in_a_terminal=False)
-    for text in (screen, piped):
+    short, piped = shown(in_a_terminal=True), shown(in_a_terminal=False)
+    screen = shown(in_a_terminal=True, details=True)
+    assert ("psi-" in short, "Tomography:" in short) == (True, False)
+    for text in (short, screen, piped):
         low, high = re.search(rf"hase \S+ {INTERVAL} rad", text).groups()
         assert float(low) < 0.6 < float(high)
     assert "Tomography:" in screen

@@ -59,12 +59,10 @@ def test_windows_cover_the_run_and_break_at_pauses_and_outages(followed):
         assert each.histogram == analyze(path, selection=cut).tally.histogram
 
 
-def test_zooming_gives_shorter_windows_and_the_latest_stops_at_a_gap(followed):
+def test_zooming_gives_shorter_windows(followed):
     _, timeline = followed
     zoomed = timeline.windows(8, start=1024, stop=2048)
     assert zoomed == [(start, start + 128) for start in range(1024, 2048, 128)]
-    assert 500 <= timeline.latest(500).trials < 510
-    assert timeline.latest(3500) is None
     assert timeline.beginnings(4) == [2048, 4096, 6144, 8001]
 
 
