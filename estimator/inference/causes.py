@@ -36,9 +36,9 @@ def direct_mismatch(bases: Sequence[str] = (), memory: str | None = None) -> Ala
     )
     if memory:
         message += (
-            " Pairs that wait in a memory would explain it: the data fit if one node's noise "
-            f"gains about {memory}. Other memories fit too, and keep other pairs, so declare your "
-            "own waits."
+            " Pairs that wait in a memory would explain it. Declare your own waits, since memories "
+            "that fit alike keep different pairs. For example, the data fit if one node's noise "
+            f"gains about {memory}."
         )
     return Alarm(code="direct_mismatch", message=message)
 

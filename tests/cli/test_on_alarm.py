@@ -66,6 +66,8 @@ def test_a_lost_and_regained_lock_and_the_end_reach_the_command_in_order(tmp_pat
     assert (lost["after"], regained["before"]) == pytest.approx((0.62, 0.62), abs=0.06)
     assert (lost["id"], regained["id"]) == pytest.approx((3000, 6000), abs=128)
     assert (end["before"], end["file"]) == (None, str(tmp_path / name))
+    keys = {"kind", "code", "message", "before", "after", "id", "time_s", "unix_s", "file"}
+    assert lost.keys() == end.keys() == keys
     assert "9,000 trials" in end["message"]
     assert "Mean fidelity 0.7" in end["message"]
 
