@@ -36,7 +36,7 @@ shifter = Parameter("shifter", unit="rad", set_cmd=shift_phase, initial_value=0.
 
 # This part is the lock.
 with Recorder(CoincidenceChannel("channel", alice, bob), "phase_lock.h5", paused=True) as recorder:
-    block = FreshBlock("block", recorder, triplets=TRIALS, run_trials=run_trials)
+    block = FreshBlock("block", recorder, trials=TRIALS, run_trials=run_trials)
     readings = 0
     for _ in range(BLOCKS):
         block.get()

@@ -31,7 +31,7 @@ new_experiment("phase scan", "simulated link")
 
 # Each interval may fail with the chance delta, so a small one lets all of them hold together.
 with Recorder(channel, "sweep.h5", paused=True, delta=1e-4) as recorder:
-    block = FreshBlock("block", recorder, triplets=10_000)
+    block = FreshBlock("block", recorder, trials=10_000)
     measured = (block, block.details, block.status, block.alarms)
     dataset, _, _ = dond(LinSweep(phase, -135, 180, 8), *measured, do_plot=False)
     block.link(dataset)
