@@ -14,7 +14,7 @@ from qcodes.validators import Numbers, Strings
 from distimator.core import InputError, checks
 from distimator.drivers import own_idn
 from distimator.estimator import MAX_TRIPLETS, Estimate, verdict
-from distimator.storage import Recent, RunEstimate, recent_of
+from distimator.storage import Progress, Recent, recent_of
 
 from .flattening import (
     DETAILS,
@@ -56,7 +56,7 @@ class LiveEstimate(Instrument):
         super().__init__(name, **kwargs)
         self._recorder, self._warned = recorder, ""
         self._looks = Looks(recorder.path)
-        self._recent: tuple[RunEstimate, Recent] | None = None
+        self._recent: tuple[Progress, Recent] | None = None
         self.metadata.update(run_file=str(recorder.path), run_id=recorder.run_id)
         # With no age allowed, a Monitor's look at the cache calls the getter.
         add = partial(self.add_parameter, parameter_class=Parameter, max_val_age=0)
@@ -66,6 +66,13 @@ class LiveEstimate(Instrument):
         for key, label in RECENT.items():
             getter, meaning = partial(self._recent_number, key), f"{label}, of the newest trials."
             add(f"recent_{key}", label=label, docstring=meaning, vals=Numbers(), get_cmd=getter)
+        add(
+            "recent_conditions",
+            label="Recent conditions",
+            docstring="The codes of the warnings and notes on which the recent fidelity depends.",
+            vals=Strings(),
+            get_cmd=self._recent_conditions,
+        )
         for key, (meaning, _) in TEXTS.items():
             text = partial(self._text, key)
             add(key, label=key.capitalize(), docstring=meaning, vals=Strings(), get_cmd=text)
@@ -109,18 +116,23 @@ class LiveEstimate(Instrument):
     def _number(self, key: str) -> float:
         return self._numbers()[key]
 
-    def _recent_numbers(self) -> dict[str, float]:
-        whole, known = self._recorder.estimate(), self._recent
-        if known is None or known[0] is not whole:
+    def _newest(self) -> Recent:
+        commit, known = self._recorder.progress, self._recent
+        if known is None or known[0] is not commit:
+            whole = self._recorder.estimate()
             try:
                 with self._looks.newest() as run:
-                    known = self._recent = whole, recent_of(run, whole)
-            except (
-                InputError,
-                OSError,
-            ):  # The file has gone, and the run is ending.
-                return recent_numbers_of(Recent())
-        return recent_numbers_of(known[1])
+                    known = self._recent = commit, recent_of(run, whole)
+            except (InputError, OSError):  # The file has gone, and the run is ending.
+                return Recent()
+        return known[1]
+
+    def _recent_conditions(self) -> str:
+        claim = self._newest().fidelity
+        return ", ".join(claim.conditions) if claim else ""
+
+    def _recent_numbers(self) -> dict[str, float]:
+        return recent_numbers_of(self._newest())
 
     def _recent_number(self, key: str) -> float:
         return self._recent_numbers()[key]

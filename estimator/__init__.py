@@ -58,8 +58,8 @@ from .direct import (
 from .estimating import estimate
 from .forecasts import Forecast as Forecast, forecast as forecast, mix_lacks as mix_lacks
 from .inference.inheritance import (
+    FAULT_HAS_PASSED as FAULT_HAS_PASSED,
     too_fast_for_windows as too_fast_for_windows,
-    without_passed_faults as without_passed_faults,
 )
 from .model.apparatus import expected_cells
 from .model.node_noise import Memory as Memory, NodeNoise as NodeNoise

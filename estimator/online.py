@@ -17,6 +17,7 @@ from .data.histogram import Histogram
 from .data.packing import KEYS, Trials
 from .model.noise import Noise
 from .model.strata import Strata
+from .results.alarms import About, about
 from .results.settings import STEADY_OVER, Settings
 from .stream.batch import CALIBRATION, Batch
 from .stream.bit_planes import WORD
@@ -185,7 +186,11 @@ class OnlineEstimator:
         A tally has one alarm for them all. Only the first change and the latest 32 are remembered.
         """
         self.catch_up()
-        return [each.alarm() for each in self._changes if each.noticed > after]
+        # One that falls between two calibrations is found by another check, and only once.
+        between = about(self._dependence.alarms(self._noise, self._cut_by), About.CHANGE)
+        alarms = [each.alarm() for each in self._changes if each.noticed > after]
+        alarms += [each for each in between if (each.triplet or 0) > after]
+        return sorted(alarms, key=lambda alarm: alarm.triplet or 0)
 
     def __getstate__(self) -> object:
         self.catch_up()

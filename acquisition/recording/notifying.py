@@ -35,6 +35,7 @@ class Notifier:
         self._path, self._estimate = path, estimate
         self._waiting: queue.SimpleQueue[Event | None] = queue.SimpleQueue()
         self._from_estimates: set[str] = set()
+        self._from_recorder: set[str] = set()
         self._callbacks: set[threading.Thread] = set()  # those still at work
         self._thread = threading.Thread(target=self._work, name="distimator-events", daemon=True)
         self._ending: tuple[Progress, Callable[[], RunEstimate]] | None = None
@@ -44,8 +45,11 @@ class Notifier:
             self._thread.start()
 
     def alarm(self, alarm: Alarm) -> None:
-        self._call_on_alarm(alarm)
-        self._queue("alarm", alarm)
+        """In a slow run, an estimate may have shown it before the recorder's own check did."""
+        self._from_recorder.add(alarm.code)
+        if alarm.code not in self._from_estimates:
+            self._call_on_alarm(alarm)
+            self._queue("alarm", alarm)
 
     def recovered(self, what: Alarm) -> None:
         self._queue("recovered", what)
@@ -60,6 +64,9 @@ class Notifier:
         _join(self._thread, deadline)
         for thread in self._callbacks.copy():
             _join(thread, deadline)
+        is_busy = self._thread.is_alive() and self._thread is not threading.current_thread()
+        if self._on_event and is_busy:
+            _log.warning("on_event is still at work; its later events are lost if Python exits now")
 
     def _queue(self, kind: str, what: Alarm) -> None:
         if self._on_event:
@@ -102,7 +109,9 @@ class Notifier:
         except Exception:  # The file may be gone, and the end must still be told.
             _log.debug("no estimate to look for alarms in", exc_info=True)
             return None
-        known = self._from_estimates | {each.code for each in result.tally.alarms}
+        known = (
+            self._from_estimates | self._from_recorder | {each.code for each in result.tally.alarms}
+        )
         # The recorder waits for enough lost rows, so that a ragged first second wakes nobody.
         for alarm in not_about(verdict(result).alarms, About.LOSSES):
             if alarm.code not in known:
@@ -140,7 +149,7 @@ class Notifier:
 def _call(name: str, function: Callable[[Any], object], argument: object) -> None:
     try:
         function(argument)
-    except Exception:
+    except (Exception, SystemExit):
         _log.exception("the %s function failed; the run goes on", name)
 
 

@@ -59,7 +59,10 @@ class SwabianInput(InstrumentChannel):
     def snapshot_base(
         self, update: object = False, params_to_skip_update: Sequence[str] | None = None
     ) -> dict[Any, Any]:
-        """Show the dead time as applied, not as asked for. The getters do not touch the tagger."""
+        """Show the dead time as applied: a Time Tagger 20 rounds it to a multiple of 6 ns.
+
+        The getters do not touch the tagger.
+        """
         return super().snapshot_base(True, params_to_skip_update)
 
     def _add(self, name: str, unit: str, vals: Validator[Any], docstring: str) -> Parameter:

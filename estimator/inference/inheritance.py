@@ -4,9 +4,7 @@ It inherits facts about the apparatus and the signs. It does not inherit what on
 changing source raises no alarm about the model, so there is none to pass on.
 """
 
-from collections.abc import Callable, Iterable
-from dataclasses import replace
-from typing import TypeVar
+from collections.abc import Iterable
 
 from ..circuits.sight import sight_of
 from ..data.alarm import Alarm, one_of_each_code
@@ -19,8 +17,6 @@ from ..stream.schedule import INPUT
 from ..stream.signs import Signs, shown_signs
 from .average import DIRECT_DIFFERS
 
-Whole = TypeVar("Whole", bound=Estimate)
-
 _STUCK_SEEN_WITHIN = 64  # trials; a bit may have stuck so long before its alarm says that it did
 _SEES_IT_ITSELF = 512  # trials
 _FINDS_A_STEP_ITSELF = 1024  # trials
@@ -30,10 +26,10 @@ _SIGN_MAY_HAVE_TURNED = Alarm(
     message="Somewhere in the whole run a correlation faded to 0, or changed too fast to follow. "
     "It may have come back negative, which these trials alone cannot see.",
 )
-_FAULT_HAS_PASSED = Alarm(
+FAULT_HAS_PASSED = Alarm(
     code="fault_has_passed",
-    message="An alarm voids the windows of this run. The source has changed since, and the trials "
-    "after that change show no such fault, but they may be too few to show it.",
+    message="Earlier in the run the source changed faster than a window. The trials since the "
+    "latest change or segment show no such fault, but they may be too few to show it.",
 )
 
 
@@ -108,25 +104,6 @@ def alarms_for_cut(whole: Estimate) -> list[Alarm]:
         else:
             faults.append(of_the_whole(alarm))
     return faults
-
-
-def without_passed_faults(whole: Whole, since_change: Callable[[], Estimate]) -> Whole:
-    """Return the whole as its newest trials inherit from it, once the source has settled again.
-
-    A phase that wandered while its lock was lost would otherwise void them for the rest of the run.
-    If the trials since the change show no fault of that kind, it is only a condition.
-    """
-    faults = _faults_that_can_pass(whole)
-    if not faults or _faults_that_can_pass(since_change()):
-        return whole
-    others = tuple(each for each in whole.warnings if each not in faults)
-    # A source that changed too fast to follow may also have turned a sign.
-    turned = [_SIGN_MAY_HAVE_TURNED] if too_fast_for_windows(faults) else []
-    return replace(whole, warnings=others, notes=(*whole.notes, _FAULT_HAS_PASSED, *turned))
-
-
-def _faults_that_can_pass(result: Estimate) -> list[Alarm]:
-    return [*too_fast_for_windows(result.warnings), *alarms.about(result.warnings, About.MODEL)]
 
 
 def too_fast_for_windows(raised: Iterable[Alarm]) -> list[Alarm]:

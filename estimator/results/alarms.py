@@ -318,7 +318,7 @@ RULES = {
         kind=Severity.NOTE,
         about=About.DOUBT,
         doubts=(*_INFERRED, TOMOGRAPHY),
-        condition="the fault behind an earlier alarm ended when the source changed",
+        condition="the source no longer changes faster than a window",
     ),
     "kept_differs": Rule(
         kind=Severity.NOTE,

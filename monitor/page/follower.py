@@ -106,7 +106,7 @@ class Follower:
         if self.run is None or self.unreadable:
             return None
         whole = self.status.result
-        seen = len(self.run), whole.warnings
+        seen = len(self.run), len(self.run.events), whole.warnings
         if self._recent is None or self._recent[0] != seen:
             try:
                 self._recent = seen, recent_of(self.run, whole)

@@ -1,17 +1,27 @@
 """The newest trials of a run alone, for whoever must know how the link is now."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 
-from distimator.estimator import Claim, Phase, recent_delta, verdict, without_passed_faults
+from distimator.estimator import (
+    FAULT_HAS_PASSED,
+    Alarm,
+    Claim,
+    Phase,
+    recent_delta,
+    too_fast_for_windows,
+    trials_by_circuit,
+    verdict,
+)
 
 from ..run_file.reader import RunFile, Segment
 from .data import Data
-from .run_estimate import Origin, RunEstimate, run_estimate
+from .run_estimate import RunEstimate
 from .stretches import PLACED
 from .windows import Counted, WindowCutter, WindowEstimator
 
-_SETTLED_AFTER = 2  # windows without a change
-_MOST_CHECKED = 1 << 15  # trials, so that a look costs the same however long the run is
+# The check for a restless source needs five frames, and its cost must not grow with the run.
+_LEAST_FRAME, _FEWEST_FRAMES, _MOST_FRAMES = 1024, 8, 32
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,28 +45,22 @@ def recent_of(run: RunFile, whole: RunEstimate) -> Recent:
     "The newest trials" in docs/proofs.md.
     """
     counted = [each for each in run.segments if not each.excluded]
-    if not counted:
+    unbroken = counted[-1].stop - _latest_break(run, counted[-1]) if counted else 0
+    if unbroken <= 0:
         return Recent()
-    data, segment, tally = Data(run, {}), counted[-1], run.progress.tally
-    unbroken = segment.stop - _latest_break(run, segment)
-    unchanged = min(unbroken, run.log.counted - tally.changed_at)
-    most, trials = min(run.steady_over, unbroken), min(run.steady_over, unchanged)
+    data, tally = Data(run, {}), run.progress.tally
+    most = min(run.steady_over, unbroken)
+    trials = min(most, run.log.counted - tally.changed_at)
+    window, around = _newest(data, run, counted[-1], trials), None
+    if too_fast_for_windows(whole.warnings):
+        around = _after_restlessness(data, run, counted)
+        window = window._replace(tally=window.tally.with_alarms([FAULT_HAS_PASSED]))
 
-    def newest(count: int) -> Counted:
-        total = run.log.counted
-        cutter = WindowCutter(data, (), total, start=total - count)
-        batches = data.between(segment.stop - count, segment.stop, PLACED)
-        return next(window for batch in batches for window in cutter.add(batch))
-
-    def estimate_of_plateau() -> RunEstimate:
-        since = newest(min(unchanged, _MOST_CHECKED)).tally
-        return run_estimate(since, Origin(files=()), replace(data.settings, method="anytime"))
-
-    if tally.changes and unchanged >= _SETTLED_AFTER * run.steady_over:
-        whole = without_passed_faults(whole, estimate_of_plateau)
     delta = recent_delta(run.delta, most, is_cut_at_a_change=trials < most)
+    if any(each.is_direct for each in trials_by_circuit(tally.histogram)):
+        delta /= 2  # The alarms may then choose between the state and the direct trials alone.
     estimator = WindowEstimator(data.with_settings(delta=delta))
-    result = estimator.estimate(newest(trials), whole, method="anytime", fixed_size=False)
+    result = estimator.estimate(window, whole, method="anytime", fixed_size=False, around=around)
     found = result.tomography
     return Recent(
         trials=trials,
@@ -67,10 +71,35 @@ def recent_of(run: RunFile, whole: RunEstimate) -> Recent:
 
 
 def _latest_break(run: RunFile, segment: Segment) -> int:
-    """Return the row at which the newest trials began to come without interruption."""
-    resumes = [each["row"] for each in run.events if each["kind"] == "start"]
-    outages = [each.row for each in run.progress.episodes]
-    return max(row for row in (segment.start, *resumes, *outages) if row < segment.stop)
+    """Return the row from which trials came, or are to come, without interruption."""
+    resumes = [each["row"] for each in run.events if each["kind"] in ("start", "resume")]
+    outages = [each.row for each in run.progress.episodes if each.row < segment.stop]
+    return max([segment.start, *resumes, *outages])
+
+
+def _newest(data: Data, run: RunFile, segment: Segment, trials: int) -> Counted:
+    cutter = WindowCutter(data, (), run.log.counted, start=run.log.counted - trials)
+    batches = data.between(segment.stop - trials, segment.stop, PLACED)
+    return next(window for batch in batches for window in cutter.add(batch))
+
+
+def _after_restlessness(data: Data, run: RunFile, counted: list[Segment]) -> Sequence[Alarm] | None:
+    """Return the alarms of the trials that may have left a restless stretch behind, if any may.
+
+    A phase that wandered while its lock was lost would otherwise void the rest of the run. As for
+    any window, a later segment speaks for itself. So do the trials since a change, once they are
+    enough to show the fault.
+    """
+    segment, tally = counted[-1], run.progress.tally
+    frame = max(run.steady_over, _LEAST_FRAME)
+    unchanged = min(run.log.counted - tally.changed_at, segment.rows)
+    if tally.changes and unchanged >= _FEWEST_FRAMES * frame:
+        trials = unchanged
+    elif len(counted) > 1:
+        trials = segment.rows
+    else:
+        return None
+    return _newest(data, run, segment, min(trials, _MOST_FRAMES * frame)).tally.alarms
 
 
 def _fidelity(result: RunEstimate) -> Claim | None:

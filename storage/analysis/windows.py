@@ -40,10 +40,19 @@ class WindowEstimator:
         self._readings: OrderedDict[tuple[int, bool], _Reading] = OrderedDict()
 
     def estimate(
-        self, window: Counted, whole: RunEstimate, *, method: str, fixed_size: bool | None
+        self,
+        window: Counted,
+        whole: RunEstimate,
+        *,
+        method: str,
+        fixed_size: bool | None,
+        around: Sequence[Alarm] | None = None,
     ) -> RunEstimate:
+        """``around`` has the alarms of the trials around it, if not those of its segment."""
         stretch, tally = window
-        tally = as_window(tally, whole, stretch.start, self._alarms_of_segment(stretch, whole))
+        if around is None:
+            around = self._alarms_of_segment(stretch, whole)
+        tally = as_window(tally, whole, stretch.start, around)
         share = self._accidental_share(stretch, whole)
         origin = replace(whole.origin, losses={}, fixed_size=fixed_size, accidental_share=share)
         noise = noise_of(tally, self._data.settings.noise)

@@ -43,24 +43,39 @@ def test_it_follows_a_lock_that_is_lost_and_regained_while_the_whole_is_void(tmp
         assert live.snapshot(update=True)["parameters"]["recent_fidelity"]["value"] > 0.8
 
 
-@pytest.mark.parametrize(
-    ("mix", "unlocked", "alarm"),
-    [
-        (None, {"wander_over": 60}, "unsteady"),
-        (None, {"state": "psi+"}, "wrong_target"),
-        ("double-zx:9,direct:1", {"common_phase_rad": 10}, "direct_mismatch"),
-    ],
-)
-def test_it_comes_back_after_a_fault_that_voids_every_window(tmp_path, mix, unlocked, alarm):
-    with watched(tmp_path, q=GOOD, circuits=mix) as (live, feed, recorder):
+def test_it_comes_back_after_the_source_made_another_state(tmp_path):
+    with watched(tmp_path, q=GOOD) as (live, feed, _):
         feed(3000)
-        feed(12_000, **unlocked)
-        assert not live.recent_fidelity_low() > 0.5
+        feed(2000, state="psi+")
+        assert math.isnan(live.recent_fidelity())
+        feed(700)
+        assert ("wrong_target" in live.alarms(), holds(live, 0.88)) == (True, True)
+
+
+def test_after_a_wandering_phase_it_waits_for_enough_steady_trials_to_show_one(tmp_path):
+    with watched(tmp_path, q=GOOD) as (live, feed, _):
         feed(3000)
-        assert alarm in live.alarms()
+        feed(12_000, wander_over=60)
+        assert ("unsteady" in live.alarms(), math.isnan(live.recent_fidelity())) == (True, True)
+        feed(3000)
+        assert math.isnan(live.recent_fidelity())
+        feed(6000)
         assert (holds(live, 0.88), live.recent_fidelity_low() > 0.8) == (True, True)
+        assert "fault_has_passed" in live.recent_conditions()
+
+
+def test_a_fault_of_the_model_leaves_only_the_direct_trials_whatever_changes(tmp_path):
+    """The gates are worse than declared, so distillation reads 0.87 for a source of 0.93."""
+    noise = {side: {"cnot_depolarizing": 0.06} for side in ("alice", "bob")}
+    better = (0.93, 0.03, 0.02, 0.02)
+    with watched(tmp_path, circuits="double-zx:4,direct:1", noise=noise) as (live, feed, recorder):
+        feed(3000, q=POOR)
+        feed(60_000, q=better)
+        recorder.begin_segment("relocked")
+        feed(9000, q=better)
+        assert "direct_mismatch" in live.alarms()
         claim = recent_of(RunFile(recorder.path), recorder.estimate()).fidelity
-        assert ("fault_has_passed" in claim.conditions) == (alarm != "wrong_target")
+        assert (claim.name, holds(live, 0.93)) == ("measured_input", True)
 
 
 def test_a_stuck_detector_voids_it_for_good(tmp_path):
@@ -77,6 +92,7 @@ def test_it_begins_anew_with_a_segment_and_leaves_out_a_pause(tmp_path):
         feed(500, state="psi+")
         assert live.recent() == before
         recorder.begin_segment("relocked")
+        assert (math.isnan(live.recent_fidelity()), live.recent_trials()) == (True, 0)
         feed(301)
         assert (live.recent_trials(), holds(live, 0.88)) == (300, True)
 

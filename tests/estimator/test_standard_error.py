@@ -60,7 +60,11 @@ def test_it_is_null_while_a_mirror_image_fits_too():
 
 def test_it_is_labelled_approximate_and_has_no_say_in_the_verdict():
     result = analyze(Mix(circuit_shares("double-zx+:3,direct:1"), Q).expected(4000))
-    (line,) = [each for each in describe(result, details=True).splitlines() if each.startswith("Standard error")]
+    (line,) = [
+        each
+        for each in describe(result, details=True).splitlines()
+        if each.startswith("Standard error")
+    ]
     for state in (result, result.measured.input, result.measured.kept):
         assert f"{state.standard_error:.4f} for" in line
     assert line.endswith("approximate, and not a bound")

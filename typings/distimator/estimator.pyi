@@ -3,6 +3,7 @@ from estimator import (
     BUILT_IN as BUILT_IN,
     CELLS as CELLS,
     DOUBLE_ZX as DOUBLE_ZX,
+    FAULT_HAS_PASSED as FAULT_HAS_PASSED,
     HERALD as HERALD,
     KETS as KETS,
     MAX_TRIPLETS as MAX_TRIPLETS,
@@ -75,6 +76,5 @@ from estimator import (
     wait_columns_among as wait_columns_among,
     which_passed as which_passed,
     with_direct as with_direct,
-    without_passed_faults as without_passed_faults,
     wording as wording,
 )

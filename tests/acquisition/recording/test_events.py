@@ -48,6 +48,28 @@ def test_an_alarm_that_only_an_estimate_shows_is_told_once_while_the_run_goes_on
     assert [each.code for each in alarms] == ["direct_mismatch"]
 
 
+def test_an_alarm_that_an_estimate_showed_first_is_not_told_twice(path):
+    link, events = FedLink(state="psi+"), []
+    with Recorder(link.channel, path, on_event=events.append) as recorder:
+        link.feed(recorder, 100)
+        eventually(lambda: events)
+        assert not recorder.progress.tally.alarms
+        link.feed(recorder, 2000)
+        assert recorder.progress.tally.alarms
+    assert [each["code"] for each in events] == ["wrong_target", "stopped"]
+
+
+def test_a_change_at_a_new_calibration_is_told_after_earlier_ones(path):
+    link, events = FedLink(), []
+    with Recorder(link.channel, path, on_event=events.append) as recorder:
+        link.feed(recorder, 3000, q=POOR)
+        link.feed(recorder, 12_000, q=GOOD)
+        recorder.calibrate({"alice": {"readout_z": [0.999, 0.999]}})
+        link.feed(recorder, 12_000, q=POOR)
+    first, second = (each["message"] for each in events if each["code"] == "drift")
+    assert ("rose" in first, "calibrations' trials differ" in second) == (True, True)
+
+
 def test_a_function_that_hangs_or_fails_holds_up_nothing(path, monkeypatch, caplog):
     monkeypatch.setattr("distimator.acquisition.recording.notifying._GRACE_S", 0.1)
     release, told = threading.Event(), []
@@ -55,10 +77,11 @@ def test_a_function_that_hangs_or_fails_holds_up_nothing(path, monkeypatch, capl
     def on_event(event):
         told.append(event["kind"])
         release.wait(60)
-        raise RuntimeError("no network")
+        raise SystemExit("no network")
 
     channel = local_channel(bob={"stuck_z": 100})
     assert record(channel, path, trials=3000, on_event=on_event).trials == 3000
+    assert "on_event is still at work" in caplog.text
     release.set()
     eventually(lambda: told[-1:] == ["end"])
     assert told[0] == "alarm"
