@@ -18,6 +18,8 @@ from .totals import Totals
 
 _CLEAR = 3.0  # standard errors; a smaller move is given no direction
 _FEW_TRIALS = 500
+_ADVICE = "Check the source and its locks."
+_ROSE, _FELL = "the fidelity rose", "the fidelity fell"
 
 
 class _Fit(NamedTuple):
@@ -76,7 +78,8 @@ class Change:
         """Return the alarm of this change alone."""
         again = " again" if self.number > 1 else ""
         effect = f": {self.effect}" if self.effect else ""
-        return _alarm(f"The coincidence rates changed{again}{effect}.", self, self)
+        advice = "" if self.effect.startswith(_ROSE) else f" {_ADVICE}"
+        return _alarm(f"The coincidence rates changed{again}{effect}.{advice}", self, self)
 
     @property
     def effect(self) -> str:
@@ -95,8 +98,7 @@ class Change:
             return f"the fidelity was {old} before, and {new} after"
         if abs(after.fidelity - before.fidelity) <= _CLEAR * self._chance_move(before, after):
             return f"the fidelity went from {old} to {new}, which is no clear rise or fall"
-        verb = "rose" if after.fidelity > before.fidelity else "fell"
-        return f"the fidelity {verb} from {old} to {new}"
+        return f"{_ROSE if after.fidelity > before.fidelity else _FELL} from {old} to {new}"
 
     def _chance_move(self, before: _Fit, after: _Fit) -> float:
         """Return the standard error that the move would have, if both sides were the better one.
@@ -113,19 +115,19 @@ def alarm_of_all(first: Change, last: Change) -> Alarm:
     """Return the one alarm that a result has, however often the source changed."""
     if last is first:
         return first.alarm()
-    story = f"The coincidence rates changed {last.number:,} times."
-    if first.effect:
-        story += f" The first time, {first.effect}."
-    if last.effect:
-        story += f" The last time, after {last.began:,} trials, {last.effect}."
+    story = f"The coincidence rates changed {last.number:,} times. {_ADVICE}"
+    story += f" The last time was after {last.began:,} counted trials"
+    story += f": {last.effect}." if last.effect else "."
+    # The first comes last, because the place that is added to the message is its own.
+    story += f" The first time, {first.effect or 'the fidelity was unknown'}."
     return _alarm(story, first, last)
 
 
-def _alarm(story: str, first: Change, last: Change) -> Alarm:
+def _alarm(message: str, first: Change, last: Change) -> Alarm:
     before, after = (fit and round(fit.fidelity, 4) for fit in (last.before.fit, last.after.fit))
     return Alarm(
         code="drift",
-        message=f"{story} Check the source and its locks.",
+        message=message,
         triplet=last.noticed,
         began=first.began,
         before=before,

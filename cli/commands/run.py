@@ -55,7 +55,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     bound = parser.add_argument_group("the estimate (the defaults suit most runs)")
     add_bound(bound)
     add_steady_over(bound)
-    _add_link(parser.add_argument_group("nodes, pairing and disk (likewise)"))
+    _add_link(parser.add_argument_group("nodes, pairing and disk (rarely needed)"))
     add_simulation(parser)
 
 

@@ -66,7 +66,11 @@ def add_simulation(parser: argparse.ArgumentParser) -> None:
         help="the same seed gives the same trials; by default a random one",
     )
     group.add_argument(
-        "--rate", type=non_negative, metavar="R", help="trials a second; 0 is flat out"
+        "--rate",
+        type=non_negative,
+        metavar="R",
+        help="trials a second, where 0 is flat out; run takes 2000, or 0 if a number of trials, a "
+        "precision or a fidelity is to stop it",
     )
     group.add_argument(
         "--source-state",

@@ -3,9 +3,11 @@ groups:
   - name: distimator
     rules:
       # The upper bound is used, so that the noise of a few trials wakes nobody. The maximum
-      # skips NaN, so a link that swings between poor and void fires it too.
+      # skips NaN, so a link that swings between poor and void fires it too. Without `for`, one
+      # poor scrape would fire it while the series is young.
       - alert: DistimatorLockLost
         expr: max_over_time(distimator_recent_fidelity_high[1m]) < 0.8
+        for: 1m
         annotations:
           summary: 'The recent fidelity is at most {{ $value | printf "%.3f" }}.'
 

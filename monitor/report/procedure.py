@@ -52,7 +52,7 @@ def trials(result: RunEstimate) -> Wordings:
     pooled = f", pooled from {counted(len(result.parts), 'run')}" if result.parts else ""
     if beside := counts_beside(result):
         pooled += f", and {counted(beside, 'separate direct measurement')}"
-    return [f"We analysed {size(result)}{pooled}."]
+    return [f"We analyzed {size(result)}{pooled}."]
 
 
 def circuits(result: RunEstimate) -> Wordings:
@@ -70,7 +70,7 @@ def circuits(result: RunEstimate) -> Wordings:
             if chances:
                 details.append(f"probability {sum(chances[each.name] for each in family):.3g}")
         if measured := sum(n for each, n in family.items() if each.kept_basis is not None):
-            details.append(f"output pair read out in {measured:,}")
+            details.append(f"output pair, if kept, read out in {measured:,}")
         names.append(_name(sorted(family)))
         described.append(f"{names[-1]} ({'; '.join(details)})" if details else names[-1])
     fullest, shorter = summaries(described, "circuit type")[0], summaries(names, "circuit type")
@@ -107,7 +107,7 @@ def cuts(evidence: ReportEvidence) -> Wordings:
     selections = list(dict.fromkeys(run.origin.selection for run in runs_of(result)))
     excluded, origin = "", result.origin
     if origin.excluded:
-        excluded = f"We left out {counted(origin.excluded, 'trial')} marked as excluded."
+        excluded = f"We left out {counted(origin.excluded, 'trial')} as paused or excluded."
     if len(selections) > 1:
         return [sentences("The runs were cut in different ways.", excluded)]
     if not (made := list(_cuts(selections[0]))):
@@ -155,6 +155,8 @@ def checks(result: RunEstimate) -> Wordings:
     runs = runs_of(result)
     if any(not (run.tally.order_checked or run.origin.run_id) for run in runs):
         return ["Counts without time order cannot show drift within a run."]
+    if changes := sum(run.tally.changes for run in runs):
+        return [f"A test for drift found {counted(changes, 'change')} of the source.", ""]
     is_quiet = not about(result.warnings, About.CHANGE, About.DETECTOR)
     if is_quiet and all(run.triplets >= _ENOUGH_TO_TEST for run in runs):
         return ["Tests of these trials for source drift and stuck detectors raised no alarm.", ""]

@@ -14,7 +14,7 @@ from rich.progress_bar import ProgressBar
 from rich.text import Text
 
 from distimator.core import PathLike
-from distimator.estimator import Alarm, Claim, Tomography, brief
+from distimator.estimator import Alarm, Claim, Tomography, Verdict, brief
 from distimator.storage import Progress, RunEstimate, RunFile
 
 from .. import words
@@ -152,7 +152,16 @@ class TerminalView:
 def _in_brief(status: Status) -> list[str]:
     short = brief(status.result)
     caveats = [f"WARNING {each.code}: {each.message}" for each in short.verdict.caveats]
-    return ["", *filter(None, [short.lead]), *weight_lines(short), *caveats]
+    fidelities = filter(None, [short.lead, _since_the_change(short.verdict)])
+    return ["", *fidelities, *weight_lines(short), *caveats]
+
+
+def _since_the_change(judged: Verdict) -> str:
+    """After a drift the mean leads, but whoever watches wants to know how the link is now."""
+    since = judged.claim("since_change")
+    if since is None or since is judged.lead:
+        return ""
+    return f"{since.label} {words.bounded(since.value, since.low, since.high)}{_conditions(since)}"
 
 
 def _in_full(status: Status) -> list[str]:
@@ -180,7 +189,8 @@ def _line(status: Status) -> str:
         line += f"q {weights}  epsilon {words.upper_bound(result.epsilon)}"
         line += _conditions(judged.claim("state"))
         return line if lead is judged.claim("state") else f"{line} {claim}{_conditions(lead)}"
-    return line + judged.headline + claim + _conditions(lead)
+    line += judged.headline + claim + _conditions(lead)
+    return f"{line}  {_since_the_change(judged)}".rstrip()
 
 
 def _phase(status: Status) -> str:

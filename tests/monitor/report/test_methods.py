@@ -131,7 +131,9 @@ def test_a_mix_gives_each_kind_of_circuit_and_only_chances_that_fit():
     mix, ran = paper(table, circuits=shares), analyze(table).circuits
     measured = ran["double-zx+z"]
     distilled = ran["double-zx"] + measured
-    mix.says(f"({distilled:,} trials; probability 0.7; output pair read out in {measured})")
+    mix.says(
+        f"({distilled:,} trials; probability 0.7; output pair, if kept, read out in {measured})"
+    )
     mix.says(f"and YY ({3000 - distilled} trials; probability 0.3)", "declared to be drawn")
     mix.omits("correlations are assumed")
     wrong = paper(table, circuits=shares | {"double-zx": 1})
@@ -218,7 +220,7 @@ def test_a_segment_with_exclusions_and_losses(tmp_path):
         losses = {"alice": Losses(unmatched=4, lost=2), "bob": Losses(unmatched=3, duplicate=9)}
         commit(writer, ended="stopped", losses=losses)
     cut = paper(path, selection=Selection(segments="hot\x1b\n"))
-    cut.says(r"from 530 stored trials by the segment “hot\x1b\n”", "30 trials marked as excluded")
+    cut.says(r"from 530 stored trials by the segment “hot\x1b\n”", "30 trials as paused or excluded")
     cut.says("7 of the nodes' records were unmatched, and 2 lost", "was not fixed in advance")
     cut.says("valid whenever the run is stopped")
     cut.omits("simulated", "raised no alarm")

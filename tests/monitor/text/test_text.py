@@ -175,6 +175,7 @@ def test_piped_lines_tell_of_each_outage_and_give_no_void_number(run, capsys):
     assert troubles == ["ALARM silent_node: NO ROW", "Recovered from silent_node: NO ROW"]
     assert re.search("4,000 trials .* The estimate is void: .* Mean fidelity 0.7", lines[3])
     assert "epsilon" not in lines[3]
+    assert re.search(r"Fidelity since the change 0\.[56]", lines[3])
 
 
 def test_the_live_view_gives_the_phase_and_leaves_out_the_large_tables(run, capsys, monkeypatch):
