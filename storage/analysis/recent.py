@@ -46,11 +46,11 @@ def recent_of(run: RunFile, whole: RunEstimate) -> Recent:
     """
     counted = [each for each in run.segments if not each.excluded]
     unbroken = counted[-1].stop - _latest_break(run, counted[-1]) if counted else 0
-    if unbroken <= 0:
-        return Recent()
-    data, tally = Data(run, {}), run.progress.tally
-    most = min(run.steady_over, unbroken)
+    most, tally = min(run.steady_over, unbroken), run.progress.tally
     trials = min(most, run.log.counted - tally.changed_at)
+    if trials <= 0:
+        return Recent()
+    data = Data(run, {})
     window, around = _newest(data, run, counted[-1], trials), None
     if too_fast_for_windows(whole.warnings):
         around = _after_restlessness(data, run, counted)

@@ -220,7 +220,9 @@ def test_a_segment_with_exclusions_and_losses(tmp_path):
         losses = {"alice": Losses(unmatched=4, lost=2), "bob": Losses(unmatched=3, duplicate=9)}
         commit(writer, ended="stopped", losses=losses)
     cut = paper(path, selection=Selection(segments="hot\x1b\n"))
-    cut.says(r"from 530 stored trials by the segment “hot\x1b\n”", "30 trials as paused or excluded")
+    cut.says(
+        r"from 530 stored trials by the segment “hot\x1b\n”", "30 trials as paused or excluded"
+    )
     cut.says("7 of the nodes' records were unmatched, and 2 lost", "was not fixed in advance")
     cut.says("valid whenever the run is stopped")
     cut.omits("simulated", "raised no alarm")
