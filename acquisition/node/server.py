@@ -177,7 +177,9 @@ class Node:
                 )
         if batch is not None and batch.ended and not self._stopping:
             self._desk.ended = batch.ended
-            _log.warning("%s is no longer acquiring: %s", self._name, batch.ended)
+            # QCoDeS closes every instrument as Python exits, and that is no news.
+            if threading.main_thread().is_alive():
+                _log.warning("%s is no longer acquiring: %s", self._name, batch.ended)
         if spool.problem:
             intake.end(
                 f"the node cannot write its spool ({spool.problem}); mend that and restart it"

@@ -87,6 +87,8 @@ def test_a_node_serves_only_once():
 
 
 DROPPED = """
+import atexit, time
+atexit.register(time.sleep, 0.5)  # The nodes then outlive QCoDeS's closing of their instruments.
 import gc
 from distimator.acquisition import Node, Recorder, RemoteDetector
 from distimator.drivers import CoincidenceChannel
