@@ -37,7 +37,7 @@ _log = logging.getLogger(__name__)
 
 
 class LiveEstimate(Instrument):
-    """A recorder's anytime estimate so far. Reading a parameter never touches a row.
+    """A recorder's anytime estimate so far. Reading a parameter never consumes a row.
 
     docs/reference/qcodes.md lists the parameters. A number that is void, or that the data do not
     give, is NaN.

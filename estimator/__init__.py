@@ -98,7 +98,7 @@ from .results.quantities import Measured, settings_of as settings_of, state_of a
 from .results.settings import STEADY_OVER as STEADY_OVER, Settings as Settings
 from .results.tables import VOID as VOID, TextTable as TextTable, circuits_table as circuits_table
 from .results.tomography import BestFit, DensityMatrix, Tomography
-from .results.verdict import Verdict
+from .results.verdict import Verdict, steady_fidelity as steady_fidelity
 from .stopping import StopRule
 from .stream.batch import HERALD as HERALD, wait_columns_among as wait_columns_among
 from .stream.mean.sums import Average, joined as joined

@@ -7,11 +7,13 @@ alarm. So these fidelities are approximate, and have no bounds.
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from .data.alarm import Alarm
+from .results.claims import state_behind
 from .results.estimate import verdict
 from .results.settings import Settings
+from .results.verdict import steady_fidelity
 from .stream.sorting import Stratified
 from .tally import Tally
 from .totals import Totals
@@ -19,7 +21,6 @@ from .totals import Totals
 _CLEAR = 3.0  # standard errors; a smaller move is given no direction
 _FEW_TRIALS = 500
 _ADVICE = "Check the source and its locks."
-_ROSE, _FELL = "the fidelity rose", "the fidelity fell"
 
 
 class _Fit(NamedTuple):
@@ -49,14 +50,11 @@ class Plateau:
             only_kept=self.settings.only_kept,
         )
         result = tally.estimate(method="exact", noise=noise)
-        judged = verdict(result)
-        measured = judged.claim("measured_input")
-        if judged.holds("state") and result.q:
-            return _Fit(result.q[0], result.standard_error or 0.0)
-        direct = result.measured.input
-        if measured and not measured.after_memory and direct and direct.q:
-            return _Fit(direct.q[0], direct.standard_error or 0.0)
-        return None
+        claim = steady_fidelity(verdict(result))
+        if claim is None or claim.value is None:
+            return None
+        _, standard_error = state_behind(result, claim)
+        return _Fit(claim.value, standard_error or 0.0)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,39 +74,49 @@ class Change:
 
     def alarm(self) -> Alarm:
         """Return the alarm of this change alone."""
-        again = " again" if self.number > 1 else ""
-        effect = f": {self.effect}" if self.effect else ""
-        advice = "" if self.effect.startswith(_ROSE) else f" {_ADVICE}"
-        return _alarm(f"The coincidence rates changed{again}{effect}.{advice}", self, self)
+        message = "The coincidence rates changed" + (" again" if self.number > 1 else "")
+        message += f": {self.effect}." if self.effect else "."
+        if self.direction != "rose":
+            message += f" {_ADVICE}"
+        return _alarm(message, self, self)
+
+    @property
+    def direction(self) -> Literal["rose", "fell"] | None:
+        """Which way the fidelity moved, if by more than three standard errors of the difference.
+
+        That error is σ √(1/n₁ + 1/n₂), where σ is the better plateau's error for one trial. The
+        worse one's own will not do: it grows without limit as a correlation vanishes, which is
+        just what a lost lock does.
+        """
+        before, after = self.before.fit, self.after.fit
+        if not (before and after):
+            return None
+        has_risen = after.fidelity > before.fidelity
+        better, its_trials = (
+            (after, self.after.trials) if has_risen else (before, self.before.trials)
+        )
+        sigma = better.standard_error * math.sqrt(its_trials)
+        error = sigma * math.sqrt(1 / self.before.trials + 1 / self.after.trials)
+        if abs(after.fidelity - before.fidelity) <= _CLEAR * error:
+            return None
+        return "rose" if has_risen else "fell"
 
     @property
     def effect(self) -> str:
-        """What the fidelity did, or "" if neither side gives one."""
+        """What the fidelity did, in words, or "" if neither side gives one."""
         before, after = self.before.fit, self.after.fit
         if not (before or after):
             return ""
         is_close = before and after and abs(after.fidelity - before.fidelity) < 0.05
-        old, new = (
-            f"about {fit.fidelity:.{3 if is_close else 2}f}" if fit else "unknown"
-            for fit in (before, after)
-        )
+        places = 3 if is_close else 2
+        old, new = _about(before, places), _about(after, places)
         if after and self.after.trials < _FEW_TRIALS:
             new += f" (from only {self.after.trials} trials)"
         if not (before and after):
             return f"the fidelity was {old} before, and {new} after"
-        if abs(after.fidelity - before.fidelity) <= _CLEAR * self._chance_move(before, after):
-            return f"the fidelity went from {old} to {new}, which is no clear rise or fall"
-        return f"{_ROSE if after.fidelity > before.fidelity else _FELL} from {old} to {new}"
-
-    def _chance_move(self, before: _Fit, after: _Fit) -> float:
-        """Return the standard error that the move would have, if both sides were the better one.
-
-        The worse side's own error will not do: it grows without limit as a correlation vanishes,
-        which is just what a lost lock does.
-        """
-        fit, side = max((before, self.before), (after, self.after), key=lambda each: each[0])
-        of_one_trial = fit.standard_error * math.sqrt(side.trials)
-        return of_one_trial * math.sqrt(1 / self.before.trials + 1 / self.after.trials)
+        if self.direction:
+            return f"the fidelity {self.direction} from {old} to {new}"
+        return f"the fidelity went from {old} to {new}, which is no clear rise or fall"
 
 
 def alarm_of_all(first: Change, last: Change) -> Alarm:
@@ -133,3 +141,7 @@ def _alarm(message: str, first: Change, last: Change) -> Alarm:
         before=before,
         after=after,
     )
+
+
+def _about(fit: _Fit | None, places: int) -> str:
+    return f"about {fit.fidelity:.{places}f}" if fit else "unknown"

@@ -9,11 +9,10 @@ from numpy.typing import ArrayLike
 from distimator.core import InputError
 
 from .bounds.pilot import PILOT_TRIALS
-from .changes import Change, Plateau, alarm_of_all
+from .change_log import REMEMBERED, ChangeLog, Newest
 from .circuits.catalogue import Define
 from .data.alarm import Alarm, one_of_each_code
 from .data.cells import Cells
-from .data.histogram import Histogram
 from .data.packing import KEYS, Trials
 from .model.noise import Noise
 from .model.strata import Strata
@@ -33,8 +32,6 @@ from .totals import Totals
 
 _SLICE, _MOST_WAITING = 1 << 21, 256
 _SLICE_WITH_COLUMNS = 1 << 17  # These take far more memory for each trial.
-_REMEMBERED = 4096  # trials; the two sides of a change part at most this far before its alarm
-_CHANGES_KEPT = 32  # the latest ones, and also the first
 
 
 class OnlineEstimator:
@@ -75,7 +72,7 @@ class OnlineEstimator:
             define=define,
             only_kept=only_kept,
         )
-        self._settings, self._only_kept = settings, only_kept
+        self._settings = settings
         catalogue = self._catalogue = settings.define
         self._target, self._precision, self._noise = target, precision, settings.noise
         self._cut_by, window = tuple(cut_by), settings.steady_over
@@ -87,8 +84,7 @@ class OnlineEstimator:
         self._strata = Strata() if self._noise.varies else None
         self._first_calibration = 0
         self._pilot: Strata | None = None
-        self._before_change = self._before_alarm = Totals(Histogram())
-        self._changes: list[Change] = []
+        self._changes = ChangeLog()
         self._waiting: list[Batch] = []
         self._ids_below = 0
 
@@ -147,17 +143,18 @@ class OnlineEstimator:
         """Return everything known so far; its ``estimate`` gives the state."""
         self.catch_up()
         health, histogram = self._health, self._windows.histogram()
-        stretches = health.stretches
-        drift = [alarm_of_all(self._changes[0], self._changes[-1])] if self._changes else []
+        stretches, changes = health.stretches, self._changes
         alarms = one_of_each_code(
-            drift, health.alarms(), self._dependence.alarms(self._noise, self._cut_by)
+            changes.alarm_of_all(),
+            health.alarms(),
+            self._dependence.alarms(self._noise, self._cut_by),
         )
         settled, stratified = stretches.settled(), None
         if self._strata is not None:
             stratified = Stratified(
                 noise=self._noise,
                 whole=self._strata,
-                since=self._strata - self._before_alarm.as_strata() if settled else None,
+                since=self._strata - changes.at_alarm.as_strata() if settled else None,
                 first=self._first_calibration,
                 pilot=self._pilot,
             )
@@ -166,8 +163,8 @@ class OnlineEstimator:
             target=self._target,
             ones=histogram.ones,
             alarms=tuple(sorted(alarms, key=lambda alarm: (alarm.triplet, alarm.code))),
-            before_change=self._before_change.histogram.counts if self._changes else None,
-            steady_since=histogram - self._before_alarm.histogram if settled else None,
+            before_change=changes.at_change.histogram.counts if stretches.changes else None,
+            steady_since=histogram - changes.at_alarm.histogram if settled else None,
             precision=self._precision,
             mean=self._mean.sums if health.steady_in_windows else None,
             in_blocks=health.schedule.uneven(histogram),
@@ -177,7 +174,7 @@ class OnlineEstimator:
             negative=negative_names(stretches.signs),
             faded=self._mean.sums.faded > 0,
             stratified=stratified,
-            only_kept=self._only_kept,
+            only_kept=self._settings.only_kept,
         )
 
     def changes(self, *, after: int = 0) -> list[Alarm]:
@@ -188,7 +185,7 @@ class OnlineEstimator:
         self.catch_up()
         # One that falls between two calibrations is found by another check, and only once.
         between = about(self._dependence.alarms(self._noise, self._cut_by), About.CHANGE)
-        alarms = [each.alarm() for each in self._changes if each.noticed > after]
+        alarms = self._changes.alarms(after=after)
         alarms += [each for each in between if (each.triplet or 0) > after]
         return sorted(alarms, key=lambda alarm: alarm.triplet or 0)
 
@@ -215,10 +212,11 @@ class OnlineEstimator:
             self._note_the_pilot(recent)
 
         self._health.add(trials)
-        self._note_changes(recent)
-        if self._changes:
-            self._lengthen_last_plateau(recent, done)
-        self._recent = recent[-_REMEMBERED - WORD :].copy()
+        if (stretches := self._health.stretches).changes:
+            settings = replace(self._settings, noise=self._noise)
+            newest = Newest(trials=recent, totals=self._totals(), settings=settings)
+            self._changes.follow(stretches.take_changes(), newest, counted_before=done)
+        self._recent = recent[-REMEMBERED - WORD :].copy()
 
     def _add_to_windows(self, trials: SortedBatch) -> None:
         waits, first = self._waits.add(trials, self._trials), 0
@@ -237,49 +235,6 @@ class OnlineEstimator:
 
     def _totals(self) -> Totals:
         return Totals(self._windows.histogram(), self._strata)
-
-    def _note_changes(self, recent: Batch) -> None:
-        """Count the trials between the new changes. ``recent`` ends with the newest trial."""
-        stretches = self._health.stretches
-        if not (found := stretches.take_changes()):
-            return
-        numbered = list(enumerate(found, stretches.changes - len(found) + 1))
-        # A restless source can change thousands of times in one batch, and only a few are kept.
-        # Their neighbours say where their trials begin and end.
-        wanted = numbered[:2] + numbered[2:][-_CHANGES_KEPT - 1 :]
-        parted_at = {noticed: max(began, noticed - _REMEMBERED) for _, (began, noticed) in wanted}
-        until = self._totals_at({*parted_at, *parted_at.values()}, recent)
-        for number, (began, noticed) in wanted:
-            before = self._plateau_until(until[parted_at[noticed]])
-            if self._changes:
-                self._changes[-1] = replace(self._changes[-1], after=before)
-            self._before_change, self._before_alarm = until[parted_at[noticed]], until[noticed]
-            after = self._plateau_until(self._before_alarm)
-            self._changes.append(
-                Change(number=number, began=began, noticed=noticed, before=before, after=after)
-            )
-        del self._changes[1:-_CHANGES_KEPT]
-
-    def _lengthen_last_plateau(self, recent: Batch, done: int) -> None:
-        """It ends at a fixed place, whenever the words since its alarm have doubled."""
-        last = self._changes[-1]
-        words = (self._trials - last.noticed) // WORD
-        end = last.noticed + WORD * 2 ** (words.bit_length() - 1) if words else done
-        if end > done:
-            after = self._plateau_until(self._totals_at([end], recent)[end])
-            self._changes[-1] = replace(last, after=after)
-
-    def _plateau_until(self, end: Totals) -> Plateau:
-        return Plateau(end.minus(self._before_change), replace(self._settings, noise=self._noise))
-
-    def _totals_at(self, positions: Collection[int], recent: Batch) -> dict[int, Totals]:
-        """Return the totals as they were at some positions among the most recent trials."""
-        found, totals, stop = {}, self._totals(), len(recent)
-        for position in sorted(positions, reverse=True):
-            start = len(recent) + position - self._trials
-            totals = found[position] = totals.minus(Totals.of(recent[start:stop], self._noise))
-            stop = start
-        return found
 
 
 def _slice_for(batch: Batch) -> int:

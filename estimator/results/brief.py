@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 from ..data.alarm import Alarm
 from .claims import state_behind
-from .findings import herald_note
-from .quantities import Quantities, evidence_of, settings_of
+from .findings import herald_note, lead_in_words
+from .quantities import Quantities, evidence_of
 from .tables import TextTable, correlations_table, weights_table
 from .verdict import Verdict, judge
-from .wording import bounded, briefly, confidence
+from .wording import briefly
 
 _MOST_WARNINGS, _MOST_CIRCUITS, _MOST_ROWS = 3, 3, 4
 _TITLES = {
@@ -41,15 +41,15 @@ class Brief:
     unexplained: str
 
 
-def brief(result: Quantities, *, threshold: float | None = None, running: bool = False) -> Brief:
-    """Put a result into few words. The options are those of :func:`verdict`."""
-    judged = judge(result, threshold=threshold, running=running)
+def brief(result: Quantities) -> Brief:
+    """Put a result into few words."""
+    judged = judge(result)
     warnings = (*judged.alarms, *judged.caveats)
     others = {"More warnings": warnings[_MOST_WARNINGS:], "Notes": judged.notes}
     return Brief(
         verdict=judged,
         size=_size(result),
-        lead=_lead(result, judged),
+        lead=lead_in_words(result, judged),
         phase=_phase(result),
         table=_table(result, judged),
         warnings=warnings[:_MOST_WARNINGS],
@@ -70,13 +70,6 @@ def _size(result: Quantities) -> str:
     if beside := evidence_of(result).beside.trials:
         size += f", and {beside:,} direct counts"
     return size
-
-
-def _lead(result: Quantities, judged: Verdict) -> str:
-    if (claim := judged.lead) is None:
-        return ""
-    number, level = bounded(claim.value, claim.low, claim.high), settings_of(result).delta
-    return f"{claim.label} {number}, with {confidence(level)}, {claim.basis}."
 
 
 def _phase(result: Quantities) -> str:

@@ -30,7 +30,7 @@ class Findings:
     """All that a view shows of one result.
 
     Attributes:
-        lead: The fidelity to quote, as a label with its number, and what that rests on.
+        lead: The fidelity to quote, as a sentence; or "".
         size: How many trials there were, and of what.
         tables: Any of ``state``, ``measured``, ``correlations``, ``raw`` and ``budget``; and
             ``tomography``, ``expectations`` and ``density_matrix``.
@@ -39,7 +39,7 @@ class Findings:
     """
 
     verdict: Verdict
-    lead: tuple[str, str] | None
+    lead: str
     size: str
     tables: tuple[TextTable, ...]
     facts: tuple[tuple[str, str], ...]
@@ -68,13 +68,9 @@ def findings(
         ],
         [*_predictions(result, judged)],
     )
-    lead = None
-    if claim := judged.lead:
-        number = bounded(claim.value, claim.low, claim.high)
-        lead = f"{claim.label} {number}", f"with {level}, {claim.basis}"
     return Findings(
         verdict=judged,
-        lead=lead,
+        lead=lead_in_words(result, judged),
         size=_size(result),
         tables=(*weights, *tomography_tables(result, judged), *filter(None, others)),
         facts=(
@@ -85,6 +81,14 @@ def findings(
         ),
         facts_note=f"Each interval has {level}." if fidelities or predictions else "",
     )
+
+
+def lead_in_words(result: Quantities, judged: Verdict) -> str:
+    """Return the fidelity to quote with its confidence and what it rests on, or ""."""
+    if (claim := judged.lead) is None:
+        return ""
+    number, delta = bounded(claim.value, claim.low, claim.high), settings_of(result).delta
+    return f"{claim.label} {number}, with {confidence(delta)}, {claim.basis}."
 
 
 def herald_note(result: Quantities, *, heralded: bool = False) -> str:

@@ -127,6 +127,15 @@ def judge(result: Quantities, *, threshold: float | None = None, running: bool =
     )
 
 
+def steady_fidelity(judged: Verdict) -> Claim | None:
+    """Return the input's fidelity in a steady stretch, before any memory noise.
+
+    It is that of the state, or else of the direct trials alone. No mean stands in for it.
+    """
+    direct = judged.claim("measured_input")
+    return judged.claim("state") or (direct if direct and not direct.after_memory else None)
+
+
 def what_to_turn(result: Quantities, said_so_far: str = "") -> str:
     """Return the tomography's advice with its conditions, or "" if there is none."""
     found = result.tomography

@@ -13,7 +13,7 @@ from distimator.estimator import (
     voids,
     wording,
 )
-from distimator.storage import RunEstimate, Selection
+from distimator.storage import RunEstimate, Selection, column_in
 
 from .. import words
 from .evidence import ReportEvidence
@@ -146,7 +146,7 @@ def losses(evidence: ReportEvidence) -> Wordings:
 def groups(result: RunEstimate) -> Wordings:
     if not result.by:
         return [""]
-    column = quoted(result.by.partition(":")[0]) or "one column"
+    column = quoted(column_in(result.by)) or "one column"
     return [f"The report also gives {counted(len(result.groups), 'group')} by {column}.", ""]
 
 

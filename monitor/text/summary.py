@@ -80,7 +80,7 @@ def finding_lines(found: Findings, tables: Sequence[TextTable]) -> list[str]:
     """Lay out the leading fidelity unless it heads the weights, the tables, and the rest."""
     blocks = []
     if found.lead and found.verdict.claims[0].name != "state":
-        blocks.append([f"{', '.join(found.lead)}."])
+        blocks.append([found.lead])
     for table in tables:
         title = [] if table.name == "state" and table is tables[0] else [f"{table.title}:"]
         note = [table.note] if table.note else []

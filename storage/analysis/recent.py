@@ -9,6 +9,7 @@ from distimator.estimator import (
     Claim,
     Phase,
     recent_delta,
+    steady_fidelity,
     too_fast_for_windows,
     trials_by_circuit,
     verdict,
@@ -64,7 +65,7 @@ def recent_of(run: RunFile, whole: RunEstimate) -> Recent:
     found = result.tomography
     return Recent(
         trials=trials,
-        fidelity=_fidelity(result),
+        fidelity=steady_fidelity(verdict(result)),
         phase=found.phase if found else None,
         phase_conditions=found.conditions if found and found.phase else (),
     )
@@ -100,9 +101,3 @@ def _after_restlessness(data: Data, run: RunFile, counted: list[Segment]) -> Seq
     else:
         return None
     return _newest(data, run, segment, min(trials, _MOST_FRAMES * frame)).tally.alarms
-
-
-def _fidelity(result: RunEstimate) -> Claim | None:
-    judged = verdict(result)
-    direct = judged.claim("measured_input")
-    return judged.claim("state") or (direct if direct and not direct.after_memory else None)

@@ -64,6 +64,7 @@ from estimator import (
     same_mix as same_mix,
     settings_of as settings_of,
     state_of as state_of,
+    steady_fidelity as steady_fidelity,
     strata_of as strata_of,
     target_flips as target_flips,
     target_matrix as target_matrix,
